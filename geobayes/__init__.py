@@ -1,0 +1,1 @@
+"""Bayesian maps from survey points."""

@@ -1,0 +1,1 @@
+"""Kernels, families, priors, latent fields and chain running. Arrays only."""

@@ -1,0 +1,1 @@
+"""Points, coordinates, grids, rasters and roads, in and out. No statistics."""

@@ -1,0 +1,1 @@
+"""The public models: points and a formula in, a fit out."""

@@ -1,0 +1,1 @@
+"""One sampler per model. Arrays only."""
