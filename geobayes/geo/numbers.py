@@ -1,0 +1,99 @@
+"""Numbers as people write them: decimal commas, thousands marks and words for "missing"."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+_MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "-", "--", ".", "\N{EN DASH}", "\N{EM DASH}"}
+)
+
+# Each decimal mark, with the marks that may group thousands beside it.
+_GROUPING = {".": ", '\N{RIGHT SINGLE QUOTATION MARK}", ",": ". '\N{RIGHT SINGLE QUOTATION MARK}"}
+_PLAIN = str.maketrans({"\N{MINUS SIGN}": "-"})
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?|inf(?:inity)?)",
+        re.IGNORECASE | re.ASCII,
+    )
+    for mark, group in _GROUPING.items()
+}
+_TO_PYTHON = {mark: str.maketrans(mark, ".", group) for mark, group in _GROUPING.items()}
+
+
+def clean(cell: object) -> str:
+    """Return a cell's text with no stray spaces, in one Unicode form."""
+    text = str(cell).strip()
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+class Cells:
+    """A column of text, with each distinct cell read under both decimal marks."""
+
+    def __init__(self, values: pd.Series) -> None:
+        codes, distinct = pd.factorize(values)
+        texts = [clean(cell) for cell in distinct.tolist()]
+        self._codes = codes  # -1, for a missing cell, picks the entry appended below
+        self._texts = [None if text.lower() in _MISSING else text for text in texts] + [None]
+        self._numbers = {".": self._read(".")}
+        marked = any("," in text or "." in text for text in texts)
+        self._numbers[","] = self._read(",") if marked else self._numbers["."]
+
+    def _read(self, mark: str) -> NDArray[np.float64]:
+        matches, to_python = _NUMBER[mark].fullmatch, _TO_PYTHON[mark]
+        plain = (
+            text if text is None or text.isascii() else unicodedata.normalize("NFKC", text).translate(_PLAIN)
+            for text in self._texts
+        )
+        return np.array([float(text.translate(to_python)) if text and matches(text) else np.nan for text in plain])
+
+    @property
+    def text(self) -> NDArray[np.object_]:
+        """The cleaned text of each row, None where it is missing."""
+        return np.array(self._texts, dtype=object)[self._codes]
+
+    @property
+    def present(self) -> NDArray[np.bool_]:
+        """Which rows hold a value."""
+        return np.array([text is not None for text in self._texts])[self._codes]
+
+    @property
+    def is_number(self) -> NDArray[np.bool_]:
+        """Which rows hold a number under either decimal mark."""
+        return ~(np.isnan(self.numbers(".")) & np.isnan(self.numbers(",")))
+
+    @property
+    def is_code(self) -> bool:
+        """Whether some cells are digits with a leading zero, which a number would lose."""
+        return any(text and len(text) > 1 and text[0] == "0" and text.isdigit() for text in self._texts)
+
+    def numbers(self, mark: str) -> NDArray[np.float64]:
+        """Return each row's value if `mark` is the decimal mark, NaN where it is then no number."""
+        return self._numbers[mark][self._codes]
+
+    def marks(self) -> list[str]:
+        """List the decimal marks under which every cell is a number or missing; two only if they disagree."""
+        present = self.present
+        marks = [mark for mark in ".," if not np.isnan(self.numbers(mark)[present]).any()]
+        return ["."] if len(marks) == 2 and not self.ambiguous().any() else marks
+
+    def ambiguous(self) -> NDArray[np.bool_]:
+        """Say which rows are one number under a decimal point and another under a decimal comma."""
+        point, comma = self.numbers("."), self.numbers(",")
+        return ~np.isnan(point) & ~np.isnan(comma) & (point != comma)
+
+    def evidence(self) -> set[str]:
+        """Return the decimal mark that this column proves, if it is mostly numbers and proves one."""
+        if 2 * self.is_number.sum() <= self.present.sum():
+            return set()
+        point, comma = ~np.isnan(self.numbers(".")), ~np.isnan(self.numbers(","))
+        return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+
+def decimal_mark(columns: Iterable[Cells]) -> set[str]:
+    """Return the decimal marks of which a table's columns give proof."""
+    return set().union(*(column.evidence() for column in columns))

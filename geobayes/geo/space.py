@@ -1,0 +1,269 @@
+"""Coordinate systems, and the space in which distances are measured."""
+
+from functools import lru_cache
+from typing import TypeVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import ArrayLike, NDArray
+from pyproj import CRS, Transformer
+from pyproj.exceptions import CRSError, ProjError
+
+from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.columns import name_rows
+
+LOCAL = "local"
+WGS84 = CRS.from_epsg(4326)
+ASK_FOR_CRS = (
+    "Give it with --crs (crs= in Python): an EPSG code such as 4326 for longitude and latitude, "
+    "or 'local' for plane coordinates in their own units."
+)
+
+_SEMI_MAJOR_AXIS = 6378137.0
+_FLATTENING = 1 / 298.257223563
+_ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
+_SCALE_TOLERANCE = 0.01
+_SCALE_PROBES = 500
+_UTM_LATITUDES = (-80.0, 84.0)
+_UTM_WIDTH = 12.0  # degrees of longitude that one zone is asked to serve
+_STRAY_FACTOR = 10.0
+
+Layer = TypeVar("Layer", gpd.GeoDataFrame, gpd.GeoSeries)
+
+
+def parse_crs(value: object) -> CRS | None:
+    """Read a coordinate system given as an EPSG code, WKT or PROJ text. "local" gives None."""
+    if isinstance(value, str):
+        value = value.strip()
+        if value.lower() == LOCAL:
+            return None
+    try:
+        crs = CRS.from_user_input(value)
+    except CRSError as error:
+        raise GeoBayesError(f"{value!r} is not a known coordinate system. {ASK_FOR_CRS}") from error
+    if not is_real(crs):
+        raise GeoBayesError(f"{value!r} ({crs.name}) is not a geographic or projected system. {ASK_FOR_CRS}")
+    return crs
+
+
+def is_real(crs: CRS | None) -> bool:
+    """Say whether a system places points on the Earth; GeoPackage's "undefined" and engineering ones do not."""
+    return crs is not None and (crs.is_geographic or crs.is_projected) and not crs.name.lower().startswith("undefined")
+
+
+def metres_per_unit(crs: CRS | None) -> float:
+    """Return the length of a projected system's unit. Local data keep their own units, so None gives 1."""
+    return 1.0 if crs is None else float(crs.axis_info[0].unit_conversion_factor)
+
+
+def embed_xy(x: ArrayLike, y: ArrayLike, crs: CRS | None) -> NDArray[np.float64]:
+    """Place coordinates on the WGS 84 ellipsoid: (n, 3) geocentric metres, NaN where impossible for `crs`.
+
+    With no CRS they come back unchanged, as (n, 2).
+    """
+    east, north = np.asarray(x, dtype=float).ravel(), np.asarray(y, dtype=float).ravel()
+    if crs is None:
+        return np.column_stack([east, north])
+    longitude, latitude = np.radians(_degrees(east, north, crs))
+    sine = np.sin(latitude)
+    normal = _SEMI_MAJOR_AXIS / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2)
+    radius = normal * np.cos(latitude)
+    return np.column_stack(
+        [radius * np.cos(longitude), radius * np.sin(longitude), normal * (1 - _ECCENTRICITY_SQUARED) * sine]
+    )
+
+
+def embed(points: gpd.GeoSeries) -> NDArray[np.float64]:
+    """Return `embed_xy` of points, NaN for missing ones. Coordinates impossible for their CRS are an error."""
+    x, y = _coordinates(points)
+    crs = _crs_of(points)
+    embedded = embed_xy(x, y, crs)
+    impossible = ~np.isfinite(embedded).all(axis=1) & ~np.isnan(x)
+    if impossible.any():
+        first = impossible.argmax()
+        raise GeoBayesError(
+            f"The coordinates in {name_rows(impossible)}, such as x = {x[first]:.10g}, y = {y[first]:.10g}, are "
+            f"impossible in {crs.name if crs else 'a plane'}. Correct them, check that x (longitude) and y (latitude) "
+            "are not swapped, or give the right system with --crs (crs= in Python)."
+        )
+    return embedded
+
+
+def map_crs(geometry: gpd.GeoSeries) -> CRS | None:
+    """Choose the system for maps: the data's own if it is true to scale over them, else a local one in metres."""
+    crs = _crs_of(geometry)
+    if crs is None:
+        return None
+    x, y = _probes(geometry)
+    longitude, latitude = _degrees(x, y, crs)
+    known = ~np.isnan(longitude)
+    if not known.any():
+        raise GeoBayesError(f"No coordinates are possible in {crs.name}, so that is not their system. {ASK_FOR_CRS}")
+    if crs.is_projected and _true_to_scale(x[known], y[known], crs):
+        return crs
+    longitude, latitude = longitude[known], latitude[known]
+    middle, width = _longitude_span(longitude)
+    south, north = latitude.min(), latitude.max()
+    if width <= _UTM_WIDTH and _UTM_LATITUDES[0] <= south and north <= _UTM_LATITUDES[1]:
+        utm = CRS.from_epsg((32601 if south + north >= 0 else 32701) + int((middle + 180) // 6) % 60)
+        if _true_to_scale(*_transformer(WGS84, utm).transform(longitude, latitude), utm):
+            return utm
+    centre = (south + north) / 2
+    if width > 180 and south * north > 0:  # the data ring a pole
+        centre = np.copysign(90.0, centre)
+    return CRS.from_proj4(f"+proj=laea +lat_0={centre:.2f} +lon_0={middle:.2f} +datum=WGS84 +units=m +no_defs")
+
+
+def align(frame: Layer, crs: CRS | None, *, what: str) -> Layer:
+    """Return a layer in the data's coordinate system (None for local data). `what` names it in messages."""
+    own = _crs_of(frame)
+    if crs is None:
+        if own is not None:
+            raise GeoBayesError(
+                f"The data have local coordinates, so the {what}, in {own.name}, cannot be placed among them. Give "
+                f"the data's real system with --crs (crs= in Python), or supply the {what} in local coordinates."
+            )
+        return frame if frame.crs is None else frame.set_crs(None, allow_override=True)
+    if own is None:
+        raise GeoBayesError(
+            f"No coordinate system is known for the {what}, and the data are in {crs.name}. "
+            "Give it with --crs (crs= in Python)."
+        )
+    if own == crs:
+        return frame
+    _transformer(own, crs)  # for its message, where no transformation exists
+    moved = frame.to_crs(crs)
+    lost = np.isinf(shapely.bounds(moved.geometry.to_numpy())).any(axis=1)
+    if lost.any():
+        raise GeoBayesError(
+            f"In the {what}, {name_rows(lost)} cannot be converted from {own.name} to {crs.name}. "
+            "Check the coordinates and the layer's coordinate system."
+        )
+    return moved
+
+
+def find_sites(points: gpd.GeoSeries) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Group rows with identical coordinates: each row's site, and each site's first row, in order of appearance."""
+    x, y = _coordinates(points)
+    site_of_row, _ = pd.factorize(x + 1j * y, use_na_sentinel=False)
+    _, first_row = np.unique(site_of_row, return_index=True)
+    return site_of_row.astype(np.int64), first_row.astype(np.int64)
+
+
+def check_spread(points: gpd.GeoSeries) -> None:
+    """Notify of points far from all the others, such as a (0, 0) that stands for "unknown"."""
+    x, y = _coordinates(points)
+    crs = _crs_of(points)
+    embedded = embed_xy(x, y, crs)
+    distinct = np.unique(embedded[np.isfinite(embedded).all(axis=1)], axis=0)
+    if len(distinct) < 5:
+        return
+    centre = np.median(distinct, axis=0)
+    usual = np.quantile(np.linalg.norm(distinct - centre, axis=1), 0.9, method="lower")
+    distance = np.linalg.norm(embedded - centre, axis=1)
+    at_origin = (x == 0) & (y == 0) & (crs is not None)
+    stray = distance > np.where(at_origin, 1.5, _STRAY_FACTOR) * usual
+    if stray.any():
+        first = stray.argmax()
+        notify(
+            f"Far from the other points: {name_rows(stray)}. The first, at x = {x[first]:.10g}, y = {y[first]:.10g}, "
+            f"is {_length(distance[first], crs)} from their centre, while nine in ten are within "
+            f"{_length(usual, crs)}. Check those coordinates, and leave unknown ones empty."
+        )
+
+
+def check_overlap(points: gpd.GeoSeries, other: gpd.GeoSeries, *, what: str) -> None:
+    """Notify if another layer lies far from the data, and say whether swapping the coordinates would mend it."""
+    crs, other_crs = _crs_of(points), _crs_of(other)
+    if (crs is None) != (other_crs is None):
+        return  # `align` refuses such a pair
+    (x, y), (other_x, other_y) = _probes(points), _probes(other)
+    here, there = embed_xy(x, y, crs), embed_xy(other_x, other_y, other_crs)
+    gap = _gap(here, there)
+    if not gap > 0:
+        return
+    swaps = [_gap(embed_xy(y, x, crs), there), _gap(here, embed_xy(other_y, other_x, other_crs))]
+    if crs is not None and other_crs is not None and crs.is_projected:  # the layer may have been degrees before `align`
+        swaps.append(_gap(here, embed_xy(*_degrees(other_x, other_y, other_crs)[::-1], WGS84)))
+    mend = (
+        "They would overlap with latitude and longitude (y and x) swapped in one of them: check which is which."
+        if 0 in swaps
+        else "Check the coordinate system of each."
+    )
+    notify(f"The data and the {what} lie far apart, by about {_length(gap, crs)}. {mend}")
+
+
+def _crs_of(layer: gpd.GeoDataFrame | gpd.GeoSeries) -> CRS | None:
+    return layer.crs if is_real(layer.crs) else None
+
+
+def _coordinates(points: gpd.GeoSeries) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    bounds = shapely.bounds(points.to_numpy())  # unlike get_x, gives NaN for empty points
+    return bounds[:, 0], bounds[:, 1]
+
+
+def _probes(geometry: gpd.GeoSeries) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Pick vertices that stand for a layer's extent: the outermost, and an even share of the rest."""
+    vertices = shapely.get_coordinates(geometry.to_numpy())
+    vertices = vertices[np.isfinite(vertices).all(axis=1)]
+    if len(vertices) > _SCALE_PROBES:
+        share = np.linspace(0, len(vertices) - 1, _SCALE_PROBES).astype(int)
+        vertices = vertices[np.concatenate([share, vertices.argmin(axis=0), vertices.argmax(axis=0)])]
+    return vertices[:, 0], vertices[:, 1]
+
+
+@lru_cache(maxsize=32)
+def _transformer(source: CRS, target: CRS) -> Transformer:
+    try:
+        return Transformer.from_crs(source, target, always_xy=True)
+    except ProjError as error:
+        raise GeoBayesError(
+            f"Coordinates in {source.name} cannot be converted to {target.name}. {ASK_FOR_CRS}"
+        ) from error
+
+
+def _degrees(x: NDArray[np.float64], y: NDArray[np.float64], crs: CRS) -> NDArray[np.float64]:
+    """Convert to WGS 84 longitude and latitude, (2, n), NaN where there is no such place."""
+    # pyproj tries an array of one element as a scalar, which NumPy deprecates; a list avoids that.
+    given = (x.tolist(), y.tolist()) if len(x) == 1 else (x, y)
+    degrees = np.array(_transformer(crs, WGS84).transform(*given))
+    degrees[:, ~((np.abs(degrees[0]) <= 360) & (np.abs(degrees[1]) <= 90))] = np.nan
+    return degrees
+
+
+def _true_to_scale(x: NDArray[np.float64], y: NDArray[np.float64], crs: CRS) -> bool:
+    """Compare a metre on the map with a metre on the ground, in every direction, at each point."""
+    step = 1 / metres_per_unit(crs)
+    origin = embed_xy(x, y, crs)
+    jacobian = np.stack([embed_xy(x + step, y, crs) - origin, embed_xy(x, y + step, crs) - origin], axis=-1)
+    if not np.isfinite(jacobian).all():
+        return False
+    return bool((np.abs(np.linalg.svd(jacobian, compute_uv=False) - 1) <= _SCALE_TOLERANCE).all())
+
+
+def _longitude_span(longitude: NDArray[np.float64]) -> tuple[float, float]:
+    """Return the middle and width of the shortest arc that holds every longitude."""
+    ordered = np.sort(longitude % 360)
+    gaps = np.diff(ordered, append=ordered[0] + 360)
+    width = 360 - gaps.max()
+    start = ordered[(gaps.argmax() + 1) % len(ordered)]
+    return float((start + width / 2 + 180) % 360 - 180), float(width)
+
+
+def _gap(first: NDArray[np.float64], second: NDArray[np.float64]) -> float:
+    """Return the distance between two clouds' bounding spheres: 0 unless it exceeds the larger's diameter."""
+    clouds = [cloud[np.isfinite(cloud).all(axis=1)] for cloud in (first, second)]
+    if not all(len(cloud) for cloud in clouds):
+        return np.nan
+    centres = [(cloud.min(axis=0) + cloud.max(axis=0)) / 2 for cloud in clouds]
+    radii = [np.linalg.norm(cloud - centre, axis=1).max() for cloud, centre in zip(clouds, centres, strict=True)]
+    gap = float(np.linalg.norm(centres[0] - centres[1]) - sum(radii))
+    return gap if gap > 2 * max(radii) > 0 else 0.0
+
+
+def _length(distance: float, crs: CRS | None) -> str:
+    if crs is None:
+        return f"{distance:.4g} units"
+    return f"{distance / 1000:,.0f} km" if distance >= 10_000 else f"{distance:,.0f} m"
