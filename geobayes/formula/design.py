@@ -1,0 +1,174 @@
+"""Design matrices: learnt from the training rows, then built for any others."""
+
+import math
+from itertools import combinations, product
+
+import numpy as np
+import pandas as pd
+
+from geobayes.errors import GeoBayesError
+from geobayes.formula.encoders import Category, learn_encoder
+from geobayes.formula.expressions import Calculator, Floats, require_finite
+from geobayes.formula.inputs import category_uses, gather
+from geobayes.formula.syntax import Parsed
+from geobayes.formula.terms import MAX_COLUMNS, too_many_columns
+
+_COLLINEAR = 1e-7  # The share of a centred column's length that the earlier columns must leave unexplained.
+_CONSTANT = 1e-13  # A spread this small, relative to the values, is rounding.
+
+_Block = dict[str, bool]
+"""The parts multiplied into a run of columns, and for each whether it drops its reference level."""
+
+
+def prepare(parsed: Parsed, frame: pd.DataFrame) -> pd.DataFrame:
+    """Take a formula's variables from the user's table, cleaned and named as typed. Missing values stay missing."""
+    return gather(frame, parsed.variables, parsed.parts + parsed.offsets)
+
+
+class Design:
+    """A formula with the levels and constants of its training rows.
+
+    `terms` names the columns of `matrix` (rows, p); `offset` (rows,) is zero without offset(). `factors` holds the
+    variables used as categories.
+    """
+
+    def __init__(self, parsed: Parsed, frame: pd.DataFrame) -> None:
+        if not len(frame):
+            raise GeoBayesError(f"No rows are left to fit {parsed.text!r}. Check its columns for missing values.")
+        self.parsed = parsed
+        self.intercept = () in parsed.expanded
+        self.has_offset = bool(parsed.offsets)
+        training = Calculator(frame)
+        self._moments = training.moments
+        self._encoders = {part.text: learn_encoder(part, training) for part in parsed.parts}
+        categories = {text for text, encoder in self._encoders.items() if isinstance(encoder, Category)}
+        bare = {part.name for part in parsed.parts if part.kind == "column" and part.text in categories}
+        self.factors = frozenset(bare | set(category_uses(parsed.parts + parsed.offsets)))
+        self._blocks = _code_terms([[part.text for part in term] for term in parsed.expanded], categories)
+        self.terms = self._name_columns(len(frame))
+        for offset in parsed.offsets:
+            require_finite(training.values(offset.children[0]), frame.index, offset.text)
+        self.matrix, self.offset = self._assemble(training)
+        for name, values in zip(self.terms, self.matrix.T, strict=True):
+            require_finite(values, frame.index, name)
+        _check_rank(self.matrix, self.terms, self.intercept)
+
+    @classmethod
+    def learn(cls, parsed: Parsed, frame: pd.DataFrame) -> "Design":
+        """Learn from prepared rows with no missing values. The same rows always give the same design."""
+        return cls(parsed, frame)
+
+    def build(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
+        """Return the matrix and offset of prepared rows; both are NaN in a row with a missing or non-finite value."""
+        matrix, offset = self._assemble(Calculator(frame, self._moments))
+        unusable = ~(np.isfinite(matrix).all(axis=1) & np.isfinite(offset))
+        for name in self.parsed.variables:
+            if pd.api.types.is_float_dtype(frame[name]):
+                unusable |= ~np.isfinite(frame[name].to_numpy(dtype=float))
+        matrix[unusable] = offset[unusable] = np.nan
+        return matrix, offset
+
+    def standardiser(self) -> Floats:
+        """Return T, shape (p, p): `matrix @ T` is standardised and `T @ coefficients` is on the user's scale.
+
+        Columns are centred if there is an intercept, and divided by two standard deviations unless they hold only
+        0 and 1.
+        """
+        divisors = np.ones(len(self.terms))
+        for position, values in enumerate(self.matrix.T):
+            if not ((values == 0) | (values == 1)).all():
+                size = np.abs(values).max()
+                divisors[position] = size if _is_constant(values) else 2 * size * (values / size).std(ddof=1)
+        transform = np.diag(1 / divisors)
+        if self.intercept:
+            transform[0, 1:] = -self.matrix[:, 1:].mean(axis=0) / divisors[1:]
+        return transform
+
+    def _name_columns(self, rows: int) -> tuple[str, ...]:
+        blocks = [[self._part_names(part, reduced) for part, reduced in block.items()] for block in self._blocks]
+        width = sum(math.prod(map(len, block)) for block in blocks)
+        if width > MAX_COLUMNS:
+            raise too_many_columns()
+        if width > rows:
+            raise GeoBayesError(f"The formula makes {width} columns, but there are only {rows} rows. Use fewer terms.")
+        names = [":".join(reversed(parts)) or "Intercept" for block in blocks for parts in product(*reversed(block))]
+        for name in names:
+            if names.count(name) > 1:
+                raise GeoBayesError(f"Two columns of the model would be called {name!r}. Rename or remove one.")
+        return tuple(names)
+
+    def _part_names(self, part: str, reduced: bool) -> list[str]:
+        encoder = self._encoders[part]
+        return encoder.contrast_names if reduced and isinstance(encoder, Category) else encoder.names
+
+    def _assemble(self, calculator: Calculator) -> tuple[Floats, Floats]:
+        rows = len(calculator.frame)
+        encoded = {part: encoder.columns(calculator) for part, encoder in self._encoders.items()}
+        runs, offset = [], np.zeros(rows)
+        with np.errstate(all="ignore"):
+            for block in self._blocks:
+                run = np.ones((rows, 1))
+                for part, reduced in block.items():
+                    columns = encoded[part][:, int(reduced) :]
+                    run = (columns[:, :, None] * run[:, None, :]).reshape(rows, columns.shape[1] * run.shape[1])
+                runs.append(run)
+            for call in self.parsed.offsets:
+                offset += calculator.values(call.children[0])
+        return np.hstack(runs), offset
+
+
+def _code_terms(terms: list[list[str]], categories: set[str]) -> list[_Block]:
+    """Choose where categories drop their reference level, so that no term repeats what a lower-order one spans.
+
+    A term spans one piece for each subset of its categories. It keeps the pieces that are new, and two pieces that
+    differ by one category merge into a block in which that category has all its levels.
+    """
+    spanned: set[frozenset[str]] = set()
+    coded: dict[int, list[_Block]] = {}
+    for position, term in sorted(enumerate(terms), key=lambda item: len(item[1])):
+        blocks = coded[position] = []
+        own = [part for part in term if part in categories]
+        for subset in (subset for size in range(len(own) + 1) for subset in combinations(own, size)):
+            block = {part: part in subset for part in term if part in subset or part not in own}
+            if frozenset(block) in spanned:
+                continue
+            spanned.add(frozenset(block))
+            for category in subset:
+                without = {part: reduced for part, reduced in block.items() if part != category}
+                if without in blocks:
+                    blocks.remove(without)
+                    block[category] = False
+            blocks.append(block)
+    return [block for position in sorted(coded) for block in coded[position]]
+
+
+def _is_constant(values: Floats) -> bool:
+    return bool(np.ptp(values / 2) <= _CONSTANT * np.abs(values).max())
+
+
+def _check_rank(matrix: Floats, names: tuple[str, ...], intercept: bool) -> None:
+    """Refuse constant and collinear columns, whatever their units and origins."""
+    matrix, names = matrix[:, int(intercept) :], names[int(intercept) :]
+    constant = [
+        name
+        for name, values in zip(names, matrix.T, strict=True)
+        if _is_constant(values) and (intercept or not values.any())
+    ]
+    if constant:
+        raise GeoBayesError(
+            f"These columns are constant in the rows used, so their effects cannot be estimated: "
+            f"{', '.join(constant[:8])}. Remove them from the formula, or merge levels that never occur together."
+        )
+    scaled = matrix / np.abs(matrix).max(axis=0)
+    if intercept:
+        scaled -= scaled.mean(axis=0)
+    triangle = np.linalg.qr(scaled / np.linalg.norm(scaled, axis=0), mode="r")
+    dependent = np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)
+    if len(dependent):
+        first = dependent[0]
+        weights = np.abs(np.linalg.solve(triangle[:first, :first], triangle[:first, first]))
+        partners = ", ".join(names[position] for position in np.flatnonzero(weights > 1e-6 * weights.max()))
+        raise GeoBayesError(
+            f"{names[first]} is collinear with {partners}, so their effects cannot be told apart. "
+            "Remove one of them from the formula, or use poly() for powers."
+        )

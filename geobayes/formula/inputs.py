@@ -1,0 +1,59 @@
+"""Take the columns that a formula names out of the user's table."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from geobayes.formula.expressions import text_comparison
+from geobayes.formula.grammar import Node
+from geobayes.formula.levels import label, labelled
+from geobayes.geo.columns import find_column, tidy
+
+
+def category_uses(parts: Iterable[Node]) -> Counter[str]:
+    """Count how often each column is given to C() or compared with a string."""
+    uses: Counter[str] = Counter()
+    for node in (node for part in parts for node in part.walk()):
+        if node.calls("C") and node.children[0].kind == "column":
+            uses[node.children[0].name] += 1
+        elif comparison := text_comparison(node):
+            uses[comparison[0]] += 1
+    return uses
+
+
+def gather(frame: pd.DataFrame, variables: Sequence[str], parts: Sequence[Node]) -> pd.DataFrame:
+    """Return the variables under their names as typed, as floats, text or declared categories."""
+    uses = Counter(node.name for part in parts for node in part.walk() if node.kind == "column")
+    as_category = category_uses(parts)
+    columns = {}
+    for name in variables:
+        values = frame[find_column(frame.columns, name, role="formula")]
+        columns[name] = _clean(values, may_mix=uses[name] == as_category[name]).array
+    return pd.DataFrame(columns, index=frame.index)
+
+
+def _clean(values: pd.Series, *, may_mix: bool) -> pd.Series:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        declared = list(dict.fromkeys(label(level) for level in values.cat.categories))
+        return _as_labels(values).astype(pd.CategoricalDtype(declared, ordered=values.cat.ordered))
+    if may_mix and not pd.api.types.is_numeric_dtype(values):
+        # Tidy the words apart from the numbers, as tidy() takes a mixture for typing errors.
+        codes, distinct = pd.factorize(values)
+        words = pd.to_numeric(pd.Series(distinct, dtype=object), errors="coerce").isna().to_numpy()[codes] & (
+            codes >= 0
+        )
+        if words.any() and not words[codes >= 0].all():
+            mixed = values.to_numpy(dtype=object, copy=True)
+            mixed[words] = tidy(values[words]).to_numpy(dtype=object)
+            return _as_labels(pd.Series(mixed))
+    values = tidy(values)
+    if pd.api.types.is_numeric_dtype(values) or pd.api.types.infer_dtype(values) in ("boolean", "empty"):
+        return pd.Series(values.to_numpy(dtype=float, na_value=np.nan))
+    return _as_labels(values)
+
+
+def _as_labels(values: pd.Series) -> pd.Series:
+    codes, labels = labelled(values)
+    return pd.Series(np.array([*labels, None], dtype=object)[codes], dtype=object)

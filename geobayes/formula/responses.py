@@ -1,0 +1,120 @@
+"""Read a response with its trials or exposure, and check that its family can describe it."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geobayes.errors import GeoBayesError, notify
+from geobayes.formula.expressions import Floats, require_finite
+from geobayes.formula.grammar import column
+from geobayes.formula.levels import listed
+from geobayes.formula.separation import separates
+from geobayes.geo.columns import name_rows, numeric, tidy
+
+__all__ = ["check_varies", "read_response", "separates"]
+
+_COUNTS = ("poisson", "negative-binomial")
+_FAMILIES = ("gaussian", "binomial", *_COUNTS, "gamma")
+_ONES = {"yes", "y", "true", "t", "positive", "pos", "present", "presence"}
+_ZEROS = {"no", "n", "false", "f", "negative", "neg", "absent", "absence"}
+_TRIALS = "--trials (trials= in Python)"
+_EXPOSURE = "--exposure (exposure= in Python)"
+
+
+def read_response(
+    values: pd.Series, family: str, *, trials: pd.Series | None = None, exposure: pd.Series | None = None
+) -> tuple[Floats, Floats]:
+    """Return the response and its size (trials, exposure or ones). The response is NaN in rows that cannot be used."""
+    if family not in _FAMILIES:
+        raise GeoBayesError(f"There is no family {family!r}. Choose from {', '.join(_FAMILIES)}.")
+    if trials is not None and family != "binomial":
+        raise GeoBayesError(f"{_TRIALS} is for a binomial response, not a {family} one. Remove it.")
+    if exposure is not None and family not in (*_COUNTS, "gamma"):
+        raise GeoBayesError(f"{_EXPOSURE} does not apply to a {family} response. Remove it.")
+    y = _binary(values) if family == "binomial" else _numbers(values)
+    size = np.ones(len(y))
+    if family == "gamma":
+        _refuse(y <= 0, values, y, "is not positive", "A gamma response must be above 0: correct or drop those rows.")
+    elif family == "binomial":
+        mend = f"For proportions or percentages, give the number of cases, and the number tested with {_TRIALS}."
+        y = _whole(values, y, mend)
+    elif family in _COUNTS:
+        y = _whole(values, y, f"For a rate, give the count, and the population or time with {_EXPOSURE}.")
+    if trials is not None:
+        size = _whole(trials, _numbers(trials), "Trials are the number tested: correct those rows.")
+        _refuse(y > size, values, y, f"is above its trials {_name(trials)}", "Correct them, or swap the two columns.")
+    elif family == "binomial":
+        _refuse(y > 1, values, y, "is above 1", f"Name the number tested with {_TRIALS}, or code it as 0 and 1.")
+    if exposure is not None:
+        size = _numbers(exposure)
+        _refuse(size < 0, exposure, size, "is negative", "Give the exposure itself, not its log or a missing code.")
+        _refuse((size == 0) & (y > 0), values, y, f"is above 0 with no exposure {_name(exposure)}", "Correct either.")
+    return np.where(size > 0, y, np.nan), size
+
+
+def check_varies(y: Floats, size: Floats, family: str, name: str) -> None:
+    """Refuse a response with no usable rows, or one that is the same in all of them."""
+    usable = ~np.isnan(y)
+    y, size = y[usable], size[usable]
+    if not len(y):
+        raise GeoBayesError(
+            f"The response {name!r} has no usable rows. Check it, and its trials or exposure, for gaps."
+        )
+    if family == "binomial" and (y == size).all():
+        sameness = "every trial is a case"
+    elif not y.any() or (np.ptp(y) == 0 and np.ptp(size) == 0):
+        sameness = f"it is {y[0]:g} in every usable row"
+    else:
+        return
+    raise GeoBayesError(f"The response {name!r} is constant: {sameness}. Check that it is the right column.")
+
+
+def _name(values: pd.Series) -> str:
+    return "(unnamed)" if values.name is None else repr(str(values.name))
+
+
+def _plain(values: pd.Series) -> pd.Series:
+    return tidy(values.astype(object) if isinstance(values.dtype, pd.CategoricalDtype) else values)
+
+
+def _numbers(values: pd.Series) -> Floats:
+    numbers = numeric(_plain(values))
+    known = ~np.isnan(numbers)
+    require_finite(numbers[known], values.index[known], f"Column {_name(values)}")
+    return numbers
+
+
+def _binary(values: pd.Series) -> Floats:
+    """Read numbers as they are, and pairs of words such as yes and no as 1 and 0."""
+    plain = values if pd.api.types.infer_dtype(values) == "boolean" else _plain(values)
+    if plain.isna().all() or (pd.api.types.is_numeric_dtype(plain) and not pd.api.types.is_bool_dtype(plain)):
+        return _numbers(plain)
+    codes, distinct = pd.factorize(plain)
+    spellings = [str(value) for value in distinct]
+    words = [spelling.casefold() for spelling in spellings]
+    if unknown := [spelling for spelling in spellings if spelling.casefold() not in _ONES | _ZEROS]:
+        rows = values.index[plain.astype(str).isin(unknown).to_numpy()].to_numpy()
+        case = next((spelling for spelling in spellings if spelling.casefold() in _ONES), spellings[0])
+        example = f'I({column(str(values.name)).text} == "{case}")'
+        raise GeoBayesError(
+            f"Cannot tell whether {listed(unknown)} is a case in column {_name(values)} ({name_rows(rows)}). Correct "
+            f"those rows, or say which value is 1 by writing the response as {example}."
+        )
+    ones = sorted(spelling for spelling in spellings if spelling.casefold() in _ONES)
+    zeros = sorted(set(spellings) - set(ones))
+    readings = [f"{listed(group)} as {number}" for group, number in ((ones, 1), (zeros, 0)) if group]
+    notify(f"Read {' and '.join(readings)} in column {_name(values)}.")
+    return np.array([*(word in _ONES for word in words), np.nan])[codes]
+
+
+def _whole(values: pd.Series, numbers: Floats, mend: str) -> Floats:
+    _refuse(numbers < 0, values, numbers, "is negative", "Correct those rows, or empty them if the value is missing.")
+    rounded = numbers.round()
+    _refuse(np.abs(numbers - rounded) > 1e-8, values, numbers, "is not a whole number", mend)
+    return rounded
+
+
+def _refuse(bad: NDArray[np.bool_], values: pd.Series, numbers: Floats, fault: str, mend: str) -> None:
+    if bad.any():
+        rows = name_rows(values.index[bad].to_numpy())
+        raise GeoBayesError(f"Column {_name(values)} {fault} in {rows} (first value: {numbers[bad][0]:g}). {mend}")

@@ -1,0 +1,82 @@
+"""Parse formulas and compute lone expressions. A formula is data: a saved fit from a stranger may hold one."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from geobayes.errors import GeoBayesError
+from geobayes.formula.expressions import Calculator, check, require_finite
+from geobayes.formula.grammar import Node, column, read
+from geobayes.formula.inputs import gather
+from geobayes.formula.terms import Term, expand
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A checked formula.
+
+    `response` is the left side, ready for `evaluate`. `variables` are the columns that the right side uses, offsets
+    included, spelt as typed but without backticks.
+    """
+
+    text: str
+    response: str | None
+    variables: tuple[str, ...]
+    expanded: tuple[Term, ...] = field(repr=False, compare=False)
+    offsets: tuple[Node, ...] = field(repr=False, compare=False)
+
+    @property
+    def parts(self) -> tuple[Node, ...]:
+        """The distinct pieces that the terms multiply together."""
+        return tuple({part.text: part for term in self.expanded for part in term}.values())
+
+
+def parse(text: str, *, response: bool) -> Parsed:
+    """Check a formula without running any of it. `response` demands a left side if true and forbids one if false."""
+    left, right = read(text)
+    if response and left is None:
+        raise GeoBayesError(f'The formula {text!r} has no response. Put one left of ~, as in "cases ~ age".')
+    if left is not None:
+        if not response:
+            raise GeoBayesError(f'The formula {text!r} must not have a response. Write "~ {right.text}".')
+        _check_expression(left)
+    terms, offsets = expand(right)
+    parts = {part.text: part for term in (*terms, offsets) for part in term}
+    used = {name for part in parts.values() for name in part.variables}
+    variables = tuple(name for name in right.variables if name in used)
+    return Parsed(text, left.text if left else None, variables, terms, offsets)
+
+
+def expression_variables(text: str, columns: Iterable[object] | None = None) -> tuple[str, ...]:
+    """List the columns that an expression uses. Text that is one of `columns` is a name, whatever it holds."""
+    return _expression(text, () if columns is None else columns).variables
+
+
+def evaluate(text: str, frame: pd.DataFrame) -> pd.Series:
+    """Return a column (tidied; it may be text) or compute an expression. Missing values stay missing."""
+    node = _expression(text, frame.columns)
+    inputs = gather(frame, node.variables, [node])
+    if node.kind == "column" and not pd.api.types.is_float_dtype(inputs[node.name]):
+        return inputs[node.name]
+    known = inputs.notna().all(axis=1).to_numpy()
+    values = Calculator(inputs).values(node)
+    require_finite(values[known], frame.index[known], node.text)
+    return pd.Series(np.where(known, values, np.nan), index=frame.index, name=node.name if not node.children else text)
+
+
+def _expression(text: str, columns: Iterable[object]) -> Node:
+    if isinstance(text, str) and text.strip().casefold() in {str(name).strip().casefold() for name in columns}:
+        return column(text)
+    left, node = read(text)
+    if left is not None:
+        raise GeoBayesError(f"Expected a column or an expression, not the formula {text!r}. Remove the ~.")
+    _check_expression(node)
+    return node
+
+
+def _check_expression(node: Node) -> None:
+    check(node)
+    if not node.variables:
+        raise GeoBayesError(f"{node.text} uses no column. Name one, in backticks if its name is a number.")

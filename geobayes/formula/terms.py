@@ -1,0 +1,124 @@
+"""Expand the right side of a formula into terms, by R's rules for + - : * / and ^."""
+
+from collections.abc import Iterable
+from itertools import chain
+
+from geobayes.errors import GeoBayesError
+from geobayes.formula.expressions import WHOLE_TERMS, check
+from geobayes.formula.grammar import Node
+from geobayes.formula.options import read_options
+
+MAX_COLUMNS = 500
+MAX_ORDER = 6
+_MAX_PRODUCTS = 20 * MAX_COLUMNS
+
+Term = tuple[Node, ...]
+"""The parts that a term multiplies together. The intercept has none."""
+
+
+def expand(right: Node) -> tuple[tuple[Term, ...], tuple[Node, ...]]:
+    """Return the terms in the order typed, the intercept first, and the offset() calls."""
+    intercept = True
+    terms: list[Term] = []
+    offsets: list[Node] = []
+    for sign, node in _summands(right):
+        if node.kind == "number" and node.number in (0, 1):
+            intercept = (node.number == 1) == (sign == "+")
+        elif node.calls("offset") and sign == "+":
+            read_options(node)
+            offsets.append(node)
+        else:
+            terms = _join(sign, terms, _terms(node))
+    if not terms and not intercept:
+        raise GeoBayesError("The formula has no terms. Add a covariate, or write ~ 1 for an intercept alone.")
+    return ((), *terms) if intercept else tuple(terms), tuple(dict.fromkeys(offsets))
+
+
+def _summands(node: Node) -> list[tuple[str, Node]]:
+    if node.kind == "group":
+        return _summands(node.children[0])
+    if node.kind == "unary" and node.name != "!":
+        return [(node.name, node.children[0])]
+    if not {"+", "-"} & set(node.operators):
+        return [("+", node)]
+    summands = []
+    for sign, child in zip(("+", *node.operators), node.children, strict=True):
+        summands += _summands(child) if sign == "+" and child.kind != "group" else [(sign, child)]
+    return summands
+
+
+def _terms(node: Node) -> list[Term]:
+    if node.kind == "group":
+        return _terms(node.children[0])
+    if node.kind == "power":
+        return _power(node)
+    if node.kind == "chain" and set(node.operators) <= set("+-:*/"):
+        terms = _terms(node.children[0])
+        for operator, child in zip(node.operators, node.children[1:], strict=True):
+            terms = _join(operator, terms, _terms(child))
+        return terms
+    _check_part(node)
+    return [(node,)]
+
+
+def _check_part(node: Node) -> None:
+    if node.calls("offset"):
+        raise GeoBayesError(f"{node.text} can only be added. Write it as + {node.text}, outside any brackets.")
+    if node.calls(*WHOLE_TERMS):
+        read_options(node)
+        return
+    if "|" in node.operators:
+        raise GeoBayesError(f"Random effects such as ({node.text}) are not supported. Use C(group) for fixed ones.")
+    check(node)
+    if node.kind not in ("column", "call") or not node.variables:
+        raise GeoBayesError(f"{node.text} is not a term. Put arithmetic on columns inside I(), as in I(age / 365).")
+
+
+def _power(node: Node) -> list[Term]:
+    base, exponent = _terms(node.children[0]), node.children[1]
+    if len(base) == 1:
+        raise GeoBayesError(f"Outside I(), {node.text} would cross a term with itself. Write I({node.text}).")
+    if exponent.kind != "number" or exponent.number not in range(1, MAX_ORDER + 1):
+        raise GeoBayesError(f"In {node.text}, make the order of interaction a whole number from 1 to {MAX_ORDER}.")
+    terms = base
+    for _ in range(int(exponent.number) - 1):
+        terms = _join("*", terms, base)
+    return terms
+
+
+def _key(term: Term) -> frozenset[str]:
+    return frozenset(part.text for part in term)
+
+
+def _product(parts: Iterable[Node]) -> Term:
+    return tuple({part.text: part for part in parts}.values())
+
+
+def _join(operator: str, left: list[Term], right: list[Term]) -> list[Term]:
+    if operator == "-":
+        removed = {_key(term) for term in right}
+        return [term for term in left if _key(term) not in removed]
+    if operator == "+":
+        return _distinct(left + right)
+    if operator == "/":
+        return _distinct(left + [_product(chain(*left, term)) for term in right])
+    if len(left) * len(right) > _MAX_PRODUCTS:
+        raise too_many_columns()
+    products = [_product(first + second) for first in left for second in right]
+    return _distinct(products if operator == ":" else left + right + products)
+
+
+def _distinct(terms: list[Term]) -> list[Term]:
+    distinct: dict[frozenset[str], Term] = {}
+    for term in terms:
+        if len(term) > MAX_ORDER:
+            raise GeoBayesError(f"An interaction may join at most {MAX_ORDER} variables. Use + in place of some *.")
+        distinct.setdefault(_key(term), term)
+        if len(distinct) > MAX_COLUMNS:
+            raise too_many_columns()
+    return list(distinct.values())
+
+
+def too_many_columns() -> GeoBayesError:
+    """Make the error for a formula that expands too far."""
+    return GeoBayesError(f"The formula expands to more than {MAX_COLUMNS} columns. Use fewer interactions or levels.")
