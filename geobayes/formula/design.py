@@ -162,7 +162,7 @@ def _check_rank(matrix: Floats, names: tuple[str, ...], intercept: bool) -> None
     scaled = matrix / np.abs(matrix).max(axis=0)
     if intercept:
         scaled -= scaled.mean(axis=0)
-    triangle = np.linalg.qr(scaled / np.linalg.norm(scaled, axis=0), mode="r")
+    triangle = np.asarray(np.linalg.qr(scaled / np.linalg.norm(scaled, axis=0), mode="r"))
     dependent = np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)
     if len(dependent):
         first = dependent[0]

@@ -116,7 +116,7 @@ class Calculator:
             return np.asarray(node.number)
         if node.kind == "column":
             series = self.frame[node.name]
-            return numeric(series.astype(object) if isinstance(series.dtype, pd.CategoricalDtype) else series)
+            return series.to_numpy(dtype=float) if pd.api.types.is_float_dtype(series) else numeric(series)
         if comparison := text_comparison(node):
             codes, labels = labelled(self.frame[comparison[0]])
             wanted = label(comparison[1])

@@ -6,10 +6,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from geobayes.errors import GeoBayesError
 from geobayes.formula.expressions import text_comparison
 from geobayes.formula.grammar import Node
 from geobayes.formula.levels import label, labelled
 from geobayes.geo.columns import find_column, tidy
+from geobayes.geo.numbers import Cells
 
 
 def category_uses(parts: Iterable[Node]) -> Counter[str]:
@@ -29,7 +31,7 @@ def gather(frame: pd.DataFrame, variables: Sequence[str], parts: Sequence[Node])
     as_category = category_uses(parts)
     columns = {}
     for name in variables:
-        values = frame[find_column(frame.columns, name, role="formula")]
+        values = frame[find_column(frame.columns, name)]
         columns[name] = _clean(values, may_mix=uses[name] == as_category[name]).array
     return pd.DataFrame(columns, index=frame.index)
 
@@ -38,16 +40,15 @@ def _clean(values: pd.Series, *, may_mix: bool) -> pd.Series:
     if isinstance(values.dtype, pd.CategoricalDtype):
         declared = list(dict.fromkeys(label(level) for level in values.cat.categories))
         return _as_labels(values).astype(pd.CategoricalDtype(declared, ordered=values.cat.ordered))
-    if may_mix and not pd.api.types.is_numeric_dtype(values):
-        # Tidy the words apart from the numbers, as tidy() takes a mixture for typing errors.
-        codes, distinct = pd.factorize(values)
-        words = pd.to_numeric(pd.Series(distinct, dtype=object), errors="coerce").isna().to_numpy()[codes] & (
-            codes >= 0
+    if may_mix and pd.api.types.is_string_dtype(values.dtype) and pd.api.types.infer_dtype(values) != "boolean":
+        cells = Cells(values)
+        if (cells.present & ~cells.is_number).any() and cells.is_number.any():  # tidy() would suspect typing errors.
+            return _as_labels(pd.Series(cells.text))
+    if not may_mix and values.dtype.kind in "mM":
+        raise GeoBayesError(
+            f"Column {values.name!r} holds dates or times. Turn it into a number, such as days since the first, "
+            "or put it in C() for one level per value."
         )
-        if words.any() and not words[codes >= 0].all():
-            mixed = values.to_numpy(dtype=object, copy=True)
-            mixed[words] = tidy(values[words]).to_numpy(dtype=object)
-            return _as_labels(pd.Series(mixed))
     values = tidy(values)
     if pd.api.types.is_numeric_dtype(values) or pd.api.types.infer_dtype(values) in ("boolean", "empty"):
         return pd.Series(values.to_numpy(dtype=float, na_value=np.nan))

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geobayes.errors import GeoBayesError, notify
-from geobayes.formula.expressions import Floats, require_finite
+from geobayes.formula.expressions import Floats
 from geobayes.formula.grammar import column
 from geobayes.formula.levels import listed
 from geobayes.formula.separation import separates
@@ -31,7 +31,7 @@ def read_response(
         raise GeoBayesError(f"{_TRIALS} is for a binomial response, not a {family} one. Remove it.")
     if exposure is not None and family not in (*_COUNTS, "gamma"):
         raise GeoBayesError(f"{_EXPOSURE} does not apply to a {family} response. Remove it.")
-    y = _binary(values) if family == "binomial" else _numbers(values)
+    y = _binary(values) if family == "binomial" else numeric(values)
     size = np.ones(len(y))
     if family == "gamma":
         _refuse(y <= 0, values, y, "is not positive", "A gamma response must be above 0: correct or drop those rows.")
@@ -41,12 +41,12 @@ def read_response(
     elif family in _COUNTS:
         y = _whole(values, y, f"For a rate, give the count, and the population or time with {_EXPOSURE}.")
     if trials is not None:
-        size = _whole(trials, _numbers(trials), "Trials are the number tested: correct those rows.")
+        size = _whole(trials, numeric(trials), "Trials are the number tested: correct those rows.")
         _refuse(y > size, values, y, f"is above its trials {_name(trials)}", "Correct them, or swap the two columns.")
     elif family == "binomial":
         _refuse(y > 1, values, y, "is above 1", f"Name the number tested with {_TRIALS}, or code it as 0 and 1.")
     if exposure is not None:
-        size = _numbers(exposure)
+        size = numeric(exposure)
         _refuse(size < 0, exposure, size, "is negative", "Give the exposure itself, not its log or a missing code.")
         _refuse((size == 0) & (y > 0), values, y, f"is above 0 with no exposure {_name(exposure)}", "Correct either.")
     return np.where(size > 0, y, np.nan), size
@@ -73,22 +73,13 @@ def _name(values: pd.Series) -> str:
     return "(unnamed)" if values.name is None else repr(str(values.name))
 
 
-def _plain(values: pd.Series) -> pd.Series:
-    return tidy(values.astype(object) if isinstance(values.dtype, pd.CategoricalDtype) else values)
-
-
-def _numbers(values: pd.Series) -> Floats:
-    numbers = numeric(_plain(values))
-    known = ~np.isnan(numbers)
-    require_finite(numbers[known], values.index[known], f"Column {_name(values)}")
-    return numbers
-
-
 def _binary(values: pd.Series) -> Floats:
     """Read numbers as they are, and pairs of words such as yes and no as 1 and 0."""
-    plain = values if pd.api.types.infer_dtype(values) == "boolean" else _plain(values)
+    plain = values.astype(object) if isinstance(values.dtype, pd.CategoricalDtype) else values
+    if pd.api.types.infer_dtype(plain) != "boolean":
+        plain = tidy(plain)
     if plain.isna().all() or (pd.api.types.is_numeric_dtype(plain) and not pd.api.types.is_bool_dtype(plain)):
-        return _numbers(plain)
+        return numeric(plain)
     codes, distinct = pd.factorize(plain)
     spellings = [str(value) for value in distinct]
     words = [spelling.casefold() for spelling in spellings]

@@ -11,6 +11,7 @@ from geobayes.formula.expressions import Calculator, check, require_finite
 from geobayes.formula.grammar import Node, column, read
 from geobayes.formula.inputs import gather
 from geobayes.formula.terms import Term, expand
+from geobayes.geo.columns import fold
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def evaluate(text: str, frame: pd.DataFrame) -> pd.Series:
 
 
 def _expression(text: str, columns: Iterable[object]) -> Node:
-    if isinstance(text, str) and text.strip().casefold() in {str(name).strip().casefold() for name in columns}:
+    if isinstance(text, str) and fold(text) in {fold(name) for name in columns}:
         return column(text)
     left, node = read(text)
     if left is not None:

@@ -1,7 +1,7 @@
 """Expand the right side of a formula into terms, by R's rules for + - : * / and ^."""
 
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Iterable, Iterator
+from itertools import chain, count, product
 
 from geobayes.errors import GeoBayesError
 from geobayes.formula.expressions import WHOLE_TERMS, check
@@ -10,7 +10,7 @@ from geobayes.formula.options import read_options
 
 MAX_COLUMNS = 500
 MAX_ORDER = 6
-_MAX_PRODUCTS = 20 * MAX_COLUMNS
+_MAX_PRODUCTS = 40 * MAX_COLUMNS  # Over the whole formula, so that products that cancel cannot take long either.
 
 Term = tuple[Node, ...]
 """The parts that a term multiplies together. The intercept has none."""
@@ -21,6 +21,7 @@ def expand(right: Node) -> tuple[tuple[Term, ...], tuple[Node, ...]]:
     intercept = True
     terms: list[Term] = []
     offsets: list[Node] = []
+    products = count()
     for sign, node in _summands(right):
         if node.kind == "number" and node.number in (0, 1):
             intercept = (node.number == 1) == (sign == "+")
@@ -28,7 +29,7 @@ def expand(right: Node) -> tuple[tuple[Term, ...], tuple[Node, ...]]:
             read_options(node)
             offsets.append(node)
         else:
-            terms = _join(sign, terms, _terms(node))
+            terms = _join(sign, terms, _terms(node, products), products)
     if not terms and not intercept:
         raise GeoBayesError("The formula has no terms. Add a covariate, or write ~ 1 for an intercept alone.")
     return ((), *terms) if intercept else tuple(terms), tuple(dict.fromkeys(offsets))
@@ -47,15 +48,15 @@ def _summands(node: Node) -> list[tuple[str, Node]]:
     return summands
 
 
-def _terms(node: Node) -> list[Term]:
+def _terms(node: Node, products: Iterator[int]) -> list[Term]:
     if node.kind == "group":
-        return _terms(node.children[0])
+        return _terms(node.children[0], products)
     if node.kind == "power":
-        return _power(node)
+        return _power(node, products)
     if node.kind == "chain" and set(node.operators) <= set("+-:*/"):
-        terms = _terms(node.children[0])
+        terms = _terms(node.children[0], products)
         for operator, child in zip(node.operators, node.children[1:], strict=True):
-            terms = _join(operator, terms, _terms(child))
+            terms = _join(operator, terms, _terms(child, products), products)
         return terms
     _check_part(node)
     return [(node,)]
@@ -74,15 +75,15 @@ def _check_part(node: Node) -> None:
         raise GeoBayesError(f"{node.text} is not a term. Put arithmetic on columns inside I(), as in I(age / 365).")
 
 
-def _power(node: Node) -> list[Term]:
-    base, exponent = _terms(node.children[0]), node.children[1]
+def _power(node: Node, products: Iterator[int]) -> list[Term]:
+    base, exponent = _terms(node.children[0], products), node.children[1]
     if len(base) == 1:
         raise GeoBayesError(f"Outside I(), {node.text} would cross a term with itself. Write I({node.text}).")
     if exponent.kind != "number" or exponent.number not in range(1, MAX_ORDER + 1):
         raise GeoBayesError(f"In {node.text}, make the order of interaction a whole number from 1 to {MAX_ORDER}.")
     terms = base
     for _ in range(int(exponent.number) - 1):
-        terms = _join("*", terms, base)
+        terms = _join("*", terms, base, products)
     return terms
 
 
@@ -94,7 +95,7 @@ def _product(parts: Iterable[Node]) -> Term:
     return tuple({part.text: part for part in parts}.values())
 
 
-def _join(operator: str, left: list[Term], right: list[Term]) -> list[Term]:
+def _join(operator: str, left: list[Term], right: list[Term], products: Iterator[int]) -> list[Term]:
     if operator == "-":
         removed = {_key(term) for term in right}
         return [term for term in left if _key(term) not in removed]
@@ -102,10 +103,12 @@ def _join(operator: str, left: list[Term], right: list[Term]) -> list[Term]:
         return _distinct(left + right)
     if operator == "/":
         return _distinct(left + [_product(chain(*left, term)) for term in right])
-    if len(left) * len(right) > _MAX_PRODUCTS:
-        raise too_many_columns()
-    products = [_product(first + second) for first in left for second in right]
-    return _distinct(products if operator == ":" else left + right + products)
+    crossed = []
+    for first, second in product(left, right):
+        if next(products) > _MAX_PRODUCTS:
+            raise too_many_columns()
+        crossed.append(_product(first + second))
+    return _distinct(crossed if operator == ":" else left + right + crossed)
 
 
 def _distinct(terms: list[Term]) -> list[Term]:
