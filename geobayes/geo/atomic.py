@@ -1,0 +1,91 @@
+"""Output files that appear whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from geobayes.errors import GeoBayesError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_failure(path: str | os.PathLike[str], reason: object) -> GeoBayesError:
+    """Make the error for a file that could not be written."""
+    return GeoBayesError(
+        f"Cannot write {path}: {str(reason).rstrip('.')}. Check that the disk has room, that you may write to the "
+        "folder, and that no other program has the file open."
+    )
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Give a temporary path to write to, which becomes `path` only if the block ends without an exception.
+
+    The temporary file is hidden, has the suffix of `path`, lies in its folder (made if need be) and does not
+    exist yet. An `OSError` becomes a `GeoBayesError`.
+    """
+    target = Path(path)
+    temporary = target.parent / f".{target.stem[:40]}.{secrets.token_hex(6)}{target.suffix}"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        # Find a closed folder now, and in the system's words, not after the work and in a library's.
+        temporary.touch(exist_ok=False)
+        temporary.unlink()
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(target)
+    except OSError as error:
+        raise write_failure(target, error.strerror or error) from error
+    finally:
+        discard(temporary)
+
+
+def discard(*paths: Path) -> None:
+    """Remove files if they are there and can be removed."""
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()
+
+
+def refuse_existing(paths: Iterable[str | os.PathLike[str]], overwrite: bool) -> None:
+    """Raise an error that names every path that exists, unless `overwrite` is set."""
+    present = [] if overwrite else [str(path) for path in paths if os.path.lexists(path)]
+    if present:
+        raise GeoBayesError(
+            f"{', '.join(present)} already exist{'s' if len(present) == 1 else ''}. "
+            "Write somewhere else, or pass --overwrite (overwrite=True in Python)."
+        )
+
+
+def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write a table as UTF-8 CSV without its index.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers are left alone.
+    """
+    import pandas as pd
+
+    table = pd.DataFrame(frame).set_axis(range(frame.shape[1]), axis="columns")
+    header = [_inert(name) for name in frame.columns]
+    has_return = any("\r" in str(name) for name in header)
+    for position in table.columns:
+        if table[position].dtype.kind in "OSU":
+            values = [_inert(value) for value in table[position]]
+            has_return = has_return or any(isinstance(value, str) and "\r" in value for value in values)
+            table[position] = pd.Series(values, index=table.index, dtype=object)
+    # Some versions of Python quote a carriage return only if it is part of the line ending.
+    ending = "\r\n" if has_return else "\n"
+    with replacing(path) as temporary:
+        table.to_csv(temporary, index=False, header=list(map(str, header)), encoding="utf-8", lineterminator=ending)
+
+
+def _inert(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
