@@ -1,7 +1,7 @@
 """Finding a table's coordinate columns, and reading degrees, minutes and seconds."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -93,7 +93,7 @@ def _axis(name: object) -> str | None:
     return match[1] if match else None
 
 
-def _candidates(columns: list[str], words: Iterable[str]) -> list[str]:
+def _candidates(columns: list[str], words: Container[str | None]) -> list[str]:
     """List the columns named as one of `words`, or failing that, with a qualifier beside it."""
     return [name for name in columns if fold(name) in words] or [name for name in columns if _axis(name) in words]
 

@@ -185,6 +185,11 @@ def _read_vector(path: Path, layer: str | None) -> pd.DataFrame:
     for remark in remarks:
         if remark.category is RuntimeWarning:
             notify(f"While reading {path}: {remark.message}")
+    if path.suffix.lower().endswith("json") and is_real(getattr(frame, "crs", None)) and frame.crs.is_geographic:
+        # GDAL takes GeoJSON that states no system for degrees, even when the numbers cannot be.
+        sizes = np.abs(shapely.get_coordinates(frame.geometry.to_numpy()))
+        if len(sizes) and np.median(sizes.max(axis=1)) > 360:
+            frame.set_crs(None, allow_override=True, inplace=True)
     return frame
 
 

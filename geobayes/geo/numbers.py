@@ -1,34 +1,37 @@
 """Numbers as people write them: decimal commas, thousands marks and words for "missing"."""
 
-import re
 import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-_MISSING = frozenset(
+MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "-", "--", ".", "\N{EN DASH}", "\N{EM DASH}"}
 )
 
 # Each decimal mark, with the marks that may group thousands beside it.
 _GROUPING = {".": ", '\N{RIGHT SINGLE QUOTATION MARK}", ",": ". '\N{RIGHT SINGLE QUOTATION MARK}"}
-_PLAIN = str.maketrans({"\N{MINUS SIGN}": "-"})
-_NUMBER = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?|inf(?:inity)?)",
-        re.IGNORECASE | re.ASCII,
-    )
-    for mark, group in _GROUPING.items()
-}
-_TO_PYTHON = {mark: str.maketrans(mark, ".", group) for mark, group in _GROUPING.items()}
 
 
 def clean(cell: object) -> str:
     """Return a cell's text with no stray spaces, in one Unicode form."""
     text = str(cell).strip()
     return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def _parse(texts: pa.StringArray, mark: str) -> NDArray[np.float64]:
+    """Read texts as correctly rounded numbers with the decimal mark `mark`, NaN where they are none."""
+    group = _GROUPING[mark]
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{group}]\d{{3}})+)"
+    number = rf"(?i)^[+-]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?|inf(inity)?)$"
+    digits = pc.if_else(pc.match_substring_regex(texts, number), texts, None)
+    for separator in group:
+        digits = pc.replace_substring(digits, separator, "")
+    return pc.replace_substring(digits, mark, ".").cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
 class Cells:
@@ -38,18 +41,12 @@ class Cells:
         codes, distinct = pd.factorize(values)
         texts = [clean(cell) for cell in distinct.tolist()]
         self._codes = codes  # -1, for a missing cell, picks the entry appended below
-        self._texts = [None if text.lower() in _MISSING else text for text in texts] + [None]
-        self._numbers = {".": self._read(".")}
-        marked = any("," in text or "." in text for text in texts)
-        self._numbers[","] = self._read(",") if marked else self._numbers["."]
-
-    def _read(self, mark: str) -> NDArray[np.float64]:
-        matches, to_python = _NUMBER[mark].fullmatch, _TO_PYTHON[mark]
-        plain = (
-            text if text is None or text.isascii() else unicodedata.normalize("NFKC", text).translate(_PLAIN)
-            for text in self._texts
-        )
-        return np.array([float(text.translate(to_python)) if text and matches(text) else np.nan for text in plain])
+        self._texts = [None if text.lower() in MISSING else text for text in texts] + [None]
+        plain = pa.array(self._texts, pa.string())
+        if not pc.all(pc.string_is_ascii(plain)).as_py():
+            plain = pc.replace_substring(pc.utf8_normalize(plain, "NFKC"), "\N{MINUS SIGN}", "-")
+        self._plain = plain
+        self._numbers = {mark: _parse(plain, mark) for mark in ".,"}
 
     @property
     def text(self) -> NDArray[np.object_]:
@@ -59,7 +56,7 @@ class Cells:
     @property
     def present(self) -> NDArray[np.bool_]:
         """Which rows hold a value."""
-        return np.array([text is not None for text in self._texts])[self._codes]
+        return self._plain.is_valid().to_numpy(zero_copy_only=False)[self._codes]
 
     @property
     def is_number(self) -> NDArray[np.bool_]:
@@ -69,7 +66,7 @@ class Cells:
     @property
     def is_code(self) -> bool:
         """Whether some cells are digits with a leading zero, which a number would lose."""
-        return any(text and len(text) > 1 and text[0] == "0" and text.isdigit() for text in self._texts)
+        return bool(pc.any(pc.match_substring_regex(self._plain, r"^0\d+$")).as_py())
 
     def numbers(self, mark: str) -> NDArray[np.float64]:
         """Return each row's value if `mark` is the decimal mark, NaN where it is then no number."""

@@ -9,7 +9,7 @@ from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.geo.columns import name_columns, name_rows
 from geobayes.geo.coordinates import Axes, find_axes, read_axis
 from geobayes.geo.layers import Source, describe, from_wkt, open_source, settle, with_geometry, wkt_column
-from geobayes.geo.space import LOCAL, WGS84
+from geobayes.geo.space import LOCAL, WGS84, is_real, parse_crs
 
 
 def read_points(
@@ -39,10 +39,20 @@ def read_points(
         frame = open_source(source, layer=layer, label=label)
         if not isinstance(frame, gpd.GeoDataFrame):
             frame = _locate(frame, x, y, crs, label)
+        elif not isinstance(source, pd.DataFrame | gpd.GeoSeries):
+            _notify_unused(frame, x or y, crs, label)
         frame = settle(frame, crs, label=label)
         _reduce_to_points(frame, label)
     frame.attrs["notices"] = list(dict.fromkeys([*frame.attrs.get("notices", []), *notices]))
     return frame
+
+
+def _notify_unused(frame: gpd.GeoDataFrame, column: str | None, crs: object, label: str) -> None:
+    """Say so when a file's own geometry or coordinate system overrules an option."""
+    if column is not None:
+        notify(f"The geometry of {label} was used, not the columns named by --x and --y (x= and y= in Python).")
+    if crs is not None and is_real(frame.crs) and not frame.crs.equals(parse_crs(crs), ignore_axis_order=True):
+        notify(f"The coordinate system of {label}, {frame.crs.name}, was kept: --crs is for input that has none.")
 
 
 def _locate(table: pd.DataFrame, x: str | None, y: str | None, crs: object, label: str) -> gpd.GeoDataFrame:

@@ -24,6 +24,7 @@ ASK_FOR_CRS = (
 _SEMI_MAJOR_AXIS = 6378137.0
 _FLATTENING = 1 / 298.257223563
 _ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
+_QUARTER_MERIDIAN = 1e7
 _SCALE_TOLERANCE = 0.01
 _SCALE_PROBES = 500
 _UTM_LATITUDES = (-80.0, 84.0)
@@ -108,7 +109,8 @@ def map_crs(geometry: gpd.GeoSeries) -> CRS | None:
     south, north = latitude.min(), latitude.max()
     if width <= _UTM_WIDTH and _UTM_LATITUDES[0] <= south and north <= _UTM_LATITUDES[1]:
         utm = CRS.from_epsg((32601 if south + north >= 0 else 32701) + int((middle + 180) // 6) % 60)
-        if _true_to_scale(*_transformer(WGS84, utm).transform(longitude, latitude), utm):
+        easting, northing = _convert(longitude, latitude, WGS84, utm)
+        if _true_to_scale(easting, northing, utm):
             return utm
     centre = (south + north) / 2
     if width > 180 and south * north > 0:  # the data ring a pole
@@ -186,7 +188,8 @@ def check_overlap(points: gpd.GeoSeries, other: gpd.GeoSeries, *, what: str) -> 
         return
     swaps = [_gap(embed_xy(y, x, crs), there), _gap(here, embed_xy(other_y, other_x, other_crs))]
     if crs is not None and other_crs is not None and crs.is_projected:  # the layer may have been degrees before `align`
-        swaps.append(_gap(here, embed_xy(*_degrees(other_x, other_y, other_crs)[::-1], WGS84)))
+        longitude, latitude = _degrees(other_x, other_y, other_crs)
+        swaps.append(_gap(here, embed_xy(latitude, longitude, WGS84)))
     mend = (
         "They would overlap with latitude and longitude (y and x) swapped in one of them: check which is which."
         if 0 in swaps
@@ -224,11 +227,22 @@ def _transformer(source: CRS, target: CRS) -> Transformer:
         ) from error
 
 
-def _degrees(x: NDArray[np.float64], y: NDArray[np.float64], crs: CRS) -> NDArray[np.float64]:
-    """Convert to WGS 84 longitude and latitude, (2, n), NaN where there is no such place."""
+def _convert(x: NDArray[np.float64], y: NDArray[np.float64], source: CRS, target: CRS) -> NDArray[np.float64]:
     # pyproj tries an array of one element as a scalar, which NumPy deprecates; a list avoids that.
     given = (x.tolist(), y.tolist()) if len(x) == 1 else (x, y)
-    degrees = np.array(_transformer(crs, WGS84).transform(*given))
+    return np.array(_transformer(source, target).transform(*given))
+
+
+def _degrees(x: NDArray[np.float64], y: NDArray[np.float64], crs: CRS) -> NDArray[np.float64]:
+    """Convert to WGS 84 longitude and latitude, (2, n), NaN where there is no such place."""
+    degrees = _convert(x, y, crs, WGS84)
+    if crs.is_projected:
+        # Beyond the pole, projections wrap round instead of failing: such points do not convert back.
+        quadrant = _QUARTER_MERIDIAN / metres_per_unit(crs)
+        far = np.flatnonzero((np.abs(x) > quadrant) | (np.abs(y) > quadrant))
+        if len(far):
+            back = _convert(degrees[0, far], degrees[1, far], WGS84, crs)
+            degrees[:, far[~(np.abs(back[1] - y[far]) < quadrant / 100)]] = np.nan
     degrees[:, ~((np.abs(degrees[0]) <= 360) & (np.abs(degrees[1]) <= 90))] = np.nan
     return degrees
 

@@ -13,7 +13,7 @@ import pandas as pd
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.columns import find_column, fold, name_columns, name_rows
 from geobayes.geo.delimited import read_rows
-from geobayes.geo.numbers import Cells, clean, decimal_mark
+from geobayes.geo.numbers import MISSING, Cells, clean, decimal_mark
 
 PARQUET_SUFFIXES = frozenset({".parquet", ".geoparquet", ".pq"})
 _EXCEL_SUFFIXES = frozenset({".xlsx", ".xlsm"})
@@ -22,7 +22,7 @@ TABLE_SUFFIXES = PARQUET_SUFFIXES | _EXCEL_SUFFIXES | {".csv", ".tsv", ".tab", "
 _HEADER_SEARCH = 60
 _LARGEST_EXACT_INTEGER = 2**53
 _TOTALS = frozenset({"total", "totals", "grand total", "sum"})
-_STARTS_AS_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,eE+\- ]*")
+_LIKE_A_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,eE+\- ]*")
 
 
 def local_file(source: str | os.PathLike[str]) -> Path:
@@ -97,10 +97,13 @@ def _build(rows: list[list[str]], path: Path, *, separator: str | None) -> pd.Da
         raise GeoBayesError(f"{path} is empty.")
     start = _find_header(rows)
     header, body = [clean(name) for name in rows[start]], rows[start + 1 :]
-    if all(_STARTS_AS_NUMBER.fullmatch(name) for name in header if name):
+    if all(_LIKE_A_NUMBER.fullmatch(name) for name in header if name):
         raise GeoBayesError(f"{path} starts with numbers. Add a first row that names the columns.")
     if start:
         notify(f"In {path}, the text above the header ({name_columns(filter(None, header[:3]))}, ...) was skipped.")
+    if len(body) > 1 and _is_units(body[0], body[1]):
+        notify(f"The row under the header of {path} ({name_columns(body[0][:3])}, ...) was skipped as a row of units.")
+        del body[0]
     if body and _is_total(body):
         notify(f"The last row of {path} is a total, and was left out.")
         body.pop()
@@ -112,19 +115,34 @@ def _build(rows: list[list[str]], path: Path, *, separator: str | None) -> pd.Da
     columns = [(name, Cells(pd.Series(grid[:, index], dtype=object))) for index, name in enumerate(header)]
     names = _distinct_names(header, path)
     kept = {name: cells for name, (given, cells) in zip(names, columns, strict=True) if given or cells.present.any()}
-    marks = decimal_mark(kept.values())
+    marks = decimal_mark(kept.values()) if separator else set()  # stored numbers prove nothing about typed ones
     return pd.DataFrame({name: _column(cells, marks, separator) for name, cells in kept.items()})
 
 
 def _find_header(rows: list[list[str]]) -> int:
     """Skip titles and notes: rows far narrower than the table, or narrower than a row of names just below."""
     cells = [[cell.strip() for cell in row if cell.strip()] for row in rows[:_HEADER_SEARCH]]
-    numbers = [sum(bool(_STARTS_AS_NUMBER.fullmatch(cell)) for cell in row) for row in cells]
+    numbers = [sum(bool(_LIKE_A_NUMBER.fullmatch(cell)) for cell in row) for row in cells]
     usual = np.median([len(row) for row in cells[len(cells) // 2 :]])
     first_data = next((i for i, row in enumerate(cells) if numbers[i] >= 2 and 2 * len(row) > usual), None)
     if first_data is None:
         return next(index for index, row in enumerate(cells) if len(row) >= min(usual, 2))
-    return max(range(first_data), key=lambda index: min(len(cells[index]), usual), default=0)
+    names = [
+        sum(cell.lower() not in MISSING for cell in row) - count for row, count in zip(cells, numbers, strict=True)
+    ]
+    candidates = [index for index in range(first_data) if len(cells[index]) > 1]
+    return max(candidates, key=lambda index: min(names[index], usual), default=first_data)
+
+
+def _is_units(row: list[str], below: list[str]) -> bool:
+    """Recognise a row with no numbers that is all dashes, or has words where the next row has numbers."""
+    cells = [cell.strip() for cell in row]
+    words = [
+        cell
+        for cell, value in zip(cells, below, strict=False)
+        if cell.lower() not in MISSING and _LIKE_A_NUMBER.fullmatch(value.strip())
+    ]
+    return set(cells) <= {"-", ""} or (len(words) > 1 and not any(cell.lstrip("+-<>")[:1].isdigit() for cell in cells))
 
 
 def _is_total(body: list[list[str]]) -> bool:
@@ -171,8 +189,8 @@ def _column(cells: Cells, proven: set[str], separator: str | None) -> pd.Series:
     marks = cells.marks()
     if len(marks) == 2:
         points = not any("," in text for text in cells.text[cells.ambiguous()])
-        if points and separator == "," and "," not in proven:
-            marks = ["."]  # where decimals are commas, columns are not separated by them
+        if points and separator == ",":  # where decimals are commas, columns are seldom separated by them
+            marks = marks if proven == {","} else ["."]
         elif len(proven) == 1:
             marks = list(proven)
     if len(marks) == 1 and not cells.is_code:
