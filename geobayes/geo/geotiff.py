@@ -114,7 +114,7 @@ class _Writer:
             # rasterio doubts unit cells with a corner at (0, 0), which a local grid may well have.
             with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
                 yield
-        except (*gdal_errors(), SystemError) as error:  # SystemError: GDAL failed and gave no reason.
+        except gdal_errors() as error:
             raise write_failure(self.path, error.__cause__ or error) from error
 
 

@@ -27,7 +27,7 @@ def gdal_errors() -> tuple[type[Exception], ...]:
     from rasterio._err import CPLE_BaseError
     from rasterio.errors import RasterioError
 
-    return (RasterioError, CPLE_BaseError)
+    return (RasterioError, CPLE_BaseError, SystemError)  # The last is for a failure that GDAL gives no reason for.
 
 
 @contextmanager

@@ -61,7 +61,8 @@ def _open(name: str, spec: object, crs: Any) -> Covariate:
     if isinstance(spec, str):
         return _from_text(name, spec, crs)
     if isinstance(spec, os.PathLike):
-        return _from_file(name, *(_file_and_band(os.fspath(spec)) or (spec, None)), crs)
+        file, band = _file_and_band(os.fspath(spec)) or (os.fspath(spec), None)
+        return _from_file(name, file, band, crs)
     if isinstance(spec, tuple | list) and len(spec) == 2 and isinstance(spec[0], str | os.PathLike):
         return _from_file(name, spec[0], spec[1], crs)
     import xarray as xr
