@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import geobayes as gb
+from tests import simulate
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -19,3 +22,27 @@ def shared():
             pytest.fail(reason)
         pytest.skip(reason)
     return SHARED
+
+
+@pytest.fixture
+def survey():
+    return simulate.survey()
+
+
+@pytest.fixture(scope="session")
+def small_fit():
+    model = gb.BridgeLogistic("cases ~ rain + scale(age) + cover", trials="tested")
+    return model.fit(simulate.survey(), seed=1, chains=2, draws=500, warmup=200)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process, and return its exit code, output and error output."""
+    from geobayes.cli.main import app
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            app([str(argument) for argument in arguments], prog_name="geobayes")
+        return (stop.value.code, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,37 @@
+"""`geobayes demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from geobayes.cli.options import Compute, Overwrite, Voice, option
+from geobayes.cli.session import speaking
+
+
+def demo(
+    voice: Voice,
+    compute: Compute,
+    out: Annotated[Path, option("Output", "DIR", "The folder for the results. Default: geobayes-demo.")] = Path(
+        "geobayes-demo"
+    ),
+    overwrite: Overwrite = False,
+    only: Annotated[str | None, option("Output", "PART", "Run one part alone, such as prevalence.")] = None,
+) -> None:
+    """Fit each model to real sample data, offline, and say which files to open."""
+    with speaking(voice) as speaker:
+        from geobayes.cli.showcase import PARTS
+        from geobayes.core.specs import choose
+        from geobayes.results.folder import FIT_FILES, Folder
+
+        names = list(PARTS) if only is None else [choose(only, PARTS, "part of the demo")]
+        for name in names:
+            Folder.claim(out / name, FIT_FILES, overwrite=overwrite)
+        files = []
+        for name in names:
+            speaker.text(f"== {name}: {PARTS[name].__doc__}")
+            fit, mapping = PARTS[name](compute.jobs)
+            files += fit.export(out / name, overwrite=overwrite, jobs=compute.jobs, **mapping)
+            speaker.text(str(fit))
+        speaker.done(
+            [file for file in files if file.suffix in (".tif", ".gpkg", ".html")],
+            "Open these, the maps and layers in QGIS or any other GIS (band 1 of a map is the estimate):",
+        )

@@ -1,0 +1,89 @@
+"""The steps that the verbs share. This imports the numerical libraries, so verbs import it late."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+
+from geobayes.cli.options import Fitting, MapOptions, Source, pairs
+from geobayes.cli.session import Speaker
+from geobayes.errors import GeoBayesError
+from geobayes.geo.grid import Grid, covering_in
+from geobayes.geo.layers import read_layer
+from geobayes.geo.points import read_points
+from geobayes.geo.rasters import open_covariates
+from geobayes.geo.space import LOCAL, align, map_crs
+from geobayes.models.base import Model, make_sampling
+from geobayes.results.folder import FIT_FILES, Folder, timed
+from geobayes.results.maps import MapPlan, raster_names
+from geobayes.results.statistics import read_thresholds
+from geobayes.results.survey import Survey
+
+
+def read_source(path: Path, source: Source, crs: str | None = None) -> gpd.GeoDataFrame:
+    """Read the points that the input options describe. `crs` stands in for an absent --crs."""
+    return read_points(path, layer=source.layer, x=source.x, y=source.y, crs=source.crs or crs)
+
+
+def crs_for_others(source: Source, survey: Survey) -> str | None:
+    """Return the CRS of further inputs that have none."""
+    return source.crs or (LOCAL if survey.crs is None else None)
+
+
+def wants_map(mapping: MapOptions) -> bool:
+    """Say whether the options ask for a map, and refuse those that contradict each other."""
+    if mapping.like is not None and (mapping.resolution is not None or mapping.mask is not None):
+        raise GeoBayesError("--like sets the map's cells and extent. Leave out --resolution and --mask, or --like.")
+    if mapping.mask is not None and mapping.resolution is None:
+        raise GeoBayesError("--mask needs the size of the map's cells: add --resolution METRES.")
+    return mapping.like is not None or mapping.resolution is not None
+
+
+def make_grid(mapping: MapOptions, survey: Survey, crs: str | None) -> Grid:
+    """Return the grid that the map options describe."""
+    if mapping.like is not None:
+        return Grid.like(mapping.like, crs=crs)
+    area = survey.places.geometry
+    if mapping.mask is not None:
+        mask = read_layer(mapping.mask, layer=mapping.mask_layer, crs=crs, what="mask")
+        area = align(mask, survey.crs, what="the mask").geometry
+    return covering_in(area, mapping.resolution or 0.0, map_crs(survey.places.geometry))
+
+
+def plan_map(model: Model, survey: Survey, mapping: MapOptions, crs: str | None) -> MapPlan:
+    """Check the map that the options describe."""
+    covariates = open_covariates(pairs(mapping.covariate, "--covariate"), crs=crs)
+    design = survey.design(model._formulas[0])
+    return MapPlan.checked(
+        make_grid(mapping, survey, crs), covariates, read_thresholds(mapping.exceedance), survey, design
+    )
+
+
+def plain(options: Any) -> dict[str, Any]:
+    """Return a group of options as JSON values, for the run's record."""
+    return {
+        name: str(value) if isinstance(value, Path) else value for name, value in dataclasses.asdict(options).items()
+    }
+
+
+def fit_and_write(model: Model, data: Path, options: Fitting, speaker: Speaker) -> None:
+    """Check every input, then fit, write the results and say what they are."""
+    mapping, chains, jobs = options.mapping, options.sampling, options.compute.jobs
+    mapped = wants_map(mapping)
+    if mapping.exceedance and not mapped:
+        raise GeoBayesError("--exceedance adds a band to a map. Ask for one with --resolution METRES or --like RASTER.")
+    sampling = make_sampling(chains.seed, chains=chains.chains, draws=chains.draws, warmup=chains.warmup, jobs=jobs)
+    files = [*FIT_FILES, *(raster_names(model._quantities) if mapped else ())]
+    folder = Folder.claim(options.output.out, files, overwrite=options.output.overwrite)
+    with timed(folder.seconds, "reading"):
+        points = read_source(data, options.source)
+        survey = model._take_in(points, pairs(mapping.covariate, "--covariate"), options.source.crs)
+        plan = plan_map(model, survey, mapping, crs_for_others(options.source, survey)) if mapped else None
+    fit = model._fit(survey, sampling, chains.sampler, speaker.notices)
+    folder.write_fit(fit, plan, jobs)
+    folder.write_record(
+        fit.record, speaker.notices, input={"data": str(data), **plain(options.source)}, map=plain(mapping)
+    )
+    speaker.text(str(fit))
+    speaker.done(folder.written)

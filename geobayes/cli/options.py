@@ -1,0 +1,155 @@
+"""Options that several verbs share, in groups."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from geobayes.errors import GeoBayesError
+
+
+def option(panel: str, metavar: str | None, text: str, *names: str) -> Any:
+    """Declare an option under a heading of the help."""
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+Data = Annotated[
+    Path, typer.Argument(metavar="DATA", help="Points: GeoPackage, Shapefile, GeoJSON, GeoParquet, CSV or Excel.")
+]
+SavedFit = Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or the folder that holds it.")]
+Formula = Annotated[str, option("Model", "F", "The response and its covariates, as in 'cases ~ age + rain'.")]
+Trials = Annotated[str | None, option("Model", "COL", "The column with the number examined, for counts of cases.")]
+Kernel = Annotated[str, option("Model", "K", "exponential (default), matern[:NU], power[:P], spherical or gaussian.")]
+Approximation = Annotated[str, option("Model", "A", "auto (default), exact, or knots:Q for prevalence.")]
+Priors = Annotated[list[str] | None, option("Model", "NAME=PRIOR", "Such as range=uniform:10,50000. Repeatable.")]
+Crs = Annotated[
+    str | None, option("Input", "CRS", "For every input that has none: EPSG:32628, or local for planar.", "--crs")
+]
+Overwrite = Annotated[bool, option("Output", None, "Replace files of an earlier run.", "--overwrite")]
+
+
+@dataclass(frozen=True)
+class Source:
+    """How to read the points."""
+
+    layer: Annotated[str | None, option("Input", "NAME", "The layer or sheet, if the file has several.")] = None
+    x: Annotated[str | None, option("Input", "COL", "The easting or longitude column; else found by name.")] = None
+    y: Annotated[str | None, option("Input", "COL", "The northing or latitude column; else found by name.")] = None
+    crs: Crs = None
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where results go."""
+
+    out: Annotated[Path, option("Output", "DIR", "The folder for the results.")]
+    overwrite: Overwrite = False
+
+
+@dataclass(frozen=True)
+class Voice:
+    """How the run speaks."""
+
+    quiet: Annotated[bool, option("Output", None, "Print errors only.", "--quiet")] = False
+    progress: Annotated[str, option("Output", "bar|json", "json prints one JSON object a line, for programs.")] = "bar"
+
+
+@dataclass(frozen=True)
+class Compute:
+    """Where the work runs."""
+
+    jobs: Annotated[int | None, option("Sampling", "N", "Processes to use. Default: every core, for long work.")] = None
+
+
+@dataclass(frozen=True)
+class Chains:
+    """How to sample."""
+
+    chains: Annotated[int | None, option("Sampling", "N", "The number of chains.")] = None
+    draws: Annotated[int | None, option("Sampling", "N", "Draws per chain. Default: until converged.")] = None
+    warmup: Annotated[int | None, option("Sampling", "N", "Tuning iterations per chain.")] = None
+    seed: Annotated[int | None, option("Sampling", "N", "The same seed gives the same numbers.")] = None
+    sampler: Annotated[str, option("Sampling", "auto|published", "published is the paper's, as a cross-check.")] = (
+        "auto"
+    )
+
+
+@dataclass(frozen=True)
+class MapOptions:
+    """Which map to make."""
+
+    resolution: Annotated[float | None, option("Map", "METRES", "Make a map with cells of this size.")] = None
+    mask: Annotated[Path | None, option("Map", "FILE", "Polygons to map. Default: a box around the points.")] = None
+    mask_layer: Annotated[str | None, option("Map", "NAME", "The mask's layer, if its file has several.")] = None
+    like: Annotated[Path | None, option("Map", "RASTER", "Make a map on this raster's grid.")] = None
+    covariate: Annotated[
+        list[str] | None, option("Map", "NAME=FILE[:BAND]|VALUE", "A formula variable's raster or value. Repeatable.")
+    ] = None
+    exceedance: Annotated[list[float] | None, option("Map", "T", "Add the probability of exceeding T. Repeatable.")] = (
+        None
+    )
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """The options of every fitting verb."""
+
+    source: Source
+    mapping: MapOptions
+    output: Output
+    voice: Voice
+    sampling: Chains
+    compute: Compute
+
+
+def pairs(items: list[str] | None, flag: str) -> dict[str, str]:
+    """Read repeated NAME=VALUE options."""
+    result: dict[str, str] = {}
+    for item in items or ():
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not (name and equals and value):
+            raise GeoBayesError(f"{flag} takes NAME=VALUE; got '{item}'.")
+        if name in result:
+            raise GeoBayesError(f"{flag} names '{name}' twice. Give it once.")
+        result[name] = value
+    return result
+
+
+def _is_group(parameter: inspect.Parameter) -> bool:
+    return isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation)
+
+
+def _expand(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    parameters = []
+    for parameter in inspect.signature(function).parameters.values():
+        if _is_group(parameter):
+            parameters += _expand(parameter.annotation)
+        else:
+            parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
+    return parameters
+
+
+def _call(function: Callable[..., Any], values: dict[str, Any]) -> Any:
+    arguments = {
+        name: _call(parameter.annotation, values) if _is_group(parameter) else values[name]
+        for name, parameter in inspect.signature(function).parameters.items()
+    }
+    return function(**arguments)
+
+
+def with_groups(verb: Callable[..., None]) -> Callable[..., None]:
+    """Let a verb take groups: Typer sees their options one by one, and the verb gets them back together."""
+
+    @functools.wraps(verb)
+    def command(**values: Any) -> None:
+        _call(verb, values)
+
+    parameters = _expand(verb)
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command

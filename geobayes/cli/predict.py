@@ -1,0 +1,46 @@
+"""`geobayes predict`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from geobayes.cli.options import Compute, MapOptions, Output, SavedFit, Source, Voice, option, pairs
+from geobayes.cli.session import speaking
+from geobayes.errors import GeoBayesError
+
+
+def predict(
+    saved: SavedFit,
+    source: Source,
+    mapping: MapOptions,
+    output: Output,
+    voice: Voice,
+    compute: Compute,
+    at: Annotated[Path | None, option("Input", "POINTS", "Predict at these points.")] = None,
+) -> None:
+    """Predict from a saved fit, at new points or over a map."""
+    with speaking(voice) as speaker:
+        from geobayes.cli import fitting
+        from geobayes.models.loading import load
+        from geobayes.results.folder import Folder
+        from geobayes.results.maps import raster_names
+
+        mapped = fitting.wants_map(mapping)
+        if at is None and not mapped:
+            raise GeoBayesError("Say where to predict: --at POINTS, --resolution METRES or --like RASTER.")
+        fit = load(saved)
+        files = [
+            "run.json",
+            *(["results.gpkg"] if at else ()),
+            *(raster_names(fit.model._quantities) if mapped else ()),
+        ]
+        folder = Folder.claim(output.out, files, overwrite=output.overwrite)
+        crs = fitting.crs_for_others(source, fit._survey)
+        plan = fitting.plan_map(fit.model, fit._survey, mapping, crs) if mapped else None
+        if at is not None:
+            points, covariates = fitting.read_source(at, source, crs), pairs(mapping.covariate, "--covariate")
+            predictions = fit.predict(points, covariates=covariates, exceedance=mapping.exceedance, crs=crs)
+            folder.add_layers({"predictions": predictions})
+        if plan is not None:
+            folder.write_map(fit, plan, compute.jobs)
+        folder.write_record(fit.record, speaker.notices, fit=str(saved), map=fitting.plain(mapping))
+        speaker.done(folder.written)

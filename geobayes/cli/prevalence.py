@@ -1,0 +1,34 @@
+"""`geobayes prevalence`."""
+
+from typing import Annotated
+
+from geobayes.cli.options import Approximation, Data, Fitting, Formula, Kernel, Priors, Trials, option, pairs
+from geobayes.cli.session import speaking
+
+
+def prevalence(
+    data: Data,
+    formula: Formula,
+    options: Fitting,
+    trials: Trials = None,
+    process: Annotated[str, option("Model", "bridge|gaussian", "bridge adds population-averaged effects.")] = "bridge",
+    attenuation: Annotated[str, option("Model", "bayes|pairwise|VALUE", "How the bridge's is found.")] = "bayes",
+    kernel: Kernel = "exponential",
+    approximation: Approximation = "auto",
+    prior: Priors = None,
+) -> None:
+    """Map prevalence from yes/no results, or from cases out of people examined."""
+    with speaking(options.voice) as speaker:
+        from geobayes.cli.fitting import fit_and_write
+        from geobayes.models.prevalence import BridgeLogistic
+
+        model = BridgeLogistic(
+            formula,
+            trials=trials,
+            process=process,
+            attenuation=attenuation,
+            kernel=kernel,
+            approximation=approximation,
+            priors=pairs(prior, "--prior"),
+        )
+        fit_and_write(model, data, options, speaker)

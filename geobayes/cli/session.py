@@ -1,0 +1,73 @@
+"""How a run speaks: progress, warnings, results and errors, to a person or to a program."""
+
+import json
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from geobayes.cli.options import Voice
+from geobayes.errors import GeoBayesError, GeoBayesWarning, collecting
+from geobayes.progress import showing
+
+
+@dataclass(frozen=True)
+class Speaker:
+    """Prints for a person, or as one JSON object a line. `notices` are the run's warnings so far."""
+
+    voice: Voice
+    notices: list[str]
+
+    def _say(self, event: dict[str, Any], text: str, *, aside: bool = False) -> None:
+        if self.voice.progress == "json":
+            print(json.dumps(event), flush=True)
+        elif not self.voice.quiet:
+            print(text, file=sys.stderr if aside else sys.stdout, flush=True)
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        """Report progress to a program."""
+        self._say({"event": "progress", "stage": stage, "done": done, "total": total}, "")
+
+    def warning(self, message: Warning | str, *details: Any, **named: Any) -> None:
+        """Show a warning, in place of `warnings.showwarning`."""
+        self._say({"event": "warning", "message": str(message)}, f"Warning: {message}", aside=True)
+
+    def text(self, text: str) -> None:
+        """Show results."""
+        self._say({"event": "text", "text": text}, f"{text}\n")
+
+    def done(self, files: Sequence[Path], heading: str = "Wrote:") -> None:
+        """End the run by listing its files."""
+        self._say({"event": "done", "files": list(map(str, files))}, "\n  ".join([heading, *map(str, files)]))
+
+    def stop(self, message: str, code: int) -> typer.Exit:
+        """Say why the run ends, however quiet it is."""
+        if self.voice.progress == "json":
+            self._say({"event": "error", "message": message}, "")
+        print(f"Error: {message}" if code == 2 else message, file=sys.stderr)
+        return typer.Exit(code)
+
+
+@contextmanager
+def speaking(voice: Voice) -> Iterator[Speaker]:
+    """Run a verb. A mendable error exits with 2 and Ctrl-C with 130, neither with a traceback."""
+    with warnings.catch_warnings(), collecting() as notices:
+        speaker = Speaker(voice, notices)
+        warnings.simplefilter("always", GeoBayesWarning)
+        warnings.showwarning = speaker.warning
+        try:
+            if voice.progress not in ("bar", "json"):
+                raise GeoBayesError(f"--progress must be bar or json; got '{voice.progress}'.")
+            with showing(speaker.progress if voice.progress == "json" else not voice.quiet):
+                yield speaker
+        except GeoBayesError as error:
+            raise speaker.stop(str(error), 2) from None
+        except MemoryError:
+            raise speaker.stop("Out of memory. Use --jobs 1, fewer --draws or a coarser --resolution.", 2) from None
+        except KeyboardInterrupt:
+            raise speaker.stop("Stopped. Files already written are whole.", 130) from None

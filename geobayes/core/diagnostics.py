@@ -1,0 +1,64 @@
+"""Convergence diagnostics and information criteria, through arviz-stats."""
+
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from geobayes.core.arrays import Floats
+
+TARGET_ESS = 400
+TARGET_RHAT = 1.01
+
+
+def _arviz() -> Any:
+    return import_module("arviz_stats.base").array_stats  # late: it takes half a second
+
+
+def _per_parameter(draws: Floats, statistic: Any, **options: Any) -> Floats:
+    """Apply a statistic to (chains, draws, parameters). It is NaN for a parameter that is constant."""
+    result = np.full(draws.shape[2], np.nan)
+    varies = np.ptp(draws, axis=(0, 1)) > 0
+    if varies.any() and draws.shape[1] >= 4:
+        with np.errstate(all="ignore"):
+            result[varies] = statistic(np.moveaxis(draws[:, :, varies], 2, 0), **options)
+    return result
+
+
+def ess_bulk(draws: Floats) -> Floats:
+    """Return the bulk effective sample size of each parameter in (chains, draws, parameters)."""
+    return _per_parameter(draws, _arviz().ess, method="bulk")
+
+
+def ess_tail(draws: Floats) -> Floats:
+    """Return the effective sample size of each parameter's 5% and 95% quantiles, whichever is smaller."""
+    return _per_parameter(draws, _arviz().ess, method="tail", prob=(0.05, 0.95))
+
+
+def rhat(draws: Floats) -> Floats:
+    """Return the rank-normalised split R-hat of each parameter. A lone chain is compared with itself, in quarters."""
+    if len(draws) == 1:
+        half = draws.shape[1] // 2
+        draws = draws[0, : 2 * half].reshape(2, half, draws.shape[2])
+    return _per_parameter(draws, _arviz().rhat)
+
+
+def log_mean_exp(values: Floats) -> Floats:
+    """Return the log of the mean of exp(values) over the last axis."""
+    return special.logsumexp(values, axis=-1) - np.log(values.shape[-1])
+
+
+def pointwise_criteria(log_likelihood: Floats) -> Floats:
+    """From (rows, draws), return four rows: log predictive density, WAIC's penalty, PSIS-LOO and Pareto k."""
+    fitted = log_mean_exp(log_likelihood)
+    left_out, shape = fitted.copy(), np.zeros(len(fitted))
+    varies = np.ptp(log_likelihood, axis=1) > 1e-6
+    if log_likelihood.shape[1] < 50:  # too few draws for a tail to be fitted
+        left_out[:] = shape[:] = np.nan
+    elif varies.any():
+        with np.errstate(all="ignore"):
+            log_weights, shape[varies] = _arviz().psislw(log_likelihood[varies])
+        weighted = special.logsumexp(log_weights + log_likelihood[varies], axis=1)
+        left_out[varies] = weighted - special.logsumexp(log_weights, axis=1)
+    return np.stack([fitted, log_likelihood.var(axis=1, ddof=1), left_out, shape])

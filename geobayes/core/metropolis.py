@@ -1,0 +1,74 @@
+"""Metropolis proposals for a few parameters, learnt in warm-up."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobayes.core import linalg
+from geobayes.core.arrays import Floats
+
+_DEGREES = 6.0
+_LIMIT = 60.0
+"""Parameters are on log or logit scales, where anything beyond this has no probability and would overflow."""
+
+
+def accept(log_ratio: float, rng: np.random.Generator) -> bool:
+    """Make the Metropolis decision. A ratio that is NaN is a rejection."""
+    return bool(-rng.standard_exponential() < log_ratio)
+
+
+def probability(log_ratio: float) -> float:
+    """Return the probability with which `accept` accepts."""
+    return 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
+
+
+def in_bounds(position: Floats) -> bool:
+    """Say whether a position is worth evaluating."""
+    return bool(np.abs(position).max() < _LIMIT)
+
+
+@dataclass
+class Proposal:
+    """A running picture of a posterior, from which to `walk` a short step or `leap` anywhere."""
+
+    mean: Floats
+    covariance: Floats
+    factor: Floats
+    log_step: float = 0.0
+    seen: int = 0
+    tuned: int = 0
+
+    @classmethod
+    def around(cls, position: Floats, spread: float | Floats) -> "Proposal":
+        """Start from a guess of the posterior's standard deviations."""
+        factor = np.eye(len(position)) * spread
+        return cls(position.copy(), factor @ factor.T, factor)
+
+    def walk(self, position: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+        """Propose a random-walk step. The second value is the log of the Hastings correction."""
+        size = len(position)
+        step = math.exp(self.log_step) * 2.38 / math.sqrt(size)
+        return position + step * (self.factor @ rng.standard_normal(size)), 0.0
+
+    def leap(self, position: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+        """Propose independently of `position`, from a Student-t with the learnt centre and scale."""
+        size = len(position)
+        new = rng.standard_normal(size) * math.sqrt(_DEGREES / rng.chisquare(_DEGREES))
+        old = linalg.forward(self.factor, position - self.mean)
+        correction = 0.5 * (_DEGREES + size) * math.log((_DEGREES + new @ new) / (_DEGREES + old @ old))
+        return self.mean + self.factor @ new, correction
+
+    def tune(self, log_ratio: float) -> None:
+        """Move the walk's step toward 30% acceptance."""
+        self.tuned += 1
+        self.log_step += (probability(log_ratio) - 0.3) * min(0.5, 2 / self.tuned**0.6)
+
+    def learn(self, position: Floats) -> None:
+        """Add a position to the picture. Later positions weigh more, so the start is forgotten."""
+        self.seen += 1
+        weight = 3 / (self.seen + 10 + 5 * len(position))
+        gap = position - self.mean
+        self.mean = self.mean + weight * gap
+        self.covariance = (1 - weight) * (self.covariance + weight * np.outer(gap, gap))
+        self.factor = linalg.cholesky(self.covariance + 1e-10 * np.eye(len(gap)))

@@ -1,0 +1,25 @@
+"""Exact Polya-Gamma draws, which make a logistic likelihood Gaussian."""
+
+import numpy as np
+from polyagamma import random_polyagamma
+
+from geobayes.core.arrays import Floats
+
+_LARGEST_TILT = 150.0
+
+
+def draw_polya_gamma(trials: Floats, tilt: Floats, rng: np.random.Generator) -> Floats:
+    """Draw PG(trials, tilt) for whole numbers of trials.
+
+    The package's default methods are biased, so Devroye's is forced. That one is wrong beyond a tilt of about
+    175 and hangs on NaN. At such tilts PG(h, z) is inverse Gaussian to within exp(-|z|), and is drawn as that.
+    """
+    size = np.abs(tilt)
+    if size.max() < _LARGEST_TILT:
+        return random_polyagamma(trials, size, method="devroye", random_state=rng, disable_checks=True)
+    if not np.isfinite(size).all():
+        raise FloatingPointError("The linear predictor is not finite")
+    far = size >= _LARGEST_TILT
+    draws = draw_polya_gamma(trials, np.where(far, 0.0, size), rng)
+    draws[far] = rng.wald(trials[far] / (2 * size[far]), trials[far] ** 2 / 4)
+    return draws

@@ -1,0 +1,139 @@
+"""Priors: how users write them, and their densities."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobayes.core.arrays import Floats
+from geobayes.core.specs import choose, split_spec
+from geobayes.errors import GeoBayesError
+
+# Each distribution's arguments, and the shorter forms that mean "with the default scales".
+_ARGUMENTS = {
+    "normal": ("MEAN", "SD"),
+    "t": ("DF", "MEAN", "SCALE"),
+    "cauchy": ("MEAN", "SCALE"),
+    "uniform": ("LO", "HI"),
+    "lognormal": ("LOGMEAN", "LOGSD"),
+    "gamma": ("SHAPE", "RATE"),
+    "invgamma": ("SHAPE", "SCALE"),
+    "invchi2": ("DF", "SCALE"),
+    "halfcauchy": ("SCALE",),
+    "invwishart": ("DF", "SCALE"),
+}
+_SHORT_FORMS = {"normal": 0, "cauchy": 0, "t": 1}
+POSITIVE = ("uniform", "lognormal", "gamma", "invgamma", "invchi2", "halfcauchy")
+"""The distributions that suit any positive parameter."""
+
+INTERCEPT_SCALE, SLOPE_SCALE = 10.0, 2.5
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A named distribution and its numbers, as in `uniform:10,1000`."""
+
+    name: str
+    numbers: tuple[float, ...] = ()
+
+    @classmethod
+    def parse(cls, text: str, allowed: Sequence[str], parameter: str) -> "Prior":
+        """Read a prior for `parameter`, which may take the `allowed` distributions."""
+        name, numbers = split_spec(text, allowed, f"prior for {parameter}")
+        arguments = _ARGUMENTS[name]
+        usage = f"Write {parameter}={name}:{','.join(arguments)}"
+        if len(numbers) not in (len(arguments), _SHORT_FORMS.get(name)):
+            raise GeoBayesError(f"The prior '{text}' has {len(numbers)} number(s). {usage}.")
+        for argument, number in zip(arguments, numbers, strict=False):
+            if argument not in ("MEAN", "LOGMEAN", "LO") and number <= 0:
+                raise GeoBayesError(f"In the prior '{text}', {argument} must be above 0. {usage}.")
+        if name == "uniform" and not 0 <= numbers[0] < numbers[1]:
+            raise GeoBayesError(f"The prior '{text}' needs 0 <= LO < HI. {usage}.")
+        return cls(name, numbers)
+
+    def __str__(self) -> str:
+        return f"{self.name}:{','.join(f'{number:.10g}' for number in self.numbers)}".rstrip(":")
+
+    def value(self, free: float) -> float:
+        """Map the real line onto a positive parameter's support: logit scale if uniform, else log scale."""
+        if self.name == "uniform":
+            low, high = self.numbers
+            return low + (high - low) * math.exp(-_softplus(-free))
+        return math.exp(free)
+
+    def free(self, value: float) -> float:
+        """Invert `value`. A value outside the support is brought just inside it."""
+        if self.name == "uniform":
+            low, high = self.numbers
+            share = min(max((value - low) / (high - low), 1e-6), 0.95)
+            return math.log(share / (1 - share))
+        return math.log(value)
+
+    def log_density(self, free: float) -> float:
+        """Return the log density of a positive parameter on its free scale, up to a constant."""
+        a, b = self.numbers[0], self.numbers[-1]
+        match self.name:
+            case "uniform":
+                return -_softplus(free) - _softplus(-free)
+            case "lognormal":
+                return -0.5 * ((free - a) / b) ** 2
+            case "gamma":
+                return a * free - b * math.exp(free)
+            case "invgamma":
+                return -a * free - b * math.exp(-free)
+            case "invchi2":
+                return -0.5 * a * (free + b * math.exp(-free))
+            case _:
+                return free - _softplus(2 * (free - math.log(a)))
+
+
+def _softplus(x: float) -> float:
+    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+
+
+def parse_priors(given: Mapping[str, str], allowed: Mapping[str, Sequence[str]]) -> dict[str, Prior]:
+    """Read a user's priors, given which distributions each of a model's parameters may take."""
+    names = {choose(name, allowed, "parameter in --prior (priors= in Python)"): text for name, text in given.items()}
+    return {name: Prior.parse(text, allowed[name], name) for name, text in names.items()}
+
+
+@dataclass(frozen=True)
+class CoefficientPrior:
+    """Independent normal or Student-t priors on `basis @ b`, where b are the standardised coefficients.
+
+    Samplers always work with b, which is well conditioned; `to_user @ b` is on the user's scale.
+    The basis is the identity for a default prior, and `to_user` for one that the user gave.
+    """
+
+    mean: Floats
+    scale: Floats
+    basis: Floats
+    to_user: Floats
+    degrees: float = math.inf
+
+    @classmethod
+    def resolve(
+        cls, prior: Prior | None, to_user: Floats, *, intercept: bool, slope_scale: float = SLOPE_SCALE
+    ) -> "CoefficientPrior":
+        """Apply a prior with a mean and scale on the user's scale, and any other with the default scales."""
+        prior = prior or Prior("normal")
+        size = len(to_user)
+        degrees = {"normal": math.inf, "cauchy": 1.0}.get(prior.name) or prior.numbers[0]
+        if len(prior.numbers) >= 2:
+            return cls(np.full(size, prior.numbers[-2]), np.full(size, prior.numbers[-1]), to_user, to_user, degrees)
+        scale = np.full(size, slope_scale)
+        scale[: int(intercept)] = max(INTERCEPT_SCALE, slope_scale)
+        return cls(np.zeros(size), scale, np.eye(size), to_user, degrees)
+
+    def gaussian(self, weights: Floats | float = 1.0) -> tuple[Floats, Floats]:
+        """Return b's precision, and precision times mean, given the weights of the normal scale mixture."""
+        scaled = self.basis.T * (weights / self.scale**2)
+        return scaled @ self.basis, scaled @ self.mean
+
+    def draw_weights(self, coefficients: Floats, rng: np.random.Generator) -> Floats:
+        """Draw the precision multipliers that make a Student-t prior normal. They are 1 under a normal prior."""
+        if math.isinf(self.degrees):
+            return np.ones(len(self.mean))
+        squares = ((self.basis @ coefficients - self.mean) / self.scale) ** 2
+        return rng.gamma((self.degrees + 1) / 2, 2 / (self.degrees + squares))

@@ -1,0 +1,143 @@
+"""Dense and knot-based correlation structures of a field at its sites.
+
+A structure's `at(range)` is the correlation matrix K at that range, held in whichever form is cheap.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from geobayes.core import linalg
+from geobayes.core.arrays import Floats
+from geobayes.core.kernels import JITTER, Kernel, distances
+
+Solver = tuple[Callable[[Floats], Floats], float]
+"""A function that applies a matrix's inverse to (sites, k) columns, and half the matrix's log determinant."""
+
+
+@dataclass(frozen=True)
+class DenseCorrelation:
+    """K in full."""
+
+    matrix: Floats
+
+    def times(self, vector: Floats) -> Floats:
+        """Return K vector."""
+        return self.matrix @ vector
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """Draw from N(0, K)."""
+        return linalg.cholesky(self.matrix) @ rng.standard_normal(len(self.matrix))
+
+    def with_noise(self, variance: float, noise: Floats) -> Solver:
+        """Factorise variance K + diag(noise)."""
+        total = variance * self.matrix
+        total.flat[:: len(total) + 1] += noise
+        factor = linalg.cholesky(total)
+        return (lambda columns: linalg.solve(factor, columns)), linalg.half_log_determinant(factor)
+
+    def kriging(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return (A, B): a point with correlations r to the anchors has mean r'A and explained variance r'Br."""
+        factor = linalg.cholesky(self.matrix)
+        return linalg.solve(factor, values), linalg.inverse(factor)
+
+
+@dataclass(frozen=True)
+class LowRankCorrelation:
+    """K = F F' + diag(residual), where F = r L'^-1, r are correlations to the knots and L L' those among them."""
+
+    loadings: Floats
+    residual: Floats
+    knot_factor: Floats
+
+    def times(self, vector: Floats) -> Floats:
+        """Return K vector."""
+        return self.loadings @ (vector @ self.loadings) + self.residual * vector
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """Draw from N(0, K)."""
+        sites, knots = self.loadings.shape
+        return self.loadings @ rng.standard_normal(knots) + np.sqrt(self.residual) * rng.standard_normal(sites)
+
+    def _capacitance(self, variance: float, diagonal: Floats) -> tuple[Floats, Floats]:
+        scaled = self.loadings / diagonal[:, None]
+        return scaled, linalg.cholesky(np.eye(scaled.shape[1]) + variance * (self.loadings.T @ scaled))
+
+    def with_noise(self, variance: float, noise: Floats) -> Solver:
+        """Factorise variance K + diag(noise) by Woodbury's identity."""
+        diagonal = variance * self.residual + noise
+        scaled, factor = self._capacitance(variance, diagonal)
+
+        def solve(columns: Floats) -> Floats:
+            return columns / diagonal[:, None] - scaled @ (variance * linalg.solve(factor, scaled.T @ columns))
+
+        return solve, linalg.half_log_determinant(factor) + 0.5 * float(np.log(diagonal).sum())
+
+    def kriging(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return (A, B): a point with correlations r to the anchors has mean r'A and explained variance r'Br."""
+        scaled, factor = self._capacitance(1.0, self.residual)
+        explained = linalg.backward(self.knot_factor, np.eye(len(factor)) - linalg.inverse(factor))
+        weights = linalg.backward(self.knot_factor, linalg.solve(factor, scaled.T @ values))
+        return weights, linalg.backward(self.knot_factor, explained.T)
+
+
+@dataclass(frozen=True)
+class Exact:
+    """The kernel itself, at sites (n, dimensions)."""
+
+    kernel: Kernel
+    sites: Floats
+    nugget: float = 0.0
+
+    @property
+    def anchors(self) -> Floats:
+        """The points through which a new location sees the field."""
+        return self.sites
+
+    @cached_property
+    def _distances(self) -> Floats:
+        return distances(self.sites, self.sites)
+
+    def at(self, range_: float) -> DenseCorrelation:
+        """Return K at this range."""
+        return DenseCorrelation(self.kernel.matrix(self._distances, range_, self.nugget))
+
+
+@dataclass(frozen=True)
+class Knots:
+    """The predictive process on `anchors`, with each site's variance restored to 1."""
+
+    kernel: Kernel
+    sites: Floats
+    anchors: Floats
+    nugget: float = 0.0
+
+    @cached_property
+    def _distances(self) -> tuple[Floats, Floats]:
+        return distances(self.anchors, self.anchors), distances(self.anchors, self.sites)
+
+    def at(self, range_: float) -> LowRankCorrelation:
+        """Return K at this range."""
+        among, across = self._distances
+        factor = linalg.cholesky(self.kernel.matrix(among, range_))
+        loadings = linalg.forward(factor, self.kernel(across, range_)).T
+        residual = np.maximum(1 - np.einsum("ij,ij->i", loadings, loadings), 0) + JITTER + self.nugget
+        return LowRankCorrelation(loadings, residual, factor)
+
+
+def cover(sites: Floats, count: int) -> Floats:
+    """Choose `count` knots that cover the sites: the farthest-point choice, relaxed by Lloyd's algorithm."""
+    if count >= len(sites):
+        return sites
+    chosen = [int(np.linalg.norm(sites - sites.mean(axis=0), axis=1).argmin())]
+    gap = np.full(len(sites), np.inf)
+    while len(chosen) < count:
+        gap = np.minimum(gap, distances(sites[chosen[-1:]], sites)[0])
+        chosen.append(int(gap.argmax()))
+    knots = sites[chosen]
+    for _ in range(10):
+        owner = distances(sites, knots).argmin(axis=1)
+        knots = np.array([sites[owner == k].mean(axis=0) if (owner == k).any() else knots[k] for k in range(count)])
+    return knots

@@ -1,0 +1,134 @@
+"""What the models share: the way from points to a fit."""
+
+import dataclasses
+import platform
+import secrets
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from typing import Any, ClassVar
+
+import numpy as np
+
+from geobayes._version import __version__
+from geobayes.core.chains import Sampling
+from geobayes.core.executor import one_thread
+from geobayes.core.specs import choose
+from geobayes.errors import GeoBayesError, collecting, notify
+from geobayes.geo.points import read_points
+from geobayes.geo.rasters import open_covariates
+from geobayes.models.intake import Response, take_in
+from geobayes.progress import Listener, report, showing
+from geobayes.results.contents import Contents
+from geobayes.results.description import Description
+from geobayes.results.fit import Covariates, Fit
+from geobayes.results.folder import timed
+from geobayes.results.posterior import shortfall, summarise
+from geobayes.results.survey import Survey
+
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "geopandas", "formulaic")
+
+
+class FrozenMapping(dict[str, Any]):
+    """A dictionary that refuses change, so that a model holding one stays immutable and hashable."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> Any:
+        raise TypeError("A model cannot be changed. Make a new one, for instance with dataclasses.replace.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenMapping, (dict(self),)
+
+
+def make_sampling(seed: int | None, **settings: Any) -> Sampling:
+    """Return sampling settings, with a fresh seed if none is given. The fit records it."""
+    return Sampling(secrets.randbelow(2**31) if seed is None else seed, **settings)
+
+
+@dataclasses.dataclass(frozen=True)
+class Model(Description):
+    """An immutable description of a model, whose fields are plain data that a saved fit can hold."""
+
+    _samplers: ClassVar[Sequence[str]] = ("auto",)
+    _reports_criteria: ClassVar[bool] = False
+
+    def _set(self, **values: Any) -> None:
+        """Put fields into their normal form, while the model is being made."""
+        for name, value in values.items():
+            object.__setattr__(self, name, FrozenMapping(value) if isinstance(value, Mapping) else value)
+
+    @property
+    @abstractmethod
+    def _responses(self) -> Sequence[Response]:
+        """What is modelled."""
+
+    @abstractmethod
+    def _sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
+        """Return the posterior's groups, and the priors and methods as used."""
+
+    def fit(
+        self,
+        data: Any,
+        *,
+        covariates: Covariates = None,
+        crs: Any = None,
+        seed: int | None = None,
+        chains: int | None = None,
+        draws: int | None = None,
+        warmup: int | None = None,
+        sampler: str = "auto",
+        jobs: int | None = None,
+        progress: bool | Listener = True,
+    ) -> Fit:
+        """Fit the model to points, given as a GeoDataFrame or as a file that `read_points` reads.
+
+        `covariates` maps formula variables that are not columns to rasters. `crs` is for inputs that have none.
+        Without `draws` (per chain), sampling goes on until it has converged. The same `seed` gives the same
+        numbers, whatever the number of processes (`jobs`). `progress` may be a function of (stage, done, total).
+        """
+        sampling = make_sampling(seed, chains=chains, draws=draws, warmup=warmup, jobs=jobs)
+        with collecting() as notices, showing(progress):
+            return self._fit(self._take_in(data, covariates, crs), sampling, sampler, notices)
+
+    def _take_in(self, data: Any, covariates: Covariates, crs: Any) -> Survey:
+        points = read_points(data, crs=crs)
+        opened = open_covariates(covariates, crs="local" if points.crs is None else crs)
+        return take_in(points, self._formulas, self._responses, opened)
+
+    def _fit(self, survey: Survey, sampling: Sampling, sampler: str, notices: Sequence[str] = ()) -> Fit:
+        sampler = choose(sampler, self._samplers, "sampler for this model")
+        seconds: dict[str, float] = {}
+        with timed(seconds, "sampling"), one_thread():
+            try:
+                sampled = self._sample(survey, sampling, sampler)
+            except (np.linalg.LinAlgError, FloatingPointError) as error:
+                raise GeoBayesError(
+                    f"The sampler met numbers that it cannot handle ({error}). Use the exponential kernel and the "
+                    "default priors, and look for extreme values among the covariates and offsets."
+                ) from error
+        report("Checking convergence", 0, 1)
+        with timed(seconds, "diagnostics"):
+            posterior = sampled.groups["posterior"]
+            summary = sampled.tables["summary"] if "summary" in sampled.tables else summarise(posterior)
+            if fault := shortfall(summary):
+                notify(fault)
+            record = {
+                "model": type(self).__name__,
+                "settings": {field.name: getattr(self, field.name) for field in dataclasses.fields(self)},
+                "versions": {"geobayes": __version__, "python": platform.python_version()}
+                | {name: metadata.version(name) for name in _LIBRARIES},
+                "seed": int(sampling.seed),
+                "chains": posterior.sizes["chain"],
+                "draws": posterior.sizes["draw"],
+                "converged": fault is None,
+                "warnings": list(notices),
+                "seconds": seconds,
+            }
+            fit = Fit(self, Contents(record, tables={"summary": summary}) | survey.pack() | sampled)
+            if self._reports_criteria:
+                fit.criteria()
+        return fit

@@ -1,0 +1,48 @@
+"""Progress of long steps: code reports it here, and whoever started the work decides how it is shown."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Listener = Callable[[str, int, int], None]
+"""Called with the stage's name, the units done and the units in all."""
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+def report(stage: str, done: int, total: int) -> None:
+    """Tell the current listener, if any, how far a stage has come."""
+    listener = _listener.get()
+    if listener is not None:
+        listener(stage, done, total)
+
+
+@contextmanager
+def showing(progress: bool | Listener) -> Iterator[None]:
+    """Send progress to a listener, to nobody (False), or to the current listener or else a bar (True)."""
+    if progress is True:
+        if _listener.get() is not None:
+            yield
+        else:
+            with _bar() as listener, showing(listener):
+                yield
+        return
+    token = _listener.set(progress or (lambda stage, done, total: None))
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def _bar() -> Iterator[Listener]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    if not (console.is_terminal or console.is_jupyter):
+        yield lambda stage, done, total: None
+        return
+    with Progress(console=console, transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task("Starting", total=None)
+        yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)

@@ -1,0 +1,47 @@
+"""What a fit needs to know of the model that made it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+
+from geobayes.core.arrays import Floats
+from geobayes.formula.syntax import Parsed
+from geobayes.results.contents import Contents
+from geobayes.results.surface import Surface
+from geobayes.results.survey import Survey
+
+if TYPE_CHECKING:
+    from geobayes.results.fit import Fit
+
+
+class Description(ABC):
+    """The side of a model that faces its fits. These members are private to geobayes."""
+
+    @property
+    @abstractmethod
+    def _formulas(self) -> Sequence[Parsed]:
+        """Every formula of the model. The first is that of the mapped quantity."""
+
+    @property
+    @abstractmethod
+    def _quantities(self) -> Sequence[str]:
+        """The names of the mapped quantities."""
+
+    @property
+    @abstractmethod
+    def _title(self) -> str:
+        """The model in a few words."""
+
+    @abstractmethod
+    def _surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:
+        """Return the predictor, with `count` posterior draws or else all that were kept."""
+
+    def _site_columns(self, contents: Contents, survey: Survey) -> dict[str, Floats]:
+        """Return the model's own additions to the `sites` layer."""
+        return {}
+
+    def _layers(self, fit: "Fit") -> dict[str, gpd.GeoDataFrame]:
+        """Return the model's own layers of `results.gpkg`."""
+        return {}

@@ -1,0 +1,162 @@
+"""The result of fitting any model."""
+
+import copy
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import xarray as xr
+
+from geobayes.core.executor import one_thread
+from geobayes.errors import collecting
+from geobayes.geo.atomic import refuse_existing
+from geobayes.geo.grid import Grid
+from geobayes.geo.points import read_points
+from geobayes.geo.rasters import open_covariates
+from geobayes.geo.space import LOCAL
+from geobayes.progress import Listener, showing
+from geobayes.results import maps, points, statistics
+from geobayes.results.contents import Contents
+from geobayes.results.description import Description
+from geobayes.results.folder import FIT_FILES, Folder
+from geobayes.results.narrative import narrate
+from geobayes.results.statistics import Thresholds
+from geobayes.results.storage import write_contents
+from geobayes.results.surface import Surface
+from geobayes.results.survey import Survey
+
+PREDICTION_DRAWS = 1000
+Covariates = Mapping[str, Any] | None
+
+
+class Fit:
+    """A fitted model. It comes from a model's `fit` or from `load`; print it for a readable summary.
+
+    Wherever a method takes `covariates`, that maps a formula variable to a raster file, to `(file, band)`,
+    to an `xarray.DataArray`, or to a constant. `crs` is for any of the method's inputs that has none.
+    """
+
+    def __init__(self, model: Description, contents: Contents) -> None:
+        self._model, self._contents = model, contents
+        self._survey = Survey.unpack(contents)
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        return self._model
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The parameters' draws, (chain, draw, ...), as ArviZ expects."""
+        return self._contents.groups["posterior"].copy()
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """Versions, settings, priors, seed, row counts, warnings and times: what `run.json` holds."""
+        return copy.deepcopy(self._contents.record)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every parameter has a bulk ESS of 400 and an R-hat under 1.01."""
+        return self._contents.record["converged"]
+
+    def __str__(self) -> str:
+        return narrate(self)
+
+    def __repr__(self) -> str:
+        return f"<Fit: {self._model._title}; {'converged' if self.converged else 'not converged'}>"
+
+    @cached_property
+    def _predictor(self) -> Surface:
+        return self._model._surface(self._contents, self._survey, PREDICTION_DRAWS)
+
+    def _own_crs(self, crs: Any) -> Any:
+        """Beside data in local coordinates, a layer with no CRS is local too."""
+        return LOCAL if crs is None and self._survey.crs is None else crs
+
+    def _plan(self, grid: Grid, covariates: Covariates, exceedance: Thresholds | None, crs: Any) -> maps.MapPlan:
+        opened = open_covariates(covariates, crs=self._own_crs(crs))
+        thresholds = statistics.read_thresholds(exceedance)
+        return maps.MapPlan.checked(grid, opened, thresholds, self._survey, self._predictor.design)
+
+    def summary(self) -> pd.DataFrame:
+        """Return each parameter's mean, sd, quantiles and diagnostics, indexed by its name."""
+        return self._contents.tables["summary"].set_index("parameter")
+
+    def criteria(self) -> pd.Series:
+        """Return WAIC and PSIS-LOO (`waic`, `looic`; lower is better), their errors and effective parameters."""
+        record = self._contents.record
+        if "criteria" not in record:
+            surface = self._model._surface(self._contents, self._survey, None)
+            record["criteria"] = points.information_criteria(surface, self._survey)
+        return pd.Series(record["criteria"], dtype=float)
+
+    @cached_property
+    def _sites(self) -> gpd.GeoDataFrame:
+        surface = self._model._surface(self._contents, self._survey, None)
+        columns = statistics.as_columns(points.describe_sites(surface, self._survey), surface.names)
+        return statistics.attach(self._survey.places, columns | self._model._site_columns(self._contents, self._survey))
+
+    def sites(self) -> gpd.GeoDataFrame:
+        """Return a row for each distinct location, in order of first appearance and in the input's CRS."""
+        return self._sites.copy()
+
+    def predict(
+        self, data: Any, *, covariates: Covariates = None, exceedance: Thresholds | None = None, crs: Any = None
+    ) -> gpd.GeoDataFrame:
+        """Predict at points, given as a GeoDataFrame or a file. The result keeps their columns, index and CRS.
+
+        `exceedance` adds, for each threshold, the probability that the quantity is above it.
+        """
+        crs, thresholds = self._own_crs(crs), statistics.read_thresholds(exceedance)
+        layer, surface = read_points(data, crs=crs), self._predictor
+        rows = points.new_rows(layer, self._survey, self._model._formulas, open_covariates(covariates, crs=crs))
+        with one_thread():
+            table = statistics.tabulate(surface.draws(rows), len(layer), len(surface.names), thresholds)
+        points.notify_unpredicted(table[:, 0, 0])
+        return statistics.attach(layer, statistics.as_columns(table, surface.names, thresholds))
+
+    def predict_raster(
+        self,
+        grid: Grid,
+        *,
+        covariates: Covariates = None,
+        exceedance: Thresholds | None = None,
+        crs: Any = None,
+        jobs: int | None = None,
+        progress: bool | Listener = True,
+    ) -> xr.Dataset:
+        """Predict over a grid, in memory, with variables such as `prevalence_mean` and `prevalence_exceeds_0.3`.
+
+        For a map that is too large for memory, or to get a GeoTIFF, use `export`.
+        """
+        with showing(progress):
+            return maps.map_in_memory(self._predictor, self._plan(grid, covariates, exceedance, crs), jobs)
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the fit, with the data that it was made from, to a NetCDF file that `load` reads."""
+        refuse_existing([Path(path)], overwrite)
+        write_contents(Path(path), self._contents)
+
+    def export(
+        self,
+        folder: str | Path,
+        *,
+        grid: Grid | None = None,
+        covariates: Covariates = None,
+        exceedance: Thresholds | None = None,
+        crs: Any = None,
+        overwrite: bool = False,
+        jobs: int | None = None,
+        progress: bool | Listener = True,
+    ) -> list[Path]:
+        """Write the files that the command line writes, with a map if there is a grid, and return their paths."""
+        with collecting() as notices, showing(progress):
+            rasters = [] if grid is None else maps.raster_names(self._model._quantities)
+            out = Folder.claim(folder, [*FIT_FILES, *rasters], overwrite=overwrite)
+            out.write_fit(self, None if grid is None else self._plan(grid, covariates, exceedance, crs), jobs)
+            out.write_record(self._contents.record, notices)
+        return out.written

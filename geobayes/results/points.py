@@ -1,0 +1,85 @@
+"""Results at points: the survey's own sites, and new ones."""
+
+from collections.abc import Mapping, Sequence
+
+import geopandas as gpd
+import numpy as np
+from scipy import sparse
+
+from geobayes.core import diagnostics
+from geobayes.core.arrays import Floats
+from geobayes.errors import notify
+from geobayes.formula.syntax import Parsed
+from geobayes.geo.columns import name_rows
+from geobayes.geo.rasters import Covariate
+from geobayes.geo.space import align, check_overlap, embed
+from geobayes.results.statistics import describe
+from geobayes.results.surface import Surface, log_likelihood
+from geobayes.results.survey import Rows, Survey
+from geobayes.results.variables import gather, lookup, match_covariates
+
+_SITES_AT_ONCE = 500
+
+
+def describe_sites(surface: Surface, survey: Survey) -> Floats:
+    """Return (sites, q, statistics) of each site's mean over its rows, weighted by their trials or exposure."""
+    count, q = len(survey.places), len(surface.names)
+    weight = np.where(np.isfinite(survey.y) & (survey.size > 0), survey.size, 1e-12)
+    tables = []
+    for first in range(0, count, _SITES_AT_ONCE):
+        rows = np.flatnonzero((survey.site >= first) & (survey.site < first + _SITES_AT_ONCE))
+        site = survey.site[rows] - first
+        means = np.zeros((site.max() + 1, q, surface.count))
+        for batch, draws in surface.draws(survey.rows(rows)):
+            for j in range(q):
+                share = weight[rows[batch], j] / np.bincount(site, weight[rows, j])[site[batch]]
+                present, position = np.unique(site[batch], return_inverse=True)
+                means[present, j] += sparse.csr_array((share, (position, np.arange(len(batch))))) @ draws[:, j]
+        tables.append(describe(means))
+    return np.concatenate(tables)
+
+
+def new_rows(
+    points: gpd.GeoDataFrame, survey: Survey, formulas: Sequence[Parsed], covariates: Mapping[str, Covariate]
+) -> Rows:
+    """Prepare points for prediction. A covariate that is given takes the place of a column of the same name."""
+    matched = match_covariates(formulas, covariates)
+    for name in matched:
+        if column := lookup(points.columns, name):
+            notify(f"The covariate given for '{name}' is used in place of the points' column '{column}'.")
+    placed = align(points.geometry, survey.crs, what="the points to predict at")
+    located = ~(placed.isna() | placed.is_empty).to_numpy()
+    check_overlap(survey.places.geometry, placed[located], what="the points to predict at")
+    coordinates = np.full((len(points), survey.coordinates.shape[1]), np.nan)
+    coordinates[located] = embed(placed[located])
+    return Rows(gather(points, formulas, matched), coordinates)
+
+
+def notify_unpredicted(missing: Floats) -> None:
+    """Say which rows of a result column are empty."""
+    if (empty := np.isnan(missing)).any():
+        notify(
+            f"{empty.sum()} of {len(empty)} points lack a location or a covariate value, "
+            f"and have no prediction: {name_rows(empty)}."
+        )
+
+
+def information_criteria(surface: Surface, survey: Survey) -> dict[str, float]:
+    """Return WAIC and PSIS-LOO on the deviance scale, where lower is better. The unit left out is a row."""
+    blocks = []
+    for batch, responses in surface.outcomes(survey.rows(slice(None))):
+        for j, outcomes in enumerate(responses):
+            seen = np.isfinite(survey.y[batch, j])
+            values = log_likelihood(outcomes, survey.y[batch, j], survey.size[batch, j])
+            blocks.append(diagnostics.pointwise_criteria(values[seen]))
+    fitted, penalty, left_out, shape = np.hstack(blocks)
+    root = np.sqrt(len(fitted))
+    return {
+        "waic": float(-2 * (fitted - penalty).sum()),
+        "waic_se": float(2 * root * (fitted - penalty).std()),
+        "p_waic": float(penalty.sum()),
+        "looic": float(-2 * left_out.sum()),
+        "looic_se": float(2 * root * left_out.std()),
+        "p_loo": float((fitted - left_out).sum()),
+        "unreliable_rows": int((shape > 0.7).sum()),
+    }

@@ -1,0 +1,105 @@
+"""The one predictor: posterior draws of a model's quantities, and of its responses, at any rows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.core.families import Family
+from geobayes.core.kriging import Field
+from geobayes.formula.design import Design
+from geobayes.results.survey import Rows
+
+_BATCH_VALUES = 2**18
+
+
+@dataclass(frozen=True)
+class Member:
+    """Draws from one model: `coefficients` (terms, q, draws), `dispersion` (q, draws) and a field of q columns.
+
+    A fit is one member; an ensemble has several, each with a share of the draws that matches its weight.
+    """
+
+    families: Sequence[Family]
+    coefficients: Floats
+    field: Field | None
+    dispersion: Floats | None = None
+
+    def linear(self, matrix: Floats, offset: Floats, coordinates: Floats, site: Integers | None) -> Floats:
+        """Draw the linear predictor, (rows, q, draws)."""
+        terms, q, draws = self.coefficients.shape
+        fixed = (matrix @ self.coefficients.reshape(terms, q * draws)).reshape(-1, q, draws)
+        if offset.any():
+            fixed += offset[:, None, None]
+        if self.field is None:
+            return fixed
+        if site is not None:
+            return fixed + self.field.values[site]
+        linear = self.field.at(coordinates)
+        linear += fixed
+        return linear
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The predictive distribution of one response at some rows: a mixture over the draws (rows, draws) of z."""
+
+    family: Family
+    linear: Floats
+    dispersion: Floats | float = 1.0
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Posterior draws of link^-1(x'coefficients + offset + field) for each named quantity."""
+
+    names: Sequence[str]
+    design: Design
+    members: Sequence[Member]
+
+    @property
+    def count(self) -> int:
+        """The number of draws."""
+        return sum(member.coefficients.shape[2] for member in self.members)
+
+    def _linear(self, rows: Rows) -> Iterator[tuple[Integers, list[Floats]]]:
+        """Yield positions of rows with no missing value, in batches that stay in cache, and each member's draws."""
+        matrix, offset = self.design.build(rows.frame)
+        usable = np.flatnonzero(np.isfinite(matrix.sum(axis=1) + offset + rows.coordinates.sum(axis=1)))
+        size = max(16, _BATCH_VALUES // (self.count * len(self.names)))
+        for start in range(0, len(usable), size):
+            batch = usable[start : start + size]
+            site = None if rows.site is None else rows.site[batch]
+            yield batch, [m.linear(matrix[batch], offset[batch], rows.coordinates[batch], site) for m in self.members]
+
+    def means(self, linear: Sequence[Floats]) -> Floats:
+        """Turn the members' linear predictors into the quantities (rows, q, draws), overwriting them."""
+        for member, values in zip(self.members, linear, strict=True):
+            for column, family in enumerate(member.families):
+                values[:, column] = family.link.mean(values[:, column])
+        return linear[0] if len(linear) == 1 else np.concatenate(linear, axis=2)
+
+    def draws(self, rows: Rows) -> Iterator[tuple[Integers, Floats]]:
+        """Yield positions of rows and their quantities (rows, q, draws). Rows with a missing value never come."""
+        for batch, linear in self._linear(rows):
+            yield batch, self.means(linear)
+
+    def outcomes(self, rows: Rows) -> Iterator[tuple[Integers, list[list[Outcome]]]]:
+        """Yield positions of rows and, for each response, each member's predictive distribution."""
+        for batch, linear in self._linear(rows):
+            yield (
+                batch,
+                [
+                    [
+                        Outcome(m.families[j], z[:, j].astype(float), 1.0 if m.dispersion is None else m.dispersion[j])
+                        for m, z in zip(self.members, linear, strict=True)
+                    ]
+                    for j in range(len(self.names))
+                ],
+            )
+
+
+def log_likelihood(outcomes: Sequence[Outcome], y: Floats, size: Floats) -> Floats:
+    """Return log p(y | draw), (rows, draws), for one response."""
+    return np.hstack([o.family.log_density(y[:, None], size[:, None], o.linear, o.dispersion) for o in outcomes])

@@ -1,0 +1,1 @@
+"""Samplers for spatial logistic regression with a bridge or Gaussian process."""

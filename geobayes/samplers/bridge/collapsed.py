@@ -1,0 +1,88 @@
+"""The default prevalence sampler: Polya-Gamma weights, then variance and range with all else integrated out."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from geobayes.core import metropolis
+from geobayes.core.arrays import Floats
+from geobayes.core.chains import Sampler
+from geobayes.core.metropolis import Proposal
+from geobayes.core.polya_gamma import draw_polya_gamma
+from geobayes.core.structures import Exact, Knots
+from geobayes.samplers.bridge.problem import Problem
+from geobayes.samplers.bridge.working import Collapsed, WorkingModel
+
+
+@dataclass
+class State:
+    """`position` is what Metropolis moves: two parameters on free scales, of which the range is the second."""
+
+    position: Floats
+    proposal: Proposal
+    coefficients: Floats
+    field: Floats
+    particles: Floats
+    variance: float = 1.0
+    attenuation: float = math.nan
+
+
+class CollapsedSampler(Sampler[State]):
+    """The position is (log variance, free range); the attenuation is integrated into the variance's prior."""
+
+    def __init__(self, problem: Problem, structure: Exact | Knots) -> None:
+        self.problem, self.structure = problem, structure
+        rows = len(problem.site)
+        self._to_sites = sparse.csr_array((np.ones(rows), (problem.site, np.arange(rows))))
+
+    def start(self, rng: np.random.Generator) -> State:
+        position = self.problem.start(rng)
+        coefficients, field = np.zeros(self.problem.matrix.shape[1]), np.zeros(len(self.structure.sites))
+        return State(position, Proposal.around(position, 0.5), coefficients, field, np.empty(0))
+
+    def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
+        problem = self.problem
+        linear = problem.offset + problem.matrix @ state.coefficients + state.field[problem.site]
+        weights = draw_polya_gamma(problem.trials, linear, rng)
+        mixture = problem.coefficient_prior.draw_weights(state.coefficients, rng)
+        working = WorkingModel.given(problem, self._to_sites, weights, mixture)
+        state.coefficients, state.field = self._move(state, working, rng, warmed).draw(rng)
+        if warmed is not None:
+            state.proposal.learn(state.position)
+
+    def _collapse(self, working: WorkingModel, position: Floats) -> tuple[Collapsed, float]:
+        problem = self.problem
+        model = Collapsed(working, self.structure.at(problem.range_prior.value(position[1])), math.exp(position[0]))
+        log_prior = problem.variance_prior.log_density(position[0]) + problem.range_prior.log_density(position[1])
+        return model, model.log_likelihood + log_prior
+
+    def _move(self, state: State, working: WorkingModel, rng: np.random.Generator, warmed: float | None) -> Collapsed:
+        """Update the variance, range and attenuation, and return the working model at the result."""
+        model, log_density = self._collapse(working, state.position)
+        mapped = warmed is None or warmed > 0.3
+        for walking in (not mapped, True, not mapped):
+            position, log_ratio = (state.proposal.walk if walking else state.proposal.leap)(state.position, rng)
+            if not metropolis.in_bounds(position):
+                continue
+            try:
+                other, other_density = self._collapse(working, position)
+            except np.linalg.LinAlgError:  # only at variances too large to matter
+                continue
+            log_ratio += other_density - log_density
+            if metropolis.accept(log_ratio, rng):
+                state.position, model, log_density = position, other, other_density
+            if walking and warmed is not None:
+                state.proposal.tune(log_ratio)
+        state.variance = model.variance
+        state.attenuation = self.problem.draw_attenuation(state.position[0], rng)
+        return model
+
+    def parameters(self, state: State) -> dict[str, Any]:
+        range_ = self.problem.range_prior.value(state.position[1])
+        return self.problem.report(state.coefficients, state.attenuation, state.variance, range_)
+
+    def latent(self, state: State) -> dict[str, Floats]:
+        return {"field": state.field}

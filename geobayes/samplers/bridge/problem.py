@@ -1,0 +1,55 @@
+"""What every prevalence sampler is given, and what it reports."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.core.bridge_mixing import BridgePrior
+from geobayes.core.priors import CoefficientPrior, Prior
+
+
+@dataclass(frozen=True)
+class RootPrior:
+    """A prior on the root of a variance, as a density of the log variance."""
+
+    sd: Prior
+
+    def log_density(self, log_variance: float) -> float:
+        """Return the log density, up to a constant."""
+        return self.sd.log_density(log_variance / 2)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """logit P = offset + matrix b + field[site], with field ~ N(0, variance K(range)).
+
+    `cases`, `trials`, `offset` and `site` are (rows,); `matrix` is the standardised design (rows, terms).
+    """
+
+    cases: Floats
+    trials: Floats
+    matrix: Floats
+    offset: Floats
+    site: Integers
+    coefficient_prior: CoefficientPrior
+    variance_prior: BridgePrior | RootPrior | Prior
+    range_prior: Prior
+    diameter: float
+
+    def start(self, rng: np.random.Generator) -> Floats:
+        """Return a scattered starting value of (log variance, free range)."""
+        return np.array([0.0, self.range_prior.free(self.diameter / 10)]) + rng.uniform(-1, 1, 2)
+
+    def draw_attenuation(self, log_variance: float, rng: np.random.Generator) -> float:
+        """Draw the attenuation given the variance; NaN for a Gaussian process, which has none."""
+        prior = self.variance_prior
+        return prior.draw_attenuation(log_variance, rng) if isinstance(prior, BridgePrior) else math.nan
+
+    def report(self, coefficients: Floats, attenuation: float, variance: float, range_: float) -> dict[str, Any]:
+        """Name one draw's parameters, on the user's scale."""
+        coef = self.coefficient_prior.to_user @ coefficients
+        bridge = {} if math.isnan(attenuation) else {"marginal": attenuation * coef, "attenuation": attenuation}
+        return {"coef": coef, **bridge, "variance": variance, "range": range_}

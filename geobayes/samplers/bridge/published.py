@@ -1,0 +1,55 @@
+"""The particle sampler of Lee and Dunson (section A.2.2), kept as a cross-check and a baseline."""
+
+import numpy as np
+
+from geobayes.core import metropolis
+from geobayes.core.arrays import Floats
+from geobayes.core.bridge_mixing import BridgePrior, attenuation_of, draw_mixing
+from geobayes.core.priors import Prior
+from geobayes.core.structures import Exact, Knots
+from geobayes.samplers.bridge.collapsed import CollapsedSampler, State
+from geobayes.samplers.bridge.problem import Problem
+from geobayes.samplers.bridge.working import Collapsed, WorkingModel
+
+PARTICLES = 20
+
+
+class ParticleSampler(CollapsedSampler):
+    """The position is (log sd of the bridge distribution, free range); the variance is one of 20 particles.
+
+    With a fixed attenuation the first coordinate follows its prior and touches nothing.
+    """
+
+    def __init__(self, problem: Problem, structure: Exact | Knots, prior: BridgePrior) -> None:
+        super().__init__(problem, structure)
+        self._fixed, self._sd_prior = prior.attenuation, Prior("halfcauchy", (prior.scale,))
+
+    def _attenuation(self, position: Floats) -> float:
+        return self._fixed or min(attenuation_of(position[0]), 1 - 1e-12)
+
+    def start(self, rng: np.random.Generator) -> State:
+        state = super().start(rng)
+        state.particles = draw_mixing(self._attenuation(state.position), PARTICLES, rng)
+        state.variance = state.particles[0]
+        return state
+
+    def _weigh(self, working: WorkingModel, position: Floats, particles: Floats) -> tuple[list[Collapsed], float]:
+        range_prior = self.problem.range_prior
+        correlation = self.structure.at(range_prior.value(position[1]))
+        models = [Collapsed(working, correlation, variance) for variance in particles]
+        log_prior = self._sd_prior.log_density(position[0]) + range_prior.log_density(position[1])
+        return models, np.logaddexp.reduce([model.log_likelihood for model in models]) + log_prior
+
+    def _move(self, state: State, working: WorkingModel, rng: np.random.Generator, warmed: float | None) -> Collapsed:
+        models, log_density = self._weigh(working, state.position, state.particles)
+        position, _ = state.proposal.walk(state.position, rng)
+        particles = draw_mixing(self._attenuation(position), PARTICLES, rng)
+        others, other_density = self._weigh(working, position, particles)
+        if metropolis.accept(other_density - log_density, rng):
+            state.position, state.particles, models = position, particles, others
+        if warmed is not None:
+            state.proposal.tune(other_density - log_density)
+        # The variance must come from the particles now in force: the new ones, if they were accepted.
+        chosen = models[int(np.argmax([model.log_likelihood for model in models] + rng.gumbel(size=PARTICLES)))]
+        state.variance, state.attenuation = chosen.variance, self._attenuation(state.position)
+        return chosen

@@ -1,0 +1,71 @@
+import os
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from geobayes import GeoBayesError
+from geobayes.core import chains, diagnostics
+from geobayes.core.chains import Sampler, Sampling, run_chains
+from geobayes.core.executor import Executor
+
+
+class Autoregression(Sampler):
+    warmup, draws = 50, 100
+
+    def start(self, rng):
+        return rng.normal(size=1)
+
+    def step(self, state, rng, warmed):
+        state[:] = 0.9 * state + np.sqrt(1 - 0.81) * rng.normal()
+
+    def parameters(self, state):
+        return {"x": state[0], "fixed": 3.0}
+
+    def latent(self, state):
+        return {"field": np.repeat(state, 10)}
+
+
+def test_sampling_goes_on_until_it_has_converged():
+    draws = run_chains(Autoregression(), Sampling(seed=0)).parameters["x"][:, :, None]
+    assert 100 < draws.shape[1] < chains.MAX_DRAWS
+    assert diagnostics.ess_bulk(draws)[0] >= 400
+    assert diagnostics.rhat(draws)[0] < 1.01
+
+
+def test_sampling_stops_at_the_cap(monkeypatch):
+    monkeypatch.setattr(chains, "MAX_DRAWS", 250)
+    assert run_chains(Autoregression(), Sampling(seed=0)).parameters["x"].shape == (4, 250)
+
+
+def test_latent_draws_are_thinned_to_the_budget_and_stay_aligned(monkeypatch):
+    monkeypatch.setattr(chains, "LATENT_BYTES", 20_000)
+    draws = run_chains(Autoregression(), Sampling(seed=0))
+    assert 10_000 <= draws.latent["field"].nbytes <= 20_000
+    np.testing.assert_allclose(draws.latent["field"][:, :, 0], draws.parameters["x"][:, :: draws.stride], rtol=1e-6)
+
+
+@pytest.mark.parametrize("setting", [{"chains": 0}, {"draws": 1}, {"warmup": -1}, {"jobs": 0}, {"draws": 100.5}])
+def test_bad_settings(setting):
+    with pytest.raises(GeoBayesError, match=next(iter(setting))):
+        Sampling(seed=0, **setting)
+
+
+def test_work_runs_in_other_processes_and_comes_back_in_order():
+    with Executor(10, jobs=2) as executor:
+        results = list(executor.map(lambda shared, task: (shared + task, os.getpid()), range(9)))
+    assert [value for value, _ in results] == list(range(10, 19))
+    assert os.getpid() not in {pid for _, pid in results}
+
+
+def test_a_dead_worker_is_an_error():
+    with pytest.raises(GeoBayesError, match="worker process died"), Executor(None, jobs=2) as executor:
+        list(executor.map(lambda shared, task: os._exit(1), range(2)))
+
+
+def test_psis_gives_the_closed_form_leave_one_out_density():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=20)
+    values = stats.norm.logpdf(y[:, None], rng.normal(y.mean(), 20**-0.5, 20_000))
+    expected = stats.norm.logpdf(y, (y.sum() - y) / 19, np.sqrt(20 / 19))
+    np.testing.assert_allclose(diagnostics.pointwise_criteria(values)[2], expected, atol=0.015)
