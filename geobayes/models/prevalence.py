@@ -87,7 +87,7 @@ class BridgeLogistic(Model):
             knots=_read_knots(self.knots),
         )
         _ = self._formulas
-        if self.knots is not None and self._approximation.name not in ("auto", "knots"):
+        if self._approximation.name not in ("auto", "knots") and self.knots is not None:
             raise GeoBayesError(f"Knots are given, but the approximation is '{self.approximation}'. Leave one out.")
         priors = self._priors
         if self.process == "gaussian" and self.attenuation != "bayes":

@@ -106,7 +106,7 @@ def test_two_sites_match_weighted_draws_from_the_prior(prior, draw):
     a, b = rng.normal(size=(2, count))
     linear = draw.rvs(count, random_state=rng) + np.sqrt(variance) * [a, rho * a + np.sqrt(1 - rho**2) * b]
     chance = special.expit(linear + np.array([[0.3], [-0.2]]))
-    weight = stats.binom.pmf([[1], [6]], 8, chance).prod(axis=0)
+    weight = chance[0] * (1 - chance[0]) ** 7 * chance[1] ** 6 * (1 - chance[1]) ** 2
     # Posterior sds are 0.13 and both effective sample sizes pass 2,000: four standard errors are 0.014.
     np.testing.assert_allclose(fit.sites()["prevalence_mean"], chance @ weight / weight.sum(), atol=0.014)
     row = fit.summary().loc["variance"]

@@ -1,0 +1,32 @@
+"""Write the small fits, of simulated data, that every later release must open.
+
+Run `python -m tests.saved.make` when a model or a format version is added. Files that exist are left alone.
+"""
+
+from pathlib import Path
+
+import geobayes as gb
+from geobayes.results.storage import FORMAT_VERSION
+from tests import simulate
+
+SHORT = {"seed": 1, "chains": 2, "draws": 25, "warmup": 50}
+
+
+def points():
+    data = simulate.survey(sites=12).iloc[[0, 5, 10]]
+    return data.set_geometry(data.translate(400, -250))
+
+
+FITS = {
+    "prevalence": lambda data: gb.BridgeLogistic("cases ~ scale(rain) + cover", trials="tested").fit(data, **SHORT),
+}
+
+if __name__ == "__main__":
+    for name, make in FITS.items():
+        folder = Path(__file__).parent / f"format{FORMAT_VERSION}" / name
+        if not folder.exists():
+            fit = make(simulate.survey(sites=12))
+            fit.save(folder / "fit.nc")
+            fit.summary().to_csv(folder / "summary.csv")
+            fit.sites().filter(regex="_(mean|sd)$").to_csv(folder / "sites.csv", index=False)
+            fit.predict(points()).filter(regex="_(mean|sd)$").to_csv(folder / "predictions.csv", index=False)
