@@ -1,0 +1,1 @@
+"""Road networks: reading them, placing points on them, and searching them."""

@@ -1,0 +1,113 @@
+"""Roads from any layer of lines."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.columns import fold, name_cells, name_rows
+from geobayes.geo.roads.graph import Floats, Graph, Indices, convert, plane_for
+from geobayes.geo.roads.joining import Linework, join
+from geobayes.geo.roads.profiles import DIRECTIONS, HIGHWAYS, TAGS, Profile, tag_text
+from geobayes.geo.space import metres_per_unit
+
+_LEVEL_TAGS = ("bridge", "tunnel", "layer")
+_STRANDED_SHARE = 0.02  # of the length outside the largest part, from which a layer is called broken
+
+
+def read_lines(frame: gpd.GeoDataFrame, profile: Profile, tolerance: float, crossings: bool, label: str) -> Graph:
+    """Make a graph of a layer's lines, joined at shared vertices, across small gaps and, if asked, at crossings."""
+    lines, row = _single_lines(frame, label)
+    tags = _tags(frame)
+    rates = _rates(tags, profile, label)[row]
+    allowed = np.isfinite(rates).any(axis=1)
+    coordinates, line = shapely.get_coordinates(lines[allowed], return_index=True)
+    rates, row = rates[allowed], row[allowed]
+    vertex, places = pd.factorize(coordinates[:, 0] + 1j * coordinates[:, 1], use_na_sentinel=False)
+    xy = np.column_stack([places.real, places.imag])
+    steps = (line[1:] == line[:-1]) & (vertex[1:] != vertex[:-1])
+    ends, line = np.column_stack([vertex[:-1], vertex[1:]])[steps], line[1:][steps]
+    if not len(ends):
+        return Graph.build(xy, ends, rates[line], frame.crs, profile)  # for its message
+
+    plane = plane_for(xy, frame.crs)
+    work = Linework(convert(xy, frame.crs, plane), ends, line, _levels(tags)[row[line]])
+    joined = join(work, tolerance / metres_per_unit(plane), crossings)
+    rates = rates[joined.line]
+    rates[joined.closes_gap] = rates[joined.closes_gap].min(axis=1, keepdims=True)
+    xy = np.concatenate([xy, convert(joined.added, plane, frame.crs)])
+    graph = Graph.build(xy, joined.ends, rates, frame.crs, profile)
+    _notify_parts(graph, label)
+    return graph
+
+
+def _single_lines(frame: gpd.GeoDataFrame, label: str) -> tuple[np.typing.NDArray[np.object_], Indices]:
+    """Take multi-part shapes apart, and give the lines among them with their rows."""
+    shapes, row = shapely.get_parts(frame.geometry.to_numpy(), return_index=True)
+    shapes, member = shapely.get_parts(shapes, return_index=True)  # a collection may hold multi-part shapes
+    row = row[member]
+    is_line = shapely.get_dimensions(shapes) == 1
+    if not is_line.any():
+        raise GeoBayesError(
+            f"There are no lines in {label}. Give a layer of street centre lines, and name it with --roads-layer "
+            "(layer= in Python) if the file has several."
+        )
+    if not is_line.all():
+        notify(
+            f"Points and polygons in {label} are not roads, and were left out: {name_rows(np.unique(row[~is_line]))}."
+        )
+    return shapes[is_line], row[is_line]
+
+
+def _tags(frame: gpd.GeoDataFrame) -> pd.DataFrame:
+    """Give the columns that are named like OpenStreetMap tags, as text."""
+    columns = {
+        fold(name): [tag_text(value) for value in values]
+        for name, values in frame.items()
+        if fold(name) in (*TAGS, *_LEVEL_TAGS)
+    }
+    return pd.DataFrame({"highway": "", "oneway": "", **columns}, index=range(len(frame)), dtype=object)
+
+
+def _rates(tags: pd.DataFrame, profile: Profile, label: str) -> Floats:
+    """Give each row's cost per metre, along its line and against it."""
+    known = tags["highway"].isin(HIGHWAYS)
+    classed = bool(known.any())
+    if classed and not known.all():
+        notify(
+            f"Column 'highway' of {label} names no kind of road in {name_cells(tags['highway'], ~known.to_numpy())}. "
+            "Those lines were left out; give them a kind, such as 'road', to use them."
+        )
+    oneway = tags["oneway"]
+    if (oneway == "b").any():  # Geofabrik's shapefiles: both, from and to
+        oneway = oneway.replace({"f": "ft", "t": "tf"})
+    unknown = ~oneway.isin(["", *DIRECTIONS]).to_numpy()
+    if unknown.any() and profile.mode != "walk":
+        raise GeoBayesError(
+            f"Column 'oneway' of {label} is not understood in {name_cells(oneway, unknown)}. Use yes (along the "
+            "line), -1 (against it) or no."
+        )
+    tags = tags.assign(oneway=oneway)
+    kinds = tags.drop_duplicates().to_dict("records")
+    kind = tags.groupby(list(tags.columns), sort=False).ngroup().to_numpy()
+    return np.array([profile.rates(each, classed=classed) for each in kinds])[kind]
+
+
+def _levels(tags: pd.DataFrame) -> Indices:
+    """Number the rows so that those on different levels, like a bridge and the road below it, differ."""
+    marks = tags.reindex(columns=list(_LEVEL_TAGS), fill_value="")
+    raised = ~marks[["bridge", "tunnel"]].isin(["", "no", "false", "f", "n", "0"]).to_numpy()
+    layer = pd.to_numeric(marks["layer"], errors="coerce").fillna(0).to_numpy()
+    return pd.factorize(4 * layer + 2 * raised[:, 0] + raised[:, 1])[0]
+
+
+def _notify_parts(graph: Graph, label: str) -> None:
+    lengths = np.bincount(graph.part, graph.lengths)
+    share = lengths.max() / lengths.sum()
+    if share < 1 - _STRANDED_SHARE:
+        notify(
+            f"The lines of {label} form {len(lengths):,} separate parts, the largest with {share:.0%} of the length. "
+            "No route passes between parts, and points do not snap to small ones. If they should meet, raise "
+            "--join-tolerance or give --join-crossings (join_tolerance= and join_crossings= in Python)."
+        )
