@@ -1,4 +1,4 @@
-"""A 5,000 x 500 matrix on a simulated street grid of 200,000 edges, against NetworkX. Run: python benchmarks/roads.py."""
+"""A 5,000 x 500 matrix on a simulated street grid of 200,000 edges, against NetworkX."""
 
 import sys
 import tempfile

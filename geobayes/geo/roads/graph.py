@@ -161,4 +161,4 @@ class Graph:
     @cached_property
     def tree(self) -> shapely.STRtree:
         """A spatial index of the usable edges, under their own numbers."""
-        return shapely.STRtree(np.where(self.usable, shapely.linestrings(self.segments), None))  # type: ignore[call-overload]
+        return shapely.STRtree(np.where(self.usable, shapely.linestrings(self.segments), None))

@@ -73,7 +73,7 @@ def _bends(line: object, first: tuple[float, float], last: tuple[float, float]) 
 
 
 def _rates(data: Mapping[str, Any], profile: Profile, directed: bool, classed: bool) -> tuple[float, float]:
-    """Let the graph's own directions stand for one-way tags. Only on OpenStreetMap's streets may walkers ignore them."""
+    """Take the graph's directions as one-way tags. Walkers ignore them on OpenStreetMap's streets only."""
     tags = edge_tags(data)
     if "speed_kph" in data:
         tags["maxspeed"] = tag_text(data["speed_kph"])

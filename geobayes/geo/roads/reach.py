@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def streets_within(network: "RoadNetwork", origins: gpd.GeoSeries, limits: Floats) -> gpd.GeoSeries:
-    """Give each origin's streets within its own cost limit, which the entry leg counts towards, as a MultiLineString."""
+    """Give each origin's streets within its own cost limit, entry leg included, as a MultiLineString."""
     graph = network._graph
     places = snap(graph, origins, "sources")
     budgets = np.asarray(limits, dtype=float) - places.leg
