@@ -15,18 +15,22 @@ if TYPE_CHECKING:
     from geobayes.core.bridge_distribution import Bridge, MultivariateBridge
     from geobayes.geo.grid import Grid
     from geobayes.geo.points import read_points
+    from geobayes.geo.roads.network import RoadNetwork
     from geobayes.models.loading import load
     from geobayes.models.prevalence import BridgeLogistic
+    from geobayes.models.radii import BufferRadii
     from geobayes.results.fit import Fit
 
 __all__ = [
     "Bridge",
     "BridgeLogistic",
+    "BufferRadii",
     "Fit",
     "GeoBayesError",
     "GeoBayesWarning",
     "Grid",
     "MultivariateBridge",
+    "RoadNetwork",
     "__version__",
     "datasets",
     "load",
@@ -36,6 +40,8 @@ __all__ = [
 _HOMES = {
     "Bridge": "core.bridge_distribution",
     "BridgeLogistic": "models.prevalence",
+    "BufferRadii": "models.radii",
+    "RoadNetwork": "geo.roads.network",
     "Fit": "results.fit",
     "Grid": "geo.grid",
     "MultivariateBridge": "core.bridge_distribution",

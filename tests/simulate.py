@@ -35,3 +35,27 @@ def survey(sites=30, rows=2, seed=0):
         "amount": rng.gamma(5, np.exp(1 + linear / 2) / 5),
     }
     return gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(*(xy + ORIGIN)[site].T), crs=32628)
+
+
+def exposure(costs, radii, kind):
+    """Each site's exposure, from the (sites, sources) distances."""
+    h = costs / np.reshape(radii, (-1, 1))
+    inside = h <= 1
+    weights = np.where(inside, 1 - 1.5 * h + 0.5 * h**3, 0) if kind == "spherical" else inside
+    return inside.any(axis=1) * 1.0 if kind == "presence" else weights.sum(axis=1) * 1.0
+
+
+def sources(count=12, seed=0):
+    xy = np.random.default_rng([seed, 1]).uniform(0, 20_000, (count, 2)) + ORIGIN
+    return gpd.GeoDataFrame(geometry=gpd.points_from_xy(*xy.T), crs=32628)
+
+
+def outcome(family, linear, rng, trials=10, dispersion=0.25):
+    if family == "gaussian":
+        return rng.normal(linear, np.sqrt(dispersion))
+    if family == "binomial":
+        return rng.binomial(trials, expit(linear))
+    noise = rng.gamma(1 / dispersion, dispersion, np.shape(linear))
+    if family == "gamma":
+        return trials * np.exp(linear) * noise
+    return rng.poisson(trials * np.exp(linear) * (noise if family == "negative-binomial" else 1))

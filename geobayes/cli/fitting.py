@@ -67,8 +67,8 @@ def plain(options: Any) -> dict[str, Any]:
     }
 
 
-def fit_and_write(model: Model, data: Path, options: Fitting, speaker: Speaker) -> None:
-    """Check every input, then fit, write the results and say what they are."""
+def fit_and_write(model: Model, data: Path, options: Fitting, speaker: Speaker, **inputs: Any) -> None:
+    """Check every input, then fit, write the results and say what they are. `inputs` are the model's own."""
     mapping, chains, jobs = options.mapping, options.sampling, options.compute.jobs
     mapped = wants_map(mapping)
     if mapping.exceedance and not mapped:
@@ -78,7 +78,7 @@ def fit_and_write(model: Model, data: Path, options: Fitting, speaker: Speaker) 
     folder = Folder.claim(options.output.out, files, overwrite=options.output.overwrite)
     with timed(folder.seconds, "reading"):
         points = read_source(data, options.source)
-        survey = model._take_in(points, pairs(mapping.covariate, "--covariate"), options.source.crs)
+        survey = model._take_in(points, pairs(mapping.covariate, "--covariate"), options.source.crs, **inputs)
         plan = plan_map(model, survey, mapping, crs_for_others(options.source, survey)) if mapped else None
     fit = model._fit(survey, sampling, chains.sampler, speaker.notices)
     folder.write_fit(fit, plan, jobs)

@@ -10,12 +10,14 @@ import typer
 
 from geobayes._version import __version__
 from geobayes.cli.demo import demo
+from geobayes.cli.distances import distances
 from geobayes.cli.options import with_groups
 from geobayes.cli.predict import predict
 from geobayes.cli.prevalence import prevalence
+from geobayes.cli.radii import radii
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for verb in (demo, prevalence, predict):
+for verb in (demo, prevalence, radii, distances, predict):
     app.command()(with_groups(verb))
 
 

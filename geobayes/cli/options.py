@@ -24,6 +24,7 @@ Data = Annotated[
 SavedFit = Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or the folder that holds it.")]
 Formula = Annotated[str, option("Model", "F", "The response and its covariates, as in 'cases ~ age + rain'.")]
 Trials = Annotated[str | None, option("Model", "COL", "The column with the number examined, for counts of cases.")]
+Exposure = Annotated[str | None, option("Model", "COL", "The column with the time, area or population at risk.")]
 Kernel = Annotated[str, option("Model", "K", "exponential (default), matern[:NU], power[:P], spherical or gaussian.")]
 Approximation = Annotated[str, option("Model", "A", "auto (default), exact, or knots:Q for prevalence.")]
 Priors = Annotated[list[str] | None, option("Model", "NAME=PRIOR", "Such as range=uniform:10,50000. Repeatable.")]

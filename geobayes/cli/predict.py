@@ -16,6 +16,9 @@ def predict(
     voice: Voice,
     compute: Compute,
     at: Annotated[Path | None, option("Input", "POINTS", "Predict at these points.")] = None,
+    distances: Annotated[
+        Path | None, option("Input", "FILE", "For radii fitted to --distances: the same for POINTS.")
+    ] = None,
 ) -> None:
     """Predict from a saved fit, at new points or over a map."""
     with speaking(voice) as speaker:
@@ -38,7 +41,9 @@ def predict(
         plan = fitting.plan_map(fit.model, fit._survey, mapping, crs) if mapped else None
         if at is not None:
             points, covariates = fitting.read_source(at, source, crs), pairs(mapping.covariate, "--covariate")
-            predictions = fit.predict(points, covariates=covariates, exceedance=mapping.exceedance, crs=crs)
+            predictions = fit.predict(
+                points, covariates=covariates, exceedance=mapping.exceedance, crs=crs, distances=distances
+            )
             folder.add_layers({"predictions": predictions})
         if plan is not None:
             folder.write_map(fit, plan, compute.jobs)

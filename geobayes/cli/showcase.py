@@ -1,12 +1,22 @@
 """The demo's parts. Each returns a fit and the options of its map; its docstring is shown to the user."""
 
+import math
+from itertools import pairwise
 from typing import Any
+
+import geopandas as gpd
+import numpy as np
+from shapely.ops import substring
 
 from geobayes import datasets
 from geobayes.geo.grid import Grid
+from geobayes.geo.points import read_points
+from geobayes.geo.roads.network import RoadNetwork
 from geobayes.models.prevalence import BridgeLogistic
+from geobayes.models.radii import BufferRadii
 from geobayes.results.fit import Fit
 
+_BROAD_STREET = 8
 Part = tuple[Fit, dict[str, Any]]
 
 
@@ -17,4 +27,29 @@ def prevalence(jobs: int | None) -> Part:
     return fit, {"grid": Grid.like(raster), "covariates": {"dist": raster}, "exceedance": 0.5}
 
 
-PARTS = {"prevalence": prevalence}
+def radii(jobs: int | None) -> Part:
+    """How far along the streets of Soho did the Broad Street pump spread cholera in 1854?"""  # noqa: D400
+    path = datasets.path("snow", "snow_libpysal.gpkg")
+    roads = RoadNetwork.read(path, layer="streets")
+    # The map shows only addresses with deaths, so deaths are counted per metre of street.
+    pieces = _street_pieces(roads.edges().geometry, datasets.load("snow"))
+    model = BufferRadii(
+        "deaths ~ 1", family="negative-binomial", exposure="length", radius="shared", buffer="presence", max_radius=600
+    )
+    pump = read_points(path, layer="pumps").iloc[[_BROAD_STREET]]
+    return model.fit(pieces, sources=pump, roads=roads, seed=1, jobs=jobs), {}
+
+
+def _street_pieces(streets: gpd.GeoSeries, addresses: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Cut streets into pieces of up to 30 m, and return their middles with their lengths and deaths."""
+    lines = streets.to_crs(addresses.crs).normalize().drop_duplicates()
+    cuts = [(line, np.linspace(0, line.length, math.ceil(line.length / 30) + 1)) for line in lines if line.length > 1]
+    pieces = gpd.GeoSeries([substring(line, *ends) for line, at in cuts for ends in pairwise(at)], crs=addresses.crs)
+    address, piece = pieces.sindex.nearest(addresses.geometry, return_all=False)
+    deaths = np.bincount(piece, addresses["deaths"].to_numpy()[address], len(pieces))
+    return gpd.GeoDataFrame(
+        {"deaths": deaths, "length": pieces.length}, geometry=pieces.interpolate(0.5, normalized=True)
+    )
+
+
+PARTS = {"prevalence": prevalence, "radii": radii}

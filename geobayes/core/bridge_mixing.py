@@ -82,6 +82,14 @@ class BridgePrior:
     def _table(self) -> Floats:
         return np.log([_STEP * _joint(point, _OFFSETS, self.scale)[1].sum() for point in _LOG_VARIANCES])
 
+    def value(self, log_variance: float) -> float:
+        """Return the variance."""
+        return math.exp(log_variance)
+
+    def free(self, variance: float) -> float:
+        """Invert `value`."""
+        return math.log(variance)
+
     def log_density(self, log_variance: float) -> float:
         """Return the log density of the log variance, with a free attenuation integrated out."""
         if self.attenuation is not None:

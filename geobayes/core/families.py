@@ -1,30 +1,200 @@
-"""Response families: the distribution of y given the linear predictor."""
+"""Response families: the distribution of y given the linear predictor z.
 
+`size` holds trials or exposures. A dispersion d means a variance of d (Gaussian), d mean^2 (gamma) or
+mean + d mean^2 (negative binomial). All arguments broadcast.
+"""
+
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
+import numpy as np
 from scipy import special
 
 from geobayes.core.arrays import Floats
-from geobayes.core.links import Link
+from geobayes.core.links import Identity, Link, Log, Logit, ProbabilityLink, Sloped, softplus
 
 Dispersion = Floats | float
 
 
 @dataclass(frozen=True)
 class Family(ABC):
-    """A distribution for y with expectation size * link.mean(z); `size` holds trials or exposures."""
+    """A distribution for y with expectation size * link.mean(z)."""
 
     link: Link
+    name: ClassVar[str]
+    dispersed: ClassVar[bool] = False
 
     @abstractmethod
+    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+        """Return the part of log p(y | z) that involves z, and its derivative."""
+
+    @abstractmethod
+    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
+        """Return the rest of log p(y | z)."""
+
+    @abstractmethod
+    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        """Return the expected curvature of -log p(y | z), which is never negative."""
+
+    @abstractmethod
+    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
+        """Draw y."""
+
     def log_density(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion = 1.0) -> Floats:
-        """Return log p(y | z), with all its constants."""
+        """Return log p(y | z)."""
+        return self.kernel(y, size, z, dispersion)[0] + self.constant(y, size, dispersion)
+
+    def guess(self, y: Floats, size: Floats) -> Floats:
+        """Return a finite z that roughly fits each y."""
+        return self.link.predictor(np.log((y + 0.5) / size))
+
+    def _expectation(self, size: Floats, z: Floats) -> Floats:
+        return np.minimum(size * self.link.mean(z), 1e15)  # beyond this NumPy draws no counts
 
 
+def _times(count: Floats, logs: Floats) -> Floats:
+    """Return count * logs, taking 0 * -inf as 0."""
+    return count * np.maximum(logs, -1e250)
+
+
+@dataclass(frozen=True)
+class Gaussian(Family):
+    """A measurement with normal error."""
+
+    link: Link = Identity()
+    name = "gaussian"
+    dispersed = True
+
+    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+        gap = y - z
+        slope = gap / dispersion
+        return -0.5 * gap * slope, slope
+
+    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
+        return np.zeros_like(y) - 0.5 * np.log(2 * math.pi * dispersion)
+
+    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        return np.ones_like(z) / dispersion
+
+    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
+        return rng.normal(z, np.sqrt(dispersion))
+
+    def guess(self, y: Floats, size: Floats) -> Floats:
+        return y
+
+
+@dataclass(frozen=True)
 class Binomial(Family):
     """Cases out of `size` trials."""
 
-    def log_density(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion = 1.0) -> Floats:
-        ways = special.gammaln(size + 1) - special.gammaln(y + 1) - special.gammaln(size - y + 1)
-        return ways + y * self.link.log_mean(z) + (size - y) * self.link.log_complement(z)
+    link: ProbabilityLink = Logit()
+    name = "binomial"
+
+    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+        if isinstance(self.link, Logit):
+            total = softplus(z)
+            return y * z - size * total, y - size * np.exp(z - total)
+        (hit, hit_slope), (miss, miss_slope) = self.link.log_mean(z), self.link.log_complement(z)
+        return _times(y, hit) + _times(size - y, miss), y * hit_slope + (size - y) * miss_slope
+
+    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
+        return special.gammaln(size + 1) - special.gammaln(y + 1) - special.gammaln(size - y + 1)
+
+    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        return -size * self.link.log_mean(z)[1] * self.link.log_complement(z)[1]
+
+    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
+        return np.asarray(rng.binomial(size.astype(int), self.link.mean(z)), dtype=float)
+
+    def guess(self, y: Floats, size: Floats) -> Floats:
+        return super().guess(y, size + 1)
+
+
+@dataclass(frozen=True)
+class Poisson(Family):
+    """A count over an exposure."""
+
+    link: Link = Log()
+    name = "poisson"
+
+    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+        log_rate, slope = self.link.log_mean(z)
+        expected = size * np.exp(log_rate)
+        return _times(y, log_rate) - expected, (y - expected) * slope
+
+    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
+        return special.xlogy(y, size) - special.gammaln(y + 1)
+
+    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        log_rate, slope = self.link.log_mean(z)
+        return size * np.exp(log_rate) * slope**2
+
+    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
+        return np.asarray(rng.poisson(self._expectation(size, z)), dtype=float)
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(Family):
+    """A count over an exposure, more variable than Poisson."""
+
+    link: Link = Log()
+    name = "negative-binomial"
+    dispersed = True
+
+    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+        log_rate, slope = self.link.log_mean(z)
+        expected = size * np.exp(log_rate)
+        excess = dispersion * expected
+        return y * log_rate - (y + 1 / dispersion) * np.log1p(excess), (y - expected) / (1 + excess) * slope
+
+    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
+        shape = 1 / dispersion
+        return special.xlogy(y, size * dispersion) - special.betaln(y + 1, shape) - np.log(y + shape)
+
+    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        log_rate, slope = self.link.log_mean(z)
+        expected = size * np.exp(log_rate)
+        return expected / (1 + dispersion * expected) * slope**2
+
+    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
+        rate = rng.gamma(1 / dispersion, dispersion * self._expectation(size, z))
+        return np.asarray(rng.poisson(np.minimum(rate, 1e15)), dtype=float)
+
+
+@dataclass(frozen=True)
+class Gamma(Family):
+    """A positive amount with a constant coefficient of variation."""
+
+    link: Link = Log()
+    name = "gamma"
+    dispersed = True
+
+    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+        log_rate, slope = self.link.log_mean(z)
+        log_ratio = np.log(y / size) - np.maximum(log_rate, -600)
+        excess = np.expm1(log_ratio)
+        return (log_ratio - excess) / dispersion, excess * slope / dispersion
+
+    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
+        shape = 1 / dispersion
+        return shape * (np.log(shape) - 1) - special.gammaln(shape) - np.log(y)
+
+    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        return np.ones_like(z) * self.link.log_mean(z)[1] ** 2 / dispersion
+
+    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
+        return rng.gamma(1 / dispersion, dispersion * size * self.link.mean(z))
+
+    def guess(self, y: Floats, size: Floats) -> Floats:
+        return self.link.predictor(np.log(y / size))
+
+
+FAMILIES: dict[str, type[Gaussian | Binomial | Poisson | NegativeBinomial | Gamma]] = {
+    "gaussian": Gaussian,
+    "binomial": Binomial,
+    "poisson": Poisson,
+    "negative-binomial": NegativeBinomial,
+    "gamma": Gamma,
+}

@@ -1,6 +1,7 @@
 """Metropolis proposals for a few parameters, learnt in warm-up."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,6 +60,23 @@ class Proposal:
         correction = 0.5 * (_DEGREES + size) * math.log((_DEGREES + new @ new) / (_DEGREES + old @ old))
         return self.mean + self.factor @ new, correction
 
+    def move(
+        self, position: Floats, log_density: Callable[[Floats], float], rng: np.random.Generator, warmed: float | None
+    ) -> Floats:
+        """Walk once and then, when warm-up has mapped the posterior, leap once. Return the new position."""
+        current = log_density(position)
+        for walking in (True, warmed is not None and warmed < 0.3):
+            other, log_ratio = self.walk(position, rng) if walking else self.leap(position, rng)
+            density = log_density(other) if in_bounds(other) else -math.inf
+            log_ratio += density - current
+            if accept(log_ratio, rng):
+                position, current = other, density
+            if walking and warmed is not None:
+                self.tune(log_ratio)
+        if warmed is not None:
+            self.learn(position)
+        return position
+
     def tune(self, log_ratio: float) -> None:
         """Move the walk's step toward 30% acceptance."""
         self.tuned += 1
@@ -72,3 +90,16 @@ class Proposal:
         self.mean = self.mean + weight * gap
         self.covariance = (1 - weight) * (self.covariance + weight * np.outer(gap, gap))
         self.factor = linalg.cholesky(self.covariance + 1e-10 * np.eye(len(gap)))
+
+
+@dataclass
+class Stride:
+    """The size of a move, between 0 and 1, tuned toward 30% acceptance."""
+
+    size: float = 0.3
+    tuned: int = 0
+
+    def tune(self, log_ratio: float) -> None:
+        """Adjust the size after one move."""
+        self.tuned += 1
+        self.size = min(1.0, self.size * math.exp((probability(log_ratio) - 0.3) * min(0.5, 2 / self.tuned**0.6)))

@@ -88,6 +88,25 @@ class Prior:
                 return free - _softplus(2 * (free - math.log(a)))
 
 
+@dataclass(frozen=True)
+class RootPrior:
+    """A prior on the root of a variance, seen as a prior on the variance."""
+
+    sd: Prior
+
+    def value(self, free: float) -> float:
+        """Return the variance."""
+        return self.sd.value(free / 2) ** 2
+
+    def free(self, value: float) -> float:
+        """Invert `value`."""
+        return 2 * self.sd.free(math.sqrt(value))
+
+    def log_density(self, free: float) -> float:
+        """Return the log density on the free scale, up to a constant."""
+        return self.sd.log_density(free / 2)
+
+
 def _softplus(x: float) -> float:
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
 

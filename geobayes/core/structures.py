@@ -5,16 +5,49 @@ A structure's `at(range)` is the correlation matrix K at that range, held in whi
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy.linalg import lapack
 
 from geobayes.core import linalg
-from geobayes.core.arrays import Floats
+from geobayes.core.arrays import Floats, Integers
 from geobayes.core.kernels import JITTER, Kernel, distances
 
 Solver = tuple[Callable[[Floats], Floats], float]
 """A function that applies a matrix's inverse to (sites, k) columns, and half the matrix's log determinant."""
+
+
+@dataclass(frozen=True)
+class DenseWhitener:
+    """The triangular L with L K L' = I, held as its inverse."""
+
+    factor: Floats
+
+    @property
+    def log_determinant(self) -> float:
+        """The log determinant of L."""
+        return -linalg.half_log_determinant(self.factor)
+
+    def whiten(self, values: Floats) -> Floats:
+        """Return L values."""
+        return linalg.forward(self.factor, values)
+
+    def colour(self, white: Floats) -> Floats:
+        """Return L^-1 white."""
+        return self.factor @ white
+
+    @cached_property
+    def columns(self) -> tuple[Integers, Integers, Floats]:
+        """L in compressed columns: where each site's column starts, and the entries' rows and values."""
+        starts, rows, entries = _triangle(len(self.factor))
+        return starts, rows, lapack.dtrtri(self.factor, lower=1)[0].ravel(order="F").take(entries)
+
+
+@lru_cache(maxsize=2)
+def _triangle(size: int) -> tuple[Integers, Integers, Integers]:
+    columns, rows = np.triu_indices(size)
+    return np.searchsorted(columns, np.arange(size + 1)), rows.astype(np.int32), columns * size + rows
 
 
 @dataclass(frozen=True)
@@ -103,6 +136,10 @@ class Exact:
     def at(self, range_: float) -> DenseCorrelation:
         """Return K at this range."""
         return DenseCorrelation(self.kernel.matrix(self._distances, range_, self.nugget))
+
+    def whitener(self, range_: float) -> DenseWhitener:
+        """Return the factor that turns a field with this range into independent standard normals."""
+        return DenseWhitener(linalg.cholesky(self.at(range_).matrix))
 
 
 @dataclass(frozen=True)

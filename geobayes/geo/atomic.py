@@ -74,11 +74,11 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     import pandas as pd
 
     table = pd.DataFrame(frame).set_axis(range(frame.shape[1]), axis="columns")
-    header = [_inert(name) for name in frame.columns]
+    header = [inert(name) for name in frame.columns]
     has_return = any("\r" in str(name) for name in header)
     for position in table.columns:
         if table[position].dtype.kind in "OSU":
-            values = [_inert(value) for value in table[position]]
+            values = [inert(value) for value in table[position]]
             has_return = has_return or any(isinstance(value, str) and "\r" in value for value in values)
             table[position] = pd.Series(values, index=table.index, dtype=object)
     # Some versions of Python quote a carriage return only if it is part of the line ending.
@@ -87,5 +87,6 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         table.to_csv(temporary, index=False, header=list(map(str, header)), encoding="utf-8", lineterminator=ending)
 
 
-def _inert(value: object) -> object:
+def inert(value: object) -> object:
+    """Keep a spreadsheet from running text as a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

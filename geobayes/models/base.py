@@ -83,18 +83,22 @@ class Model(Description):
         sampler: str = "auto",
         jobs: int | None = None,
         progress: bool | Listener = True,
+        **inputs: Any,
     ) -> Fit:
         """Fit the model to points, given as a GeoDataFrame or as a file that `read_points` reads.
 
         `covariates` maps formula variables that are not columns to rasters. `crs` is for inputs that have none.
         Without `draws` (per chain), sampling goes on until it has converged. The same `seed` gives the same
         numbers, whatever the number of processes (`jobs`). `progress` may be a function of (stage, done, total).
+        `inputs` are for `BufferRadii`: its `sources`, `roads` or `distances`.
         """
         sampling = make_sampling(seed, chains=chains, draws=draws, warmup=warmup, jobs=jobs)
         with collecting() as notices, showing(progress):
-            return self._fit(self._take_in(data, covariates, crs), sampling, sampler, notices)
+            return self._fit(self._take_in(data, covariates, crs, **inputs), sampling, sampler, notices)
 
-    def _take_in(self, data: Any, covariates: Covariates, crs: Any) -> Survey:
+    def _take_in(self, data: Any, covariates: Covariates, crs: Any, **inputs: Any) -> Survey:
+        if inputs:
+            raise TypeError(f"{type(self).__name__}.fit() got an unexpected keyword argument '{next(iter(inputs))}'")
         points = read_points(data, crs=crs)
         opened = open_covariates(covariates, crs="local" if points.crs is None else crs)
         return take_in(points, self._formulas, self._responses, opened)

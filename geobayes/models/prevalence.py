@@ -14,8 +14,7 @@ from geobayes.core.chains import Sampler, Sampling, run_chains
 from geobayes.core.families import Binomial
 from geobayes.core.kernels import Kernel, diameter
 from geobayes.core.kriging import Field
-from geobayes.core.links import Logit
-from geobayes.core.priors import POSITIVE, CoefficientPrior, Prior, parse_priors
+from geobayes.core.priors import POSITIVE, CoefficientPrior, Prior, RootPrior, parse_priors
 from geobayes.core.specs import choose, to_number
 from geobayes.core.structures import Exact, Knots, cover
 from geobayes.errors import GeoBayesError, notify
@@ -31,7 +30,7 @@ from geobayes.results.surface import Member, Surface
 from geobayes.results.survey import Survey
 from geobayes.samplers.bridge import pairwise
 from geobayes.samplers.bridge.collapsed import CollapsedSampler
-from geobayes.samplers.bridge.problem import Problem, RootPrior
+from geobayes.samplers.bridge.problem import Problem
 from geobayes.samplers.bridge.published import ParticleSampler
 
 _PRIORS = {"coefficients": ("normal", "t", "cauchy"), "range": POSITIVE, "sd": POSITIVE, "variance": POSITIVE}
@@ -208,7 +207,7 @@ class BridgeLogistic(Model):
         spatial = Field(
             self._structure(survey, knots), draws["field"][:, None], draws["range"], draws["variance"][:, None, None]
         )
-        member = Member([Binomial(Logit())], draws["coef"][:, None], spatial)
+        member = Member([Binomial()], draws["coef"][:, None], spatial)
         return Surface(self._quantities, survey.design(self._formulas[0]), [member])
 
 

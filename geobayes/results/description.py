@@ -1,13 +1,16 @@
 """What a fit needs to know of the model that made it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import geopandas as gpd
 
 from geobayes.core.arrays import Floats
+from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import Parsed
+from geobayes.geo.rasters import Covariate
+from geobayes.results import points, statistics
 from geobayes.results.contents import Contents
 from geobayes.results.surface import Surface
 from geobayes.results.survey import Survey
@@ -18,6 +21,8 @@ if TYPE_CHECKING:
 
 class Description(ABC):
     """The side of a model that faces its fits. These members are private to geobayes."""
+
+    _survey_type: ClassVar[type[Survey]] = Survey
 
     @property
     @abstractmethod
@@ -38,7 +43,22 @@ class Description(ABC):
     def _surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:
         """Return the predictor, with `count` posterior draws or else all that were kept."""
 
-    def _site_columns(self, contents: Contents, survey: Survey) -> dict[str, Floats]:
+    def _point_columns(
+        self,
+        fit: "Fit",
+        layer: gpd.GeoDataFrame,
+        covariates: Mapping[str, Covariate],
+        thresholds: Sequence[float],
+        distances: Any,
+    ) -> dict[str, Floats]:
+        """Return the predictions at new points."""
+        if distances is not None:
+            raise GeoBayesError("Distances to sources are for a fit of radii alone. Leave them out.")
+        surface, rows = fit._predictor, points.new_rows(layer, fit._survey, self._formulas[:1], covariates)
+        table = statistics.tabulate(surface.draws(rows), len(layer), len(surface.names), thresholds)
+        return statistics.as_columns(table, surface.names, thresholds)
+
+    def _site_columns(self, surface: Surface, survey: Survey) -> dict[str, Floats]:
         """Return the model's own additions to the `sites` layer."""
         return {}
 

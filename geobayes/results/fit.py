@@ -26,7 +26,6 @@ from geobayes.results.narrative import narrate
 from geobayes.results.statistics import Thresholds
 from geobayes.results.storage import write_contents
 from geobayes.results.surface import Surface
-from geobayes.results.survey import Survey
 
 PREDICTION_DRAWS = 1000
 Covariates = Mapping[str, Any] | None
@@ -41,7 +40,7 @@ class Fit:
 
     def __init__(self, model: Description, contents: Contents) -> None:
         self._model, self._contents = model, contents
-        self._survey = Survey.unpack(contents)
+        self._survey = model._survey_type.unpack(contents)
 
     @property
     def model(self) -> Any:
@@ -98,26 +97,32 @@ class Fit:
     def _sites(self) -> gpd.GeoDataFrame:
         surface = self._model._surface(self._contents, self._survey, None)
         columns = statistics.as_columns(points.describe_sites(surface, self._survey), surface.names)
-        return statistics.attach(self._survey.places, columns | self._model._site_columns(self._contents, self._survey))
+        return statistics.attach(self._survey.places, columns | self._model._site_columns(surface, self._survey))
 
     def sites(self) -> gpd.GeoDataFrame:
         """Return a row for each distinct location, in order of first appearance and in the input's CRS."""
         return self._sites.copy()
 
     def predict(
-        self, data: Any, *, covariates: Covariates = None, exceedance: Thresholds | None = None, crs: Any = None
+        self,
+        data: Any,
+        *,
+        covariates: Covariates = None,
+        exceedance: Thresholds | None = None,
+        crs: Any = None,
+        distances: Any = None,
     ) -> gpd.GeoDataFrame:
         """Predict at points, given as a GeoDataFrame or a file. The result keeps their columns, index and CRS.
 
-        `exceedance` adds, for each threshold, the probability that the quantity is above it.
+        `exceedance` adds, for each threshold, the probability that the quantity is above it. `distances` is for
+        a fit of radii to distances that you supplied: the same for these points.
         """
         crs, thresholds = self._own_crs(crs), statistics.read_thresholds(exceedance)
-        layer, surface = read_points(data, crs=crs), self._predictor
-        rows = points.new_rows(layer, self._survey, self._model._formulas, open_covariates(covariates, crs=crs))
+        layer, opened = read_points(data, crs=crs), open_covariates(covariates, crs=crs)
         with one_thread():
-            table = statistics.tabulate(surface.draws(rows), len(layer), len(surface.names), thresholds)
-        points.notify_unpredicted(table[:, 0, 0])
-        return statistics.attach(layer, statistics.as_columns(table, surface.names, thresholds))
+            columns = self._model._point_columns(self, layer, opened, thresholds, distances)
+        points.notify_unpredicted(next(iter(columns.values())))
+        return statistics.attach(layer, columns)
 
     def predict_raster(
         self,

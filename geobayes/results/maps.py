@@ -79,7 +79,7 @@ class MapPlan:
                 (x, y) if same else Transformer.from_crs(self.grid.crs, self.survey_crs, always_xy=True).transform(x, y)
             )
             values |= {name: own[axis] for name, axis in self.coordinate_columns.items()}
-        return inside, Rows(pd.DataFrame(values, index=pd.RangeIndex(len(x))), embed_xy(x, y, self.grid.crs))
+        return inside, Rows(pd.DataFrame(values, index=pd.RangeIndex(len(x))), embed_xy(x, y, self.grid.crs), None)
 
     def _scan(self, survey: Survey, design: Design) -> None:
         total, usable, gap = 0, 0, np.inf

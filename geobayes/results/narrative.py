@@ -62,6 +62,8 @@ def narrate(fit: "Fit") -> str:
     """Return the text that printing a fit shows."""
     record, summary = fit.record, fit.summary()
     unit = "the data's own units" if record["crs"] == "local" else "metres"
+    if record.get("distances", "").endswith("time"):
+        unit += ", and radii in minutes"
     parts = [
         f"{fit.model._title}\n{record['rows']['used']:,} rows at {record['sites']:,} sites. Distances are in {unit}.",
         readable_summary(summary).to_string(),

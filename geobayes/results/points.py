@@ -52,7 +52,7 @@ def new_rows(
     check_overlap(survey.places.geometry, placed[located], what="the points to predict at")
     coordinates = np.full((len(points), survey.coordinates.shape[1]), np.nan)
     coordinates[located] = embed(placed[located])
-    return Rows(gather(points, formulas, matched), coordinates)
+    return Rows(gather(points, formulas, matched), coordinates, None)
 
 
 def notify_unpredicted(missing: Floats) -> None:

@@ -22,7 +22,7 @@ class Rows:
 
     frame: pd.DataFrame
     coordinates: Floats
-    site: Integers | None = None
+    site: Integers | None
 
 
 @dataclass(frozen=True)
@@ -80,13 +80,17 @@ class Survey:
     @classmethod
     def unpack(cls, contents: Contents) -> "Survey":
         """Invert `pack`."""
+        return cls(*cls._unpack(contents))
+
+    @staticmethod
+    def _unpack(contents: Contents) -> tuple[pd.DataFrame, Floats, Floats, Integers, gpd.GeoDataFrame]:
         observed, crs = contents.groups["observed"], contents.record["crs"]
         points = gpd.points_from_xy(*observed["location"].to_numpy().T)
         places = gpd.GeoDataFrame(contents.tables["places"], geometry=points, crs=crs_from_text(crs))
         places.attrs = {"crs": LOCAL} if crs == LOCAL else {}
         frame = contents.tables["variables"].set_axis(observed["row"].to_numpy())
         y, size, site = (observed[name].to_numpy() for name in ("y", "size", "site_of_row"))
-        return cls(frame, y, size, site, places)
+        return frame, y, size, site, places
 
 
 def crs_to_text(crs: CRS | None) -> str:

@@ -5,6 +5,10 @@ Run `python -m tests.saved.make` when a model or a format version is added. File
 
 from pathlib import Path
 
+import geopandas as gpd
+import numpy as np
+import shapely
+
 import geobayes as gb
 from geobayes.results.storage import FORMAT_VERSION
 from tests import simulate
@@ -17,8 +21,16 @@ def points():
     return data.set_geometry(data.translate(400, -250))
 
 
+def roads():
+    diagonals = shapely.linestrings(simulate.ORIGIN + np.array([[[0, 0], [1, 1]], [[0, 1], [1, 0]]]) * 20_000)
+    return gb.RoadNetwork.read(gpd.GeoDataFrame(geometry=diagonals, crs=32628), join_crossings=True, max_snap=10_000)
+
+
 FITS = {
     "prevalence": lambda data: gb.BridgeLogistic("cases ~ scale(rain) + cover", trials="tested").fit(data, **SHORT),
+    "radii": lambda data: gb.BufferRadii("level ~ rain", family="gaussian", max_radius=15_000).fit(
+        data, sources=simulate.sources(4), roads=roads(), **SHORT
+    ),
 }
 
 if __name__ == "__main__":

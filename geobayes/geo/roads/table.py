@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.atomic import _inert, replacing
+from geobayes.geo.atomic import inert, replacing
 from geobayes.geo.columns import find_column, name_cells
 from geobayes.geo.roads.graph import Floats
 from geobayes.geo.roads.network import RoadNetwork
@@ -34,7 +34,7 @@ def row_ids(frame: gpd.GeoDataFrame, column: str | None, flag: str) -> pa.Array:
             f"The {flag} column {column!r} is empty or repeated in {name_cells(values, faulty)}. Name a column that "
             f"tells every row apart, or leave out {flag} to use row numbers."
         )
-    return pa.array(values if pd.api.types.is_numeric_dtype(values) else [_inert(str(value)) for value in values])
+    return pa.array(values if pd.api.types.is_numeric_dtype(values) else [inert(str(value)) for value in values])
 
 
 def write_routes(

@@ -31,7 +31,7 @@ class State:
 
 
 class CollapsedSampler(Sampler[State]):
-    """The position is (log variance, free range); the attenuation is integrated into the variance's prior."""
+    """The position is the variance and range on their free scales; the attenuation is integrated out."""
 
     def __init__(self, problem: Problem, structure: Exact | Knots) -> None:
         self.problem, self.structure = problem, structure
@@ -55,7 +55,8 @@ class CollapsedSampler(Sampler[State]):
 
     def _collapse(self, working: WorkingModel, position: Floats) -> tuple[Collapsed, float]:
         problem = self.problem
-        model = Collapsed(working, self.structure.at(problem.range_prior.value(position[1])), math.exp(position[0]))
+        correlation = self.structure.at(problem.range_prior.value(position[1]))
+        model = Collapsed(working, correlation, problem.variance_prior.value(position[0]))
         log_prior = problem.variance_prior.log_density(position[0]) + problem.range_prior.log_density(position[1])
         return model, model.log_likelihood + log_prior
 

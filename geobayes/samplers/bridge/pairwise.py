@@ -5,6 +5,8 @@ from scipy import special
 
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.bridge_distribution import Bridge
+from geobayes.core.families import Binomial
+from geobayes.core.regression import Regression
 from geobayes.errors import GeoBayesError
 
 BOUNDS = (0.02, 0.999)
@@ -13,16 +15,9 @@ _LOGITS = np.arange(-18, 18.01, 0.25)
 
 def marginal_log_odds(cases: Floats, trials: Floats, matrix: Floats, offset: Floats) -> Floats:
     """Fit an ordinary logistic regression. A faint ridge keeps it finite under separation."""
-    coefficients = np.zeros(matrix.shape[1])
-    centred = offset - offset.mean()
-    for _ in range(50):
-        chance = special.expit(centred + matrix @ coefficients)
-        information = (matrix.T * (trials * chance * (1 - chance))) @ matrix + 1e-6 * np.eye(len(coefficients))
-        step = np.linalg.solve(information, matrix.T @ (cases - trials * chance) - 1e-6 * coefficients)
-        coefficients += step / max(1.0, np.abs(step).max() / 2)
-        if np.abs(step).max() < 1e-9:
-            break
-    return centred + matrix @ coefficients
+    terms = matrix.shape[1]
+    regression = Regression(Binomial(), cases, trials, offset, 1e-6 * np.eye(terms), np.zeros(terms))
+    return regression.mode(matrix, tolerance=1e-6).linear
 
 
 def pairwise_attenuation(cases: Floats, trials: Floats, log_odds: Floats, site: Integers) -> float:

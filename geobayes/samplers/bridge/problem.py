@@ -8,18 +8,7 @@ import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.bridge_mixing import BridgePrior
-from geobayes.core.priors import CoefficientPrior, Prior
-
-
-@dataclass(frozen=True)
-class RootPrior:
-    """A prior on the root of a variance, as a density of the log variance."""
-
-    sd: Prior
-
-    def log_density(self, log_variance: float) -> float:
-        """Return the log density, up to a constant."""
-        return self.sd.log_density(log_variance / 2)
+from geobayes.core.priors import CoefficientPrior, Prior, RootPrior
 
 
 @dataclass(frozen=True)
@@ -40,8 +29,10 @@ class Problem:
     diameter: float
 
     def start(self, rng: np.random.Generator) -> Floats:
-        """Return a scattered starting value of (log variance, free range)."""
-        return np.array([0.0, self.range_prior.free(self.diameter / 10)]) + rng.uniform(-1, 1, 2)
+        """Return a scattered starting value of the variance and range, on their free scales."""
+        return np.array([self.variance_prior.free(1.0), self.range_prior.free(self.diameter / 10)]) + rng.uniform(
+            -1, 1, 2
+        )
 
     def draw_attenuation(self, log_variance: float, rng: np.random.Generator) -> float:
         """Draw the attenuation given the variance; NaN for a Gaussian process, which has none."""

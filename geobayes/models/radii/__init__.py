@@ -1,0 +1,5 @@
+"""Radii: how far sources reach."""
+
+from geobayes.models.radii.model import BufferRadii
+
+__all__ = ["BufferRadii"]

@@ -1,0 +1,86 @@
+"""From a survey and a model's settings to the sampler's problem: standardised designs and their priors."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from geobayes.core.arrays import Floats
+from geobayes.core.families import Family
+from geobayes.core.priors import CoefficientPrior, Prior, RootPrior
+from geobayes.core.regression import Regression
+from geobayes.errors import GeoBayesError
+from geobayes.formula.design import Design
+from geobayes.geo.columns import name_rows
+from geobayes.models.radii.sources import SourcedSurvey
+from geobayes.samplers.radii.problem import Problem
+
+
+def dispersion_prior(family: Family, priors: Mapping[str, Prior], spread: float) -> Prior | RootPrior | None:
+    """Return the prior on a Gaussian's variance or a negative binomial's dispersion."""
+    if not family.dispersed:
+        return None
+    given = priors.get("variance") or priors.get("dispersion")
+    return given or RootPrior(priors.get("sigma") or Prior("halfcauchy", (spread,)))
+
+
+def build_problem(
+    survey: SourcedSurvey,
+    family: Family,
+    designs: tuple[Design, Design],
+    priors: Mapping[str, Prior],
+    low: float,
+    high: float,
+) -> Problem:
+    """Assemble the problem from the designs of the outcome and of the effect."""
+    covariates, modifiers = designs
+    y, size = survey.y[:, 0], survey.size[:, 0]
+    exposure_sd = float(
+        np.std([survey.buffers.at(radius) for radius in low + (high - low) * (np.arange(50) + 0.5) / 50])
+    )
+    if exposure_sd < 1e-9:
+        nobody = "No site has a source" if not survey.buffers.costs.size else "Every site has the same exposure"
+        raise GeoBayesError(
+            f"{nobody} within {high:g}, so no effect can be estimated. Check --min-radius and --max-radius (metres, "
+            "or minutes under --cost time), and the sources' CRS."
+        )
+    # Default priors must not depend on the response's unit: scale them for a measurement, centre them for a rate.
+    spread, centre = 1.0, 0.0
+    if family.name == "gaussian":
+        spread, centre = float(np.std(y - covariates.offset, ddof=1)), float(np.mean(y - covariates.offset))
+    elif family.name != "binomial":
+        centre = float(np.log(y.sum() / (size * np.exp(covariates.offset)).sum()))
+    to_user = covariates.standardiser(), modifiers.standardiser() / (2 * exposure_sd)
+    blocks = []
+    for name, basis, intercept in (("coefficients", to_user[0], covariates.intercept), ("effect", to_user[1], False)):
+        prior = CoefficientPrior.resolve(priors.get(name), basis, intercept=intercept)
+        if prior.basis is not basis:
+            mean = np.where(np.arange(len(basis)) < intercept, centre, 0.0)
+            prior = dataclasses.replace(prior, mean=mean, scale=prior.scale * spread)
+        blocks.append(prior.gaussian())
+    precision, shift = block_diag(blocks[0][0], blocks[1][0]), np.concatenate([blocks[0][1], blocks[1][1]])
+    return Problem(
+        regression=Regression(family, y, size, covariates.offset, precision, shift),
+        covariates=covariates.matrix @ to_user[0],
+        modifiers=modifiers.matrix @ to_user[1],
+        to_user=block_diag(*to_user),
+        site=survey.site,
+        buffers=survey.buffers,
+        low=float(low),
+        high=float(high),
+        dispersion_prior=dispersion_prior(family, priors, spread),
+    )
+
+
+def trend_design(survey: SourcedSurvey, design: Design) -> tuple[Floats, Floats]:
+    """Return the radius's covariates by site, with unit variance, and the matrix back to the user's scale."""
+    matrix = design.matrix[np.unique(survey.site, return_index=True)[1]]
+    if (differs := (matrix[survey.site] != design.matrix).any(axis=1)).any():
+        raise GeoBayesError(
+            "A site has one radius, so the variables of --radius-formula must be the same in all its rows; "
+            f"they differ in {name_rows(survey.frame.index[differs])}. Average them by site."
+        )
+    to_user = np.diag([1.0, *(1 / matrix[:, 1:].std(axis=0, ddof=1))])
+    to_user[0, 1:] = -matrix[:, 1:].mean(axis=0) * to_user.diagonal()[1:]
+    return matrix @ to_user, to_user

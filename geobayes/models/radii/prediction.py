@@ -1,0 +1,119 @@
+"""From draws of the radius to draws of the exposure, its effect and the outcome."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, cast
+
+import geopandas as gpd
+import numpy as np
+from scipy import special
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.core.families import Family
+from geobayes.core.links import Link, Sloped
+from geobayes.errors import notify
+from geobayes.formula.design import Design
+from geobayes.geo.rasters import Covariate
+from geobayes.geo.space import align
+from geobayes.models.radii.sources import ExposedRows, SourcedSurvey, supplied_pairs
+from geobayes.results.points import new_rows
+from geobayes.results.statistics import as_columns, tabulate
+from geobayes.results.surface import Outcome, Surface
+from geobayes.results.survey import Rows
+from geobayes.results.variables import lookup, variables_of
+from geobayes.samplers.radii.exposure import Buffers
+
+
+@dataclass(frozen=True)
+class RadiusLink(Link):
+    """radius = low + (high - low) Phi(z)."""
+
+    low: float
+    high: float
+
+    def mean(self, z: Floats) -> Floats:
+        return self.low + (self.high - self.low) * special.ndtr(z)
+
+    def log_mean(self, z: Floats) -> Sloped:
+        radius = self.mean(z)
+        return np.log(radius), (self.high - self.low) * np.exp(-z * z / 2) / (np.sqrt(2 * np.pi) * radius)
+
+    def predictor(self, log_mean: Floats) -> Floats:
+        return special.ndtri((np.exp(log_mean) - self.low) / (self.high - self.low))
+
+
+@dataclass(frozen=True)
+class RadiusSurface(Surface):
+    """The radius as a surface, with the draws (terms, draws) of the outcome model that hangs on it."""
+
+    family: Family
+    covariates: Design
+    modifiers: Design
+    coefficients: Floats
+    effects: Floats
+    dispersion: Floats | float
+
+    def exposures(self, rows: ExposedRows) -> Iterator[tuple[Integers, Floats]]:
+        """Yield positions of rows, and their exposures (rows, draws)."""
+        for batch, radii in self.draws(rows):
+            yield batch, rows.buffers.of(rows.slot[batch], radii[:, 0])
+
+    def consequences(self, rows: ExposedRows) -> Iterator[tuple[Integers, Floats, Floats, Floats]]:
+        """Yield positions of rows and, each (rows, draws), their exposure, its effect, and the linear predictor."""
+        (matrix, offset), (modifiers, _) = self.covariates.build(rows.frame), self.modifiers.build(rows.frame)
+        for batch, exposure in self.exposures(rows):
+            effect = exposure * (modifiers[batch] @ self.effects)
+            yield batch, exposure, effect, offset[batch, None] + matrix[batch] @ self.coefficients + effect
+
+    def outcomes(self, rows: Rows) -> Iterator[tuple[Integers, list[list[Outcome]]]]:
+        for batch, _, _, linear in self.consequences(cast(ExposedRows, rows)):
+            yield batch, [[Outcome(self.family, linear, self.dispersion)]]
+
+
+def site_columns(surface: RadiusSurface, survey: SourcedSurvey) -> dict[str, Floats]:
+    """Return each site's mean exposure, and its mean effect on the scale of the link."""
+    means = np.empty((2, len(survey.site)))
+    for batch, exposure, effect, _ in surface.consequences(survey.rows(slice(None))):
+        means[:, batch] = exposure.mean(axis=1), effect.mean(axis=1)
+    exposure, effect = (np.bincount(survey.site, values) / np.bincount(survey.site) for values in means)
+    return {"exposure_mean": exposure, "effect_mean": effect}
+
+
+def point_columns(
+    surface: RadiusSurface,
+    survey: SourcedSurvey,
+    layer: gpd.GeoDataFrame,
+    covariates: Mapping[str, Covariate],
+    thresholds: Sequence[float],
+    distances: Any,
+    limit: float,
+) -> dict[str, Floats]:
+    """Predict the radius at new points and, as far as their columns allow, the exposure, effect and response."""
+    formulas = [design.parsed for design in (surface.design, surface.modifiers, surface.covariates)]
+    lacking = [
+        name for name in variables_of(formulas[1:]) if not (lookup(layer.columns, name) or lookup(covariates, name))
+    ]
+    rows = new_rows(layer, survey, formulas[:1] if lacking else formulas, covariates)
+    columns = as_columns(tabulate(surface.draws(rows), len(layer), 1, thresholds), surface.names, thresholds)
+    if distances is not None:
+        slot, cost = supplied_pairs(distances, len(layer), limit)
+    elif survey.sources.points is None:
+        notify("Only the radius is predicted. For the exposure and response give --distances (distances= in Python).")
+        return columns
+    else:
+        located = np.flatnonzero(np.isfinite(rows.coordinates[:, 0]))
+        places = align(layer.geometry, survey.crs, what="the points").reset_index(drop=True).iloc[located]
+        slot, cost = survey.sources.pairs(places, limit)
+        slot = located[slot]
+    buffers = Buffers.from_pairs(survey.buffers.kind, len(layer), slot, cost)
+    exposed = ExposedRows(rows.frame, rows.coordinates, None, buffers, np.arange(len(layer)))
+    if lacking:
+        notify(f"The effect and response are not predicted, as the points lack {', '.join(map(repr, lacking))}.")
+        names, batches = ["exposure"], ((batch, values[:, None]) for batch, values in surface.exposures(exposed))
+    else:
+        names = ["exposure", "effect", "response"]
+        batches = (
+            (batch, np.stack([exposure, effect, surface.family.link.mean(linear)], axis=1))
+            for batch, exposure, effect, linear in surface.consequences(exposed)
+        )
+    return columns | as_columns(tabulate(batches, len(layer), len(names)), names)

@@ -1,0 +1,1 @@
+"""Samplers for the radius within which sources affect an outcome."""
