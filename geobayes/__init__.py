@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from geobayes.models.loading import load
     from geobayes.models.prevalence import BridgeLogistic
     from geobayes.models.radii import BufferRadii
+    from geobayes.models.rates import FlexibleLink
     from geobayes.results.fit import Fit
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "BridgeLogistic",
     "BufferRadii",
     "Fit",
+    "FlexibleLink",
     "GeoBayesError",
     "GeoBayesWarning",
     "Grid",
@@ -43,6 +45,7 @@ _HOMES = {
     "BufferRadii": "models.radii",
     "RoadNetwork": "geo.roads.network",
     "Fit": "results.fit",
+    "FlexibleLink": "models.rates",
     "Grid": "geo.grid",
     "MultivariateBridge": "core.bridge_distribution",
     "load": "models.loading",

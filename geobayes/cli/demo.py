@@ -20,11 +20,11 @@ def demo(
     with speaking(voice) as speaker:
         from geobayes.cli.showcase import PARTS
         from geobayes.core.specs import choose
-        from geobayes.results.folder import FIT_FILES, Folder
+        from geobayes.results.folder import Folder
 
         names = list(PARTS) if only is None else [choose(only, PARTS, "part of the demo")]
         for name in names:
-            Folder.claim(out / name, FIT_FILES, overwrite=overwrite)
+            Folder.claim(out / name, ["fit.nc"], overwrite=overwrite)
         files = []
         for name in names:
             speaker.text(f"== {name}: {PARTS[name].__doc__}")

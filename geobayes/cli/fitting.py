@@ -15,8 +15,8 @@ from geobayes.geo.points import read_points
 from geobayes.geo.rasters import open_covariates
 from geobayes.geo.space import LOCAL, align, map_crs
 from geobayes.models.base import Model, make_sampling
-from geobayes.results.folder import FIT_FILES, Folder, timed
-from geobayes.results.maps import MapPlan, raster_names
+from geobayes.results.folder import Folder, fit_files, timed
+from geobayes.results.maps import MapPlan
 from geobayes.results.statistics import read_thresholds
 from geobayes.results.survey import Survey
 
@@ -74,8 +74,7 @@ def fit_and_write(model: Model, data: Path, options: Fitting, speaker: Speaker, 
     if mapping.exceedance and not mapped:
         raise GeoBayesError("--exceedance adds a band to a map. Ask for one with --resolution METRES or --like RASTER.")
     sampling = make_sampling(chains.seed, chains=chains.chains, draws=chains.draws, warmup=chains.warmup, jobs=jobs)
-    files = [*FIT_FILES, *(raster_names(model._quantities) if mapped else ())]
-    folder = Folder.claim(options.output.out, files, overwrite=options.output.overwrite)
+    folder = Folder.claim(options.output.out, fit_files(model, mapped=mapped), overwrite=options.output.overwrite)
     with timed(folder.seconds, "reading"):
         points = read_source(data, options.source)
         survey = model._take_in(points, pairs(mapping.covariate, "--covariate"), options.source.crs, **inputs)

@@ -15,9 +15,10 @@ from geobayes.cli.options import with_groups
 from geobayes.cli.predict import predict
 from geobayes.cli.prevalence import prevalence
 from geobayes.cli.radii import radii
+from geobayes.cli.rates import rates
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for verb in (demo, prevalence, radii, distances, predict):
+for verb in (demo, prevalence, rates, radii, distances, predict):
     app.command()(with_groups(verb))
 
 

@@ -14,6 +14,7 @@ from geobayes.geo.points import read_points
 from geobayes.geo.roads.network import RoadNetwork
 from geobayes.models.prevalence import BridgeLogistic
 from geobayes.models.radii import BufferRadii
+from geobayes.models.rates import FlexibleLink
 from geobayes.results.fit import Fit
 
 _BROAD_STREET = 8
@@ -25,6 +26,16 @@ def prevalence(jobs: int | None) -> Part:
     fit = BridgeLogistic("I(zinc > 500) ~ sqrt(dist)").fit(datasets.load("meuse"), seed=1, jobs=jobs)
     raster = datasets.path("meuse", "meuse_grid.tif")
     return fit, {"grid": Grid.like(raster), "covariates": {"dist": raster}, "exceedance": 0.5}
+
+
+def rates(jobs: int | None) -> Part:
+    """Where around Tokyo did more people of working age die in 1990 than expected?"""  # noqa: D400
+    towns = datasets.load("tokyo")
+    fit = FlexibleLink("db2564 ~ 1", family="poisson", exposure="eb2564").fit(towns, seed=1, jobs=jobs)
+    return fit, {
+        "grid": Grid.covering(gpd.GeoSeries([towns.buffer(7000).union_all()]), 500, crs="local"),
+        "exceedance": 1,
+    }
 
 
 def radii(jobs: int | None) -> Part:
@@ -52,4 +63,4 @@ def _street_pieces(streets: gpd.GeoSeries, addresses: gpd.GeoDataFrame) -> gpd.G
     )
 
 
-PARTS = {"prevalence": prevalence, "radii": radii}
+PARTS = {"prevalence": prevalence, "rates": rates, "radii": radii}

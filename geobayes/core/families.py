@@ -46,9 +46,15 @@ class Family(ABC):
         """Return log p(y | z)."""
         return self.kernel(y, size, z, dispersion)[0] + self.constant(y, size, dispersion)
 
+    def curvature(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        """Return the observed curvature of -log p(y | z), which can be negative."""
+        step = 1e-4 * (1 + np.abs(z))
+        below, above = self.kernel(y, size, np.stack([z - step, z + step]), dispersion)[1]
+        return (below - above) / (2 * step)
+
     def guess(self, y: Floats, size: Floats) -> Floats:
         """Return a finite z that roughly fits each y."""
-        return self.link.predictor(np.log((y + 0.5) / size))
+        return self.link.from_canonical(np.log((y + 0.5) / size))
 
     def _expectation(self, size: Floats, z: Floats) -> Floats:
         return np.minimum(size * self.link.mean(z), 1e15)  # beyond this NumPy draws no counts
@@ -109,7 +115,7 @@ class Binomial(Family):
         return np.asarray(rng.binomial(size.astype(int), self.link.mean(z)), dtype=float)
 
     def guess(self, y: Floats, size: Floats) -> Floats:
-        return super().guess(y, size + 1)
+        return self.link.from_canonical(np.log((y + 0.5) / (size - y + 0.5)))
 
 
 @dataclass(frozen=True)
@@ -188,7 +194,7 @@ class Gamma(Family):
         return rng.gamma(1 / dispersion, dispersion * size * self.link.mean(z))
 
     def guess(self, y: Floats, size: Floats) -> Floats:
-        return self.link.predictor(np.log(y / size))
+        return self.link.from_canonical(np.log(y / size))
 
 
 FAMILIES: dict[str, type[Gaussian | Binomial | Poisson | NegativeBinomial | Gamma]] = {

@@ -9,6 +9,7 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from geobayes.core.arrays import Floats
+from geobayes.core.interpolation import CubicTable
 from geobayes.core.specs import split_spec
 from geobayes.errors import GeoBayesError
 
@@ -92,24 +93,15 @@ def _matern(h: Floats, smoothness: float) -> Floats:
     if smoothness == 2.5:
         return (1 + h * (1 + h / 3)) * np.exp(-h)
     # Bessel functions are slow, so interpolate: cubic pieces in log h, good to 1e-9.
-    position = (np.log(np.clip(h, _SMALLEST_H, _LARGEST_H)) - math.log(_SMALLEST_H)) / _LOG_STEP
-    piece = position.astype(np.intp)
-    t = position - piece
-    a, b, c, d = (part.take(piece) for part in _matern_pieces(smoothness))
-    return np.where(h > 0, a + t * (b + t * (c + t * d)), 1.0)
-
-
-_SMALLEST_H, _LARGEST_H, _LOG_STEP = 1e-14, 100.0, 0.015
+    return np.where(h > 0, _matern_table(smoothness)(np.log(np.maximum(h, 1e-300))), 1.0)
 
 
 @lru_cache(maxsize=16)
-def _matern_pieces(smoothness: float) -> tuple[Floats, ...]:
-    h = np.exp(np.arange(math.log(_SMALLEST_H), math.log(_LARGEST_H) + 2 * _LOG_STEP, _LOG_STEP))
+def _matern_table(smoothness: float) -> CubicTable:
+    logs = np.arange(math.log(1e-14), math.log(100), 0.015)
+    h = np.exp(logs)
     scale = h**smoothness / (2 ** (smoothness - 1) * math.gamma(smoothness))
-    value = scale * special.kv(smoothness, h)
-    slope = -_LOG_STEP * h * scale * special.kv(smoothness - 1, h)
-    rise = np.diff(value)
-    return value[:-1], slope[:-1], 3 * rise - 2 * slope[:-1] - slope[1:], slope[:-1] + slope[1:] - 2 * rise
+    return CubicTable(logs, scale * special.kv(smoothness, h), -h * scale * special.kv(smoothness - 1, h))
 
 
 def distances(first: Floats, second: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Links between a mean and the linear predictor z. Probabilities are handled as logs: their tails underflow."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -28,9 +29,13 @@ class Link(ABC):
     def log_mean(self, z: Floats) -> Sloped:
         """Return log(mean), and its derivative."""
 
+    def canonical(self, z: Floats) -> Sloped:
+        """Return the mean on a scale that covers the real line (log, or logit), and its derivative."""
+        return self.log_mean(z)
+
     @abstractmethod
-    def predictor(self, log_mean: Floats) -> Floats:
-        """Invert `log_mean`. The log of a probability near 1 is a tiny number, so neither tail loses precision."""
+    def from_canonical(self, value: Floats) -> Floats:
+        """Invert `canonical`."""
 
 
 class ProbabilityLink(Link):
@@ -41,11 +46,9 @@ class ProbabilityLink(Link):
         value, slope = self.log_mean(-z)
         return value, -slope
 
-
-def log_one_minus(log_chance: Floats) -> Floats:
-    """Return log(1 - p) from log p, precisely at both ends."""
-    with np.errstate(divide="ignore"):
-        return np.where(log_chance > -0.7, np.log(-np.expm1(log_chance)), np.log1p(-np.exp(log_chance)))
+    def canonical(self, z: Floats) -> Sloped:
+        (hit, hit_slope), (miss, miss_slope) = self.log_mean(z), self.log_complement(z)
+        return hit - miss, hit_slope - miss_slope
 
 
 @dataclass(frozen=True)
@@ -58,8 +61,8 @@ class Identity(Link):
     def log_mean(self, z: Floats) -> Sloped:
         return np.log(z), 1 / z
 
-    def predictor(self, log_mean: Floats) -> Floats:
-        return np.exp(log_mean)
+    def from_canonical(self, value: Floats) -> Floats:
+        return np.exp(value)
 
 
 @dataclass(frozen=True)
@@ -69,8 +72,8 @@ class Log(Link):
     def log_mean(self, z: Floats) -> Sloped:
         return z, np.ones((), z.dtype)
 
-    def predictor(self, log_mean: Floats) -> Floats:
-        return log_mean
+    def from_canonical(self, value: Floats) -> Floats:
+        return value
 
 
 @dataclass(frozen=True)
@@ -84,5 +87,20 @@ class Logit(ProbabilityLink):
     def log_mean(self, z: Floats) -> Sloped:
         return -softplus(-z), self.mean(-z)
 
-    def predictor(self, log_mean: Floats) -> Floats:
-        return log_mean - log_one_minus(log_mean)
+    def from_canonical(self, value: Floats) -> Floats:
+        return value
+
+
+@dataclass(frozen=True)
+class Scaled(Link):
+    """Another link's mean, in a different unit."""
+
+    inner: Link
+    unit: float
+
+    def log_mean(self, z: Floats) -> Sloped:
+        value, slope = self.inner.log_mean(z)
+        return value + math.log(self.unit), slope
+
+    def from_canonical(self, value: Floats) -> Floats:
+        return self.inner.from_canonical(value - math.log(self.unit))

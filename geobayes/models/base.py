@@ -66,6 +66,10 @@ class Model(Description):
     def _responses(self) -> Sequence[Response]:
         """What is modelled."""
 
+    @property
+    def _exposures(self) -> Sequence[str | None]:
+        return [response.exposure for response in self._responses]
+
     @abstractmethod
     def _sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
         """Return the posterior's groups, and the priors and methods as used."""

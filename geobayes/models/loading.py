@@ -5,10 +5,11 @@ from pathlib import Path
 from geobayes.errors import GeoBayesError
 from geobayes.models.prevalence import BridgeLogistic
 from geobayes.models.radii import BufferRadii
+from geobayes.models.rates import FlexibleLink
 from geobayes.results.fit import Fit
 from geobayes.results.storage import damaged, read_contents
 
-_MODELS = {model.__name__: model for model in (BridgeLogistic, BufferRadii)}
+_MODELS = {model.__name__: model for model in (BridgeLogistic, BufferRadii, FlexibleLink)}
 
 
 def load(path: str | Path) -> Fit:

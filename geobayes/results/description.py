@@ -23,6 +23,8 @@ class Description(ABC):
     """The side of a model that faces its fits. These members are private to geobayes."""
 
     _survey_type: ClassVar[type[Survey]] = Survey
+    _tables: ClassVar[Sequence[str]] = ("summary",)
+    """The tables of a fit that are written as CSV."""
 
     @property
     @abstractmethod
@@ -43,6 +45,11 @@ class Description(ABC):
     def _surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:
         """Return the predictor, with `count` posterior draws or else all that were kept."""
 
+    @property
+    @abstractmethod
+    def _exposures(self) -> Sequence[str | None]:
+        """Each response's exposure column, if it has one."""
+
     def _point_columns(
         self,
         fit: "Fit",
@@ -56,7 +63,12 @@ class Description(ABC):
             raise GeoBayesError("Distances to sources are for a fit of radii alone. Leave them out.")
         surface, rows = fit._predictor, points.new_rows(layer, fit._survey, self._formulas[:1], covariates)
         table = statistics.tabulate(surface.draws(rows), len(layer), len(surface.names), thresholds)
-        return statistics.as_columns(table, surface.names, thresholds)
+        columns = statistics.as_columns(table, surface.names, thresholds)
+        for j, (name, exposure) in enumerate(zip(surface.names, self._exposures, strict=True)):
+            columns |= points.expected_counts(
+                layer, exposure, table[:, j], "" if len(surface.names) == 1 else f"{name}_"
+            )
+        return columns
 
     def _site_columns(self, surface: Surface, survey: Survey) -> dict[str, Floats]:
         """Return the model's own additions to the `sites` layer."""

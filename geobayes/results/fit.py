@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from geobayes.core.executor import one_thread
-from geobayes.errors import collecting
+from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.atomic import refuse_existing
 from geobayes.geo.grid import Grid
 from geobayes.geo.points import read_points
@@ -21,7 +21,7 @@ from geobayes.progress import Listener, showing
 from geobayes.results import maps, points, statistics
 from geobayes.results.contents import Contents
 from geobayes.results.description import Description
-from geobayes.results.folder import FIT_FILES, Folder
+from geobayes.results.folder import Folder, fit_files
 from geobayes.results.narrative import narrate
 from geobayes.results.statistics import Thresholds
 from geobayes.results.storage import write_contents
@@ -93,6 +93,19 @@ class Fit:
             record["criteria"] = points.information_criteria(surface, self._survey)
         return pd.Series(record["criteria"], dtype=float)
 
+    def models(self) -> pd.DataFrame:
+        """For rates: each link and kernel with its log Bayes factor, weight and estimates, as in `models.csv`."""
+        return self._table("models")
+
+    def bayes_factors(self) -> pd.DataFrame:
+        """For rates: the log Bayes factor against the estimate, along each estimated parameter of each model."""
+        return self._table("bayes_factors")
+
+    def _table(self, name: str) -> pd.DataFrame:
+        if name not in self._contents.tables:
+            raise GeoBayesError(f"Only a fit of rates (FlexibleLink) has {name.replace('_', ' ')}.")
+        return self._contents.tables[name].copy()
+
     @cached_property
     def _sites(self) -> gpd.GeoDataFrame:
         surface = self._model._surface(self._contents, self._survey, None)
@@ -160,8 +173,7 @@ class Fit:
     ) -> list[Path]:
         """Write the files that the command line writes, with a map if there is a grid, and return their paths."""
         with collecting() as notices, showing(progress):
-            rasters = [] if grid is None else maps.raster_names(self._model._quantities)
-            out = Folder.claim(folder, [*FIT_FILES, *rasters], overwrite=overwrite)
+            out = Folder.claim(folder, fit_files(self._model, mapped=grid is not None), overwrite=overwrite)
             out.write_fit(self, None if grid is None else self._plan(grid, covariates, exceedance, crs), jobs)
             out.write_record(self._contents.record, notices)
         return out.written

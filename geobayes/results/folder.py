@@ -16,12 +16,17 @@ from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import refuse_existing, replacing, write_csv
 from geobayes.geo.geopackage import write_layers
 from geobayes.geo.geotiff import write_rasters
+from geobayes.results.description import Description
 from geobayes.results.maps import MapPlan, predict_tiles, raster_names
 
 if TYPE_CHECKING:
     from geobayes.results.fit import Fit
 
-FIT_FILES = ("fit.nc", "summary.csv", "results.gpkg", "run.json")
+
+def fit_files(model: Description, *, mapped: bool) -> list[str]:
+    """Name the files that a fit of this model writes."""
+    tables = [f"{name}.csv" for name in model._tables]
+    return ["fit.nc", *tables, "results.gpkg", "run.json", *(raster_names(model._quantities) if mapped else ())]
 
 
 @contextmanager
@@ -64,7 +69,8 @@ class Folder:
         """Write a fit's files. The fit itself goes first: all else can be made again from it."""
         with timed(self.seconds, "writing"):
             fit.save(self.file("fit.nc"), overwrite=True)
-            write_csv(fit.summary().reset_index(), self.file("summary.csv"))
+            for name in fit.model._tables:
+                write_csv(fit._contents.tables[name], self.file(f"{name}.csv"))
             write_layers(self.file("results.gpkg"), {"sites": fit.sites(), **fit.model._layers(fit)})
         if plan is not None:
             self.write_map(fit, plan, jobs)

@@ -21,7 +21,9 @@ def figure(value: float) -> str:
 def verdict(fit: "Fit") -> str:
     """Say whether the fit can be relied on."""
     summary = fit.summary()
-    return shortfall(summary.reset_index()) or (
+    if not fit.converged:
+        return shortfall(summary.reset_index()) or "The fit has not converged in one of its models: see the warnings."
+    return (
         f"The fit has converged: every parameter has at least {summary['ess_bulk'].min():,.0f} effective draws, "
         f"and the chains agree (largest R-hat {summary['rhat'].max():.3f})."
     )
@@ -70,6 +72,11 @@ def narrate(fit: "Fit") -> str:
     ]
     if record["model"] == "BridgeLogistic" and len(ratios := odds_ratios(summary)):
         parts.append(f"Odds ratios per unit of each term: median (95% interval)\n{ratios.to_string()}")
+    if record["model"] == "FlexibleLink":
+        parts.append("Rows without an ESS are empirical Bayes estimates, with their standard errors as sd.")
+        if len(models := fit.models()) > 1:
+            table = models.iloc[:, :5].to_string(index=False, float_format="{:.3f}".format)
+            parts.append(f"The table above is the heaviest model's. Predictions mix all by their weights:\n{table}")
     if "criteria" in record:
         parts.append(criteria_in_words(fit.criteria()))
     return "\n\n".join([*parts, verdict(fit)])

@@ -10,10 +10,10 @@ from geobayes.core import diagnostics
 from geobayes.core.arrays import Floats
 from geobayes.errors import notify
 from geobayes.formula.syntax import Parsed
-from geobayes.geo.columns import name_rows
+from geobayes.geo.columns import name_rows, numeric
 from geobayes.geo.rasters import Covariate
 from geobayes.geo.space import align, check_overlap, embed
-from geobayes.results.statistics import describe
+from geobayes.results.statistics import as_columns, describe
 from geobayes.results.surface import Surface, log_likelihood
 from geobayes.results.survey import Rows, Survey
 from geobayes.results.variables import gather, lookup, match_covariates
@@ -53,6 +53,14 @@ def new_rows(
     coordinates = np.full((len(points), survey.coordinates.shape[1]), np.nan)
     coordinates[located] = embed(placed[located])
     return Rows(gather(points, formulas, matched), coordinates, None)
+
+
+def expected_counts(points: gpd.GeoDataFrame, exposure: str | None, rates: Floats, prefix: str) -> dict[str, Floats]:
+    """Where points have the fit's exposure column, multiply the rate's statistics (points, statistics) by it."""
+    if exposure is None or (column := lookup(points.columns, exposure)) is None:
+        return {}
+    sizes = numeric(points[column])
+    return as_columns(rates[:, None] * np.where(sizes >= 0, sizes, np.nan)[:, None, None], [f"{prefix}expected"])
 
 
 def notify_unpredicted(missing: Floats) -> None:

@@ -28,6 +28,9 @@ def roads():
 
 FITS = {
     "prevalence": lambda data: gb.BridgeLogistic("cases ~ scale(rain) + cover", trials="tested").fit(data, **SHORT),
+    "rates": lambda data: gb.FlexibleLink(
+        "count ~ rain", family="poisson", exposure="hours", kernel=["exponential", "matern:1"]
+    ).fit(data, **SHORT),
     "radii": lambda data: gb.BufferRadii("level ~ rain", family="gaussian", max_radius=15_000).fit(
         data, sources=simulate.sources(4), roads=roads(), **SHORT
     ),

@@ -234,7 +234,7 @@ class BufferRadii(Model):
         distances: Any,
     ) -> dict[str, Floats]:
         surface, survey = cast(RadiusSurface, fit._predictor), cast(SourcedSurvey, fit._survey)
-        return point_columns(surface, survey, layer, covariates, thresholds, distances, self._bounds[1])
+        return point_columns(surface, survey, layer, covariates, thresholds, distances, self._bounds[1], self.exposure)
 
     def _layers(self, fit: Fit) -> dict[str, gpd.GeoDataFrame]:
         sources, sites = cast(SourcedSurvey, fit._survey).sources, fit.sites()

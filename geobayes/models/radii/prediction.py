@@ -16,7 +16,7 @@ from geobayes.formula.design import Design
 from geobayes.geo.rasters import Covariate
 from geobayes.geo.space import align
 from geobayes.models.radii.sources import ExposedRows, SourcedSurvey, supplied_pairs
-from geobayes.results.points import new_rows
+from geobayes.results.points import expected_counts, new_rows
 from geobayes.results.statistics import as_columns, tabulate
 from geobayes.results.surface import Outcome, Surface
 from geobayes.results.survey import Rows
@@ -38,8 +38,8 @@ class RadiusLink(Link):
         radius = self.mean(z)
         return np.log(radius), (self.high - self.low) * np.exp(-z * z / 2) / (np.sqrt(2 * np.pi) * radius)
 
-    def predictor(self, log_mean: Floats) -> Floats:
-        return special.ndtri((np.exp(log_mean) - self.low) / (self.high - self.low))
+    def from_canonical(self, value: Floats) -> Floats:
+        return special.ndtri((np.exp(value) - self.low) / (self.high - self.low))
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,7 @@ def point_columns(
     thresholds: Sequence[float],
     distances: Any,
     limit: float,
+    at_risk: str | None,
 ) -> dict[str, Floats]:
     """Predict the radius at new points and, as far as their columns allow, the exposure, effect and response."""
     formulas = [design.parsed for design in (surface.design, surface.modifiers, surface.covariates)]
@@ -116,4 +117,5 @@ def point_columns(
             (batch, np.stack([exposure, effect, surface.family.link.mean(linear)], axis=1))
             for batch, exposure, effect, linear in surface.consequences(exposed)
         )
-    return columns | as_columns(tabulate(batches, len(layer), len(names)), names)
+    table = tabulate(batches, len(layer), len(names))
+    return columns | as_columns(table, names) | ({} if lacking else expected_counts(layer, at_risk, table[:, -1], ""))

@@ -1,0 +1,45 @@
+"""Hamiltonian Monte Carlo for a target that is nearly standard normal."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobayes.core.arrays import Floats
+
+Target = Callable[[Floats], tuple[Floats, Floats]]
+"""From positions (chains, dimensions) to their log densities (chains,) and gradients."""
+
+_PATH, _MOST_STEPS, _ACCEPTANCE = math.pi / 2, 40, 0.8
+
+
+@dataclass
+class Hamiltonian:
+    """The standard normal part of the motion is a rotation and is done exactly, so only the rest limits the step."""
+
+    step: float = 0.5
+    tuned: int = 0
+
+    def move(
+        self, position: Floats, here: tuple[Floats, Floats], target: Target, rng: np.random.Generator, *, tune: bool
+    ) -> tuple[Floats, Floats]:
+        """Move several chains at once. `here` is the target at `position`. Returns positions and log densities."""
+        size = self.step * rng.uniform(0.75, 1.2)
+        count = min(max(1, round(_PATH / self.step)), _MOST_STEPS)
+        cosine, sine = math.cos(size), math.sin(size)
+        (density, gradient), moved = here, position
+        momentum = rng.standard_normal(position.shape)
+        energy = 0.5 * np.einsum("ij,ij->i", momentum, momentum) - density
+        for turn in range(count):
+            momentum += (size if turn else size / 2) * (gradient + moved)
+            moved, momentum = cosine * moved + sine * momentum, cosine * momentum - sine * moved
+            density, gradient = target(moved)
+        momentum += size / 2 * (gradient + moved)
+        log_ratio = energy + density - 0.5 * np.einsum("ij,ij->i", momentum, momentum)
+        accepted = -rng.standard_exponential(len(position)) < log_ratio
+        if tune:
+            self.tuned += 1
+            chance = float(np.exp(np.minimum(np.where(np.isnan(log_ratio), -np.inf, log_ratio), 0)).mean())
+            self.step = min(_PATH, self.step * math.exp((chance - _ACCEPTANCE) * min(1.0, 2 / self.tuned**0.6)))
+        return np.where(accepted[:, None], moved, position), np.where(accepted, density, here[0])

@@ -1,0 +1,133 @@
+"""Fitting each candidate model of rates, weighing them, and laying the results out as a fit's contents."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.core.chains import Sampling, run_chains
+from geobayes.core.executor import Executor
+from geobayes.errors import notify
+from geobayes.progress import report
+from geobayes.results.contents import Contents
+from geobayes.results.posterior import Selection, label, shortfall, summarise
+from geobayes.samplers.flexlink.chain import DenseSampler
+from geobayes.samplers.flexlink.estimation import Estimate, compare, estimate
+from geobayes.samplers.flexlink.problem import Candidate
+from geobayes.samplers.flexlink.surface import LaplaceSurface
+
+ESTIMATES = ("link_shape", "range", "nugget", "smoothness", "dispersion")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A candidate, its estimate of xi, and the posterior there."""
+
+    candidate: Candidate
+    estimate: Estimate
+    groups: dict[str, xr.Dataset]
+    warmup: int
+
+    @property
+    def names(self) -> dict[str, str]:
+        """The link and kernel, as the user wrote them."""
+        shape = "" if self.candidate.link_shape is None else f":{self.candidate.link_shape:g}"
+        return {"link": self.candidate.link + shape, "kernel": str(self.candidate.kernel)}
+
+    def latents(self) -> Floats:
+        """Return the draws as the samplers hold them: the field, and standardised coefficients less their mean."""
+        data, draws = self.candidate.data, Selection(self.groups["posterior"], self.groups["latent"])
+        coefficients = np.linalg.solve(data.coefficient_prior.to_user, draws["coef"]).T - data.prior[0]
+        return np.hstack([draws["field"].T, coefficients])
+
+
+def fit_candidate(
+    candidate: Candidate, index: int, terms: tuple[str, ...], transformation: str, sampling: Sampling
+) -> Fitted:
+    """Estimate xi, and sample the posterior at the estimate."""
+    report("Finding the Laplace optimum", 0, 1)
+    surface = LaplaceSurface(candidate)
+    with np.errstate(all="ignore"), Executor(candidate, sampling.jobs) as executor:
+        found = estimate(surface, transformation, executor, [sampling.seed, index])
+        sampler = DenseSampler(*surface.mode(found.position))
+    draws = run_chains(sampler, sampling, stream=index)
+    fitted = Fitted(
+        candidate, found, label(draws, {"coef": ["term"], "field": ["site"]}, {"term": terms}), draws.warmup
+    )
+    where = "With the {link} link and the {kernel} kernel".format(**fitted.names)
+    for caution in found.cautions:
+        notify(f"{where}, {caution}")
+    for name in (axis.name for axis in candidate.axes if axis.name not in found.errors):
+        notify(
+            f"{where}, {name} is estimated at the limit of its search, {found.point[name]:.4g}, so it has no "
+            "standard error and does not count as a parameter."
+        )
+    return fitted
+
+
+def weigh(members: list[Fitted]) -> pd.DataFrame:
+    """Return `models.csv`: Bayes factors against the first model, Akaike weights, and each model's estimates."""
+    factors: Floats = np.zeros(1)
+    if len(members) > 1:
+        report("Comparing the models", 0, 1)
+        with np.errstate(all="ignore"):
+            factors, separable = compare(
+                [m.candidate for m in members], [m.estimate for m in members], [m.latents() for m in members]
+            )
+        if separable:
+            notify("Some models' samples are separable, so their Bayes factors are the Laplace approximation's.")
+    counts = np.array([len(member.estimate.errors) for member in members])
+    table = pd.DataFrame([member.names for member in members])
+    table = table.assign(log_bayes_factor=factors, parameters=counts, weight=special.softmax(factors - counts))
+    for name in ESTIMATES:
+        if any(name in member.estimate.point for member in members):
+            table[name] = [member.estimate.point.get(name, math.nan) for member in members]
+            table[f"{name}_se"] = [member.estimate.errors.get(name, math.nan) for member in members]
+    return table.assign(variance=[float(member.groups["posterior"]["variance"].mean()) for member in members])
+
+
+def group_names(index: int, heaviest: int) -> tuple[str, str]:
+    """Return where a member's posterior and latent draws are kept. The heaviest's are the fit's own."""
+    suffix = "" if index == heaviest else f"_{index}"
+    return f"posterior{suffix}", f"latent{suffix}"
+
+
+def assemble(members: list[Fitted], models: pd.DataFrame) -> Contents:
+    """Lay out an ensemble. Its summary is the heaviest model's, but every model must have converged."""
+    heaviest, faults = int(models["weight"].argmax()), []
+    groups: dict[str, xr.Dataset] = {}
+    for index, member in enumerate(members):
+        groups |= dict(zip(group_names(index, heaviest), member.groups.values(), strict=True))
+        if index != heaviest and (fault := shortfall(summarise(member.groups["posterior"]))):
+            faults.append("With the {link} link and the {kernel} kernel: ".format(**member.names) + fault)
+            notify(faults[-1])
+    best = members[heaviest].estimate
+    rows = [
+        {"parameter": name, "mean": value, "sd": best.errors.get(name, math.nan)} for name, value in best.point.items()
+    ]
+    summary = pd.concat([summarise(groups["posterior"]), pd.DataFrame(rows)], ignore_index=True)
+    profiles = pd.DataFrame(
+        [(*member.names.values(), *row) for member in members for row in member.estimate.profiles],
+        columns=["link", "kernel", "parameter", "value", "log_bayes_factor", "laplace", "importance_ess"],
+    )
+    estimation = [
+        member.names
+        | {
+            "method": member.estimate.method,
+            "laplace_optimum": member.estimate.laplace_point,
+            "skeleton": member.estimate.skeleton,
+            "monte_carlo_error": member.estimate.monte_carlo_error,
+        }
+        for member in members
+    ]
+    record = {"estimation": estimation, "warmup": members[heaviest].warmup} | ({"converged": False} if faults else {})
+    return Contents(record, groups, {"summary": summary, "models": models, "bayes_factors": profiles})
+
+
+def share_out(weights: Floats, count: int) -> Integers:
+    """Divide draws among models in proportion to their weights."""
+    return np.diff(np.round(np.concatenate([[0], np.cumsum(weights)]) * count)).astype(int)

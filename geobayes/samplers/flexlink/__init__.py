@@ -1,0 +1,1 @@
+"""Empirical Bayes for spatial models with flexible links (Evangelou and Roy)."""

@@ -1,0 +1,124 @@
+"""The posterior at one xi, by Hamiltonian Monte Carlo in coordinates that the Laplace approximation makes simple."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from geobayes.core import linalg
+from geobayes.core.arrays import Floats
+from geobayes.core.chains import Sampler
+from geobayes.core.hamiltonian import Hamiltonian
+from geobayes.samplers.flexlink.laplace import DenseHessian, DensePrior, Mode, Slice, linear_predictor, pull_back
+
+
+@dataclass
+class State:
+    """A batch of chains that move in step: coordinates (chains, dimensions) and variances (chains,)."""
+
+    white: Floats
+    variance: Floats
+    hamiltonian: Hamiltonian
+
+
+class DenseSampler(Sampler[State]):
+    """latent = mode + basis white, where the basis makes both the prior and the Laplace Hessian diagonal.
+
+    In each coordinate the prior holds a `share` of the precision and the data the rest. So the approximate
+    posterior is known at every variance, and a move of the variance can carry the latent vector along.
+    """
+
+    warmup, draws = 100, 500
+
+    def __init__(self, at: Slice, mode: Mode, batch: int = 1) -> None:
+        self.data, self.family, self.dispersion, self.batch = at.data, at.family, at.dispersion, batch
+        self._centre, self._variance = mode.latent, mode.variance
+        factor, precision = cast(DenseHessian, mode.hessian).factor, cast(DensePrior, at.prior).precision
+        share, rotation = np.linalg.eigh(linalg.forward(factor, linalg.forward(factor, precision / mode.variance).T))
+        self._share = np.maximum(share, 1e-300)
+        self._basis = np.ascontiguousarray(linalg.backward(factor, rotation))
+        self._origin = -(mode.latent @ factor) @ rotation  # where the prior is centred
+        self._stride = 2.4 / math.sqrt(0.5 + 0.5 * float((np.maximum(1 - share, 0) ** 2).sum()))
+
+    def latents(self, white: Floats) -> Floats:
+        """Return (chains, sites + terms): the field, and the coefficients less their prior mean."""
+        return self._centre + white @ self._basis.T
+
+    def _approximation(self, variance: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the prior's precision, and the approximate posterior's mean and sd, of each coordinate."""
+        prior = self._share * (self._variance / variance[:, None])
+        total = prior + np.maximum(1 - self._share, 0)
+        return prior, (prior - self._share) * self._origin / total, total**-0.5
+
+    def _likelihood(self, white: Floats) -> tuple[Floats, Floats]:
+        data = self.data
+        value, slope = self.family.kernel(
+            data.y, data.size, linear_predictor(data, self.latents(white)), self.dispersion
+        )
+        return value.sum(axis=1), slope
+
+    def start(self, rng: np.random.Generator) -> State:
+        white = rng.standard_normal((self.batch, len(self._centre)))
+        for _ in range(30):  # a link may rule out some starts
+            white[~(self._likelihood(white)[0] > -1e100)] *= 0.5
+        return State(white, np.full(self.batch, self._variance), Hamiltonian())
+
+    def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
+        prior, mean, sd = self._approximation(state.variance)
+
+        def target(standard: Floats) -> tuple[Floats, Floats]:
+            white = mean + sd * standard
+            likelihood, slope = self._likelihood(white)
+            gap = white - self._origin
+            pull = prior * gap
+            gradient = pull_back(self.data, slope) @ self._basis - pull
+            return likelihood - 0.5 * np.einsum("ij,ij->i", gap, pull), sd * gradient
+
+        start = (state.white - mean) / sd
+        standard, density = state.hamiltonian.move(start, target(start), target, rng, tune=warmed is not None)
+        state.white = mean + sd * standard
+        self._carry(state, standard, density + self._rest(state.variance, sd), rng)
+        squares = self._variance * ((state.white - self._origin) ** 2 @ self._share)
+        degrees = self.data.degrees + len(self._centre)
+        state.variance = (self.data.degrees * self.data.scale + squares) / rng.chisquare(degrees, self.batch)
+
+    def _rest(self, variance: Floats, sd: Floats) -> Floats:
+        """Return the terms of the log density of (log variance, standardised latent) that the latent is not in."""
+        data = self.data
+        power = (data.degrees + len(self._centre)) / 2
+        return np.log(sd).sum(axis=1) - power * np.log(variance) - data.degrees * data.scale / (2 * variance)
+
+    def _carry(self, state: State, standard: Floats, density: Floats, rng: np.random.Generator) -> None:
+        """Move the variance with the standardised latent held. Where data are weak, nothing else moves it far."""
+        variance = state.variance * np.exp(self._stride * rng.standard_normal(self.batch))
+        prior, mean, sd = self._approximation(variance)
+        white = mean + sd * standard
+        other = (
+            self._likelihood(white)[0]
+            - 0.5 * (prior * (white - self._origin) ** 2).sum(axis=1)
+            + self._rest(variance, sd)
+        )
+        accepted = -rng.standard_exponential(self.batch) < other - density
+        state.white[accepted], state.variance[accepted] = white[accepted], variance[accepted]
+
+    def parameters(self, state: State) -> dict[str, Any]:
+        n = len(self.data.sites)
+        coefficients = self.data.prior[0] + self._centre[n:] + self._basis[n:] @ state.white[0]
+        return {"coef": self.data.coefficient_prior.to_user @ coefficients, "variance": state.variance[0]}
+
+    def latent(self, state: State) -> dict[str, Floats]:
+        return {"field": self.latents(state.white)[0, : len(self.data.sites)]}
+
+
+CHAINS, _WARMUP = 24, 20
+
+
+def draw_batch(at: Slice, mode: Mode, length: int, rng: np.random.Generator) -> Floats:
+    """Return latent vectors (length, CHAINS, sites + terms). Many short chains in step cost little more than one."""
+    sampler = DenseSampler(at, mode, CHAINS)
+    state, draws = sampler.start(rng), []
+    for iteration in range(_WARMUP + length):
+        sampler.step(state, rng, 1.0 if iteration < _WARMUP else None)
+        draws.append(state.white)
+    return sampler.latents(np.array(draws[_WARMUP:]))

@@ -1,0 +1,183 @@
+"""Laplace's approximation to the marginal likelihood of xi, with the variance integrated by quadrature."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from geobayes.core import linalg
+from geobayes.core.arrays import Floats
+from geobayes.core.families import Family
+from geobayes.samplers.flexlink.problem import Candidate, Data, Point
+
+FAILED = -1e12
+"""The log likelihood at a point where no mode can be found."""
+
+
+class Hessian(Protocol):
+    """The curvature of the log posterior of (field, coefficients), factorised."""
+
+    @property
+    def half_log_determinant(self) -> float: ...
+
+    def solve(self, vector: Floats) -> Floats: ...
+
+
+class LatentPrior(Protocol):
+    """The normal prior of (field, coefficients less their mean), at unit variance."""
+
+    half_log_determinant: float
+
+    def times(self, vector: Floats) -> Floats:
+        """Apply the precision."""
+
+    def hessian(self, variance: float, weights: Floats) -> Hessian:
+        """Add the curvature of each row's likelihood, and factorise."""
+
+
+@dataclass(frozen=True)
+class DenseHessian:
+    """A Cholesky factor."""
+
+    factor: Floats
+
+    @property
+    def half_log_determinant(self) -> float:
+        return linalg.half_log_determinant(self.factor)
+
+    def solve(self, vector: Floats) -> Floats:
+        return linalg.solve(self.factor, vector)
+
+
+class DensePrior:
+    """The exact prior, with its precision as a matrix."""
+
+    def __init__(self, candidate: Candidate, point: Point) -> None:
+        self._data = data = candidate.data
+        factor, n = linalg.cholesky(candidate.correlation(point)), len(data.sites)
+        self.precision = np.zeros((n + data.matrix.shape[1],) * 2)
+        self.precision[:n, :n], self.precision[n:, n:] = linalg.inverse(factor), data.prior[1]
+        self.half_log_determinant = 0.5 * np.linalg.slogdet(data.prior[1])[1] - linalg.half_log_determinant(factor)
+
+    def times(self, vector: Floats) -> Floats:
+        return self.precision @ vector
+
+    def hessian(self, variance: float, weights: Floats) -> DenseHessian:
+        data, total = self._data, self.precision / variance
+        n, weighted = len(data.sites), data.matrix * weights[:, None]
+        total.flat[: n * (len(total) + 1) : len(total) + 1] += data.by_site(weights)
+        total[:n, n:] = data.by_site(weighted)
+        total[n:, :n], total[n:, n:] = total[:n, n:].T, total[n:, n:] + data.matrix.T @ weighted
+        return DenseHessian(linalg.cholesky(total))
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The mode of (field, coefficients less their mean) at one xi and variance.
+
+    `log_density` approximates log p(y, log variance | xi). `canonical` is each row's fitted mean on the canonical
+    scale, which is much the same under every link and so makes a good start for the next search.
+    """
+
+    latent: Floats
+    variance: float
+    hessian: Hessian
+    log_density: float
+    canonical: Floats
+
+
+def linear_predictor(data: Data, latent: Floats) -> Floats:
+    """Return z (..., rows) from (..., sites + terms)."""
+    n = len(data.sites)
+    return data.offset + (data.prior[0] + latent[..., n:]) @ data.matrix.T + latent[..., data.site]
+
+
+def pull_back(data: Data, by_row: Floats) -> Floats:
+    """Turn a gradient with respect to z (..., rows) into one with respect to the latent vector."""
+    return np.concatenate([data.by_site(by_row.T).T, by_row @ data.matrix], axis=-1)
+
+
+class Slice:
+    """The posterior at one xi."""
+
+    def __init__(self, candidate: Candidate, point: Point, prior: LatentPrior) -> None:
+        self.data, self.prior = candidate.data, prior
+        self.family: Family = candidate.family(point)
+        self.dispersion = point.get("dispersion", 1.0)
+        self._constant = float(self.family.constant(self.data.y, self.data.size, self.dispersion).sum())
+
+    def _height(self, latent: Floats, variance: float) -> tuple[float, Floats, Floats]:
+        data = self.data
+        z, pull = linear_predictor(data, latent), self.prior.times(latent) / variance
+        value, slope = self.family.kernel(data.y, data.size, z, self.dispersion)
+        return float(value.sum() - 0.5 * latent @ pull), pull_back(data, slope) - pull, z
+
+    def _hessian(self, z: Floats, variance: float) -> Hessian:
+        weights = self.family.curvature(self.data.y, self.data.size, z, self.dispersion)
+        try:
+            return self.prior.hessian(variance, weights)
+        except np.linalg.LinAlgError:  # a heavy-tailed link is not concave far from the mode
+            return self.prior.hessian(variance, np.maximum(weights, 0))
+
+    def _start(self, variance: float, canonical: Floats | None) -> Floats:
+        """Return the posterior mean under a Gaussian stand-in for the data, formed at these fitted means."""
+        data, family = self.data, self.family
+        z = family.guess(data.y, data.size) if canonical is None else family.link.from_canonical(canonical)
+        weights = family.information(data.size, z, self.dispersion)
+        shift = weights * (z - data.offset - data.matrix @ data.prior[0])
+        if canonical is not None:
+            shift += family.kernel(data.y, data.size, z, self.dispersion)[1]
+        latent = self.prior.hessian(variance, weights).solve(pull_back(data, shift))
+        if self._height(latent, variance)[0] > FAILED:
+            return latent
+        if canonical is not None:
+            return self._start(variance, None)
+        # Box-Cox and GEV links rule out some z: shrink toward z = 0, which they allow.
+        neutral = np.concatenate([-data.site_means[1], -data.prior[0]])
+        shrunk = (neutral + share * (latent - neutral) for share in (0.9, 0.5, 0.1))
+        return next((trial for trial in shrunk if self._height(trial, variance)[0] > FAILED), neutral)
+
+    def mode(self, variance: float, *, latent: Floats | None = None, canonical: Floats | None = None) -> Mode:
+        """Find the mode by Newton's method, from a latent vector, or else from fitted means, or else from the data."""
+        data = self.data
+        latent = self._start(variance, canonical) if latent is None else latent
+        height, gradient, z = self._height(latent, variance)
+        for _ in range(60):
+            hessian = self._hessian(z, variance)
+            step = hessian.solve(gradient)
+            if not step @ gradient > 1e-11:
+                break
+            for share in 0.4 ** np.arange(16):
+                trial = self._height(latent + share * step, variance)
+                if trial[0] > height - 1e-13 * abs(height):
+                    break
+            else:
+                break
+            latent, (height, gradient, z) = latent + share * step, trial
+            # Close to the mode, steps with the old factor converge nearly as fast and cost far less.
+            for _ in range(2 if share == 1 else 0):
+                nearer = latent + hessian.solve(gradient)
+                if not (trial := self._height(nearer, variance))[0] > height - 1e-13 * abs(height):
+                    break
+                latent, (height, gradient, z) = nearer, trial
+        half, rate = data.degrees / 2, data.degrees * data.scale / 2
+        log_prior = half * math.log(rate / variance) - rate / variance - math.lgamma(half)
+        volume = self.prior.half_log_determinant - len(latent) / 2 * math.log(variance) - hessian.half_log_determinant
+        total = height + self._constant + volume + log_prior
+        canonical = np.clip(self.family.link.canonical(z)[0], -30, 30)
+        return Mode(latent, variance, hessian, total if total > FAILED else FAILED, canonical)
+
+    def integrate(self, centre: Mode, spacing: float) -> tuple[float, Mode]:
+        """Integrate over log variance by the trapezoid rule, outward from `centre`. Also return the best node."""
+        nodes = [centre]
+        for direction in (spacing, -spacing):
+            node = centre
+            for _ in range(60):
+                node = self.mode(node.variance * math.exp(direction), latent=node.latent)
+                nodes.append(node)
+                if node.log_density < max(other.log_density for other in nodes) - 9:
+                    break
+        total = special.logsumexp([node.log_density for node in nodes]) + math.log(spacing)
+        return float(total), max(nodes, key=lambda node: node.log_density)

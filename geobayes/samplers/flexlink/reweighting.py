@@ -1,0 +1,105 @@
+"""The density of a draw under any xi, after a change of variables that makes draws from different links overlap."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobayes.core import linalg
+from geobayes.core.arrays import Booleans, Floats
+from geobayes.core.flexible_links import make_link
+from geobayes.core.links import Link
+from geobayes.samplers.flexlink.problem import Candidate, Point
+
+TRANSFORMATIONS = ("auto", "none", "link", "working")
+_WORKING = {"robit": "wallace", "box-cox": "modified-box-cox", "gev": "modified-gev"}
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Draws of each site's transformed predictor (draws, sites), and of the coefficients that vary within sites.
+
+    The other coefficients and the variance are integrated out, which steadies the weights.
+    """
+
+    sites: Floats
+    within: Floats
+
+    @classmethod
+    def join(cls, samples: list["Sample"]) -> "Sample":
+        """Pool samples, in order."""
+        return cls(np.vstack([s.sites for s in samples]), np.vstack([s.within for s in samples]))
+
+
+@dataclass(frozen=True)
+class Reweighting:
+    """A candidate with a transformation: "none" keeps z, "link" takes it to the mean, "working" to nearly the mean."""
+
+    candidate: Candidate
+    transformation: str
+
+    def _links(self, point: Point) -> list[tuple[Link, slice | Booleans]]:
+        """Return the transforming links, each with the sites that it serves."""
+        name, shape, data = self.candidate.link, point.get("link_shape"), self.candidate.data
+        own = make_link(name, shape)
+        if name not in _WORKING or (name == "robit" and self.transformation == "link"):
+            return [(own, slice(None))]
+        working = make_link(_WORKING[name], abs(shape or 0.0))
+        if name == "robit" or len(data.within) or np.ptp(data.offset - data.site_means[1][data.site]) > 1e-10:
+            return [(working, slice(None))]
+        # These links are one to one only where the data rule out a mean of 0 or 1.
+        interior = data.by_site(data.y) > 0
+        if data.family == "binomial":
+            interior &= data.by_site(data.size - data.y) > 0
+        return [(own, interior), (working, ~interior)]
+
+    def transform(self, point: Point, latent: Floats) -> Sample:
+        """Turn a chain's latent vectors (draws, sites + terms) into a sample."""
+        data = self.candidate.data
+        (matrix, offset), n = data.site_means, len(data.sites)
+        values = latent[:, :n] + (data.prior[0] + latent[:, n:]) @ matrix.T + offset
+        if self.transformation != "none":
+            for link, sites in self._links(point):
+                values[:, sites] = link.canonical(values[:, sites])[0]
+        return Sample(values, latent[:, n:][:, data.within])
+
+    def log_density(self, point: Point, sample: Sample, *, whole: bool = False) -> Floats:
+        """Return log p(y, draw | xi). Unless `whole`, a likelihood that is the same at every xi is left out."""
+        z, total = sample.sites, np.zeros(len(sample.sites))
+        estimated = [axis.name for axis in self.candidate.axes]
+        links = [] if self.transformation == "none" else self._links(point)
+        if links:
+            z = np.empty_like(z)
+            for link, sites in links:
+                z[:, sites] = values = link.from_canonical(sample.sites[:, sites])
+                total -= np.log(np.broadcast_to(link.canonical(values)[1], values.shape)).sum(axis=1)
+        data, family = self.candidate.data, self.candidate.family(point)
+        matrix, offset = data.site_means
+        shifts = data.offset - offset[data.site]
+        on_mean = [link for link, _ in links] == [family.link] and not len(data.within) and np.ptp(shifts) < 1e-10
+        if whole or "dispersion" in estimated or ("link_shape" in estimated and not on_mean):
+            contrasts = (data.matrix - matrix[data.site])[:, data.within]
+            for start in range(0, len(z), block := max(1, 2**16 // len(data.y))):
+                part = slice(start, start + block)
+                rows = z[part][:, data.site] + shifts + (data.prior[0][data.within] + sample.within[part]) @ contrasts.T
+                total[part] += family.log_density(data.y, data.size, rows, point.get("dispersion", 1.0)).sum(axis=1)
+        total += self._log_prior(point, z - offset - matrix @ data.prior[0], sample.within)
+        return np.where(total > -1e200, total, -1e200)
+
+    def _log_prior(self, point: Point, centred: Floats, within: Floats) -> Floats:
+        """Return the multivariate t density of the site predictors and the within-site coefficients."""
+        data = self.candidate.data
+        n = len(data.sites)
+        loadings = np.vstack([data.site_means[0], np.eye(data.matrix.shape[1])[data.within]])
+        scale = loadings @ np.linalg.solve(data.prior[1], loadings.T)
+        scale[:n, :n] += self.candidate.correlation(point)
+        factor = linalg.cholesky(scale)
+        white = linalg.forward(factor, (np.hstack([centred, within]) if within.size else centred).T)
+        size, spread = len(scale), data.degrees * data.scale
+        constant = (
+            math.lgamma((data.degrees + size) / 2)
+            - math.lgamma(data.degrees / 2)
+            - size / 2 * math.log(math.pi * spread)
+        )
+        squares = np.einsum("ij,ij->j", white, white)
+        return constant - linalg.half_log_determinant(factor) - (data.degrees + size) / 2 * np.log1p(squares / spread)

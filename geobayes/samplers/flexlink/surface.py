@@ -1,0 +1,175 @@
+"""The Laplace surface over xi: its maximum, its curvature, and the skeleton points that it suggests."""
+
+import math
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+
+from geobayes.core.arrays import Booleans, Floats
+from geobayes.errors import GeoBayesError
+from geobayes.samplers.flexlink.laplace import FAILED, DensePrior, LatentPrior, Mode, Slice
+from geobayes.samplers.flexlink.problem import Candidate, Point
+
+Height = Callable[[Floats], float]
+
+
+def climb(
+    height: Height, start: Floats, bounds: Floats, scale: Floats | float = 1.0, *, tolerance: float = 1e-2
+) -> Floats:
+    """Maximise within bounds (2, axes). `scale` is roughly each axis's standard error; the tolerance is in those."""
+    from scipy.optimize import minimize
+
+    if not len(start):
+        return start
+    base = height(start)
+    options = {"eps": 1e-3, "gtol": tolerance, "ftol": 1e-3 * tolerance**2, "maxiter": 100}
+    low, high = (bounds - start) / scale
+    found = minimize(
+        lambda x: min(base - height(np.clip(start + x * scale, *bounds)), 1e4),
+        np.zeros(len(start)),
+        method="L-BFGS-B",
+        bounds=list(zip(low, high, strict=True)),
+        options=options,
+    ).x
+    return np.where(found <= low, bounds[0], np.where(found >= high, bounds[1], start + found * scale))
+
+
+def inside(position: Floats, bounds: Floats) -> Booleans:
+    """Say which coordinates are not on a bound."""
+    return (position > bounds[0] + 1e-4) & (position < bounds[1] - 1e-4)
+
+
+def derivatives(
+    height: Callable[[Floats], Floats | float], position: Floats, bounds: Floats, steps: Floats
+) -> tuple[Floats, Floats]:
+    """Return the gradient (axes, ...) and minus the Hessian (axes, axes, ...) along the axes not on a bound."""
+    free = inside(position, bounds)
+    centre = np.where(free, np.clip(position, bounds[0] + steps, bounds[1] - steps), position)
+    moves, sizes, middle = np.diag(steps)[free], steps[free], np.asarray(height(centre))
+    ends = [(height(centre + move), height(centre - move)) for move in moves]
+    gradient, curvature = np.zeros((len(moves), *middle.shape)), np.zeros((len(moves), len(moves), *middle.shape))
+    for i, (up, down) in enumerate(ends):
+        gradient[i], curvature[i, i] = (up - down) / (2 * sizes[i]), (2 * middle - up - down) / sizes[i] ** 2
+    for i, j in combinations(range(len(moves)), 2):
+        diagonal = height(centre + moves[i] + moves[j]) + height(centre - moves[i] - moves[j]) + 2 * middle
+        curvature[i, j] = curvature[j, i] = (sum(ends[i]) + sum(ends[j]) - diagonal) / (2 * sizes[i] * sizes[j])
+    return gradient, curvature
+
+
+class LaplaceSurface:
+    """The approximate log marginal likelihood of a candidate, as a function of xi on its free scales."""
+
+    def __init__(self, candidate: Candidate, prior: Callable[[Candidate, Point], LatentPrior] = DensePrior) -> None:
+        self.candidate, self._prior = candidate, prior
+        self._last: Mode | None = None
+        self._spacing = 0.5
+        self._seen: dict[bytes, tuple[float, float]] = {}
+        self._total = 1.0
+
+    def slice(self, position: Floats) -> Slice:
+        """Return the posterior at a position."""
+        point = self.candidate.point(position)
+        return Slice(self.candidate, point, self._prior(self.candidate, point))
+
+    def _mode(self, at: Slice, variance: float) -> Mode:
+        mode = at.mode(variance, canonical=None if self._last is None else self._last.canonical)
+        if mode.log_density > FAILED:
+            self._last = mode
+        return mode
+
+    def _share(self, position: Floats) -> float:
+        """Return the variance's share of the total with the nugget. That total changes little with xi."""
+        return 1 / (1 + self.candidate.point(position)["nugget"])
+
+    def _profile(self, extended: Floats) -> float:
+        """Return the height at one log total variance, the last coordinate: cheaper, and with much the same peak."""
+        try:
+            return self._mode(
+                self.slice(extended[:-1]), math.exp(extended[-1]) * self._share(extended[:-1])
+            ).log_density
+        except np.linalg.LinAlgError:
+            return FAILED
+
+    def __call__(self, position: Floats) -> float:
+        key = position.tobytes()
+        if key not in self._seen:
+            try:
+                at = self.slice(position)
+                height, best = at.integrate(self._mode(at, self._total * self._share(position)), self._spacing)
+                self._seen[key] = height, best.variance
+            except np.linalg.LinAlgError:
+                self._seen[key] = FAILED, 1.0
+        return self._seen[key][0]
+
+    def mode(self, position: Floats) -> tuple[Slice, Mode]:
+        """Return the posterior at a position, and its mode at about the likeliest variance."""
+        self(position)
+        at = self.slice(position)
+        return at, self._mode(at, self._seen[position.tobytes()][1])
+
+    def maximise(self) -> Floats:
+        """Return the position of the peak. The range is scanned first, since some kernels give it several."""
+        axes = self.candidate.axes
+        bounds = np.column_stack([self.candidate.bounds, [-20, 25]])
+        best = np.array([*(axis.start for axis in axes), 0.0])
+        best[-1] = max(np.arange(-4.0, 7, 2), key=lambda total: self._profile(np.append(best[:-1], total)))
+        best = climb(self._profile, best, bounds, 0.3)
+        if "range" in (names := [axis.name for axis in axes]):
+            best = self._rescan(best, names.index("range"), bounds)
+        height = self._profile(best)
+        if height <= FAILED:
+            raise GeoBayesError(
+                f"No fit was found with the {self.candidate.link} link and the {self.candidate.kernel} kernel. "
+                "Try a modified link, the exponential kernel, or --nugget estimate."
+            )
+        nudge = np.append(np.zeros(len(axes)), 0.05)
+        bend = (2 * height - self._profile(best + nudge) - self._profile(best - nudge)) / 0.05**2
+        self._total, self._spacing = math.exp(best[-1]), 1.3 / math.sqrt(max(bend, 4))
+        return climb(self, best[:-1], self.candidate.bounds, self.widths(best[:-1]), tolerance=2e-3)
+
+    def _rescan(self, best: Floats, axis: int, bounds: Floats) -> Floats:
+        """Scan the range, letting the variance follow, and climb again from any other peak of similar height."""
+        step = 0.08 if self.candidate.kernel.name == "spherical" else 0.8
+        paths = []
+        for ranges in (np.arange(best[axis], min(best[axis], -4.5), -step), np.arange(best[axis], 1.5, step)):
+            here, path = best, []
+            for free in ranges[1:]:
+                here = np.where(np.arange(len(best)) == axis, free, here)
+                trials = [np.append(here[:-1], here[-1] + change * step) for change in (-0.7, 0, 0.7)]
+                height, index = max((self._profile(trial), index) for index, trial in enumerate(trials))
+                here = trials[index]
+                path.append((height, here))
+            paths.append(path)
+        top = self._profile(best)
+        peaks = []
+        for path in paths:
+            heights = [top, *(height for height, _ in path), -math.inf]
+            peaks += [
+                peak for i, peak in enumerate(path) if heights[i] < peak[0] >= heights[i + 2] and peak[0] > top - 5
+            ]
+        starts = [start for _, start in sorted(peaks, key=lambda peak: -peak[0])[:3]]
+        return max([best, *(climb(self._profile, start, bounds, 0.3) for start in starts)], key=self._profile)
+
+    def widths(self, position: Floats) -> Floats:
+        """Return, for each axis, about how far the surface goes before it falls by a half: one conditional sd."""
+        (low, high), widths = self.candidate.bounds, np.full(len(position), 0.1)
+        for i, unit in enumerate(np.eye(len(position))):
+            for _ in range(2):
+                ends = [
+                    end
+                    for end in (position + widths[i] * unit, position - widths[i] * unit)
+                    if low[i] <= end[i] <= high[i]
+                ]
+                fall = np.mean([self(position) - self(end) for end in ends]) if ends else 0.5
+                widths[i] = min(
+                    widths[i] * float(np.clip(math.sqrt(0.5 / max(fall, 1e-9)), 0.05, 6)), 0.8, (high[i] - low[i]) / 3
+                )
+        return widths
+
+
+def skeleton(centre: Floats, widths: Floats, bounds: Floats) -> Floats:
+    """Return the centre and, on each axis, the points a width to either side, kept within the bounds."""
+    moves = np.diag(widths)
+    points = np.clip(np.vstack([centre + moves, centre - moves]), *bounds)
+    return np.vstack([centre, points[(np.abs(points - centre) > 0.2 * widths).any(axis=1)]])
