@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from geobayes.geo.grid import Grid
     from geobayes.geo.points import read_points
     from geobayes.geo.roads.network import RoadNetwork
+    from geobayes.models.joint import MixedType
     from geobayes.models.loading import load
     from geobayes.models.prevalence import BridgeLogistic
     from geobayes.models.radii import BufferRadii
@@ -31,6 +32,7 @@ __all__ = [
     "GeoBayesError",
     "GeoBayesWarning",
     "Grid",
+    "MixedType",
     "MultivariateBridge",
     "RoadNetwork",
     "__version__",
@@ -46,6 +48,7 @@ _HOMES = {
     "RoadNetwork": "geo.roads.network",
     "Fit": "results.fit",
     "FlexibleLink": "models.rates",
+    "MixedType": "models.joint",
     "Grid": "geo.grid",
     "MultivariateBridge": "core.bridge_distribution",
     "load": "models.loading",

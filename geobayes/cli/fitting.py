@@ -19,6 +19,7 @@ from geobayes.results.folder import Folder, fit_files, timed
 from geobayes.results.maps import MapPlan
 from geobayes.results.statistics import read_thresholds
 from geobayes.results.survey import Survey
+from geobayes.results.variables import lookup
 
 
 def read_source(path: Path, source: Source, crs: str | None = None) -> gpd.GeoDataFrame:
@@ -67,7 +68,9 @@ def plain(options: Any) -> dict[str, Any]:
     }
 
 
-def fit_and_write(model: Model, data: Path, options: Fitting, speaker: Speaker, **inputs: Any) -> None:
+def fit_and_write(
+    model: Model, data: Path, options: Fitting, speaker: Speaker, *, holdout: Path | None = None, **inputs: Any
+) -> None:
     """Check every input, then fit, write the results and say what they are. `inputs` are the model's own."""
     mapping, chains, jobs = options.mapping, options.sampling, options.compute.jobs
     mapped = wants_map(mapping)
@@ -79,10 +82,30 @@ def fit_and_write(model: Model, data: Path, options: Fitting, speaker: Speaker, 
         points = read_source(data, options.source)
         survey = model._take_in(points, pairs(mapping.covariate, "--covariate"), options.source.crs, **inputs)
         plan = plan_map(model, survey, mapping, crs_for_others(options.source, survey)) if mapped else None
+        held = None if holdout is None else read_source(holdout, dataclasses.replace(options.source, layer=None))
+        if held is not None:
+            rasters = {
+                name: spec
+                for name, spec in pairs(mapping.covariate, "--covariate").items()
+                if not lookup(held.columns, name)
+            }
+            model._observed(held)
+            model._rows(
+                survey,
+                held,
+                model._formulas,
+                open_covariates(rasters, crs=crs_for_others(options.source, survey)),
+                None,
+            )
     fit = model._fit(survey, sampling, chains.sampler, speaker.notices)
     folder.write_fit(fit, plan, jobs)
-    folder.write_record(
-        fit.record, speaker.notices, input={"data": str(data), **plain(options.source)}, map=plain(mapping)
-    )
     speaker.text(str(fit))
+    notes = {"input": {"data": str(data), **plain(options.source)}, "map": plain(mapping)}
+    if held is not None:
+        scores = fit.score(held, covariates=rasters, crs=options.source.crs)
+        notes["holdout"] = scores.to_dict()
+        speaker.text(
+            f"Held-out log scores (higher is better; the joint one is noisy)\n{scores.to_string(float_format='{:.1f}'.format)}"
+        )
+    folder.write_record(fit.record, speaker.notices, **notes)
     speaker.done(folder.written)

@@ -11,6 +11,7 @@ import typer
 from geobayes._version import __version__
 from geobayes.cli.demo import demo
 from geobayes.cli.distances import distances
+from geobayes.cli.joint import joint
 from geobayes.cli.options import with_groups
 from geobayes.cli.predict import predict
 from geobayes.cli.prevalence import prevalence
@@ -18,7 +19,7 @@ from geobayes.cli.radii import radii
 from geobayes.cli.rates import rates
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for verb in (demo, prevalence, rates, radii, distances, predict):
+for verb in (demo, prevalence, rates, joint, radii, distances, predict):
     app.command()(with_groups(verb))
 
 

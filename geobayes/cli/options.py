@@ -26,7 +26,7 @@ Formula = Annotated[str, option("Model", "F", "The response and its covariates, 
 Trials = Annotated[str | None, option("Model", "COL", "The column with the number examined, for counts of cases.")]
 Exposure = Annotated[str | None, option("Model", "COL", "The column with the time, area or population at risk.")]
 Kernel = Annotated[str, option("Model", "K", "exponential (default), matern[:NU], power[:P], spherical or gaussian.")]
-Approximation = Annotated[str, option("Model", "A", "auto (default), exact, or knots:Q for prevalence.")]
+Approximation = Annotated[str, option("Model", "A", "auto (default), exact, vecchia:M, or knots:Q for prevalence.")]
 Priors = Annotated[list[str] | None, option("Model", "NAME=PRIOR", "Such as range=uniform:10,50000. Repeatable.")]
 Crs = Annotated[
     str | None, option("Input", "CRS", "For every input that has none: EPSG:32628, or local for planar.", "--crs")
@@ -112,8 +112,12 @@ def pairs(items: list[str] | None, flag: str) -> dict[str, str]:
     """Read repeated NAME=VALUE options."""
     result: dict[str, str] = {}
     for item in items or ():
-        name, equals, value = (part.strip() for part in item.partition("="))
-        if not (name and equals and value):
+        # The name may be an expression that holds a comparison, so the sign is the first outside brackets.
+        at = next(
+            (i for i, mark in enumerate(item) if mark == "=" and item.count("(", 0, i) <= item.count(")", 0, i)), 0
+        )
+        name, value = item[:at].strip(), item[at + 1 :].strip()
+        if not (name and value):
             raise GeoBayesError(f"{flag} takes NAME=VALUE; got '{item}'.")
         if name in result:
             raise GeoBayesError(f"{flag} names '{name}' twice. Give it once.")

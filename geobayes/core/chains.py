@@ -3,7 +3,7 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -24,6 +24,17 @@ MAX_DRAWS = 20_000
 """Draws per chain at which sampling stops, converged or not."""
 
 _BLOCK_SECONDS = 0.7
+
+
+class Cached:
+    """A base for states with fields that are marked `metadata={"cache": True}`.
+
+    Those are rebuilt, to the same bits, when next needed, so they are left out when a state is sent or saved.
+    """
+
+    def __getstate__(self) -> dict[str, Any]:
+        state: Any = self
+        return {item.name: None if item.metadata.get("cache") else getattr(self, item.name) for item in fields(state)}
 
 
 class Sampler(ABC, Generic[State]):
@@ -129,7 +140,7 @@ def _advance(run: _Run, executor: Executor[Sampler[Any]]) -> None:
             if blocks[0]:
                 kept.append({name: np.stack([block[name] for block in blocks]) for name in blocks[0]})
         report("Warming up" if run.done <= run.warmup else "Sampling", run.done, total)
-        size = max(1, min(8 * size, int(size * _BLOCK_SECONDS / max(*seconds, 1e-4))))
+        size = max(8, min(8 * size, int(size * _BLOCK_SECONDS / max(*seconds, 1e-4))))
 
 
 def _run_block(

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import special
 from scipy.spatial import KDTree
 
-from geobayes.core.arrays import Floats, Integers
+from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.core.kernels import JITTER, distances
 from geobayes.core.structures import Exact, Knots
+from geobayes.core.vecchia import Vecchia, prediction, rows
 
 _CACHE_BYTES = 256 * 2**20
 
@@ -38,13 +39,14 @@ class Field:
     `values` is (sites, q, draws), `ranges` (draws,) and `covariance` (draws, q, q).
     """
 
-    structure: Exact | Knots
+    structure: Exact | Knots | Vecchia
     values: Floats
     ranges: Floats
     covariance: Floats
 
     @cached_property
-    def _nodes(self) -> tuple[Floats, Floats, list[slice]]:
+    def nodes(self) -> tuple[Floats, Floats, list[slice]]:
+        """The range nodes, their weights (nodes, draws), and the span of draws that each has weight in."""
         nodes, weights = range_nodes(self.ranges, self.structure.kernel.exponent)
         return nodes, weights, [slice(used[0], used[-1] + 1) for used in map(np.flatnonzero, weights)]
 
@@ -68,31 +70,56 @@ class Field:
         """Return each point's distance to the nearest site, and that site."""
         return self._tree.query(points)
 
-    def _system(self, node: int) -> tuple[Floats, Floats]:
+    def on_site(self, points: Floats) -> tuple[Booleans, Integers]:
+        """Say which points coincide with a site, and give each point's nearest site."""
+        gap, site = self.nearest(points)
+        return gap <= 1e-8 * np.max(self._tree.maxes - self._tree.mins), site
+
+    def _system(self, structure: Exact | Knots, node: int) -> tuple[Floats, Floats]:
         if node in self._systems:
             return self._systems[node]
-        nodes, weights, spans = self._nodes
+        nodes, weights, spans = self.nodes
         values = self.values[:, :, spans[node]] * weights[node, spans[node]].astype(float)
-        system = self.structure.at(nodes[node]).kriging(values.reshape(len(values), -1))
+        system = structure.at(nodes[node]).kriging(values.reshape(len(values), -1))
         if (len(self._systems) + 1) * system[1].nbytes < _CACHE_BYTES:
             self._systems[node] = system
         return system
 
+    def _from_all(self, structure: Exact | Knots, points: Floats, mean: Floats, left: Floats) -> None:
+        across = distances(points, structure.anchors)
+        for node, (range_, _, span) in enumerate(zip(*self.nodes, strict=True)):
+            solved, form = self._system(structure, node)
+            correlation = structure.kernel(across, range_)
+            mean[:, :, span] += (correlation @ solved).reshape(*mean.shape[:2], -1)
+            left[:, node] = np.maximum(
+                1 + JITTER + structure.nugget - np.einsum("ij,ij->i", correlation @ form, correlation), 0
+            )
+
+    def _from_nearest(self, structure: Vecchia, points: Floats, mean: Floats, left: Floats) -> None:
+        count = min(structure.neighbours, len(structure.sites))
+        neighbours = self._tree.query(points, count)[1].reshape(len(points), count)
+        within = prediction.set_distances(
+            np.ascontiguousarray(points), np.ascontiguousarray(structure.sites), neighbours
+        )
+        pairs = np.arange(len(within), dtype=np.int32).reshape(len(points), -1)
+        values = np.ascontiguousarray(self.values, dtype=np.float32)
+        for node, (range_, weights, span) in enumerate(zip(*self.nodes, strict=True)):
+            entries = rows.kriging_rows(
+                structure.kernel(within, range_), pairs, 1 + JITTER + structure.nugget, count + 1
+            )
+            prediction.add_kriged(mean, values, neighbours, entries, span.start, weights[span])
+            left[:, node] = entries[:, 0] ** -2
+
     def conditional(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the kriging mean (points, q, draws) and the share of the variance left (points, draws)."""
-        nodes, weights, spans = self._nodes
         mean = np.zeros((len(points), *self.values.shape[1:]), dtype=np.float32)
-        explained = np.empty((len(points), len(nodes)))
-        across = distances(points, self.structure.anchors)
-        for node, span in enumerate(spans):
-            solved, form = self._system(node)
-            correlation = self.structure.kernel(across, nodes[node])
-            mean[:, :, span] += (correlation @ solved).reshape(*mean.shape[:2], -1)
-            explained[:, node] = np.einsum("ij,ij->i", correlation @ form, correlation)
-        left = np.maximum(1 + JITTER + self.structure.nugget - explained, 0).astype(np.float32) @ weights
-        gap, site = self.nearest(points)
-        on_site = gap <= 1e-8 * np.ptp(self.structure.sites, axis=0).max()
-        mean[on_site], left[on_site] = self.values[site[on_site]], 0
+        by_node = np.empty((len(points), len(self.nodes[0])), dtype=np.float32)
+        if isinstance(self.structure, Vecchia):
+            self._from_nearest(self.structure, points, mean, by_node)
+        else:
+            self._from_all(self.structure, points, mean, by_node)
+        left, (same, site) = by_node @ self.nodes[1], self.on_site(points)
+        mean[same], left[same] = self.values[site[same]], 0
         return mean, left
 
     def at(self, points: Floats) -> Floats:

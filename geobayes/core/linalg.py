@@ -33,8 +33,10 @@ def inverse(factor: Floats) -> Floats:
     """Return (L L')^-1."""
     if not factor.size:
         return factor
-    lower = lapack.dpotri(factor, lower=1)[0]
-    return lower + np.tril(lower, -1).T
+    lower = lapack.dpotri(factor, lower=1)[0]  # the upper triangle keeps the factor's zeros
+    whole = lower + lower.T
+    whole.flat[:: len(whole) + 1] = lower.diagonal()
+    return whole
 
 
 def half_log_determinant(factor: Floats) -> float:

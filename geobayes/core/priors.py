@@ -150,6 +150,12 @@ class CoefficientPrior:
         scaled = self.basis.T * (weights / self.scale**2)
         return scaled @ self.basis, scaled @ self.mean
 
+    def log_density(self, coefficients: Floats) -> tuple[float, Floats]:
+        """Return a Student-t prior's log density, up to a constant, and its gradient."""
+        scores = (self.basis @ coefficients - self.mean) / self.scale
+        slopes = -(self.degrees + 1) * scores / (self.degrees + scores**2) / self.scale
+        return float(-(self.degrees + 1) / 2 * np.log1p(scores**2 / self.degrees).sum()), slopes @ self.basis
+
     def draw_weights(self, coefficients: Floats, rng: np.random.Generator) -> Floats:
         """Draw the precision multipliers that make a Student-t prior normal. They are 1 under a normal prior."""
         if math.isinf(self.degrees):

@@ -13,9 +13,26 @@ from scipy.linalg import lapack
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.kernels import JITTER, Kernel, distances
+from geobayes.core.vecchia.structure import SparseWhitener, Vecchia
 
 Solver = tuple[Callable[[Floats], Floats], float]
 """A function that applies a matrix's inverse to (sites, k) columns, and half the matrix's log determinant."""
+
+
+@dataclass(frozen=True)
+class DenseFactor:
+    """V with V'V the posterior precision, held as its transpose."""
+
+    lower: Floats
+    log_determinant: float
+
+    def solve(self, white: Floats) -> Floats:
+        """Return V^-1 white."""
+        return linalg.backward(self.lower, white)
+
+    def solve_transposed(self, values: Floats) -> Floats:
+        """Return V'^-1 values."""
+        return linalg.forward(self.lower, values)
 
 
 @dataclass(frozen=True)
@@ -36,6 +53,24 @@ class DenseWhitener:
     def colour(self, white: Floats) -> Floats:
         """Return L^-1 white."""
         return self.factor @ white
+
+    @cached_property
+    def _precision(self) -> Floats:
+        return linalg.inverse(self.factor)
+
+    def precision_times(self, values: Floats) -> Floats:
+        """Return K^-1 values."""
+        return self._precision @ values
+
+    def posterior(self, cross: Floats, curvature: Floats) -> DenseFactor:
+        """Factorise K^-1 (x) cross + diag(curvature), for cross (q, q) and curvature (sites, q)."""
+        total = np.empty((*curvature.shape, *curvature.shape))
+        for (a, b), weight in np.ndenumerate(cross):
+            np.multiply(self._precision, weight, out=total[:, a, :, b])
+        total = total.reshape(curvature.size, -1)
+        total.flat[:: curvature.size + 1] += curvature.ravel()
+        lower = linalg.cholesky(total)
+        return DenseFactor(lower, linalg.half_log_determinant(lower))
 
     @cached_property
     def columns(self) -> tuple[Integers, Integers, Floats]:
@@ -94,14 +129,15 @@ class LowRankCorrelation:
         sites, knots = self.loadings.shape
         return self.loadings @ rng.standard_normal(knots) + np.sqrt(self.residual) * rng.standard_normal(sites)
 
-    def _capacitance(self, variance: float, diagonal: Floats) -> tuple[Floats, Floats]:
+    def capacitance(self, variance: float, diagonal: Floats) -> tuple[Floats, Floats]:
+        """Return D^-1 F, and the Cholesky factor of I + variance F' D^-1 F, for a diagonal D."""
         scaled = self.loadings / diagonal[:, None]
         return scaled, linalg.cholesky(np.eye(scaled.shape[1]) + variance * (self.loadings.T @ scaled))
 
     def with_noise(self, variance: float, noise: Floats) -> Solver:
         """Factorise variance K + diag(noise) by Woodbury's identity."""
         diagonal = variance * self.residual + noise
-        scaled, factor = self._capacitance(variance, diagonal)
+        scaled, factor = self.capacitance(variance, diagonal)
 
         def solve(columns: Floats) -> Floats:
             return columns / diagonal[:, None] - scaled @ (variance * linalg.solve(factor, scaled.T @ columns))
@@ -110,7 +146,7 @@ class LowRankCorrelation:
 
     def kriging(self, values: Floats) -> tuple[Floats, Floats]:
         """Return (A, B): a point with correlations r to the anchors has mean r'A and explained variance r'Br."""
-        scaled, factor = self._capacitance(1.0, self.residual)
+        scaled, factor = self.capacitance(1.0, self.residual)
         explained = linalg.backward(self.knot_factor, np.eye(len(factor)) - linalg.inverse(factor))
         weights = linalg.backward(self.knot_factor, linalg.solve(factor, scaled.T @ values))
         return weights, linalg.backward(self.knot_factor, explained.T)
@@ -162,6 +198,10 @@ class Knots:
         loadings = linalg.forward(factor, self.kernel(across, range_)).T
         residual = np.maximum(1 - np.einsum("ij,ij->i", loadings, loadings), 0) + JITTER + self.nugget
         return LowRankCorrelation(loadings, residual, factor)
+
+
+Structure = Exact | Vecchia
+Whitener = DenseWhitener | SparseWhitener
 
 
 def cover(sites: Floats, count: int) -> Floats:

@@ -8,16 +8,18 @@ from collections.abc import Mapping, Sequence
 from importlib import metadata
 from typing import Any, ClassVar
 
+import geopandas as gpd
 import numpy as np
 
 from geobayes._version import __version__
+from geobayes.core.arrays import Floats
 from geobayes.core.chains import Sampling
 from geobayes.core.executor import one_thread
 from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.geo.points import read_points
 from geobayes.geo.rasters import open_covariates
-from geobayes.models.intake import Response, take_in
+from geobayes.models.intake import Response, read_responses, take_in
 from geobayes.progress import Listener, report, showing
 from geobayes.results.contents import Contents
 from geobayes.results.description import Description
@@ -69,6 +71,13 @@ class Model(Description):
     @property
     def _exposures(self) -> Sequence[str | None]:
         return [response.exposure for response in self._responses]
+
+    @property
+    def _response_names(self) -> Sequence[str]:
+        return [response.expression for response in self._responses]
+
+    def _observed(self, layer: gpd.GeoDataFrame) -> tuple[Floats, Floats]:
+        return read_responses(layer, self._responses)
 
     @abstractmethod
     def _sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:

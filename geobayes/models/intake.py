@@ -43,6 +43,13 @@ class Response:
         return read_response(evaluate(self.expression, table), self.family, **sizes)
 
 
+def read_responses(points: gpd.GeoDataFrame, responses: Sequence[Response]) -> tuple[Floats, Floats]:
+    """Return y, NaN where unusable, and the trials or exposures, each (rows, responses)."""
+    table = pd.DataFrame(points.drop(columns=points.geometry.name)).reset_index(drop=True)
+    y, size = zip(*(response.read(table) for response in responses), strict=True)
+    return np.column_stack(y), np.column_stack(size)
+
+
 def take_in(
     points: gpd.GeoDataFrame,
     formulas: Sequence[Parsed],
@@ -57,12 +64,11 @@ def take_in(
         notify(notice)
     points = points.reset_index(drop=True)
     check_spread(points.geometry)
-    table = pd.DataFrame(points.drop(columns=points.geometry.name))
-    y, size = (np.column_stack(part) for part in zip(*(response.read(table) for response in responses), strict=True))
+    y, size = read_responses(points, responses)
     rasters = {
         name: covariate
         for name, covariate in match_covariates(formulas, covariates).items()
-        if not covariate.constant and lookup(table.columns, name) is None
+        if not covariate.constant and lookup(points.columns, name) is None
     }
     frame = gather(points, formulas, rasters)
 

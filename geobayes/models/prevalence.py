@@ -16,20 +16,22 @@ from geobayes.core.kernels import Kernel, diameter
 from geobayes.core.kriging import Field
 from geobayes.core.priors import POSITIVE, CoefficientPrior, Prior, RootPrior, parse_priors
 from geobayes.core.specs import choose, to_number
-from geobayes.core.structures import Exact, Knots, cover
+from geobayes.core.structures import Knots, Structure, cover
+from geobayes.core.vecchia import Vecchia
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import Parsed, parse
 from geobayes.geo.points import read_points
 from geobayes.geo.space import embed
 from geobayes.models.base import Model
 from geobayes.models.intake import Response
-from geobayes.models.spatial import Approximation, default_range_prior, describe_coefficient_prior
+from geobayes.models.spatial import MAX_EXACT_SITES, Approximation, default_range_prior, describe_coefficient_prior
 from geobayes.results.contents import Contents
 from geobayes.results.posterior import Selection, label
 from geobayes.results.surface import Member, Surface
 from geobayes.results.survey import Survey
 from geobayes.samplers.bridge import pairwise
 from geobayes.samplers.bridge.collapsed import CollapsedSampler
+from geobayes.samplers.bridge.latent import engine_for, suits_polya_gamma
 from geobayes.samplers.bridge.problem import Problem
 from geobayes.samplers.bridge.published import ParticleSampler
 
@@ -56,7 +58,7 @@ class BridgeLogistic(Model):
     kernel
         "exponential", "matern[:NU]", "power[:P]", "spherical" or "gaussian".
     approximation
-        "auto", "exact" or "knots:Q".
+        "auto", "exact", "vecchia:M" or "knots:Q".
     knots
         Points to use as knots, in place of Q chosen ones: a GeoDataFrame or a file.
     priors
@@ -127,7 +129,7 @@ class BridgeLogistic(Model):
 
     @property
     def _approximation(self) -> Approximation:
-        return Approximation.parse(self.approximation, ("auto", "exact", "knots"))
+        return Approximation.parse(self.approximation, ("auto", "exact", "vecchia", "knots"))
 
     def _variance_prior(self, survey: Survey, matrix: Floats, offset: Floats) -> BridgePrior | RootPrior | Prior:
         if self.process == "gaussian":
@@ -161,29 +163,26 @@ class BridgeLogistic(Model):
             diameter=extent,
         )
 
-    def _structure(self, survey: Survey, knots: Floats | None) -> Exact | Knots:
-        kernel = Kernel.parse(self.kernel)
-        return Exact(kernel, survey.coordinates) if knots is None else Knots(kernel, survey.coordinates, knots)
+    def _structure(self, survey: Survey, approximation: Approximation, knots: Floats | None) -> Structure | Knots:
+        kernel, sites = Kernel.parse(self.kernel), survey.coordinates
+        return approximation.structure(kernel, sites) if knots is None else Knots(kernel, sites, knots)
+
+    def _choose_knots(self, survey: Survey, sampler: str) -> tuple[Approximation, Floats | None]:
+        if self.knots is None:
+            limit = MAX_EXACT_SITES if sampler == "published" else 200
+            approximation = self._approximation.resolve(len(survey.places), exact_up_to=limit)
+            return approximation, cover(
+                survey.coordinates, approximation.size
+            ) if approximation.name == "knots" else None
+        knots = np.array(self.knots)
+        if knots.shape[1] != survey.coordinates.shape[1]:
+            raise GeoBayesError("Of the knots and the data, one has a CRS and the other is local. Give both the same.")
+        return Approximation("knots", len(knots)), knots
 
     def _sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
-        if self.knots is None:
-            approximation = self._approximation.resolve(len(survey.places))
-            knots = cover(survey.coordinates, approximation.size) if approximation.name == "knots" else None
-        else:
-            knots = np.array(self.knots)
-            approximation = Approximation("knots", len(knots))
-            if knots.shape[1] != survey.coordinates.shape[1]:
-                raise GeoBayesError(
-                    "Of the knots and the data, one has a CRS and the other is local. Give both the same."
-                )
-        problem, structure = self._problem(survey), self._structure(survey, knots)
-        kernel: Sampler[Any] = CollapsedSampler(problem, structure)
-        if sampler == "published":
-            if not isinstance(problem.variance_prior, BridgePrior):
-                raise GeoBayesError(
-                    "The published sampler is for the bridge process. Leave out --sampler or --process."
-                )
-            kernel = ParticleSampler(problem, structure, problem.variance_prior)
+        approximation, knots = self._choose_knots(survey, sampler)
+        problem = self._problem(survey)
+        method, kernel = _choose_sampler(problem, self._structure(survey, approximation, knots), sampler)
         draws = run_chains(kernel, sampling)
         dimensions = {"coef": ["term"], "marginal": ["term"], "field": ["site"]}
         groups = label(draws, dimensions, {"term": survey.design(self._formulas[0]).terms})
@@ -197,7 +196,6 @@ class BridgeLogistic(Model):
             priors["variance"] = str(self._priors["variance"])
         elif self.attenuation == "bayes":
             priors["sd"] = str(self._sd_prior)
-        method = "published" if sampler == "published" else "collapsed"
         record = {"priors": priors, "approximation": str(approximation), "sampler": method, "warmup": draws.warmup}
         return Contents(record, groups)
 
@@ -205,10 +203,25 @@ class BridgeLogistic(Model):
         draws = Selection(contents.groups["posterior"], contents.groups["latent"], count)
         knots = contents.groups["knots"]["knots"].to_numpy() if "knots" in contents.groups else None
         spatial = Field(
-            self._structure(survey, knots), draws["field"][:, None], draws["range"], draws["variance"][:, None, None]
+            self._structure(survey, Approximation.used(contents), knots),
+            draws["field"][:, None],
+            draws["range"],
+            draws["variance"][:, None, None],
         )
         member = Member([Binomial()], draws["coef"][:, None], spatial)
         return Surface(self._quantities, survey.design(self._formulas[0]), [member])
+
+
+def _choose_sampler(problem: Problem, structure: Structure | Knots, sampler: str) -> tuple[str, Sampler[Any]]:
+    if sampler == "published":
+        if isinstance(structure, Vecchia) or not isinstance(problem.variance_prior, BridgePrior):
+            raise GeoBayesError(
+                "The published sampler is for the bridge process, exact or with knots. Leave out --sampler."
+            )
+        return "published", ParticleSampler(problem, structure, problem.variance_prior)
+    if isinstance(structure, Knots) or (not isinstance(structure, Vecchia) and suits_polya_gamma(problem)):
+        return "collapsed", CollapsedSampler(problem, structure)
+    return "engine", engine_for(problem, structure)
 
 
 def _read_attenuation(value: str | float) -> str | float:

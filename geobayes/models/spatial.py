@@ -3,25 +3,32 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
+
+from geobayes.core.arrays import Floats
+from geobayes.core.families import Family
 from geobayes.core.kernels import Kernel
 from geobayes.core.priors import INTERCEPT_SCALE, SLOPE_SCALE, Prior
 from geobayes.core.specs import split_spec
+from geobayes.core.structures import Exact, Structure
+from geobayes.core.vecchia import Vecchia
 from geobayes.errors import GeoBayesError
+from geobayes.results.contents import Contents
 
 MAX_EXACT_SITES = 5000
-_SIZES = {"knots": (100, 2000)}
+_SIZES = {"knots": (100, 2000), "vecchia": (20, 200)}
 """For each approximation that has a size: its default and its limit."""
 
 
 @dataclass(frozen=True)
 class Approximation:
-    """`auto`, `exact` or `knots:Q`."""
+    """`auto`, `exact`, `vecchia:M` or `knots:Q`."""
 
     name: str
     size: int = 0
 
     @classmethod
-    def parse(cls, text: str, allowed: Collection[str]) -> "Approximation":
+    def parse(cls, text: str, allowed: Collection[str] = ("auto", "exact", "vecchia")) -> "Approximation":
         """Read an approximation, of the kinds that a model allows."""
         name, numbers = split_spec(text, allowed, "approximation for this model")
         if name not in _SIZES:
@@ -37,15 +44,33 @@ class Approximation:
     def __str__(self) -> str:
         return f"{self.name}:{self.size}" if self.size else self.name
 
-    def resolve(self, sites: int) -> "Approximation":
-        """Settle `auto`, and refuse an exact fit that could not finish."""
-        chosen = Approximation("exact") if self.name == "auto" else self
-        if chosen.name == "exact" and sites > MAX_EXACT_SITES:
+    @classmethod
+    def used(cls, contents: Contents) -> "Approximation":
+        """Return the approximation with which a fit was made."""
+        name, _, size = contents.record["approximation"].partition(":")
+        return cls(name, int(size)) if name == "knots" else cls.parse(contents.record["approximation"])
+
+    def resolve(self, sites: int, *, exact_up_to: int, columns: int = 1) -> "Approximation":
+        """Settle `auto`, given the sites up to which the exact model is quicker, and refuse one that could not finish."""
+        if self.name == "auto":
+            return Approximation("exact") if sites <= exact_up_to else Approximation.parse("vecchia")
+        if self.name == "exact" and sites * columns > MAX_EXACT_SITES:
             raise GeoBayesError(
-                f"The exact model takes at most {MAX_EXACT_SITES:,} sites, and there are {sites:,}. "
-                "Use --approximation knots:200 (approximation= in Python)."
+                f"The exact model takes at most {MAX_EXACT_SITES // columns:,} sites, and there are {sites:,}. "
+                "Use --approximation vecchia (approximation= in Python)."
             )
-        return chosen
+        return self
+
+    def structure(self, kernel: Kernel, sites: Floats, nugget: float = 0.0) -> Structure:
+        """Return the exact or Vecchia structure."""
+        return Vecchia(kernel, sites, self.size, nugget) if self.name == "vecchia" else Exact(kernel, sites, nugget)
+
+
+def response_scale(family: Family, y: Floats, size: Floats, offset: Floats) -> tuple[float, float]:
+    """Return the centre and spread of a linear predictor, by which default priors are freed from a response's unit."""
+    if family.name == "gaussian":
+        return float(np.mean(y - offset)), float(np.std(y - offset, ddof=1))
+    return 0.0 if family.name == "binomial" else float(np.log(y.sum() / (size * np.exp(offset)).sum())), 1.0
 
 
 def default_range_prior(kernel: Kernel, diameter: float) -> Prior:

@@ -13,7 +13,7 @@ from geobayes.geo.rasters import Covariate
 from geobayes.results import points, statistics
 from geobayes.results.contents import Contents
 from geobayes.results.surface import Surface
-from geobayes.results.survey import Survey
+from geobayes.results.survey import Rows, Survey
 
 if TYPE_CHECKING:
     from geobayes.results.fit import Fit
@@ -50,6 +50,28 @@ class Description(ABC):
     def _exposures(self) -> Sequence[str | None]:
         """Each response's exposure column, if it has one."""
 
+    @property
+    @abstractmethod
+    def _response_names(self) -> Sequence[str]:
+        """Each response, as the user wrote it."""
+
+    @abstractmethod
+    def _observed(self, layer: gpd.GeoDataFrame) -> tuple[Floats, Floats]:
+        """Read the responses from a layer: y, NaN where missing, and the trials or exposures, each (rows, q)."""
+
+    def _rows(
+        self,
+        survey: Survey,
+        layer: gpd.GeoDataFrame,
+        formulas: Sequence[Parsed],
+        covariates: Mapping[str, Covariate],
+        distances: Any,
+    ) -> Rows:
+        """Prepare new points for prediction."""
+        if distances is not None:
+            raise GeoBayesError("Distances to sources are for a fit of radii alone. Leave them out.")
+        return points.new_rows(layer, survey, formulas, covariates)
+
     def _point_columns(
         self,
         fit: "Fit",
@@ -59,9 +81,7 @@ class Description(ABC):
         distances: Any,
     ) -> dict[str, Floats]:
         """Return the predictions at new points."""
-        if distances is not None:
-            raise GeoBayesError("Distances to sources are for a fit of radii alone. Leave them out.")
-        surface, rows = fit._predictor, points.new_rows(layer, fit._survey, self._formulas[:1], covariates)
+        surface, rows = fit._predictor, self._rows(fit._survey, layer, self._formulas, covariates, distances)
         table = statistics.tabulate(surface.draws(rows), len(layer), len(surface.names), thresholds)
         columns = statistics.as_columns(table, surface.names, thresholds)
         for j, (name, exposure) in enumerate(zip(surface.names, self._exposures, strict=True)):

@@ -137,6 +137,20 @@ class Fit:
         points.notify_unpredicted(next(iter(columns.values())))
         return statistics.attach(layer, columns)
 
+    def score(self, data: Any, *, covariates: Covariates = None, crs: Any = None, distances: Any = None) -> pd.Series:
+        """Score the fit on held-out points that have its responses: log predictive densities, where higher is better.
+
+        `pointwise` sums over rows, and `pointwise:NAME` over one response. `joint` is the density of all rows at
+        once; beyond a few dozen rows it is very noisy, so compare fits by the others.
+        """
+        crs, model = self._own_crs(crs), self._model
+        layer = read_points(data, crs=crs)
+        rows = model._rows(self._survey, layer, model._formulas, open_covariates(covariates, crs=crs), distances)
+        with one_thread():
+            return pd.Series(
+                points.held_out_scores(self._predictor, rows, *model._observed(layer), model._response_names)
+            )
+
     def predict_raster(
         self,
         grid: Grid,

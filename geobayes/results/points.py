@@ -8,7 +8,7 @@ from scipy import sparse
 
 from geobayes.core import diagnostics
 from geobayes.core.arrays import Floats
-from geobayes.errors import notify
+from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.columns import name_rows, numeric
 from geobayes.geo.rasters import Covariate
@@ -91,3 +91,23 @@ def information_criteria(surface: Surface, survey: Survey) -> dict[str, float]:
         "p_loo": float((fitted - left_out).sum()),
         "unreliable_rows": int((shape > 0.7).sum()),
     }
+
+
+def held_out_scores(surface: Surface, rows: Rows, y: Floats, size: Floats, names: Sequence[str]) -> dict[str, float]:
+    """Return log predictive densities of new observations: of all at once, summed by row, and summed by response."""
+    together, by_row, by_response, count = np.zeros(surface.count), 0.0, np.zeros(len(names)), 0
+    for batch, responses in surface.jointly(0).outcomes(rows):
+        parts = np.stack(
+            [log_likelihood(outcomes, y[batch, j], size[batch, j]) for j, outcomes in enumerate(responses)]
+        )
+        parts[np.isnan(y[batch].T)] = 0
+        together += parts.sum(axis=(0, 1))
+        by_row += diagnostics.log_mean_exp(parts.sum(axis=0)).sum()
+        by_response += diagnostics.log_mean_exp(parts).sum(axis=1)
+        count += int(np.isfinite(y[batch]).sum())
+    if not count:
+        raise GeoBayesError(
+            "None of the held-out points has a location, its covariates and a response. Check its columns."
+        )
+    scores = {"observations": count, "joint": float(diagnostics.log_mean_exp(together)), "pointwise": float(by_row)}
+    return scores | {f"pointwise:{name}": float(score) for name, score in zip(names, by_response, strict=True)}

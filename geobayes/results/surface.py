@@ -1,13 +1,16 @@
 """The one predictor: posterior draws of a model's quantities, and of its responses, at any rows."""
 
-from collections.abc import Iterator, Sequence
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.families import Family
 from geobayes.core.kriging import Field
+from geobayes.core.simulation import draw_jointly
 from geobayes.formula.design import Design
 from geobayes.results.survey import Rows
 
@@ -26,19 +29,24 @@ class Member:
     field: Field | None
     dispersion: Floats | None = None
 
-    def linear(self, matrix: Floats, offset: Floats, coordinates: Floats, site: Integers | None) -> Floats:
-        """Draw the linear predictor, (rows, q, draws)."""
-        terms, q, draws = self.coefficients.shape
-        fixed = (matrix @ self.coefficients.reshape(terms, q * draws)).reshape(-1, q, draws)
-        if offset.any():
-            fixed += offset[:, None, None]
-        if self.field is None:
-            return fixed
+    def field_at(self, rows: Rows, usable: Integers, rng: np.random.Generator | None) -> Callable[[Integers], Floats]:
+        """Return a function that draws the field at some of the `usable` rows: jointly, if there is an `rng`."""
+        field, site = self.field, rows.site
+        if field is None:
+            return lambda batch: np.zeros((len(batch), *self.coefficients.shape[1:]))
         if site is not None:
-            return fixed + self.field.values[site]
-        linear = self.field.at(coordinates)
-        linear += fixed
-        return linear
+            return lambda batch: field.values[site[batch]].astype(float)
+        if rng is None:
+            return lambda batch: field.at(rows.coordinates[batch])
+        draw = draw_jointly(field, rows.coordinates[usable], rng)
+        return lambda batch: draw(usable.searchsorted(batch))
+
+    def add_trend(self, field: Floats, matrix: Floats, offset: Floats) -> Floats:
+        """Turn the field (rows, q, draws) into the linear predictor, in place."""
+        field += (matrix @ self.coefficients.reshape(len(self.coefficients), -1)).reshape(field.shape)
+        if offset.any():
+            field += offset[:, None, None]
+        return field
 
 
 @dataclass(frozen=True)
@@ -52,26 +60,35 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Surface:
-    """Posterior draws of link^-1(x'coefficients + offset + field) for each named quantity."""
+    """Posterior draws of link^-1(x'coefficients + offset + field) for each named quantity.
+
+    Each row's draws are right on their own. They are right jointly too if there is a generator in `joint`.
+    """
 
     names: Sequence[str]
     design: Design
     members: Sequence[Member]
+    joint: np.random.Generator | None = dataclasses.field(default=None, kw_only=True)
 
     @property
     def count(self) -> int:
         """The number of draws."""
         return sum(member.coefficients.shape[2] for member in self.members)
 
+    def jointly(self, *seed: int) -> Self:
+        """Return this surface with joint draws."""
+        return dataclasses.replace(self, joint=np.random.default_rng(seed))
+
     def _linear(self, rows: Rows) -> Iterator[tuple[Integers, list[Floats]]]:
         """Yield positions of rows with no missing value, in batches that stay in cache, and each member's draws."""
         matrix, offset = self.design.build(rows.frame)
         usable = np.flatnonzero(np.isfinite(matrix.sum(axis=1) + offset + rows.coordinates.sum(axis=1)))
         size = max(16, _BATCH_VALUES // (self.count * len(self.names)))
+        fields = [member.field_at(rows, usable, self.joint) for member in self.members] if len(usable) else []
         for start in range(0, len(usable), size):
             batch = usable[start : start + size]
-            site = None if rows.site is None else rows.site[batch]
-            yield batch, [m.linear(matrix[batch], offset[batch], rows.coordinates[batch], site) for m in self.members]
+            parts = zip(self.members, fields, strict=True)
+            yield batch, [member.add_trend(field(batch), matrix[batch], offset[batch]) for member, field in parts]
 
     def means(self, linear: Sequence[Floats]) -> Floats:
         """Turn the members' linear predictors into the quantities (rows, q, draws), overwriting them."""

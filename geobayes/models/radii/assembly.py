@@ -14,6 +14,7 @@ from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
 from geobayes.geo.columns import name_rows
 from geobayes.models.radii.sources import SourcedSurvey
+from geobayes.models.spatial import response_scale
 from geobayes.samplers.radii.problem import Problem
 
 
@@ -45,12 +46,7 @@ def build_problem(
             f"{nobody} within {high:g}, so no effect can be estimated. Check --min-radius and --max-radius (metres, "
             "or minutes under --cost time), and the sources' CRS."
         )
-    # Default priors must not depend on the response's unit: scale them for a measurement, centre them for a rate.
-    spread, centre = 1.0, 0.0
-    if family.name == "gaussian":
-        spread, centre = float(np.std(y - covariates.offset, ddof=1)), float(np.mean(y - covariates.offset))
-    elif family.name != "binomial":
-        centre = float(np.log(y.sum() / (size * np.exp(covariates.offset)).sum()))
+    centre, spread = response_scale(family, y, size, covariates.offset)
     to_user = covariates.standardiser(), modifiers.standardiser() / (2 * exposure_sd)
     blocks = []
     for name, basis, intercept in (("coefficients", to_user[0], covariates.intercept), ("effect", to_user[1], False)):

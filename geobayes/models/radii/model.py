@@ -15,7 +15,6 @@ from geobayes.core.kernels import Kernel, diameter
 from geobayes.core.kriging import Field
 from geobayes.core.priors import POSITIVE, Prior, RootPrior, parse_priors
 from geobayes.core.specs import choose, to_number
-from geobayes.core.structures import Exact
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import Parsed, parse
 from geobayes.geo.discs import discs
@@ -25,14 +24,17 @@ from geobayes.geo.space import LOCAL
 from geobayes.models.base import Model
 from geobayes.models.intake import Response
 from geobayes.models.radii.assembly import build_problem, trend_design
-from geobayes.models.radii.prediction import RadiusLink, RadiusSurface, point_columns, site_columns
+from geobayes.models.radii.prediction import RadiusLink, RadiusSurface, consequence_table, exposed_rows, site_columns
 from geobayes.models.radii.sources import SourcedSurvey, Sources
 from geobayes.models.spatial import Approximation, describe_coefficient_prior
 from geobayes.results.contents import Contents
 from geobayes.results.fit import Covariates, Fit
+from geobayes.results.points import expected_counts, new_rows
 from geobayes.results.posterior import Selection, label
+from geobayes.results.statistics import as_columns, tabulate
 from geobayes.results.surface import Member, Surface
-from geobayes.results.survey import Survey
+from geobayes.results.survey import Rows, Survey
+from geobayes.results.variables import lookup, variables_of
 from geobayes.samplers.radii import sweep
 from geobayes.samplers.radii.exposure import BUFFERS
 from geobayes.samplers.radii.shared import FixedSampler, SharedSampler
@@ -142,7 +144,7 @@ class BufferRadii(Model):
 
     @property
     def _approximation(self) -> Approximation:
-        return Approximation.parse(self.approximation, ("auto", "exact"))
+        return Approximation.parse(self.approximation)
 
     def _take_in(
         self,
@@ -178,10 +180,13 @@ class BufferRadii(Model):
         kernel: Sampler[Any]
         approximation = Approximation("exact")
         if self.radius == "spatial":
-            approximation, extent = self._approximation.resolve(len(survey.places)), diameter(survey.coordinates)
+            approximation, extent = (
+                self._approximation.resolve(len(survey.places), exact_up_to=200),
+                diameter(survey.coordinates),
+            )
             range_prior = priors.get("range") or Prior("invgamma", (1.0, extent))
             used["range"] = str(range_prior)
-            structure = Exact(Kernel.parse(self.kernel), survey.coordinates)
+            structure = approximation.structure(Kernel.parse(self.kernel), survey.coordinates)
             kernel = SpatialSampler(problem, structure, *trend_design(survey, trend), range_prior, extent)
         else:
             kernel = SharedSampler(problem) if self.radius == "shared" else FixedSampler(problem)
@@ -208,7 +213,7 @@ class BufferRadii(Model):
         draws = Selection(contents.groups["posterior"], contents.groups["latent"], count)
         trend, modifiers, covariates = map(survey.design, self._formulas)
         if self.radius == "spatial":
-            structure = Exact(Kernel.parse(self.kernel), survey.coordinates)
+            structure = Approximation.used(contents).structure(Kernel.parse(self.kernel), survey.coordinates)
             spatial = Field(
                 structure, draws["field"][:, None], draws["range"], draws["radius_field_sd"][:, None, None] ** 2
             )
@@ -234,7 +239,37 @@ class BufferRadii(Model):
         distances: Any,
     ) -> dict[str, Floats]:
         surface, survey = cast(RadiusSurface, fit._predictor), cast(SourcedSurvey, fit._survey)
-        return point_columns(surface, survey, layer, covariates, thresholds, distances, self._bounds[1], self.exposure)
+        lacking = [
+            v for v in variables_of(self._formulas[1:]) if not (lookup(layer.columns, v) or lookup(covariates, v))
+        ]
+        rows = new_rows(layer, survey, self._formulas[:1] if lacking else self._formulas, covariates)
+        columns = as_columns(tabulate(surface.draws(rows), len(layer), 1, thresholds), surface.names, thresholds)
+        if distances is None and survey.sources.points is None:
+            notify(
+                "Only the radius is predicted. For the exposure and response give --distances (distances= in Python)."
+            )
+            return columns
+        if lacking:
+            notify(f"The effect and response are not predicted, as the points lack {', '.join(map(repr, lacking))}.")
+        table, names = consequence_table(
+            surface, exposed_rows(rows, survey, layer, distances, self._bounds[1]), whole=not lacking
+        )
+        return (
+            columns
+            | as_columns(table, names)
+            | expected_counts(layer, None if lacking else self.exposure, table[:, -1], "")
+        )
+
+    def _rows(
+        self,
+        survey: Survey,
+        layer: gpd.GeoDataFrame,
+        formulas: Sequence[Parsed],
+        covariates: Mapping[str, Covariate],
+        distances: Any,
+    ) -> Rows:
+        rows = new_rows(layer, survey, formulas, covariates)
+        return exposed_rows(rows, cast(SourcedSurvey, survey), layer, distances, self._bounds[1])
 
     def _layers(self, fit: Fit) -> dict[str, gpd.GeoDataFrame]:
         sources, sites = cast(SourcedSurvey, fit._survey).sources, fit.sites()

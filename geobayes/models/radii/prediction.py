@@ -1,6 +1,6 @@
 """From draws of the radius to draws of the exposure, its effect and the outcome."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -11,16 +11,13 @@ from scipy import special
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.families import Family
 from geobayes.core.links import Link, Sloped
-from geobayes.errors import notify
+from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
-from geobayes.geo.rasters import Covariate
 from geobayes.geo.space import align
 from geobayes.models.radii.sources import ExposedRows, SourcedSurvey, supplied_pairs
-from geobayes.results.points import expected_counts, new_rows
-from geobayes.results.statistics import as_columns, tabulate
+from geobayes.results.statistics import tabulate
 from geobayes.results.surface import Outcome, Surface
 from geobayes.results.survey import Rows
-from geobayes.results.variables import lookup, variables_of
 from geobayes.samplers.radii.exposure import Buffers
 
 
@@ -79,43 +76,31 @@ def site_columns(surface: RadiusSurface, survey: SourcedSurvey) -> dict[str, Flo
     return {"exposure_mean": exposure, "effect_mean": effect}
 
 
-def point_columns(
-    surface: RadiusSurface,
-    survey: SourcedSurvey,
-    layer: gpd.GeoDataFrame,
-    covariates: Mapping[str, Covariate],
-    thresholds: Sequence[float],
-    distances: Any,
-    limit: float,
-    at_risk: str | None,
-) -> dict[str, Floats]:
-    """Predict the radius at new points and, as far as their columns allow, the exposure, effect and response."""
-    formulas = [design.parsed for design in (surface.design, surface.modifiers, surface.covariates)]
-    lacking = [
-        name for name in variables_of(formulas[1:]) if not (lookup(layer.columns, name) or lookup(covariates, name))
-    ]
-    rows = new_rows(layer, survey, formulas[:1] if lacking else formulas, covariates)
-    columns = as_columns(tabulate(surface.draws(rows), len(layer), 1, thresholds), surface.names, thresholds)
+def exposed_rows(
+    rows: Rows, survey: SourcedSurvey, layer: gpd.GeoDataFrame, distances: Any, limit: float
+) -> ExposedRows:
+    """Give new points their distances to the sources."""
     if distances is not None:
         slot, cost = supplied_pairs(distances, len(layer), limit)
     elif survey.sources.points is None:
-        notify("Only the radius is predicted. For the exposure and response give --distances (distances= in Python).")
-        return columns
+        raise GeoBayesError("This fit was made from your own distances. Give those of these points too (distances=).")
     else:
         located = np.flatnonzero(np.isfinite(rows.coordinates[:, 0]))
         places = align(layer.geometry, survey.crs, what="the points").reset_index(drop=True).iloc[located]
         slot, cost = survey.sources.pairs(places, limit)
         slot = located[slot]
     buffers = Buffers.from_pairs(survey.buffers.kind, len(layer), slot, cost)
-    exposed = ExposedRows(rows.frame, rows.coordinates, None, buffers, np.arange(len(layer)))
-    if lacking:
-        notify(f"The effect and response are not predicted, as the points lack {', '.join(map(repr, lacking))}.")
-        names, batches = ["exposure"], ((batch, values[:, None]) for batch, values in surface.exposures(exposed))
-    else:
-        names = ["exposure", "effect", "response"]
-        batches = (
-            (batch, np.stack([exposure, effect, surface.family.link.mean(linear)], axis=1))
-            for batch, exposure, effect, linear in surface.consequences(exposed)
-        )
-    table = tabulate(batches, len(layer), len(names))
-    return columns | as_columns(table, names) | ({} if lacking else expected_counts(layer, at_risk, table[:, -1], ""))
+    return ExposedRows(rows.frame, rows.coordinates, None, buffers, np.arange(len(layer)))
+
+
+def consequence_table(surface: RadiusSurface, rows: ExposedRows, *, whole: bool) -> tuple[Floats, list[str]]:
+    """Describe the exposure at new points and, if `whole`, its effect and the response."""
+    if not whole:
+        return tabulate(((batch, values[:, None]) for batch, values in surface.exposures(rows)), len(rows.slot), 1), [
+            "exposure"
+        ]
+    batches = (
+        (batch, np.stack([exposure, effect, surface.family.link.mean(linear)], axis=1))
+        for batch, exposure, effect, linear in surface.consequences(rows)
+    )
+    return tabulate(batches, len(rows.slot), 3), ["exposure", "effect", "response"]

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,15 +11,17 @@ import xarray as xr
 from scipy import special
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.chains import Sampling, run_chains
+from geobayes.core.chains import Sampler, Sampling, run_chains
 from geobayes.core.executor import Executor
+from geobayes.core.vecchia import Vecchia
 from geobayes.errors import notify
 from geobayes.progress import report
 from geobayes.results.contents import Contents
 from geobayes.results.posterior import Selection, label, shortfall, summarise
 from geobayes.samplers.flexlink.chain import DenseSampler
-from geobayes.samplers.flexlink.estimation import Estimate, compare, estimate
+from geobayes.samplers.flexlink.estimation import Estimate, compare, estimate, estimate_by_laplace
 from geobayes.samplers.flexlink.problem import Candidate
+from geobayes.samplers.flexlink.sparse import SparsePrior, engine_at
 from geobayes.samplers.flexlink.surface import LaplaceSurface
 
 ESTIMATES = ("link_shape", "range", "nugget", "smoothness", "dispersion")
@@ -46,14 +50,25 @@ class Fitted:
 
 
 def fit_candidate(
-    candidate: Candidate, index: int, terms: tuple[str, ...], transformation: str, sampling: Sampling
+    candidate: Candidate,
+    index: int,
+    terms: tuple[str, ...],
+    transformation: str,
+    sampling: Sampling,
+    sparse: Vecchia | None,
 ) -> Fitted:
     """Estimate xi, and sample the posterior at the estimate."""
     report("Finding the Laplace optimum", 0, 1)
-    surface = LaplaceSurface(candidate)
+    sampler: Sampler[Any]
     with np.errstate(all="ignore"), Executor(candidate, sampling.jobs) as executor:
-        found = estimate(surface, transformation, executor, [sampling.seed, index])
-        sampler = DenseSampler(*surface.mode(found.position))
+        if sparse is None:
+            surface = LaplaceSurface(candidate)
+            found = estimate(surface, transformation, executor, [sampling.seed, index])
+            sampler = DenseSampler(*surface.mode(found.position))
+        else:
+            surface = LaplaceSurface(candidate, partial(SparsePrior, sparse))
+            found = estimate_by_laplace(surface)
+            sampler = engine_at(sparse, candidate, found.point, surface.mode(found.position)[1].variance)
     draws = run_chains(sampler, sampling, stream=index)
     fitted = Fitted(
         candidate, found, label(draws, {"coef": ["term"], "field": ["site"]}, {"term": terms}), draws.warmup
@@ -69,10 +84,10 @@ def fit_candidate(
     return fitted
 
 
-def weigh(members: list[Fitted]) -> pd.DataFrame:
+def weigh(members: list[Fitted], *, sampled: bool) -> pd.DataFrame:
     """Return `models.csv`: Bayes factors against the first model, Akaike weights, and each model's estimates."""
-    factors: Floats = np.zeros(1)
-    if len(members) > 1:
+    factors: Floats = np.array([member.estimate.log_marginal - members[0].estimate.log_marginal for member in members])
+    if sampled and len(members) > 1:
         report("Comparing the models", 0, 1)
         with np.errstate(all="ignore"):
             factors, separable = compare(

@@ -17,7 +17,7 @@ from geobayes.core.kriging import Field
 from geobayes.core.links import Scaled
 from geobayes.core.priors import INTERCEPT_SCALE, CoefficientPrior, Prior, parse_priors
 from geobayes.core.specs import choose, to_number
-from geobayes.core.structures import Exact
+from geobayes.core.vecchia import Vecchia
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import Parsed, parse
 from geobayes.models.base import Model
@@ -127,7 +127,7 @@ class FlexibleLink(Model):
 
     @property
     def _approximation(self) -> Approximation:
-        return Approximation.parse(self.approximation, ("auto", "exact"))
+        return Approximation.parse(self.approximation)
 
     def _data(self, survey: Survey) -> tuple[Data, float]:
         """Return the sampler's data, and the unit in which it sees the rate.
@@ -148,16 +148,25 @@ class FlexibleLink(Model):
         return Data(self.family, *rows, survey.coordinates, prior, degrees, scale), unit
 
     def _sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
-        approximation, (data, unit) = self._approximation.resolve(len(survey.places)), self._data(survey)
+        approximation, (data, unit) = (
+            self._approximation.resolve(len(survey.places), exact_up_to=500),
+            self._data(survey),
+        )
         nugget, dispersion, range_ = (
             None if isinstance(v, str) else v for v in (self.nugget, self.dispersion, self.range)
         )
         terms = survey.design(self._formulas[0]).terms
-        members = []
+        structure, members = approximation.structure(Kernel(), survey.coordinates), []
+        sparse = structure if isinstance(structure, Vecchia) else None
+        if sparse is not None:
+            notify(
+                f"With the approximation {approximation}, the link and kernel parameters and any Bayes factors come from "
+                "the Laplace approximation, without importance sampling. --approximation exact adds that step."
+            )
         for index, (link, kernel) in enumerate(product(self._links, self.kernel)):
             candidate = Candidate(data, *link, Kernel.parse(kernel), nugget, dispersion, range_)
-            members.append(ensemble.fit_candidate(candidate, index, terms, self.transformation, sampling))
-        models = ensemble.weigh(members)
+            members.append(ensemble.fit_candidate(candidate, index, terms, self.transformation, sampling, sparse))
+        models = ensemble.weigh(members, sampled=sparse is None)
         for member in members:
             if _is_log(
                 member.candidate.link, member.candidate.link_shape
@@ -187,7 +196,9 @@ class FlexibleLink(Model):
                 family = dataclasses.replace(family, link=Scaled(family.link, contents.record["rate_unit"]))
             posterior, latent = ensemble.group_names(index, int(weights.argmax()))
             draws = Selection(groups[posterior], groups[latent], share)
-            structure = Exact(kernel_at(Kernel.parse(row["kernel"]).name, point), survey.coordinates, point["nugget"])
+            structure = Approximation.used(contents).structure(
+                kernel_at(Kernel.parse(row["kernel"]).name, point), survey.coordinates, point["nugget"]
+            )
             spatial = Field(
                 structure, draws["field"][:, None], np.full(share, point["range"]), draws["variance"][:, None, None]
             )

@@ -39,7 +39,7 @@ class CollapsedSampler(Sampler[State]):
         self._to_sites = sparse.csr_array((np.ones(rows), (problem.site, np.arange(rows))))
 
     def start(self, rng: np.random.Generator) -> State:
-        position = self.problem.start(rng)
+        position = self.problem.guess() + rng.uniform(-1, 1, 2)
         coefficients, field = np.zeros(self.problem.matrix.shape[1]), np.zeros(len(self.structure.sites))
         return State(position, Proposal.around(position, 0.5), coefficients, field, np.empty(0))
 

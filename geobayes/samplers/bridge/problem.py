@@ -28,11 +28,9 @@ class Problem:
     range_prior: Prior
     diameter: float
 
-    def start(self, rng: np.random.Generator) -> Floats:
-        """Return a scattered starting value of the variance and range, on their free scales."""
-        return np.array([self.variance_prior.free(1.0), self.range_prior.free(self.diameter / 10)]) + rng.uniform(
-            -1, 1, 2
-        )
+    def guess(self) -> Floats:
+        """Return a starting value of the variance and range, on their free scales."""
+        return np.array([self.variance_prior.free(1.0), self.range_prior.free(self.diameter / 10)])
 
     def draw_attenuation(self, log_variance: float, rng: np.random.Generator) -> float:
         """Draw the attenuation given the variance; NaN for a Gaussian process, which has none."""

@@ -7,13 +7,14 @@ import numpy as np
 
 from geobayes.core.arrays import Floats
 from geobayes.core.executor import Executor
+from geobayes.core.search import climb, derivatives, inside
 from geobayes.progress import report
 from geobayes.samplers.flexlink.chain import CHAINS, draw_batch
 from geobayes.samplers.flexlink.importance import Mixture, reverse_logistic
 from geobayes.samplers.flexlink.laplace import DensePrior, Mode, Slice
 from geobayes.samplers.flexlink.problem import Candidate, Point
 from geobayes.samplers.flexlink.reweighting import Reweighting, Sample
-from geobayes.samplers.flexlink.surface import LaplaceSurface, climb, derivatives, inside, skeleton
+from geobayes.samplers.flexlink.surface import LaplaceSurface, skeleton
 
 _DRAWS = 2400
 """Second-stage draws over all skeleton points, at first. The first stage has twice as many."""

@@ -17,7 +17,7 @@ from geobayes.core.chains import Sampler
 from geobayes.core.metropolis import Proposal, Stride
 from geobayes.core.priors import Prior
 from geobayes.core.regression import Scored
-from geobayes.core.structures import DenseWhitener, Exact
+from geobayes.core.structures import Structure, Whitener
 from geobayes.samplers.radii.problem import Outcome, Problem
 from geobayes.samplers.radii.sweep import FAMILIES, slide, sweep
 
@@ -36,7 +36,7 @@ class State:
     probits: Floats
     trend: Floats
     position: Floats
-    whitener: DenseWhitener
+    whitener: Whitener
     proposal: Proposal
     turn: Stride
 
@@ -49,7 +49,7 @@ class SpatialSampler(Sampler[State]):
     def __init__(
         self,
         problem: Problem,
-        structure: Exact,
+        structure: Structure,
         trend_matrix: Floats,
         to_user: Floats,
         range_prior: Prior,
@@ -73,7 +73,7 @@ class SpatialSampler(Sampler[State]):
     def _log_prior(self, position: Floats) -> float:
         return _SD_PRIOR.log_density(position[0]) + self.range_prior.log_density(position[1])
 
-    def _whitener(self, position: Floats) -> DenseWhitener:
+    def _whitener(self, position: Floats) -> Whitener:
         return self.structure.whitener(self.range_prior.value(position[1]))
 
     def start(self, rng: np.random.Generator) -> State:

@@ -1,0 +1,47 @@
+"""The order of the sites, and each one's nearest earlier sites, in O(n log n)."""
+
+import heapq
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geobayes.core.arrays import Floats, Integers
+
+
+def max_min_order(points: Floats) -> Integers:
+    """Start at the most central point, and always take next the point farthest from those already taken."""
+    tree = KDTree(points)
+    first = int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmin())
+    gap = np.linalg.norm(points - points[first], axis=1)
+    heap = [(-value, index) for index, value in enumerate(gap.tolist()) if index != first]
+    heapq.heapify(heap)
+    order = [first]
+    while heap:
+        value, index = heap[0]
+        if gap[index] < -value:  # gaps only shrink, so an entry is corrected when it comes to the top
+            heapq.heapreplace(heap, (-gap[index].item(), index))
+            continue
+        order.append(heapq.heappop(heap)[1])
+        near = np.array(tree.query_ball_point(points[index], -value))
+        if len(near) > 1:
+            offsets = points[near] - points[index]
+            gap[near] = np.minimum(gap[near], np.sqrt(np.einsum("ij,ij->i", offsets, offsets)))
+    return np.array(order)
+
+
+def earlier_neighbours(points: Floats, count: int, first: int = 0) -> Integers:
+    """Return, for each point from `first` on, its `count` nearest earlier points, nearest first, padded with -1."""
+    result = np.full((len(points), count), -1, dtype=np.int32)
+    start = max(first, 1)
+    while start < len(points):
+        stop = min(len(points), max(2 * start, 2 * count))
+        tree, waiting, wanted = KDTree(points[:stop]), np.arange(start, stop), 2 * count + 4
+        while len(waiting):  # at least half of the tree is earlier, so a wider search is seldom needed
+            found = tree.query(points[waiting], min(wanted, stop))[1].reshape(len(waiting), -1)
+            earlier = found < waiting[:, None]
+            slot = earlier.cumsum(axis=1) - 1
+            row, column = np.nonzero(earlier & (slot < count))
+            result[waiting[row], slot[row, column]] = found[row, column]
+            waiting, wanted = waiting[slot[:, -1] + 1 < np.minimum(count, waiting)], 2 * wanted
+        start = stop
+    return result[first:]

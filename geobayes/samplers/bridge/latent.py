@@ -1,0 +1,53 @@
+"""Prevalence on the latent-field engine: a bridge process is a Gaussian field with its own prior on the variance."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geobayes.core.arrays import Floats
+from geobayes.core.engine.frame import Parameters, Setting
+from geobayes.core.engine.observations import Observations, Observed
+from geobayes.core.engine.sampler import Engine
+from geobayes.core.families import Binomial
+from geobayes.core.structures import Structure
+from geobayes.samplers.bridge.problem import Problem
+
+
+@dataclass(frozen=True)
+class PrevalenceParameters(Parameters):
+    """A position is the variance and the range, on their free scales."""
+
+    problem: Problem
+
+    def guess(self) -> Floats:
+        return self.problem.guess()
+
+    def setting(self, position: Floats) -> Setting:
+        problem, prior = self.problem, self.problem.coefficient_prior
+        log_prior = problem.variance_prior.log_density(position[0]) + problem.range_prior.log_density(position[1])
+        precision, shift = prior.gaussian()
+        variance, range_ = problem.variance_prior.value(position[0]), problem.range_prior.value(position[1])
+        heavy = None if math.isinf(prior.degrees) else prior
+        return Setting(
+            range_, np.array([[variance]]), np.ones(1), np.linalg.solve(precision, shift), precision, log_prior, heavy
+        )
+
+    def report(self, setting: Setting, coefficients: Floats, rng: np.random.Generator) -> dict[str, Any]:
+        variance = setting.covariance[0, 0]
+        return self.problem.report(
+            coefficients[:, 0], self.problem.draw_attenuation(math.log(variance), rng), variance, setting.range
+        )
+
+
+def engine_for(problem: Problem, structure: Structure) -> Engine:
+    """Return the engine for a prevalence problem."""
+    observed = Observed(Binomial(), problem.cases, problem.trials, problem.offset, problem.matrix, problem.site)
+    return Engine(Observations([observed], len(structure.sites)), structure, PrevalenceParameters(problem))
+
+
+def suits_polya_gamma(problem: Problem) -> bool:
+    """Say whether the Polya-Gamma sampler is the quicker. Its cost grows with the trials, and it crawls on rare outcomes."""
+    share = problem.cases.sum() / problem.trials.sum()
+    return bool(0.1 < share < 0.9 and problem.trials.mean() <= 10 and problem.site.max() < 120)

@@ -1,0 +1,105 @@
+"""The joint model's priors, and its covariance parameters on free scales."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from geobayes.core import linalg
+from geobayes.core.arrays import Floats
+from geobayes.core.engine.frame import Parameters, Setting
+from geobayes.core.priors import Prior, RootPrior
+
+
+@dataclass(frozen=True)
+class JointParameters(Parameters):
+    """B | Sigma ~ MatrixNormal(`mean`, `row_precision`^-1, Sigma) and Sigma ~ InverseWishart(diag(`scales`), `degrees`).
+
+    With `separate`, Sigma is diagonal and each variance has that prior's margin. `variances` is NaN except where a
+    variance is held fixed. Each of `dispersions` is a number or a prior.
+
+    A position is the free range; the log of each free variance over range^`exponent`, which dense data pin down;
+    the inverse tanh of each canonical partial correlation; and the free dispersions.
+    """
+
+    mean: Floats
+    row_precision: Floats
+    to_user: Floats
+    degrees: float
+    scales: Floats
+    separate: bool
+    variances: Floats
+    dispersions: Sequence[float | Prior | RootPrior]
+    dispersed: Sequence[bool]
+    range_prior: Prior
+    typical_range: float
+    exponent: float
+
+    single = False
+
+    @cached_property
+    def _layout(self) -> tuple[Floats, tuple[Any, Any], list[int]]:
+        q = len(self.scales)
+        estimated = [j for j, value in enumerate(self.dispersions) if not isinstance(value, float)]
+        return np.flatnonzero(np.isnan(self.variances)), np.tril_indices(0 if self.separate else q, -1), estimated
+
+    def guess(self) -> Floats:
+        free, (rows, _), _ = self._layout
+        noise = [
+            value.free(0.3 * self.scales[j]) for j, value in enumerate(self.dispersions) if not isinstance(value, float)
+        ]
+        return np.concatenate(
+            [[self.range_prior.free(self.typical_range)], np.log(self.scales[free]), np.zeros(len(rows)), noise]
+        )
+
+    def setting(self, position: Floats) -> Setting:
+        free, (rows, columns), estimated = self._layout
+        q, range_ = len(self.scales), self.range_prior.value(position[0])
+        logs, angles, noise = np.split(position[1:], [len(free), len(free) + len(rows)])
+        variances = self.variances.copy()
+        variances[free] = np.exp(logs + self.exponent * math.log(range_ / self.typical_range))
+        partial = np.zeros((q, q))
+        partial[rows, columns] = np.tanh(angles)
+        left = np.sqrt(np.cumprod(np.column_stack([np.ones(q), 1 - partial[:, :-1] ** 2]), axis=1))
+        factor = np.sqrt(variances)[:, None] * left * (partial + np.eye(q))
+        if not (factor.diagonal() > 0).all():
+            raise np.linalg.LinAlgError("The responses are perfectly correlated")
+        cross, half_log = linalg.inverse(factor), linalg.half_log_determinant(factor)
+
+        log_prior = (
+            self.range_prior.log_density(position[0]) - len(self.mean) * half_log - 0.5 * self.scales @ cross.diagonal()
+        )
+        if self.separate:
+            log_prior -= (self.degrees - q + 1) * half_log
+        else:  # with the Jacobians of the variances and of the partial correlations
+            log_prior += -(self.degrees + q + 1) * half_log + (q + 1) / 2 * np.log(variances).sum()
+            log_prior += (q - columns) / 2 @ np.log1p(-(partial[rows, columns] ** 2))
+        dispersions = np.array([value if isinstance(value, float) else np.nan for value in self.dispersions])
+        for j, value in zip(estimated, noise, strict=True):
+            prior: Any = self.dispersions[j]
+            dispersions[j], log_prior = prior.value(value), log_prior + prior.log_density(value)
+        return Setting(
+            range_,
+            factor @ factor.T,
+            dispersions,
+            self.mean.ravel(),
+            np.kron(self.row_precision, cross),
+            float(log_prior),
+        )
+
+    def report(self, setting: Setting, coefficients: Floats, rng: np.random.Generator) -> dict[str, Any]:
+        return self.name(coefficients, setting.covariance, setting.dispersions, setting.range)
+
+    def name(self, coefficients: Floats, covariance: Floats, dispersions: Floats, range_: float) -> dict[str, Any]:
+        """Name one draw's parameters, on the user's scale."""
+        q, sd = len(covariance), np.sqrt(covariance.diagonal())
+        covariance = np.where(np.diag(np.isfinite(self.variances)), self.variances, covariance)  # exactly, so constant
+        named = {"coef": (self.to_user @ coefficients).T, "cov": covariance[np.triu_indices(q)]}
+        if q > 1:
+            named["corr"] = (covariance / np.outer(sd, sd))[np.triu_indices(q, 1)]
+        if any(self.dispersed):
+            named["dispersion"] = dispersions[list(self.dispersed)]
+        return named | {"range": range_}

@@ -1,0 +1,149 @@
+"""The sampler of the paper (S3.2): elliptical slice moves of each column, and conjugate draws given the field.
+
+It mixes far too slowly for more than about a hundred sites, and is kept as a cross-check and a baseline.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from geobayes.core import linalg, metropolis
+from geobayes.core.arrays import Floats
+from geobayes.core.chains import Cached, Sampler
+from geobayes.core.engine.observations import Observations
+from geobayes.core.metropolis import Proposal
+from geobayes.core.structures import Structure, Whitener
+from geobayes.samplers.mixed.parameters import JointParameters
+
+
+@dataclass
+class State(Cached):
+    """`surface` is the paper's W = X B + field, (sites, q). `noise` has the dispersions on their free scales."""
+
+    surface: Floats
+    coefficients: Floats
+    covariance: Floats
+    free_range: Floats
+    noise: list[Floats]
+    proposals: list[Proposal]
+    whitener: Whitener | None = field(default=None, metadata={"cache": True})
+
+
+class SliceSampler(Sampler[State]):
+    """`matrix` (sites, terms) holds the covariates, which must not vary within sites."""
+
+    chains, warmup, draws = 2, 2000, 4000
+
+    def __init__(self, data: Observations, structure: Structure, model: JointParameters, matrix: Floats) -> None:
+        self.data, self.structure, self.model, self.matrix = data, structure, model, matrix
+
+    def start(self, rng: np.random.Generator) -> State:
+        model, columns = self.model, []
+        for r in self.data.responses:
+            guess, counts = r.family.guess(r.y, r.size) - r.offset, np.bincount(r.site, minlength=self.data.sites)
+            columns.append((np.bincount(r.site, guess, self.data.sites) + 0.2 * guess.mean()) / (counts + 0.2))
+        free_range = model.guess()[:1] + rng.uniform(-0.5, 0.5)
+        noise = [
+            np.array([0.0 if isinstance(d, float) else d.free(0.3 * s)])
+            for d, s in zip(model.dispersions, model.scales, strict=True)
+        ]
+        proposals = [Proposal.around(start, 0.2) for start in (*noise, free_range)]
+        return State(np.column_stack(columns), model.mean, np.diag(model.scales), free_range, noise, proposals)
+
+    def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
+        whitener = state.whitener or self.structure.whitener(self.model.range_prior.value(state.free_range[0]))
+        self._conjugate(state, whitener, rng)
+        state.whitener = whitener = self._move_range(state, whitener, rng, warmed)
+        for j in range(len(self.data.responses)):
+            self._slice(state, whitener, j, rng)
+            self._move_dispersion(state, j, rng, warmed)
+
+    def _conjugate(self, state: State, whitener: Whitener, rng: np.random.Generator) -> None:
+        """Draw Sigma given W, then B given both."""
+        model, (n, q) = self.model, state.surface.shape
+        design, residual = whitener.whiten(self.matrix), whitener.whiten(state.surface - self.matrix @ model.mean)
+        factor = linalg.cholesky(design.T @ design + model.row_precision)
+        shift = linalg.forward(factor, design.T @ residual)
+        squares = np.diag(model.scales) + residual.T @ residual - shift.T @ shift
+        if model.separate:
+            root = np.diag(np.sqrt(squares.diagonal() / rng.chisquare(model.degrees - q + 1 + n, q)))
+        else:
+            bartlett = np.tril(rng.standard_normal((q, q)), -1) + np.diag(
+                np.sqrt(rng.chisquare(model.degrees + n - np.arange(q)))
+            )
+            root = linalg.forward(bartlett, linalg.cholesky(squares).T).T
+        state.covariance = root @ root.T
+        state.coefficients = model.mean + linalg.backward(factor, shift + rng.standard_normal(shift.shape) @ root.T)
+
+    def _field(self, state: State) -> Floats:
+        return state.surface - self.matrix @ state.coefficients
+
+    def _move_range(self, state: State, whitener: Whitener, rng: np.random.Generator, warmed: float | None) -> Whitener:
+        prior, proposal = self.model.range_prior, state.proposals[-1]
+        scaled = linalg.forward(linalg.cholesky(state.covariance), self._field(state).T).T
+
+        def log_density(free: float, at: Whitener) -> float:
+            return (
+                prior.log_density(free)
+                + scaled.shape[1] * at.log_determinant
+                - 0.5 * float((at.whiten(scaled) ** 2).sum())
+            )
+
+        position, _ = proposal.walk(state.free_range, rng)
+        other = self.structure.whitener(prior.value(position[0]))
+        log_ratio = log_density(position[0], other) - log_density(state.free_range[0], whitener)
+        if warmed is not None:
+            proposal.tune(log_ratio)
+        if not metropolis.accept(log_ratio, rng):
+            return whitener
+        state.free_range = position
+        return other
+
+    def _dispersion(self, state: State, j: int) -> float:
+        given = self.model.dispersions[j]
+        return given if isinstance(given, float) else given.value(state.noise[j][0])
+
+    def _slice(self, state: State, whitener: Whitener, j: int, rng: np.random.Generator) -> None:
+        """Update one column given the others. The slice level is drawn once."""
+        r, dispersion, cross = self.data.responses[j], self._dispersion(state, j), np.linalg.inv(state.covariance)
+
+        def log_likelihood(column: Floats) -> float:
+            return float(r.family.kernel(r.y, r.size, r.offset + column[r.site], dispersion)[0].sum())
+
+        gap = self._field(state) @ cross[j] / cross[j, j]
+        centre, other = (
+            state.surface[:, j] - gap,
+            whitener.colour(rng.standard_normal(len(gap))) / math.sqrt(cross[j, j]),
+        )
+        level = log_likelihood(state.surface[:, j]) - rng.standard_exponential()
+        angle = rng.uniform(0, 2 * math.pi)
+        low, high = angle - 2 * math.pi, angle
+        while (
+            not log_likelihood(column := centre + gap * math.cos(angle) + other * math.sin(angle)) > level
+            and high - low > 1e-12
+        ):
+            low, high = (angle, high) if angle < 0 else (low, angle)
+            angle = rng.uniform(low, high)
+        state.surface[:, j] = column
+
+    def _move_dispersion(self, state: State, j: int, rng: np.random.Generator, warmed: float | None) -> None:
+        prior, r = self.model.dispersions[j], self.data.responses[j]
+        if isinstance(prior, float):
+            return
+        z = r.offset + state.surface[r.site, j]
+
+        def log_density(free: Floats) -> float:
+            return prior.log_density(free[0]) + float(r.family.log_density(r.y, r.size, z, prior.value(free[0])).sum())
+
+        state.noise[j] = state.proposals[j].move(state.noise[j], log_density, rng, warmed)
+
+    def parameters(self, state: State) -> dict[str, Any]:
+        dispersions = np.array([self._dispersion(state, j) for j in range(len(state.noise))])
+        return self.model.name(
+            state.coefficients, state.covariance, dispersions, self.model.range_prior.value(state.free_range[0])
+        )
+
+    def latent(self, state: State) -> dict[str, Floats]:
+        return {"field": self._field(state)}
