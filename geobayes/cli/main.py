@@ -1,5 +1,7 @@
 """The `geobayes` command."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -44,4 +46,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a column's name may not exist in the console's code page
+    # Imports make a million objects and no garbage: collecting seldom, and not at exit, saves about a second.
+    gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
     app(prog_name="geobayes")

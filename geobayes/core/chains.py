@@ -45,6 +45,9 @@ class Sampler(ABC, Generic[State]):
     draws = 1000
     """Defaults: `draws` is the number per chain at which convergence is first checked."""
 
+    least_block = 1
+    """The fewest iterations worth running at a time, given that the state's caches are rebuilt for each block."""
+
     @abstractmethod
     def start(self, rng: np.random.Generator) -> State:
         """Return a state to start from, different for each chain."""
@@ -119,7 +122,7 @@ def run_chains(sampler: Sampler[Any], sampling: Sampling, *, stream: int = 0) ->
     run = _Run(chains, warmup, sampling.draws or sampler.draws)
     with Executor(sampler, sampling.jobs) as executor:
         while True:
-            _advance(run, executor)
+            _advance(run, executor, sampler.least_block)
             parameters = _join(run.parameters)
             growth = 1.0 if sampling.draws or run.target >= MAX_DRAWS else _shortfall(parameters)
             if growth == 1.0:
@@ -127,7 +130,7 @@ def run_chains(sampler: Sampler[Any], sampling: Sampling, *, stream: int = 0) ->
             run.target = min(math.ceil(run.target * growth), MAX_DRAWS)
 
 
-def _advance(run: _Run, executor: Executor[Sampler[Any]]) -> None:
+def _advance(run: _Run, executor: Executor[Sampler[Any]], least: int) -> None:
     """Bring every chain to the target, in blocks short enough for progress to show and Ctrl-C to act."""
     size, total = 1, run.warmup + run.target
     while run.done < total:
@@ -140,7 +143,7 @@ def _advance(run: _Run, executor: Executor[Sampler[Any]]) -> None:
             if blocks[0]:
                 kept.append({name: np.stack([block[name] for block in blocks]) for name in blocks[0]})
         report("Warming up" if run.done <= run.warmup else "Sampling", run.done, total)
-        size = max(8, min(8 * size, int(size * _BLOCK_SECONDS / max(*seconds, 1e-4))))
+        size = max(least, min(8 * size, int(size * _BLOCK_SECONDS / max(*seconds, 1e-4))))
 
 
 def _run_block(

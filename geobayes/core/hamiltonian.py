@@ -25,8 +25,8 @@ class Hamiltonian:
         self, position: Floats, here: tuple[Floats, Floats], target: Target, rng: np.random.Generator, *, tune: bool
     ) -> tuple[Floats, Floats]:
         """Move several chains at once. `here` is the target at `position`. Returns positions and log densities."""
-        size = self.step * rng.uniform(0.75, 1.2)
-        count = min(max(1, round(_PATH / self.step)), _MOST_STEPS)
+        count = min(int(_PATH / self.step + rng.random()), _MOST_STEPS)
+        size = (self.step if count == _MOST_STEPS else _PATH / count) * rng.uniform(0.85, 1.15)
         cosine, sine = math.cos(size), math.sin(size)
         (density, gradient), moved = here, position
         momentum = rng.standard_normal(position.shape)

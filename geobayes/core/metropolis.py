@@ -9,7 +9,6 @@ import numpy as np
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
 
-_DEGREES = 6.0
 _LIMIT = 60.0
 """Parameters are on log or logit scales, where anything beyond this has no probability and would overflow."""
 
@@ -29,6 +28,19 @@ def in_bounds(position: Floats) -> bool:
     return bool(np.abs(position).max() < _LIMIT)
 
 
+def leap(
+    position: Floats, centre: Floats, factor: Floats, rng: np.random.Generator, *, degrees: float = 6.0, lean: float = 0.0
+) -> tuple[Floats, float]:
+    """Propose from a Student-t with a lower-triangular scale `factor`, and return the log Hastings correction too.
+
+    With `lean` above 0 the proposal is negatively correlated with `position`, and still reversible under that t.
+    """
+    size, old = len(position), linalg.forward(factor, position - centre)
+    spread = math.sqrt((degrees + old @ old) / rng.chisquare(degrees + size) if lean else degrees / rng.chisquare(degrees))
+    new = math.sqrt(1 - lean**2) * spread * rng.standard_normal(size) - lean * old
+    return centre + factor @ new, 0.5 * (degrees + size) * math.log((degrees + new @ new) / (degrees + old @ old))
+
+
 @dataclass
 class Proposal:
     """A running picture of a posterior, from which to `walk` a short step or `leap` anywhere."""
@@ -46,19 +58,15 @@ class Proposal:
         factor = np.eye(len(position)) * spread
         return cls(position.copy(), factor @ factor.T, factor)
 
-    def walk(self, position: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
-        """Propose a random-walk step. The second value is the log of the Hastings correction."""
+    def walk(self, position: Floats, rng: np.random.Generator, shape: Floats | None = None) -> tuple[Floats, float]:
+        """Propose a random-walk step, of the learnt shape or another. The second value is the log Hastings correction."""
         size = len(position)
         step = math.exp(self.log_step) * 2.38 / math.sqrt(size)
-        return position + step * (self.factor @ rng.standard_normal(size)), 0.0
+        return position + step * ((self.factor if shape is None else shape) @ rng.standard_normal(size)), 0.0
 
     def leap(self, position: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
         """Propose independently of `position`, from a Student-t with the learnt centre and scale."""
-        size = len(position)
-        new = rng.standard_normal(size) * math.sqrt(_DEGREES / rng.chisquare(_DEGREES))
-        old = linalg.forward(self.factor, position - self.mean)
-        correction = 0.5 * (_DEGREES + size) * math.log((_DEGREES + new @ new) / (_DEGREES + old @ old))
-        return self.mean + self.factor @ new, correction
+        return leap(position, self.mean, self.factor, rng)
 
     def move(
         self, position: Floats, log_density: Callable[[Floats], float], rng: np.random.Generator, warmed: float | None

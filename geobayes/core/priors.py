@@ -107,6 +107,26 @@ class RootPrior:
         return self.sd.log_density(free / 2)
 
 
+@dataclass(frozen=True)
+class LogScale:
+    """A prior seen on the log scale even if it is uniform, with the density carried on smoothly past its `bounds`.
+
+    Other parameters follow the log of the range linearly, where they would bend against its logit.
+    """
+
+    prior: Prior
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The support."""
+        low, high = self.prior.numbers if self.prior.name == "uniform" else (0.0, math.inf)
+        return math.log(low) if low else -math.inf, math.log(high)
+
+    def log_density(self, log_value: float) -> float:
+        """Return the log density, up to a constant."""
+        return log_value if self.prior.name == "uniform" else self.prior.log_density(log_value)
+
+
 def _softplus(x: float) -> float:
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
 

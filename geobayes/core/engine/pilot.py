@@ -5,6 +5,7 @@ import numpy as np
 from geobayes.core.arrays import Floats
 from geobayes.core.engine.frame import Frame, Parameters, Setting, StandIn
 from geobayes.core.engine.observations import Observations
+from geobayes.core.engine.warp import Warp
 from geobayes.core.search import climb, derivatives
 from geobayes.core.structures import Structure, Whitener
 from geobayes.progress import report
@@ -18,13 +19,13 @@ class Pilot:
     def __init__(self, data: Observations, structure: Structure, parameters: Parameters) -> None:
         self._data, self._structure, self._parameters = data, structure, parameters
         self._whiteners: dict[float, Whitener] = {}
-        self.position = parameters.guess()
+        self.position, self.warp = parameters.guess(), Warp(data)
         dispersions = parameters.setting(self.position).dispersions
         guesses = [r.family.guess(r.y, r.size + 1e-300) for r in data.responses]
         weights = [
             r.family.information(r.size, z, d) for r, z, d in zip(data.responses, guesses, dispersions, strict=True)
         ]
-        slopes = [w * (z - r.offset) for r, z, w in zip(data.responses, guesses, weights, strict=True)]
+        slopes: list[Floats] = [w * (z - r.offset) for r, z, w in zip(data.responses, guesses, weights, strict=True)]
         self.stand_in = StandIn(np.zeros(data.size), slopes, weights, dispersions)
 
     def _frame(self, setting: Setting, tolerance: float) -> Frame:
@@ -32,7 +33,7 @@ class Pilot:
             self._whiteners = dict(list(self._whiteners.items())[-1:]) | {
                 setting.range: self._structure.whitener(setting.range)
             }
-        return Frame(self._data, setting, self._whiteners[setting.range], self.stand_in, tolerance=tolerance)
+        return Frame(self._data, self.warp, setting, self._whiteners[setting.range], self.stand_in, tolerance=tolerance)
 
     def _height(self, position: Floats) -> float:
         try:
@@ -64,8 +65,9 @@ class Pilot:
             report("Finding the posterior", turn, _ROUNDS)
             self._newton()
             old = self.position
-            self.position = climb(
-                self._height, old, np.array([old - 1.5, old + 1.5]), scale, tolerance=0.1, iterations=15
+            box = np.array([old - 1.5, old + 1.5])
+            box[:, 0] = np.clip(box[:, 0], *self._parameters.first_bounds)
+            self.position = climb(self._height, old, box, scale, tolerance=0.1, iterations=15
             )
             gain = self._height(self.position) - self._height(old)
             if gain < 0.3:
@@ -82,4 +84,5 @@ class Pilot:
         values, vectors = np.linalg.eigh(
             np.nan_to_num(derivatives(self._height, self.position, everywhere, scale / 2)[1])
         )
+        self.stand_in.log_scales = self._frame(self._parameters.setting(self.position), 1.0).log_scales
         return (vectors / np.maximum(np.abs(values), 0.4)) @ vectors.T

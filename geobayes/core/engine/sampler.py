@@ -1,6 +1,8 @@
 """The engine's Markov chain: theta moves with the latent vector carried along, then the latent vector moves."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from geobayes.core import linalg, metropolis
 from geobayes.core.arrays import Floats
 from geobayes.core.chains import Cached, Sampler
 from geobayes.core.engine.frame import Frame, Parameters, StandIn
+from geobayes.core.engine.guide import Guide
 from geobayes.core.engine.observations import Observations
 from geobayes.core.engine.pilot import Pilot
 from geobayes.core.hamiltonian import Hamiltonian
@@ -18,12 +21,13 @@ from geobayes.core.structures import Structure
 _REFRESHES = (0.05, 0.12, 0.25, 0.45, 0.7, 0.9)
 """The shares of warm-up at which the stand-in is replaced by the running mean."""
 
+_WALK, _LEAP, _GUIDED = range(3)
 MOVES = 2
 
 
 @dataclass
 class State(Cached):
-    """`jumps` are the mean squared jumps of theta's leaps and walks, which decide how often each is tried."""
+    """`jumps` are the mean squared jumps of theta's three kinds of move, which decide how often each is tried."""
 
     position: Floats
     white: Floats
@@ -32,6 +36,8 @@ class State(Cached):
     proposal: Proposal
     hamiltonian: Hamiltonian
     jumps: Floats
+    recent: list[Floats]
+    guide: Guide | None = None
     refreshes: int = 0
     reported: dict[str, Any] = field(default_factory=dict, metadata={"cache": True})
     field_: Floats | None = field(default=None, metadata={"cache": True})
@@ -44,23 +50,26 @@ class Engine(Sampler[State]):
     The Metropolis ratio uses the true likelihood, so the chain is exact however poor the stand-in.
     """
 
-    chains, warmup, draws = 2, 300, 500
+    chains, least_block = 2, 40
 
     def __init__(self, data: Observations, structure: Structure, parameters: Parameters) -> None:
         self.data, self.structure, self.model = data, structure, parameters
         with np.errstate(all="ignore"):
             pilot = Pilot(data, structure, parameters)
             self._covariance = pilot.run()
-        self._mode, self._stand_in = pilot.position, pilot.stand_in
+        small = data.size < 1500  # these have the least normal posteriors, and the cheapest iterations
+        self.warmup, self.draws = (200 if small else 100) + 80 * len(pilot.position), 1000 if small else 500
+        self._mode, self._stand_in, self._warp = pilot.position, pilot.stand_in, pilot.warp
 
     def start(self, rng: np.random.Generator) -> State:
         proposal = Proposal(self._mode, self._covariance, linalg.cholesky(self._covariance), seen=15 * len(self._mode))
         position = self._mode + proposal.factor @ rng.standard_normal(len(self._mode))
+        position[0] = np.clip(position[0], *self.model.first_bounds)
         white = rng.standard_normal(self.data.size)
-        state = State(position, white, self._stand_in, self._stand_in, proposal, Hamiltonian(0.4), np.ones(2))
+        state = State(position, white, self._stand_in, self._stand_in, proposal, Hamiltonian(0.4), np.ones(3), [])
         frame = state.frame = self._frame(state, position)
         top = frame.evaluate(frame.mean)[0]
-        while not frame.evaluate(frame.latent(white))[0] > top - len(white) and white @ white > 1e-6:
+        while not frame.density(white) > top - len(white) and white @ white > 1e-6:
             white *= 0.7  # a normal draw can lie where the likelihood is far from normal
         return state
 
@@ -69,7 +78,7 @@ class Engine(Sampler[State]):
         whitener = (
             old.whitener if old and old.setting.range == setting.range else self.structure.whitener(setting.range)
         )
-        return Frame(self.data, setting, whitener, state.stand_in)
+        return Frame(self.data, self._warp, setting, whitener, state.stand_in)
 
     def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
         frame = state.frame = state.frame or self._frame(state, state.position)
@@ -82,42 +91,56 @@ class Engine(Sampler[State]):
         state.field_, coefficients = self.data.split(latent)
         state.reported = self.model.report(state.frame.setting, coefficients, rng)
         if warmed is not None:
-            self._learn(state, latent, warmed)
+            self._learn(state, latent, state.frame.log_scales, warmed)
 
     def _carry(self, state: State, current: float, rng: np.random.Generator, warmed: float | None) -> float:
         """Propose theta with the whitened coordinates held, and return the log density afterwards."""
         proposal = state.proposal
-        walking = rng.random() < (
-            0.5 if warmed is not None else np.clip(state.jumps[1] ** 2 / (state.jumps @ state.jumps), 0.1, 0.9)
-        )
-        position, log_ratio = (proposal.walk if walking else proposal.leap)(state.position, rng)
+        merit = np.array([1.0, 1.0, 3.0]) if warmed is not None else state.jumps**2 + 0.08 * (state.jumps @ state.jumps)
+        kind = int(merit.cumsum().searchsorted(rng.random() * merit.sum()))
         try:
-            frame = self._frame(state, position) if metropolis.in_bounds(position) else None
-        except np.linalg.LinAlgError:
-            frame = None
-        density = -np.inf if frame is None else frame.evaluate(frame.latent(state.white))[0]
+            if kind == _GUIDED and state.guide is not None:
+                position, log_ratio = state.guide.propose(partial(self._frame, state), state.position, state.white, rng)
+            elif kind == _LEAP:
+                position, log_ratio = proposal.leap(state.position, rng)
+            else:
+                position, log_ratio = proposal.walk(state.position, rng, None if state.guide is None else state.guide.factor)
+            low, high = self.model.first_bounds
+            frame = self._frame(state, position) if metropolis.in_bounds(position) and low <= position[0] <= high else None
+        except np.linalg.LinAlgError:  # only at positions too extreme to matter
+            return current
+        density = -np.inf if frame is None else frame.density(state.white)
         log_ratio += density - current
         if warmed is not None:
             jump = linalg.forward(proposal.factor, position - state.position)
-            state.jumps[int(walking)] += 0.015 * (
-                metropolis.probability(log_ratio) * (jump @ jump) - state.jumps[int(walking)]
-            )
-            if walking:
+            state.jumps[kind] += 0.02 * (metropolis.probability(log_ratio) * (jump @ jump) - state.jumps[kind])
+            if kind == _WALK:
                 proposal.tune(log_ratio)
         if not metropolis.accept(log_ratio, rng):
             return current
         state.position, state.frame = position, frame
         return density
 
-    def _learn(self, state: State, latent: Floats, warmed: float) -> None:
+    def _learn(self, state: State, latent: Floats, log_scales: Floats, warmed: float) -> None:
         state.proposal.learn(state.position)
-        here = StandIn.at(self.data, latent, state.running.dispersions)
-        state.running = state.running.blend(here, 2 / (state.hamiltonian.tuned + 10))
+        share, old = 2 / (state.hamiltonian.tuned + 10), np.asarray(state.running.log_scales)
+        reference = old + share * (log_scales - old)
+        state.running = state.running.blend(StandIn.at(self.data, latent, state.running.dispersions), share)
+        state.running.log_scales = reference
+        if state.hamiltonian.tuned % 3 == 0:
+            state.recent = [*state.recent[-4:], state.white]
         if state.refreshes < len(_REFRESHES) and warmed >= _REFRESHES[state.refreshes]:
             state.refreshes += 1
             state.stand_in = state.running
             state.stand_in.border = self._frame(state, state.proposal.mean).system.border
+            whites, proposal = state.recent or [state.white], state.proposal
+            with suppress(np.linalg.LinAlgError):
+                state.guide = None
+                state.guide = Guide.survey(partial(self._frame, state), proposal.mean, proposal.factor, whites)
+                proposal.covariance = state.guide.widened()
             state.frame = None
+        if warmed == 1:
+            state.recent, state.running = [], state.stand_in
 
     def parameters(self, state: State) -> dict[str, Any]:
         return state.reported

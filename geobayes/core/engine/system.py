@@ -67,8 +67,9 @@ class System:
         curvature = np.column_stack(
             [np.bincount(r.site, w, data.sites) for r, w in zip(data.responses, weights, strict=True)]
         )
-        self._factor = prior.whitener.posterior(prior.cross, curvature.astype(float))
-        self.border = self._find_border(curvature.ravel()) if border is None else border
+        by_site: Floats = curvature.astype(float)
+        self._factor = prior.whitener.posterior(prior.cross, by_site)
+        self.border = self._find_border(by_site.ravel()) if border is None else border
         self._corner = linalg.cholesky(self._schur_complement())
         self.half_log_determinant = self._factor.log_determinant + linalg.half_log_determinant(self._corner)
 

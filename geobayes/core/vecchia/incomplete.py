@@ -1,6 +1,6 @@
 """The incomplete Cholesky factor V of cross (x) L'L + diag(curvature), on L's own pattern, in q x q blocks.
 
-`blocks` is (rows * (m + 1) * q * q,). A row's first block is not V_ii but the inverse of its transpose, which is lower
+`blocks` is (rows, q, m + 1, q), flat. A row's first block is not V_ii but the inverse of its transpose, which is lower
 triangular. See `rows` for the layout of L.
 """
 
@@ -59,7 +59,7 @@ def factorise(
         base, own = row * size * area, entries[row, 0]
         for slot in range(size):
             for k in range(area):
-                mine[slot * area + k] = blocks[base + slot * area + k] + own * entries[row, slot] * weights[k]
+                mine[slot * area + k] = blocks[np.uint64(base + slot * area + k)] + own * entries[row, slot] * weights[k]
         product = 1.0
         for i in range(q):
             mine[i * q + i] += curvature[members[row, 0], i]
@@ -80,7 +80,8 @@ def factorise(
                     total = mine[slot * area + i * q + j]
                     for k in range(i):
                         total -= lower[i * q + k] * mine[slot * area + k * q + j]
-                    mine[slot * area + i * q + j] = blocks[base + slot * area + i * q + j] = total * lower[i * q + i]
+                    mine[slot * area + i * q + j] = total * lower[i * q + i]
+                    blocks[np.uint64(base + (i * size + slot) * q + j)] = total * lower[i * q + i]
         for update in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
             both = entries[row, left[update]] * entries[row, right[update]]
             a, b, to = np.int64(left[update]) * area, np.int64(right[update]) * area, np.int64(target[update]) * area
@@ -97,20 +98,20 @@ def factorise(
 def solve(members: Integers, blocks: Floats, white: Floats, width: Width) -> Floats:
     """Return V^-1 white, for a flat (sites * q,)."""
     q, (count, size) = len(width), members.shape
-    result, rest = np.zeros(len(white)), np.empty(q)
+    result, near, rest = np.zeros(len(white)), np.empty(size * q), np.empty(q)
     for row in range(count):
         own, base = members[row, 0] * q, row * size * q * q
+        for slot in range(1, size):
+            for j in range(q):
+                near[np.uint64(slot * q + j)] = result[np.uint64(members[row, slot] * q + j)]
         for i in range(q):
-            total = white[own + i]
-            for slot in range(1, size):
-                for j in range(q):
-                    total -= (
-                        blocks[np.uint64(base + (slot * q + i) * q + j)] * result[np.uint64(members[row, slot] * q + j)]
-                    )
-            rest[i] = total
+            total, start = 0.0, np.uint64(base + i * size * q)
+            for k in range(np.uint64(q), np.uint64(size * q)):
+                total += blocks[start + k] * near[k]
+            rest[i] = white[own + i] - total
         for j in range(q):
             for i in range(q):
-                result[own + j] += blocks[base + i * q + j] * rest[i]
+                result[own + j] += blocks[base + i * size * q + j] * rest[i]
     return result
 
 
@@ -118,19 +119,21 @@ def solve(members: Integers, blocks: Floats, white: Floats, width: Width) -> Flo
 def solve_transposed(members: Integers, blocks: Floats, values: Floats, width: Width) -> Floats:
     """Return V'^-1 values, for a flat (sites * q,)."""
     q, (count, size) = len(width), members.shape
-    result, mine = values.copy(), np.empty(q)
+    result, mine, near = values.copy(), np.empty(q), np.empty(size * q)
     for row in range(count - 1, -1, -1):
         own, base = members[row, 0] * q, row * size * q * q
         for i in range(q):
             mine[i] = 0.0
             for j in range(q):
-                mine[i] += blocks[base + i * q + j] * result[own + j]
+                mine[i] += blocks[base + i * size * q + j] * result[own + j]
+        for k in range(np.uint64(q), np.uint64(size * q)):
+            total = 0.0
+            for i in range(q):
+                total += blocks[np.uint64(base + i * size * q) + k] * mine[i]
+            near[k] = total
         for slot in range(1, size):
             for j in range(q):
-                total = 0.0
-                for i in range(q):
-                    total += blocks[np.uint64(base + (slot * q + i) * q + j)] * mine[i]
-                result[np.uint64(members[row, slot] * q + j)] -= total
+                result[np.uint64(members[row, slot] * q + j)] -= near[np.uint64(slot * q + j)]
         for i in range(q):
             result[own + i] = mine[i]
     return result

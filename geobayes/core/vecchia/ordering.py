@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Floats, Integers
+from geobayes.core.compiled import compiled
 
 
 def max_min_order(points: Floats) -> Integers:
@@ -45,3 +46,30 @@ def earlier_neighbours(points: Floats, count: int, first: int = 0) -> Integers:
             waiting, wanted = waiting[slot[:, -1] + 1 < np.minimum(count, waiting)], 2 * wanted
         start = stop
     return result[first:]
+
+
+@compiled
+def local_order(neighbours: Integers, visits: Integers) -> Integers:
+    """Reorder rows to follow `visits` as closely as they can while each still comes after its neighbours.
+
+    The model stays the same. Rows that are close on the map become close in memory, which large problems need.
+    """
+    count, size = neighbours.shape
+    order, stack, tried = np.empty(count, np.int64), np.empty(count, np.int64), np.zeros(count, np.int64)
+    done = 0
+    for start in visits:
+        stack[0], depth = start, 0
+        while depth >= 0:
+            row = stack[depth]
+            tried[row] += 1
+            if tried[row] <= size:
+                other = neighbours[row, tried[row] - 1]
+                if other >= 0 and tried[other] == 0:
+                    depth += 1
+                    stack[depth] = other
+                continue
+            if tried[row] == size + 1:
+                order[done] = row
+                done += 1
+            depth -= 1
+    return order

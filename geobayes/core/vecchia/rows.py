@@ -14,7 +14,7 @@ from geobayes.core.compiled import compiled
 Width = tuple[int, ...]
 """A tuple as long as the number of columns. Its length is part of its type, so loops over columns are unrolled."""
 
-_LANES = 32
+_LANES = 64
 
 
 @compiled
@@ -25,44 +25,46 @@ def kriging_rows(correlations: Floats, pairs: Integers, diagonal: float, size: i
     factors are computed in step, so that the innermost loops run across sites and are vectorised.
     """
     entries = np.empty((len(pairs), size))
-    work, total = np.empty((size * size, _LANES)), np.empty(_LANES)
+    work, pivots, total = np.empty((pairs.shape[1], _LANES)), np.empty((size, _LANES)), np.empty(_LANES)
+    last = (size - 1) * (size - 2) // 2
     for first in range(0, len(pairs), _LANES):
-        for lane in range(_LANES):
-            row, pair = min(first + lane, len(pairs) - 1), 0
-            for i in range(size):
-                for j in range(i):
-                    work[i * size + j, lane] = correlations[np.uint32(pairs[row, pair])]
-                    pair += 1
-                work[i * size + i, lane] = diagonal
+        lanes = min(_LANES, len(pairs) - first)
+        for lane in range(lanes):
+            for pair in range(pairs.shape[1]):
+                work[pair, lane] = correlations[np.uint32(pairs[first + lane, pair])]
         for i in range(size):
-            for j in range(i + 1):
-                for lane in range(_LANES):
-                    total[lane] = work[i * size + j, lane]
-                for k in range(j):
-                    left, right = np.uint64(i * size + k), np.uint64(j * size + k)
-                    for lane in range(_LANES):
-                        total[lane] -= work[left, lane] * work[right, lane]
-                if j < i:
-                    for lane in range(_LANES):
-                        work[i * size + j, lane] = total[lane] * work[j * size + j, lane]
-                else:  # the diagonal holds reciprocals
-                    for lane in range(_LANES):
-                        work[i * size + i, lane] = 1 / math.sqrt(max(total[lane], 1e-12))
-        last = (size - 1) * size
+            for lane in range(lanes):
+                pivots[i, lane] = diagonal
+            for j in range(i):
+                mine, theirs = i * (i - 1) // 2, j * (j - 1) // 2
+                for lane in range(lanes):
+                    total[lane] = work[mine + j, lane]
+                for k in range(0, j - 1, 2):
+                    for lane in range(lanes):
+                        both = work[mine + k, lane] * work[theirs + k, lane]
+                        total[lane] -= both + work[mine + k + 1, lane] * work[theirs + k + 1, lane]
+                if j % 2:
+                    for lane in range(lanes):
+                        total[lane] -= work[mine + j - 1, lane] * work[theirs + j - 1, lane]
+                for lane in range(lanes):
+                    total[lane] *= pivots[j, lane]
+                for lane in range(lanes):
+                    work[mine + j, lane] = total[lane]
+                    pivots[i, lane] -= total[lane] ** 2
+            for lane in range(lanes):
+                pivots[i, lane] = 1 / math.sqrt(max(pivots[i, lane], 1e-12))  # kept as a reciprocal
         for j in range(size - 2, -1, -1):
-            for lane in range(_LANES):
+            for lane in range(lanes):
                 total[lane] = work[last + j, lane]
             for k in range(j + 1, size - 1):
-                left, right = np.uint64(k * size + j), np.uint64(last + k)
-                for lane in range(_LANES):
-                    total[lane] -= work[left, lane] * work[right, lane]
-            for lane in range(_LANES):
-                work[last + j, lane] = total[lane] * work[j * size + j, lane]
-        for lane in range(min(_LANES, len(pairs) - first)):
-            own = work[last + size - 1, lane]
-            entries[first + lane, 0] = own
+                for lane in range(lanes):
+                    total[lane] -= work[k * (k - 1) // 2 + j, lane] * work[last + k, lane]
+            for lane in range(lanes):
+                work[last + j, lane] = total[lane] * pivots[j, lane]
+        for lane in range(lanes):
+            entries[first + lane, 0] = pivots[size - 1, lane]
             for j in range(size - 1):
-                entries[first + lane, j + 1] = -own * work[last + j, lane]
+                entries[first + lane, j + 1] = -pivots[size - 1, lane] * work[last + j, lane]
     return entries
 
 

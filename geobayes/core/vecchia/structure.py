@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.kernels import JITTER, Kernel
 from geobayes.core.vecchia import incomplete, rows
-from geobayes.core.vecchia.ordering import earlier_neighbours, max_min_order
+from geobayes.core.vecchia.ordering import earlier_neighbours, local_order, max_min_order
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,8 @@ class Vecchia:
         """The rows of L."""
         order = max_min_order(self.sites)
         earlier = earlier_neighbours(self.sites[order], min(self.neighbours, len(order) - 1))
-        return Pattern.of(self.sites, order, np.where(earlier < 0, -1, order[earlier]))
+        local = local_order(earlier, KDTree(self.sites[order]).indices)
+        return Pattern.of(self.sites, order[local], np.where(earlier < 0, -1, order[earlier])[local])
 
     def whitener(self, range_: float) -> SparseWhitener:
         """Return the factor that turns a field with this range into independent standard normals."""

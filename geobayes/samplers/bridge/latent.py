@@ -11,24 +11,30 @@ from geobayes.core.engine.frame import Parameters, Setting
 from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.sampler import Engine
 from geobayes.core.families import Binomial
+from geobayes.core.priors import LogScale
 from geobayes.core.structures import Structure
 from geobayes.samplers.bridge.problem import Problem
 
 
 @dataclass(frozen=True)
 class PrevalenceParameters(Parameters):
-    """A position is the variance and the range, on their free scales."""
+    """A position is the log range, and the variance on its free scale."""
 
     problem: Problem
 
     def guess(self) -> Floats:
-        return self.problem.guess()
+        variance, range_ = self.problem.guess()
+        return np.array([math.log(self.problem.range_prior.value(range_)), variance])
+
+    @property
+    def first_bounds(self) -> tuple[float, float]:
+        return LogScale(self.problem.range_prior).bounds
 
     def setting(self, position: Floats) -> Setting:
         problem, prior = self.problem, self.problem.coefficient_prior
-        log_prior = problem.variance_prior.log_density(position[0]) + problem.range_prior.log_density(position[1])
+        log_prior = problem.variance_prior.log_density(position[1]) + LogScale(problem.range_prior).log_density(position[0])
         precision, shift = prior.gaussian()
-        variance, range_ = problem.variance_prior.value(position[0]), problem.range_prior.value(position[1])
+        variance, range_ = problem.variance_prior.value(position[1]), math.exp(position[0])
         heavy = None if math.isinf(prior.degrees) else prior
         return Setting(
             range_, np.array([[variance]]), np.ones(1), np.linalg.solve(precision, shift), precision, log_prior, heavy
@@ -48,6 +54,6 @@ def engine_for(problem: Problem, structure: Structure) -> Engine:
 
 
 def suits_polya_gamma(problem: Problem) -> bool:
-    """Say whether the Polya-Gamma sampler is the quicker. Its cost grows with the trials, and it crawls on rare outcomes."""
+    """Say whether the Polya-Gamma sampler is the quicker: it slows with trials and sites, and on rare outcomes."""
     share = problem.cases.sum() / problem.trials.sum()
     return bool(0.1 < share < 0.9 and problem.trials.mean() <= 10 and problem.site.max() < 120)

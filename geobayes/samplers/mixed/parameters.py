@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from geobayes.core import linalg
-from geobayes.core.arrays import Floats
+from geobayes.core.arrays import Floats, Integers
 from geobayes.core.engine.frame import Parameters, Setting
-from geobayes.core.priors import Prior, RootPrior
+from geobayes.core.priors import LogScale, Prior, RootPrior
 
 
 @dataclass(frozen=True)
 class JointParameters(Parameters):
-    """B | Sigma ~ MatrixNormal(`mean`, `row_precision`^-1, Sigma) and Sigma ~ InverseWishart(diag(`scales`), `degrees`).
+    """B | Sigma ~ MatrixNormal(`mean`, `row_precision`^-1, Sigma); Sigma ~ InverseWishart(diag `scales`, `degrees`).
 
     With `separate`, Sigma is diagonal and each variance has that prior's margin. `variances` is NaN except where a
     variance is held fixed. Each of `dispersions` is a number or a prior.
 
-    A position is the free range; the log of each free variance over range^`exponent`, which dense data pin down;
+    A position is the log range; the log of each free variance over range^`exponent`, which dense data pin down;
     the inverse tanh of each canonical partial correlation; and the free dispersions.
     """
 
@@ -41,10 +41,14 @@ class JointParameters(Parameters):
     single = False
 
     @cached_property
-    def _layout(self) -> tuple[Floats, tuple[Any, Any], list[int]]:
+    def _layout(self) -> tuple[Integers, tuple[Any, Any], list[int]]:
         q = len(self.scales)
         estimated = [j for j, value in enumerate(self.dispersions) if not isinstance(value, float)]
         return np.flatnonzero(np.isnan(self.variances)), np.tril_indices(0 if self.separate else q, -1), estimated
+
+    @property
+    def first_bounds(self) -> tuple[float, float]:
+        return LogScale(self.range_prior).bounds
 
     def guess(self) -> Floats:
         free, (rows, _), _ = self._layout
@@ -52,13 +56,14 @@ class JointParameters(Parameters):
             value.free(0.3 * self.scales[j]) for j, value in enumerate(self.dispersions) if not isinstance(value, float)
         ]
         return np.concatenate(
-            [[self.range_prior.free(self.typical_range)], np.log(self.scales[free]), np.zeros(len(rows)), noise]
+            [[math.log(self.typical_range)], np.log(self.scales[free]), np.zeros(len(rows)), noise]
         )
 
     def setting(self, position: Floats) -> Setting:
         free, (rows, columns), estimated = self._layout
-        q, range_ = len(self.scales), self.range_prior.value(position[0])
-        logs, angles, noise = np.split(position[1:], [len(free), len(free) + len(rows)])
+        q, range_ = len(self.scales), math.exp(position[0])
+        edge = 1 + len(free) + len(rows)
+        logs, angles, noise = position[1 : 1 + len(free)], position[1 + len(free) : edge], position[edge:]
         variances = self.variances.copy()
         variances[free] = np.exp(logs + self.exponent * math.log(range_ / self.typical_range))
         partial = np.zeros((q, q))
@@ -70,7 +75,7 @@ class JointParameters(Parameters):
         cross, half_log = linalg.inverse(factor), linalg.half_log_determinant(factor)
 
         log_prior = (
-            self.range_prior.log_density(position[0]) - len(self.mean) * half_log - 0.5 * self.scales @ cross.diagonal()
+            LogScale(self.range_prior).log_density(position[0]) - len(self.mean) * half_log - 0.5 * self.scales @ cross.diagonal()
         )
         if self.separate:
             log_prior -= (self.degrees - q + 1) * half_log
@@ -81,12 +86,13 @@ class JointParameters(Parameters):
         for j, value in zip(estimated, noise, strict=True):
             prior: Any = self.dispersions[j]
             dispersions[j], log_prior = prior.value(value), log_prior + prior.log_density(value)
+        precision = np.einsum("ab,ij->aibj", self.row_precision, cross).reshape(self.mean.size, -1)
         return Setting(
             range_,
             factor @ factor.T,
             dispersions,
             self.mean.ravel(),
-            np.kron(self.row_precision, cross),
+            precision,
             float(log_prior),
         )
 

@@ -44,7 +44,7 @@ class SliceSampler(Sampler[State]):
         for r in self.data.responses:
             guess, counts = r.family.guess(r.y, r.size) - r.offset, np.bincount(r.site, minlength=self.data.sites)
             columns.append((np.bincount(r.site, guess, self.data.sites) + 0.2 * guess.mean()) / (counts + 0.2))
-        free_range = model.guess()[:1] + rng.uniform(-0.5, 0.5)
+        free_range = model.range_prior.free(model.typical_range) + rng.uniform(-0.5, 0.5, 1)
         noise = [
             np.array([0.0 if isinstance(d, float) else d.free(0.3 * s)])
             for d, s in zip(model.dispersions, model.scales, strict=True)
