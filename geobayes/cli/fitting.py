@@ -105,7 +105,7 @@ def fit_and_write(
         scores = fit.score(held, covariates=rasters, crs=options.source.crs)
         notes["holdout"] = scores.to_dict()
         speaker.text(
-            f"Held-out log scores (higher is better; the joint one is noisy)\n{scores.to_string(float_format='{:.1f}'.format)}"
+            f"Held-out log scores (higher is better)\n{scores.to_string(float_format='{:.1f}'.format)}"
         )
     folder.write_record(fit.record, speaker.notices, **notes)
     speaker.done(folder.written)

@@ -24,8 +24,7 @@ def predict(
     with speaking(voice) as speaker:
         from geobayes.cli import fitting
         from geobayes.models.loading import load
-        from geobayes.results.folder import Folder
-        from geobayes.results.maps import raster_names
+        from geobayes.results.folder import Folder, map_files
 
         mapped = fitting.wants_map(mapping)
         if at is None and not mapped:
@@ -34,7 +33,7 @@ def predict(
         files = [
             "run.json",
             *(["results.gpkg"] if at else ()),
-            *(raster_names(fit.model._quantities) if mapped else ()),
+            *(map_files(fit.model) if mapped else ()),
         ]
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
         crs = fitting.crs_for_others(source, fit._survey)
@@ -44,7 +43,7 @@ def predict(
             predictions = fit.predict(
                 points, covariates=covariates, exceedance=mapping.exceedance, crs=crs, distances=distances
             )
-            folder.add_layers({"predictions": predictions})
+            folder.add_layers(fit, {"predictions": predictions})
         if plan is not None:
             folder.write_map(fit, plan, compute.jobs)
         folder.write_record(fit.record, speaker.notices, fit=str(saved), map=fitting.plain(mapping))

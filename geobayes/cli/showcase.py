@@ -12,6 +12,7 @@ from geobayes import datasets
 from geobayes.geo.grid import Grid
 from geobayes.geo.points import read_points
 from geobayes.geo.roads.network import RoadNetwork
+from geobayes.models.joint import MixedType
 from geobayes.models.prevalence import BridgeLogistic
 from geobayes.models.radii import BufferRadii
 from geobayes.models.rates import FlexibleLink
@@ -24,8 +25,12 @@ Part = tuple[Fit, dict[str, Any]]
 def prevalence(jobs: int | None) -> Part:
     """Where does zinc in the topsoil of the Meuse flood plain exceed 500 mg/kg?"""  # noqa: D400
     fit = BridgeLogistic("I(zinc > 500) ~ sqrt(dist)").fit(datasets.load("meuse"), seed=1, jobs=jobs)
+    return fit, _meuse_map() | {"exceedance": 0.5}
+
+
+def _meuse_map() -> dict[str, Any]:
     raster = datasets.path("meuse", "meuse_grid.tif")
-    return fit, {"grid": Grid.like(raster), "covariates": {"dist": raster}, "exceedance": 0.5}
+    return {"grid": Grid.like(raster), "covariates": {"dist": raster}}
 
 
 def rates(jobs: int | None) -> Part:
@@ -36,6 +41,12 @@ def rates(jobs: int | None) -> Part:
         "grid": Grid.covering(gpd.GeoSeries([towns.buffer(7000).union_all()]), 500, crs="local"),
         "exceedance": 1,
     }
+
+
+def joint(jobs: int | None) -> Part:
+    """How do zinc and organic matter vary together over the Meuse flood plain?"""  # noqa: D400
+    model = MixedType({"zinc": "gamma", "om": "gaussian"}, "~ sqrt(dist)")
+    return model.fit(datasets.load("meuse"), seed=1, jobs=jobs), _meuse_map()
 
 
 def radii(jobs: int | None) -> Part:
@@ -63,4 +74,4 @@ def _street_pieces(streets: gpd.GeoSeries, addresses: gpd.GeoDataFrame) -> gpd.G
     )
 
 
-PARTS = {"prevalence": prevalence, "rates": rates, "radii": radii}
+PARTS = {"prevalence": prevalence, "rates": rates, "joint": joint, "radii": radii}

@@ -29,14 +29,22 @@ def in_bounds(position: Floats) -> bool:
 
 
 def leap(
-    position: Floats, centre: Floats, factor: Floats, rng: np.random.Generator, *, degrees: float = 6.0, lean: float = 0.0
+    position: Floats,
+    centre: Floats,
+    factor: Floats,
+    rng: np.random.Generator,
+    *,
+    degrees: float = 5.0,
+    lean: float = 0.0,
 ) -> tuple[Floats, float]:
     """Propose from a Student-t with a lower-triangular scale `factor`, and return the log Hastings correction too.
 
     With `lean` above 0 the proposal is negatively correlated with `position`, and still reversible under that t.
     """
     size, old = len(position), linalg.forward(factor, position - centre)
-    spread = math.sqrt((degrees + old @ old) / rng.chisquare(degrees + size) if lean else degrees / rng.chisquare(degrees))
+    spread = math.sqrt(
+        (degrees + old @ old) / rng.chisquare(degrees + size) if lean else degrees / rng.chisquare(degrees)
+    )
     new = math.sqrt(1 - lean**2) * spread * rng.standard_normal(size) - lean * old
     return centre + factor @ new, 0.5 * (degrees + size) * math.log((degrees + new @ new) / (degrees + old @ old))
 
@@ -59,7 +67,7 @@ class Proposal:
         return cls(position.copy(), factor @ factor.T, factor)
 
     def walk(self, position: Floats, rng: np.random.Generator, shape: Floats | None = None) -> tuple[Floats, float]:
-        """Propose a random-walk step, of the learnt shape or another. The second value is the log Hastings correction."""
+        """Propose a random-walk step, of the learnt shape or another. Its log Hastings correction is 0."""
         size = len(position)
         step = math.exp(self.log_step) * 2.38 / math.sqrt(size)
         return position + step * ((self.factor if shape is None else shape) @ rng.standard_normal(size)), 0.0

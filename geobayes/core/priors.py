@@ -66,7 +66,7 @@ class Prior:
         """Invert `value`. A value outside the support is brought just inside it."""
         if self.name == "uniform":
             low, high = self.numbers
-            share = min(max((value - low) / (high - low), 1e-6), 0.95)
+            share = min(max((value - low) / (high - low), 0.002), 0.95)
             return math.log(share / (1 - share))
         return math.log(value)
 
@@ -111,20 +111,33 @@ class RootPrior:
 class LogScale:
     """A prior seen on the log scale even if it is uniform, with the density carried on smoothly past its `bounds`.
 
-    Other parameters follow the log of the range linearly, where they would bend against its logit.
+    Other parameters follow the log of the range linearly, where they would bend against its logit. A narrow uniform
+    prior keeps its logit, since proposals would seldom fall inside it.
     """
 
     prior: Prior
 
     @property
+    def _wide(self) -> bool:
+        return self.prior.name == "uniform" and self.prior.numbers[1] > 5 * self.prior.numbers[0]
+
+    @property
     def bounds(self) -> tuple[float, float]:
-        """The support."""
-        low, high = self.prior.numbers if self.prior.name == "uniform" else (0.0, math.inf)
+        """The support, on the free scale."""
+        low, high = self.prior.numbers if self._wide else (0.0, math.inf)
         return math.log(low) if low else -math.inf, math.log(high)
 
-    def log_density(self, log_value: float) -> float:
+    def value(self, free: float) -> float:
+        """Return the parameter."""
+        return math.exp(free) if self._wide else self.prior.value(free)
+
+    def free(self, value: float) -> float:
+        """Invert `value`."""
+        return math.log(value) if self._wide else self.prior.free(value)
+
+    def log_density(self, free: float) -> float:
         """Return the log density, up to a constant."""
-        return log_value if self.prior.name == "uniform" else self.prior.log_density(log_value)
+        return free if self._wide else self.prior.log_density(free)
 
 
 def _softplus(x: float) -> float:

@@ -13,9 +13,9 @@ from geobayes.core.vecchia.ordering import earlier_neighbours, max_min_order
 from geobayes.core.vecchia.structure import Pattern
 
 MOST_JOINT = 20_000
-"""Beyond this many points, an evenly spread subset is drawn jointly, and each of the rest given its neighbours in it."""
+"""Beyond this many points, a random subset is drawn jointly, and each of the rest given its neighbours in it."""
 
-MOST_DENSE, NEIGHBOURS = 300, 30
+MOST_DENSE, NEIGHBOURS = 400, 30
 
 Residuals = Callable[[int, Floats], Floats]
 """From a range node and white noise (sources, columns) to kriging errors of unit variance (points, columns)."""
@@ -56,7 +56,7 @@ def _simulate(field: Field, points: Floats, rng: np.random.Generator) -> Floats:
     structure, sources = field.structure, len(new)
     if isinstance(structure, Knots):
         residuals, sources = _low_rank(field, structure, points[new]), sources + len(structure.anchors)
-    elif isinstance(structure, Exact) and len(new) <= MOST_DENSE:
+    elif isinstance(structure, Exact) and len(new) + len(structure.sites) <= MOST_DENSE:
         residuals = _dense(field, structure, points[new])
     else:
         residuals = _sequential(field, points[new])

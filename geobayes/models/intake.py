@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.errors import GeoBayesError, notify
@@ -43,7 +44,9 @@ class Response:
         return read_response(evaluate(self.expression, table), self.family, **sizes)
 
 
-def read_responses(points: gpd.GeoDataFrame, responses: Sequence[Response]) -> tuple[Floats, Floats]:
+def read_responses(
+    points: gpd.GeoDataFrame, responses: Sequence[Response]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return y, NaN where unusable, and the trials or exposures, each (rows, responses)."""
     table = pd.DataFrame(points.drop(columns=points.geometry.name)).reset_index(drop=True)
     y, size = zip(*(response.read(table) for response in responses), strict=True)

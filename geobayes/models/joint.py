@@ -174,6 +174,7 @@ class MixedType(Model):
             scales=spreads**2 if scale is None else np.full(q, scale),
             separate=self.separate,
             variances=np.array([self.variance.get(name, np.nan) for name in self.responses]),
+            skewed=np.array([r.family.name == "binomial" and r.size.max() == 1 for r in data.responses]),
             dispersions=dispersions,
             dispersed=[r.family.dispersed for r in data.responses],
             range_prior=range_prior,
@@ -193,7 +194,8 @@ class MixedType(Model):
             by_site = matrix[np.unique(survey.site, return_index=True)[1]]
             if self.variance or not np.array_equal(by_site[survey.site], matrix):
                 raise GeoBayesError(
-                    "The published sampler cannot fix a variance or take covariates that vary within a site. Leave out --sampler."
+                    "The published sampler cannot fix a variance or take covariates that vary within a site. "
+ "Leave out --sampler."
                 )
             kernel = SliceSampler(data, structure, model, by_site)
         else:
@@ -213,8 +215,9 @@ class MixedType(Model):
             "distinct_pair": [f"{a}:{b}" for a, b in combinations(names, 2)],
             "dispersed": dispersed,
         }
+        normal = self._priors.get("coefficients") or "normal:0,10 on standardised data"
         priors = {
-            "coefficients": f"{self._priors.get('coefficients') or 'normal:0,10 on standardised data'}, times the fields' sds",
+            "coefficients": f"{normal}, times the fields' sds",
             "covariance": f"invwishart with {model.degrees:g} degrees of freedom and scales {model.scales.tolist()}",
             "range": str(model.range_prior),
         }

@@ -51,7 +51,7 @@ class Approximation:
         return cls(name, int(size)) if name == "knots" else cls.parse(contents.record["approximation"])
 
     def resolve(self, sites: int, *, exact_up_to: int, columns: int = 1) -> "Approximation":
-        """Settle `auto`, given the sites up to which the exact model is quicker, and refuse one that could not finish."""
+        """Settle `auto`, given up to how many sites exact is quicker, and refuse one that could not finish."""
         if self.name == "auto":
             return Approximation("exact") if sites <= exact_up_to else Approximation.parse("vecchia")
         if self.name == "exact" and sites * columns > MAX_EXACT_SITES:

@@ -23,10 +23,17 @@ if TYPE_CHECKING:
     from geobayes.results.fit import Fit
 
 
+def map_files(model: Description) -> list[str]:
+    """Name a model's rasters and their styles."""
+    return [
+        name for raster in raster_names(model._quantities) for name in (raster, f"{raster.removesuffix('.tif')}.qml")
+    ]
+
+
 def fit_files(model: Description, *, mapped: bool) -> list[str]:
     """Name the files that a fit of this model writes."""
     tables = [f"{name}.csv" for name in model._tables]
-    return ["fit.nc", *tables, "results.gpkg", "run.json", *(raster_names(model._quantities) if mapped else ())]
+    return ["fit.nc", *tables, "results.gpkg", "run.json", *(map_files(model) if mapped else ())]
 
 
 @contextmanager
@@ -71,7 +78,7 @@ class Folder:
             fit.save(self.file("fit.nc"), overwrite=True)
             for name in fit.model._tables:
                 write_csv(fit._contents.tables[name], self.file(f"{name}.csv"))
-            write_layers(self.file("results.gpkg"), {"sites": fit.sites(), **fit.model._layers(fit)})
+            write_layers(self.file("results.gpkg"), {"sites": fit.sites(), **fit.model._layers(fit)}, _shown(fit))
         if plan is not None:
             self.write_map(fit, plan, jobs)
             return
@@ -85,12 +92,12 @@ class Folder:
         with timed(self.seconds, "mapping"):
             write_rasters(paths, plan.grid, plan.bands, predict_tiles(fit._predictor, plan, jobs))
 
-    def add_layers(self, layers: Mapping[str, gpd.GeoDataFrame]) -> None:
+    def add_layers(self, fit: "Fit", layers: Mapping[str, gpd.GeoDataFrame]) -> None:
         """Write layers to `results.gpkg`, keeping any others that it has."""
         path = self.file("results.gpkg")
         with timed(self.seconds, "writing"):
             names = gpd.list_layers(path).dropna()["name"] if path.exists() else []
-            write_layers(path, {name: gpd.read_file(path, layer=name) for name in names} | dict(layers))
+            write_layers(path, {name: gpd.read_file(path, layer=name) for name in names} | dict(layers), _shown(fit))
 
     def write_record(self, record: Mapping[str, Any], notices: Sequence[str], **more: Any) -> None:
         """Write `run.json`: a fit's record, with this run's warnings, times and files."""
@@ -104,6 +111,12 @@ class Folder:
         }
         with replacing(path) as temporary:
             temporary.write_text(json.dumps(_strict(whole), indent=2) + "\n", encoding="utf-8")
+
+
+def _shown(fit: "Fit") -> list[str]:
+    """Name the columns by which layers are coloured, in order of preference."""
+    quantities = [f"{name}_mean" for name in fit.model._quantities]
+    return ["log_score", *(["effect_mean"] if fit.sites()[quantities[0]].std() < 1e-9 else []), *quantities]
 
 
 def _strict(value: Any) -> Any:

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from geobayes.core import diagnostics
 from geobayes.core.chains import Sampling, run_chains
 from geobayes.core.families import FAMILIES, Binomial
 from geobayes.core.kernels import Kernel
@@ -14,6 +13,7 @@ from geobayes.samplers.radii.exposure import BUFFERS, Buffers
 from geobayes.samplers.radii.problem import Problem
 from geobayes.samplers.radii.shared import SharedSampler
 from geobayes.samplers.radii.spatial import SpatialSampler
+from tests.checks import assert_follows
 from tests.simulate import exposure
 
 RNG = np.random.default_rng(0)
@@ -31,14 +31,6 @@ def problem(kind, y, trials):
     return Problem(
         regression, np.ones((12, 1)), np.ones((12, 1)), np.eye(2), np.arange(12), buffers(kind), 0.5, 2.0, None
     )
-
-
-def assert_follows(draws, cdf):
-    """At each decile, the share of draws is within 4.5 standard errors."""
-    levels = np.arange(0.1, 1, 0.1)
-    error = np.sqrt(levels * (1 - levels) / diagnostics.ess_bulk(draws[:, :, None])[0])
-    assert error.max() < 0.03
-    assert (abs((cdf(draws.ravel())[:, None] < levels).mean(axis=0) - levels) < 4.5 * error).all()
 
 
 @pytest.mark.parametrize("kind", BUFFERS)

@@ -31,6 +31,12 @@ FITS = {
     "rates": lambda data: gb.FlexibleLink(
         "count ~ rain", family="poisson", exposure="hours", kernel=["exponential", "matern:1"]
     ).fit(data, **SHORT),
+    "joint": lambda data: gb.MixedType(
+        {"level": "gaussian", "cases": "binomial:probit"},
+        "~ rain",
+        trials={"cases": "tested"},
+        approximation="vecchia:5",
+    ).fit(data, **SHORT),
     "radii": lambda data: gb.BufferRadii("level ~ rain", family="gaussian", max_radius=15_000).fit(
         data, sources=simulate.sources(4), roads=roads(), **SHORT
     ),

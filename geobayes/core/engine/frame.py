@@ -80,8 +80,12 @@ class StandIn:
     def blend(self, other: "StandIn", share: float) -> "StandIn":
         """Return the running mean with one more expansion."""
         slopes: list[Floats] = [old + share * (new - old) for old, new in zip(self.slopes, other.slopes, strict=True)]
-        weights: list[Floats] = [old + share * (new - old) for old, new in zip(self.weights, other.weights, strict=True)]
-        return StandIn(self.latent + share * (other.latent - self.latent), slopes, weights, self.dispersions, self.log_scales)
+        weights: list[Floats] = [
+            old + share * (new - old) for old, new in zip(self.weights, other.weights, strict=True)
+        ]
+        return StandIn(
+            self.latent + share * (other.latent - self.latent), slopes, weights, self.dispersions, self.log_scales
+        )
 
     def rescaled(self, data: Observations, dispersions: Floats) -> tuple[list[Floats], list[Floats]]:
         """Return the slopes, and the curvatures clipped at zero, for other dispersions."""
@@ -95,24 +99,37 @@ class StandIn:
 
 
 class Frame:
-    """latent = warp(mean + T white), where the mean, T and gains depend on theta and the stand-in, never on the latent."""
+    """latent = warp(mean + T white), where the mean, T and gains depend on theta and the stand-in alone."""
 
     def __init__(
-        self, data: Observations, warp: Warp, setting: Setting, whitener: Whitener, stand_in: StandIn, *, tolerance: float = 1.0
+        self,
+        data: Observations,
+        warp: Warp,
+        setting: Setting,
+        whitener: Whitener,
+        stand_in: StandIn,
+        *,
+        tolerance: float = 1.0,
     ) -> None:
         self.data, self.setting, self.whitener, self._warp = data, setting, whitener, warp
         factor = linalg.cholesky(setting.covariance)
         self._prior = Precision(whitener, linalg.inverse(factor), setting.precision)
         self.log_scales = warp.log_scales(setting.covariance, self._prior.cross, whitener)
-        self._gains = gains = np.exp(self.log_scales - (self.log_scales if stand_in.log_scales is None else stand_in.log_scales))
+        self._gains = gains = np.exp(
+            self.log_scales - (self.log_scales if stand_in.log_scales is None else stand_in.log_scales)
+        )
         each = np.tile(gains, len(setting.mean) // len(gains))
-        unwarped = Precision(whitener, self._prior.cross * gains * gains[:, None], setting.precision * each * each[:, None])
+        unwarped = Precision(
+            whitener, self._prior.cross * gains * gains[:, None], setting.precision * each * each[:, None]
+        )
         slopes, weights = stand_in.rescaled(data, setting.dispersions)
         self.system = System(data, unwarped, weights, stand_in.border)
         gradient = data.gather(slopes) - unwarped.times(self._centred(stand_in.latent, setting.mean / each))
         self.mean = stand_in.latent + self.system.solve(gradient, steps=6, tolerance=tolerance)
         volume = len(factor) * whitener.log_determinant - data.sites * linalg.half_log_determinant(factor)
-        self._constant = setting.log_prior + data.constant(setting.dispersions) + volume - self.system.half_log_determinant
+        self._constant = (
+            setting.log_prior + data.constant(setting.dispersions) + volume - self.system.half_log_determinant
+        )
 
     def _centred(self, latent: Floats, mean: Floats) -> Floats:
         centred = latent.copy()

@@ -25,27 +25,50 @@ _STEP = 0.5
 
 @dataclass
 class Guide(Cached):
-    """theta = centre + axes x. `curvature` is that of x's conditional density; `covariance` is what is proposed."""
+    """theta = centre + axes x. `covariance` is x's conditional one, and `bias` corrects its one-sided slopes."""
 
     centre: Floats
     axes: Floats
-    curvature: Floats
+    bias: Floats
     covariance: Floats
     anchors: list[Frame] | None = field(default=None, metadata={"cache": True})
+    last: tuple[Floats, Floats] | None = field(default=None, metadata={"cache": True})
 
     @classmethod
-    def survey(cls, framer: Framer, centre: Floats, axes: Floats, whites: Sequence[Floats]) -> "Guide":
-        """Measure the curvature around `centre`, averaged over some recent whitened vectors."""
+    def survey(
+        cls,
+        framer: Framer,
+        centre: Floats,
+        axes: Floats,
+        whites: Sequence[Floats],
+        bounds: tuple[float, float],
+        floor: float,
+    ) -> "Guide":
+        """Measure the curvature around `centre`, averaged over some recent whitened vectors.
+
+        Near the first coordinate's `bounds`, a normal factor stands in for the cut that they make.
+        The curvature is kept above `floor`: if `axes` were right, it would be at least 1.
+        """
 
         def height(x: Floats) -> float:
-            frame = framer(centre + axes @ x)
+            try:
+                frame = framer(centre + axes @ x)
+            except np.linalg.LinAlgError:
+                return np.nan
             return float(np.mean([frame.density(white) for white in whites]))
 
         zero = np.zeros(len(centre))
-        curvature = derivatives(height, zero, np.array([zero - 9, zero + 9]), zero + _STEP)[1]
-        curvature = np.nan_to_num(curvature, posinf=0, neginf=0)
-        values, vectors = np.linalg.eigh(curvature)
-        return cls(centre, axes, curvature, (vectors / np.maximum(np.abs(values), 0.15)) @ vectors.T)
+        slope, measured = (
+            np.nan_to_num(part, posinf=0, neginf=0)
+            for part in derivatives(height, zero, np.array([zero - 9, zero + 9]), zero + _STEP)
+        )
+        curvature, bias = measured.copy(), _STEP / 2 * measured.diagonal()
+        if np.abs(np.subtract(bounds, centre[0])).min() < 2.5 * axes[0, 0]:
+            free = _definite_inverse(measured, floor)
+            curvature[0, 0] += max(0.0, 1 - 1 / free[0, 0])
+            free = _definite_inverse(curvature, floor)
+            bias[0] -= free[0] @ slope / free[0, 0]
+        return cls(centre, axes, bias, _definite_inverse(curvature, floor))
 
     @property
     def factor(self) -> Floats:
@@ -58,11 +81,19 @@ class Guide(Cached):
         root = self.axes @ vectors * np.sqrt(np.maximum(values, 1))
         return root @ root.T
 
-    def propose(self, framer: Framer, position: Floats, white: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
-        """Return a proposal and the log of its Hastings correction. It leans to the far side of the conditional's peak."""
+    def propose(
+        self, framer: Framer, position: Floats, white: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, float]:
+        """Return a proposal, leaning to the far side of the conditional's peak, and its log Hastings correction."""
         if self.anchors is None:
             self.anchors = [framer(self.centre + _STEP * axis) for axis in (0.0, *self.axes.T)]
-        heights = np.array([frame.density(white) for frame in self.anchors])
-        slope = np.nan_to_num((heights[1:] - heights[0]) / _STEP, posinf=0, neginf=0) + _STEP / 2 * self.curvature.diagonal()
-        peak = self.centre + self.axes @ (self.covariance @ slope)
-        return leap(position, peak, self.factor, rng, degrees=12.0, lean=0.3)
+        if self.last is None or self.last[0] is not white:
+            heights = np.array([frame.density(white) for frame in self.anchors])
+            slope = np.nan_to_num((heights[1:] - heights[0]) / _STEP, posinf=0, neginf=0) + self.bias
+            self.last = white, self.centre + self.axes @ (self.covariance @ slope)
+        return leap(position, self.last[1], self.factor, rng, degrees=12.0, lean=0.3)
+
+
+def _definite_inverse(curvature: Floats, floor: float) -> Floats:
+    values, vectors = np.linalg.eigh(curvature)
+    return (vectors / np.maximum(np.abs(values), floor)) @ vectors.T

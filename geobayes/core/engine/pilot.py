@@ -65,10 +65,9 @@ class Pilot:
             report("Finding the posterior", turn, _ROUNDS)
             self._newton()
             old = self.position
-            box = np.array([old - 1.5, old + 1.5])
+            box = np.array([old - 1.2, old + 1.2])
             box[:, 0] = np.clip(box[:, 0], *self._parameters.first_bounds)
-            self.position = climb(self._height, old, box, scale, tolerance=0.1, iterations=15
-            )
+            self.position = climb(self._height, old, box, scale, tolerance=0.1, iterations=15)
             gain = self._height(self.position) - self._height(old)
             if gain < 0.3:
                 break

@@ -1,6 +1,5 @@
 """The engine's Markov chain: theta moves with the latent vector carried along, then the latent vector moves."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -18,8 +17,11 @@ from geobayes.core.hamiltonian import Hamiltonian
 from geobayes.core.metropolis import Proposal
 from geobayes.core.structures import Structure
 
-_REFRESHES = (0.05, 0.12, 0.25, 0.45, 0.7, 0.9)
+_REFRESHES = (0.03, 0.07, 0.12, 0.2, 0.3, 0.45, 0.65, 0.9)
 """The shares of warm-up at which the stand-in is replaced by the running mean."""
+
+_SETTLED = 0.4
+"""Before this share of warm-up the chain may still be travelling, so its past is forgotten quickly."""
 
 _WALK, _LEAP, _GUIDED = range(3)
 MOVES = 2
@@ -36,6 +38,7 @@ class State(Cached):
     proposal: Proposal
     hamiltonian: Hamiltonian
     jumps: Floats
+    centre: Floats
     recent: list[Floats]
     guide: Guide | None = None
     refreshes: int = 0
@@ -63,10 +66,13 @@ class Engine(Sampler[State]):
 
     def start(self, rng: np.random.Generator) -> State:
         proposal = Proposal(self._mode, self._covariance, linalg.cholesky(self._covariance), seen=15 * len(self._mode))
-        position = self._mode + proposal.factor @ rng.standard_normal(len(self._mode))
+        step = proposal.factor @ rng.standard_normal(len(self._mode))
+        position = self._mode + step / max(1.0, 2 * np.abs(step).max())
         position[0] = np.clip(position[0], *self.model.first_bounds)
         white = rng.standard_normal(self.data.size)
-        state = State(position, white, self._stand_in, self._stand_in, proposal, Hamiltonian(0.4), np.ones(3), [])
+        state = State(
+            position, white, self._stand_in, self._stand_in, proposal, Hamiltonian(0.4), np.ones(3), self._mode, []
+        )
         frame = state.frame = self._frame(state, position)
         top = frame.evaluate(frame.mean)[0]
         while not frame.density(white) > top - len(white) and white @ white > 1e-6:
@@ -96,7 +102,7 @@ class Engine(Sampler[State]):
     def _carry(self, state: State, current: float, rng: np.random.Generator, warmed: float | None) -> float:
         """Propose theta with the whitened coordinates held, and return the log density afterwards."""
         proposal = state.proposal
-        merit = np.array([1.0, 1.0, 3.0]) if warmed is not None else state.jumps**2 + 0.08 * (state.jumps @ state.jumps)
+        merit = state.jumps**2 + (0.08 if warmed is None else 0.2) * (state.jumps @ state.jumps)
         kind = int(merit.cumsum().searchsorted(rng.random() * merit.sum()))
         try:
             if kind == _GUIDED and state.guide is not None:
@@ -104,16 +110,20 @@ class Engine(Sampler[State]):
             elif kind == _LEAP:
                 position, log_ratio = proposal.leap(state.position, rng)
             else:
-                position, log_ratio = proposal.walk(state.position, rng, None if state.guide is None else state.guide.factor)
+                position, log_ratio = proposal.walk(
+                    state.position, rng, None if state.guide is None else state.guide.factor
+                )
             low, high = self.model.first_bounds
-            frame = self._frame(state, position) if metropolis.in_bounds(position) and low <= position[0] <= high else None
+            frame = (
+                self._frame(state, position) if metropolis.in_bounds(position) and low <= position[0] <= high else None
+            )
         except np.linalg.LinAlgError:  # only at positions too extreme to matter
             return current
         density = -np.inf if frame is None else frame.density(state.white)
         log_ratio += density - current
         if warmed is not None:
             jump = linalg.forward(proposal.factor, position - state.position)
-            state.jumps[kind] += 0.02 * (metropolis.probability(log_ratio) * (jump @ jump) - state.jumps[kind])
+            state.jumps[kind] += 0.03 * (metropolis.probability(log_ratio) * (jump @ jump) - state.jumps[kind])
             if kind == _WALK:
                 proposal.tune(log_ratio)
         if not metropolis.accept(log_ratio, rng):
@@ -123,24 +133,32 @@ class Engine(Sampler[State]):
 
     def _learn(self, state: State, latent: Floats, log_scales: Floats, warmed: float) -> None:
         state.proposal.learn(state.position)
-        share, old = 2 / (state.hamiltonian.tuned + 10), np.asarray(state.running.log_scales)
-        reference = old + share * (log_scales - old)
+        count, old = state.hamiltonian.tuned, np.asarray(state.running.log_scales)
+        share = (8 if warmed < _SETTLED else 3) / (count + 20)
         state.running = state.running.blend(StandIn.at(self.data, latent, state.running.dispersions), share)
-        state.running.log_scales = reference
-        if state.hamiltonian.tuned % 3 == 0:
+        state.running.log_scales, state.centre = (
+            old + share * (log_scales - old),
+            state.centre + share * (state.position - state.centre),
+        )
+        if count % 3 == 0:
             state.recent = [*state.recent[-4:], state.white]
         if state.refreshes < len(_REFRESHES) and warmed >= _REFRESHES[state.refreshes]:
-            state.refreshes += 1
-            state.stand_in = state.running
-            state.stand_in.border = self._frame(state, state.proposal.mean).system.border
-            whites, proposal = state.recent or [state.white], state.proposal
-            with suppress(np.linalg.LinAlgError):
-                state.guide = None
-                state.guide = Guide.survey(partial(self._frame, state), proposal.mean, proposal.factor, whites)
-                proposal.covariance = state.guide.widened()
-            state.frame = None
+            self._refresh(state, warmed)
         if warmed == 1:
             state.recent, state.running = [], state.stand_in
+
+    def _refresh(self, state: State, warmed: float) -> None:
+        """Replace the stand-in and the guide by what warm-up has seen since."""
+        proposal, framer = state.proposal, partial(self._frame, state)
+        state.refreshes, state.stand_in = state.refreshes + 1, state.running
+        state.stand_in.border = framer(state.centre).system.border
+        whites, floor = state.recent or [state.white], 0.3 if warmed < _SETTLED else 0.8
+        state.guide, state.frame = (
+            Guide.survey(framer, state.centre, proposal.factor, whites, self.model.first_bounds, floor),
+            None,
+        )
+        if warmed < _SETTLED:  # a chain that mixes slowly sees too little of some directions
+            proposal.mean, proposal.covariance = state.centre, state.guide.widened()
 
     def parameters(self, state: State) -> dict[str, Any]:
         return state.reported

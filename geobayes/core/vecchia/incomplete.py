@@ -59,7 +59,9 @@ def factorise(
         base, own = row * size * area, entries[row, 0]
         for slot in range(size):
             for k in range(area):
-                mine[slot * area + k] = blocks[np.uint64(base + slot * area + k)] + own * entries[row, slot] * weights[k]
+                mine[slot * area + k] = (
+                    blocks[np.uint64(base + slot * area + k)] + own * entries[row, slot] * weights[k]
+                )
         product = 1.0
         for i in range(q):
             mine[i * q + i] += curvature[members[row, 0], i]

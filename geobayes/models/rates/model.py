@@ -160,7 +160,7 @@ class FlexibleLink(Model):
         sparse = structure if isinstance(structure, Vecchia) else None
         if sparse is not None:
             notify(
-                f"With the approximation {approximation}, the link and kernel parameters and any Bayes factors come from "
+                f"With {approximation}, the link and kernel parameters and any Bayes factors come from "
                 "the Laplace approximation, without importance sampling. --approximation exact adds that step."
             )
         for index, (link, kernel) in enumerate(product(self._links, self.kernel)):

@@ -24,7 +24,8 @@ class PrevalenceParameters(Parameters):
 
     def guess(self) -> Floats:
         variance, range_ = self.problem.guess()
-        return np.array([math.log(self.problem.range_prior.value(range_)), variance])
+        prior = self.problem.range_prior
+        return np.array([LogScale(prior).free(prior.value(range_)), variance])
 
     @property
     def first_bounds(self) -> tuple[float, float]:
@@ -32,9 +33,11 @@ class PrevalenceParameters(Parameters):
 
     def setting(self, position: Floats) -> Setting:
         problem, prior = self.problem, self.problem.coefficient_prior
-        log_prior = problem.variance_prior.log_density(position[1]) + LogScale(problem.range_prior).log_density(position[0])
+        log_prior = problem.variance_prior.log_density(position[1]) + LogScale(problem.range_prior).log_density(
+            position[0]
+        )
         precision, shift = prior.gaussian()
-        variance, range_ = problem.variance_prior.value(position[1]), math.exp(position[0])
+        variance, range_ = problem.variance_prior.value(position[1]), LogScale(problem.range_prior).value(position[0])
         heavy = None if math.isinf(prior.degrees) else prior
         return Setting(
             range_, np.array([[variance]]), np.ones(1), np.linalg.solve(precision, shift), precision, log_prior, heavy

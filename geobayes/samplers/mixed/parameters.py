@@ -1,6 +1,5 @@
 """The joint model's priors, and its covariance parameters on free scales."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geobayes.core import linalg
-from geobayes.core.arrays import Floats, Integers
+from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.core.engine.frame import Parameters, Setting
 from geobayes.core.priors import LogScale, Prior, RootPrior
 
@@ -22,7 +21,8 @@ class JointParameters(Parameters):
     variance is held fixed. Each of `dispersions` is a number or a prior.
 
     A position is the log range; the log of each free variance over range^`exponent`, which dense data pin down;
-    the inverse tanh of each canonical partial correlation; and the free dispersions.
+    the inverse tanh of each canonical partial correlation; and the free dispersions. The variance of a `skewed`
+    response, a yes/no one, has a long upper tail; there its inverse cube root takes over from its log.
     """
 
     mean: Floats
@@ -32,6 +32,7 @@ class JointParameters(Parameters):
     scales: Floats
     separate: bool
     variances: Floats
+    skewed: Booleans
     dispersions: Sequence[float | Prior | RootPrior]
     dispersed: Sequence[bool]
     range_prior: Prior
@@ -56,16 +57,20 @@ class JointParameters(Parameters):
             value.free(0.3 * self.scales[j]) for j, value in enumerate(self.dispersions) if not isinstance(value, float)
         ]
         return np.concatenate(
-            [[math.log(self.typical_range)], np.log(self.scales[free]), np.zeros(len(rows)), noise]
+            [[LogScale(self.range_prior).free(self.typical_range)], np.zeros(len(free)), np.zeros(len(rows)), noise]
         )
 
     def setting(self, position: Floats) -> Setting:
         free, (rows, columns), estimated = self._layout
-        q, range_ = len(self.scales), math.exp(position[0])
+        q, range_ = len(self.scales), LogScale(self.range_prior).value(position[0])
         edge = 1 + len(free) + len(rows)
         logs, angles, noise = position[1 : 1 + len(free)], position[1 + len(free) : edge], position[edge:]
         variances = self.variances.copy()
-        variances[free] = np.exp(logs + self.exponent * math.log(range_ / self.typical_range))
+        bent = self.skewed[free] & (logs > 0)
+        roots = np.where(bent, 1 - logs / 3, np.exp(-logs / 3))
+        if not (roots > 0).all():
+            raise np.linalg.LinAlgError("A variance is infinite")
+        variances[free] = self.scales[free] * roots**-3 * (range_ / self.typical_range) ** self.exponent
         partial = np.zeros((q, q))
         partial[rows, columns] = np.tanh(angles)
         left = np.sqrt(np.cumprod(np.column_stack([np.ones(q), 1 - partial[:, :-1] ** 2]), axis=1))
@@ -75,8 +80,11 @@ class JointParameters(Parameters):
         cross, half_log = linalg.inverse(factor), linalg.half_log_determinant(factor)
 
         log_prior = (
-            LogScale(self.range_prior).log_density(position[0]) - len(self.mean) * half_log - 0.5 * self.scales @ cross.diagonal()
+            LogScale(self.range_prior).log_density(position[0])
+            - len(self.mean) * half_log
+            - 0.5 * self.scales @ cross.diagonal()
         )
+        log_prior -= np.log(roots[bent]).sum()
         if self.separate:
             log_prior -= (self.degrees - q + 1) * half_log
         else:  # with the Jacobians of the variances and of the partial correlations

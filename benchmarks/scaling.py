@@ -1,0 +1,57 @@
+"""Time per iteration and peak memory of the joint model, from 2,500 to 100,000 simulated sites.
+
+Time is read from the progress stream after warm-up, so it leaves out start-up; memory is the whole command's.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from joint import MODEL
+
+from geobayes.core.kernels import Kernel
+from geobayes.core.vecchia import Vecchia
+
+
+def simulate(count, path):
+    rng = np.random.default_rng(count)
+    xy = rng.random((count, 2))
+    field = (
+        Vecchia(Kernel(), xy, 20).whitener(0.1).colour(rng.normal(size=(count, 2)))
+        @ np.linalg.cholesky([[3, 2.25], [2.25, 2]]).T
+    )
+    columns = {"y_gauss": rng.normal(1 + field[:, 0]), "y_count": rng.poisson(np.exp(field[:, 1]))}
+    pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], **columns}).to_csv(path, index=False)
+
+
+def run(count, warmup, draws):
+    with tempfile.TemporaryDirectory() as folder:
+        simulate(count, Path(folder, "data.csv"))
+        options = (*MODEL, "--chains", 1, "--warmup", warmup, "--draws", draws, "--progress", "json", "--out", folder)
+        command = [sys.executable, "-m", "geobayes", "joint", f"{folder}/data.csv", *map(str, options)]
+        process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        stamps = [
+            (time.perf_counter(), json.loads(line)["done"]) for line in process.stdout if '"stage": "Sampling"' in line
+        ]
+        _, status, usage = os.wait4(process.pid, 0)
+        assert status == 0
+    (start, first), (end, last) = stamps[0], stamps[-1]
+    return (end - start) / (last - first), usage.ru_maxrss / 1024
+
+
+if __name__ == "__main__":
+    base = None
+    for count, warmup, draws in ((2500, 60, 200), (25_000, 60, 100), (100_000, 5, 25)):
+        seconds, megabytes = run(count, warmup, draws)
+        base = base or (seconds, megabytes)
+        print(
+            f"{count:>7,} sites: {1000 * seconds:.0f} ms an iteration ({seconds / base[0]:.1f}x),",
+            f"{megabytes:,.0f} MB ({megabytes / base[1]:.1f}x)",
+            flush=True,
+        )

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from geobayes.core.chains import Sampling, run_chains
+from geobayes.core.engine import warp
+from geobayes.core.engine.frame import Frame, StandIn
+from geobayes.core.engine.observations import Observations, Observed
+from geobayes.core.engine.sampler import Engine
+from geobayes.core.families import Binomial, NegativeBinomial
+from geobayes.core.flexible_links import Probit
+from geobayes.core.kernels import Kernel
+from geobayes.core.priors import Prior
+from geobayes.core.structures import Exact
+from geobayes.core.vecchia import Vecchia
+from geobayes.samplers.mixed.parameters import JointParameters
+from tests.checks import assert_follows
+
+RNG = np.random.default_rng(0)
+SITES, MATRIX = RNG.uniform(0, 1, (12, 2)), np.column_stack([np.ones(12), RNG.normal(size=12)])
+
+
+def parameters(q, *, separate=False, variances=None, dispersions=None):
+    return JointParameters(
+        mean=np.full((2, q), 0.3),
+        row_precision=np.eye(2),
+        to_user=np.eye(2),
+        degrees=q + 4.0,
+        scales=np.arange(1.0, q + 1),
+        separate=separate,
+        variances=np.array(variances or [np.nan] * q),
+        skewed=np.arange(q) == 1,
+        dispersions=dispersions or [1.0] * q,
+        dispersed=[False] * q,
+        range_prior=Prior("uniform", (0.1, 1.0)),
+        typical_range=0.3,
+        exponent=1.0,
+    )
+
+
+def observed(family, y, size, rows=slice(None)):
+    return Observed(
+        family, y[rows] * 1.0, np.full(12, float(size))[rows], np.zeros(12)[rows], MATRIX[rows], np.arange(12)[rows]
+    )
+
+
+@pytest.mark.parametrize("structure", [Exact(Kernel(), SITES), Vecchia(Kernel(), SITES, 3)], ids=["exact", "vecchia"])
+def test_the_whitened_density_has_the_right_jacobian_and_gradient(structure):
+    responses = [
+        observed(Binomial(Probit()), RNG.integers(0, 2, 12), 1, slice(1, None)),
+        observed(NegativeBinomial(), RNG.poisson(3, 12), 2),
+    ]
+    data, model = Observations(responses, 12), parameters(2, dispersions=[1.0, Prior("gamma", (2, 2))])
+    stand_in = StandIn.at(data, 0.3 * RNG.normal(size=28), np.array([1, 0.5]))
+    stand_in.log_scales = np.array([0.4, 0])
+    setting = model.setting(np.array([-1, 3, 0.9, 0.5, -0.3]))
+    frame, white = (
+        Frame(data, warp.Warp(data), setting, structure.whitener(setting.range), stand_in),
+        0.3 * RNG.normal(size=28),
+    )
+    steps = 1e-6 * np.eye(28)
+    numeric = [(frame.density(white + step) - frame.density(white - step)) / 2e-6 for step in steps]
+    np.testing.assert_allclose(frame.target(white[None])[1][0], numeric, atol=1e-5)
+    jacobian = np.array([(frame.latent(white + step) - frame.latent(white - step)) / 2e-6 for step in steps])
+    plain = frame.evaluate(frame.latent(white))[0] + frame.system.half_log_determinant
+    assert frame.density(white) == pytest.approx(plain + np.linalg.slogdet(jacobian)[1], abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["joint", "separate", "fixed"])
+def test_with_no_likelihood_the_engine_returns_the_prior(kind):
+    q = 2 if kind == "fixed" else 3
+    data = Observations([observed(Binomial(), np.zeros(12), 0)] * q, 12)
+    model = parameters(q, separate=kind == "separate", variances=[2.0, np.nan] if kind == "fixed" else None)
+    draws = run_chains(
+        Engine(data, Vecchia(Kernel(), SITES, 4), model), Sampling(seed=1, jobs=1)
+    ).parameters
+    covariance = draws["cov"]
+    assert_follows(draws["range"], stats.uniform(0.1, 0.9).cdf)
+    assert_follows((draws["coef"][:, :, 0, 1] - 0.3) / np.sqrt(covariance[:, :, 0]), stats.norm.cdf)
+    if kind == "fixed":  # the Schur complement of an inverse Wishart is independent of the block that is fixed
+        assert (covariance[:, :, 0] == 2).all()
+        assert_follows(covariance[:, :, 2] - covariance[:, :, 1] ** 2 / 2, stats.invgamma(3, scale=1).cdf)
+        return
+    assert_follows(covariance[:, :, -1], stats.invgamma(2.5, scale=1.5).cdf)
+    if kind == "separate":
+        assert not draws["corr"].any()
+        return
+    for pair in range(3):
+        assert_follows(draws["corr"][:, :, pair], stats.beta(3, 3, -1, 2).cdf)
