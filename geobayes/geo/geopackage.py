@@ -15,17 +15,25 @@ import pandas as pd
 
 from geobayes.errors import notify
 from geobayes.geo.atomic import discard, replacing, write_failure
+from geobayes.geo.styles import layer_style
 
 _GEOMETRY = "geom"
+_STYLES = "layer_styles"
+_OVERLAPPING = "buffers"
 _RESERVED = ("fid", _GEOMETRY)
 _NULLABLE = {"boolean": "boolean", "integer": "Int64", "floating": "Float64", "mixed-integer-float": "Float64"}
 
 
-def write_layers(path: str | os.PathLike[str], layers: Mapping[str, gpd.GeoDataFrame]) -> None:
+def write_layers(
+    path: str | os.PathLike[str], layers: Mapping[str, gpd.GeoDataFrame], shown: Sequence[str] = ()
+) -> None:
     """Write a GeoPackage of version 1.2, which older QGIS opens without a warning, whole or not at all.
 
     Rows keep their order and every column is kept. One whose name the format reserves, or which differs from another
     only by case, gets a numbered name and a notice. Values of a type that the format lacks are written as text.
+
+    Each layer gets a default QGIS style, graduated on the first numeric column of `shown` that it has, by the name
+    that is written. A layer called "buffers" is translucent, as its shapes overlap.
     """
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
@@ -33,10 +41,13 @@ def write_layers(path: str | os.PathLike[str], layers: Mapping[str, gpd.GeoDataF
     with replacing(path) as temporary, warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="'crs' was not provided")
         try:
+            styles = {}
             for name, frame in layers.items():
+                stored = _storable(frame, name)
+                styles[name] = layer_style(stored, shown, overlapping=name == _OVERLAPPING)
                 kinds = set(frame.geom_type.dropna())
                 pyogrio.write_dataframe(
-                    _storable(frame, name),
+                    stored,
                     temporary,
                     layer=name,
                     driver="GPKG",
@@ -44,17 +55,42 @@ def write_layers(path: str | os.PathLike[str], layers: Mapping[str, gpd.GeoDataF
                     dataset_options={"VERSION": "1.2"},
                     layer_options={"GEOMETRY_NAME": _GEOMETRY},
                 )
+            pyogrio.write_dataframe(
+                _style_table(styles), temporary, layer=_STYLES, driver="GPKG", layer_options={"FID": "id"}
+            )
             # GDAL finishes a layer as it closes the file, where a failure raises nothing.
             for name, frame in layers.items():
                 info = pyogrio.read_info(temporary, layer=name)
                 if info["features"] != len(frame) or not info["capabilities"]["fast_spatial_filter"]:
                     raise write_failure(path, f"layer {name!r} is incomplete")
+            if len(pyogrio.read_dataframe(temporary, layer=_STYLES)) != len(styles):
+                raise write_failure(path, "the styles are incomplete")
         except (DataSourceError, DataLayerError) as error:
             raise write_failure(path, str(error)[-200:]) from error
         finally:
             discard(*_journals(temporary))
     # SQLite would replay the journal of the file that was replaced into the new one.
     discard(*_journals(Path(path)))
+
+
+def _style_table(styles: Mapping[str, str]) -> pd.DataFrame:
+    """Lay out each layer's QML as QGIS does. It finds no style whose schema is NULL rather than empty."""
+    return pd.DataFrame(
+        {
+            "f_table_catalog": "",
+            "f_table_schema": "",
+            "f_table_name": list(styles),
+            "f_geometry_column": _GEOMETRY,
+            "styleName": list(styles),
+            "styleQML": list(styles.values()),
+            "styleSLD": "",
+            "useAsDefault": True,
+            "description": "Default style from geobayes",
+            "owner": "",
+            "ui": "",
+            "update_time": pd.Series(pd.NaT, index=range(len(styles)), dtype="datetime64[ms]"),
+        }
+    )
 
 
 def _journals(path: Path) -> list[Path]:

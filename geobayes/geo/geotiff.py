@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from geobayes.geo.atomic import discard, replacing, write_failure
 from geobayes.geo.grid import Grid, Tile, apply_transform
 from geobayes.geo.rasterfile import GDAL_CACHE_BYTES, gdal_errors
+from geobayes.geo.styles import RasterStyle
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,6 +33,8 @@ def write_rasters(
     Each array is (len(paths), len(bands), tile.height, tile.width), with NaN for NoData. Tiles may come in any order
     but must not overlap; those left out are NoData. The format puts overviews first, so tiles gather in an
     uncompressed draft beside the output, which needs 4 bytes of disk for each cell of each band.
+
+    Beside each NAME.tif goes NAME.qml, with which QGIS opens the first band in colours fitted to its values.
     """
     import rasterio
 
@@ -55,6 +58,7 @@ class _Writer:
         import rasterio
 
         self.path, self.finished = path, folder / "finished.tif"
+        self.style, self.finished_style = RasterStyle(), folder / "finished.qml"
         self.checksums: dict[Tile, int] = {}
         with self._reporting():
             self.draft = rasterio.open(
@@ -80,6 +84,7 @@ class _Writer:
         """Add a tile, (bands, height, width), to the draft."""
         image = image.astype(np.float32, copy=False)
         self.checksums[tile] = _checksum(image)
+        self.style.add(image[0])
         with self._reporting():
             self.draft.write(image, window=_window(tile))
 
@@ -105,6 +110,7 @@ class _Writer:
             with rasterio.open(self.finished) as written:
                 if any(_checksum(written.read(window=_window(tile))) != sent for tile, sent in self.checksums.items()):
                     raise write_failure(self.path, "part of the map did not reach the disk")
+        self.finished_style.write_text(self.style.qml(), encoding="utf-8")
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -121,13 +127,18 @@ class _Writer:
 @contextmanager
 def _writing(path: Path, grid: Grid, bands: Sequence[str]) -> Iterator[_Writer]:
     """Give a writer whose finished file becomes `path`, in a hidden folder that also takes GDAL's scratch files."""
-    with replacing(path) as temporary, TemporaryDirectory(prefix=".draft-", dir=path.parent) as folder:
+    with (
+        ExitStack() as after_map,
+        replacing(path) as temporary,
+        TemporaryDirectory(prefix=".draft-", dir=path.parent) as folder,
+    ):
         writer = _Writer(path, Path(folder), grid, bands)
         try:
             yield writer
         finally:
             writer.draft.close()
         writer.finished.replace(temporary)
+        writer.finished_style.replace(after_map.enter_context(replacing(path.with_suffix(".qml"))))
         # Statistics and overviews that a GIS left beside an earlier map would be shown for this one.
         discard(Path(f"{path}{_SIDECAR}"), Path(f"{path}.ovr"))
         # GDAL writes a sidecar for a CRS that GeoTIFF cannot express.

@@ -47,7 +47,7 @@ def test_clashing_names_lose_no_column_and_move_no_row(tmp_path):
 )
 def test_any_column_is_stored_in_a_layer_with_no_crs(tmp_path, values, expected):
     write_layers(tmp_path / "a.gpkg", {"sites": gpd.GeoDataFrame({"a": values}, geometry=POINTS)})
-    read = gpd.read_file(tmp_path / "a.gpkg")
+    read = gpd.read_file(tmp_path / "a.gpkg", layer="sites")
     assert (read["a"].dropna().tolist(), read["a"].isna()[1], read.crs) == (expected, True, None)
 
 

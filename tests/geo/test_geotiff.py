@@ -25,7 +25,7 @@ def test_tiles_in_any_order_make_cloud_optimised_files(tmp_path, size):
     paths = [tmp_path / "a.tif", tmp_path / "b.tif"]
     (tmp_path / "a.tif.aux.xml").write_text("<PAMDataset/>")
     write_rasters(paths, GRID, ["mean", "sd"], reversed(pieces(size=size)))
-    assert sorted(tmp_path.iterdir()) == paths
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.qml", "a.tif", "b.qml", "b.tif"]
     for path, values in zip(paths, VALUES, strict=True):
         with rasterio.open(path) as raster:
             np.testing.assert_array_equal(raster.read(), values, strict=True)
@@ -74,7 +74,7 @@ def test_a_dataset_knows_where_it_lies(crs, transform, height):
 def test_a_disk_that_fills_during_conversion_keeps_the_old_maps(tmp_path, monkeypatch, share):
     paths = [tmp_path / "a.tif", tmp_path / "b.tif"]
     write_rasters(paths, GRID, ["mean", "sd"], pieces())
-    old, copy = {path: path.read_bytes() for path in paths}, rasterio.shutil.copy
+    old, copy = {path: path.read_bytes() for path in tmp_path.iterdir()}, rasterio.shutil.copy
 
     def cramped(*arguments, **options):
         with disk_full_at(int(share * len(old[paths[0]]))):

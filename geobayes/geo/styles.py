@@ -1,0 +1,214 @@
+"""QGIS styles (QML) fitted to the values of a layer or a raster, in elements that QGIS has read since 3.22."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+RAMP: tuple[str, ...] = (
+    "#440154",
+    "#472d7b",
+    "#3b528b",
+    "#2c728e",
+    "#21918c",
+    "#28ae80",
+    "#5ec962",
+    "#addc30",
+    "#fde725",
+)
+"""Evenly spaced stops of viridis, from low to high, which read alike with colour blindness and in grey."""
+
+_GREY, _OUTLINE = "#b0b0b0", "#303030"
+_MIDDLE = RAMP[len(RAMP) // 2]
+_CLASSES = 5
+_TAIL = 0.02
+_SAMPLE_SIZE = 20_000
+_MISSING = -1e300
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+class _Class(NamedTuple):
+    lower: float
+    upper: float
+    label: str
+    colour: str
+
+
+def layer_style(frame: gpd.GeoDataFrame, shown: Sequence[str], *, overlapping: bool = False) -> str:
+    """Style a layer by quantiles of the first numeric column of `shown` that it has, or with a plain symbol.
+
+    Missing values are grey. `overlapping` makes lines and polygons translucent. A column whose name XML cannot
+    hold is passed over.
+    """
+    kinds = frame.geom_type.dropna().str.removeprefix("Multi")
+    kind = "Point" if kinds.empty else str(kinds.mode().iloc[0])
+    usable = (name for name in shown if name in frame and frame[name].dtype.kind in "iuf" and not _NOT_XML.search(name))
+    column = next(usable, None)
+    root = _document()
+    if column is None:
+        renderer = SubElement(root, "renderer-v2", type="singleSymbol")
+        colours = [_MIDDLE]
+    else:
+        values = frame[column].to_numpy(dtype=float, na_value=np.nan)
+        missing = np.isnan(values)
+        classes = _classes(values[~missing])
+        # QGIS evaluates what is not a field's name, so any name but a plain word is quoted as an identifier.
+        quoted = '"' + column.replace('"', '""') + '"'
+        source = column if re.fullmatch(r"[A-Za-z_]\w*", column) else quoted
+        if missing.any():
+            # A graduated renderer leaves out NULL, so it is given a number and a class of its own.
+            source = f"coalesce({quoted}, {_MISSING})"
+            classes.append(_Class(2 * _MISSING, _MISSING / 2, "missing", _GREY))
+        renderer = SubElement(
+            root, "renderer-v2", type="graduatedSymbol", attr=source, graduatedMethod="GraduatedColor"
+        )
+        ranges = SubElement(renderer, "ranges")
+        for number, (lower, upper, label, _) in enumerate(classes):
+            bounds = {"lower": repr(lower), "upper": repr(upper)}
+            SubElement(ranges, "range", bounds, label=label, symbol=str(number), render="true")
+        _add_ramp(renderer)
+        colours = [each.colour for each in classes]
+    symbols = SubElement(renderer, "symbols")
+    for number, colour in enumerate(colours):
+        _add_symbol(symbols, str(number), kind, colour, overlapping)
+    return _text(root)
+
+
+class RasterStyle:
+    """The pseudocolour style of a raster's first band, fitted to a random sample of bounded size."""
+
+    def __init__(self) -> None:
+        self._random = np.random.default_rng(0)
+        self._sample: NDArray[np.float64] = np.empty(0)
+        self._keys: NDArray[np.float64] = np.empty(0)
+        self._cutoff, self._least, self._greatest = 1.0, np.inf, -np.inf
+
+    def add(self, cells: NDArray[Any]) -> None:
+        """Take in more cells. Each draws a random key, and those with the smallest keys so far are kept."""
+        values = cells[np.isfinite(cells)]
+        if not values.size:
+            return
+        self._least, self._greatest = min(self._least, float(values.min())), max(self._greatest, float(values.max()))
+        keys = self._random.random(values.size)
+        chosen = keys < self._cutoff
+        self._sample, self._keys = np.append(self._sample, values[chosen]), np.append(self._keys, keys[chosen])
+        if self._keys.size > _SAMPLE_SIZE:
+            kept = np.argpartition(self._keys, _SAMPLE_SIZE)[:_SAMPLE_SIZE]
+            self._sample, self._keys = self._sample[kept], self._keys[kept]
+            self._cutoff = float(self._keys.max())
+
+    def qml(self) -> str:
+        """Spread the ramp from the 2nd to the 98th percentile. Cells beyond take the colour of the nearer end."""
+        low, high = self._limits()
+        stops = np.linspace(low, high, len(RAMP)).tolist()
+        labels = _labels(stops)
+        labels[0] = f"≤ {labels[0]}" if self._least < low else labels[0]
+        labels[-1] = f"≥ {labels[-1]}" if self._greatest > high else labels[-1]
+        root = _document()
+        limits = {"classificationMin": repr(low), "classificationMax": repr(high)}
+        renderer = SubElement(
+            SubElement(root, "pipe"), "rasterrenderer", limits, type="singlebandpseudocolor", band="1", opacity="1"
+        )
+        settings = {"colorRampType": "INTERPOLATED", "minimumValue": repr(low), "maximumValue": repr(high)}
+        shader = SubElement(
+            SubElement(renderer, "rastershader"), "colorrampshader", settings, classificationMode="1", clip="0"
+        )
+        _add_ramp(shader)
+        for stop, label, colour in zip(stops, labels, RAMP, strict=True):
+            SubElement(shader, "item", value=repr(stop), label=label, color=colour, alpha="255")
+        ends = {"minimumLabel": labels[0], "maximumLabel": labels[-1]}
+        SubElement(shader, "rampLegendSettings", ends, useContinuousLegend="1", orientation="2", direction="0")
+        return _text(root)
+
+    def _limits(self) -> tuple[float, float]:
+        """Give the two ends of the ramp, which always differ."""
+        if not self._sample.size:
+            return 0.0, 1.0
+        low, high = np.quantile(self._sample, [_TAIL, 1 - _TAIL], method="nearest").tolist()
+        if low < high:
+            return low, high
+        if self._least < self._greatest:
+            return self._least, self._greatest
+        margin = abs(low) / 10 or 1.0
+        return low - margin, high + margin
+
+
+def _classes(values: NDArray[np.float64]) -> list[_Class]:
+    """Class values by rounded quantiles, or give each its own class if there are few. A class holds its upper end."""
+    distinct = np.unique(values).tolist()
+    if len(distinct) <= _CLASSES:
+        bounds = [(value, value) for value in distinct]
+        labels = _labels(distinct)
+    else:
+        shares = np.linspace(0, 1, _CLASSES + 1)
+        edges = np.unique(np.quantile(values, shares, method="nearest"))
+        if len(edges) < len(shares):
+            edges = np.quantile(distinct, shares, method="nearest")
+        texts = _labels(edges.tolist())
+        bounds = list(pairwise([distinct[0], *map(float, texts[1:-1]), distinct[-1]]))
+        labels = [f"{lower} to {upper}" for lower, upper in pairwise(texts)]
+    places = np.linspace(0, len(RAMP) - 1, len(bounds))
+    colours = [_MIDDLE] if len(bounds) == 1 else [RAMP[round(place)] for place in places]
+    return [_Class(*ends, label, colour) for ends, label, colour in zip(bounds, labels, colours, strict=True)]
+
+
+def _labels(values: Sequence[float]) -> list[str]:
+    """Write distinct numbers with three significant digits, or as many more as tell them apart."""
+    for digits in range(3, 18):
+        rounded = [float(f"{value:.{digits}g}") for value in values]
+        if len(set(rounded)) == len(values):
+            break
+    return [repr(value).removesuffix(".0") for value in rounded]
+
+
+def _add_symbol(symbols: Element, name: str, kind: str, colour: str, overlapping: bool) -> None:
+    """Add a symbol for a kind of geometry. Sizes are in millimetres."""
+    if kind == "Point":
+        shape, painter = "marker", "SimpleMarker"
+        options = {"name": "circle", "size": "2.4", "color": _rgba(colour)}
+        options |= {"outline_color": _rgba(_OUTLINE), "outline_width": "0.15"}
+    elif kind == "LineString":
+        shape, painter = "line", "SimpleLine"
+        options = {"line_color": _rgba(colour, 110 if overlapping else 255), "line_width": "0.5"}
+    else:
+        shape, painter = "fill", "SimpleFill"
+        options = {"style": "solid", "color": _rgba(colour, 20 if overlapping else 255)}
+        options |= {"outline_color": _rgba(colour, 200) if overlapping else _rgba(_OUTLINE)}
+        options |= {"outline_width": "0.25" if overlapping else "0.1"}
+    symbol = SubElement(symbols, "symbol", name=name, type=shape, alpha="1", clip_to_extent="1")
+    _add_options(SubElement(symbol, "layer", {"class": painter, "enabled": "1", "pass": "0"}), options)
+
+
+def _add_ramp(parent: Element) -> None:
+    """Record the ramp itself, so that it stays when a user classifies again."""
+    inner = (f"{place / (len(RAMP) - 1)};{_rgba(colour)}" for place, colour in enumerate(RAMP[1:-1], start=1))
+    options = {"color1": _rgba(RAMP[0]), "color2": _rgba(RAMP[-1]), "stops": ":".join(inner), "rampType": "gradient"}
+    _add_options(SubElement(parent, "colorramp", name="[source]", type="gradient"), options)
+
+
+def _add_options(parent: Element, options: dict[str, str]) -> None:
+    group = SubElement(parent, "Option", type="Map")
+    for name, value in options.items():
+        SubElement(group, "Option", name=name, value=value, type="QString")
+
+
+def _rgba(colour: str, alpha: int = 255) -> str:
+    return ",".join(map(str, [*bytes.fromhex(colour[1:]), alpha]))
+
+
+def _document() -> Element:
+    return Element("qgis", version="3.22.0", styleCategories="Symbology")
+
+
+def _text(root: Element) -> str:
+    indent(root)
+    return tostring(root, encoding="unicode") + "\n"
