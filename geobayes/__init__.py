@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from geobayes.models.prevalence import BridgeLogistic
     from geobayes.models.radii import BufferRadii
     from geobayes.models.rates import FlexibleLink
+    from geobayes.results.comparison import compare
     from geobayes.results.fit import Fit
+    from geobayes.results.validation import Validation
 
 __all__ = [
     "Bridge",
@@ -35,7 +37,9 @@ __all__ = [
     "MixedType",
     "MultivariateBridge",
     "RoadNetwork",
+    "Validation",
     "__version__",
+    "compare",
     "datasets",
     "load",
     "read_points",
@@ -51,6 +55,8 @@ _HOMES = {
     "MixedType": "models.joint",
     "Grid": "geo.grid",
     "MultivariateBridge": "core.bridge_distribution",
+    "Validation": "results.validation",
+    "compare": "results.comparison",
     "load": "models.loading",
     "read_points": "geo.points",
 }

@@ -46,3 +46,9 @@ def cli(capsys):
         return (stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def saved_fits():
+    """A folder with a small fit of each model, by the name of its verb."""
+    return Path(__file__).parent / "saved/format1"

@@ -8,6 +8,7 @@ import geopandas as gpd
 
 from geobayes.cli.options import Fitting, MapOptions, Source, pairs
 from geobayes.cli.session import Speaker
+from geobayes.core.executor import Resources
 from geobayes.errors import GeoBayesError
 from geobayes.geo.grid import Grid, covering_in
 from geobayes.geo.layers import read_layer
@@ -72,11 +73,13 @@ def fit_and_write(
     model: Model, data: Path, options: Fitting, speaker: Speaker, *, holdout: Path | None = None, **inputs: Any
 ) -> None:
     """Check every input, then fit, write the results and say what they are. `inputs` are the model's own."""
-    mapping, chains, jobs = options.mapping, options.sampling, options.compute.jobs
+    mapping, chains, resources = options.mapping, options.sampling, Resources(**plain(options.compute))
     mapped = wants_map(mapping)
     if mapping.exceedance and not mapped:
         raise GeoBayesError("--exceedance adds a band to a map. Ask for one with --resolution METRES or --like RASTER.")
-    sampling = make_sampling(chains.seed, chains=chains.chains, draws=chains.draws, warmup=chains.warmup, jobs=jobs)
+    sampling = make_sampling(
+        chains.seed, chains=chains.chains, draws=chains.draws, warmup=chains.warmup, resources=resources
+    )
     folder = Folder.claim(options.output.out, fit_files(model, mapped=mapped), overwrite=options.output.overwrite)
     with timed(folder.seconds, "reading"):
         points = read_source(data, options.source)
@@ -98,14 +101,12 @@ def fit_and_write(
                 None,
             )
     fit = model._fit(survey, sampling, chains.sampler, speaker.notices)
-    folder.write_fit(fit, plan, jobs)
+    folder.write_fit(fit, plan, resources)
     speaker.text(str(fit))
     notes = {"input": {"data": str(data), **plain(options.source)}, "map": plain(mapping)}
     if held is not None:
         scores = fit.score(held, covariates=rasters, crs=options.source.crs)
         notes["holdout"] = scores.to_dict()
-        speaker.text(
-            f"Held-out log scores (higher is better)\n{scores.to_string(float_format='{:.1f}'.format)}"
-        )
+        speaker.text(f"Held-out log scores (higher is better)\n{scores.to_string(float_format='{:.1f}'.format)}")
     folder.write_record(fit.record, speaker.notices, **notes)
     speaker.done(folder.written)

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from geobayes._version import __version__
+from geobayes.cli.aggregate import aggregate
 from geobayes.cli.demo import demo
 from geobayes.cli.distances import distances
 from geobayes.cli.joint import joint
@@ -19,9 +20,10 @@ from geobayes.cli.predict import predict
 from geobayes.cli.prevalence import prevalence
 from geobayes.cli.radii import radii
 from geobayes.cli.rates import rates
+from geobayes.cli.validate import validate
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for verb in (demo, prevalence, rates, joint, radii, distances, predict):
+for verb in (demo, prevalence, rates, joint, radii, distances, predict, aggregate, validate):
     app.command()(with_groups(verb))
 
 

@@ -23,6 +23,7 @@ def predict(
     """Predict from a saved fit, at new points or over a map."""
     with speaking(voice) as speaker:
         from geobayes.cli import fitting
+        from geobayes.core.executor import Resources
         from geobayes.models.loading import load
         from geobayes.results.folder import Folder, map_files
 
@@ -45,6 +46,6 @@ def predict(
             )
             folder.add_layers(fit, {"predictions": predictions})
         if plan is not None:
-            folder.write_map(fit, plan, compute.jobs)
+            folder.write_map(fit, plan, Resources(**fitting.plain(compute)))
         folder.write_record(fit.record, speaker.notices, fit=str(saved), map=fitting.plain(mapping))
         speaker.done(folder.written)

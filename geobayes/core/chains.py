@@ -10,7 +10,7 @@ import numpy as np
 
 from geobayes.core import diagnostics
 from geobayes.core.arrays import Floats
-from geobayes.core.executor import Executor
+from geobayes.core.executor import Executor, Resources
 from geobayes.errors import GeoBayesError
 from geobayes.progress import report
 
@@ -73,10 +73,10 @@ class Sampling:
     chains: int | None = None
     draws: int | None = None
     warmup: int | None = None
-    jobs: int | None = None
+    resources: Resources = field(default_factory=Resources)
 
     def __post_init__(self) -> None:
-        for name, least in (("seed", 0), ("chains", 1), ("draws", 10), ("warmup", 0), ("jobs", 1)):
+        for name, least in (("seed", 0), ("chains", 1), ("draws", 10), ("warmup", 0)):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, int | np.integer) and value >= least):
                 raise GeoBayesError(f"--{name} ({name}= in Python) must be a whole number from {least}; got {value}.")
@@ -120,7 +120,7 @@ def run_chains(sampler: Sampler[Any], sampling: Sampling, *, stream: int = 0) ->
     chains = [_Chain(np.random.default_rng([sampling.seed, stream, index])) for index in range(count)]
     warmup = sampler.warmup if sampling.warmup is None else sampling.warmup
     run = _Run(chains, warmup, sampling.draws or sampler.draws)
-    with Executor(sampler, sampling.jobs) as executor:
+    with Executor(sampler, sampling.resources) as executor:
         while True:
             _advance(run, executor, sampler.least_block)
             parameters = _join(run.parameters)

@@ -1,5 +1,6 @@
 """The one place where work is spread over processes."""
 
+import math
 import os
 import signal
 import threading
@@ -7,6 +8,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
+from dataclasses import dataclass
+from numbers import Integral
 from types import TracebackType
 from typing import Any, Generic, Self, TypeVar
 
@@ -50,18 +53,28 @@ def _run(function: Callable[[Any, Task], Result], task: Task) -> Result:
     return function(_shared, task)
 
 
+@dataclass(frozen=True)
+class Resources:
+    """Where work runs: in `jobs` local processes, by default as many as pay."""
+
+    jobs: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and not (isinstance(self.jobs, Integral) and self.jobs >= 1):
+            raise GeoBayesError(f"--jobs (jobs= in Python) must be a whole number from 1; got {self.jobs}.")
+
+
 class Executor(Generic[Shared]):
     """Run `function(shared, task)` for many tasks; `shared` goes to each worker once.
 
-    With `jobs=None` work starts in this process and moves to one worker per core if it proves long.
+    With `jobs=None` work starts in this process and moves to one worker per core if it proves long,
+    or at once if it is known to be `heavy`.
     Results never depend on where a task ran.
     """
 
-    def __init__(self, shared: Shared, jobs: int | None = None) -> None:
-        if jobs is not None and jobs < 1:
-            raise GeoBayesError(f"--jobs (jobs= in Python) must be 1 or more; got {jobs}.")
-        self._shared, self._jobs = shared, jobs
-        self._spent = 0.0
+    def __init__(self, shared: Shared, resources: Resources, *, heavy: bool = False) -> None:
+        self._shared, self._jobs = shared, resources.jobs
+        self._spent = math.inf if heavy else 0.0
         self._pool: Any = None
         self._workers = 0
 

@@ -56,6 +56,10 @@ class Family(ABC):
         """Return a finite z that roughly fits each y."""
         return self.link.from_canonical(np.log((y + 0.5) / size))
 
+    def scale(self, y: Floats, size: Floats, offset: Floats) -> tuple[float, float]:
+        """Return the centre and spread of z - offset under the usual link, which free default priors from y's unit."""
+        return float(np.log(y.sum() / (size * np.exp(offset)).sum())), 1.0
+
     def _expectation(self, size: Floats, z: Floats) -> Floats:
         return np.minimum(size * self.link.mean(z), 1e15)  # beyond this NumPy draws no counts
 
@@ -90,6 +94,9 @@ class Gaussian(Family):
     def guess(self, y: Floats, size: Floats) -> Floats:
         return y
 
+    def scale(self, y: Floats, size: Floats, offset: Floats) -> tuple[float, float]:
+        return float(np.mean(y - offset)), float(np.std(y - offset, ddof=1))
+
 
 @dataclass(frozen=True)
 class Binomial(Family):
@@ -116,6 +123,9 @@ class Binomial(Family):
 
     def guess(self, y: Floats, size: Floats) -> Floats:
         return self.link.from_canonical(np.log((y + 0.5) / (size - y + 0.5)))
+
+    def scale(self, y: Floats, size: Floats, offset: Floats) -> tuple[float, float]:
+        return 0.0, 1.0
 
 
 @dataclass(frozen=True)

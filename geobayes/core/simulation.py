@@ -41,6 +41,25 @@ def draw_jointly(field: Field, points: Floats, rng: np.random.Generator) -> Call
     return draw
 
 
+def draw_afresh(field: Field, sites: Integers, rng: np.random.Generator) -> Field:
+    """Return the field with its values at a few hundred of its sites drawn from the prior. The others are not kept."""
+    own, (nodes, weights, _) = field.structure, field.nodes
+    if isinstance(own, Knots):
+        structure: Exact | Knots = Knots(own.kernel, own.sites[sites], own.anchors)
+    else:
+        structure = Exact(own.kernel, own.sites[sites], own.nugget)
+    values, noise, nearest = (
+        np.zeros(field.values.shape, np.float32),
+        _noise(field, len(sites), rng),
+        weights.argmax(axis=0),
+    )
+    for node in set(nearest.tolist()):
+        correlation, draws = structure.at(nodes[node]), np.flatnonzero(nearest == node)
+        factor = linalg.cholesky(correlation.matrix)
+        values[np.ix_(sites, np.arange(noise.shape[1]), draws)] = np.tensordot(factor, noise[:, :, draws], 1)
+    return Field(own, values, field.ranges, field.covariance)
+
+
 def _noise(field: Field, count: int, rng: np.random.Generator) -> Floats:
     """Return independent N(0, covariance) noise, (count, q, draws)."""
     factors = np.linalg.cholesky(field.covariance).astype(np.float32)

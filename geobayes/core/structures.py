@@ -120,6 +120,11 @@ class LowRankCorrelation:
     residual: Floats
     knot_factor: Floats
 
+    @property
+    def matrix(self) -> Floats:
+        """K in full."""
+        return self.loadings @ self.loadings.T + np.diag(self.residual)
+
     def times(self, vector: Floats) -> Floats:
         """Return K vector."""
         return self.loadings @ (vector @ self.loadings) + self.residual * vector

@@ -60,7 +60,7 @@ class Constant(Covariate):
 
 
 @dataclass(frozen=True, eq=False)
-class _Raster(Covariate):
+class Raster(Covariate):
     """Cells on a map. `shape` is (rows, columns), and `block_width` is the number of columns stored together."""
 
     name: str
@@ -134,7 +134,7 @@ class _Raster(Covariate):
 
 
 @dataclass(frozen=True, eq=False)
-class FileBand(_Raster):
+class FileBand(Raster):
     """A band of a raster file, counted from 1."""
 
     path: Path
@@ -151,7 +151,7 @@ class FileBand(_Raster):
 
 
 @dataclass(frozen=True, eq=False)
-class ArrayBand(_Raster):
+class ArrayBand(Raster):
     """A (y, x) DataArray, which stays on disk if it is lazy."""
 
     array: xr.DataArray

@@ -109,7 +109,7 @@ def covering_in(geometry: gpd.GeoSeries, resolution: float, crs: CRS | None) -> 
     """Do as `Grid.covering` does, in a chosen projected CRS (None for local coordinates)."""
     if isinstance(resolution, bool) or not isinstance(resolution, Real) or not 0 < float(resolution) < math.inf:
         raise GeoBayesError(f"{_RESOLUTION} must be a cell size above 0, in metres, not {resolution!r}.")
-    shapes = _reprojected(_present(geometry), crs)
+    shapes = reprojected(_present(geometry), crs)
     cell = float(resolution) / metres_per_unit(crs)
     mask = _polygon_mask(shapes)
     west, south, east, north = map(float, shapely.total_bounds(shapes if mask is None else mask))
@@ -190,7 +190,7 @@ def _present(geometry: gpd.GeoSeries) -> gpd.GeoSeries:
     return present
 
 
-def _reprojected(geometry: gpd.GeoSeries, crs: CRS | None) -> NDArray[Any]:
+def reprojected(geometry: gpd.GeoSeries, crs: CRS | None) -> NDArray[Any]:
     """Bring shapes to the grid's CRS with their edges following the lines that they were drawn along."""
     if geometry.crs != crs:
         west, south, east, north = geometry.total_bounds

@@ -14,12 +14,12 @@ import numpy as np
 from geobayes._version import __version__
 from geobayes.core.arrays import Floats
 from geobayes.core.chains import Sampling
-from geobayes.core.executor import one_thread
+from geobayes.core.executor import Resources, one_thread
 from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.geo.points import read_points
 from geobayes.geo.rasters import open_covariates
-from geobayes.models.intake import Response, read_responses, take_in
+from geobayes.models.intake import Response, check_survey, read_responses, take_in
 from geobayes.progress import Listener, report, showing
 from geobayes.results.contents import Contents
 from geobayes.results.description import Description
@@ -79,9 +79,12 @@ class Model(Description):
     def _observed(self, layer: gpd.GeoDataFrame) -> tuple[Floats, Floats]:
         return read_responses(layer, self._responses)
 
-    @abstractmethod
-    def _sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
-        """Return the posterior's groups, and the priors and methods as used."""
+    @property
+    def _family_names(self) -> list[str]:
+        return [response.family for response in self._responses]
+
+    def _check(self, survey: Survey) -> None:
+        check_survey(survey, self._formulas, self._responses)
 
     def fit(
         self,
@@ -105,7 +108,7 @@ class Model(Description):
         numbers, whatever the number of processes (`jobs`). `progress` may be a function of (stage, done, total).
         `inputs` are for `BufferRadii`: its `sources`, `roads` or `distances`.
         """
-        sampling = make_sampling(seed, chains=chains, draws=draws, warmup=warmup, jobs=jobs)
+        sampling = make_sampling(seed, chains=chains, draws=draws, warmup=warmup, resources=Resources(jobs))
         with collecting() as notices, showing(progress):
             return self._fit(self._take_in(data, covariates, crs, **inputs), sampling, sampler, notices)
 

@@ -82,12 +82,7 @@ def take_in(
     for name in frame:
         faults[f"no value of '{name}'" + (" on its raster" if name in rasters else "")] = frame[name].isna().to_numpy()
     keep, dropped = _drop(faults)
-    for j, response in enumerate(responses):
-        check_varies(y[keep, j], size[keep, j], response.family, response.expression)
-
     site, first = find_sites(points.geometry[keep])
-    if len(first) < 2:
-        raise GeoBayesError("All rows are at one location, and a map needs at least two. Check the coordinate columns.")
     notes = {
         "rows": {
             "read": len(points),
@@ -98,10 +93,21 @@ def take_in(
         "sites": len(first),
     }
     survey = Survey(frame[keep], y[keep], size[keep], site, _places(points[keep], site, first), notes)
-    for formula in formulas:
-        survey.design(formula)
+    check_survey(survey, formulas, responses)
     _check_separation(survey, formulas[-1], responses)
     return survey
+
+
+def check_survey(survey: Survey, formulas: Sequence[Parsed], responses: Sequence[Response]) -> None:
+    """Refuse a constant response, a single site, and covariates that are constant or collinear."""
+    for j, response in enumerate(responses):
+        check_varies(
+            survey.y[:, j].astype(float), survey.size[:, j].astype(float), response.family, response.expression
+        )
+    if len(survey.places) < 2:
+        raise GeoBayesError("All rows are at one location, and a map needs at least two. Check the coordinate columns.")
+    for formula in formulas:
+        survey.design(formula)
 
 
 def _drop(faults: Mapping[str, Booleans]) -> tuple[Booleans, dict[str, int]]:

@@ -23,7 +23,7 @@ from geobayes.formula.syntax import Parsed, parse
 from geobayes.geo.columns import find_column
 from geobayes.models.base import Model
 from geobayes.models.intake import Response
-from geobayes.models.spatial import Approximation, default_range_prior, response_scale
+from geobayes.models.spatial import Approximation, default_range_prior
 from geobayes.results.contents import Contents
 from geobayes.results.posterior import Selection, label
 from geobayes.results.surface import Member, Surface
@@ -150,7 +150,7 @@ class MixedType(Model):
     def _parameters(self, survey: Survey, data: Observations) -> JointParameters:
         design, priors, kernel = survey.design(self._formulas[0]), self._priors, Kernel.parse(self.kernel)
         q, to_user, extent = len(self.responses), design.standardiser(), diameter(survey.coordinates)
-        centres, spreads = np.transpose([response_scale(r.family, r.y, r.size, r.offset) for r in data.responses])
+        centres, spreads = np.transpose([r.family.scale(r.y, r.size, r.offset) for r in data.responses])
         prior = CoefficientPrior.resolve(
             priors.get("coefficients"), to_user, intercept=design.intercept, slope_scale=INTERCEPT_SCALE
         )
@@ -195,7 +195,7 @@ class MixedType(Model):
             if self.variance or not np.array_equal(by_site[survey.site], matrix):
                 raise GeoBayesError(
                     "The published sampler cannot fix a variance or take covariates that vary within a site. "
- "Leave out --sampler."
+                    "Leave out --sampler."
                 )
             kernel = SliceSampler(data, structure, model, by_site)
         else:

@@ -3,10 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-import numpy as np
-
 from geobayes.core.arrays import Floats
-from geobayes.core.families import Family
 from geobayes.core.kernels import Kernel
 from geobayes.core.priors import INTERCEPT_SCALE, SLOPE_SCALE, Prior
 from geobayes.core.specs import split_spec
@@ -64,13 +61,6 @@ class Approximation:
     def structure(self, kernel: Kernel, sites: Floats, nugget: float = 0.0) -> Structure:
         """Return the exact or Vecchia structure."""
         return Vecchia(kernel, sites, self.size, nugget) if self.name == "vecchia" else Exact(kernel, sites, nugget)
-
-
-def response_scale(family: Family, y: Floats, size: Floats, offset: Floats) -> tuple[float, float]:
-    """Return the centre and spread of a linear predictor, by which default priors are freed from a response's unit."""
-    if family.name == "gaussian":
-        return float(np.mean(y - offset)), float(np.std(y - offset, ddof=1))
-    return 0.0 if family.name == "binomial" else float(np.log(y.sum() / (size * np.exp(offset)).sum())), 1.0
 
 
 def default_range_prior(kernel: Kernel, diameter: float) -> Prior:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import geopandas as gpd
 
 from geobayes.core.arrays import Floats
+from geobayes.core.chains import Sampling
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters import Covariate
@@ -29,7 +30,7 @@ class Description(ABC):
     @property
     @abstractmethod
     def _formulas(self) -> Sequence[Parsed]:
-        """Every formula of the model. The first is that of the mapped quantity."""
+        """Every formula of the model. The first is that of the mapped quantity, and the last that of the response."""
 
     @property
     @abstractmethod
@@ -40,6 +41,14 @@ class Description(ABC):
     @abstractmethod
     def _title(self) -> str:
         """The model in a few words."""
+
+    @abstractmethod
+    def _check(self, survey: Survey) -> None:
+        """Raise an error if the model cannot be fitted to these rows."""
+
+    @abstractmethod
+    def _sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
+        """Return the posterior's groups, and the priors and methods as used."""
 
     @abstractmethod
     def _surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:
@@ -54,6 +63,11 @@ class Description(ABC):
     @abstractmethod
     def _response_names(self) -> Sequence[str]:
         """Each response, as the user wrote it."""
+
+    @property
+    @abstractmethod
+    def _family_names(self) -> list[str]:
+        """Each response's family."""
 
     @abstractmethod
     def _observed(self, layer: gpd.GeoDataFrame) -> tuple[Floats, Floats]:

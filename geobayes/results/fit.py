@@ -10,24 +10,27 @@ import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
-from geobayes.core.executor import one_thread
+from geobayes.core.chains import Sampling
+from geobayes.core.executor import Resources, one_thread
 from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.atomic import refuse_existing
 from geobayes.geo.grid import Grid
+from geobayes.geo.layers import read_layer
 from geobayes.geo.points import read_points
 from geobayes.geo.rasters import open_covariates
 from geobayes.geo.space import LOCAL
 from geobayes.progress import Listener, showing
-from geobayes.results import maps, points, statistics
+from geobayes.results import areas as area_totals
+from geobayes.results import maps, points, statistics, variogram
 from geobayes.results.contents import Contents
 from geobayes.results.description import Description
 from geobayes.results.folder import Folder, fit_files
 from geobayes.results.narrative import narrate
 from geobayes.results.statistics import Thresholds
 from geobayes.results.storage import write_contents
-from geobayes.results.surface import Surface
+from geobayes.results.surface import PREDICTION_DRAWS, Surface
+from geobayes.results.validation import Validation, validate
 
-PREDICTION_DRAWS = 1000
 Covariates = Mapping[str, Any] | None
 
 
@@ -72,6 +75,17 @@ class Fit:
     def _predictor(self) -> Surface:
         return self._model._surface(self._contents, self._survey, PREDICTION_DRAWS)
 
+    @property
+    def _all_draws(self) -> Surface:
+        return self._model._surface(self._contents, self._survey, None)
+
+    @cached_property
+    def _check_draws(self) -> Surface:
+        return self._model._surface(self._contents, self._survey, variogram.DRAWS)
+
+    def _fitted(self) -> pd.DataFrame:
+        return points.fitted_values(self._check_draws, self._survey, self._model._response_names)
+
     def _own_crs(self, crs: Any) -> Any:
         """Beside data in local coordinates, a layer with no CRS is local too."""
         return LOCAL if crs is None and self._survey.crs is None else crs
@@ -89,8 +103,7 @@ class Fit:
         """Return WAIC and PSIS-LOO (`waic`, `looic`; lower is better), their errors and effective parameters."""
         record = self._contents.record
         if "criteria" not in record:
-            surface = self._model._surface(self._contents, self._survey, None)
-            record["criteria"] = points.information_criteria(surface, self._survey)
+            record["criteria"] = points.information_criteria(self._all_draws, self._survey)
         return pd.Series(record["criteria"], dtype=float)
 
     def models(self) -> pd.DataFrame:
@@ -108,7 +121,7 @@ class Fit:
 
     @cached_property
     def _sites(self) -> gpd.GeoDataFrame:
-        surface = self._model._surface(self._contents, self._survey, None)
+        surface = self._all_draws
         columns = statistics.as_columns(points.describe_sites(surface, self._survey), surface.names)
         return statistics.attach(self._survey.places, columns | self._model._site_columns(surface, self._survey))
 
@@ -166,7 +179,64 @@ class Fit:
         For a map that is too large for memory, or to get a GeoTIFF, use `export`.
         """
         with showing(progress):
-            return maps.map_in_memory(self._predictor, self._plan(grid, covariates, exceedance, crs), jobs)
+            return maps.map_in_memory(self._predictor, self._plan(grid, covariates, exceedance, crs), Resources(jobs))
+
+    def aggregate(
+        self,
+        areas: Any,
+        *,
+        weights: Any = None,
+        covariates: Covariates = None,
+        exceedance: Thresholds | None = None,
+        resolution: float | None = None,
+        grid: Grid | None = None,
+        crs: Any = None,
+        jobs: int | None = None,
+        progress: bool | Listener = True,
+    ) -> gpd.GeoDataFrame:
+        """Return each polygon's mean, with intervals from joint draws. The result keeps their columns, index and CRS.
+
+        `weights` is a raster of people per cell, on any grid: it weighs the means, and adds `population` and totals
+        such as `prevalence_total_mean`. The surface is evaluated on `grid`, or on cells of `resolution` metres, or
+        else on about 40,000 cells.
+        """
+        if grid is not None and resolution is not None:
+            raise GeoBayesError("Give a grid or a resolution, not both.")
+        crs, survey = self._own_crs(crs), self._survey
+        layer = read_layer(areas, crs=crs, what="areas")
+        polygons = area_totals.polygons_of(layer, survey)
+        people = area_totals.open_weights(
+            open_covariates({} if weights is None else {"weights": weights}, crs=crs), survey
+        )
+        plan = self._plan(grid or area_totals.default_grid(polygons, survey, resolution), covariates, exceedance, crs)
+        with showing(progress):
+            return statistics.attach(
+                layer, area_totals.aggregate(self._predictor, plan, polygons, len(layer), people, Resources(jobs))
+            )
+
+    def validate(
+        self,
+        *,
+        folds: int = 5,
+        blocks: str = "spatial",
+        seed: int = 0,
+        draws: int = 500,
+        warmup: int | None = None,
+        jobs: int | None = None,
+        progress: bool | Listener = True,
+    ) -> Validation:
+        """Fit the model again without each fold of sites, and score it there beside a regression with no map.
+
+        `blocks="spatial"` holds out compact blocks, which tests prediction into gaps; "random" holds out single sites.
+        Each fold runs two chains of `draws`.
+        """
+        with showing(progress):
+            return validate(self._model, self._survey, folds, blocks, Sampling(seed, 2, draws, warmup, Resources(jobs)))
+
+    def variogram(self) -> pd.DataFrame:
+        """Return the residuals' semivariance by distance, and its 95% envelope under data simulated from the fit."""
+        with one_thread():
+            return variogram.residual_variogram(self._check_draws, self._survey, self._model._response_names)
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the fit, with the data that it was made from, to a NetCDF file that `load` reads."""
@@ -188,6 +258,8 @@ class Fit:
         """Write the files that the command line writes, with a map if there is a grid, and return their paths."""
         with collecting() as notices, showing(progress):
             out = Folder.claim(folder, fit_files(self._model, mapped=grid is not None), overwrite=overwrite)
-            out.write_fit(self, None if grid is None else self._plan(grid, covariates, exceedance, crs), jobs)
+            out.write_fit(
+                self, None if grid is None else self._plan(grid, covariates, exceedance, crs), Resources(jobs)
+            )
             out.write_record(self._contents.record, notices)
         return out.written

@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
+import pandas as pd
 
+from geobayes.core.executor import Resources
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import refuse_existing, replacing, write_csv
 from geobayes.geo.geopackage import write_layers
@@ -72,25 +74,29 @@ class Folder:
         self.written.append(self.path / name)
         return self.path / name
 
-    def write_fit(self, fit: "Fit", plan: MapPlan | None, jobs: int | None) -> None:
+    def write_fit(self, fit: "Fit", plan: MapPlan | None, resources: Resources) -> None:
         """Write a fit's files. The fit itself goes first: all else can be made again from it."""
         with timed(self.seconds, "writing"):
             fit.save(self.file("fit.nc"), overwrite=True)
             for name in fit.model._tables:
-                write_csv(fit._contents.tables[name], self.file(f"{name}.csv"))
+                self.write_table(f"{name}.csv", fit._contents.tables[name])
             write_layers(self.file("results.gpkg"), {"sites": fit.sites(), **fit.model._layers(fit)}, _shown(fit))
         if plan is not None:
-            self.write_map(fit, plan, jobs)
+            self.write_map(fit, plan, resources)
             return
         for name in raster_names(fit.model._quantities):
             if (self.path / name).exists():
                 notify(f"'{self.path / name}' is from an earlier run, and does not show this fit.")
 
-    def write_map(self, fit: "Fit", plan: MapPlan, jobs: int | None) -> None:
+    def write_table(self, name: str, table: pd.DataFrame) -> None:
+        """Write a CSV file."""
+        write_csv(table, self.file(name))
+
+    def write_map(self, fit: "Fit", plan: MapPlan, resources: Resources) -> None:
         """Write one GeoTIFF for each quantity."""
         paths = [self.file(name) for name in raster_names(fit.model._quantities)]
         with timed(self.seconds, "mapping"):
-            write_rasters(paths, plan.grid, plan.bands, predict_tiles(fit._predictor, plan, jobs))
+            write_rasters(paths, plan.grid, plan.bands, predict_tiles(fit._predictor, plan, resources))
 
     def add_layers(self, fit: "Fit", layers: Mapping[str, gpd.GeoDataFrame]) -> None:
         """Write layers to `results.gpkg`, keeping any others that it has."""

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from pyproj import Transformer
+from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Booleans, Floats
-from geobayes.core.executor import Executor
+from geobayes.core.executor import Executor, Resources
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.design import Design
 from geobayes.geo.geotiff import to_dataset
@@ -18,6 +19,7 @@ from geobayes.geo.grid import Grid, Tile, cells, tiles
 from geobayes.geo.rasters import Covariate
 from geobayes.geo.space import embed_xy
 from geobayes.progress import report
+from geobayes.results.extrapolation import RangeCheck
 from geobayes.results.statistics import statistic_names, tabulate
 from geobayes.results.surface import Surface
 from geobayes.results.survey import Rows, Survey
@@ -35,6 +37,7 @@ class MapPlan:
     thresholds: Sequence[float]
     survey_crs: object
     coordinate_columns: Mapping[str, int]
+    sites: KDTree
 
     @classmethod
     def checked(
@@ -60,18 +63,22 @@ class MapPlan:
                 f"The map needs a value of {', '.join(map(repr, missing))} in every cell. Give each a raster or a "
                 f"constant: --covariate {missing[0]}=FILE or --covariate {missing[0]}=VALUE (covariates= in Python)."
             )
-        plan = cls(grid, matched, thresholds, survey.crs, axes)
+        plan = cls(grid, matched, thresholds, survey.crs, axes, KDTree(survey.coordinates))
         plan._scan(survey, design)
         return plan
 
     @property
     def bands(self) -> list[str]:
-        """The names of each raster's bands."""
-        return statistic_names(self.thresholds)
+        """The names of each raster's bands. The last is the distance to the nearest site."""
+        return [*statistic_names(self.thresholds), "distance"]
 
     def rows(self, tile: Tile) -> tuple[Booleans, Rows]:
         """Return which cells of a tile are on the map, and those cells as rows."""
         inside, x, y = cells(self.grid, tile)
+        return inside, self.rows_at(x, y)
+
+    def rows_at(self, x: Floats, y: Floats) -> Rows:
+        """Return points in the grid's CRS as rows."""
         values = {name: covariate.sample(x, y, self.grid.crs) for name, covariate in self.covariates.items()}
         if self.coordinate_columns:
             same = self.grid.crs == self.survey_crs
@@ -79,16 +86,17 @@ class MapPlan:
                 (x, y) if same else Transformer.from_crs(self.grid.crs, self.survey_crs, always_xy=True).transform(x, y)
             )
             values |= {name: own[axis] for name, axis in self.coordinate_columns.items()}
-        return inside, Rows(pd.DataFrame(values, index=pd.RangeIndex(len(x))), embed_xy(x, y, self.grid.crs), None)
+        return Rows(pd.DataFrame(values, index=pd.RangeIndex(len(x))), embed_xy(x, y, self.grid.crs), None)
 
     def _scan(self, survey: Survey, design: Design) -> None:
         total, usable, gap = 0, 0, np.inf
-        centre = survey.coordinates.mean(axis=0)
+        centre, check = survey.coordinates.mean(axis=0), RangeCheck(survey, design, tuple(self.coordinate_columns))
         for tile in tiles(self.grid):
             _, rows = self.rows(tile)
             if len(rows.frame):
                 total += len(rows.frame)
                 matrix, offset = design.build(rows.frame)
+                check.add(rows.frame)
                 usable += np.isfinite(matrix.sum(axis=1) + offset).sum()
                 gap = np.nanmin(np.linalg.norm(rows.coordinates - centre, axis=1), initial=gap)
         if not usable:
@@ -96,6 +104,7 @@ class MapPlan:
                 "No cell of the map has a value for every covariate. "
                 "Check that the covariate rasters cover the map, and that their CRS is right."
             )
+        check.notify("cells of the map")
         if usable < total:
             notify(f"{total - usable:,} of the map's {total:,} cells lack a covariate value, and are left empty.")
         if gap > 2 * np.linalg.norm(survey.coordinates - centre, axis=1).max():
@@ -116,21 +125,23 @@ def _predict_tile(shared: tuple[Surface, MapPlan], tile: Tile) -> Floats:
     bands = np.full((len(surface.names), len(plan.bands), *inside.shape), np.nan, dtype=np.float32)
     if inside.any():
         table = tabulate(surface.draws(rows), len(rows.frame), len(surface.names), plan.thresholds)
-        bands[:, :, inside] = table.transpose(1, 2, 0)
+        bands[:, :-1, inside] = table.transpose(1, 2, 0)
+        valued = np.isfinite(bands[0, 0])
+        bands[:, -1, valued] = plan.sites.query(rows.coordinates[valued[inside]])[0]
     return bands
 
 
-def predict_tiles(surface: Surface, plan: MapPlan, jobs: int | None) -> Iterator[tuple[Tile, Floats]]:
+def predict_tiles(surface: Surface, plan: MapPlan, resources: Resources) -> Iterator[tuple[Tile, Floats]]:
     """Yield each tile with its (quantities, bands, height, width)."""
     every = list(tiles(plan.grid))
-    with Executor((surface, plan), jobs) as executor:
+    with Executor((surface, plan), resources) as executor:
         report("Mapping", 0, len(every))
         for done, (tile, bands) in enumerate(zip(every, executor.map(_predict_tile, every), strict=True)):
             report("Mapping", done + 1, len(every))
             yield tile, bands
 
 
-def map_in_memory(surface: Surface, plan: MapPlan, jobs: int | None) -> xr.Dataset:
+def map_in_memory(surface: Surface, plan: MapPlan, resources: Resources) -> xr.Dataset:
     """Return the whole map, with a variable named QUANTITY_BAND for each band."""
     shape = (len(surface.names), len(plan.bands), *plan.grid.shape)
     if np.prod(shape) > _MAX_VALUES_IN_MEMORY:
@@ -138,7 +149,7 @@ def map_in_memory(surface: Surface, plan: MapPlan, jobs: int | None) -> xr.Datas
             "This map would take over 2 GB of memory. Stream it to disk with fit.export(folder, grid=...)."
         )
     whole = np.empty(shape, dtype=np.float32)
-    for tile, bands in predict_tiles(surface, plan, jobs):
+    for tile, bands in predict_tiles(surface, plan, resources):
         whole[:, :, tile.row : tile.row + tile.height, tile.column : tile.column + tile.width] = bands
     layers = {
         f"{name}_{band}": whole[i, j] for i, name in enumerate(surface.names) for j, band in enumerate(plan.bands)

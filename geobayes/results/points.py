@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from geobayes.core import diagnostics
@@ -13,6 +14,8 @@ from geobayes.formula.syntax import Parsed
 from geobayes.geo.columns import name_rows, numeric
 from geobayes.geo.rasters import Covariate
 from geobayes.geo.space import align, check_overlap, embed
+from geobayes.results.extrapolation import RangeCheck
+from geobayes.results.scores import expectation, observed_parts
 from geobayes.results.statistics import as_columns, describe
 from geobayes.results.surface import Surface, log_likelihood
 from geobayes.results.survey import Rows, Survey
@@ -52,7 +55,12 @@ def new_rows(
     check_overlap(survey.places.geometry, placed[located], what="the points to predict at")
     coordinates = np.full((len(points), survey.coordinates.shape[1]), np.nan)
     coordinates[located] = embed(placed[located])
-    return Rows(gather(points, formulas, matched), coordinates, None)
+    frame, design = gather(points, formulas, matched), survey.design(formulas[0])
+    design.build(frame)  # raises now for a value that it cannot take
+    check = RangeCheck(survey, design)
+    check.add(frame)
+    check.notify("points")
+    return Rows(frame, coordinates, None)
 
 
 def expected_counts(points: gpd.GeoDataFrame, exposure: str | None, rates: Floats, prefix: str) -> dict[str, Floats]:
@@ -72,15 +80,41 @@ def notify_unpredicted(missing: Floats) -> None:
         )
 
 
+def pointwise_criteria(surface: Surface, survey: Survey) -> pd.DataFrame:
+    """Return each observation's log predictive density, WAIC penalty, and PSIS-LOO `log_score` with its Pareto k."""
+    parts = []
+    for j, rows, outcomes, y, size in observed_parts(surface.outcomes(survey.rows(slice(None))), survey.y, survey.size):
+        values = diagnostics.pointwise_criteria(log_likelihood(outcomes, y, size))
+        parts.append(
+            pd.DataFrame(values.T, columns=["fitted", "penalty", "log_score", "pareto_k"]).assign(
+                response=j, row=rows, observed=y
+            )
+        )
+    return pd.concat(parts, ignore_index=True)
+
+
+def fitted_values(surface: Surface, survey: Survey, names: Sequence[str]) -> pd.DataFrame:
+    """Return each observation with its fitted mean, in the columns that validation uses too."""
+    parts = [
+        pd.DataFrame(
+            {
+                "response": names[j],
+                "site": survey.site[rows],
+                "observed": y,
+                "size": size,
+                "predicted": expectation(outcomes, size),
+            }
+        )
+        for j, rows, outcomes, y, size in observed_parts(
+            surface.outcomes(survey.rows(slice(None))), survey.y, survey.size
+        )
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
 def information_criteria(surface: Surface, survey: Survey) -> dict[str, float]:
     """Return WAIC and PSIS-LOO on the deviance scale, where lower is better. The unit left out is a row."""
-    blocks = []
-    for batch, responses in surface.outcomes(survey.rows(slice(None))):
-        for j, outcomes in enumerate(responses):
-            seen = np.isfinite(survey.y[batch, j])
-            values = log_likelihood(outcomes, survey.y[batch, j], survey.size[batch, j])
-            blocks.append(diagnostics.pointwise_criteria(values[seen]))
-    fitted, penalty, left_out, shape = np.hstack(blocks)
+    fitted, penalty, left_out, shape = pointwise_criteria(surface, survey).to_numpy()[:, :4].T
     root = np.sqrt(len(fitted))
     return {
         "waic": float(-2 * (fitted - penalty).sum()),

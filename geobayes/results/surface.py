@@ -10,10 +10,11 @@ import numpy as np
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.families import Family
 from geobayes.core.kriging import Field
-from geobayes.core.simulation import draw_jointly
+from geobayes.core.simulation import draw_afresh, draw_jointly
 from geobayes.formula.design import Design
 from geobayes.results.survey import Rows
 
+PREDICTION_DRAWS = 1000
 _BATCH_VALUES = 2**18
 
 
@@ -78,6 +79,18 @@ class Surface:
     def jointly(self, *seed: int) -> Self:
         """Return this surface with joint draws."""
         return dataclasses.replace(self, joint=np.random.default_rng(seed))
+
+    def without_field(self) -> Self:
+        """Return the surface with no field in the response's predictor."""
+        return dataclasses.replace(self, members=[dataclasses.replace(member, field=None) for member in self.members])
+
+    def afresh(self, sites: Integers, rng: np.random.Generator) -> Self:
+        """Return the surface with the response's field drawn anew from its prior, at these of the survey's sites."""
+        members = [
+            dataclasses.replace(m, field=None if m.field is None else draw_afresh(m.field, sites, rng))
+            for m in self.members
+        ]
+        return dataclasses.replace(self, members=members)
 
     def _linear(self, rows: Rows) -> Iterator[tuple[Integers, list[Floats]]]:
         """Yield positions of rows with no missing value, in batches that stay in cache, and each member's draws."""

@@ -1,15 +1,15 @@
 """The data that a fit was made from."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import geopandas as gpd
 import pandas as pd
 import xarray as xr
 from pyproj import CRS
 
-from geobayes.core.arrays import Floats, Integers
+from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.formula.design import Design
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.space import LOCAL, embed
@@ -61,6 +61,12 @@ class Survey:
     def rows(self, which: Integers | slice) -> Rows:
         """Return some of the survey's own rows."""
         return Rows(self.frame.iloc[which], self.coordinates[self.site[which]], self.site[which])
+
+    def subset(self, sites: Booleans) -> Self:
+        """Return the survey of some sites alone."""
+        rows = sites[self.site]
+        site, places = (sites.cumsum() - 1)[self.site[rows]], self.places[sites].reset_index(drop=True)
+        return replace(self, frame=self.frame[rows], y=self.y[rows], size=self.size[rows], site=site, places=places)
 
     def pack(self) -> Contents:
         """Return the survey as part of a fit's contents."""

@@ -7,7 +7,7 @@ from scipy import stats
 from geobayes import GeoBayesError
 from geobayes.core import chains, diagnostics
 from geobayes.core.chains import Sampler, Sampling, run_chains
-from geobayes.core.executor import Executor
+from geobayes.core.executor import Executor, Resources
 
 
 class Autoregression(Sampler):
@@ -45,21 +45,21 @@ def test_latent_draws_are_thinned_to_the_budget_and_stay_aligned(monkeypatch):
     np.testing.assert_allclose(draws.latent["field"][:, :, 0], draws.parameters["x"][:, :: draws.stride], rtol=1e-6)
 
 
-@pytest.mark.parametrize("setting", [{"chains": 0}, {"draws": 1}, {"warmup": -1}, {"jobs": 0}, {"draws": 100.5}])
+@pytest.mark.parametrize("setting", [{"chains": 0}, {"draws": 1}, {"warmup": -1}, {"draws": 100.5}])
 def test_bad_settings(setting):
     with pytest.raises(GeoBayesError, match=next(iter(setting))):
         Sampling(seed=0, **setting)
 
 
 def test_work_runs_in_other_processes_and_comes_back_in_order():
-    with Executor(10, jobs=2) as executor:
+    with Executor(10, Resources(2)) as executor:
         results = list(executor.map(lambda shared, task: (shared + task, os.getpid()), range(9)))
     assert [value for value, _ in results] == list(range(10, 19))
     assert os.getpid() not in {pid for _, pid in results}
 
 
 def test_a_dead_worker_is_an_error():
-    with pytest.raises(GeoBayesError, match="worker process died"), Executor(None, jobs=2) as executor:
+    with pytest.raises(GeoBayesError, match="worker process died"), Executor(None, Resources(2)) as executor:
         list(executor.map(lambda shared, task: os._exit(1), range(2)))
 
 

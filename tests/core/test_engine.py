@@ -7,6 +7,7 @@ from geobayes.core.engine import warp
 from geobayes.core.engine.frame import Frame, StandIn
 from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.sampler import Engine
+from geobayes.core.executor import Resources
 from geobayes.core.families import Binomial, NegativeBinomial
 from geobayes.core.flexible_links import Probit
 from geobayes.core.kernels import Kernel
@@ -72,7 +73,7 @@ def test_with_no_likelihood_the_engine_returns_the_prior(kind):
     data = Observations([observed(Binomial(), np.zeros(12), 0)] * q, 12)
     model = parameters(q, separate=kind == "separate", variances=[2.0, np.nan] if kind == "fixed" else None)
     draws = run_chains(
-        Engine(data, Vecchia(Kernel(), SITES, 4), model), Sampling(seed=1, jobs=1)
+        Engine(data, Vecchia(Kernel(), SITES, 4), model), Sampling(seed=1, resources=Resources(1))
     ).parameters
     covariance = draws["cov"]
     assert_follows(draws["range"], stats.uniform(0.1, 0.9).cdf)

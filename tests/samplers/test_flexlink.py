@@ -3,7 +3,7 @@ import pytest
 from scipy import special, stats
 from scipy.spatial.distance import cdist
 
-from geobayes.core.executor import Executor
+from geobayes.core.executor import Executor, Resources
 from geobayes.core.flexible_links import make_link
 from geobayes.core.kernels import Kernel
 from geobayes.core.priors import CoefficientPrior, Prior
@@ -67,7 +67,7 @@ def test_bayes_factors_match_numerical_integration(data, link, transformation):
     candidate = Candidate(data, link, None, Kernel(), nugget=0.2)
     surface = LaplaceSurface(candidate)
     positions = np.array([[0.3, -1, -2], [0.6, -1, -1.5], [0.4, 1, -1.5], [0.5, 0.3, -1.8]])[:, : len(candidate.axes)]
-    with np.errstate(all="ignore"), Executor(candidate, 1) as executor:
+    with np.errstate(all="ignore"), Executor(candidate, Resources(1)) as executor:
         sampled = estimation.sample_skeleton(
             surface, Reweighting(candidate, transformation), positions[:3], 12_000, executor, [1]
         )

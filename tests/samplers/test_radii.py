@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from geobayes.core.chains import Sampling, run_chains
+from geobayes.core.executor import Resources
 from geobayes.core.families import FAMILIES, Binomial
 from geobayes.core.kernels import Kernel
 from geobayes.core.priors import Prior
@@ -54,7 +55,7 @@ def test_with_no_likelihood_the_spatial_sampler_returns_its_prior():
     sampler = SpatialSampler(
         problem("count", np.zeros(12), np.zeros(12)), structure, trend, np.eye(2), Prior("invgamma", (1, 1)), 1
     )
-    draws = run_chains(sampler, Sampling(seed=1, chains=2, draws=2000, jobs=1))
+    draws = run_chains(sampler, Sampling(seed=1, chains=2, draws=2000, resources=Resources(1)))
     parameters = draws.parameters
     assert_follows(parameters["radius_field_sd"], stats.uniform.cdf)
     assert_follows(1 / parameters["range"], stats.expon.cdf)
@@ -75,6 +76,7 @@ def test_a_shared_radius_matches_quadrature(kind, trials):
         z = intercept[..., None] + effect[..., None] * exposure(COSTS, radius, kind)
         mass.append(np.exp((y * z - trials * np.logaddexp(0, z)).sum(axis=-1) - (intercept**2 + effect**2) / 2).sum())
     draws = run_chains(
-        SharedSampler(problem(kind, y, np.full(12, float(trials)))), Sampling(seed=1, chains=2, warmup=50, jobs=1)
+        SharedSampler(problem(kind, y, np.full(12, float(trials)))),
+        Sampling(seed=1, chains=2, warmup=50, resources=Resources(1)),
     )
     assert_follows(draws.parameters["radius"], lambda x: np.interp(x, radii, np.cumsum(mass) / np.sum(mass)))

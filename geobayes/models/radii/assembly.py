@@ -14,7 +14,6 @@ from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
 from geobayes.geo.columns import name_rows
 from geobayes.models.radii.sources import SourcedSurvey
-from geobayes.models.spatial import response_scale
 from geobayes.samplers.radii.problem import Problem
 
 
@@ -46,7 +45,7 @@ def build_problem(
             f"{nobody} within {high:g}, so no effect can be estimated. Check --min-radius and --max-radius (metres, "
             "or minutes under --cost time), and the sources' CRS."
         )
-    centre, spread = response_scale(family, y, size, covariates.offset)
+    centre, spread = family.scale(y, size, covariates.offset)
     to_user = covariates.standardiser(), modifiers.standardiser() / (2 * exposure_sd)
     blocks = []
     for name, basis, intercept in (("coefficients", to_user[0], covariates.intercept), ("effect", to_user[1], False)):

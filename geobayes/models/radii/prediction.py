@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import geopandas as gpd
 import numpy as np
@@ -49,6 +49,12 @@ class RadiusSurface(Surface):
     coefficients: Floats
     effects: Floats
     dispersion: Floats | float
+
+    def without_field(self) -> Self:
+        return self  # the field is in the radius, and the response has none
+
+    def afresh(self, sites: Integers, rng: np.random.Generator) -> Self:
+        return self
 
     def exposures(self, rows: ExposedRows) -> Iterator[tuple[Integers, Floats]]:
         """Yield positions of rows, and their exposures (rows, draws)."""

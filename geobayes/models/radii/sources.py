@@ -1,8 +1,8 @@
 """A survey with its sources, and the distances between them: straight, by road, or as the user gives them."""
 
 import os
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from geobayes.core.arrays import Floats, Integers
+from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.columns import find_column, name_rows, numeric
 from geobayes.geo.points import read_points
@@ -156,6 +156,13 @@ class SourcedSurvey(Survey):
     def rows(self, which: Integers | slice) -> ExposedRows:
         rows = super().rows(which)
         return ExposedRows(rows.frame, rows.coordinates, rows.site, self.buffers, self.site[which])
+
+    def subset(self, sites: Booleans) -> Self:
+        counts = np.diff(self.buffers.starts)
+        buffers = Buffers(
+            self.buffers.kind, np.concatenate([[0], counts[sites].cumsum()]), self.buffers.costs[sites.repeat(counts)]
+        )
+        return replace(super().subset(sites), buffers=buffers)
 
     def pack(self) -> Contents:
         site = np.repeat(np.arange(self.buffers.sites), np.diff(self.buffers.starts))

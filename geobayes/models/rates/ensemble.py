@@ -60,7 +60,7 @@ def fit_candidate(
     """Estimate xi, and sample the posterior at the estimate."""
     report("Finding the Laplace optimum", 0, 1)
     sampler: Sampler[Any]
-    with np.errstate(all="ignore"), Executor(candidate, sampling.jobs) as executor:
+    with np.errstate(all="ignore"), Executor(candidate, sampling.resources) as executor:
         if sparse is None:
             surface = LaplaceSurface(candidate)
             found = estimate(surface, transformation, executor, [sampling.seed, index])

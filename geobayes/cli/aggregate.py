@@ -1,0 +1,47 @@
+"""`geobayes aggregate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from geobayes.cli.options import Compute, Crs, MapOptions, Output, SavedFit, Voice, option, pairs
+from geobayes.cli.session import speaking
+
+
+def aggregate(
+    saved: SavedFit,
+    areas: Annotated[Path, option("Input", "FILE", "The polygons, such as districts.")],
+    mapping: MapOptions,
+    output: Output,
+    voice: Voice,
+    compute: Compute,
+    areas_layer: Annotated[str | None, option("Input", "NAME", "Their layer, if the file has several.")] = None,
+    weights: Annotated[str | None, option("Input", "RASTER[:BAND]", "People per cell. Default: weigh by area.")] = None,
+    crs: Crs = None,
+) -> None:
+    """Give each polygon's mean, total and exceedance probability from a saved fit, with intervals."""
+    with speaking(voice) as speaker:
+        from geobayes.cli import fitting
+        from geobayes.geo.layers import read_layer
+        from geobayes.models.loading import load
+        from geobayes.results.folder import Folder, timed
+
+        fit = load(saved)
+        folder = Folder.claim(output.out, ["results.gpkg", "areas.csv", "run.json"], overwrite=output.overwrite)
+        crs = fit._own_crs(crs)
+        bounded = fitting.wants_map(mapping) and (mapping.like is not None or mapping.mask is not None)
+        with timed(folder.seconds, "aggregating"):
+            result = fit.aggregate(
+                read_layer(areas, layer=areas_layer, crs=crs, what="areas"),
+                weights=weights,
+                covariates=pairs(mapping.covariate, "--covariate"),
+                exceedance=mapping.exceedance,
+                grid=fitting.make_grid(mapping, fit._survey, crs) if bounded else None,
+                resolution=None if bounded else mapping.resolution,
+                crs=crs,
+                **fitting.plain(compute),
+            )
+        folder.add_layers(fit, {"areas": result})
+        folder.write_table("areas.csv", result.drop(columns=result.geometry.name))
+        notes = {"fit": str(saved), "areas": str(areas), "weights": weights, "map": fitting.plain(mapping)}
+        folder.write_record(fit.record, speaker.notices, **notes)
+        speaker.done(folder.written)

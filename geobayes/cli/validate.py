@@ -1,0 +1,39 @@
+"""`geobayes validate`."""
+
+from typing import Annotated
+
+from geobayes.cli.options import Compute, Output, SavedFit, Voice, option
+from geobayes.cli.session import speaking
+
+
+def validate(
+    saved: SavedFit,
+    output: Output,
+    voice: Voice,
+    compute: Compute,
+    folds: Annotated[int, option("Validation", "K", "The number of folds. Default: 5.")] = 5,
+    blocks: Annotated[
+        str, option("Validation", "spatial|random", "Hold out blocks (default) or single sites.")
+    ] = "spatial",
+    seed: Annotated[int, option("Sampling", "N", "Decides the folds and the draws. Default: 0.")] = 0,
+    draws: Annotated[int, option("Sampling", "N", "Draws in each of a fold's two chains. Default: 500.")] = 500,
+    warmup: Annotated[int | None, option("Sampling", "N", "Tuning iterations per chain.")] = None,
+) -> None:
+    """Test a saved fit's model on sites that it has not seen, beside a regression with no map."""
+    with speaking(voice) as speaker:
+        from geobayes.cli.fitting import plain
+        from geobayes.models.loading import load
+        from geobayes.results.folder import Folder, timed
+
+        fit = load(saved)
+        folder = Folder.claim(
+            output.out, ["validation.csv", "results.gpkg", "report.html", "run.json"], overwrite=output.overwrite
+        )
+        with timed(folder.seconds, "validating"):
+            result = fit.validate(folds=folds, blocks=blocks, seed=seed, draws=draws, warmup=warmup, **plain(compute))
+        folder.write_table("validation.csv", result.scores)
+        folder.add_layers(fit, {"validation": result.sites})
+        settings = {"folds": folds, "blocks": result.blocks, "seed": seed, "draws": draws}
+        folder.write_record(fit.record, speaker.notices, fit=str(saved), validation=settings)
+        speaker.text(str(result))
+        speaker.done(folder.written)
