@@ -106,6 +106,9 @@ class Fitting:
     voice: Voice
     sampling: Chains
     compute: Compute
+    resume: Annotated[
+        bool, option("Output", None, "Go on with an interrupted fit from its checkpoint.", "--resume")
+    ] = False
 
 
 def pairs(items: list[str] | None, flag: str) -> dict[str, str]:

@@ -3,8 +3,9 @@
 import math
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -65,6 +66,14 @@ class Sampler(ABC, Generic[State]):
         """Return the per-site arrays, of which a thinned sample is kept."""
 
 
+class Journal(Protocol):
+    """Where runs are kept between blocks, so that they can be resumed."""
+
+    def recall(self, stream: int) -> "Run | None": ...
+
+    def keep(self, stream: int, run: "Run") -> None: ...
+
+
 @dataclass(frozen=True)
 class Sampling:
     """The user's sampling settings. None leaves a setting to the sampler."""
@@ -74,6 +83,7 @@ class Sampling:
     draws: int | None = None
     warmup: int | None = None
     resources: Resources = field(default_factory=Resources)
+    journal: Journal | None = None
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("chains", 1), ("draws", 10), ("warmup", 0)):
@@ -99,7 +109,7 @@ class _Chain:
 
 
 @dataclass
-class _Run:
+class Run:
     """All that is known of a run. `done` counts iterations per chain, warm-up included."""
 
     chains: list[_Chain]
@@ -119,10 +129,13 @@ def run_chains(sampler: Sampler[Any], sampling: Sampling, *, stream: int = 0) ->
     count = sampling.chains or sampler.chains
     chains = [_Chain(np.random.default_rng([sampling.seed, stream, index])) for index in range(count)]
     warmup = sampler.warmup if sampling.warmup is None else sampling.warmup
-    run = _Run(chains, warmup, sampling.draws or sampler.draws)
+    run = (sampling.journal and sampling.journal.recall(stream)) or Run(chains, warmup, sampling.draws or sampler.draws)
     with Executor(sampler, sampling.resources) as executor:
         while True:
-            _advance(run, executor, sampler.least_block)
+            for _ in _advance(run, executor, sampler.least_block):
+                if sampling.journal is not None:
+                    sampling.journal.keep(stream, run)
+                report("Warming up" if run.done <= run.warmup else "Sampling", run.done, run.warmup + run.target)
             parameters = _join(run.parameters)
             growth = 1.0 if sampling.draws or run.target >= MAX_DRAWS else _shortfall(parameters)
             if growth == 1.0:
@@ -130,7 +143,7 @@ def run_chains(sampler: Sampler[Any], sampling: Sampling, *, stream: int = 0) ->
             run.target = min(math.ceil(run.target * growth), MAX_DRAWS)
 
 
-def _advance(run: _Run, executor: Executor[Sampler[Any]], least: int) -> None:
+def _advance(run: Run, executor: Executor[Sampler[Any]], least: int) -> Iterator[None]:
     """Bring every chain to the target, in blocks short enough for progress to show and Ctrl-C to act."""
     size, total = 1, run.warmup + run.target
     while run.done < total:
@@ -142,7 +155,7 @@ def _advance(run: _Run, executor: Executor[Sampler[Any]], least: int) -> None:
         for kept, blocks in ((run.parameters, parameters), (run.latent, latent)):
             if blocks[0]:
                 kept.append({name: np.stack([block[name] for block in blocks]) for name in blocks[0]})
-        report("Warming up" if run.done <= run.warmup else "Sampling", run.done, total)
+        yield
         size = max(least, min(8 * size, int(size * _BLOCK_SECONDS / max(*seconds, 1e-4))))
 
 
@@ -174,7 +187,7 @@ def _join(blocks: list[dict[str, Floats]]) -> dict[str, Floats]:
     return blocks[0]
 
 
-def _thin(run: _Run) -> None:
+def _thin(run: Run) -> None:
     """Double the stride until the latent draws at the target will fit their budget."""
     if not run.latent:
         return

@@ -6,6 +6,7 @@ import secrets
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from importlib import metadata
+from pathlib import Path
 from typing import Any, ClassVar
 
 import geopandas as gpd
@@ -19,6 +20,7 @@ from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.geo.points import read_points
 from geobayes.geo.rasters import open_covariates
+from geobayes.models.checkpoint import Checkpoint, fingerprint
 from geobayes.models.intake import Response, check_survey, read_responses, take_in
 from geobayes.progress import Listener, report, showing
 from geobayes.results.contents import Contents
@@ -99,6 +101,7 @@ class Model(Description):
         sampler: str = "auto",
         jobs: int | None = None,
         progress: bool | Listener = True,
+        checkpoint: str | Path | None = None,
         **inputs: Any,
     ) -> Fit:
         """Fit the model to points, given as a GeoDataFrame or as a file that `read_points` reads.
@@ -106,11 +109,32 @@ class Model(Description):
         `covariates` maps formula variables that are not columns to rasters. `crs` is for inputs that have none.
         Without `draws` (per chain), sampling goes on until it has converged. The same `seed` gives the same
         numbers, whatever the number of processes (`jobs`). `progress` may be a function of (stage, done, total).
+        A long fit keeps its state in the file `checkpoint`; the same call then resumes it, and deletes it at the end.
         `inputs` are for `BufferRadii`: its `sources`, `roads` or `distances`.
         """
         sampling = make_sampling(seed, chains=chains, draws=draws, warmup=warmup, resources=Resources(jobs))
         with collecting() as notices, showing(progress):
-            return self._fit(self._take_in(data, covariates, crs, **inputs), sampling, sampler, notices)
+            survey = self._take_in(data, covariates, crs, **inputs)
+            if checkpoint is None:
+                return self._fit(survey, sampling, sampler, notices)
+            sampling, journal = self._resumable(
+                survey, sampling, sampler, Path(checkpoint), seed_given=seed is not None
+            )
+            fit = self._fit(survey, sampling, sampler, notices)
+            journal.remove()
+            return fit
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def _resumable(
+        self, survey: Survey, sampling: Sampling, sampler: str, path: Path, *, seed_given: bool
+    ) -> tuple[Sampling, Checkpoint]:
+        """Tie sampling to a checkpoint. One that exists already supplies the seed, if none was given."""
+        settings = [type(self).__name__, self._settings, sampler, sampling.chains, sampling.draws, sampling.warmup]
+        journal = Checkpoint(path, fingerprint(settings, survey.pack()), sampling.seed, seed_given=seed_given)
+        return dataclasses.replace(sampling, seed=journal.seed, journal=journal), journal
 
     def _take_in(self, data: Any, covariates: Covariates, crs: Any, **inputs: Any) -> Survey:
         if inputs:
@@ -138,7 +162,7 @@ class Model(Description):
                 notify(fault)
             record = {
                 "model": type(self).__name__,
-                "settings": {field.name: getattr(self, field.name) for field in dataclasses.fields(self)},
+                "settings": self._settings,
                 "versions": {"geobayes": __version__, "python": platform.python_version()}
                 | {name: metadata.version(name) for name in _LIBRARIES},
                 "seed": int(sampling.seed),

@@ -4,6 +4,7 @@ radius = low + (high - low) Phi(probit), and probit = trend_matrix trend + field
 t, `trend` is gamma and `field_sd` is tau.
 """
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +14,7 @@ from scipy import special
 
 from geobayes.core import linalg, metropolis
 from geobayes.core.arrays import Floats
-from geobayes.core.chains import Sampler
+from geobayes.core.chains import Cached, Sampler
 from geobayes.core.metropolis import Proposal, Stride
 from geobayes.core.priors import Prior
 from geobayes.core.regression import Scored
@@ -29,22 +30,22 @@ Fitted = tuple[Floats, Scored]
 
 
 @dataclass
-class State:
+class State(Cached):
     """`position` is (field sd, range) on their free scales, and `whitener` belongs to that range."""
 
     outcome: Outcome
     probits: Floats
     trend: Floats
     position: Floats
-    whitener: Whitener
     proposal: Proposal
     turn: Stride
+    whitener: Whitener = dataclasses.field(metadata={"cache": True})
 
 
 class SpatialSampler(Sampler[State]):
     """`trend_matrix` is (sites, terms), standardised; `to_user` takes the trend to the user's scale."""
 
-    warmup = 1000
+    warmup, least_block = 1000, 10
 
     def __init__(
         self,
@@ -84,9 +85,10 @@ class SpatialSampler(Sampler[State]):
         probits = level + 0.2 * whitener.colour(rng.standard_normal(len(self.trend_matrix)))
         outcome = problem.start(problem.buffers.at(self._radii(probits)), self._dispersion, rng)
         trend = np.linalg.lstsq(self.trend_matrix, probits)[0]
-        return State(outcome, probits, trend, position, whitener, Proposal.around(position, 0.5), Stride())
+        return State(outcome, probits, trend, position, Proposal.around(position, 0.5), Stride(), whitener)
 
     def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
+        state.whitener = state.whitener or self._whitener(state.position)
         matrix = self.problem.matrix(self._sweep(state, rng))
         scored = self.problem.update(state.outcome, matrix, rng, warmed)
         if rng.random() < 0.3:

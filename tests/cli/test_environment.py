@@ -1,0 +1,67 @@
+"""The places and conditions in which people run geobayes."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import geobayes as gb
+from tests.geo.raster_helpers import disk_full_at
+
+QUICK = ("--formula", "cases ~ rain", "--trials", "tested", "--draws", 50, "--warmup", 20, "--chains", 1)
+MAP = ("--resolution", 100, "--covariate", "rain=0")
+
+SCRIPT = """
+import multiprocessing, sys
+import geobayes as gb
+multiprocessing.set_start_method("spawn")
+print("started", flush=True)
+fit = gb.BridgeLogistic("cases ~ rain", trials="tested").fit(sys.argv[1], draws=20, warmup=20, jobs=2)
+fit.export(sys.argv[2], grid=gb.Grid.covering(fit.sites(), 2000), covariates={"rain": 0})
+print(gb.__file__)
+"""
+
+
+def test_an_unguarded_script_under_spawn_from_an_unwritable_install_in_an_accented_folder(survey, tmp_path):
+    home = tmp_path / "données d'enquête 2026"
+    install = shutil.copytree(Path(gb.__file__).parent, home / "geobayes", ignore=shutil.ignore_patterns("__pycache__"))
+    # Permissions do not stop root, so a file stands wherever a cache folder would go.
+    for folder in [install, *(path for path in install.rglob("*") if path.is_dir())]:
+        (folder / "__pycache__").touch()
+    (home / "script.py").write_text(SCRIPT)
+    survey.to_file(home / "mes points é.gpkg")
+    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(home / "script.py" / "none"))
+    command = [sys.executable, home / "script.py", home / "mes points é.gpkg", home / "résultats 1"]
+    done = subprocess.run(
+        command, capture_output=True, text=True, env=os.environ | nowhere, cwd=home, timeout=300, check=False
+    )
+    assert done.stdout.splitlines() == ["started", str(install / "__init__.py")], done.stderr
+    assert len(gb.load(home / "résultats 1").sites()) == 30
+    assert (home / "résultats 1/prevalence.tif").exists()
+
+
+@pytest.mark.parametrize("room", [500, 300_000])
+def test_a_full_disk_is_an_error_that_leaves_every_file_whole(cli, survey, tmp_path, room):
+    survey.to_file(tmp_path / "survey.gpkg")
+    command = ("prevalence", tmp_path / "survey.gpkg", *QUICK, "--out", tmp_path / "out", "--overwrite", "--quiet")
+    assert cli(*command, "--resolution", 2000, "--covariate", "rain=0")[0] == 0
+    before = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    with disk_full_at(room):
+        code, _, error = cli(*command, *MAP)
+    assert code == 2
+    assert "room" in error
+    after = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    assert after.keys() == before.keys()
+    assert after["prevalence.tif"] == before["prevalence.tif"]
+    assert (after["fit.nc"] == before["fit.nc"]) == (room == 500)
+    assert len(gb.load(tmp_path / "out").sites()) == 30
+
+
+def test_an_output_folder_that_cannot_be_made_is_found_before_sampling(cli, survey, tmp_path):
+    survey.to_file(tmp_path / "survey.gpkg")
+    code, _, error = cli("prevalence", tmp_path / "survey.gpkg", *QUICK, "--out", tmp_path / "survey.gpkg" / "out")
+    assert code == 2
+    assert "--out" in error
