@@ -11,6 +11,7 @@ from pyproj import CRS
 
 import geobayes as gb
 from tests import simulate
+from tests.checks import assert_same_posterior
 
 SHORT = {"seed": 1, "chains": 1, "draws": 20, "warmup": 0, "jobs": 1}
 X, Y = simulate.ORIGIN
@@ -89,13 +90,18 @@ def test_coincident_and_nearly_coincident_points_under_any_kernel(case, survey, 
     assert np.isfinite(fit.predict_raster(gb.Grid.covering(survey, 1000), covariates={"rain": 0}).to_array()).all()
 
 
-def test_the_crs_does_not_matter(case, survey):
+def test_the_crs_does_not_matter(case, survey, monkeypatch):
+    same = assert_same
+    if case.name == "rates":  # its basis has equal eigenvalues, so rounding changes the draws, though not their law
+        same = assert_same_posterior
+        monkeypatch.setitem(SHORT, "draws", 1000)
+        monkeypatch.setitem(SHORT, "warmup", 50)
     plain = case.fit(survey)
     feet = CRS("+proj=tmerc +lon_0=-14 +lat_0=13 +ellps=WGS84 +units=us-ft")
     for crs in (4326, 3857, feet):
         fit = case.fit(survey.to_crs(crs))
         assert fit.sites().crs == crs
-        assert_same(plain, fit)
+        same(plain, fit)
 
     def across_the_antimeridian(layer):
         degrees = layer.to_crs(4326).geometry
@@ -104,7 +110,7 @@ def test_the_crs_does_not_matter(case, survey):
     moved = across_the_antimeridian(survey)
     assert moved.geometry.x.min() < -179 < 179 < moved.geometry.x.max()
     fit = case.fit(moved, sources=across_the_antimeridian(simulate.sources()))
-    assert_same(plain, fit)
+    same(plain, fit)
     assert fit.predict_raster(gb.Grid.covering(moved, 2000), covariates={"rain": 0}).sizes["x"] < 15
 
 

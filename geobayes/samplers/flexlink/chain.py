@@ -36,7 +36,6 @@ class DenseSampler(Sampler[State]):
         self._centre, self._variance = mode.latent, mode.variance
         factor, precision = cast(DenseHessian, mode.hessian).factor, cast(DensePrior, at.prior).precision
         share, rotation = np.linalg.eigh(linalg.forward(factor, linalg.forward(factor, precision / mode.variance).T))
-        rotation *= np.copysign(1.0, rotation.sum(axis=0))  # rounding must not decide the signs
         self._share = np.maximum(share, 1e-300)
         self._basis = np.ascontiguousarray(linalg.backward(factor, rotation))
         self._origin = -(mode.latent @ factor) @ rotation  # where the prior is centred
