@@ -1,0 +1,34 @@
+"""Build the QGIS plugin's zip, with a wheel of geobayes inside: python plugins/build.py [FOLDER]."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
+
+PLUGIN = Path(__file__).resolve().parent / "geobayes_qgis"
+CHECKOUT = PLUGIN.parents[1]
+
+
+def build(folder: Path) -> Path:
+    """Write the zip into a folder and return its path. The plugin takes the wheel's version."""
+    with tempfile.TemporaryDirectory() as scratch:
+        pip = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", scratch, str(CHECKOUT)]
+        subprocess.run(pip, check=True)
+        (wheel,) = Path(scratch).glob("*.whl")
+        version = wheel.name.split("-")[1]
+        folder.mkdir(parents=True, exist_ok=True)
+        target = folder / f"{PLUGIN.name}-{version}.zip"
+        with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
+            for file in [*sorted(PLUGIN.glob("*.py")), PLUGIN / "icon.svg", CHECKOUT / "LICENSE", wheel]:
+                archive.write(file, f"{PLUGIN.name}/{file.name}")
+            metadata = (PLUGIN / "metadata.txt").read_text(encoding="utf-8")
+            archive.writestr(f"{PLUGIN.name}/metadata.txt", f"{metadata}version={version}\n")
+    return target
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=CHECKOUT / "dist", help="default: dist")
+    print(build(parser.parse_args().folder))

@@ -1,0 +1,197 @@
+"""One algorithm for each of the engine's verbs. A docstring is the help that the dialog shows."""
+
+from .groups import (
+    COVARIATES,
+    EXPOSURE,
+    FIT_FILES,
+    FITTING,
+    FOLDER,
+    MAPPING,
+    MAPS,
+    MISSING_CRS,
+    RECORD,
+    ROADS,
+    RUNNING,
+    SAVED_FIT,
+    SITES,
+    SURVEY,
+    TRIALS,
+)
+from .model import Responses
+from .options import POSITIONAL, UNSENT, Choice, Features, Field, Number, OutputFile, Switch, Text, Words
+from .outputs import Layer, Table
+from .verb import Verb
+
+
+class Prevalence(Verb):
+    """Maps how common something is, such as an infection, from yes/no results or from cases out of people examined.
+
+    Choose the survey and its result field. If a row counts the cases in a group, also choose the number examined.
+
+    For a map, give a cell size or a raster whose grid to copy. Every covariate then needs a raster or a fixed value:
+    a raster stands for the variable with its layer's name, and the table sets other names, bands and fixed values.
+
+    You get the prevalence at each site, from 0 to 1, with a 95% interval. The map's bands are the estimate, its
+    standard deviation, the 2.5%, 50% and 97.5% quantiles, and the probability of exceeding each threshold.
+
+    Read the log: it gives the covariates' effects, and warns if the fit has not converged. Choose a results folder
+    to keep the fit.
+    """
+
+    title = "Map prevalence"
+    section = "fit"
+    options = (
+        SURVEY,
+        Field("RESPONSE", "Result: yes/no, or number of cases", flag=UNSENT),
+        TRIALS,
+        COVARIATES,
+        *MAPPING,
+        *FITTING,
+        Choice("PROCESS", "Spatial process", options=["bridge", "gaussian"], advanced=True),
+        *FOLDER,
+    )
+    outputs = (SITES, *MAPS, *FIT_FILES)
+
+
+class Rates(Verb):
+    """Maps a rate, such as deaths per person or animals per hour of watching.
+
+    Choose poisson for counts, with the population, area or time that each count comes from; binomial for cases out of
+    a number examined; or gamma for amounts above zero. The shape of the link between covariates and rate is estimated
+    from the data.
+
+    You get the rate at each site with a 95% interval. For a map, give a cell size or a grid to copy, and a raster or
+    a fixed value for every covariate. Its first band is the estimate, and its second the standard deviation.
+    """
+
+    title = "Map a rate"
+    section = "fit"
+    options = (
+        SURVEY,
+        Field("RESPONSE", "Count or amount", flag=UNSENT, numeric=True),
+        Choice("FAMILY", "Kind of response", options=["poisson", "binomial", "gamma"], required=True),
+        EXPOSURE,
+        TRIALS,
+        COVARIATES,
+        *MAPPING,
+        *FITTING,
+        Words("LINK", "Link", advanced=True, tip="NAME or NAME:SHAPE. Several links or kernels make an ensemble."),
+        *FOLDER,
+    )
+    outputs = (SITES, *MAPS, *FIT_FILES)
+
+
+class Joint(Verb):
+    """Maps several responses together, so that each informs the others where it was not measured.
+
+    Put each response's field under its kind. The number examined applies to every yes/no response, and the
+    population, area or time to every count.
+
+    You get each response at each site with a 95% interval, and the log says how strongly they vary together. For a
+    map of each, give a cell size or a grid to copy, and a raster or a fixed value for every covariate.
+    """
+
+    title = "Map several responses jointly"
+    section = "fit"
+    options = (
+        SURVEY,
+        Responses("GAUSSIAN", "Measurements (Gaussian)", numeric=True),
+        Responses("BINOMIAL", "Yes/no results or cases (binomial)", "TRIALS"),
+        Responses("POISSON", "Counts (Poisson)", "EXPOSURE", numeric=True),
+        Responses("NEGATIVE_BINOMIAL", "Clumped counts (negative binomial)", "EXPOSURE", numeric=True),
+        Responses("GAMMA", "Amounts above zero (gamma)", numeric=True),
+        Field("TRIALS", TRIALS.label, flag=UNSENT, numeric=True),
+        Field("EXPOSURE", EXPOSURE.label, flag=UNSENT, numeric=True),
+        COVARIATES,
+        *MAPPING,
+        *FITTING,
+        Switch("SEPARATE", "Make the responses independent", advanced=True),
+        *FOLDER,
+    )
+    outputs = (SITES, *MAPS, *FIT_FILES)
+
+
+class Radii(Verb):
+    """Estimates how far clinics, wells or polluters reach, instead of assuming the radius of a buffer.
+
+    Choose the survey, its outcome and the sources, and give the farthest that a source could plausibly reach.
+    Distances are straight lines unless you give roads. The outcome is gaussian for measurements, binomial for yes/no
+    results or cases, and poisson or negative-binomial for counts.
+
+    You get each site's radius with a 95% interval, and its buffer. If the log says that the sources have no clear
+    effect, the radii tell you nothing.
+    """
+
+    title = "Estimate how far sources reach"
+    section = "fit"
+    options = (
+        SURVEY,
+        Field("RESPONSE", "Outcome", flag=UNSENT),
+        Choice(
+            "FAMILY", "Kind of outcome", options=["gaussian", "binomial", "poisson", "negative-binomial"], required=True
+        ),
+        TRIALS,
+        EXPOSURE,
+        COVARIATES,
+        Features("SOURCES", "Sources", required=True),
+        Number("MAX_RADIUS", "Largest radius (metres, or minutes of travel)", required=True),
+        Choice("RADIUS", "A radius for each site (spatial), or one for all (shared)", options=["spatial", "shared"]),
+        Choice(
+            "BUFFER",
+            "Exposure within the radius",
+            options=["count", "spherical", "presence"],
+            tip="count: the number of sources. spherical: nearer ones count for more. presence: whether there is any.",
+        ),
+        *ROADS,
+        *MAPPING,
+        *FITTING,
+        Number("MIN_RADIUS", "Smallest radius", advanced=True),
+        Text("RADIUS_FORMULA", "Covariates of the radius", advanced=True, tip="Such as ~ rural"),
+        Text("EFFECT_FORMULA", "Covariates of the sources' effect", advanced=True, tip="Such as ~ poor"),
+        *FOLDER,
+    )
+    outputs = (SITES, Layer("BUFFERS", "Buffers", "buffers"), *MAPS, *FIT_FILES)
+
+
+class Distances(Verb):
+    """Finds the distance or travel time by road from every origin to every destination.
+
+    Give the roads as a layer of lines or as an OpenStreetMap file. A route goes straight to the nearest road, along
+    the roads, and straight off again.
+
+    You get a table with a row for each pair. Its cost is in metres or minutes, and is empty if there is no route.
+    Choose id fields to join it to your layers; without them, features are numbered from 0.
+    """
+
+    title = "Distances by road"
+    section = "roads"
+    options = (
+        Features("ORIGINS", "Origins", flag=POSITIONAL, required=True),
+        Field("ORIGIN_ID", "Origins' id field", parent="ORIGINS"),
+        Features("DESTINATIONS", "Destinations", flag=POSITIONAL, required=True),
+        Field("DESTINATION_ID", "Destinations' id field", parent="DESTINATIONS"),
+        *ROADS,
+        Number("CUTOFF", "Keep only the pairs within (metres or minutes)"),
+        *MISSING_CRS,
+        *RUNNING,
+        OutputFile("OUTPUT", "Table of routes", flag="--out", required=True, fileFilter="CSV files (*.csv)"),
+    )
+    outputs = (Table("ROUTES", "Routes", "*.[cC][sS][vV]"),)
+
+
+class Predict(Verb):
+    """Predicts from a saved fit, at new points or over a map, without fitting again.
+
+    Choose the fit.nc in an earlier results folder. Then choose points, or give a cell size or a grid to copy.
+
+    Each covariate of the fit needs a field of the points, a raster or a fixed value. A raster stands for the variable
+    with its layer's name, and the table sets other names, bands and fixed values.
+    """
+
+    title = "Predict from a saved fit"
+    section = "use"
+    options = (SAVED_FIT, Features("POINTS", "Points to predict at", flag="--at"), *MAPPING, *FOLDER)
+    outputs = (Layer("PREDICTIONS", "Predictions", "predictions"), *MAPS, RECORD)
+
+
+VERBS = (Prevalence, Rates, Joint, Radii, Distances, Predict)

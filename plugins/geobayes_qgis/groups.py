@@ -1,0 +1,97 @@
+"""Parameters and outputs that several algorithms share. Their names are a promise: saved models use them."""
+
+from .model import CovariateTable, Formula, Rasters
+from .options import (
+    POSITIONAL,
+    UNSENT,
+    Choice,
+    Count,
+    Crs,
+    Extra,
+    Features,
+    Field,
+    File,
+    Lines,
+    Number,
+    OutputFolder,
+    Polygons,
+    Raster,
+    Switch,
+    Text,
+    Words,
+)
+from .outputs import Layer, Map, Maps, Output
+
+SURVEY = Features("INPUT", "Survey points", flag=POSITIONAL, required=True)
+SAVED_FIT = File("FIT", "Saved fit (fit.nc)", flag=POSITIONAL, required=True, fileFilter="Saved fits (*.nc)")
+TRIALS = Field("TRIALS", "Number examined, for counts of cases", numeric=True)
+EXPOSURE = Field("EXPOSURE", "Population, area or time at risk", numeric=True)
+COVARIATES = Field("COVARIATES", "Covariate fields", flag=UNSENT, allowMultiple=True)
+
+COVARIATE_SOURCES = (
+    Rasters(
+        "RASTERS",
+        "Covariate rasters",
+        flag=UNSENT,
+        tip="Each stands for the variable that has its layer's name, unless the table below gives it another.",
+    ),
+    CovariateTable(
+        "COVARIATE_TABLE",
+        "Covariate names, bands and fixed values",
+        flag="--covariate",
+        tip="A map needs a raster or a fixed value for every covariate. For example: rain | climate | 2, or age | 5.",
+    ),
+)
+GRID = (
+    Number("RESOLUTION", "Map: cell size in metres", tip="With no cell size and no grid to copy, no map is made."),
+    Polygons("MASK", "Map: area to cover", tip="Default: a box around the survey."),
+    Raster("LIKE", "Map: or copy the grid of this raster"),
+    Words("EXCEEDANCE", "Give the probability of exceeding", tip="Thresholds, separated by spaces: 0.2 0.5"),
+)
+MAPPING = (*COVARIATE_SOURCES, *GRID)
+ROADS = (
+    Lines("ROADS", "Roads"),
+    File(
+        "ROADS_FILE",
+        "Or an OpenStreetMap file",
+        flag="--roads",
+        fileFilter="OpenStreetMap (*.pbf *.osm *.bz2 *.gz)",
+    ),
+    Choice("MODE", "Way of travelling", options=["walk", "bike", "drive"]),
+    Choice("COST", "Measure routes by length (metres) or time (minutes)", options=["length", "time"]),
+    Number("JOIN_TOLERANCE", "Close gaps between roads up to (metres)", advanced=True, tip="Default: 0.01."),
+    Switch("JOIN_CROSSINGS", "Join roads wherever they cross", advanced=True),
+    Number("MAX_SNAP", "Farthest that a point may be from a road (metres)", advanced=True, tip="Default: 1000."),
+)
+FITTING = (
+    Formula(
+        "FORMULA",
+        "Formula, in place of the chosen fields",
+        advanced=True,
+        tip="Such as cases ~ age + log(rain). Begin with ~ to keep the chosen response. Put names with spaces in "
+        "backticks.",
+    ),
+    Words("KERNEL", "Kernel", advanced=True, tip="exponential (default), matern:1.5, power:1.5, spherical, gaussian."),
+    Text("APPROXIMATION", "Approximation", advanced=True, tip="auto (default), exact or vecchia:M."),
+    Words("PRIORS", "Priors", flag="--prior", advanced=True, tip="Separated by spaces: range=uniform:10,50000"),
+    Count("CHAINS", "Chains", advanced=True, minValue=1),
+    Count("DRAWS", "Draws per chain", advanced=True, minValue=1, tip="Default: until the fit has converged."),
+    Count("WARMUP", "Warm-up iterations per chain", advanced=True),
+    Count("SEED", "Random seed", advanced=True, tip="The same seed gives the same numbers."),
+)
+JOBS = Count("JOBS", "Processes to use", advanced=True, minValue=1, tip="Default: every core, for long work.")
+MISSING_CRS = (
+    Crs("CRS", "Coordinate system of layers that have none", advanced=True),
+    Switch("LOCAL", "Layers with no coordinate system are on a local plane", flag="--crs=local", advanced=True),
+)
+RUNNING = (
+    Extra("EXTRA", "Further options for the engine", flag=UNSENT, advanced=True, tip="As on the command line."),
+    Switch("OVERWRITE", "Replace the files of an earlier run"),
+    Switch("LOAD", "Add the results to the project", flag=UNSENT, defaultValue=True),
+)
+FOLDER = (JOBS, *MISSING_CRS, *RUNNING, OutputFolder("OUTPUT", "Results folder", flag="--out", required=True))
+
+SITES = Layer("SITES", "Sites", "sites")
+MAPS = (Map("MAP", "Map", "*.tif"), Maps("MAPS", "All maps", "*.tif"))
+RECORD = Output("RECORD", "Record of the run", "run.json")
+FIT_FILES = (Output("FIT", "Saved fit", "fit.nc"), Output("SUMMARY", "Parameter summary", "summary.csv"), RECORD)

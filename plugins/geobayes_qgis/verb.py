@@ -1,0 +1,94 @@
+"""An algorithm that runs one of the engine's verbs."""
+
+from __future__ import annotations
+
+import re
+import shutil
+import tempfile
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Iterator, Sequence
+
+from qgis.core import QgsProcessingContext, QgsProcessingException, QgsProcessingFeedback
+
+from . import engine
+from .algorithm import Algorithm
+from .job import Job
+from .options import POSITIONAL, Option
+from .outputs import Output, show
+
+_UNFINISHED = re.compile(r"\.draft-|\..*\.[0-9a-f]{12}\b")
+"""How the engine names a map's working folder, and any file until it is whole."""
+
+
+@contextmanager
+def _tidying(out: Path) -> Iterator[None]:
+    """Remove the unfinished files that an engine leaves in the folder `out`, or beside the file, if it is killed."""
+
+    def unfinished() -> set[Path]:
+        files = out.glob(".*") if out.is_dir() else out.parent.glob(".*")
+        own = "." if out.is_dir() else f".{out.stem[:40]}."
+        return {file for file in files if _UNFINISHED.match(file.name) and file.name.startswith(own)}
+
+    before = unfinished()
+    try:
+        yield
+    finally:
+        for file in unfinished() - before:
+            shutil.rmtree(file, ignore_errors=True)
+            with suppress(OSError):
+                file.unlink()
+
+
+class Verb(Algorithm):
+    """A subclass is named after its verb, and lists its `options` and `outputs`."""
+
+    options: Sequence[Option]
+    outputs: Sequence[Output]
+
+    def initAlgorithm(self, configuration: object = None) -> None:
+        for option in self.options:
+            self.addParameter(option.define())
+        for output in self.outputs:
+            self.addOutput(output.definition(output.name, output.label))
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> dict[str, Any]:
+        program = engine.find(feedback)
+        # Each reading of a temporary destination makes a new path, so it is read once.
+        out = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context)).absolute()
+        scratch = tempfile.mkdtemp(prefix="geobayes-")
+        try:
+            job = Job(self, {**parameters, "OUTPUT": str(out)}, context, feedback, Path(scratch))
+            arguments = self._arguments(job)
+            with _tidying(out):
+                files = engine.run(program, self.name(), arguments, feedback, scratch)
+        except QgsProcessingException as error:
+            raise QgsProcessingException(f"{error}{self._glossary(str(error))}") from None
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+        if job.get("Boolean", "LOAD"):
+            show(self.outputs, files, context)
+        return {"OUTPUT": str(out), **{output.name: output.value(files) for output in self.outputs}}
+
+    def _arguments(self, job: Job) -> list[str]:
+        flagged: list[str] = []
+        positional: list[str] = []
+        givers: dict[str, Option] = {}
+        for option in self.options:
+            words = option.arguments(job)
+            (positional if option.flag == POSITIONAL else flagged).extend(words)
+            flag = option.flag.partition("=")[0]
+            if words and flag.strip("-") and givers.setdefault(flag, option) is not option:
+                raise QgsProcessingException(f"Give either '{givers[flag].label}' or '{option.label}', not both.")
+        return [*flagged, "--", *positional]
+
+    def _glossary(self, message: str) -> str:
+        """Say which parameters stand for the flags that a message names."""
+        flags = re.findall(r"--[a-z][a-z-]*", message)
+        return "".join(
+            f"\nIn QGIS, {option.flag.replace('=', ' ')} is '{option.label}' ({option.name})."
+            for option in self.options
+            if option.flag.partition("=")[0] in flags
+        )

@@ -1,0 +1,85 @@
+"""Real QGIS, with the plugin unpacked from its built zip into a new profile."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from plugins.build import build
+
+
+@dataclass
+class Qgis:
+    root: Path
+    plugin: Path
+    engine = Path(sys.executable).with_name("geobayes")
+
+    @property
+    def profile(self):
+        return self.root / "profiles/default"
+
+    def start(self, command, env):
+        (self.root / "tmp").mkdir(exist_ok=True)
+        environment = {
+            **os.environ,
+            "PATH": "/usr/bin:/bin",  # QGIS takes its Python from here, and must not find the tests' own
+            "QT_QPA_PLATFORM": "offscreen",
+            "QGIS_CUSTOM_CONFIG_PATH": str(self.root),
+            "TMPDIR": str(self.root / "tmp"),
+            "GEOBAYES_ENGINE": str(self.engine),
+            **(env or {}),
+        }
+        return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=1800, check=False)
+
+    def process(self, *words, env=None, **parameters):
+        pairs = [
+            f"--{name}={item}"
+            for name, value in parameters.items()
+            for item in (value if isinstance(value, list) else [value])
+        ]
+        return self.start(["qgis_process.bin", *words, *pairs], env)
+
+    def run(self, algorithm, **parameters):
+        """Run an algorithm that must succeed, and return its outputs and log."""
+        done = self.process("run", f"geobayes:{algorithm}", "--json", **parameters)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return json.loads(done.stdout)
+
+    def refusal(self, algorithm, **parameters):
+        """Run an algorithm that must fail, and return what it said."""
+        done = self.process("run", f"geobayes:{algorithm}", **parameters)
+        assert done.returncode != 0
+        assert "Traceback" not in done.stdout + done.stderr
+        return done.stderr
+
+    def scenario(self, name, *arguments, env=None):
+        """Run a function of scenarios.py in QGIS's own Python, and return its result."""
+        script = Path(__file__).with_name("scenarios.py")
+        done = self.start(["/usr/bin/python3", script, self.plugin.parent, name, *arguments], env)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return json.loads(done.stdout.splitlines()[-1])
+
+
+@pytest.fixture(scope="session")
+def plugin_zip(tmp_path_factory):
+    if not shutil.which("qgis_process.bin"):
+        reason = "needs Debian's QGIS: apt-get install qgis python3-qgis qgis-providers"
+        (pytest.fail if os.environ.get("GEOBAYES_REQUIRE_ALL") else pytest.skip)(reason)
+    return build(tmp_path_factory.mktemp("zip"))
+
+
+@pytest.fixture
+def qgis(plugin_zip, tmp_path):
+    plugins = tmp_path / "qgis/profiles/default/python/plugins"
+    with zipfile.ZipFile(plugin_zip) as archive:
+        archive.extractall(plugins)
+    qgis = Qgis(tmp_path / "qgis", plugins / "geobayes_qgis")
+    (qgis.profile / "QGIS").mkdir()
+    (qgis.profile / "QGIS/QGIS3.ini").write_text("[PythonPlugins]\ngeobayes_qgis=true\n")
+    return qgis

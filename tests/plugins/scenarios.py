@@ -1,0 +1,105 @@
+"""What qgis_process cannot do, for QGIS's own Python: scenarios.py PLUGINS_FOLDER FUNCTION ARGUMENT..."""
+
+import json
+import os
+import sys
+import threading
+import time
+from pathlib import Path
+
+from qgis import core
+
+sys.path[:0] = [sys.argv[1], "/usr/share/qgis/python/plugins"]
+application = core.QgsApplication([], False)
+application.initQgis()
+
+import geobayes_qgis  # noqa: E402
+import processing  # noqa: E402
+from processing.core.Processing import Processing  # noqa: E402
+
+Processing.initialize()
+plugin = geobayes_qgis.classFactory(None)
+plugin.initProcessing()
+project = core.QgsProject.instance()
+QUICK = {"CHAINS": 1, "DRAWS": 50, "WARMUP": 50, "SEED": 0, "JOBS": 1}
+
+
+def names():
+    return {
+        algorithm.name(): [item.name() for item in (*algorithm.parameterDefinitions(), *algorithm.outputDefinitions())]
+        for algorithm in plugin.provider.algorithms()
+    }
+
+
+def selection(survey, raster, out):
+    """A filtered memory layer's selected features, and a raster of the project that has been assigned a CRS."""
+    layer = core.QgsVectorLayer(survey).materialize(core.QgsFeatureRequest())
+    layer.setSubsetString("zinc > 130")
+    layer.selectByExpression("zinc < 1500")
+    grid = core.QgsRasterLayer(raster, "my grid")
+    grid.setCrs(layer.crs())
+    project.addMapLayers([layer, grid])
+    parameters = {
+        "INPUT": core.QgsProcessingFeatureSourceDefinition(layer.id(), True),
+        "RESPONSE": "high zinc",
+        "COVARIATE_TABLE": ["river dist", "my grid", "1"],
+        "LIKE": grid,
+        "OUTPUT": out,
+    }
+    processing.runAndLoadResults("geobayes:prevalence", {**parameters, **QUICK})
+    return {layer.name(): layer.renderer().type() for layer in project.mapLayers().values()}
+
+
+def chain(survey, out):
+    """A model that fits, predicts from the fit, and passes the results to QGIS's own algorithms."""
+    source = core.QgsProcessingModelChildParameterSource
+    model = core.QgsProcessingModelAlgorithm("chain")
+    steps = {
+        "geobayes:prevalence": {"INPUT": survey, "RESPONSE": "high zinc", "LOAD": False, **QUICK},
+        "geobayes:predict": {
+            "FIT": ("geobayes:prevalence", "FIT"),
+            "POINTS": ("geobayes:prevalence", "SITES"),
+            "RESOLUTION": 500,
+        },
+        "native:rastersampling": {
+            "INPUT": ("geobayes:predict", "PREDICTIONS"),
+            "RASTERCOPY": ("geobayes:predict", "MAP"),
+        },
+        "native:savefeatures": {"INPUT": ("native:rastersampling", "OUTPUT")},
+    }
+    for name, values in steps.items():
+        step = core.QgsProcessingModelChildAlgorithm(name)
+        step.setChildId(name)
+        for key, value in values.items():
+            given = source.fromChildOutput(*value) if isinstance(value, tuple) else source.fromStaticValue(value)
+            step.addParameterSources(key, [given])
+        model.addChildAlgorithm(step)
+    result = core.QgsProcessingModelOutput("result")
+    result.setChildId(name)
+    result.setChildOutputName("OUTPUT")
+    model.childAlgorithm(name).setModelOutputs({"result": result})
+    model.updateDestinationParameters()
+    processing.run(model, {f"{name}:result": out})
+
+
+def cancel(survey, out):
+    """Press Cancel as soon as an unfinished map appears."""
+    feedback = core.QgsProcessingFeedback()
+
+    def press():
+        while not list(Path(out).glob(".draft-*/*")):
+            time.sleep(0.02)
+        time.sleep(1.5)
+        feedback.cancel()
+
+    threading.Thread(target=press, daemon=True).start()
+    parameters = {"INPUT": survey, "RESPONSE": "high zinc", "RESOLUTION": 2, "OUTPUT": out, **QUICK, "JOBS": 2}
+    try:
+        processing.run("geobayes:prevalence", parameters, feedback=feedback)
+    except core.QgsProcessingException as error:
+        return str(error)
+    return "finished"
+
+
+print(json.dumps(globals()[sys.argv[2]](*sys.argv[3:])), flush=True)
+os._exit(0)  # PyQGIS can crash while Python takes its objects apart
