@@ -29,18 +29,19 @@ def verdict(fit: "Fit") -> str:
     )
 
 
+def ratio_in_words(row: pd.Series) -> str:
+    """Give the exponential of a summary row's median and 95% interval."""
+    with np.errstate(over="ignore"):
+        return "{:#.4g} ({:#.4g} to {:#.4g})".format(*np.exp(row[["q50", "q025", "q975"]]))
+
+
 def odds_ratios(summary: pd.DataFrame) -> pd.DataFrame:
     """Return each term's median odds ratio and 95% interval: site-specific and, if any, population-averaged."""
     columns = {}
     for prefix, heading in (("coef:", "site-specific"), ("marginal:", "population-averaged")):
         rows = summary[summary.index.str.startswith(prefix)].drop(f"{prefix}Intercept", errors="ignore")
-        with np.errstate(over="ignore"):
-            ratios = np.exp(rows[["q50", "q025", "q975"]])
         if len(rows):
-            columns[heading] = {
-                name.removeprefix(prefix): "{:#.4g} ({:#.4g} to {:#.4g})".format(*row)
-                for name, row in ratios.iterrows()
-            }
+            columns[heading] = {name.removeprefix(prefix): ratio_in_words(row) for name, row in rows.iterrows()}
     return pd.DataFrame(columns)
 
 
@@ -54,18 +55,33 @@ def readable_summary(summary: pd.DataFrame) -> pd.DataFrame:
 
 def criteria_in_words(criteria: pd.Series) -> str:
     """Give WAIC and PSIS-LOO in a sentence, with a caution where they are unreliable."""
+    if np.isnan(criteria["looic"]):
+        return f"WAIC {criteria['waic']:.1f} (deviance scale; lower is better). PSIS-LOO needs more draws."
     text = f"WAIC {criteria['waic']:.1f}, PSIS-LOO {criteria['looic']:.1f} (deviance scale; lower is better)."
     if count := int(criteria["unreliable_rows"]):
         text += f" Both are doubtful here: {count} rows each weigh heavily on the fit (Pareto k above 0.7)."
     return text
 
 
+def distance_unit(fit: "Fit") -> str:
+    """Name the unit of straight-line distances."""
+    return "map units" if fit._survey.crs is None else "metres"
+
+
+def radius_unit(fit: "Fit") -> str:
+    """Name the unit of radii."""
+    measure = fit._contents.record.get("distances", "")
+    if measure == "supplied":
+        return "units of the supplied distances"
+    return "minutes" if measure.endswith("time") else distance_unit(fit)
+
+
 def narrate(fit: "Fit") -> str:
     """Return the text that printing a fit shows."""
     record, summary = fit.record, fit.summary()
     unit = "the data's own units" if record["crs"] == "local" else "metres"
-    if record.get("distances", "").endswith("time"):
-        unit += ", and radii in minutes"
+    if radius_unit(fit) != distance_unit(fit):
+        unit += f", and radii in {radius_unit(fit)}"
     parts = [
         f"{fit.model._title}\n{record['rows']['used']:,} rows at {record['sites']:,} sites. Distances are in {unit}.",
         readable_summary(summary).to_string(),

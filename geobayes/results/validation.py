@@ -17,6 +17,7 @@ from geobayes.progress import report, showing
 from geobayes.results.baseline import baseline
 from geobayes.results.description import Description
 from geobayes.results.posterior import summarise
+from geobayes.results.report.markup import fragment, validation_results
 from geobayes.results.scores import overall, score_rows
 from geobayes.results.statistics import attach
 from geobayes.results.surface import PREDICTION_DRAWS
@@ -51,6 +52,9 @@ class Validation:
                 f"and its 95% intervals hold {spatial['coverage']:.0%} of the observations."
             )
         return "\n\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return fragment(validation_results(self))
 
 
 def assign_folds(sites: Floats, folds: int, blocks: str, rng: np.random.Generator) -> Integers:
