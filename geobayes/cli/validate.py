@@ -23,7 +23,7 @@ def validate(
     with speaking(voice) as speaker:
         from geobayes.cli.fitting import plain
         from geobayes.models.loading import load
-        from geobayes.results.folder import Folder, timed
+        from geobayes.results.folder import Folder, maps_beside, timed
 
         fit = load(saved)
         folder = Folder.claim(
@@ -33,6 +33,7 @@ def validate(
             result = fit.validate(folds=folds, blocks=blocks, seed=seed, draws=draws, warmup=warmup, **plain(compute))
         folder.write_table("validation.csv", result.scores)
         folder.add_layers(fit, {"validation": result.sites})
+        folder.write_report(fit, speaker.notices, result, maps_beside(saved, fit))
         settings = {"folds": folds, "blocks": result.blocks, "seed": seed, "draws": draws}
         folder.write_record(fit.record, speaker.notices, fit=str(saved), validation=settings)
         speaker.text(str(result))

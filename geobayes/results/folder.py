@@ -14,12 +14,15 @@ import geopandas as gpd
 import pandas as pd
 
 from geobayes.core.executor import Resources
+from geobayes.core.pools import one_thread
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import refuse_existing, replacing, write_csv
 from geobayes.geo.geopackage import write_layers
 from geobayes.geo.geotiff import write_rasters
 from geobayes.results.description import Description
 from geobayes.results.maps import MapPlan, predict_tiles, raster_names
+from geobayes.results.report.page import report_page
+from geobayes.results.validation import Validation
 
 if TYPE_CHECKING:
     from geobayes.results.fit import Fit
@@ -35,7 +38,19 @@ def map_files(model: Description) -> list[str]:
 def fit_files(model: Description, *, mapped: bool) -> list[str]:
     """Name the files that a fit of this model writes."""
     tables = [f"{name}.csv" for name in model._tables]
-    return ["fit.nc", *tables, "results.gpkg", "run.json", *(map_files(model) if mapped else ())]
+    return ["fit.nc", *tables, "results.gpkg", "report.html", "run.json", *(map_files(model) if mapped else ())]
+
+
+def maps_beside(saved: Path, fit: "Fit") -> list[Path]:
+    """Find the maps in a saved fit's folder, if the `run.json` there says that they were made from this fit."""
+    folder, own = saved if saved.is_dir() else saved.parent, fit.record
+    paths = [folder / name for name in raster_names(fit.model._quantities)]
+    try:
+        run = json.loads((folder / "run.json").read_text(encoding="utf-8"))
+        same = run["seed"] == own["seed"] and run["seconds"]["sampling"] == own["seconds"]["sampling"]
+        return paths if same and all(path.name in run["files"] and path.exists() for path in paths) else []
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
 
 
 @contextmanager
@@ -104,6 +119,16 @@ class Folder:
         with timed(self.seconds, "writing"):
             names = gpd.list_layers(path).dropna()["name"] if path.exists() else []
             write_layers(path, {name: gpd.read_file(path, layer=name) for name in names} | dict(layers), _shown(fit))
+
+    def write_report(
+        self, fit: "Fit", notices: Sequence[str], validation: Validation | None = None, maps: Sequence[Path] = ()
+    ) -> None:
+        """Write `report.html`, which shows `maps`, or else the maps that this run has written."""
+        maps = maps or [path for path in self.written if path.suffix == ".tif"]
+        with timed(self.seconds, "reporting"), one_thread():
+            page = report_page(fit, notices, maps, validation)
+            with replacing(self.file("report.html")) as temporary:
+                temporary.write_text(page, encoding="utf-8", errors="replace")
 
     def write_record(self, record: Mapping[str, Any], notices: Sequence[str], **more: Any) -> None:
         """Write `run.json`: a fit's record, with this run's warnings, times and files."""
