@@ -1,5 +1,6 @@
 """`geobayes demo`."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -28,8 +29,8 @@ def demo(
         files = []
         for name in names:
             speaker.text(f"== {name}: {PARTS[name].__doc__}")
-            fit, mapping = PARTS[name](compute.jobs)
-            files += fit.export(out / name, overwrite=overwrite, jobs=compute.jobs, **mapping)
+            fit, mapping = PARTS[name](**asdict(compute))
+            files += fit.export(out / name, overwrite=overwrite, **asdict(compute), **mapping)
             speaker.text(str(fit))
         speaker.done(
             [file for file in files if file.suffix in (".tif", ".gpkg", ".html")],

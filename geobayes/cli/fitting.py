@@ -1,6 +1,7 @@
 """The steps that the verbs share. This imports the numerical libraries, so verbs import it late."""
 
 import dataclasses
+import os
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ import geopandas as gpd
 from geobayes.cli.options import Fitting, MapOptions, Source, pairs
 from geobayes.cli.session import Speaker
 from geobayes.core.executor import Resources
-from geobayes.errors import GeoBayesError
+from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.atomic import discard
 from geobayes.geo.grid import Grid, covering_in
 from geobayes.geo.layers import read_layer
 from geobayes.geo.points import read_points
@@ -69,6 +71,21 @@ def plain(options: Any) -> dict[str, Any]:
     }
 
 
+def _claim(model: Model, options: Fitting, *, mapped: bool) -> tuple[Folder, Path]:
+    """Claim the output folder, and name the checkpoint in it. A resumed run may replace what it wrote before."""
+    checkpoint, overwrite = options.output.out / "checkpoint.npz", options.output.overwrite
+    interrupted = os.path.lexists(checkpoint)
+    if interrupted and not (options.resume or overwrite):
+        raise GeoBayesError(
+            f"'{options.output.out}' holds an interrupted fit. Add --resume to go on, or --overwrite to start again."
+        )
+    if options.resume and not interrupted:
+        notify("There is no checkpoint to resume from, so the fit starts from the beginning.")
+    return Folder.claim(
+        options.output.out, fit_files(model, mapped=mapped), overwrite=overwrite or interrupted
+    ), checkpoint
+
+
 def fit_and_write(
     model: Model, data: Path, options: Fitting, speaker: Speaker, *, holdout: Path | None = None, **inputs: Any
 ) -> None:
@@ -80,7 +97,7 @@ def fit_and_write(
     sampling = make_sampling(
         chains.seed, chains=chains.chains, draws=chains.draws, warmup=chains.warmup, resources=resources
     )
-    folder = Folder.claim(options.output.out, fit_files(model, mapped=mapped), overwrite=options.output.overwrite)
+    folder, checkpoint = _claim(model, options, mapped=mapped)
     with timed(folder.seconds, "reading"):
         points = read_source(data, options.source)
         survey = model._take_in(points, pairs(mapping.covariate, "--covariate"), options.source.crs, **inputs)
@@ -100,6 +117,11 @@ def fit_and_write(
                 open_covariates(rasters, crs=crs_for_others(options.source, survey)),
                 None,
             )
+    if not options.resume:
+        discard(checkpoint)
+    sampling, journal = model._resumable(
+        survey, sampling, chains.sampler, checkpoint, seed_given=chains.seed is not None
+    )
     fit = model._fit(survey, sampling, chains.sampler, speaker.notices)
     folder.write_fit(fit, plan, resources)
     speaker.text(str(fit))
@@ -108,5 +130,7 @@ def fit_and_write(
         scores = fit.score(held, covariates=rasters, crs=options.source.crs)
         notes["holdout"] = scores.to_dict()
         speaker.text(f"Held-out log scores (higher is better)\n{scores.to_string(float_format='{:.1f}'.format)}")
+    folder.write_report(fit, speaker.notices)
     folder.write_record(fit.record, speaker.notices, **notes)
+    journal.remove()
     speaker.done(folder.written)

@@ -65,6 +65,7 @@ class Compute:
     """Where the work runs."""
 
     jobs: Annotated[int | None, option("Sampling", "N", "Processes to use. Default: every core, for long work.")] = None
+    scheduler: Annotated[str | None, option("Sampling", "ADDRESS", "Run on this Dask cluster instead.")] = None
 
 
 @dataclass(frozen=True)

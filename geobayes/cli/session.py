@@ -70,4 +70,6 @@ def speaking(voice: Voice) -> Iterator[Speaker]:
         except MemoryError:
             raise speaker.stop("Out of memory. Use --jobs 1, fewer --draws or a coarser --resolution.", 2) from None
         except KeyboardInterrupt:
-            raise speaker.stop("Stopped. Files already written are whole, and a long fit can go on with --resume.", 130) from None
+            raise speaker.stop(
+                "Stopped. Files already written are whole, and a long fit can go on with --resume.", 130
+            ) from None

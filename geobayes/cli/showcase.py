@@ -1,4 +1,4 @@
-"""The demo's parts. Each returns a fit and the options of its map; its docstring is shown to the user."""
+"""The demo's parts. Each is told where to run and returns a fit and the options of its map; its docstring is shown."""
 
 import math
 from itertools import pairwise
@@ -22,9 +22,9 @@ _BROAD_STREET = 8
 Part = tuple[Fit, dict[str, Any]]
 
 
-def prevalence(jobs: int | None) -> Part:
+def prevalence(**where: Any) -> Part:
     """Where does zinc in the topsoil of the Meuse flood plain exceed 500 mg/kg?"""  # noqa: D400
-    fit = BridgeLogistic("I(zinc > 500) ~ sqrt(dist)").fit(datasets.load("meuse"), seed=1, jobs=jobs)
+    fit = BridgeLogistic("I(zinc > 500) ~ sqrt(dist)").fit(datasets.load("meuse"), seed=1, **where)
     return fit, _meuse_map() | {"exceedance": 0.5}
 
 
@@ -33,23 +33,23 @@ def _meuse_map() -> dict[str, Any]:
     return {"grid": Grid.like(raster), "covariates": {"dist": raster}}
 
 
-def rates(jobs: int | None) -> Part:
+def rates(**where: Any) -> Part:
     """Where around Tokyo did more people of working age die in 1990 than expected?"""  # noqa: D400
     towns = datasets.load("tokyo")
-    fit = FlexibleLink("db2564 ~ 1", family="poisson", exposure="eb2564").fit(towns, seed=1, jobs=jobs)
+    fit = FlexibleLink("db2564 ~ 1", family="poisson", exposure="eb2564").fit(towns, seed=1, **where)
     return fit, {
         "grid": Grid.covering(gpd.GeoSeries([towns.buffer(7000).union_all()]), 500, crs="local"),
         "exceedance": 1,
     }
 
 
-def joint(jobs: int | None) -> Part:
+def joint(**where: Any) -> Part:
     """How do zinc and organic matter vary together over the Meuse flood plain?"""  # noqa: D400
     model = MixedType({"zinc": "gamma", "om": "gaussian"}, "~ sqrt(dist)")
-    return model.fit(datasets.load("meuse"), seed=1, jobs=jobs), _meuse_map()
+    return model.fit(datasets.load("meuse"), seed=1, **where), _meuse_map()
 
 
-def radii(jobs: int | None) -> Part:
+def radii(**where: Any) -> Part:
     """How far along the streets of Soho did the Broad Street pump spread cholera in 1854?"""  # noqa: D400
     path = datasets.path("snow", "snow_libpysal.gpkg")
     roads = RoadNetwork.read(path, layer="streets")
@@ -59,7 +59,7 @@ def radii(jobs: int | None) -> Part:
         "deaths ~ 1", family="negative-binomial", exposure="length", radius="shared", buffer="presence", max_radius=600
     )
     pump = read_points(path, layer="pumps").iloc[[_BROAD_STREET]]
-    return model.fit(pieces, sources=pump, roads=roads, seed=1, jobs=jobs), {}
+    return model.fit(pieces, sources=pump, roads=roads, seed=1, **where), {}
 
 
 def _street_pieces(streets: gpd.GeoSeries, addresses: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

@@ -15,7 +15,8 @@ import numpy as np
 from geobayes._version import __version__
 from geobayes.core.arrays import Floats
 from geobayes.core.chains import Sampling
-from geobayes.core.executor import Resources, one_thread
+from geobayes.core.executor import Resources
+from geobayes.core.pools import one_thread
 from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.geo.points import read_points
@@ -100,6 +101,7 @@ class Model(Description):
         warmup: int | None = None,
         sampler: str = "auto",
         jobs: int | None = None,
+        scheduler: Any = None,
         progress: bool | Listener = True,
         checkpoint: str | Path | None = None,
         **inputs: Any,
@@ -108,11 +110,12 @@ class Model(Description):
 
         `covariates` maps formula variables that are not columns to rasters. `crs` is for inputs that have none.
         Without `draws` (per chain), sampling goes on until it has converged. The same `seed` gives the same
-        numbers, whatever the number of processes (`jobs`). `progress` may be a function of (stage, done, total).
+        numbers, whatever the number of processes (`jobs`), and on a Dask `scheduler` (an address or a client) too.
+        `progress` may be a function of (stage, done, total).
         A long fit keeps its state in the file `checkpoint`; the same call then resumes it, and deletes it at the end.
         `inputs` are for `BufferRadii`: its `sources`, `roads` or `distances`.
         """
-        sampling = make_sampling(seed, chains=chains, draws=draws, warmup=warmup, resources=Resources(jobs))
+        sampling = make_sampling(seed, chains=chains, draws=draws, warmup=warmup, resources=Resources(jobs, scheduler))
         with collecting() as notices, showing(progress):
             survey = self._take_in(data, covariates, crs, **inputs)
             if checkpoint is None:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
@@ -20,7 +19,7 @@ from geobayes.progress import report
 from geobayes.results.maps import MapPlan
 from geobayes.results.statistics import as_columns, describe, statistic_names
 from geobayes.results.surface import Surface
-from geobayes.results.survey import Survey
+from geobayes.results.survey import Rows, Survey
 
 DEFAULT_CELLS = 40_000
 
@@ -64,26 +63,18 @@ def open_weights(opened: Mapping[str, Covariate], survey: Survey) -> Raster | No
     return weights
 
 
-@dataclass(frozen=True)
-class _Job:
-    surface: Surface
-    plan: MapPlan
-    weights: Raster | None
-
-
-def _aggregate_one(job: _Job, task: tuple[int, gpd.GeoSeries]) -> tuple[Floats, float, float]:
+def _aggregate_one(
+    shared: tuple[Surface, Sequence[float]], task: tuple[int, Rows | None, Floats, float]
+) -> tuple[Floats, float, float]:
     """Return the statistics of a polygon's mean (q, statistics), its weight, and the share of that with a value."""
-    index, polygon = task
-    pieces, whole = overlay(polygon, job.plan.grid, job.weights)
-    surface, counted = job.surface.jointly(index), 0.0
-    total = np.zeros((len(surface.names), surface.count))
-    if len(pieces.x):
-        for batch, draws in surface.draws(job.plan.rows_at(pieces.x, pieces.y)):
-            total += np.tensordot(pieces.weight[batch], draws, 1)
-            counted += pieces.weight[batch].sum()
+    (surface, thresholds), (index, rows, weight, whole) = shared, task
+    total, counted = np.zeros((len(surface.names), surface.count)), 0.0
+    for batch, draws in () if rows is None else surface.jointly(index).draws(rows):
+        total += np.tensordot(weight[batch], draws, 1)
+        counted += weight[batch].sum()
     if not counted:
-        return np.full((len(total), len(statistic_names(job.plan.thresholds))), np.nan), whole, 0.0
-    return describe(total / counted, job.plan.thresholds), whole, min(counted / whole, 1.0)
+        return np.full((len(total), len(statistic_names(thresholds))), np.nan), whole, 0.0
+    return describe(total / counted, thresholds), whole, min(counted / whole, 1.0)
 
 
 def aggregate(
@@ -93,11 +84,16 @@ def aggregate(
     thresholds: Sequence[float] = plan.thresholds
     table = np.full((count, len(surface.names), len(statistic_names(thresholds))), np.nan)
     whole, covered = np.zeros(count), np.zeros(count)
-    tasks = [(int(index), polygons.loc[[index]]) for index in polygons.index]
-    with Executor(_Job(surface, plan, weights), resources) as executor:
-        for done, ((index, _), result) in enumerate(zip(tasks, executor.map(_aggregate_one, tasks), strict=True)):
+
+    def cut(index: int) -> tuple[int, Rows | None, Floats, float]:
+        pieces, weight = overlay(polygons.loc[[index]], plan.grid, weights)
+        return index, plan.rows_at(pieces.x, pieces.y) if len(pieces.x) else None, pieces.weight, weight
+
+    present = polygons.index.tolist()
+    with Executor((surface, thresholds), resources) as executor:
+        for done, (index, result) in enumerate(zip(present, executor.map(_aggregate_one, present, cut), strict=True)):
             table[index], whole[index], covered[index] = result
-            report("Summing over areas", done + 1, len(tasks))
+            report("Summing over areas", done + 1, len(present))
     if (empty := covered == 0).any():
         notify(
             f"{empty.sum():,} areas have no shape, no population or no cell with every covariate: {name_rows(empty)}."

@@ -11,7 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from geobayes.core.chains import Sampling
-from geobayes.core.executor import Resources, one_thread
+from geobayes.core.executor import Resources
+from geobayes.core.pools import one_thread
 from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.atomic import refuse_existing
 from geobayes.geo.grid import Grid
@@ -26,6 +27,8 @@ from geobayes.results.contents import Contents
 from geobayes.results.description import Description
 from geobayes.results.folder import Folder, fit_files
 from geobayes.results.narrative import narrate
+from geobayes.results.plots import Plots
+from geobayes.results.report.page import notebook_display
 from geobayes.results.statistics import Thresholds
 from geobayes.results.storage import write_contents
 from geobayes.results.surface import PREDICTION_DRAWS, Surface
@@ -34,11 +37,12 @@ from geobayes.results.validation import Validation, validate
 Covariates = Mapping[str, Any] | None
 
 
-class Fit:
+class Fit(Plots):
     """A fitted model. It comes from a model's `fit` or from `load`; print it for a readable summary.
 
     Wherever a method takes `covariates`, that maps a formula variable to a raster file, to `(file, band)`,
-    to an `xarray.DataArray`, or to a constant. `crs` is for any of the method's inputs that has none.
+    to an `xarray.DataArray`, or to a constant. `crs` is for any of the method's inputs that has none. Long work runs in
+    `jobs` local processes, or on a Dask `scheduler`: an address or a `distributed.Client`.
     """
 
     def __init__(self, model: Description, contents: Contents) -> None:
@@ -70,6 +74,9 @@ class Fit:
 
     def __repr__(self) -> str:
         return f"<Fit: {self._model._title}; {'converged' if self.converged else 'not converged'}>"
+
+    def _repr_html_(self) -> str:
+        return notebook_display(self)
 
     @cached_property
     def _predictor(self) -> Surface:
@@ -172,6 +179,7 @@ class Fit:
         exceedance: Thresholds | None = None,
         crs: Any = None,
         jobs: int | None = None,
+        scheduler: Any = None,
         progress: bool | Listener = True,
     ) -> xr.Dataset:
         """Predict over a grid, in memory, with variables such as `prevalence_mean` and `prevalence_exceeds_0.3`.
@@ -179,7 +187,9 @@ class Fit:
         For a map that is too large for memory, or to get a GeoTIFF, use `export`.
         """
         with showing(progress):
-            return maps.map_in_memory(self._predictor, self._plan(grid, covariates, exceedance, crs), Resources(jobs))
+            return maps.map_in_memory(
+                self._predictor, self._plan(grid, covariates, exceedance, crs), Resources(jobs, scheduler)
+            )
 
     def aggregate(
         self,
@@ -192,6 +202,7 @@ class Fit:
         grid: Grid | None = None,
         crs: Any = None,
         jobs: int | None = None,
+        scheduler: Any = None,
         progress: bool | Listener = True,
     ) -> gpd.GeoDataFrame:
         """Return each polygon's mean, with intervals from joint draws. The result keeps their columns, index and CRS.
@@ -211,7 +222,8 @@ class Fit:
         plan = self._plan(grid or area_totals.default_grid(polygons, survey, resolution), covariates, exceedance, crs)
         with showing(progress):
             return statistics.attach(
-                layer, area_totals.aggregate(self._predictor, plan, polygons, len(layer), people, Resources(jobs))
+                layer,
+                area_totals.aggregate(self._predictor, plan, polygons, len(layer), people, Resources(jobs, scheduler)),
             )
 
     def validate(
@@ -223,6 +235,7 @@ class Fit:
         draws: int = 500,
         warmup: int | None = None,
         jobs: int | None = None,
+        scheduler: Any = None,
         progress: bool | Listener = True,
     ) -> Validation:
         """Fit the model again without each fold of sites, and score it there beside a regression with no map.
@@ -231,7 +244,9 @@ class Fit:
         Each fold runs two chains of `draws`.
         """
         with showing(progress):
-            return validate(self._model, self._survey, folds, blocks, Sampling(seed, 2, draws, warmup, Resources(jobs)))
+            return validate(
+                self._model, self._survey, folds, blocks, Sampling(seed, 2, draws, warmup, Resources(jobs, scheduler))
+            )
 
     def variogram(self) -> pd.DataFrame:
         """Return the residuals' semivariance by distance, and its 95% envelope under data simulated from the fit."""
@@ -253,13 +268,17 @@ class Fit:
         crs: Any = None,
         overwrite: bool = False,
         jobs: int | None = None,
+        scheduler: Any = None,
         progress: bool | Listener = True,
     ) -> list[Path]:
         """Write the files that the command line writes, with a map if there is a grid, and return their paths."""
         with collecting() as notices, showing(progress):
             out = Folder.claim(folder, fit_files(self._model, mapped=grid is not None), overwrite=overwrite)
             out.write_fit(
-                self, None if grid is None else self._plan(grid, covariates, exceedance, crs), Resources(jobs)
+                self,
+                None if grid is None else self._plan(grid, covariates, exceedance, crs),
+                Resources(jobs, scheduler),
             )
+            out.write_report(self, notices)
             out.write_record(self._contents.record, notices)
         return out.written

@@ -119,24 +119,23 @@ def _coordinate_columns(survey: Survey, names: Sequence[str]) -> dict[str, int]:
     return {name: axis for name in names for axis in (0, 1) if np.array_equal(survey.frame[name], own[:, axis])}
 
 
-def _predict_tile(shared: tuple[Surface, MapPlan], tile: Tile) -> Floats:
-    surface, plan = shared
-    inside, rows = plan.rows(tile)
-    bands = np.full((len(surface.names), len(plan.bands), *inside.shape), np.nan, dtype=np.float32)
+def _predict_tile(shared: tuple[Surface, Sequence[float], KDTree], task: tuple[Booleans, Rows]) -> Floats:
+    (surface, thresholds, sites), (inside, rows) = shared, task
+    bands = np.full((len(surface.names), len(statistic_names(thresholds)) + 1, *inside.shape), np.nan, np.float32)
     if inside.any():
-        table = tabulate(surface.draws(rows), len(rows.frame), len(surface.names), plan.thresholds)
+        table = tabulate(surface.draws(rows), len(rows.frame), len(surface.names), thresholds)
         bands[:, :-1, inside] = table.transpose(1, 2, 0)
         valued = np.isfinite(bands[0, 0])
-        bands[:, -1, valued] = plan.sites.query(rows.coordinates[valued[inside]])[0]
+        bands[:, -1, valued] = sites.query(rows.coordinates[valued[inside]])[0]
     return bands
 
 
 def predict_tiles(surface: Surface, plan: MapPlan, resources: Resources) -> Iterator[tuple[Tile, Floats]]:
-    """Yield each tile with its (quantities, bands, height, width)."""
+    """Yield each tile with its (quantities, bands, height, width). Covariates are read here, not by the workers."""
     every = list(tiles(plan.grid))
-    with Executor((surface, plan), resources) as executor:
+    with Executor((surface, plan.thresholds, plan.sites), resources, heavy=len(every) > 8) as executor:
         report("Mapping", 0, len(every))
-        for done, (tile, bands) in enumerate(zip(every, executor.map(_predict_tile, every), strict=True)):
+        for done, (tile, bands) in enumerate(zip(every, executor.map(_predict_tile, every, plan.rows), strict=True)):
             report("Mapping", done + 1, len(every))
             yield tile, bands
 

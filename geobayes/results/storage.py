@@ -20,17 +20,28 @@ _TABLE = "table_"
 
 def write_contents(path: Path, contents: Contents) -> None:
     """Write the file whole, or not at all."""
+    import h5netcdf
+    import h5py
+
     groups = contents.groups | {_TABLE + name: _encode(table) for name, table in contents.tables.items()}
-    root = xr.Dataset(attrs={"geobayes_format": FORMAT_VERSION, "record": json.dumps(contents.record)})
-    checksums = {
-        f"/{name}": {
-            key: {"fletcher32": True} for key, v in group.items() if v.dtype.kind in "fiu" and v.ndim and v.size
-        }
-        for name, group in groups.items()
-    }
-    # HDF5 does not survive a full disk, so it writes to memory and Python writes to the disk.
+    # HDF5 does not survive a full disk, so it writes to memory and Python writes to the disk. xarray's writer is not
+    # used: beside a Dask client it asks the cluster for a lock, and fails.
     buffer = io.BytesIO()
-    xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(buffer, engine="h5netcdf", encoding=checksums)
+    with h5netcdf.File(buffer, "w") as file:
+        file.attrs.update(geobayes_format=FORMAT_VERSION, record=json.dumps(contents.record))
+        for name, dataset in groups.items():
+            group = file.create_group(name)
+            group.dimensions = dict(dataset.sizes)
+            group.attrs.update(dataset.attrs)
+            for key, variable in dataset.variables.items():
+                values = variable.to_numpy()
+                if values.dtype.kind in "fiu":
+                    stored = group.create_variable(
+                        key, variable.dims, data=values, fletcher32=bool(values.ndim and values.size)
+                    )
+                else:
+                    stored = group.create_variable(key, variable.dims, h5py.string_dtype(), values.astype(object))
+                stored.attrs.update(variable.attrs)
     with replacing(path) as temporary:
         temporary.write_bytes(buffer.getbuffer())
 
