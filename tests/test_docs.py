@@ -1,0 +1,92 @@
+"""The references name everything that is public, and links lead somewhere."""
+
+import dataclasses
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+import typer
+
+import geobayes as gb
+from geobayes.cli.main import app
+
+ROOT = Path(__file__).parents[1]
+FOLDERS = ("benchmarks", "data", "docs", "geobayes", "plugins", "tests", "tutorials")
+PAGES = sorted([*ROOT.glob("*.md"), *(page for folder in FOLDERS for page in (ROOT / folder).rglob("*.md"))])
+COMMAND = typer.main.get_command(app)
+
+
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+
+
+def code_words(text):
+    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]+)`", text))))
+
+
+def arguments(function):
+    parameters = inspect.signature(function).parameters.values()
+    return {item.name for item in parameters if item.kind != item.VAR_KEYWORD} - {"self"}
+
+
+def public_words(item):
+    """The names of an object's arguments, fields and members, and of its members' arguments."""
+    if inspect.isfunction(item):
+        return arguments(item)
+    if inspect.ismodule(item):
+        members = item.__all__
+    elif inspect.isclass(item) and not issubclass(item, Exception):
+        fields = dataclasses.fields(item) if dataclasses.is_dataclass(item) else ()
+        members = [*dir(item), *(field.name for field in fields)]
+    else:
+        return set()
+    names = {name for name in members if not name.startswith("_")}
+    routines = filter(inspect.isroutine, (getattr(item, name, None) for name in names))
+    return names.union(*map(arguments, routines))
+
+
+def flags(command):
+    return {flag for option in command.params for flag in option.opts if flag.startswith("--")}
+
+
+def links(page):
+    targets = re.findall(r"\]\(([^)\s]+)\)", re.sub(r"`[^`\n]*`", "", prose(page)))
+    return [target for target in targets if not re.match(r"\w+:", target)]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", prose(page), flags=re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("name", gb.__all__)
+def test_the_python_reference_has_every_public_name(name):
+    assert {name, *public_words(getattr(gb, name))} - code_words(prose(ROOT / "docs/python.md")) == set()
+
+
+@pytest.mark.parametrize("verb", COMMAND.commands)
+def test_each_option_is_under_its_verb_or_shared(verb):
+    sections = dict(part.split("\n", 1) for part in prose(ROOT / "docs/command-line.md").split("\n## "))
+    assert flags(COMMAND.commands[verb]) - code_words(sections[verb] + sections["Shared options"]) == set()
+
+
+def test_the_command_line_reference_has_exactly_the_real_options():
+    named = {word for word in code_words(prose(ROOT / "docs/command-line.md")) if word.startswith("--")}
+    assert named == {"--help"}.union(*map(flags, [COMMAND, *COMMAND.commands.values()]))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_relative_links_resolve(page):
+    broken = []
+    for link in links(page):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and target.suffix == ".md" and anchor not in anchors(target)):
+            broken.append(link)
+    assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    pages = {page.relative_to(ROOT).as_posix() for page in PAGES if page.parent.name in ("docs", "tutorials")}
+    assert pages - set(links(ROOT / "README.md")) == set()

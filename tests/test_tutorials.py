@@ -1,0 +1,92 @@
+"""Run the Python in the README and the tutorials, and check what the pages say of the results.
+
+Chains are cut short, so the bounds allow for the Monte Carlo error of a few dozen effective draws.
+"""
+
+import math
+import re
+from pathlib import Path
+from types import SimpleNamespace
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+import rasterio
+
+from geobayes.core import executor
+from geobayes.core.chains import Sampling
+from geobayes.samplers.flexlink import estimation
+
+ROOT = Path(__file__).parents[1]
+SHORT = {"chains": 2, "draws": 120, "warmup": 120, "resources": executor.Resources(jobs=1)}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Run a page's blocks in an empty folder, with short chains in one process, and return its variables."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Sampling, "__post_init__", lambda sampling: vars(sampling).update(SHORT))
+    monkeypatch.setattr(executor, "_PATIENCE", math.inf)
+    monkeypatch.setattr(estimation, "_DRAWS", 300)
+    monkeypatch.setattr(estimation, "_ROUNDS", 1)
+
+    def run_page(name):
+        code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / name).read_text(encoding="utf-8"), re.DOTALL))
+        variables = {}
+        exec(compile(code, f"<{name}>", "exec"), variables)
+        for picture in re.findall(r'savefig\("(.+?)"\)', code):
+            assert Path(picture).read_bytes().startswith(b"\x89PNG")
+        return SimpleNamespace(**variables)
+
+    return run_page
+
+
+def test_the_readme_maps_zinc_along_the_river(run):
+    page = run("README.md")
+    with rasterio.open("results/prevalence.tif") as result, rasterio.open(page.raster) as covariates:
+        chance, distance = result.read(1, masked=True), covariates.read(1)
+    assert chance.count() == 3103
+    assert chance[distance < 0.02].mean() > 0.8
+    assert chance[distance > 0.5].mean() < 0.05
+    assert "converged" in Path("results/report.html").read_text(encoding="utf-8")
+
+
+def test_prevalence(run):
+    page = run("tutorials/prevalence.md")
+    assert page.fit.summary().loc["coef:sqrt(dist)", "q50"] == pytest.approx(-13, abs=2)
+    assert (page.polluted, page.clean) == pytest.approx((450, 1900), rel=0.2)
+    assert page.shares["prevalence_mean"].to_dict() == pytest.approx({"south": 0.30, "north": 0.25}, abs=0.03)
+    assert page.check.scores["auc"].tolist() == pytest.approx([0.92, 0.92], abs=0.03)
+    pd.testing.assert_frame_equal(page.again.summary(), page.fit.summary())
+
+
+def test_rates(run):
+    page = run("tutorials/rates.md")
+    assert page.fit.summary().loc["range", "mean"] == pytest.approx(13_000, abs=4000)
+    assert page.ratios["rate_mean"].agg(["min", "max"]).tolist() == pytest.approx([0.75, 1.4], abs=0.06)
+    assert (page.ratios["raw"] > 1).sum() == 104
+    assert len(page.high) == pytest.approx(20, abs=6)
+    assert page.effects["q50"].tolist() == pytest.approx([0.91, 0.95, 1.08, 1.03], abs=0.015)
+    pd.testing.assert_frame_equal(page.again.summary(), page.census.summary())
+
+
+def test_joint(run):
+    page = run("tutorials/joint.md")
+    correlation = page.fit.summary().loc["corr:zinc:om"]
+    assert correlation["q50"] == pytest.approx(0.55, abs=0.1)
+    assert correlation["q025"] > 0
+    assert page.gaps["om_mean"].tolist() == pytest.approx([2, 3], abs=1)
+    whole = page.whole.iloc[0]
+    assert whole["zinc_mean"] == pytest.approx(400, abs=20)
+    assert whole["zinc_q975"] < page.soil["zinc"].mean()
+
+
+def test_radii(run):
+    page = run("tutorials/radii.md")
+    assert page.pieces["deaths"].sum() == page.addresses["deaths"].sum()
+    assert page.fit.summary().loc["radius", "q50"] == pytest.approx(260, abs=5)
+    assert page.fit.summary().loc["effect:Intercept", "q50"] == pytest.approx(3.15, abs=0.15)
+    assert page.circle.summary().loc["radius", "q50"] == pytest.approx(240, abs=5)
+    loser = page.ranking.loc["straight line"]
+    assert 0 < -loser["difference"] < 2 * loser["difference_se"]
+    assert len(gpd.read_file("cholera/results.gpkg", layer="buffers")) == len(page.pieces)
