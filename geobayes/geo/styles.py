@@ -27,7 +27,7 @@ RAMP: tuple[str, ...] = (
 )
 """Evenly spaced stops of viridis, from low to high, which read alike with colour blindness and in grey."""
 
-_GREY, _OUTLINE = "#b0b0b0", "#303030"
+_GREY, _OUTLINE, _WHITE = "#b0b0b0", "#303030", "#ffffff"
 _MIDDLE = RAMP[len(RAMP) // 2]
 _CLASSES = 5
 _TAIL = 0.02
@@ -175,7 +175,7 @@ def _add_symbol(symbols: Element, name: str, kind: str, colour: str, overlapping
     if kind == "Point":
         shape, painter = "marker", "SimpleMarker"
         options = {"name": "circle", "size": "2.4", "color": _rgba(colour)}
-        options |= {"outline_color": _rgba(_OUTLINE), "outline_width": "0.15"}
+        options |= {"outline_color": _rgba(_WHITE), "outline_width": "0.15"}  # shows dark points on dark cells
     elif kind == "LineString":
         shape, painter = "line", "SimpleLine"
         options = {"line_color": _rgba(colour, 110 if overlapping else 255), "line_width": "0.5"}

@@ -84,6 +84,11 @@ def test_the_first_column_that_can_be_shown_is_shown():
     assert renderer(frame, ["text", "MEAN"]).get("type") == "singleSymbol"
 
 
+def test_points_have_a_white_outline():
+    outlines = renderer(points([1, 2]), ["mean"]).iterfind(".//Option[@name='outline_color']")
+    assert [each.get("value") for each in outlines] == ["255,255,255,255"] * 2
+
+
 def test_a_raster_ramp_follows_all_tiles_and_not_the_extremes():
     style = RasterStyle()
     for part in np.split(np.linspace(0, 1, 500_000), 10):
