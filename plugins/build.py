@@ -1,4 +1,4 @@
-"""Build the QGIS plugin's zip, with a wheel of geobayes inside: python plugins/build.py [FOLDER]."""
+"""Build the QGIS plugin's zip, with a wheel and sample data inside: python plugins/build.py [FOLDER]."""
 
 import argparse
 import subprocess
@@ -23,6 +23,9 @@ def build(folder: Path) -> Path:
         with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
             for file in [*sorted(PLUGIN.glob("*.py")), PLUGIN / "icon.svg", CHECKOUT / "LICENSE", wheel]:
                 archive.write(file, f"{PLUGIN.name}/{file.name}")
+            for name in ("meuse/meuse.csv", "meuse/meuse_grid.tif", "meuse/meuse_area.gpkg"):  # for the tutorial
+                archive.write(CHECKOUT / "data" / name, f"{PLUGIN.name}/{name}")
+            archive.write(CHECKOUT / "data/README.md", f"{PLUGIN.name}/meuse/CREDITS.md")
             metadata = (PLUGIN / "metadata.txt").read_text(encoding="utf-8")
             archive.writestr(f"{PLUGIN.name}/metadata.txt", f"{metadata}version={version}\n")
     return target

@@ -1,15 +1,20 @@
 """One algorithm for each of the engine's verbs. A docstring is the help that the dialog shows."""
 
 from .groups import (
+    COVARIATE_SOURCES,
     COVARIATES,
+    EXCEEDANCE,
     EXPOSURE,
     FIT_FILES,
     FITTING,
     FOLDER,
+    JOBS,
     MAPPING,
     MAPS,
     MISSING_CRS,
     RECORD,
+    REPORT,
+    RESULTS,
     ROADS,
     RUNNING,
     SAVED_FIT,
@@ -18,8 +23,22 @@ from .groups import (
     TRIALS,
 )
 from .model import Responses
-from .options import POSITIONAL, UNSENT, Choice, Features, Field, Number, OutputFile, Switch, Text, Words
-from .outputs import Layer, Table
+from .options import (
+    POSITIONAL,
+    UNSENT,
+    Choice,
+    Count,
+    Features,
+    Field,
+    Number,
+    OutputFile,
+    Polygons,
+    Raster,
+    Switch,
+    Text,
+    Words,
+)
+from .outputs import Layer, Output, Table
 from .verb import Verb
 
 
@@ -194,4 +213,66 @@ class Predict(Verb):
     outputs = (Layer("PREDICTIONS", "Predictions", "predictions"), *MAPS, RECORD)
 
 
-VERBS = (Prevalence, Rates, Joint, Radii, Distances, Predict)
+class Aggregate(Verb):
+    """Gives each district, or any other polygon, its average from a saved fit, with a 95% interval.
+
+    Choose the fit.nc in an earlier results folder, and the areas. Each covariate of the fit needs a raster or a fixed
+    value, as for a map.
+
+    With a raster of people per cell, the average is over people instead of land, and you also get each area's
+    population and expected cases. With a threshold, you get the probability that the area's average is above it.
+
+    Check the column 'covered': below 1, part of the area could not be mapped and is taken to be like the rest. Do not
+    add up the intervals of several areas; dissolve the areas and run this again.
+    """
+
+    title = "Figures for areas"
+    section = "use"
+    options = (
+        SAVED_FIT,
+        Polygons("AREAS", "Areas", required=True),
+        Raster("WEIGHTS", "People per cell", tip="Counts, not densities, on any grid. Default: weigh by area."),
+        *COVARIATE_SOURCES,
+        Number("RESOLUTION", "Cell size in metres", tip="Default: about 40,000 cells over all the areas."),
+        Polygons("MASK", "Use only the cells within", tip="Needs a cell size."),
+        Raster("LIKE", "Or use the cells of this raster"),
+        EXCEEDANCE,
+        *FOLDER,
+    )
+    outputs = (Layer("FIGURES", "Areas", "areas"), Output("TABLE", "Table of areas", "areas.csv"), RECORD)
+
+
+class Validate(Verb):
+    """Tests how well a saved fit's model predicts places that it has not seen.
+
+    Choose the fit.nc in an earlier results folder. The sites are split into groups, and each group is predicted by a
+    model fitted to the others. Hide spatial blocks to test prediction into gaps, or random sites to test it near
+    your data.
+
+    You get scores for the model and for a regression on the same covariates alone. If the model's log_score is
+    higher, it predicts better. Its pit_coverage should be near 0.95; much less means that its intervals are too
+    narrow. The layer shows where predictions were poor, and the report puts it all on one page.
+    """
+
+    title = "Validate a fit"
+    section = "use"
+    options = (
+        SAVED_FIT,
+        Choice("BLOCKS", "Hide blocks of sites (spatial), or single sites (random)", options=["spatial", "random"]),
+        Count("FOLDS", "Number of groups", minValue=2, tip="Default: 5."),
+        Count("DRAWS", "Draws in each of a group's two chains", advanced=True, minValue=1, tip="Default: 500."),
+        Count("WARMUP", "Warm-up iterations per chain", advanced=True),
+        Count("SEED", "Random seed", advanced=True, tip="Decides the groups and the draws. Default: 0."),
+        JOBS,
+        *RUNNING,
+        RESULTS,
+    )
+    outputs = (
+        Layer("VALIDATION", "Validation", "validation"),
+        Table("SCORES", "Scores", "validation.csv"),
+        REPORT,
+        RECORD,
+    )
+
+
+VERBS = (Prevalence, Rates, Joint, Radii, Distances, Predict, Aggregate, Validate)

@@ -20,7 +20,7 @@ from .options import (
     Text,
     Words,
 )
-from .outputs import Layer, Map, Maps, Output
+from .outputs import Layer, Map, Maps, Output, Page
 
 SURVEY = Features("INPUT", "Survey points", flag=POSITIONAL, required=True)
 SAVED_FIT = File("FIT", "Saved fit (fit.nc)", flag=POSITIONAL, required=True, fileFilter="Saved fits (*.nc)")
@@ -42,13 +42,13 @@ COVARIATE_SOURCES = (
         tip="A map needs a raster or a fixed value for every covariate. For example: rain | climate | 2, or age | 5.",
     ),
 )
+EXCEEDANCE = Words("EXCEEDANCE", "Give the probability of exceeding", tip="Thresholds, separated by spaces: 0.2 0.5")
 GRID = (
     Number("RESOLUTION", "Map: cell size in metres", tip="With no cell size and no grid to copy, no map is made."),
     Polygons("MASK", "Map: area to cover", tip="Default: a box around the survey."),
     Raster("LIKE", "Map: or copy the grid of this raster"),
-    Words("EXCEEDANCE", "Give the probability of exceeding", tip="Thresholds, separated by spaces: 0.2 0.5"),
 )
-MAPPING = (*COVARIATE_SOURCES, *GRID)
+MAPPING = (*COVARIATE_SOURCES, *GRID, EXCEEDANCE)
 ROADS = (
     Lines("ROADS", "Roads"),
     File(
@@ -89,9 +89,16 @@ RUNNING = (
     Switch("OVERWRITE", "Replace the files of an earlier run"),
     Switch("LOAD", "Add the results to the project", flag=UNSENT, defaultValue=True),
 )
-FOLDER = (JOBS, *MISSING_CRS, *RUNNING, OutputFolder("OUTPUT", "Results folder", flag="--out", required=True))
+RESULTS = OutputFolder("OUTPUT", "Results folder", flag="--out", required=True)
+FOLDER = (JOBS, *MISSING_CRS, *RUNNING, RESULTS)
 
 SITES = Layer("SITES", "Sites", "sites")
 MAPS = (Map("MAP", "Map", "*.tif"), Maps("MAPS", "All maps", "*.tif"))
 RECORD = Output("RECORD", "Record of the run", "run.json")
-FIT_FILES = (Output("FIT", "Saved fit", "fit.nc"), Output("SUMMARY", "Parameter summary", "summary.csv"), RECORD)
+REPORT = Page("REPORT", "Report", "report.html")
+FIT_FILES = (
+    Output("FIT", "Saved fit", "fit.nc"),
+    Output("SUMMARY", "Parameter summary", "summary.csv"),
+    REPORT,
+    RECORD,
+)

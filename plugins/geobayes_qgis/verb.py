@@ -40,6 +40,27 @@ def _tidying(out: Path) -> Iterator[None]:
                 file.unlink()
 
 
+@contextmanager
+def _dropping_checkpoint(out: Path, feedback: QgsProcessingFeedback, resumed: bool) -> Iterator[None]:
+    """After Cancel, remove a checkpoint that this run made. One that it resumed from stays, as all do after a crash."""
+    checkpoint = out / "checkpoint.npz"
+
+    def written() -> int | None:
+        try:
+            return checkpoint.stat().st_mtime_ns
+        except OSError:
+            return None
+
+    before = written()
+    try:
+        yield
+    finally:
+        inherited = before is not None and (resumed or written() == before)
+        if feedback.isCanceled() and not inherited:
+            with suppress(OSError):
+                checkpoint.unlink()
+
+
 class Verb(Algorithm):
     """A subclass is named after its verb, and lists its `options` and `outputs`."""
 
@@ -62,7 +83,7 @@ class Verb(Algorithm):
         try:
             job = Job(self, {**parameters, "OUTPUT": str(out)}, context, feedback, Path(scratch))
             arguments = self._arguments(job)
-            with _tidying(out):
+            with _tidying(out), _dropping_checkpoint(out, feedback, "--resume" in arguments):
                 files = engine.run(program, self.name(), arguments, feedback, scratch)
         except QgsProcessingException as error:
             raise QgsProcessingException(f"{error}{self._glossary(str(error))}") from None

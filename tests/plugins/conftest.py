@@ -47,7 +47,11 @@ class Qgis:
 
     def run(self, algorithm, **parameters):
         """Run an algorithm that must succeed, and return its outputs and log."""
-        done = self.process("run", f"geobayes:{algorithm}", "--json", **parameters)
+        return self.results("run", f"geobayes:{algorithm}", **parameters)
+
+    def results(self, *words, **parameters):
+        """Do the same for a command line."""
+        done = self.process(*words[:2], "--json", *words[2:], **parameters)
         assert done.returncode == 0, done.stdout + done.stderr
         return json.loads(done.stdout)
 

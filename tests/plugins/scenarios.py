@@ -7,7 +7,7 @@ import threading
 import time
 from pathlib import Path
 
-from qgis import core
+from qgis import analysis, core
 
 sys.path[:0] = [sys.argv[1], "/usr/share/qgis/python/plugins"]
 application = core.QgsApplication([], False)
@@ -15,20 +15,33 @@ application.initQgis()
 
 import geobayes_qgis  # noqa: E402
 import processing  # noqa: E402
-from processing.core.Processing import Processing  # noqa: E402
+from processing.core.ProcessingConfig import ProcessingConfig  # noqa: E402
 
-Processing.initialize()
+ProcessingConfig.initialize()
+native = analysis.QgsNativeAlgorithms()  # the other providers are slow to load
+application.processingRegistry().addProvider(native)
 plugin = geobayes_qgis.classFactory(None)
 plugin.initProcessing()
 project = core.QgsProject.instance()
 QUICK = {"CHAINS": 1, "DRAWS": 50, "WARMUP": 50, "SEED": 0, "JOBS": 1}
 
 
-def names():
-    return {
+def outcome(algorithm, parameters, feedback=None):
+    try:
+        processing.run(f"geobayes:{algorithm}", parameters, feedback=feedback)
+    except core.QgsProcessingException as error:
+        return str(error).strip()
+    return "finished"
+
+
+def without_engine(fit, python):
+    """Every algorithm's names, and what is said on using one and on installing with the given Python."""
+    names = {
         algorithm.name(): [item.name() for item in (*algorithm.parameterDefinitions(), *algorithm.outputDefinitions())]
         for algorithm in plugin.provider.algorithms()
     }
+    using = outcome("validate", {"FIT": fit, "OUTPUT": "TEMPORARY_OUTPUT"})
+    return names, using, outcome("install", {"PYTHON": python})
 
 
 def selection(survey, raster, out):
@@ -42,7 +55,8 @@ def selection(survey, raster, out):
     parameters = {
         "INPUT": core.QgsProcessingFeatureSourceDefinition(layer.id(), True),
         "RESPONSE": "high zinc",
-        "COVARIATE_TABLE": ["river dist", "my grid", "1"],
+        "COVARIATES": ["river dist", "-elev"],
+        "COVARIATE_TABLE": ["river dist", "my grid", "1", "-elev", "8", ""],
         "LIKE": grid,
         "OUTPUT": out,
     }
@@ -83,22 +97,33 @@ def chain(survey, out):
 
 
 def cancel(survey, out):
-    """Press Cancel as soon as an unfinished map appears."""
-    feedback = core.QgsProcessingFeedback()
+    """Press Cancel as soon as an unfinished map appears. Also say whether there was a checkpoint then."""
+    feedback, seen = core.QgsProcessingFeedback(), []
 
     def press():
         while not list(Path(out).glob(".draft-*/*")):
             time.sleep(0.02)
         time.sleep(1.5)
+        seen.append(Path(out, "checkpoint.npz").exists())
         feedback.cancel()
 
     threading.Thread(target=press, daemon=True).start()
     parameters = {"INPUT": survey, "RESPONSE": "high zinc", "RESOLUTION": 2, "OUTPUT": out, **QUICK, "JOBS": 2}
-    try:
-        processing.run("geobayes:prevalence", parameters, feedback=feedback)
-    except core.QgsProcessingException as error:
-        return str(error)
-    return "finished"
+    return outcome("prevalence", parameters, feedback), any(seen)
+
+
+class CancelAtWarning(core.QgsProcessingFeedback):
+    def pushWarning(self, warning):  # noqa: N802
+        self.cancel()
+
+
+def interruptions(survey, out, *extras):
+    """Fit into one folder with each EXTRA in turn, and say how each run ended and whether it left a checkpoint."""
+    given = {"INPUT": survey, "RESPONSE": "high zinc", "OUTPUT": out}
+    return [
+        (outcome("prevalence", {**given, "EXTRA": extra}, CancelAtWarning()), Path(out, "checkpoint.npz").exists())
+        for extra in extras
+    ]
 
 
 print(json.dumps(globals()[sys.argv[2]](*sys.argv[3:])), flush=True)

@@ -2,6 +2,8 @@
 
 import json
 import re
+import shlex
+import sys
 from pathlib import Path
 
 import geopandas as gpd
@@ -13,16 +15,18 @@ import rasterio
 
 import geobayes as gb
 from geobayes import datasets
+from plugins.build import CHECKOUT
 
 QUICK = {"chains": 1, "draws": 50, "warmup": 50, "seed": 0, "jobs": 1}
 QUICKLY = {name.upper(): value for name, value in QUICK.items()}
 GRID = datasets.path("meuse", "meuse_grid.tif")
+ANSWERS_VERSION = f'#!/bin/sh\n[ "$1" = --version ] && exec echo geobayes {gb.__version__}\n'
 SNOW = datasets.path("snow", "snow_libpysal.gpkg")
 
 
 @pytest.fixture
 def meuse():
-    soil = datasets.load("meuse")
+    soil = datasets.load("meuse").iloc[::2]
     awkward = {"high zinc": (soil["zinc"] > 500).astype(int), "river dist": soil["dist"], "-elev": soil["elev"]}
     return soil[["zinc", "om", "geometry"]].assign(**awkward)
 
@@ -33,10 +37,10 @@ def survey(meuse, tmp_path):
     return tmp_path / "soil é.gpkg"
 
 
-def assert_same(source, expected):
+def assert_same(source, expected, pattern=r"_(mean|sd|q\d+|exceeds_.*)$"):
     """Compare every result column. Only rounding may differ, as the two run different numbers of BLAS threads."""
     path, name = source.split("|layername=")
-    columns = [column for column in expected if re.search(r"_(mean|sd|q\d+|exceeds_.*)$", column)]
+    columns = [column for column in expected if re.search(pattern, column)]
     assert columns
     np.testing.assert_allclose(gpd.read_file(path, layer=name)[columns], expected[columns], rtol=1e-6, atol=1e-9)
 
@@ -46,28 +50,47 @@ def assert_same_map(path, expected):
         np.testing.assert_allclose(raster.read(1), expected, rtol=1e-5)  # float32
 
 
-def test_prevalence_and_predict(qgis, meuse, survey, tmp_path):
-    run = qgis.run(
-        "prevalence",
-        INPUT=survey,
-        RESPONSE="high zinc",
-        COVARIATES=["river dist", "-elev"],
-        COVARIATE_TABLE=f"river dist,{GRID},dist,-elev,8,",
-        LIKE=GRID,
-        EXCEEDANCE="0.2 0.5",
-        OUTPUT=tmp_path / "fit",
-        **QUICKLY,
-    )
-    fit = gb.BridgeLogistic("`high zinc` ~ `river dist` + `-elev`").fit(meuse, **QUICK)
-    expected = fit.predict_raster(gb.Grid.like(GRID), covariates={"river dist": (GRID, "dist"), "-elev": 8})
+def tutorial_commands():
+    """Return the words that follow qgis_process in each of the tutorial's commands."""
+    (block,) = re.findall(r"```sh\n(.*?)```", (CHECKOUT / "tutorials/qgis.md").read_text(), re.DOTALL)
+    return [shlex.split(line.removeprefix("qgis_process ")) for line in block.replace("\\\n", "").splitlines()]
+
+
+def test_the_tutorial_and_predict(qgis, tmp_path, monkeypatch):
+    monkeypatch.chdir(qgis.plugin / "meuse")
+    mapping, squares, aggregating, validating = tutorial_commands()
+    soil, covariates = datasets.load("meuse"), {"dist": (GRID, 1)}
+
+    run = qgis.results(*mapping, CHAINS=1, DRAWS=50, WARMUP=50, JOBS=1)
+    fit = gb.BridgeLogistic("I(zinc > 500) ~ sqrt(dist)").fit(soil, **QUICK | {"seed": 1})
+    expected = fit.predict_raster(gb.Grid.like(GRID), covariates=covariates)
+    assert "<html" in Path(run["results"]["REPORT"]).read_text()
     assert_same(run["results"]["SITES"], fit.sites())
     assert_same_map(run["results"]["MAP"], expected["prevalence_mean"])
     warnings = json.loads(Path(run["results"]["RECORD"]).read_text())["warnings"]
     assert warnings
     assert set(warnings) <= set(run["log"]["warning"])
 
-    new = qgis.run("predict", FIT=run["results"]["FIT"], POINTS=survey, EXCEEDANCE=0.5, OUTPUT=tmp_path / "new")
-    assert_same(new["results"]["PREDICTIONS"], fit.predict(meuse, exceedance=[0.5]))
+    # The covariate ends at the outline too, so only a smaller mask shows that MASK is obeyed.
+    north = gpd.read_file("meuse_area.gpkg").clip((178000, 331500, 182000, 334000))
+    north.to_file("meuse_area.gpkg", layer="area")
+    areas = gpd.read_file(qgis.results(*squares)["results"]["OUTPUT"])
+    figures = qgis.results(*aggregating, JOBS=1)["results"]
+    expected = fit.aggregate(areas, grid=gb.Grid.covering(north, 100), covariates=covariates, exceedance=[0.2], jobs=1)
+    assert_same(figures["FIGURES"], expected)
+    columns = ["id", "prevalence_mean", "prevalence_exceeds_0.2", "covered"]
+    np.testing.assert_allclose(pd.read_csv(figures["TABLE"])[columns], expected[columns], rtol=1e-6)
+    assert set(areas["top"][expected["covered"] > 0]) == {332000, 333000, 334000}
+
+    checks = qgis.results(*validating, FOLDS=2, DRAWS=20, WARMUP=20, JOBS=1)["results"]
+    expected = fit.validate(folds=2, draws=20, warmup=20, jobs=1)
+    assert_same(checks["VALIDATION"], expected.sites, "fold|log_score|predicted")
+    pd.testing.assert_frame_equal(pd.read_csv(checks["SCORES"]), expected.scores, check_dtype=False, rtol=1e-6)
+    assert "<html" in Path(checks["REPORT"]).read_text()
+
+    soil.to_file(points := tmp_path / "soil é.gpkg")
+    new = qgis.run("predict", FIT=run["results"]["FIT"], POINTS=points, EXCEEDANCE=0.5, OUTPUT=tmp_path / "new")
+    assert_same(new["results"]["PREDICTIONS"], fit.predict(soil, exceedance=[0.5]))
     assert not list((qgis.root / "tmp").glob("geobayes-*"))
 
 
@@ -79,9 +102,10 @@ def test_rates_on_a_layer_with_no_crs(qgis, tmp_path):
     said = qgis.refusal("rates", **given)
     assert "'local' for plane coordinates in their own units" in said
     assert "In QGIS, --crs local is 'Layers with no coordinate system" in said
+    given["COVARIATES"] = ["OCC_TEC", "OWNH"]
     run = qgis.run("rates", LOCAL="true", LINK="log", EXTRA="--nugget '0.1'", **given, **QUICKLY)
-    fit = gb.FlexibleLink("db2564 ~ 1", family="poisson", exposure="eb2564", link="log", nugget=0.1).fit(towns, **QUICK)
-    assert_same(run["results"]["SITES"], fit.sites())
+    model = gb.FlexibleLink("db2564 ~ OCC_TEC + OWNH", family="poisson", exposure="eb2564", link="log", nugget=0.1)
+    assert_same(run["results"]["SITES"], model.fit(towns, **QUICK).sites())
 
 
 def test_joint_with_a_raster_named_after_its_variable(qgis, meuse, survey, tmp_path):
@@ -102,7 +126,7 @@ def test_joint_with_a_raster_named_after_its_variable(qgis, meuse, survey, tmp_p
 
 
 def test_radii_and_distances_by_road(qgis, tmp_path):
-    homes, pumps = datasets.load("snow"), gb.read_points(SNOW, layer="pumps")
+    homes, pumps = datasets.load("snow").iloc[::4], gb.read_points(SNOW, layer="pumps")
     homes.to_file(tmp_path / "homes.gpkg")
     roads = gb.RoadNetwork.read(SNOW, layer="streets")
     layers = {"homes": tmp_path / "homes.gpkg", "pumps": f"{SNOW}|layername=pumps"}
@@ -137,9 +161,9 @@ def test_selected_features_of_a_filtered_memory_layer_load_styled(qgis, meuse, s
     with rasterio.open(GRID) as grid, rasterio.open(tmp_path / "bare.tif", "w", **grid.profile | {"crs": None}) as bare:
         bare.write(grid.read())
     renderers = qgis.scenario("selection", survey, tmp_path / "bare.tif", tmp_path / "out")
-    fit = gb.BridgeLogistic("`high zinc` ~ `river dist`").fit(meuse.query("130 < zinc < 1500"), **QUICK)
+    fit = gb.BridgeLogistic("`high zinc` ~ `river dist` + `-elev`").fit(meuse.query("130 < zinc < 1500"), **QUICK)
     assert_same(f"{tmp_path}/out/results.gpkg|layername=sites", fit.sites())
-    expected = fit.predict_raster(gb.Grid.like(GRID), covariates={"river dist": (GRID, 1)})
+    expected = fit.predict_raster(gb.Grid.like(GRID), covariates={"river dist": (GRID, 1), "-elev": 8})
     assert_same_map(tmp_path / "out/prevalence.tif", expected["prevalence_mean"])
     assert renderers["Sites"] == "graduatedSymbol"
     assert renderers["prevalence"] == "singlebandpseudocolor"
@@ -148,23 +172,43 @@ def test_selected_features_of_a_filtered_memory_layer_load_styled(qgis, meuse, s
 def test_outputs_feed_later_steps_of_a_model(qgis, survey, tmp_path):
     qgis.scenario("chain", survey, tmp_path / "sampled.gpkg")
     sampled = gpd.read_file(tmp_path / "sampled.gpkg")
-    assert len(sampled) == 155
+    assert len(sampled) == 78
     assert sampled["SAMPLE_1"].between(0, 1).all()
     assert sampled["SAMPLE_1"].corr(sampled["prevalence_mean"]) > 0
 
 
-@pytest.mark.parametrize("deaf", [False, True], ids=["stops when asked", "must be killed"])
+@pytest.mark.parametrize("deaf", [False, True], ids=["stops when asked", "must be killed, with a checkpoint"])
 def test_cancel_leaves_no_process_and_no_partial_file(qgis, survey, tmp_path, deaf):
     env = {"GEOBAYES_TEST_RUN": str(tmp_path)}
     if deaf:
         # The shell ignores SIGTERM and does not pass it on, so the real engine is killed in mid-write.
         wrapper = tmp_path / "deaf"
-        wrapper.write_text(f'#!/bin/sh\ntrap "" TERM\n"{qgis.engine}" "$@"\n')
+        eager = "from geobayes.models import checkpoint; checkpoint.SECONDS = 0; import runpy; "
+        eager += "runpy.run_module('geobayes', run_name='__main__')"
+        wrapper.write_text(f'{ANSWERS_VERSION}trap "" TERM\n"{sys.executable}" -c "{eager}" "$@"\n')
         wrapper.chmod(0o755)
         env["GEOBAYES_ENGINE"] = str(wrapper)
-    assert qgis.scenario("cancel", survey, tmp_path / "out", env=env).strip() == "Cancelled."
+    said, checkpointed = qgis.scenario("cancel", survey, tmp_path / "out", env=env)
+    assert said == "Cancelled."
+    assert checkpointed or not deaf
     marked = [(process.info["environ"] or {}).get("GEOBAYES_TEST_RUN") for process in psutil.process_iter(["environ"])]
     assert str(tmp_path) not in marked
     assert {file.name for file in (tmp_path / "out").iterdir()} == {"fit.nc", "summary.csv", "results.gpkg"}
     assert not list((qgis.root / "tmp").glob("geobayes-*"))
-    assert len(gb.load(tmp_path / "out/fit.nc").sites()) == 155
+    assert len(gb.load(tmp_path / "out/fit.nc").sites()) == 78
+
+
+def test_only_cancel_removes_a_checkpoint_and_only_its_own(qgis, survey, tmp_path):
+    (tmp_path / "out").mkdir()
+    mock = tmp_path / "mock"
+    mock.write_text(f"""{ANSWERS_VERSION}
+        case "$*" in *--slow-start*) ;; *) echo state > "{tmp_path}/out/checkpoint.npz" ;; esac
+        case "$*" in *--crash*) exit 1 ;; esac
+        echo '{{"event": "warning", "message": "Press Cancel."}}'
+        exec sleep 60
+    """)
+    mock.chmod(0o755)
+    extras = ["--crash", "--resume", "--slow-start", "--overwrite", "--resume"]
+    ends = qgis.scenario("interruptions", survey, tmp_path / "out", *extras, env={"GEOBAYES_ENGINE": str(mock)})
+    assert [said for said, _ in ends] == ["The engine stopped with code 1.", *["Cancelled."] * 4]
+    assert [kept for _, kept in ends] == [True, True, True, False, False]

@@ -35,15 +35,16 @@ def test_source_suits_python_37_and_imports_only_qgis():
             assert {name.split(".")[0] for name in modules} <= {*sys.stdlib_module_names, "qgis", "processing"}
 
 
-def test_algorithms_are_listed_with_no_engine_and_their_names_are_documented(qgis):
-    names = qgis.scenario("names", env=NO_ENGINE)
-    assert names.keys() >= {"prevalence", "rates", "joint", "radii", "distances", "predict", "install"}
+def test_with_no_engine_algorithms_are_listed_documented_and_say_what_to_do(qgis, tmp_path):
+    python = script(tmp_path / "python", "echo Python 3.9")
+    names, using, installing = qgis.scenario("without_engine", tmp_path / "fit.nc", python, env=NO_ENGINE)
+    assert "not installed. To get it, run geobayes > Set-up" in using
+    assert "(Python 3.9). Install Python 3.11, 3.12 or 3.13" in installing
+    verbs = {"prevalence", "rates", "joint", "radii", "distances", "predict", "aggregate", "validate"}
+    assert names.keys() == {*verbs, "install"}
+    assert all("REPORT" in listed for listed in names.values() if "SITES" in listed)
     documented = set(re.findall(r"`(?:geobayes:)?(\w+)`", (CHECKOUT / "docs/qgis.md").read_text()))
     assert {*names, *(name for listed in names.values() for name in listed)} <= documented
-
-
-def test_a_missing_engine_says_what_to_do(qgis):
-    assert "not installed. To get it, run geobayes > Set-up" in qgis.refusal("distances", env=NO_ENGINE, **ROUTES)
 
 
 def test_the_setting_wins_and_its_engine_must_match(qgis, tmp_path):
@@ -53,11 +54,6 @@ def test_the_setting_wins_and_its_engine_must_match(qgis, tmp_path):
     said = qgis.refusal("distances", env={"GDAL_DATA": "/usr/share/gdal", "PYTHONPATH": str(tmp_path)}, **ROUTES)
     assert "is geobayes 0.0.1, but this plugin needs" in said  # and none of QGIS's variables reached it
     assert "Correct the engine setting" in said
-
-
-def test_an_unsuitable_python_is_refused(qgis, tmp_path):
-    said = qgis.refusal("install", PYTHON=script(tmp_path / "python", "echo Python 3.9"))
-    assert "(Python 3.9). Install Python 3.11, 3.12 or 3.13" in said
 
 
 @pytest.mark.skipif(not os.environ.get("GEOBAYES_REQUIRE_ALL"), reason="downloads every dependency; .ci/run does it")
