@@ -7,6 +7,8 @@ from contextvars import ContextVar
 Listener = Callable[[str, int, int], None]
 """Called with the stage's name, the units done and the units in all."""
 
+COMPILING = "Compiling for this computer, on the first run only"
+
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
@@ -41,7 +43,15 @@ def _bar() -> Iterator[Listener]:
 
     console = Console(stderr=True)
     if not (console.is_terminal or console.is_jupyter):
-        yield lambda stage, done, total: None
+        said = False
+
+        def announce(stage: str, done: int, total: int) -> None:
+            nonlocal said
+            if stage == COMPILING and not said:  # a log gets no bar, but should explain the one long pause
+                said = True
+                console.print(f"{stage}.")
+
+        yield announce
         return
     with Progress(console=console, transient=True, refresh_per_second=4) as bar:
         task = bar.add_task("Starting", total=None)

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from geobayes.progress import COMPILING, report
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,3 +20,17 @@ def compiled(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # numba found no place for its cache
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+class _Announcer(event.Listener):
+    """Explains the pause. Numba sends this event only when it finds nothing in its cache."""
+
+    def on_start(self, happening: Any) -> None:
+        if happening.data["dispatcher"].py_func.__module__.startswith("geobayes."):
+            report(COMPILING, 0, 1)
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

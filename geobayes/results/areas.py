@@ -16,6 +16,7 @@ from geobayes.geo.grid import Grid, covering_in, reprojected
 from geobayes.geo.overlay import overlay
 from geobayes.geo.space import align, check_overlap, map_crs, metres_per_unit
 from geobayes.progress import report
+from geobayes.results.extrapolation import RangeCheck
 from geobayes.results.maps import MapPlan
 from geobayes.results.statistics import as_columns, describe, statistic_names
 from geobayes.results.surface import Surface
@@ -78,22 +79,39 @@ def _aggregate_one(
 
 
 def aggregate(
-    surface: Surface, plan: MapPlan, polygons: gpd.GeoSeries, count: int, weights: Raster | None, resources: Resources
+    surface: Surface,
+    survey: Survey,
+    plan: MapPlan,
+    polygons: gpd.GeoSeries,
+    count: int,
+    weights: Raster | None,
+    resources: Resources,
 ) -> dict[str, Floats]:
     """Return the result columns of `count` areas, of which `polygons` are those that have a shape."""
     thresholds: Sequence[float] = plan.thresholds
     table = np.full((count, len(surface.names), len(statistic_names(thresholds))), np.nan)
     whole, covered = np.zeros(count), np.zeros(count)
+    check = RangeCheck(survey, surface.design, tuple(plan.coordinate_columns))
 
     def cut(index: int) -> tuple[int, Rows | None, Floats, float]:
         pieces, weight = overlay(polygons.loc[[index]], plan.grid, weights)
-        return index, plan.rows_at(pieces.x, pieces.y) if len(pieces.x) else None, pieces.weight, weight
+        rows = plan.rows_at(pieces.x, pieces.y) if len(pieces.x) else None
+        if rows is not None:
+            surface.design.build(rows.frame)  # raises here for a value that it cannot take
+            check.add(rows.frame)
+        return index, rows, pieces.weight, weight
 
     present = polygons.index.tolist()
     with Executor((surface, thresholds), resources) as executor:
         for done, (index, result) in enumerate(zip(present, executor.map(_aggregate_one, present, cut), strict=True)):
             table[index], whole[index], covered[index] = result
             report("Summing over areas", done + 1, len(present))
+    if not covered.any():
+        raise GeoBayesError(
+            "No area has a cell with a value for every covariate and, under --weights, with people in it. "
+            "Check that the areas, the grid and the rasters overlap, and that their CRSs are right."
+        )
+    check.notify("cells of the areas")
     if (empty := covered == 0).any():
         notify(
             f"{empty.sum():,} areas have no shape, no population or no cell with every covariate: {name_rows(empty)}."

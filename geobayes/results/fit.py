@@ -97,10 +97,12 @@ class Fit(Plots):
         """Beside data in local coordinates, a layer with no CRS is local too."""
         return LOCAL if crs is None and self._survey.crs is None else crs
 
-    def _plan(self, grid: Grid, covariates: Covariates, exceedance: Thresholds | None, crs: Any) -> maps.MapPlan:
+    def _plan(
+        self, grid: Grid, covariates: Covariates, exceedance: Thresholds | None, crs: Any, *, scan: bool = True
+    ) -> maps.MapPlan:
         opened = open_covariates(covariates, crs=self._own_crs(crs))
         thresholds = statistics.read_thresholds(exceedance)
-        return maps.MapPlan.checked(grid, opened, thresholds, self._survey, self._predictor.design)
+        return maps.MapPlan.checked(grid, opened, thresholds, self._survey, self._predictor.design, scan=scan)
 
     def summary(self) -> pd.DataFrame:
         """Return each parameter's mean, sd, quantiles and diagnostics, indexed by its name."""
@@ -219,11 +221,15 @@ class Fit(Plots):
         people = area_totals.open_weights(
             open_covariates({} if weights is None else {"weights": weights}, crs=crs), survey
         )
-        plan = self._plan(grid or area_totals.default_grid(polygons, survey, resolution), covariates, exceedance, crs)
+        plan = self._plan(
+            grid or area_totals.default_grid(polygons, survey, resolution), covariates, exceedance, crs, scan=False
+        )
         with showing(progress):
             return statistics.attach(
                 layer,
-                area_totals.aggregate(self._predictor, plan, polygons, len(layer), people, Resources(jobs, scheduler)),
+                area_totals.aggregate(
+                    self._predictor, survey, plan, polygons, len(layer), people, Resources(jobs, scheduler)
+                ),
             )
 
     def validate(

@@ -47,8 +47,10 @@ class MapPlan:
         thresholds: Sequence[float],
         survey: Survey,
         design: Design,
+        *,
+        scan: bool = True,
     ) -> "MapPlan":
-        """Plan a map, and raise now any error that making it would raise. This needs no fit."""
+        """Plan a map, and with `scan` raise now any error that its cells would raise. This needs no fit."""
         if not isinstance(grid, Grid):
             raise GeoBayesError("The grid must come from Grid.covering(area, resolution) or Grid.like(raster).")
         if (grid.crs is None) != (survey.crs is None):
@@ -64,7 +66,8 @@ class MapPlan:
                 f"constant: --covariate {missing[0]}=FILE or --covariate {missing[0]}=VALUE (covariates= in Python)."
             )
         plan = cls(grid, matched, thresholds, survey.crs, axes, KDTree(survey.coordinates))
-        plan._scan(survey, design)
+        if scan:
+            plan._scan(survey, design)
         return plan
 
     @property

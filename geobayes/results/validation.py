@@ -44,14 +44,27 @@ class Validation:
     def __str__(self) -> str:
         lines = [f"{self.folds}-fold validation with {self.blocks} folds. Better is a higher log score, a lower error."]
         lines.append(self.scores.dropna(axis=1, how="all").to_string(index=False, float_format="{:.4g}".format))
-        for response, table in self.scores.groupby("response", sort=False):
-            spatial, plain = (table[table["model"] == name].iloc[0] for name in ("spatial", "baseline"))
-            better = "better" if spatial["log_score"] > plain["log_score"] else "no better"
-            lines.append(
-                f"For {response}, the model predicts held-out sites {better} than a regression with no map, "
-                f"and its 95% intervals hold {spatial['coverage']:.0%} of the observations."
+        return "\n\n".join([*lines, *self._verdicts()])
+
+    def _verdicts(self) -> list[str]:
+        """Say for each response how the model did. A gap under two standard errors, over sites, is no evidence."""
+        sentences = []
+        for response, rows in self.rows.groupby("response", sort=False):
+            by_site = rows.pivot_table("log_score", "site", "model", aggfunc="sum")
+            gaps = by_site["spatial"] - by_site["baseline"]
+            words = (
+                "about as well as"
+                if abs(gaps.mean()) < 2 * gaps.sem()
+                else "better than"
+                if gaps.mean() > 0
+                else "worse than"
             )
-        return "\n\n".join(lines)
+            held = rows.loc[rows["model"] == "spatial", "pit"].between(0.025, 0.975).mean()
+            sentences.append(
+                f"For {response}, the model predicts held-out sites {words} a regression with no map, "
+                f"and its 95% intervals hold {held:.0%} of the observations (ties broken at random)."
+            )
+        return sentences
 
     def _repr_html_(self) -> str:
         return fragment(validation_results(self))

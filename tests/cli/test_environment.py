@@ -20,6 +20,7 @@ import geobayes as gb
 multiprocessing.set_start_method("spawn")
 print("started", flush=True)
 fit = gb.BridgeLogistic("cases ~ rain", trials="tested").fit(sys.argv[1], draws=20, warmup=20, jobs=2)
+fit.model.fit(sys.argv[1], draws=20, warmup=20, jobs=1)
 fit.export(sys.argv[2], grid=gb.Grid.covering(fit.sites(), 2000), covariates={"rain": 0})
 print(gb.__file__)
 """
@@ -39,6 +40,7 @@ def test_an_unguarded_script_under_spawn_from_an_unwritable_install_in_an_accent
         command, capture_output=True, text=True, env=os.environ | nowhere, cwd=home, timeout=300, check=False
     )
     assert done.stdout.splitlines() == ["started", str(install / "__init__.py")], done.stderr
+    assert done.stderr.count("Compiling") == 1
     assert len(gb.load(home / "résultats 1").sites()) == 30
     assert (home / "résultats 1/prevalence.tif").exists()
 

@@ -28,7 +28,7 @@ from geobayes.results.contents import Contents
 from geobayes.results.posterior import Selection
 from geobayes.results.surface import Member, Surface
 from geobayes.results.survey import Survey
-from geobayes.samplers.flexlink.problem import Candidate, Data, family_at, kernel_at
+from geobayes.samplers.flexlink.problem import Candidate, Data, family_at, kernel_at, starting_shape
 from geobayes.samplers.flexlink.reweighting import TRANSFORMATIONS
 
 _OVERALL_RATE = 10.0
@@ -143,9 +143,23 @@ class FlexibleLink(Model):
         prior = CoefficientPrior.resolve(
             priors.get("coefficients"), to_user, intercept=design.intercept, slope_scale=INTERCEPT_SCALE
         )
-        degrees, scale = priors["variance"].numbers if "variance" in priors else (1.0, 1.0)
+        degrees, scale = (
+            priors["variance"].numbers if "variance" in priors else (1.0, self._variance_scale(survey, unit))
+        )
         rows = (y, size * unit, design.matrix @ to_user, design.offset, survey.site)
         return Data(self.family, *rows, survey.coordinates, prior, degrees, scale), unit
+
+    def _variance_scale(self, survey: Survey, unit: float) -> float:
+        """Return the default prior's scale: 1, or the variance of the sites' observed rates on the link scale if less.
+
+        This prior all but rules out variances far below its scale, and rates that vary by 10% have one of 0.01.
+        """
+        y, size = (np.bincount(survey.site, values[:, 0]) for values in (survey.y, survey.size))
+        shapes = [(name, starting_shape(name) if shape is None else shape) for name, shape in self._links]
+        spreads = [
+            family_at(self.family, name, {"link_shape": shape}).guess(y, size * unit).var() for name, shape in shapes
+        ]
+        return float(np.clip(min(spreads), 1e-4, 1.0))
 
     def _sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
         approximation, (data, unit) = (

@@ -114,8 +114,8 @@ class Candidate:
         if name == "link_shape":
             low, high = flexible_links.SHAPE_BOUNDS[self.link]
             if self.link in ("robit", "wallace"):  # probit is near zero on this scale, and not infinitely far away
-                return Axis(name, 1 / high, 1 / low, 1 / 7, lambda free: 1 / free)
-            return Axis(name, low, high, 0.3, float)
+                return Axis(name, 1 / high, 1 / low, 1 / starting_shape(self.link), lambda free: 1 / free)
+            return Axis(name, low, high, starting_shape(self.link), float)
         if name == "smoothness":
             return _log_axis(
                 name, *kernels.SHAPE_BOUNDS[self.kernel.name], 0.5 if self.kernel.name == "matern" else 1.0
@@ -146,6 +146,11 @@ class Candidate:
     def correlation(self, point: Point) -> Floats:
         """Return K + nugget I."""
         return kernel_at(self.kernel.name, point).matrix(self.data.distances, point["range"], point["nugget"])
+
+
+def starting_shape(link: str) -> float:
+    """Return the shape from which the search starts: near the logit, or near the log."""
+    return 7.0 if link in ("robit", "wallace") else 0.3
 
 
 def family_at(family: str, link: str, point: Point) -> Family:

@@ -1,0 +1,29 @@
+"""What a user waits for: the help, the first run's compilation, the Gambia command, and a second core."""
+
+import os
+import sys
+import tempfile
+
+from harness import geobayes, measure
+from joint import DATA, MODEL
+from prevalence import GAMBIA
+from radii import GAUSSIAN, RADII
+from rates import RONGELAP
+
+COMMANDS = {"prevalence": GAMBIA, "rates": RONGELAP, "joint": ("joint", DATA, *MODEL), "radii": (*RADII, *GAUSSIAN)}
+
+if __name__ == "__main__":
+    print(f"--version: {measure(sys.executable, '-m', 'geobayes', '--version').wall:.2f} s")
+    for name, command in COMMANDS.items():
+        with tempfile.TemporaryDirectory() as cache:
+            os.environ["NUMBA_CACHE_DIR"] = cache
+            cold, warm = (geobayes(*command, "--draws", 10, "--warmup", 0, "--jobs", 1).cpu for _ in range(2))
+        print(f"{name}: compilation takes {cold - warm:.1f} s", flush=True)
+    del os.environ["NUMBA_CACHE_DIR"]
+    geobayes(*GAMBIA, "--draws", 10, "--warmup", 0)
+    print(f"Gambia, start to files: {geobayes(*GAMBIA).wall:.1f} s", flush=True)
+    one, two = (geobayes(*GAMBIA, "--chains", 2, "--draws", 20_000, "--jobs", jobs) for jobs in (1, 2))
+    sampling = one.record["seconds"]["sampling"] / two.record["seconds"]["sampling"]
+    print(
+        f"Two chains on two cores: sampling {sampling:.2f} times as fast, the whole command {one.wall / two.wall:.2f}"
+    )
