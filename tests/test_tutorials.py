@@ -62,7 +62,7 @@ def test_prevalence(run):
 
 def test_rates(run):
     page = run("tutorials/rates.md")
-    assert page.fit.summary().loc["range", "mean"] == pytest.approx(13_000, abs=4000)
+    assert page.fit.summary().loc["range", "mean"] == pytest.approx(16_000, abs=4000)
     assert page.ratios["rate_mean"].agg(["min", "max"]).tolist() == pytest.approx([0.75, 1.4], abs=0.06)
     assert (page.ratios["raw"] > 1).sum() == 104
     assert len(page.high) == pytest.approx(20, abs=6)

@@ -156,6 +156,7 @@ def _advance(run: Run, executor: Executor[Sampler[Any]], least: int) -> Iterator
             if blocks[0]:
                 kept.append({name: np.stack([block[name] for block in blocks]) for name in blocks[0]})
         yield
+        executor.later = sum(seconds) / size * (total - run.done) if size > 1 else 0.0  # the first block compiles
         size = max(least, min(8 * size, int(size * _BLOCK_SECONDS / max(*seconds, 1e-4))))
 
 

@@ -1,6 +1,5 @@
 """The one place where work is spread: over local processes, or over a Dask cluster."""
 
-import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -18,8 +17,8 @@ if TYPE_CHECKING:
 Shared = TypeVar("Shared")
 Result = TypeVar("Result")
 
-_PATIENCE = 3.0
-"""Seconds of work done in this process before starting workers, which take a second each, is worth it."""
+_PATIENCE, _WORTHWHILE = 1.0, 4.0
+"""Workers take over a second each to start, so they are started after this many seconds here, if that many remain."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,9 @@ class Executor(Generic[Shared]):
 
     def __init__(self, shared: Shared, resources: Resources, *, heavy: bool = False) -> None:
         self._shared, self._resources = shared, resources
-        self._spent = math.inf if heavy or resources.jobs else 0.0
+        self._eager, self._spent = heavy or resources.jobs is not None, 0.0
+        self.later = 0.0
+        """The caller's estimate of the seconds of work that will follow the current `map`."""
         self._pool: LocalPool | DaskPool | None = None
 
     def __enter__(self) -> Self:
@@ -69,14 +70,17 @@ class Executor(Generic[Shared]):
     ) -> Iterator[Result]:
         """Yield the results in order, holding only a few at a time. `prepare` makes an item's task, here and late."""
         pending: deque[Any] = deque()
+        latest = 0.0
         for done, item in enumerate(items):
-            if self._pool is None and self._spent > _PATIENCE:
+            ahead = self.later + latest * (len(items) - done)
+            if self._pool is None and (self._eager or (self._spent > _PATIENCE and ahead > _WORTHWHILE)):
                 workers = min(self._resources.jobs or available_cores(), len(items) - done)
                 self._pool = LocalPool(self._shared, workers) if workers > 1 else None
             if self._pool is None:
                 start = time.perf_counter()
                 result = function(self._shared, prepare(item))
-                self._spent += time.perf_counter() - start
+                latest = time.perf_counter() - start
+                self._spent += latest
                 yield result
                 continue
             pending.append(self._pool.submit(function, prepare(item)))

@@ -33,6 +33,8 @@ class State:
 class CollapsedSampler(Sampler[State]):
     """The position is the variance and range on their free scales; the attenuation is integrated out."""
 
+    warmup, draws = 300, 600
+
     def __init__(self, problem: Problem, structure: Exact | Knots) -> None:
         self.problem, self.structure = problem, structure
         rows = len(problem.site)

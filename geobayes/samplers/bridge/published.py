@@ -20,6 +20,8 @@ class ParticleSampler(CollapsedSampler):
     With a fixed attenuation the first coordinate follows its prior and touches nothing.
     """
 
+    warmup, draws = 500, 1000
+
     def __init__(self, problem: Problem, structure: Exact | Knots, prior: BridgePrior) -> None:
         super().__init__(problem, structure)
         self._fixed, self._sd_prior = prior.attenuation, Prior("halfcauchy", (prior.scale,))
