@@ -86,6 +86,20 @@ def _claim(model: Model, options: Fitting, *, mapped: bool) -> tuple[Folder, Pat
     ), checkpoint
 
 
+def _read_holdout(
+    model: Model, survey: Survey, path: Path, options: Fitting
+) -> tuple[gpd.GeoDataFrame, dict[str, str]]:
+    """Return held-out points and the covariates that they need, having checked that they can be scored."""
+    points = read_source(path, dataclasses.replace(options.source, layer=None))
+    given = pairs(options.mapping.covariate, "--covariate")
+    needed = {name: spec for name, spec in given.items() if not lookup(points.columns, name)}
+    model._observed(points)
+    model._rows(
+        survey, points, model._formulas, open_covariates(needed, crs=crs_for_others(options.source, survey)), None
+    )
+    return points, needed
+
+
 def fit_and_write(
     model: Model, data: Path, options: Fitting, speaker: Speaker, *, holdout: Path | None = None, **inputs: Any
 ) -> None:
@@ -102,21 +116,7 @@ def fit_and_write(
         points = read_source(data, options.source)
         survey = model._take_in(points, pairs(mapping.covariate, "--covariate"), options.source.crs, **inputs)
         plan = plan_map(model, survey, mapping, crs_for_others(options.source, survey)) if mapped else None
-        held = None if holdout is None else read_source(holdout, dataclasses.replace(options.source, layer=None))
-        if held is not None:
-            rasters = {
-                name: spec
-                for name, spec in pairs(mapping.covariate, "--covariate").items()
-                if not lookup(held.columns, name)
-            }
-            model._observed(held)
-            model._rows(
-                survey,
-                held,
-                model._formulas,
-                open_covariates(rasters, crs=crs_for_others(options.source, survey)),
-                None,
-            )
+        held = None if holdout is None else _read_holdout(model, survey, holdout, options)
     if not options.resume:
         discard(checkpoint)
     sampling, journal = model._resumable(
@@ -127,7 +127,7 @@ def fit_and_write(
     speaker.text(str(fit))
     notes = {"input": {"data": str(data), **plain(options.source)}, "map": plain(mapping)}
     if held is not None:
-        scores = fit.score(held, covariates=rasters, crs=options.source.crs)
+        scores = fit.score(held[0], covariates=held[1], crs=options.source.crs)
         notes["holdout"] = scores.to_dict()
         speaker.text(f"Held-out log scores (higher is better)\n{scores.to_string(float_format='{:.1f}'.format)}")
     folder.write_report(fit, speaker.notices)

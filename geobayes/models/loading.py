@@ -27,6 +27,11 @@ def load(path: str | Path) -> Fit:
         terms = fit._predictor.design.terms
         if any(len(member.coefficients) != len(terms) for member in fit._predictor.members):
             raise damaged(path, "its coefficients do not match its formula")
+        sites, site = len(fit._survey.places), fit._survey.site
+        if any(group.sizes.get("site", sites) != sites for group in contents.groups.values()) or set(site) != set(
+            range(sites)
+        ):
+            raise damaged(path, "its draws do not match its sites")  # compiled code does not check its indices
         fit.summary()
     except (LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
         raise damaged(path, repr(error)) from error

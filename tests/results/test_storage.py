@@ -81,3 +81,11 @@ def test_a_fits_formula_cannot_run_code(saved, tmp_path):
     with pytest.raises(gb.GeoBayesError):
         gb.load(saved)
     assert not (tmp_path / "ran").exists()
+
+
+def test_draws_that_do_not_match_the_sites_are_refused(saved):
+    contents = read_contents(saved)
+    contents.groups["latent"] = contents.groups["latent"].isel(site=slice(3))
+    write_contents(saved, contents)
+    with pytest.raises(gb.GeoBayesError, match="do not match its sites"):
+        gb.load(saved)
