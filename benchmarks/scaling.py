@@ -1,6 +1,6 @@
 """Time per iteration and peak memory of the joint model, from 2,500 to 100,000 simulated sites.
 
-Time is read from the progress stream after warm-up, so it leaves out start-up; memory is the whole command's.
+CPU time is read along the progress stream after warm-up, so it leaves out start-up; memory is the whole command's.
 """
 
 import json
@@ -8,11 +8,11 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 from joint import MODEL
 
 from geobayes.core.kernels import Kernel
@@ -37,7 +37,9 @@ def run(count, warmup, draws):
         command = [sys.executable, "-m", "geobayes", "joint", f"{folder}/data.csv", *map(str, options)]
         process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         stamps = [
-            (time.perf_counter(), json.loads(line)["done"]) for line in process.stdout if '"stage": "Sampling"' in line
+            (sum(psutil.Process(process.pid).cpu_times()[:2]), json.loads(line)["done"])
+            for line in process.stdout
+            if '"stage": "Sampling"' in line
         ]
         _, status, usage = os.wait4(process.pid, 0)
         assert status == 0
@@ -47,7 +49,7 @@ def run(count, warmup, draws):
 
 if __name__ == "__main__":
     base = None
-    for count, warmup, draws in ((2500, 60, 200), (25_000, 60, 100), (100_000, 5, 25)):
+    for count, warmup, draws in ((2500, 20, 200), (25_000, 20, 60), (100_000, 2, 14)):
         seconds, megabytes = run(count, warmup, draws)
         base = base or (seconds, megabytes)
         print(

@@ -87,7 +87,7 @@ def test_coincident_and_nearly_coincident_points_under_any_kernel(case, survey, 
     survey.loc[1, "geometry"] = gpd.points_from_xy([X + 10_500.001], [Y + 10_500])[0]
     fit = case.fit(survey, kernel=kernel)
     assert len(fit.sites()) == 16
-    assert np.isfinite(fit.predict_raster(gb.Grid.covering(survey, 1000), covariates={"rain": 0}).to_array()).all()
+    assert np.isfinite(fit.predict_raster(gb.Grid.covering(survey, 1000), covariates={"rain": 0}).to_dataarray()).all()
 
 
 def test_the_crs_does_not_matter(case, survey, monkeypatch):
@@ -153,7 +153,7 @@ def test_rasters_in_another_crs_with_scale_tags_gaps_and_classes(case, survey, t
         ),
     )
     mask = gpd.GeoSeries([survey.union_all().envelope.buffer(3000)], crs=32628).to_crs(4326)
-    cells = fit.predict_raster(gb.Grid.covering(mask, 1500), covariates=covariates).to_array()[0]
+    cells = fit.predict_raster(gb.Grid.covering(mask, 1500), covariates=covariates).to_dataarray()[0]
     assert 0.3 < cells.notnull().mean() < (1 if case.name == "radii" else 0.7)
 
 

@@ -150,7 +150,7 @@ def estimate(surface: LaplaceSurface, transformation: str, executor: Executor[Ca
     reweighting = Reweighting(candidate, chosen)
     centre = peak = surface.maximise()
     spread = widths = surface.widths(peak)
-    draws, most, caution = _DRAWS, max(_DRAWS, min(16 * _DRAWS, int(_MOST_VALUES / 3 / len(candidate.data.sites)))), ""
+    draws, most, caution = _DRAWS, max(_DRAWS, min(6 * _DRAWS, int(_MOST_VALUES / 3 / len(candidate.data.sites)))), ""
     for turn in range(_ROUNDS):
         positions = skeleton(centre, spread, bounds)
         sampled = sample_skeleton(surface, reweighting, positions, draws, executor, [*seed, turn])
