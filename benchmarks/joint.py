@@ -1,5 +1,6 @@
 """The joint model on 2,500 simulated sites, beside the published sampler and GPBoost (extra `bench`)."""
 
+import os
 import sys
 
 import numpy as np
@@ -35,4 +36,5 @@ elif __name__ == "__main__":
     ):
         run = geobayes("joint", DATA, *MODEL, *options)
         print(f"{name}: {run}; range {run.summary.loc['range', 'mean']:.3f}", flush=True)
+    os.environ["OMP_NUM_THREADS"] = "1"  # idle threads would spin, and count as CPU time
     print("GPBoost:", measure(sys.executable, __file__, "gpboost"))

@@ -7,6 +7,10 @@ from hypothesis import settings
 import geobayes as gb
 from tests import simulate
 
+# Tests run side by side already, so fits start workers only where a test asks for them.
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
