@@ -43,7 +43,7 @@ def write_contents(path: Path, contents: Contents) -> None:
                     stored = group.create_variable(key, variable.dims, h5py.string_dtype(), values.astype(object))
                 stored.attrs.update(variable.attrs)
     with replacing(path) as temporary:
-        temporary.write_bytes(buffer.getbuffer())
+        temporary.write_bytes(buffer.getvalue())
 
 
 def read_contents(path: Path) -> Contents:

@@ -154,7 +154,7 @@ class FlexibleLink(Model):
 
         This prior all but rules out variances far below its scale, and rates that vary by 10% have one of 0.01.
         """
-        y, size = (np.bincount(survey.site, values[:, 0]) for values in (survey.y, survey.size))
+        y, size = (np.bincount(survey.site, values[:, 0]).astype(float) for values in (survey.y, survey.size))
         shapes = [(name, starting_shape(name) if shape is None else shape) for name, shape in self._links]
         spreads = [
             family_at(self.family, name, {"link_shape": shape}).guess(y, size * unit).var() for name, shape in shapes
