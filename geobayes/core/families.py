@@ -109,14 +109,15 @@ class Binomial(Family):
         if isinstance(self.link, Logit):
             total = softplus(z)
             return y * z - size * total, y - size * np.exp(z - total)
-        (hit, hit_slope), (miss, miss_slope) = self.link.log_mean(z), self.link.log_complement(z)
+        (hit, hit_slope), (miss, miss_slope) = self.link.both(z)
         return _times(y, hit) + _times(size - y, miss), y * hit_slope + (size - y) * miss_slope
 
     def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
         return special.gammaln(size + 1) - special.gammaln(y + 1) - special.gammaln(size - y + 1)
 
     def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
-        return -size * self.link.log_mean(z)[1] * self.link.log_complement(z)[1]
+        (_, hit_slope), (_, miss_slope) = self.link.both(z)
+        return -size * hit_slope * miss_slope
 
     def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
         return np.asarray(rng.binomial(size.astype(int), self.link.mean(z)), dtype=float)

@@ -1,6 +1,7 @@
 """Links with a shape, and their limits (Evangelou and Roy, section 2.1), and how users name them."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -89,22 +90,46 @@ def _mirrored(function: Callable[[Floats], Sloped], z: Floats) -> Sloped:
     return value, -slope
 
 
+class Symmetric(ProbabilityLink):
+    """The distribution function of a symmetric variable. One evaluation of its tail serves both outcomes."""
+
+    @abstractmethod
+    def tail(self, z: Floats) -> Sloped:
+        """Return the log probability of a value above |z|, and the density at z over that probability."""
+
+    def both(self, z: Floats) -> tuple[Sloped, Sloped]:
+        tail, hazard = self.tail(z)
+        chance, low = np.exp(tail), z < 0
+        rest, rest_slope = np.log1p(-chance), hazard * chance / (1 - chance)
+        hit = np.where(low, tail, rest), np.where(low, hazard, rest_slope)
+        return hit, (np.where(low, rest, tail), -np.where(low, rest_slope, hazard))
+
+    def log_mean(self, z: Floats) -> Sloped:
+        return self.both(z)[0]
+
+    def canonical(self, z: Floats) -> Sloped:
+        tail, hazard = self.tail(z)
+        chance = np.exp(tail)
+        return np.copysign(np.log1p(-chance) - tail, z), hazard / (1 - chance)
+
+
 @dataclass(frozen=True)
-class Probit(ProbabilityLink):
+class Probit(Symmetric):
     """mean = Phi(z)."""
 
     def mean(self, z: Floats) -> Floats:
         return special.ndtr(z)
 
-    def log_mean(self, z: Floats) -> Sloped:
-        return special.log_ndtr(z), math.sqrt(2 / math.pi) / special.erfcx(-z / math.sqrt(2))
+    def tail(self, z: Floats) -> Sloped:
+        scaled = special.erfcx(np.abs(z) / math.sqrt(2))
+        return np.log(scaled / 2) - z * z / 2, math.sqrt(2 / math.pi) / scaled
 
     def from_canonical(self, value: Floats) -> Floats:
         return np.copysign(special.ndtri_exp(-softplus(np.abs(value))), value)
 
 
 @dataclass(frozen=True)
-class Wallace(ProbabilityLink):
+class Wallace(Symmetric):
     """Wallace's approximation to Student's t with `shape` degrees of freedom: Phi of a squeezed z."""
 
     shape: float
@@ -119,11 +144,11 @@ class Wallace(ProbabilityLink):
     def mean(self, z: Floats) -> Floats:
         return special.ndtr(self._squeeze(z))
 
-    def log_mean(self, z: Floats) -> Sloped:
-        z = np.where(np.abs(z) < 1e-100, 1e-100, z)
+    def tail(self, z: Floats) -> Sloped:
+        z = np.maximum(np.abs(z, dtype=float), 1e-100)
         squeezed = self._squeeze(z)
-        value, slope = Probit().log_mean(squeezed)
-        return value, slope * self._gain**2 * z / (squeezed * (1 + z * z / self.shape))
+        tail, hazard = Probit().tail(squeezed)
+        return tail, hazard * self._gain**2 * z / (squeezed * (1 + z * z / self.shape))
 
     def from_canonical(self, value: Floats) -> Floats:
         squeezed = Probit().from_canonical(value) / self._gain
@@ -131,27 +156,29 @@ class Wallace(ProbabilityLink):
 
 
 @dataclass(frozen=True)
-class Robit(ProbabilityLink):
+class Robit(Symmetric):
     """mean = Student's t distribution function with `shape` degrees of freedom, from a table of its tail."""
 
     shape: float
 
-    def _log_tail(self, z: Floats) -> Floats:
-        """Return log P(T > |z|). Beyond the table it is a power law."""
-        x = np.arcsinh(np.abs(z, dtype=float))
+    def _log_tail(self, x: Floats) -> Floats:
+        """Return log P(T > sinh x). Beyond the table it is a power law."""
         return _t_tail_table(self.shape)(x) - self.shape * np.maximum(x - _T_GRID[-1], 0)
 
-    def log_mean(self, z: Floats) -> Sloped:
-        tail = self._log_tail(z)
-        value = np.where(z < 0, tail, np.log1p(-np.exp(tail)))
-        return value, np.exp(_t_log_density(z, self.shape) - value)
+    def mean(self, z: Floats) -> Floats:
+        chance = np.exp(self._log_tail(np.arcsinh(np.abs(z, dtype=float))))
+        return np.where(z < 0, chance, 1 - chance)
+
+    def tail(self, z: Floats) -> Sloped:
+        tail = self._log_tail(np.arcsinh(np.abs(z, dtype=float)))
+        return tail, np.exp(_t_log_density(z, self.shape) - tail)
 
     def from_canonical(self, value: Floats) -> Floats:
         target = -softplus(np.abs(value))
-        x = np.interp(-target, -_t_tail_table(self.shape)(_T_GRID), _T_GRID)
+        x = np.interp(-target, -_t_tail_table(self.shape).values, _T_GRID)
         for _ in range(3):
-            tail = self._log_tail(np.sinh(x))
-            x = x + (tail - target) / (np.cosh(x) * np.exp(_t_log_density(np.sinh(x), self.shape) - tail))
+            tail, hazard = self.tail(np.sinh(x))
+            x = x + (tail - target) / (np.cosh(x) * hazard)
         return np.copysign(np.sinh(x), value)
 
 

@@ -9,6 +9,7 @@ class CubicTable:
     """Hermite interpolation on an even grid, constant beyond it. Unlike SciPy's splines it needs no search."""
 
     def __init__(self, grid: Floats, values: Floats, slopes: Floats) -> None:
+        self.values = values
         self._start, self._step = grid[0], (grid[-1] - grid[0]) / (len(grid) - 1)
         rise, slopes = np.diff(values), slopes * self._step
         self._pieces = (

@@ -46,8 +46,12 @@ class ProbabilityLink(Link):
         value, slope = self.log_mean(-z)
         return value, -slope
 
+    def both(self, z: Floats) -> tuple[Sloped, Sloped]:
+        """Return `log_mean` and `log_complement`."""
+        return self.log_mean(z), self.log_complement(z)
+
     def canonical(self, z: Floats) -> Sloped:
-        (hit, hit_slope), (miss, miss_slope) = self.log_mean(z), self.log_complement(z)
+        (hit, hit_slope), (miss, miss_slope) = self.both(z)
         return hit - miss, hit_slope - miss_slope
 
 

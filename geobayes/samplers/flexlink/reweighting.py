@@ -1,7 +1,8 @@
 """The density of a draw under any xi, after a change of variables that makes draws from different links overlap."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from geobayes.samplers.flexlink.problem import Candidate, Point
 
 TRANSFORMATIONS = ("auto", "none", "link", "working")
 _WORKING = {"robit": "wallace", "box-cox": "modified-box-cox", "gev": "modified-gev"}
+_LINKS_KEPT = 3
 
 
 @dataclass(frozen=True)
@@ -24,11 +26,19 @@ class Sample:
 
     sites: Floats
     within: Floats
+    recent: dict[tuple[object, ...], tuple[Floats, Floats]] = field(default_factory=dict, repr=False)
+    """What `Reweighting` found at the last few links. Most changes of xi are to the kernel, and leave that alone."""
 
     @classmethod
     def join(cls, samples: list["Sample"]) -> "Sample":
         """Pool samples, in order."""
         return cls(np.vstack([s.sites for s in samples]), np.vstack([s.within for s in samples]))
+
+    def blocks(self, width: int) -> Iterator["Sample"]:
+        """Yield runs of draws that stay in cache, if each becomes `width` numbers."""
+        step = max(1, 2**15 // width)
+        for start in range(0, len(self.sites), step):
+            yield Sample(self.sites[start : start + step], self.within[start : start + step])
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,19 @@ class Reweighting:
 
     def log_density(self, point: Point, sample: Sample, *, whole: bool = False) -> Floats:
         """Return log p(y, draw | xi). Unless `whole`, a likelihood that is the same at every xi is left out."""
+        key = self.candidate.link, point.get("link_shape"), point.get("dispersion"), whole
+        found = sample.recent.pop(key, None)
+        if found is None:
+            parts = [self._under_link(point, block, whole) for block in sample.blocks(len(self.candidate.data.y))]
+            found = np.vstack([centred for centred, _ in parts]), np.concatenate([total for _, total in parts])
+        sample.recent[key] = found
+        if len(sample.recent) > _LINKS_KEPT:
+            del sample.recent[next(iter(sample.recent))]
+        total = found[1] + self._log_prior(point, found[0])
+        return np.where(total > -1e200, total, -1e200)
+
+    def _under_link(self, point: Point, sample: Sample, whole: bool) -> tuple[Floats, Floats]:
+        """Return z less its prior mean beside the within-site coefficients, and the log Jacobian and likelihood."""
         z, total = sample.sites, np.zeros(len(sample.sites))
         estimated = [axis.name for axis in self.candidate.axes]
         links = [] if self.transformation == "none" else self._links(point)
@@ -79,14 +102,11 @@ class Reweighting:
         on_mean = [link for link, _ in links] == [family.link] and not len(data.within) and np.ptp(shifts) < 1e-10
         if whole or "dispersion" in estimated or ("link_shape" in estimated and not on_mean):
             contrasts = (data.matrix - matrix[data.site])[:, data.within]
-            for start in range(0, len(z), block := max(1, 2**16 // len(data.y))):
-                part = slice(start, start + block)
-                rows = z[part][:, data.site] + shifts + (data.prior[0][data.within] + sample.within[part]) @ contrasts.T
-                total[part] += family.log_density(data.y, data.size, rows, point.get("dispersion", 1.0)).sum(axis=1)
-        total += self._log_prior(point, z - offset - matrix @ data.prior[0], sample.within)
-        return np.where(total > -1e200, total, -1e200)
+            rows = z[:, data.site] + shifts + (data.prior[0][data.within] + sample.within) @ contrasts.T
+            total += family.log_density(data.y, data.size, rows, point.get("dispersion", 1.0)).sum(axis=1)
+        return np.hstack([z - offset - matrix @ data.prior[0], sample.within]), total
 
-    def _log_prior(self, point: Point, centred: Floats, within: Floats) -> Floats:
+    def _log_prior(self, point: Point, centred: Floats) -> Floats:
         """Return the multivariate t density of the site predictors and the within-site coefficients."""
         data = self.candidate.data
         n = len(data.sites)
@@ -94,7 +114,7 @@ class Reweighting:
         scale = loadings @ np.linalg.solve(data.prior[1], loadings.T)
         scale[:n, :n] += self.candidate.correlation(point)
         factor = linalg.cholesky(scale)
-        white = linalg.forward(factor, (np.hstack([centred, within]) if within.size else centred).T)
+        white = linalg.forward(factor, np.eye(len(factor))) @ centred.T  # a product is quicker than a solve
         size, spread = len(scale), data.degrees * data.scale
         constant = (
             math.lgamma((data.degrees + size) / 2)
