@@ -196,7 +196,9 @@ class Gamma(Family):
 
     def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
         shape = 1 / dispersion
-        return shape * (np.log(shape) - 1) - special.gammaln(shape) - np.log(y)
+        direct = shape * (np.log(shape) - 1) - special.gammaln(shape)
+        stirling = 0.5 * np.log(shape / (2 * math.pi)) - dispersion / 12  # where the direct terms cancel to noise
+        return np.where(shape < 1e4, direct, stirling) - np.log(y)
 
     def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
         return np.ones_like(z) * self.link.log_mean(z)[1] ** 2 / dispersion

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,7 +10,7 @@ from geobayes.core.engine.frame import Frame, StandIn
 from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.sampler import Engine
 from geobayes.core.executor import Resources
-from geobayes.core.families import Binomial, NegativeBinomial
+from geobayes.core.families import Binomial, Gamma, Gaussian, NegativeBinomial
 from geobayes.core.flexible_links import Probit
 from geobayes.core.kernels import Kernel
 from geobayes.core.priors import Prior
@@ -88,3 +90,17 @@ def test_with_no_likelihood_the_engine_returns_the_prior(kind):
         return
     for pair in range(3):
         assert_follows(draws["corr"][:, :, pair], stats.beta(3, 3, -1, 2).cdf)
+
+
+@pytest.mark.parametrize("family", [Gaussian(), Gamma()], ids=lambda family: family.name)
+def test_the_frame_stays_standard_normal_as_a_dispersion_vanishes(family):
+    """There the posterior is normal. A frame that is not would let a chain in, and not out again."""
+    rng = np.random.default_rng(1)
+    y = rng.gamma(5, 1, 12)
+    data = Observations([Observed(family, y, np.ones(12), np.zeros(12), MATRIX, np.arange(12))], 12)
+    setting = parameters(1, dispersions=[0.3]).setting(np.array([-1.0, 0.0]))
+    whitener = Exact(Kernel(), SITES).whitener(setting.range)
+    stand_in = StandIn.at(data, np.append(np.zeros(12), [1.5, 0]), setting.dispersions)
+    stand_in.border = Frame(data, warp.Warp(data), setting, whitener, stand_in).system.border
+    frame = Frame(data, warp.Warp(data), replace(setting, dispersions=np.array([1e-8])), whitener, stand_in)
+    assert np.std([frame.density(white) + white @ white / 2 for white in rng.normal(size=(50, 14))]) < 0.01

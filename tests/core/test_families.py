@@ -37,3 +37,9 @@ def test_the_gaussian_mode_is_ridge_regression():
     np.testing.assert_allclose(
         mode.mean, np.linalg.solve(matrix.T @ matrix / 2 + np.eye(3), matrix.T @ (y - 1) / 2 + 1)
     )
+
+
+@pytest.mark.parametrize("dispersion", [2e-4, 5e-5, 1e-12, 1e-20])
+def test_a_gamma_with_vanishing_dispersion_is_normal_at_its_mean(dispersion):
+    density = FAMILIES["gamma"]().log_density(np.ones(1), np.ones(1), np.zeros(1), dispersion)
+    assert density == pytest.approx(stats.norm.logpdf(0, scale=dispersion**0.5) - dispersion / 12, abs=1e-9)

@@ -14,6 +14,9 @@ from geobayes.core.engine.warp import Warp, Warped
 from geobayes.core.priors import CoefficientPrior
 from geobayes.core.structures import Whitener
 
+_STALE = 0.1
+"""At this share of the stand-in's dispersion the data are so much sharper that its border would trap a chain."""
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -95,6 +98,11 @@ class StandIn:
             new, old = (response.family.information(response.size, z, d[j]) for d in (dispersions, self.dispersions))
             ratio = np.divide(new, old, out=np.ones_like(new), where=old > 0)
             slopes[j], weights[j] = slopes[j] * ratio, weights[j] * ratio
+            if response.family.name == "gamma" and dispersions[j] < self.dispersions[j]:
+                # Vanishing noise pins z to log y, and any other expansion would miss that by many of its sds.
+                share = (1 - dispersions[j] / self.dispersions[j]) ** 2
+                slopes[j] += share * (new * (response.family.guess(response.y, response.size) - z) - slopes[j])
+                weights[j] += share * (new - weights[j])
         return slopes, weights
 
 
@@ -123,7 +131,8 @@ class Frame:
             whitener, self._prior.cross * gains * gains[:, None], setting.precision * each * each[:, None]
         )
         slopes, weights = stand_in.rescaled(data, setting.dispersions)
-        self.system = System(data, unwarped, weights, stand_in.border)
+        stale = (setting.dispersions < _STALE * stand_in.dispersions).any()
+        self.system = System(data, unwarped, weights, None if stale else stand_in.border)
         gradient = data.gather(slopes) - unwarped.times(self._centred(stand_in.latent, setting.mean / each))
         self.mean = stand_in.latent + self.system.solve(gradient, steps=6, tolerance=tolerance)
         volume = len(factor) * whitener.log_determinant - data.sites * linalg.half_log_determinant(factor)
