@@ -10,6 +10,7 @@ import geopandas as gpd
 from geobayes.cli.options import Fitting, MapOptions, Source, pairs
 from geobayes.cli.session import Speaker
 from geobayes.core.executor import Resources
+from geobayes.core.pools import keeping_workers
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard
 from geobayes.geo.grid import Grid, covering_in
@@ -122,8 +123,9 @@ def fit_and_write(
     sampling, journal = model._resumable(
         survey, sampling, chains.sampler, checkpoint, seed_given=chains.seed is not None
     )
-    fit = model._fit(survey, sampling, chains.sampler, speaker.notices)
-    folder.write_fit(fit, plan, resources)
+    with keeping_workers():
+        fit = model._fit(survey, sampling, chains.sampler, speaker.notices)
+        folder.write_fit(fit, plan, resources)
     speaker.text(str(fit))
     notes = {"input": {"data": str(data), **plain(options.source)}, "map": plain(mapping)}
     if held is not None:

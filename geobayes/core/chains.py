@@ -24,7 +24,8 @@ LATENT_BYTES = 256 * 2**20
 MAX_DRAWS = 20_000
 """Draws per chain at which sampling stops, converged or not."""
 
-_BLOCK_SECONDS = 0.7
+_BLOCK_SECONDS, _LONGEST_BLOCK = 0.7, 5.0
+"""Between blocks, workers wait for the slowest and send their states. So theirs grow to a tenth of the run."""
 
 
 class Cached:
@@ -157,7 +158,9 @@ def _advance(run: Run, executor: Executor[Sampler[Any]], least: int) -> Iterator
                 kept.append({name: np.stack([block[name] for block in blocks]) for name in blocks[0]})
         yield
         executor.later = sum(seconds) / size * (total - run.done) if size > 1 else 0.0  # the first block compiles
-        size = max(least, min(8 * size, int(size * _BLOCK_SECONDS / max(*seconds, 1e-4))))
+        pace = max(*seconds, 1e-4) / size
+        span = np.clip(pace * total / 10, _BLOCK_SECONDS, _LONGEST_BLOCK) if executor.spread else _BLOCK_SECONDS
+        size = max(least, min(8 * size, int(span / pace)))
 
 
 def _run_block(

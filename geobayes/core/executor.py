@@ -8,7 +8,7 @@ from numbers import Integral
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
-from geobayes.core.pools import LocalPool, available_cores, one_thread
+from geobayes.core.pools import LocalPool, available_cores, one_thread, workers_are_waiting
 from geobayes.errors import GeoBayesError
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Executor(Generic[Shared]):
 
     def __init__(self, shared: Shared, resources: Resources, *, heavy: bool = False) -> None:
         self._shared, self._resources = shared, resources
-        self._eager, self._spent = heavy or resources.jobs is not None, 0.0
+        self._eager, self._spent = heavy or resources.jobs is not None or workers_are_waiting(), 0.0
         self.later = 0.0
         """The caller's estimate of the seconds of work that will follow the current `map`."""
         self._pool: LocalPool | DaskPool | None = None
@@ -52,7 +52,7 @@ class Executor(Generic[Shared]):
             try:
                 from geobayes.core.cluster import DaskPool
             except ImportError:
-                raise GeoBayesError("--scheduler needs Dask. Install geobayes with the extra 'dask'.") from None
+                raise GeoBayesError("--scheduler needs Dask. Install it: pip install distributed") from None
             self._pool = DaskPool(self._shared, self._resources.scheduler)
         self._limits = one_thread()
         return self
@@ -61,6 +61,11 @@ class Executor(Generic[Shared]):
         self._limits.restore_original_limits()
         if self._pool is not None:
             self._pool.close()
+
+    @property
+    def spread(self) -> bool:
+        """Whether tasks now run in other processes."""
+        return self._pool is not None
 
     def map(
         self,

@@ -1,11 +1,13 @@
 """Local worker processes that hold one shared object and run tasks on it, each with one BLAS thread."""
 
 import os
+import pickle
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -18,6 +20,7 @@ Function = Callable[[Any, Any], Any]
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _shared: Any = None
+_kept: ContextVar[list[Any] | None] = ContextVar("kept", default=None)
 
 
 @cache
@@ -37,9 +40,32 @@ def available_cores() -> int:
     return int(loky.cpu_count())
 
 
-def _start_worker(shared: Any, parent: int) -> None:
-    global _shared
-    _shared = shared
+@contextmanager
+def keeping_workers() -> Iterator[None]:
+    """Let the block's stages pass their workers on to each other: one takes over a second to start."""
+    if _kept.get() is not None:
+        yield
+        return
+    workers: list[Any] = []
+    token = _kept.set(workers)
+    try:
+        yield
+    finally:
+        _kept.reset(token)
+        _end(workers)
+
+
+def workers_are_waiting() -> bool:
+    """Say whether an earlier stage has left its workers."""
+    return bool(_kept.get())
+
+
+def _end(workers: list[Any]) -> None:
+    while workers:
+        workers.pop().shutdown(wait=True, kill_workers=True)
+
+
+def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C, and ends its workers
     one_thread()
     if os.name == "posix":
@@ -52,20 +78,30 @@ def _exit_with(parent: int) -> None:
     os._exit(1)
 
 
-def _run_locally(function: Function, task: Any) -> Any:
+def _run_locally(function: Function, task: Any, shared: bytes | None) -> Any:
+    global _shared
+    if shared is not None:
+        _shared = None  # frees the last stage's first
+        _shared = pickle.loads(shared)
     return function(_shared, task)
 
 
 class LocalPool:
-    """Fresh processes that never import the user's script, so it needs no `__main__` guard."""
+    """Fresh processes that never import the user's script, so it needs no `__main__` guard.
+
+    Each has its own queue, so that the shared object can go with its first task.
+    """
 
     def __init__(self, shared: Any, workers: int) -> None:
         import loky
+        from loky.backend.reduction import dumps
 
+        kept = _kept.get() or []
+        start = {"initializer": _start_worker, "initargs": (os.getpid(),), "env": _ONE_THREAD}
         self.workers = workers
-        self._pool = loky.ProcessPoolExecutor(
-            workers, initializer=_start_worker, initargs=(shared, os.getpid()), env=_ONE_THREAD
-        )
+        self._queues = [kept.pop() if kept else loky.ProcessPoolExecutor(1, **start) for _ in range(workers)]
+        self._unsent = dict.fromkeys(range(workers), bytes(dumps(shared)))
+        self._running: dict[Any, int] = {}
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -79,15 +115,25 @@ class LocalPool:
             ) from error
 
     def submit(self, function: Function, task: Any) -> Any:
-        """Start a task, and return its future."""
+        """Give a task to the worker that has the fewest, and return its future."""
+        loads = [worker for future, worker in self._running.items() if not future.done()]
+        worker = min(range(self.workers), key=lambda worker: (loads.count(worker), worker not in self._unsent))
         with self._explaining():
-            return self._pool.submit(_run_locally, function, task)
+            future = self._queues[worker].submit(_run_locally, function, task, self._unsent.pop(worker, None))
+        self._running[future] = worker
+        return future
 
     def result(self, future: Any) -> Any:
         """Wait for a task."""
         with self._explaining():
-            return future.result()
+            result = future.result()
+        del self._running[future]
+        return result
 
     def close(self) -> None:
-        """End the workers."""
-        self._pool.shutdown(wait=True, kill_workers=True)
+        """End the workers or, if they are idle and wanted, leave them for the next stage."""
+        kept = _kept.get()
+        if kept is None or self._running:
+            _end(self._queues)
+        else:
+            kept.extend(self._queues)

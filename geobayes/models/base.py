@@ -16,7 +16,7 @@ from geobayes._version import __version__
 from geobayes.core.arrays import Floats
 from geobayes.core.chains import Sampling
 from geobayes.core.executor import Resources
-from geobayes.core.pools import one_thread
+from geobayes.core.pools import keeping_workers, one_thread
 from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.geo.points import read_points
@@ -149,7 +149,7 @@ class Model(Description):
     def _fit(self, survey: Survey, sampling: Sampling, sampler: str, notices: Sequence[str] = ()) -> Fit:
         sampler = choose(sampler, self._samplers, "sampler for this model")
         seconds: dict[str, float] = {}
-        with timed(seconds, "sampling"), one_thread():
+        with timed(seconds, "sampling"), one_thread(), keeping_workers():
             try:
                 sampled = self._sample(survey, sampling, sampler)
             except (np.linalg.LinAlgError, FloatingPointError) as error:

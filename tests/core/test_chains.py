@@ -1,6 +1,7 @@
 import os
 
 import numpy as np
+import psutil
 import pytest
 from scipy import stats
 
@@ -8,6 +9,7 @@ from geobayes import GeoBayesError
 from geobayes.core import chains, diagnostics
 from geobayes.core.chains import Sampler, Sampling, run_chains
 from geobayes.core.executor import Executor, Resources
+from geobayes.core.pools import keeping_workers
 
 
 class Autoregression(Sampler):
@@ -56,6 +58,22 @@ def test_work_runs_in_other_processes_and_comes_back_in_order():
         results = list(executor.map(lambda shared, task: (shared + task, os.getpid()), range(9)))
     assert [value for value, _ in results] == list(range(10, 19))
     assert os.getpid() not in {pid for _, pid in results}
+
+
+def test_stages_share_their_workers_but_not_their_data():
+    def stage(data):
+        with Executor(data, Resources(2)) as executor:
+            return set(executor.map(lambda shared, task: (shared, os.getpid()), range(6)))
+
+    with keeping_workers():
+        first, second = stage("first"), stage("second")
+        with pytest.raises(ZeroDivisionError), Executor(0, Resources(2)) as executor:
+            list(executor.map(lambda shared, task: 1 / shared, range(6)))
+        third = stage("third")
+    assert len(first) == 2
+    assert second == {("second", pid) for _, pid in first}
+    assert {data for data, _ in third} == {"third"}
+    assert not any(psutil.pid_exists(pid) for _, pid in first | third)
 
 
 def test_a_dead_worker_is_an_error():
