@@ -49,10 +49,8 @@ def nuts(draws):
         )
 
     def run(warmup, count):
-        start, chain = (
-            time.process_time(),
-            infer.MCMC(infer.NUTS(model), num_warmup=warmup, num_samples=count, progress_bar=False),
-        )
+        start = time.process_time()
+        chain = infer.MCMC(infer.NUTS(model), num_warmup=warmup, num_samples=count, progress_bar=False)
         chain.run(jax.random.key(1))
         kept = np.column_stack([chain.get_samples()[name] for name in ("coefficients", "range", "log_variance")])
         return kept, time.process_time() - start

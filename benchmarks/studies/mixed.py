@@ -13,45 +13,49 @@ from benchmarks.studies.replicates import field, fit_small, layer, recovery, run
 
 SITES = np.column_stack([axis.ravel() for axis in np.meshgrid(*[np.linspace(0, 1, 10)] * 2)])
 COEFFICIENTS = np.array([[1, -0.5], [3, 1.5], [-1.2, 0]])
-COVARIANCES = {"gaussian": np.array([[9, 5], [5, 3]]), "poisson": np.array([[9, 4], [4, 2]])}
-SETTINGS = {
-    "gaussian-0.3": ("gaussian", 0.3, (3.69, 68, 1.49)),
-    "gaussian-0.1": ("gaussian", 0.1, (4.61, 90, 3.26)),
-    "poisson-0.3": ("poisson", 0.3, (3.00, 64, 1.59)),
-    "poisson-0.1": ("poisson", 0.1, (3.88, 92, 3.22)),
+VARIANCES = {"gaussian": (9, 3), "poisson": (9, 2)}
+PAPER = {
+    ("gaussian", 0.3, 5): (3.69, 68, 1.49),
+    ("gaussian", 0.1, 5): (4.61, 90, 3.26),
+    ("poisson", 0.3, 4): (3.00, 64, 1.59),
+    ("poisson", 0.1, 4): (3.88, 92, 3.22),
+    ("gaussian", 0.3, 0): (0.01, 84, -0.58),
+    ("gaussian", 0.1, 0): (-0.30, 86, 0.15),
+    ("poisson", 0.3, 0): (-0.21, 88, -0.56),
+    ("poisson", 0.1, 0): (-0.01, 86, -1.48),
 }
-"""The second response's family, the range, and the paper's mean cross-covariance, coverage and gain in ELJPD."""
+"""By the second response's family, the range and the cross-covariance: the paper's mean, coverage and gain in ELJPD."""
 
+SETTINGS = {"-".join(map(str, key)): key for key in PAPER}
 PRIORS = {"coefficients": "normal:0,10", "covariance": "invwishart:3,1"}
-SHORT = {"warmup": 120, "draws": 300}
 
 
 def simulate(setting, index):
     """Return the model, 80 sites to fit, 20 held out, and the sampler's seed."""
-    (family, range_, _), (layout, rng, seed) = SETTINGS[setting], streams(setting, index)
-    fields = np.column_stack([field(rng, SITES, range_) for _ in range(2)]) @ np.linalg.cholesky(COVARIANCES[family]).T
+    (family, range_, cross), (layout, rng, seed) = SETTINGS[setting], streams(setting, index)
+    covariance = np.where(np.eye(2), VARIANCES[family], cross)
+    fields = np.column_stack([field(rng, SITES, range_) for _ in range(2)]) @ np.linalg.cholesky(covariance).T
     first, second = (COEFFICIENTS[0] + SITES @ COEFFICIENTS[1:] + fields).T
     b = rng.normal(second) if family == "gaussian" else rng.poisson(np.exp(second))
-    data = layer(SITES, a=rng.binomial(1, expit(first)), b=b, x=SITES[:, 0], y=SITES[:, 1]).iloc[
-        layout.permutation(100)
-    ]
+    data = layer(SITES, a=rng.binomial(1, expit(first)), b=b, x=SITES[:, 0], y=SITES[:, 1])
+    data = data.iloc[layout.permutation(100)]
     known = {"b": 1} if family == "gaussian" else {}
-    variance = {"a": COVARIANCES[family][0, 0]}
+    variance = {"a": covariance[0, 0]}
     model = gb.MixedType({"a": "binomial", "b": family}, "~ x + y", dispersion=known, variance=variance, priors=PRIORS)
     return model, data.iloc[:80], data.iloc[80:], seed
 
 
 def replicate(setting, index):
     model, data, held_out, seed = simulate(setting, index)
-    joint, separate = (fit_small(replace(model, separate=flag), data, seed, **SHORT) for flag in (False, True))
+    joint = fit_small(model, data, seed, warmup=250, draws=1000)
+    separate = fit_small(replace(model, separate=True), data, seed, warmup=120, draws=1000)
     gains = (joint.score(held_out) - separate.score(held_out)).add_prefix("gain ")
-    return recovery(joint, {"cov:a:b": COVARIANCES[SETTINGS[setting][0]][0, 1]}) | gains.to_dict()
+    return recovery(joint, {"cov:a:b": SETTINGS[setting][2]}) | gains.to_dict()
 
 
 if __name__ == "__main__":
     for setting, results in run(__doc__, SETTINGS, replicate, default=50).items():
-        family, _, (mean, coverage, gain) = SETTINGS[setting]
-        truth = COVARIANCES[family][0, 1]
+        truth, (mean, coverage, gain) = SETTINGS[setting][2], PAPER[SETTINGS[setting]]
         print(
             f"\n{setting}: {len(results)} replicates; slowest ESS {results['ess'].median():.0f} (median)\n"
             f"cross-covariance of {truth}: mean {with_error(truth + results['error cov:a:b'])}, paper {mean}; "

@@ -48,11 +48,9 @@ def draw_afresh(field: Field, sites: Integers, rng: np.random.Generator) -> Fiel
         structure: Exact | Knots = Knots(own.kernel, own.sites[sites], own.anchors)
     else:
         structure = Exact(own.kernel, own.sites[sites], own.nugget)
-    values, noise, nearest = (
-        np.zeros(field.values.shape, np.float32),
-        _noise(field, len(sites), rng),
-        weights.argmax(axis=0),
-    )
+    values = np.zeros(field.values.shape, np.float32)
+    noise = _noise(field, len(sites), rng)
+    nearest = weights.argmax(axis=0)
     for node in set(nearest.tolist()):
         correlation, draws = structure.at(nodes[node]), np.flatnonzero(nearest == node)
         factor = linalg.cholesky(correlation.matrix)

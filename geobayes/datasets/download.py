@@ -45,7 +45,7 @@ def read_table(name: str, download: Download) -> pd.DataFrame:
         import rdata
     except ImportError as error:
         raise GeoBayesError(
-            f"The set {name!r} is an R data file, and reading it needs rdata: pip install 'geobayes[datasets]'."
+            f"The set {name!r} is an R data file, and reading it needs the extra 'datasets': pip install rdata"
         ) from error
     file = _cached(name, download)
     with warnings.catch_warnings():

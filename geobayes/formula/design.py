@@ -26,7 +26,7 @@ def prepare(parsed: Parsed, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 class Design:
-    """A formula with the levels and constants of its training rows.
+    """A formula with the levels and constants of its training rows, which are prepared and have no missing values.
 
     `terms` names the columns of `matrix` (rows, p); `offset` (rows,) is zero without offset(). `factors` holds the
     variables used as categories.
@@ -52,11 +52,6 @@ class Design:
         for name, values in zip(self.terms, self.matrix.T, strict=True):
             require_finite(values, frame.index, name)
         _check_rank(self.matrix, self.terms, self.intercept)
-
-    @classmethod
-    def learn(cls, parsed: Parsed, frame: pd.DataFrame) -> "Design":
-        """Learn from prepared rows with no missing values. The same rows always give the same design."""
-        return cls(parsed, frame)
 
     def build(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
         """Return the matrix and offset of prepared rows; both are NaN in a row with a missing or non-finite value."""

@@ -8,13 +8,9 @@ from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.expressions import Floats
 from geobayes.formula.grammar import column
 from geobayes.formula.levels import listed
-from geobayes.formula.separation import separates
 from geobayes.geo.columns import name_rows, numeric, tidy
 
-__all__ = ["check_varies", "read_response", "separates"]
-
 _COUNTS = ("poisson", "negative-binomial")
-_FAMILIES = ("gaussian", "binomial", *_COUNTS, "gamma")
 _ONES = {"yes", "y", "true", "t", "positive", "pos", "present", "presence"}
 _ZEROS = {"no", "n", "false", "f", "negative", "neg", "absent", "absence"}
 _TRIALS = "--trials (trials= in Python)"
@@ -25,12 +21,6 @@ def read_response(
     values: pd.Series, family: str, *, trials: pd.Series | None = None, exposure: pd.Series | None = None
 ) -> tuple[Floats, Floats]:
     """Return the response and its size (trials, exposure or ones). The response is NaN in rows that cannot be used."""
-    if family not in _FAMILIES:
-        raise GeoBayesError(f"There is no family {family!r}. Choose from {', '.join(_FAMILIES)}.")
-    if trials is not None and family != "binomial":
-        raise GeoBayesError(f"{_TRIALS} is for a binomial response, not a {family} one. Remove it.")
-    if exposure is not None and family not in (*_COUNTS, "gamma"):
-        raise GeoBayesError(f"{_EXPOSURE} does not apply to a {family} response. Remove it.")
     y = _binary(values) if family == "binomial" else numeric(values)
     size = np.ones(len(y))
     if family == "gamma":

@@ -50,11 +50,6 @@ def parse(text: str, *, response: bool) -> Parsed:
     return Parsed(text, left.text if left else None, variables, terms, offsets)
 
 
-def expression_variables(text: str, columns: Iterable[object] | None = None) -> tuple[str, ...]:
-    """List the columns that an expression uses. Text that is one of `columns` is a name, whatever it holds."""
-    return _expression(text, () if columns is None else columns).variables
-
-
 def evaluate(text: str, frame: pd.DataFrame) -> pd.Series:
     """Return a column (tidied; it may be text) or compute an expression. Missing values stay missing."""
     node = _expression(text, frame.columns)

@@ -6,19 +6,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from affine import Affine
 from numpy.typing import ArrayLike, NDArray
-from pyproj import CRS, Transformer
-from pyproj.exceptions import ProjError
+from pyproj import CRS
 
 from geobayes.errors import GeoBayesError
 from geobayes.geo.grid import apply_transform
 from geobayes.geo.rasterfile import read_window, reading
+from geobayes.geo.space import convert_xy
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -103,10 +103,8 @@ class Raster(Covariate):
                 "Give the raster's CRS with --crs (crs= in Python), or store it in the raster."
             )
         try:
-            # Lists, as pyproj takes an array of one element for a scalar.
-            given = (x.tolist(), y.tolist()) if x.size == 1 else (x, y)
-            x, y = map(np.asarray, _transformer(crs, self.crs).transform(*given))
-        except ProjError as error:
+            x, y = convert_xy(x, y, crs, self.crs)
+        except GeoBayesError as error:
             raise GeoBayesError(
                 f"{subject} is in {self.crs.name}, which cannot be reached from {crs.name}. Check both CRSs."
             ) from error
@@ -172,8 +170,3 @@ class ArrayBand(Raster):
             values[stored == self.nodata] = np.nan
         # xarray moves these two out of the attributes once it has applied them.
         return values * self.array.attrs.get("scale_factor", 1.0) + self.array.attrs.get("add_offset", 0.0)
-
-
-@lru_cache(maxsize=32)
-def _transformer(source: CRS, target: CRS) -> Transformer:
-    return Transformer.from_crs(source, target, always_xy=True)

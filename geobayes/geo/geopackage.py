@@ -15,6 +15,7 @@ import pandas as pd
 
 from geobayes.errors import notify
 from geobayes.geo.atomic import discard, replacing, write_failure
+from geobayes.geo.layers import attributes
 from geobayes.geo.styles import layer_style
 
 _GEOMETRY = "geom"
@@ -99,7 +100,7 @@ def _journals(path: Path) -> list[Path]:
 
 def _storable(frame: gpd.GeoDataFrame, layer: str) -> gpd.GeoDataFrame:
     """Copy a layer with names and types that a GeoPackage can hold."""
-    table = pd.DataFrame(frame).drop(columns=frame.active_geometry_name).reset_index(drop=True)
+    table = attributes(frame)
     names = _distinct_names([str(name) for name in table.columns], layer)
     columns = {name: _storable_column(table.iloc[:, position]) for position, name in enumerate(names)}
     return gpd.GeoDataFrame({**columns, _GEOMETRY: frame.geometry.array}, geometry=_GEOMETRY)

@@ -43,6 +43,11 @@ def read_layer(
     return settle(frame, crs, label=label)
 
 
+def attributes(layer: gpd.GeoDataFrame) -> pd.DataFrame:
+    """Return a layer's table without its geometry, indexed by position."""
+    return pd.DataFrame(layer.drop(columns=layer.geometry.name)).reset_index(drop=True)
+
+
 def describe(source: Source, what: str) -> str:
     """Name an input for messages."""
     return f"the {what} ({os.fspath(source)})" if isinstance(source, str | os.PathLike) else f"the {what}"

@@ -9,12 +9,12 @@ import numpy as np
 import shapely
 from affine import Affine
 from numpy.typing import NDArray
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
 from geobayes.errors import GeoBayesError
 from geobayes.geo.covariates import Raster
 from geobayes.geo.grid import Grid, apply_transform, reprojected
-from geobayes.geo.space import embed_xy
+from geobayes.geo.space import convert_xy, embed_xy
 
 Floats = NDArray[np.float64]
 
@@ -94,13 +94,11 @@ def overlay(polygon: gpd.GeoSeries, grid: Grid, population: Raster | None) -> tu
         column, row, area = np.hstack([np.empty((3, 0)), *_cover(on_grid, grid.width, grid.height)])
         x, y = apply_transform(grid.transform, column, row)
         weight = area * ground_areas(x, y, grid.transform, grid.crs)
-        return _masked(Pieces(x, y, weight), grid), float(weight.sum() * on_grid.area / area.sum()) if len(
-            area
-        ) else 0.0
+        whole = float(weight.sum() * on_grid.area / area.sum()) if len(area) else 0.0
+        return _masked(Pieces(x, y, weight), grid), whole
 
     on_people = _in_cells(polygon, population.crs, population.transform, population.shape[1])
     split = max(1, math.ceil(_FINER * math.sqrt(on_grid.area / on_people.area) - 1e-6))
-    to_grid = None if population.crs == grid.crs else Transformer.from_crs(population.crs, grid.crs, always_xy=True)
     sums, whole = [np.empty((5, 0))], 0.0
     for column, row, area in _cover(
         shapely.transform(on_people, lambda xy: xy * split), *np.multiply(population.shape[::-1], split)
@@ -112,8 +110,7 @@ def overlay(polygon: gpd.GeoSeries, grid: Grid, population: Raster | None) -> tu
                 f"The weights ({population.describe()}) have negative values. Mark those cells as NoData."
             )
         whole += people.sum()
-        if to_grid is not None:
-            x, y = map(np.asarray, to_grid.transform(x.tolist(), y.tolist()))
+        x, y = convert_xy(x, y, population.crs, grid.crs)
         across, down = np.floor(apply_transform(~grid.transform, x, y))
         on = (across >= 0) & (across < grid.width) & (down >= 0) & (down < grid.height)
         sums.append(_sum_by_cell(np.array([down * grid.width + across, area, area * x, area * y, people])[:, on]))

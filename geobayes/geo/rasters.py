@@ -20,8 +20,6 @@ from geobayes.geo.rasterfile import inspecting, raster_crs
 if TYPE_CHECKING:
     import xarray as xr
 
-__all__ = ["Covariate", "open_covariates"]
-
 # A data file's suffix, the start of a path, or a folder and any suffix. "urban/rural" and "St.Ann" are levels.
 _FILE_LIKE = re.compile(
     r"\.(g?tiff?|geotiff|cog|vrt|img|asc|nc4?|grd|gri?b2?|hdf5?|h5|jp2|png|jpe?g|bil|dem|hgt|adf|rst|sdat|xyz|zarr"

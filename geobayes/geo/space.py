@@ -1,7 +1,7 @@
 """Coordinate systems, and the space in which distances are measured."""
 
 from functools import lru_cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -59,6 +59,15 @@ def metres_per_unit(crs: CRS | None) -> float:
     return 1.0 if crs is None else float(crs.axis_info[0].unit_conversion_factor)
 
 
+def convert_xy(x: NDArray[Any], y: NDArray[Any], source: CRS | None, target: CRS | None) -> NDArray[np.float64]:
+    """Convert coordinates to (2, n), infinite where they have no place. Both systems are real, or both None."""
+    if source == target:
+        return np.array([x, y])
+    # pyproj tries an array of one element as a scalar, which NumPy deprecates; a list avoids that.
+    given = (x.tolist(), y.tolist()) if len(x) == 1 else (x, y)
+    return np.array(_transformer(source, target).transform(*given))
+
+
 def embed_xy(x: ArrayLike, y: ArrayLike, crs: CRS | None) -> NDArray[np.float64]:
     """Place coordinates on the WGS 84 ellipsoid: (n, 3) geocentric metres, NaN where impossible for `crs`.
 
@@ -109,7 +118,7 @@ def map_crs(geometry: gpd.GeoSeries) -> CRS | None:
     south, north = latitude.min(), latitude.max()
     if width <= _UTM_WIDTH and _UTM_LATITUDES[0] <= south and north <= _UTM_LATITUDES[1]:
         utm = CRS.from_epsg((32601 if south + north >= 0 else 32701) + int((middle + 180) // 6) % 60)
-        easting, northing = _convert(longitude, latitude, WGS84, utm)
+        easting, northing = convert_xy(longitude, latitude, WGS84, utm)
         if _true_to_scale(easting, northing, utm):
             return utm
     centre = (south + north) / 2
@@ -227,21 +236,15 @@ def _transformer(source: CRS, target: CRS) -> Transformer:
         ) from error
 
 
-def _convert(x: NDArray[np.float64], y: NDArray[np.float64], source: CRS, target: CRS) -> NDArray[np.float64]:
-    # pyproj tries an array of one element as a scalar, which NumPy deprecates; a list avoids that.
-    given = (x.tolist(), y.tolist()) if len(x) == 1 else (x, y)
-    return np.array(_transformer(source, target).transform(*given))
-
-
 def _degrees(x: NDArray[np.float64], y: NDArray[np.float64], crs: CRS) -> NDArray[np.float64]:
     """Convert to WGS 84 longitude and latitude, (2, n), NaN where there is no such place."""
-    degrees = _convert(x, y, crs, WGS84)
+    degrees = convert_xy(x, y, crs, WGS84)
     if crs.is_projected:
         # Beyond the pole, projections wrap round instead of failing: such points do not convert back.
         quadrant = _QUARTER_MERIDIAN / metres_per_unit(crs)
         far = np.flatnonzero((np.abs(x) > quadrant) | (np.abs(y) > quadrant))
         if len(far):
-            back = _convert(degrees[0, far], degrees[1, far], WGS84, crs)
+            back = convert_xy(degrees[0, far], degrees[1, far], WGS84, crs)
             degrees[:, far[~(np.abs(back[1] - y[far]) < quadrant / 100)]] = np.nan
     degrees[:, ~((np.abs(degrees[0]) <= 360) & (np.abs(degrees[1]) <= 90))] = np.nan
     return degrees

@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.errors import GeoBayesError, notify
-from geobayes.formula.responses import check_varies, read_response, separates
+from geobayes.formula.responses import check_varies, read_response
+from geobayes.formula.separation import separates
 from geobayes.formula.syntax import Parsed, evaluate
 from geobayes.geo.columns import find_column, name_rows
-from geobayes.geo.rasters import Covariate
+from geobayes.geo.covariates import Covariate
+from geobayes.geo.layers import attributes
 from geobayes.geo.space import check_spread, find_sites
 from geobayes.results.survey import Survey
 from geobayes.results.variables import gather, lookup, match_covariates
@@ -48,7 +50,7 @@ def read_responses(
     points: gpd.GeoDataFrame, responses: Sequence[Response]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return y, NaN where unusable, and the trials or exposures, each (rows, responses)."""
-    table = pd.DataFrame(points.drop(columns=points.geometry.name)).reset_index(drop=True)
+    table = attributes(points)
     y, size = zip(*(response.read(table) for response in responses), strict=True)
     return np.column_stack(y), np.column_stack(size)
 
@@ -128,7 +130,7 @@ def _drop(faults: Mapping[str, Booleans]) -> tuple[Booleans, dict[str, int]]:
 def _places(points: gpd.GeoDataFrame, site: Integers, first: Integers) -> gpd.GeoDataFrame:
     """Return a row per site, with the columns that say the same for all of a site's rows, such as its name."""
     columns = {}
-    for name, values in points.drop(columns=points.geometry.name).items():
+    for name, values in attributes(points).items():
         plain = values.map(str, na_action="ignore") if values.dtype == object else values
         codes = pd.factorize(plain)[0]
         if (codes == codes[first][site]).all():

@@ -191,7 +191,7 @@ class MixedType(Model):
         model = self._parameters(survey, data)
         kernel: Sampler[Any]
         if sampler == "published":
-            by_site = matrix[np.unique(survey.site, return_index=True)[1]]
+            by_site = matrix[survey.first_rows]
             if self.variance or not np.array_equal(by_site[survey.site], matrix):
                 raise GeoBayesError(
                     "The published sampler cannot fix a variance or take covariates that vary within a site. "
@@ -231,10 +231,8 @@ class MixedType(Model):
     def _surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:
         draws, families = Selection(contents.groups["posterior"], contents.groups["latent"], count), self._families
         ranges, (rows, columns) = draws["range"], np.triu_indices(len(families))
-        covariance, dispersion = (
-            np.empty((len(ranges), len(families), len(families))),
-            np.ones((len(families), len(ranges))),
-        )
+        covariance = np.empty((len(ranges), len(families), len(families)))
+        dispersion = np.ones((len(families), len(ranges)))
         covariance[:, rows, columns] = covariance[:, columns, rows] = draws["cov"].T
         if any(dispersed := [family.dispersed for family in families]):
             dispersion[dispersed] = draws["dispersion"]

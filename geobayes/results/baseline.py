@@ -30,10 +30,8 @@ def _fit(
     family: Family, y: Floats, size: Floats, offset: Floats, matrix: Floats, intercept: bool, rng: np.random.Generator
 ) -> tuple[Floats, float]:
     centre, spread = family.scale(y, size, offset)
-    precision, mean = (
-        np.eye(matrix.shape[1]) / (_SCALE * spread) ** 2,
-        centre * (np.arange(matrix.shape[1]) < intercept),
-    )
+    precision = np.eye(matrix.shape[1]) / (_SCALE * spread) ** 2
+    mean = centre * (np.arange(matrix.shape[1]) < intercept)
     regression, dispersion = Regression(family, y, size, offset, precision, precision @ mean), spread**2
     mode = regression.mode(matrix, dispersion)
     for width in (8.0, 1.0) if family.dispersed else ():

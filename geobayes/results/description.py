@@ -10,7 +10,7 @@ from geobayes.core.arrays import Floats
 from geobayes.core.chains import Sampling
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import Parsed
-from geobayes.geo.rasters import Covariate
+from geobayes.geo.covariates import Covariate
 from geobayes.results import points, statistics
 from geobayes.results.contents import Contents
 from geobayes.results.surface import Surface

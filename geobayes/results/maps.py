@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pyproj import Transformer
+from pyproj import CRS
 from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Booleans, Floats
 from geobayes.core.executor import Executor, Resources
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.design import Design
+from geobayes.geo.covariates import Covariate
 from geobayes.geo.geotiff import to_dataset
 from geobayes.geo.grid import Grid, Tile, cells, tiles
-from geobayes.geo.rasters import Covariate
-from geobayes.geo.space import embed_xy
+from geobayes.geo.space import convert_xy, embed_xy
 from geobayes.progress import report
 from geobayes.results.extrapolation import RangeCheck
 from geobayes.results.statistics import statistic_names, tabulate
@@ -35,7 +35,7 @@ class MapPlan:
     grid: Grid
     covariates: Mapping[str, Covariate]
     thresholds: Sequence[float]
-    survey_crs: object
+    survey_crs: CRS | None
     coordinate_columns: Mapping[str, int]
     sites: KDTree
 
@@ -84,10 +84,7 @@ class MapPlan:
         """Return points in the grid's CRS as rows."""
         values = {name: covariate.sample(x, y, self.grid.crs) for name, covariate in self.covariates.items()}
         if self.coordinate_columns:
-            same = self.grid.crs == self.survey_crs
-            own = (
-                (x, y) if same else Transformer.from_crs(self.grid.crs, self.survey_crs, always_xy=True).transform(x, y)
-            )
+            own = convert_xy(x, y, self.grid.crs, self.survey_crs)
             values |= {name: own[axis] for name, axis in self.coordinate_columns.items()}
         return Rows(pd.DataFrame(values, index=pd.RangeIndex(len(x))), embed_xy(x, y, self.grid.crs), None)
 
@@ -152,7 +149,7 @@ def map_in_memory(surface: Surface, plan: MapPlan, resources: Resources) -> xr.D
         )
     whole = np.empty(shape, dtype=np.float32)
     for tile, bands in predict_tiles(surface, plan, resources):
-        whole[:, :, tile.row : tile.row + tile.height, tile.column : tile.column + tile.width] = bands
+        whole[:, :, *tile.slices] = bands
     layers = {
         f"{name}_{band}": whole[i, j] for i, name in enumerate(surface.names) for j, band in enumerate(plan.bands)
     }

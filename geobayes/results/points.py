@@ -12,7 +12,7 @@ from geobayes.core.arrays import Floats
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.columns import name_rows, numeric
-from geobayes.geo.rasters import Covariate
+from geobayes.geo.covariates import Covariate
 from geobayes.geo.space import align, check_overlap, embed
 from geobayes.results.extrapolation import RangeCheck
 from geobayes.results.scores import expectation, observed_parts

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from geobayes.core import diagnostics
-from geobayes.core.arrays import Floats
+from geobayes.core.arrays import Floats, Integers
 from geobayes.core.chains import Draws
 
 QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
@@ -79,8 +80,9 @@ class Selection:
     latent: xr.Dataset
     count: int | None = None
 
-    def __getitem__(self, name: str) -> Floats:
-        """Return a variable with the draws along its last axis."""
+    @cached_property
+    def _chosen(self) -> tuple[Integers, Integers, Integers]:
+        """Each draw's chain, and its place among the latent draws and among all draws."""
         kept = self.latent["draw"].to_numpy()
         total = self.latent.sizes["chain"] * len(kept)
         count = self.count or total
@@ -88,5 +90,10 @@ class Selection:
         if "range" in self.posterior:
             order = np.argsort(self.posterior["range"].to_numpy()[chain, kept[draw]], kind="stable")
             chain, draw = chain[order], draw[order]
-        source, draw = (self.latent, draw) if name in self.latent else (self.posterior, kept[draw])
+        return chain, draw, kept[draw]
+
+    def __getitem__(self, name: str) -> Floats:
+        """Return a variable with the draws along its last axis."""
+        chain, thinned, unthinned = self._chosen
+        source, draw = (self.latent, thinned) if name in self.latent else (self.posterior, unthinned)
         return np.ascontiguousarray(np.moveaxis(source[name].to_numpy()[chain, draw], 0, -1))

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import xarray as xr
 from pyproj import CRS
@@ -12,6 +13,7 @@ from pyproj import CRS
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.formula.design import Design
 from geobayes.formula.syntax import Parsed
+from geobayes.geo.layers import attributes
 from geobayes.geo.space import LOCAL, embed
 from geobayes.results.contents import Contents
 
@@ -52,10 +54,15 @@ class Survey:
         """The sites in the space in which kernels measure distance."""
         return embed(self.places.geometry)
 
+    @cached_property
+    def first_rows(self) -> Integers:
+        """Each site's first row."""
+        return np.unique(self.site, return_index=True)[1]
+
     def design(self, formula: Parsed) -> Design:
         """Return a formula's design, with its constants learnt from these rows."""
         if formula.text not in self._designs:
-            self._designs[formula.text] = Design.learn(formula, self.frame)
+            self._designs[formula.text] = Design(formula, self.frame)
         return self._designs[formula.text]
 
     def rows(self, which: Integers | slice) -> Rows:
@@ -79,9 +86,8 @@ class Survey:
             },
             coords={"row": self.frame.index.to_numpy()},
         )
-        attributes = pd.DataFrame(self.places.drop(columns=self.places.geometry.name))
         record = {"crs": crs_to_text(self.crs), **self.notes}
-        return Contents(record, {"observed": observed}, {"variables": self.frame, "places": attributes})
+        return Contents(record, {"observed": observed}, {"variables": self.frame, "places": attributes(self.places)})
 
     @classmethod
     def unpack(cls, contents: Contents) -> "Survey":

@@ -10,7 +10,8 @@ from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.design import prepare
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.columns import find_column
-from geobayes.geo.rasters import Covariate
+from geobayes.geo.covariates import Covariate
+from geobayes.geo.layers import attributes
 
 
 def lookup(names: Iterable[str], name: str) -> str | None:
@@ -36,7 +37,7 @@ def match_covariates(formulas: Sequence[Parsed], covariates: Mapping[str, Covari
 
 def gather(points: gpd.GeoDataFrame, formulas: Sequence[Parsed], covariates: Mapping[str, Covariate]) -> pd.DataFrame:
     """Return the formulas' variables, indexed by position: from `covariates` where named there, else from columns."""
-    table = pd.DataFrame(points.drop(columns=points.geometry.name)).reset_index(drop=True)
+    table = attributes(points)
     x, y = points.geometry.x.to_numpy(), points.geometry.y.to_numpy()
     located = np.isfinite(x + y)
     for name, covariate in covariates.items():

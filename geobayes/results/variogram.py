@@ -26,12 +26,10 @@ def residual_variogram(surface: Surface, survey: Survey, names: Sequence[str]) -
     chosen = rng.permutation(len(survey.places))[:MOST_SITES]
     chosen = np.sort(chosen[: max(20, np.bincount(survey.site)[chosen].cumsum().searchsorted(_MOST_ROWS))])
     which = np.flatnonzero(np.isin(survey.site, chosen))
-    rows, site, y, size = (
-        survey.rows(which),
-        chosen.searchsorted(survey.site[which]),
-        survey.y[which],
-        survey.size[which],
-    )
+    rows = survey.rows(which)
+    site = chosen.searchsorted(survey.site[which])
+    y = survey.y[which]
+    size = survey.size[which]
     # By response and site: trials or exposure, rows, the trend, the observed total, and then each simulated total.
     sums = np.zeros((len(names), len(chosen), 4 + surface.count))
     families: dict[int, Family] = {}

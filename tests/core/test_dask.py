@@ -68,10 +68,8 @@ def test_a_cluster_gives_the_local_numbers_and_survives_a_killed_worker(cli, sur
             tmp_path / "rain.tif", "w", "GTiff", 3000, 2, 1, 32628, rasterio.Affine(7, 0, x, 0, -7, y + 9000), "float32"
         ) as file:
             file.write(survey["rain"].to_numpy().repeat(100).reshape(1, 2, 3000))
-        grid, options = (
-            gb.Grid.like(tmp_path / "rain.tif"),
-            {"covariates": {"rain": tmp_path / "rain.tif"}, "exceedance": 0.3},
-        )
+        grid = gb.Grid.like(tmp_path / "rain.tif")
+        options = {"covariates": {"rain": tmp_path / "rain.tif"}, "exceedance": 0.3}
         local, victim = fit.predict_raster(grid, jobs=1, **options), min(client.run(os.getpid).values())
 
         def kill(stage, done, total):

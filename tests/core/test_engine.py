@@ -57,10 +57,8 @@ def test_the_whitened_density_has_the_right_jacobian_and_gradient(structure):
     stand_in = StandIn.at(data, 0.3 * RNG.normal(size=28), np.array([1, 0.5]))
     stand_in.log_scales = np.array([0.4, 0])
     setting = model.setting(np.array([-1, 3, 0.9, 0.5, -0.3]))
-    frame, white = (
-        Frame(data, warp.Warp(data), setting, structure.whitener(setting.range), stand_in),
-        0.3 * RNG.normal(size=28),
-    )
+    frame = Frame(data, warp.Warp(data), setting, structure.whitener(setting.range), stand_in)
+    white = 0.3 * RNG.normal(size=28)
     steps = 1e-6 * np.eye(28)
     numeric = [(frame.density(white + step) - frame.density(white - step)) / 2e-6 for step in steps]
     np.testing.assert_allclose(frame.target(white[None])[1][0], numeric, atol=1e-5)

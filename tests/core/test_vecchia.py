@@ -84,10 +84,8 @@ def test_joint_draws_have_the_conditional_covariance(kind, monkeypatch):
         monkeypatch.setattr(simulation, "MOST_JOINT", 130)
     if kind == "knots":
         across = np.exp(-cdist(both, knots) / 0.3)
-        structure, joint = (
-            Knots(Kernel(), sites, knots),
-            across @ np.linalg.solve(np.exp(-cdist(knots, knots) / 0.3), across.T),
-        )
+        structure = Knots(Kernel(), sites, knots)
+        joint = across @ np.linalg.solve(np.exp(-cdist(knots, knots) / 0.3), across.T)
         np.fill_diagonal(joint, 1)
     expected = 2 * (joint[15:, 15:] - joint[15:, :15] @ np.linalg.solve(joint[:15, :15], joint[:15, 15:]))
     field = Field(structure, np.zeros((15, 1, draws), np.float32), np.full(draws, 0.3), np.full((draws, 1, 1), 2.0))

@@ -73,6 +73,6 @@ def test_with_the_server_down_only_cached_sets_load(server):
 
 def test_a_missing_extra_is_named_before_any_download(server, monkeypatch):
     monkeypatch.setitem(sys.modules, "rdata", None)
-    with pytest.raises(GeoBayesError, match=r"geobayes\[datasets\]"):
+    with pytest.raises(GeoBayesError, match="pip install rdata"):
         datasets.load("gambia")
     assert not server.requests

@@ -19,7 +19,7 @@ def table():
 
 def learn(text, frame):
     parsed = parse(text, response=False)
-    return Design.learn(parsed, prepare(parsed, frame))
+    return Design(parsed, prepare(parsed, frame))
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from geobayes.errors import GeoBayesError, GeoBayesWarning
-from geobayes.formula.responses import check_varies, read_response, separates
-from geobayes.formula.separation import _separable
+from geobayes.formula.responses import check_varies, read_response
+from geobayes.formula.separation import _separable, separates
 
 
 @pytest.mark.parametrize("pair", [("Yes", "no"), ("TRUE", "FALSE"), ("Positive", "Negative"), (True, False)])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design, prepare
-from geobayes.formula.syntax import evaluate, expression_variables, parse
+from geobayes.formula.syntax import evaluate, parse
 
 ALLOWED = {"I", "C", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos", "scale", "center"}
 ALLOWED |= {"poly", "bs", "cr", "offset"}
@@ -29,7 +29,7 @@ def test_accepted_formulas_hold_only_allowed_nodes_and_build_finite_designs(text
     with suppress(GeoBayesError):
         parsed = parse(text, response=False)
         assert {n.name for part in parsed.parts + parsed.offsets for n in part.walk() if n.kind == "call"} <= ALLOWED
-        assert np.isfinite(Design.learn(parsed, prepare(parsed, TABLE)).matrix).all()
+        assert np.isfinite(Design(parsed, prepare(parsed, TABLE)).matrix).all()
 
 
 @settings(max_examples=200)
@@ -71,8 +71,9 @@ def test_awkward_names():
     parsed = parse("pres.abs ~ `net use` + höhe + class + C(C) + I(I^2) + log(log) + offset(range)", response=True)
     assert parsed.response == "pres.abs"
     assert parsed.variables == ("net use", "höhe", "class", "C", "I", "log", "range")
-    assert expression_variables("a - b", columns=["A - B"]) == ("a - b",)
-    assert expression_variables("a - b") == ("a", "b")
+    table = pd.DataFrame({"a": [5.0], "b": [3.0], "A - B": [7.0]})
+    assert evaluate("a - b", table).tolist() == [7]
+    assert evaluate("a - b", table[["a", "b"]]).tolist() == [2]
 
 
 @pytest.mark.parametrize(("text", "response"), [("~ a", True), ("a", True), ("y ~ a", False)])

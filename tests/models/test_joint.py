@@ -58,18 +58,14 @@ def test_gaussian_responses_match_the_closed_form(approximation):
     model = gb.MixedType({"level": "gaussian", "age": "gaussian"}, "~ hours", approximation=approximation, **known)
     fit = model.fit(data, crs="local", seed=1, draws=1000)
 
-    xy, design, y = (
-        data.get_coordinates(),
-        np.column_stack([np.ones(40), data["hours"]]),
-        data[["level", "age"]].to_numpy().ravel(),
-    )
+    xy = data.get_coordinates()
+    design = np.column_stack([np.ones(40), data["hours"]])
+    y = data[["level", "age"]].to_numpy().ravel()
     seen, mean = np.isfinite(y), design.sum(axis=1).repeat(2)
-    rows, correlations, weights, coefficients_ = (
-        np.exp(-cdist(xy, xy) / 5000) + 9 * design @ design.T,
-        np.linspace(-0.995, 0.995, 200),
-        [],
-        [],
-    )
+    rows = np.exp(-cdist(xy, xy) / 5000) + 9 * design @ design.T
+    correlations = np.linspace(-0.995, 0.995, 200)
+    weights = []
+    coefficients_ = []
     for rho in correlations:
         sigma = np.array([[0.7, rho * 1.4**0.5], [rho * 1.4**0.5, 2]])
         total = (np.kron(rows, sigma) + np.diag(np.tile([0.3, 5], 40)))[np.ix_(seen, seen)]

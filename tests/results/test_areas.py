@@ -44,11 +44,9 @@ def test_a_small_case_matches_the_dense_calculation(survey, tmp_path):
 
     people[:, -1] /= 2
     east, north = np.meshgrid(X + np.array([5, 7, 9, 11, 13, 14.5]) * 1000, Y + np.arange(15, 4, -2) * 1000)
-    both, rng, means = (
-        np.vstack([fit.sites().get_coordinates(), np.column_stack([east.ravel(), north.ravel()])]),
-        np.random.default_rng(1),
-        [],
-    )
+    both = np.vstack([fit.sites().get_coordinates(), np.column_stack([east.ravel(), north.ravel()])])
+    rng = np.random.default_rng(1)
+    means = []
     draws = fit.posterior.assign(fit._contents.groups["latent"]).stack(sample=("chain", "draw"))
     for coef, variance, range_, field in zip(
         draws["coef"].values[0], draws["variance"].values, draws["range"].values, draws["field"].values.T, strict=True

@@ -136,10 +136,8 @@ class Engine(Sampler[State]):
         count, old = state.hamiltonian.tuned, np.asarray(state.running.log_scales)
         share = (8 if warmed < _SETTLED else 3) / (count + 20)
         state.running = state.running.blend(StandIn.at(self.data, latent, state.running.dispersions), share)
-        state.running.log_scales, state.centre = (
-            old + share * (log_scales - old),
-            state.centre + share * (state.position - state.centre),
-        )
+        state.running.log_scales = old + share * (log_scales - old)
+        state.centre = state.centre + share * (state.position - state.centre)
         if count % 3 == 0:
             state.recent = [*state.recent[-4:], state.white]
         if state.refreshes < len(_REFRESHES) and warmed >= _REFRESHES[state.refreshes]:
@@ -153,10 +151,8 @@ class Engine(Sampler[State]):
         state.refreshes, state.stand_in = state.refreshes + 1, state.running
         state.stand_in.border = framer(state.centre).system.border
         whites, floor = state.recent or [state.white], 0.3 if warmed < _SETTLED else 0.8
-        state.guide, state.frame = (
-            Guide.survey(framer, state.centre, proposal.factor, whites, self.model.first_bounds, floor),
-            None,
-        )
+        state.guide = Guide.survey(framer, state.centre, proposal.factor, whites, self.model.first_bounds, floor)
+        state.frame = None
         if warmed < _SETTLED:  # a chain that mixes slowly sees too little of some directions
             proposal.mean, proposal.covariance = state.centre, state.guide.widened()
 

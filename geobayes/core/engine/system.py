@@ -74,15 +74,18 @@ class System:
         self.half_log_determinant = self._factor.log_determinant + linalg.half_log_determinant(self._corner)
 
     def _find_border(self, curvature: Floats) -> Floats:
-        data, factor, columns = self._data, self._factor, []
+        data, columns = self._data, []
+
+        def times(field: Floats) -> Floats:
+            return self._prior.on_field(field) + curvature * field
+
+        def precondition(field: Floats) -> Floats:
+            return self._factor.solve(self._factor.solve_transposed(field))
+
         for index in range(data.field_size, data.size):
             unit = np.zeros(data.size)
             unit[index] = 1
             right = self._likelihood_times(unit)[: data.field_size]
-            times, precondition = (
-                lambda v: self._prior.on_field(v) + curvature * v,
-                lambda v: factor.solve(factor.solve_transposed(v)),
-            )
             columns.append(conjugate_gradient(times, precondition, right, 50, 1e-6))
         return np.column_stack(columns)
 

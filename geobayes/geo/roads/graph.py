@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.roads.profiles import Profile
-from geobayes.geo.space import ASK_FOR_CRS, embed_xy, map_crs
+from geobayes.geo.space import ASK_FOR_CRS, convert_xy, embed_xy, map_crs
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
@@ -26,10 +26,7 @@ _ISLAND_METRES = 5000.0  # or from this length
 
 def convert(xy: Floats, source: CRS | None, target: CRS | None) -> Floats:
     """Convert (n, 2) coordinates; those with no place in `target` become infinite."""
-    if source == target or not len(xy):
-        return xy
-    line = gpd.GeoSeries([shapely.linestrings(np.vstack([xy, xy[:1]]))], crs=source)  # one geometry is quickest
-    return shapely.get_coordinates(line.to_crs(target).to_numpy())[:-1]
+    return np.ascontiguousarray(convert_xy(xy[:, 0], xy[:, 1], source, target).T)
 
 
 def plane_for(xy: Floats, crs: CRS | None) -> CRS | None:

@@ -70,7 +70,7 @@ def build_problem(
 
 def trend_design(survey: SourcedSurvey, design: Design) -> tuple[Floats, Floats]:
     """Return the radius's covariates by site, with unit variance, and the matrix back to the user's scale."""
-    matrix = design.matrix[np.unique(survey.site, return_index=True)[1]]
+    matrix = design.matrix[survey.first_rows]
     if (differs := (matrix[survey.site] != design.matrix).any(axis=1)).any():
         raise GeoBayesError(
             "A site has one radius, so the variables of --radius-formula must be the same in all its rows; "

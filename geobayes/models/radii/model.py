@@ -17,8 +17,8 @@ from geobayes.core.priors import POSITIVE, Prior, RootPrior, parse_priors
 from geobayes.core.specs import choose, to_number
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import Parsed, parse
+from geobayes.geo.covariates import Covariate
 from geobayes.geo.discs import discs
-from geobayes.geo.rasters import Covariate
 from geobayes.geo.roads.reach import streets_within
 from geobayes.geo.space import LOCAL
 from geobayes.models.base import Model
@@ -180,10 +180,8 @@ class BufferRadii(Model):
         kernel: Sampler[Any]
         approximation = Approximation("exact")
         if self.radius == "spatial":
-            approximation, extent = (
-                self._approximation.resolve(len(survey.places), exact_up_to=200),
-                diameter(survey.coordinates),
-            )
+            approximation = self._approximation.resolve(len(survey.places), exact_up_to=200)
+            extent = diameter(survey.coordinates)
             range_prior = priors.get("range") or Prior("invgamma", (1.0, extent))
             used["range"] = str(range_prior)
             structure = approximation.structure(Kernel.parse(self.kernel), survey.coordinates)

@@ -134,7 +134,7 @@ class SourcedSurvey(Survey):
     def measure(cls, survey: Survey, sources: Sources, distances: Any, kind: str, limit: float) -> "SourcedSurvey":
         """Find each site's distances. A site takes supplied ones from its first row, and the others must agree."""
         rows, count = survey.frame.index.to_numpy(), len(survey.places)
-        first = rows[np.unique(survey.site, return_index=True)[1]]
+        first = rows[survey.first_rows]
         if distances is None:
             site, cost = sources.pairs(survey.places.geometry.set_axis(first), limit)
         else:

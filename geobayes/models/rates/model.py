@@ -162,10 +162,8 @@ class FlexibleLink(Model):
         return float(np.clip(min(spreads), 1e-4, 1.0))
 
     def _sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
-        approximation, (data, unit) = (
-            self._approximation.resolve(len(survey.places), exact_up_to=500),
-            self._data(survey),
-        )
+        approximation = self._approximation.resolve(len(survey.places), exact_up_to=500)
+        data, unit = self._data(survey)
         nugget, dispersion, range_ = (
             None if isinstance(v, str) else v for v in (self.nugget, self.dispersion, self.range)
         )

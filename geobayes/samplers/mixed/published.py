@@ -113,10 +113,8 @@ class SliceSampler(Sampler[State]):
             return float(r.family.kernel(r.y, r.size, r.offset + column[r.site], dispersion)[0].sum())
 
         gap = self._field(state) @ cross[j] / cross[j, j]
-        centre, other = (
-            state.surface[:, j] - gap,
-            whitener.colour(rng.standard_normal(len(gap))) / math.sqrt(cross[j, j]),
-        )
+        centre = state.surface[:, j] - gap
+        other = whitener.colour(rng.standard_normal(len(gap))) / math.sqrt(cross[j, j])
         level = log_likelihood(state.surface[:, j]) - rng.standard_exponential()
         angle = rng.uniform(0, 2 * math.pi)
         low, high = angle - 2 * math.pi, angle
