@@ -58,14 +58,6 @@ def bridge(layout, rng):
     )
 
 
-def bridge_unseparated(layout, rng):
-    """Keep data in which half the sites or more have both outcomes. On the others, short chains do not converge."""
-    case = bridge(layout, rng)
-    shares = case.data["y"].to_numpy().reshape(SITES, -1).mean(axis=1) / 3
-    case.usable &= np.mean((shares > 0) & (shares < 1)) >= 0.5
-    return case
-
-
 def rates(layout, rng):
     sites, site, x = design(layout, rows=2)
     variance = 6 * 0.5 / rng.chisquare(6)
@@ -141,7 +133,7 @@ def spatial_radii(layout, rng):
     )
 
 
-CASES = {case.__name__: case for case in (bridge, bridge_unseparated, rates, joint, shared_radius, spatial_radii)}
+CASES = {case.__name__: case for case in (bridge, rates, joint, shared_radius, spatial_radii)}
 
 
 def replicate(name, index):

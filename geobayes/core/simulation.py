@@ -52,8 +52,7 @@ def draw_afresh(field: Field, sites: Integers, rng: np.random.Generator) -> Fiel
     noise = _noise(field, len(sites), rng)
     nearest = weights.argmax(axis=0)
     for node in set(nearest.tolist()):
-        correlation, draws = structure.at(nodes[node]), np.flatnonzero(nearest == node)
-        factor = linalg.cholesky(correlation.matrix)
+        factor, draws = linalg.cholesky(structure.at(nodes[node]).matrix), np.flatnonzero(nearest == node)
         values[np.ix_(sites, np.arange(noise.shape[1]), draws)] = np.tensordot(factor, noise[:, :, draws], 1)
     return Field(own, values, field.ranges, field.covariance)
 

@@ -91,13 +91,18 @@ class DenseCorrelation:
 
     matrix: Floats
 
+    @cached_property
+    def factor(self) -> Floats:
+        """K's Cholesky factor."""
+        return linalg.cholesky(self.matrix)
+
     def times(self, vector: Floats) -> Floats:
         """Return K vector."""
         return self.matrix @ vector
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """Draw from N(0, K)."""
-        return linalg.cholesky(self.matrix) @ rng.standard_normal(len(self.matrix))
+        return self.factor @ rng.standard_normal(len(self.matrix))
 
     def with_noise(self, variance: float, noise: Floats) -> Solver:
         """Factorise variance K + diag(noise)."""
@@ -108,8 +113,7 @@ class DenseCorrelation:
 
     def kriging(self, values: Floats) -> tuple[Floats, Floats]:
         """Return (A, B): a point with correlations r to the anchors has mean r'A and explained variance r'Br."""
-        factor = linalg.cholesky(self.matrix)
-        return linalg.solve(factor, values), linalg.inverse(factor)
+        return linalg.solve(self.factor, values), linalg.inverse(self.factor)
 
 
 @dataclass(frozen=True)
@@ -180,7 +184,7 @@ class Exact:
 
     def whitener(self, range_: float) -> DenseWhitener:
         """Return the factor that turns a field with this range into independent standard normals."""
-        return DenseWhitener(linalg.cholesky(self.at(range_).matrix))
+        return DenseWhitener(self.at(range_).factor)
 
 
 @dataclass(frozen=True)

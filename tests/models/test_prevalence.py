@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import geobayes as gb
 from tests import simulate
-from tests.checks import assert_matches, assert_same_posterior
+from tests.checks import assert_follows, assert_matches, assert_same_posterior
 
 GAMBIA = gb.BridgeLogistic(
     "pos ~ I(age/365) + netuse + treated + green + I(green**2) + phc", priors={"range": "uniform:10,100000"}
@@ -147,3 +147,20 @@ def test_models_are_immutable():
     with pytest.raises(TypeError):
         GAMBIA.priors["range"] = "uniform:0,1"
     assert len({GAMBIA, dataclasses.replace(GAMBIA)}) == 1
+
+
+def test_sites_that_are_all_or_none_match_weighted_draws_from_the_prior():
+    """The variance then has a very long tail, which Polya-Gamma steps alone do not reach."""
+    data = simulate.survey(sites=5, rows=1).assign(cases=[0, 4, 4, 0, 0], tested=4)
+    priors = {"coefficients": "normal:0,2", "range": "uniform:4999,5001"}
+    model = gb.BridgeLogistic("cases ~ 1", trials="tested", process="gaussian", priors=priors)
+    fit = model.fit(data.set_crs(None, allow_override=True), crs="local", seed=1, chains=2, draws=1500)
+    assert fit.record["sampler"] == "collapsed"
+    rng = np.random.default_rng(0)
+    variance = np.sort(rng.standard_cauchy(400_000) ** 2)
+    field = np.sqrt(variance) * simulate.field(data.get_coordinates(), 5000, rng, 400_000)
+    signs = np.where(data[["cases"]], 1, -1)
+    weight = special.expit(signs * (rng.normal(0, 2, 400_000) + field)).prod(axis=0) ** 4
+    assert_follows(
+        fit.posterior["variance"].to_numpy(), lambda x: np.interp(x, variance, weight.cumsum() / weight.sum())
+    )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from geobayes.core.metropolis import Proposal
 from geobayes.core.polya_gamma import draw_polya_gamma
 from geobayes.core.structures import Exact, Knots
 from geobayes.samplers.bridge.problem import Problem
+from geobayes.samplers.bridge.saturated import Scaled, is_saturated, roam
 from geobayes.samplers.bridge.working import Collapsed, WorkingModel
 
 
@@ -39,6 +41,7 @@ class CollapsedSampler(Sampler[State]):
         self.problem, self.structure = problem, structure
         rows = len(problem.site)
         self._to_sites = sparse.csr_array((np.ones(rows), (problem.site, np.arange(rows))))
+        self._saturated = is_saturated(problem)
 
     def start(self, rng: np.random.Generator) -> State:
         position = self.problem.guess() + rng.uniform(-1, 1, 2)
@@ -51,7 +54,14 @@ class CollapsedSampler(Sampler[State]):
         weights = draw_polya_gamma(problem.trials, linear, rng)
         mixture = problem.coefficient_prior.draw_weights(state.coefficients, rng)
         working = WorkingModel.given(problem, self._to_sites, weights, mixture)
-        state.coefficients, state.field = self._move(state, working, rng, warmed).draw(rng)
+        model = self._move(state, working, rng, warmed)
+        state.coefficients, state.field = model.draw(rng)
+        if self._saturated:
+            here = Scaled(state.position[0], state.coefficients, state.field / math.sqrt(state.variance))
+            here = roam(problem, here, mixture, partial(model.correlation.draw, rng), rng)
+            state.position, state.coefficients = np.array([here.free_variance, state.position[1]]), here.coefficients
+            state.variance, state.field = here.sd(problem) ** 2, here.sd(problem) * here.unit_field
+            state.attenuation = problem.draw_attenuation(here.free_variance, rng)
         if warmed is not None:
             state.proposal.learn(state.position)
 

@@ -24,6 +24,7 @@ class ParticleSampler(CollapsedSampler):
 
     def __init__(self, problem: Problem, structure: Exact | Knots, prior: BridgePrior) -> None:
         super().__init__(problem, structure)
+        self._saturated = False  # the paper has no such moves
         self._fixed, self._sd_prior = prior.attenuation, Prior("halfcauchy", (prior.scale,))
 
     def _attenuation(self, position: Floats) -> float:

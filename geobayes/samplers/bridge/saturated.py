@@ -1,0 +1,67 @@
+"""Extra moves for data in which most sites are all positive or all negative.
+
+Such data fix little more than the field's signs. The field can then be huge, and given Polya-Gamma weights it hardly
+moves. These moves use the likelihood itself, which is nearly flat there.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobayes.core import metropolis
+from geobayes.core.arrays import Floats
+from geobayes.core.families import Binomial
+from geobayes.samplers.bridge.problem import Problem
+
+_ROUNDS = 4
+
+
+def is_saturated(problem: Problem) -> bool:
+    """Say whether fewer than half of the sites have both outcomes."""
+    cases, trials = np.bincount(problem.site, problem.cases), np.bincount(problem.site, problem.trials)
+    return bool(np.mean((cases > 0) & (cases < trials)) < 0.5)
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """The variance on its free scale, the coefficients, and the field over its sd."""
+
+    free_variance: float
+    coefficients: Floats
+    unit_field: Floats
+
+    def sd(self, problem: Problem) -> float:
+        """Return the field's sd."""
+        return math.sqrt(problem.variance_prior.value(self.free_variance))
+
+
+def roam(
+    problem: Problem, here: Scaled, mixture: Floats, draw_field: Callable[[], Floats], rng: np.random.Generator
+) -> Scaled:
+    """Alternately rescale the field, and turn it part of the way toward a fresh draw from its prior."""
+    precision, shift = problem.coefficient_prior.gaussian(mixture)
+
+    def log_density(at: Scaled) -> float:
+        linear = problem.offset + problem.matrix @ at.coefficients + at.sd(problem) * at.unit_field[problem.site]
+        likelihood = Binomial().kernel(problem.cases, problem.trials, linear, 1.0)[0].sum()
+        prior = at.coefficients @ (shift - 0.5 * precision @ at.coefficients)
+        return float(likelihood + prior + problem.variance_prior.log_density(at.free_variance))
+
+    current = log_density(here)
+    for turn in range(2 * _ROUNDS):
+        if turn % 2:
+            angle, log_jacobian = 10 ** rng.uniform(-1.5, 0), 0.0
+            turned = math.cos(angle) * here.unit_field + math.sin(angle) * draw_field()
+            other = Scaled(here.free_variance, here.coefficients, turned)
+        else:  # every other time the coefficients grow too, which keeps each row's sign
+            step = rng.standard_normal() * 10 ** rng.uniform(-0.5, 0.5)
+            log_gain = step / 2 if turn % 4 else 0.0
+            other = Scaled(here.free_variance + step, here.coefficients * math.exp(log_gain), here.unit_field)
+            log_jacobian = len(shift) * log_gain
+        if metropolis.in_bounds(np.array(other.free_variance)):
+            density = log_density(other)
+            if metropolis.accept(density - current + log_jacobian, rng):
+                here, current = other, density
+    return here
