@@ -11,4 +11,3 @@ if __name__ == "__main__":
     ours = geobayes(*GAMBIA, "--draws", 10_000, "--jobs", 1)
     published = geobayes(*GAMBIA, "--draws", 2000, "--jobs", 1, "--sampler", "published")
     print(f"default:   {ours}\npublished: {published}\nratio:     {ours.rate / published.rate:.1f}")
-    print(f"start to files, default settings: {geobayes(*GAMBIA)}")

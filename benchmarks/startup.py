@@ -1,4 +1,4 @@
-"""What a user waits for: the help, the first run's compilation, the Gambia command, and a second core."""
+"""What a user waits for: the help, the first run's compilation, and the Gambia command."""
 
 import os
 import sys
@@ -22,8 +22,3 @@ if __name__ == "__main__":
     del os.environ["NUMBA_CACHE_DIR"]
     geobayes(*GAMBIA, "--draws", 10, "--warmup", 0)
     print(f"Gambia, start to files: {geobayes(*GAMBIA).wall:.1f} s", flush=True)
-    one, two = (geobayes(*GAMBIA, "--chains", 2, "--draws", 20_000, "--jobs", jobs) for jobs in (1, 2))
-    sampling = one.record["seconds"]["sampling"] / two.record["seconds"]["sampling"]
-    print(
-        f"Two chains on two cores: sampling {sampling:.2f} times as fast, the whole command {one.wall / two.wall:.2f}"
-    )
