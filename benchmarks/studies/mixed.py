@@ -47,8 +47,8 @@ def simulate(setting, index):
 
 def replicate(setting, index):
     model, data, held_out, seed = simulate(setting, index)
-    joint = fit_small(model, data, seed, warmup=250, draws=1000)
-    separate = fit_small(replace(model, separate=True), data, seed, warmup=120, draws=1000)
+    joint = fit_small(model, data, seed, warmup=200, draws=600)
+    separate = fit_small(replace(model, separate=True), data, seed, warmup=120, draws=600)
     gains = (joint.score(held_out) - separate.score(held_out)).add_prefix("gain ")
     return recovery(joint, {"cov:a:b": SETTINGS[setting][2]}) | gains.to_dict()
 

@@ -78,9 +78,10 @@ def test_with_no_likelihood_the_engine_returns_the_prior(kind):
     covariance = draws["cov"]
     assert_follows(draws["range"], stats.uniform(0.1, 0.9).cdf)
     assert_follows((draws["coef"][:, :, 0, 1] - 0.3) / np.sqrt(covariance[:, :, 0]), stats.norm.cdf)
-    if kind == "fixed":  # the Schur complement of an inverse Wishart is independent of the block that is fixed
+    if kind == "fixed":  # the rest keep the margins that they have when it is free
         assert (covariance[:, :, 0] == 2).all()
-        assert_follows(covariance[:, :, 2] - covariance[:, :, 1] ** 2 / 2, stats.invgamma(3, scale=1).cdf)
+        assert_follows(covariance[:, :, 2], stats.invgamma(2.5, scale=1).cdf)
+        assert_follows(draws["corr"][:, :, 0], stats.beta(2.5, 2.5, -1, 2).cdf)
         return
     assert_follows(covariance[:, :, -1], stats.invgamma(2.5, scale=1.5).cdf)
     if kind == "separate":

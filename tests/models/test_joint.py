@@ -63,14 +63,13 @@ def test_gaussian_responses_match_the_closed_form(approximation):
     y = data[["level", "age"]].to_numpy().ravel()
     seen, mean = np.isfinite(y), design.sum(axis=1).repeat(2)
     rows = np.exp(-cdist(xy, xy) / 5000) + 9 * design @ design.T
-    correlations = np.linspace(-0.995, 0.995, 200)
+    correlations = np.linspace(-0.995, 0.995, 200)  # uniform under the default prior
     weights = []
     coefficients_ = []
     for rho in correlations:
         sigma = np.array([[0.7, rho * 1.4**0.5], [rho * 1.4**0.5, 2]])
         total = (np.kron(rows, sigma) + np.diag(np.tile([0.3, 5], 40)))[np.ix_(seen, seen)]
-        prior = stats.invwishart(3, np.diag(data[["level", "age"]].var())).logpdf(sigma)
-        weights.append(prior + stats.multivariate_normal(mean[seen], total).logpdf(y[seen]))
+        weights.append(stats.multivariate_normal(mean[seen], total).logpdf(y[seen]))
         coefficients_.append(1 + np.kron(9 * design.T, sigma)[:, seen] @ np.linalg.solve(total, (y - mean)[seen]))
     weights = np.exp(weights - np.max(weights))
     names = ["coef:level:Intercept", "coef:age:Intercept", "coef:level:hours", "coef:age:hours", "corr:level:age"]

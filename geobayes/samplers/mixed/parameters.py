@@ -18,7 +18,8 @@ class JointParameters(Parameters):
     """B | Sigma ~ MatrixNormal(`mean`, `row_precision`^-1, Sigma); Sigma ~ InverseWishart(diag `scales`, `degrees`).
 
     With `separate`, Sigma is diagonal and each variance has that prior's margin. `variances` is NaN except where a
-    variance is held fixed. Each of `dispersions` is a number or a prior.
+    variance is held fixed. That variance is integrated out of the prior: conditioning on a large one would push its
+    correlations to -1 and 1. Each of `dispersions` is a number or a prior.
 
     A position is the log range; the log of each free variance over range^`exponent`, which dense data pin down;
     the inverse tanh of each canonical partial correlation; and the free dispersions. The variance of a `skewed`
@@ -79,11 +80,10 @@ class JointParameters(Parameters):
             raise np.linalg.LinAlgError("The responses are perfectly correlated")
         cross, half_log = linalg.inverse(factor), linalg.half_log_determinant(factor)
 
-        log_prior = (
-            LogScale(self.range_prior).log_density(position[0])
-            - len(self.mean) * half_log
-            - 0.5 * self.scales @ cross.diagonal()
+        pulls = np.where(
+            np.isnan(self.variances), self.scales * cross.diagonal(), self.degrees * np.log(cross.diagonal())
         )
+        log_prior = LogScale(self.range_prior).log_density(position[0]) - len(self.mean) * half_log - 0.5 * pulls.sum()
         log_prior -= np.log(roots[bent]).sum()
         if self.separate:
             log_prior -= (self.degrees - q + 1) * half_log
