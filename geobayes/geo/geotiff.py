@@ -179,4 +179,5 @@ def to_dataset(grid: Grid, arrays: Mapping[str, NDArray[Any]]) -> xr.Dataset:
         dataset.rio.write_crs(grid.crs, inplace=True)
         if "x" in coordinates:
             dataset.rio.write_coordinate_system(inplace=True)
-    return dataset.rio.write_transform(transform, inplace=True)
+    dataset.rio.write_transform(transform, inplace=True)
+    return dataset

@@ -72,7 +72,7 @@ def _aggregate_one(
     total, counted = np.zeros((len(surface.names), surface.count)), 0.0
     for batch, draws in () if rows is None else surface.jointly(index).draws(rows):
         total += np.tensordot(weight[batch], draws, 1)
-        counted += weight[batch].sum()
+        counted += float(weight[batch].sum())
     if not counted:
         return np.full((len(total), len(statistic_names(thresholds))), np.nan), whole, 0.0
     return describe(total / counted, thresholds), whole, min(counted / whole, 1.0)

@@ -136,12 +136,12 @@ def held_out_scores(surface: Surface, rows: Rows, y: Floats, size: Floats, names
         )
         parts[np.isnan(y[batch].T)] = 0
         together += parts.sum(axis=(0, 1))
-        by_row += diagnostics.log_mean_exp(parts.sum(axis=0)).sum()
+        by_row += float(diagnostics.log_mean_exp(parts.sum(axis=0)).sum())
         by_response += diagnostics.log_mean_exp(parts).sum(axis=1)
         count += int(np.isfinite(y[batch]).sum())
     if not count:
         raise GeoBayesError(
             "None of the held-out points has a location, its covariates and a response. Check its columns."
         )
-    scores = {"observations": count, "joint": float(diagnostics.log_mean_exp(together)), "pointwise": float(by_row)}
+    scores = {"observations": count, "joint": float(diagnostics.log_mean_exp(together)), "pointwise": by_row}
     return scores | {f"pointwise:{name}": float(score) for name, score in zip(names, by_response, strict=True)}
