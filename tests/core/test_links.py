@@ -54,6 +54,7 @@ def test_inverse_and_derivatives_hold_far_into_the_tails(name, z, share):
     assert link.from_canonical(link.canonical(points)[0])[1] == pytest.approx(z, rel=1e-7, abs=1e-7)
     if name in PROBABILITY_LINKS:
         assert np.logaddexp(link.log_mean(points)[0], link.log_complement(points)[0]) == pytest.approx(0, abs=1e-12)
+        np.testing.assert_allclose(link.both(points), [link.log_mean(points), link.log_complement(points)], rtol=1e-9)
 
 
 @pytest.mark.parametrize("degrees", [0.3, 7, 1000])
