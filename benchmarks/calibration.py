@@ -15,7 +15,7 @@ from scipy.special import expit, ndtr
 import geobayes as gb
 from benchmarks.studies.processes import bridge_variance, modified_box_cox, sources_within
 from benchmarks.studies.replicates import field, fit_small, layer, run, site_coverage, streams, with_error
-from geobayes.results.posterior import flatten
+from geobayes.checks.convergence import flatten
 
 KEPT, BINS = 19, 10
 SITES, SOURCES, MAX_RADIUS = 16, 15, 0.4

@@ -13,8 +13,8 @@ from harness import SHARED, geobayes
 from prevalence import GAMBIA
 from scipy.spatial.distance import cdist
 
-from geobayes.core.bridge_mixing import BridgePrior
-from geobayes.core.diagnostics import ess_bulk
+from geobayes.core.mcmc.diagnostics import ess_bulk
+from geobayes.samplers.bridge.mixing import BridgePrior
 
 
 def nuts(draws):

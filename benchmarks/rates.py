@@ -6,7 +6,7 @@ import tempfile
 import xarray as xr
 from harness import SHARED, geobayes
 
-from geobayes.core.diagnostics import ess_bulk
+from geobayes.core.mcmc.diagnostics import ess_bulk
 
 RONGELAP = ("rates", SHARED / "data/rongelap/rongelap.csv", "--crs", "local", "--formula", "count ~ 1")
 RONGELAP += ("--family", "poisson", "--exposure", "time")

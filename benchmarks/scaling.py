@@ -15,8 +15,8 @@ import pandas as pd
 import psutil
 from joint import MODEL
 
-from geobayes.core.kernels import Kernel
-from geobayes.core.vecchia import Vecchia
+from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.covariance.vecchia import Vecchia
 
 
 def simulate(count, path):

@@ -12,18 +12,18 @@ from geobayes.errors import GeoBayesError, GeoBayesWarning
 
 if TYPE_CHECKING:
     from geobayes import datasets
-    from geobayes.core.bridge_distribution import Bridge, MultivariateBridge
-    from geobayes.geo.grid import Grid
-    from geobayes.geo.points import read_points
+    from geobayes.checks.comparison import compare
+    from geobayes.checks.validation import Validation
+    from geobayes.geo.rasters.grid import Grid
     from geobayes.geo.roads.network import RoadNetwork
+    from geobayes.geo.vectors.points import read_points
+    from geobayes.models.fit import Fit
     from geobayes.models.joint import MixedType
     from geobayes.models.loading import load
     from geobayes.models.prevalence import BridgeLogistic
     from geobayes.models.radii import BufferRadii
     from geobayes.models.rates import FlexibleLink
-    from geobayes.results.comparison import compare
-    from geobayes.results.fit import Fit
-    from geobayes.results.validation import Validation
+    from geobayes.samplers.bridge.distribution import Bridge, MultivariateBridge
 
 __all__ = [
     "Bridge",
@@ -46,19 +46,19 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Bridge": "core.bridge_distribution",
+    "Bridge": "samplers.bridge.distribution",
     "BridgeLogistic": "models.prevalence",
     "BufferRadii": "models.radii",
     "RoadNetwork": "geo.roads.network",
-    "Fit": "results.fit",
+    "Fit": "models.fit",
     "FlexibleLink": "models.rates",
     "MixedType": "models.joint",
-    "Grid": "geo.grid",
-    "MultivariateBridge": "core.bridge_distribution",
-    "Validation": "results.validation",
-    "compare": "results.comparison",
+    "Grid": "geo.rasters.grid",
+    "MultivariateBridge": "samplers.bridge.distribution",
+    "Validation": "checks.validation",
+    "compare": "checks.comparison",
     "load": "models.loading",
-    "read_points": "geo.points",
+    "read_points": "geo.vectors.points",
 }
 
 

@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 import rasterio
 
-from geobayes.core import executor
-from geobayes.core.chains import Sampling
+from geobayes.core.mcmc.chains import Sampling
+from geobayes.parallel import executor
 from geobayes.samplers.flexlink import estimation
 
 ROOT = Path(__file__).parents[1]

@@ -9,7 +9,7 @@ from scipy.special import expit
 import geobayes as gb
 from benchmarks.studies.links import ROBIT, TRIALS, exponential, simulate
 from benchmarks.studies.replicates import layer, run, with_error
-from geobayes.core.kernels import Kernel
+from geobayes.core.covariance.kernels import Kernel
 from geobayes.samplers.flexlink.problem import Candidate
 from geobayes.samplers.flexlink.surface import LaplaceSurface
 

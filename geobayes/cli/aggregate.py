@@ -21,9 +21,9 @@ def aggregate(
     """Give each polygon's mean, total and exceedance probability from a saved fit, with intervals."""
     with speaking(voice) as speaker:
         from geobayes.cli import fitting
-        from geobayes.geo.layers import read_layer
+        from geobayes.geo.vectors.layers import read_layer
         from geobayes.models.loading import load
-        from geobayes.results.folder import Folder, timed
+        from geobayes.report.folder import Folder, timed
 
         fit = load(saved)
         folder = Folder.claim(output.out, ["results.gpkg", "areas.csv", "run.json"], overwrite=output.overwrite)

@@ -21,7 +21,7 @@ def demo(
     with speaking(voice) as speaker:
         from geobayes.cli.showcase import PARTS
         from geobayes.core.specs import choose
-        from geobayes.results.folder import Folder
+        from geobayes.report.folder import Folder
 
         names = list(PARTS) if only is None else [choose(only, PARTS, "part of the demo")]
         for name in names:

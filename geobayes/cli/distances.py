@@ -71,9 +71,9 @@ def distances(
     """Find the distance or travel time by road from every origin to every destination."""
     with speaking(voice) as speaker:
         from geobayes.geo.atomic import refuse_existing
-        from geobayes.geo.points import read_points
         from geobayes.geo.roads.profiles import check_length
         from geobayes.geo.roads.table import row_ids, write_routes
+        from geobayes.geo.vectors.points import read_points
 
         if out.suffix.lower() != ".csv":
             raise GeoBayesError(f"--out must name a .csv file; got '{out}'.")

@@ -9,21 +9,21 @@ import geopandas as gpd
 
 from geobayes.cli.options import Fitting, MapOptions, Source, pairs
 from geobayes.cli.session import Speaker
-from geobayes.core.executor import Resources
-from geobayes.core.pools import keeping_workers
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard
-from geobayes.geo.grid import Grid, covering_in
-from geobayes.geo.layers import read_layer
-from geobayes.geo.points import read_points
-from geobayes.geo.rasters import open_covariates
+from geobayes.geo.rasters.grid import Grid, covering_in
+from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.space import LOCAL, align, map_crs
+from geobayes.geo.vectors.layers import read_layer
+from geobayes.geo.vectors.points import read_points
 from geobayes.models.base import Model, make_sampling
-from geobayes.results.folder import Folder, fit_files, timed
-from geobayes.results.maps import MapPlan
-from geobayes.results.statistics import read_thresholds
-from geobayes.results.survey import Survey
-from geobayes.results.variables import lookup
+from geobayes.parallel.executor import Resources
+from geobayes.parallel.pools import keeping_workers
+from geobayes.prediction.maps import MapPlan
+from geobayes.prediction.statistics import read_thresholds
+from geobayes.report.folder import Folder, fit_files, timed
+from geobayes.survey.survey import Survey
+from geobayes.survey.variables import lookup
 
 
 def read_source(path: Path, source: Source, crs: str | None = None) -> gpd.GeoDataFrame:

@@ -23,9 +23,9 @@ def predict(
     """Predict from a saved fit, at new points or over a map."""
     with speaking(voice) as speaker:
         from geobayes.cli import fitting
-        from geobayes.core.executor import Resources
         from geobayes.models.loading import load
-        from geobayes.results.folder import Folder, map_files
+        from geobayes.parallel.executor import Resources
+        from geobayes.report.folder import Folder, map_files
 
         mapped = fitting.wants_map(mapping)
         if at is None and not mapped:

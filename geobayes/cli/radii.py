@@ -34,7 +34,7 @@ def radii(
     """Estimate how far sources reach, in a straight line or by road."""
     with speaking(options.voice) as speaker:
         from geobayes.cli.fitting import fit_and_write
-        from geobayes.geo.points import read_points
+        from geobayes.geo.vectors.points import read_points
         from geobayes.models.radii import BufferRadii
 
         model = BufferRadii(

@@ -9,14 +9,14 @@ import numpy as np
 from shapely.ops import substring
 
 from geobayes import datasets
-from geobayes.geo.grid import Grid
-from geobayes.geo.points import read_points
+from geobayes.geo.rasters.grid import Grid
 from geobayes.geo.roads.network import RoadNetwork
+from geobayes.geo.vectors.points import read_points
+from geobayes.models.fit import Fit
 from geobayes.models.joint import MixedType
 from geobayes.models.prevalence import BridgeLogistic
 from geobayes.models.radii import BufferRadii
 from geobayes.models.rates import FlexibleLink
-from geobayes.results.fit import Fit
 
 _BROAD_STREET = 8
 Part = tuple[Fit, dict[str, Any]]

@@ -23,7 +23,7 @@ def validate(
     with speaking(voice) as speaker:
         from geobayes.cli.fitting import plain
         from geobayes.models.loading import load
-        from geobayes.results.folder import Folder, maps_beside, timed
+        from geobayes.report.folder import Folder, maps_beside, timed
 
         fit = load(saved)
         folder = Folder.claim(

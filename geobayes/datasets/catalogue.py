@@ -77,7 +77,7 @@ def load(name: str) -> gpd.GeoDataFrame:
 
     gambia, loaloa, rhizoctonia and rongelap are downloaded once and then cached, and need the extra ``datasets``.
     """
-    from geobayes.geo.points import read_points
+    from geobayes.geo.vectors.points import read_points
 
     sample = _sample(name)
     source = read_table(name, sample.source) if isinstance(sample.source, Download) else path(name, sample.source)

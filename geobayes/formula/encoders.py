@@ -10,7 +10,7 @@ from geobayes.formula.expressions import Calculator, Floats, require_finite
 from geobayes.formula.grammar import Node
 from geobayes.formula.levels import MAX_LEVELS, label, labelled, listed, ordered
 from geobayes.formula.options import read_options
-from geobayes.geo.columns import name_rows
+from geobayes.geo.tables.columns import name_rows
 
 
 class Quantity:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from geobayes.errors import GeoBayesError
 from geobayes.formula.grammar import COMPARISONS, Node
 from geobayes.formula.levels import label, labelled
-from geobayes.geo.columns import name_rows, numeric
+from geobayes.geo.tables.columns import name_rows, numeric
 
 Floats = NDArray[np.float64]
 

@@ -10,8 +10,8 @@ from geobayes.errors import GeoBayesError
 from geobayes.formula.expressions import text_comparison
 from geobayes.formula.grammar import Node
 from geobayes.formula.levels import label, labelled
-from geobayes.geo.columns import find_column, tidy
-from geobayes.geo.numbers import Cells
+from geobayes.geo.tables.columns import find_column, tidy
+from geobayes.geo.tables.numbers import Cells
 
 
 def category_uses(parts: Iterable[Node]) -> Counter[str]:

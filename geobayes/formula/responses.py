@@ -8,7 +8,7 @@ from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.expressions import Floats
 from geobayes.formula.grammar import column
 from geobayes.formula.levels import listed
-from geobayes.geo.columns import name_rows, numeric, tidy
+from geobayes.geo.tables.columns import name_rows, numeric, tidy
 
 _COUNTS = ("poisson", "negative-binomial")
 _ONES = {"yes", "y", "true", "t", "positive", "pos", "present", "presence"}

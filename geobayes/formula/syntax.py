@@ -11,7 +11,7 @@ from geobayes.formula.expressions import Calculator, check, require_finite
 from geobayes.formula.grammar import Node, column, read
 from geobayes.formula.inputs import gather
 from geobayes.formula.terms import Term, expand
-from geobayes.geo.columns import fold
+from geobayes.geo.tables.columns import fold
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.columns import name_rows
+from geobayes.geo.tables.columns import name_rows
 
 LOCAL = "local"
 WGS84 = CRS.from_epsg(4326)

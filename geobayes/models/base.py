@@ -13,23 +13,23 @@ import geopandas as gpd
 import numpy as np
 
 from geobayes._version import __version__
+from geobayes.checks.convergence import shortfall, summarise
 from geobayes.core.arrays import Floats
-from geobayes.core.chains import Sampling
-from geobayes.core.executor import Resources
-from geobayes.core.pools import keeping_workers, one_thread
+from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError, collecting, notify
-from geobayes.geo.points import read_points
-from geobayes.geo.rasters import open_covariates
-from geobayes.models.checkpoint import Checkpoint, fingerprint
-from geobayes.models.intake import Response, check_survey, read_responses, take_in
+from geobayes.geo.rasters.opening import open_covariates
+from geobayes.geo.vectors.points import read_points
+from geobayes.models.description import Description
+from geobayes.models.fit import Covariates, Fit
+from geobayes.parallel.executor import Resources
+from geobayes.parallel.pools import keeping_workers, one_thread
 from geobayes.progress import Listener, report, showing
-from geobayes.results.contents import Contents
-from geobayes.results.description import Description
-from geobayes.results.fit import Covariates, Fit
-from geobayes.results.folder import timed
-from geobayes.results.posterior import shortfall, summarise
-from geobayes.results.survey import Survey
+from geobayes.report.folder import timed
+from geobayes.storage.checkpoint import Checkpoint, fingerprint
+from geobayes.storage.contents import Contents
+from geobayes.survey.intake import Response, check_survey, read_responses, take_in
+from geobayes.survey.survey import Survey
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "geopandas", "formulaic")
 

@@ -8,28 +8,28 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from geobayes.checks.convergence import Selection, label
 from geobayes.core.arrays import Floats
-from geobayes.core.chains import Sampler, Sampling, run_chains
+from geobayes.core.covariance.kernels import Kernel, diameter
+from geobayes.core.covariance.kriging import Field
 from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.sampler import Engine
-from geobayes.core.families import FAMILIES, Binomial, Family
-from geobayes.core.flexible_links import make_link
-from geobayes.core.kernels import Kernel, diameter
-from geobayes.core.kriging import Field
+from geobayes.core.likelihood.families import FAMILIES, Binomial, Family
+from geobayes.core.likelihood.flexible_links import make_link
+from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
 from geobayes.core.priors import INTERCEPT_SCALE, POSITIVE, CoefficientPrior, Prior, RootPrior, parse_priors
 from geobayes.core.specs import choose, to_number
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import Parsed, parse
-from geobayes.geo.columns import find_column
+from geobayes.geo.tables.columns import find_column
 from geobayes.models.base import Model
-from geobayes.models.intake import Response
 from geobayes.models.spatial import Approximation, default_range_prior
-from geobayes.results.contents import Contents
-from geobayes.results.posterior import Selection, label
-from geobayes.results.surface import Member, Surface
-from geobayes.results.survey import Survey
+from geobayes.prediction.surface import Member, Surface
 from geobayes.samplers.mixed.parameters import JointParameters
 from geobayes.samplers.mixed.published import SliceSampler
+from geobayes.storage.contents import Contents
+from geobayes.survey.intake import Response
+from geobayes.survey.survey import Survey
 
 MAX_RESPONSES = 10
 _LINKS = {"gaussian": ("identity",), "binomial": ("logit", "probit", "cloglog")}

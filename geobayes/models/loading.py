@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from geobayes.errors import GeoBayesError
+from geobayes.models.fit import Fit
 from geobayes.models.joint import MixedType
 from geobayes.models.prevalence import BridgeLogistic
 from geobayes.models.radii import BufferRadii
 from geobayes.models.rates import FlexibleLink
-from geobayes.results.fit import Fit
-from geobayes.results.storage import damaged, read_contents
+from geobayes.storage.netcdf import damaged, read_contents
 
 _MODELS = {model.__name__: model for model in (BridgeLogistic, BufferRadii, FlexibleLink, MixedType)}
 

@@ -8,32 +8,32 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
+from geobayes.checks.convergence import Selection, label
 from geobayes.core.arrays import Floats
-from geobayes.core.bridge_mixing import BridgePrior
-from geobayes.core.chains import Sampler, Sampling, run_chains
-from geobayes.core.families import Binomial
-from geobayes.core.kernels import Kernel, diameter
-from geobayes.core.kriging import Field
+from geobayes.core.covariance.kernels import Kernel, diameter
+from geobayes.core.covariance.kriging import Field
+from geobayes.core.covariance.structures import Knots, Structure, cover
+from geobayes.core.covariance.vecchia import Vecchia
+from geobayes.core.likelihood.families import Binomial
+from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
 from geobayes.core.priors import POSITIVE, CoefficientPrior, Prior, RootPrior, parse_priors
 from geobayes.core.specs import choose, to_number
-from geobayes.core.structures import Knots, Structure, cover
-from geobayes.core.vecchia import Vecchia
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import Parsed, parse
-from geobayes.geo.points import read_points
 from geobayes.geo.space import embed
+from geobayes.geo.vectors.points import read_points
 from geobayes.models.base import Model
-from geobayes.models.intake import Response
 from geobayes.models.spatial import MAX_EXACT_SITES, Approximation, default_range_prior, describe_coefficient_prior
-from geobayes.results.contents import Contents
-from geobayes.results.posterior import Selection, label
-from geobayes.results.surface import Member, Surface
-from geobayes.results.survey import Survey
+from geobayes.prediction.surface import Member, Surface
 from geobayes.samplers.bridge import pairwise
 from geobayes.samplers.bridge.collapsed import CollapsedSampler
 from geobayes.samplers.bridge.latent import engine_for, suits_polya_gamma
+from geobayes.samplers.bridge.mixing import BridgePrior
 from geobayes.samplers.bridge.problem import Problem
 from geobayes.samplers.bridge.published import ParticleSampler
+from geobayes.storage.contents import Contents
+from geobayes.survey.intake import Response
+from geobayes.survey.survey import Survey
 
 _PRIORS = {"coefficients": ("normal", "t", "cauchy"), "range": POSITIVE, "sd": POSITIVE, "variance": POSITIVE}
 

@@ -4,13 +4,13 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from geobayes.core.arrays import Floats
-from geobayes.core.kernels import Kernel
+from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.covariance.structures import Exact, Structure
+from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.priors import INTERCEPT_SCALE, SLOPE_SCALE, Prior
 from geobayes.core.specs import split_spec
-from geobayes.core.structures import Exact, Structure
-from geobayes.core.vecchia import Vecchia
 from geobayes.errors import GeoBayesError
-from geobayes.results.contents import Contents
+from geobayes.storage.contents import Contents
 
 MAX_EXACT_SITES = 5000
 _SIZES = {"knots": (100, 2000), "vecchia": (20, 200)}

@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from geobayes.core.chains import Sampling, run_chains
+from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.covariance.structures import Exact
+from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.engine import warp
 from geobayes.core.engine.frame import Frame, StandIn
 from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.sampler import Engine
-from geobayes.core.executor import Resources
-from geobayes.core.families import Binomial, Gamma, Gaussian, NegativeBinomial
-from geobayes.core.flexible_links import Probit
-from geobayes.core.kernels import Kernel
+from geobayes.core.likelihood.families import Binomial, Gamma, Gaussian, NegativeBinomial
+from geobayes.core.likelihood.flexible_links import Probit
+from geobayes.core.mcmc.chains import Sampling, run_chains
 from geobayes.core.priors import Prior
-from geobayes.core.structures import Exact
-from geobayes.core.vecchia import Vecchia
+from geobayes.parallel.executor import Resources
 from geobayes.samplers.mixed.parameters import JointParameters
-from tests.checks import assert_follows
+from tests.agreement import assert_follows
 
 RNG = np.random.default_rng(0)
 SITES, MATRIX = RNG.uniform(0, 1, (12, 2)), np.column_stack([np.ones(12), RNG.normal(size=12)])

@@ -9,10 +9,10 @@ import pytest
 import shapely
 from pyproj import CRS
 
-from geobayes.geo.geopackage import write_layers
-from geobayes.geo.geotiff import write_rasters
-from geobayes.geo.grid import Grid, tiles
+from geobayes.geo.rasters.geotiff import write_rasters
+from geobayes.geo.rasters.grid import Grid, tiles
 from geobayes.geo.styles import RAMP, RasterStyle, layer_style
+from geobayes.geo.vectors.geopackage import write_layers
 from tests.geo.raster_helpers import TRANSFORM
 
 GREY = "#b0b0b0"

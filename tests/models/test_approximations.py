@@ -7,7 +7,7 @@ import pytest
 
 import geobayes as gb
 from tests import simulate
-from tests.checks import assert_same_posterior
+from tests.agreement import assert_same_posterior
 
 MODELS = {
     "prevalence": (gb.BridgeLogistic("cases ~ rain + age", trials="tested", priors={"coefficients": "t:4"}), {}),

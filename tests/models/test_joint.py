@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 import geobayes as gb
 from tests import simulate
-from tests.checks import assert_matches, assert_same_posterior
+from tests.agreement import assert_matches, assert_same_posterior
 
 PRIORS = {"coefficients": "normal:0,10", "covariance": "invwishart:3,1"}
 

@@ -11,7 +11,7 @@ from pyproj import CRS
 
 import geobayes as gb
 from tests import simulate
-from tests.checks import assert_same_posterior
+from tests.agreement import assert_same_posterior
 
 SHORT = {"seed": 1, "chains": 1, "draws": 20, "warmup": 0, "jobs": 1}
 X, Y = simulate.ORIGIN

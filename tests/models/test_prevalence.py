@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import geobayes as gb
 from tests import simulate
-from tests.checks import assert_follows, assert_matches, assert_same_posterior
+from tests.agreement import assert_follows, assert_matches, assert_same_posterior
 
 GAMBIA = gb.BridgeLogistic(
     "pos ~ I(age/365) + netuse + treated + green + I(green**2) + phc", priors={"range": "uniform:10,100000"}

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import geobayes as gb
 from tests import simulate
-from tests.checks import assert_matches
+from tests.agreement import assert_matches
 
 PRIORS = {"coefficients": "normal:0,100", "effect": "normal:0,30"}
 GAUSSIAN = {"family": "gaussian", "priors": PRIORS | {"variance": "invgamma:0.01,0.01"}}

@@ -9,10 +9,10 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import geobayes as gb
-from geobayes.core import diagnostics
-from geobayes.core.flexible_links import PROBABILITY_LINKS, RATE_LINKS
+from geobayes.core.likelihood.flexible_links import PROBABILITY_LINKS, RATE_LINKS
+from geobayes.core.mcmc import diagnostics
 from tests import simulate
-from tests.checks import assert_matches
+from tests.agreement import assert_matches
 
 PRIORS = {"coefficients": "normal:0,10", "variance": "invchi2:1,1"}
 RONGELAP = gb.FlexibleLink("count ~ 1", family="poisson", exposure="time", priors=PRIORS)

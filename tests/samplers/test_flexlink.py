@@ -3,10 +3,10 @@ import pytest
 from scipy import special, stats
 from scipy.spatial.distance import cdist
 
-from geobayes.core.executor import Executor, Resources
-from geobayes.core.flexible_links import make_link
-from geobayes.core.kernels import Kernel
+from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.likelihood.flexible_links import make_link
 from geobayes.core.priors import CoefficientPrior, Prior
+from geobayes.parallel.executor import Executor, Resources
 from geobayes.samplers.flexlink import estimation
 from geobayes.samplers.flexlink.importance import reverse_logistic
 from geobayes.samplers.flexlink.problem import Candidate, Data

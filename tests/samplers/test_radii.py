@@ -2,19 +2,19 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from geobayes.core.chains import Sampling, run_chains
-from geobayes.core.executor import Resources
-from geobayes.core.families import FAMILIES, Binomial
-from geobayes.core.kernels import Kernel
+from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.covariance.structures import Exact
+from geobayes.core.likelihood.families import FAMILIES, Binomial
+from geobayes.core.likelihood.regression import Regression
+from geobayes.core.mcmc.chains import Sampling, run_chains
 from geobayes.core.priors import Prior
-from geobayes.core.regression import Regression
-from geobayes.core.structures import Exact
+from geobayes.parallel.executor import Resources
 from geobayes.samplers.radii import sweep
 from geobayes.samplers.radii.exposure import BUFFERS, Buffers
 from geobayes.samplers.radii.problem import Problem
 from geobayes.samplers.radii.shared import SharedSampler
 from geobayes.samplers.radii.spatial import SpatialSampler
-from tests.checks import assert_follows
+from tests.agreement import assert_follows
 from tests.simulate import exposure
 
 RNG = np.random.default_rng(0)

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 import geobayes as gb
-from geobayes.results.storage import FORMAT_VERSION
+from geobayes.storage.netcdf import FORMAT_VERSION
 from tests import simulate
 
 SHORT = {"seed": 1, "chains": 2, "draws": 25, "warmup": 50}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import geobayes as gb
-from geobayes.results.storage import FORMAT_VERSION
+from geobayes.storage.netcdf import FORMAT_VERSION
 from tests.saved.make import FITS, points
 
 HERE = Path(__file__).parent

@@ -8,11 +8,11 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.structures import Whitener
 from geobayes.core.engine.observations import Observations
 from geobayes.core.engine.system import Precision, System
 from geobayes.core.engine.warp import Warp, Warped
 from geobayes.core.priors import CoefficientPrior
-from geobayes.core.structures import Whitener
 
 _STALE = 0.1
 """At this share of the stand-in's dispersion the data are so much sharper that its border would trap a chain."""

@@ -12,9 +12,9 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
-from geobayes.core.chains import Cached
 from geobayes.core.engine.frame import Frame
-from geobayes.core.metropolis import leap
+from geobayes.core.mcmc.chains import Cached
+from geobayes.core.mcmc.metropolis import leap
 from geobayes.core.search import derivatives
 
 Framer = Callable[[Floats], Frame]

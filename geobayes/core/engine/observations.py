@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.families import Family
+from geobayes.core.likelihood.families import Family
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.structures import Structure, Whitener
 from geobayes.core.engine.frame import Frame, Parameters, Setting, StandIn
 from geobayes.core.engine.observations import Observations
 from geobayes.core.engine.warp import Warp
 from geobayes.core.search import climb, derivatives
-from geobayes.core.structures import Structure, Whitener
 from geobayes.progress import report
 
 _ROUNDS = 8

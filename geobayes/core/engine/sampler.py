@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from geobayes.core import linalg, metropolis
+from geobayes.core import linalg
 from geobayes.core.arrays import Floats
-from geobayes.core.chains import Cached, Sampler
+from geobayes.core.covariance.structures import Structure
 from geobayes.core.engine.frame import Frame, Parameters, StandIn
 from geobayes.core.engine.guide import Guide
 from geobayes.core.engine.observations import Observations
 from geobayes.core.engine.pilot import Pilot
-from geobayes.core.hamiltonian import Hamiltonian
-from geobayes.core.metropolis import Proposal
-from geobayes.core.structures import Structure
+from geobayes.core.mcmc import metropolis
+from geobayes.core.mcmc.chains import Cached, Sampler
+from geobayes.core.mcmc.hamiltonian import Hamiltonian
+from geobayes.core.mcmc.metropolis import Proposal
 
 _REFRESHES = (0.03, 0.07, 0.12, 0.2, 0.3, 0.45, 0.65, 0.9)
 """The shares of warm-up at which the stand-in is replaced by the running mean."""

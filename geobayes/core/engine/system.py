@@ -7,8 +7,8 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.structures import Whitener
 from geobayes.core.engine.observations import Observations
-from geobayes.core.structures import Whitener
 
 Operator = Callable[[Floats], Floats]
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
+from geobayes.core.covariance.structures import Whitener
 from geobayes.core.engine.observations import Observations
-from geobayes.core.links import softplus
-from geobayes.core.structures import Whitener
+from geobayes.core.likelihood.links import softplus
 
 Warped = tuple[Floats, float, Callable[[Floats], Floats]]
 """The stretched latent vector, the log Jacobian, and the chain rule for a log density's gradient, Jacobian included."""

@@ -10,12 +10,12 @@ import shapely
 
 from geobayes.errors import GeoBayesError
 from geobayes.geo.cache import cache_folder
-from geobayes.geo.layers import read_layer
 from geobayes.geo.roads.graph import Graph
 from geobayes.geo.roads.graphs import edge_tags
 from geobayes.geo.roads.osm import Way, join_ways
 from geobayes.geo.roads.profiles import TAGS, Profile
 from geobayes.geo.space import WGS84, align
+from geobayes.geo.vectors.layers import read_layer
 
 _MEND = (
     "Try again later, with a smaller area or another overpass_url=, or give an .osm.pbf extract to RoadNetwork.read."

@@ -6,11 +6,11 @@ import pandas as pd
 import shapely
 
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.columns import fold, name_cells, name_rows
 from geobayes.geo.roads.graph import Floats, Graph, Indices, convert, plane_for
 from geobayes.geo.roads.joining import Linework, join
 from geobayes.geo.roads.profiles import DIRECTIONS, HIGHWAYS, TAGS, Profile, tag_text
 from geobayes.geo.space import metres_per_unit
+from geobayes.geo.tables.columns import fold, name_cells, name_rows
 
 _LEVEL_TAGS = ("bridge", "tunnel", "layer")
 _STRANDED_SHARE = 0.02  # of the length outside the largest part, from which a layer is called broken

@@ -11,8 +11,6 @@ from pyproj import CRS
 from scipy.sparse import csr_array
 
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.layers import Source, describe, read_layer
-from geobayes.geo.points import read_points
 from geobayes.geo.roads.download import download_roads
 from geobayes.geo.roads.graph import Floats, Graph
 from geobayes.geo.roads.graphs import read_graph
@@ -22,7 +20,9 @@ from geobayes.geo.roads.profiles import Profile, check_length
 from geobayes.geo.roads.search import cost_matrix, pairs_within
 from geobayes.geo.roads.snapping import snap
 from geobayes.geo.space import LOCAL
-from geobayes.geo.tables import local_file
+from geobayes.geo.tables.reading import local_file
+from geobayes.geo.vectors.layers import Source, describe, read_layer
+from geobayes.geo.vectors.points import read_points
 
 _JOIN_TOLERANCE = 0.01
 

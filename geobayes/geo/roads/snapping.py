@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 
 from geobayes.errors import GeoBayesError
-from geobayes.geo.columns import name_rows
 from geobayes.geo.roads.graph import Floats, Graph, Indices, between, convert, metres_between, nearest_fraction
 from geobayes.geo.space import align, is_real
+from geobayes.geo.tables.columns import name_rows
 
 _AT_VERTEX_METRES = 1e-3
 _AT_VERTEX_FRACTION = 1e-9

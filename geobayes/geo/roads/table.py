@@ -10,11 +10,11 @@ from pyarrow import csv
 
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import inert, replacing
-from geobayes.geo.columns import find_column, name_cells
 from geobayes.geo.roads.graph import Floats
 from geobayes.geo.roads.network import RoadNetwork
 from geobayes.geo.roads.search import cost_matrix
 from geobayes.geo.roads.snapping import snap
+from geobayes.geo.tables.columns import find_column, name_cells
 from geobayes.progress import report
 
 _HEADER = ("origin", "destination", "cost", "entry", "network", "exit")

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from geobayes.core.arrays import Floats
-from geobayes.core.families import Family
+from geobayes.core.likelihood.families import Family
+from geobayes.core.likelihood.regression import Regression
 from geobayes.core.priors import CoefficientPrior, Prior, RootPrior
-from geobayes.core.regression import Regression
 from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
-from geobayes.geo.columns import name_rows
+from geobayes.geo.tables.columns import name_rows
 from geobayes.models.radii.sources import SourcedSurvey
 from geobayes.samplers.radii.problem import Problem
 

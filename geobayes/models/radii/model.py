@@ -8,37 +8,37 @@ from typing import Any, ClassVar, cast
 import geopandas as gpd
 import numpy as np
 
+from geobayes.checks.convergence import Selection, label
 from geobayes.core.arrays import Floats
-from geobayes.core.chains import Sampler, Sampling, run_chains
-from geobayes.core.families import FAMILIES, Gaussian
-from geobayes.core.kernels import Kernel, diameter
-from geobayes.core.kriging import Field
+from geobayes.core.covariance.kernels import Kernel, diameter
+from geobayes.core.covariance.kriging import Field
+from geobayes.core.likelihood.families import FAMILIES, Gaussian
+from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
 from geobayes.core.priors import POSITIVE, Prior, RootPrior, parse_priors
 from geobayes.core.specs import choose, to_number
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import Parsed, parse
-from geobayes.geo.covariates import Covariate
-from geobayes.geo.discs import discs
+from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.roads.reach import streets_within
 from geobayes.geo.space import LOCAL
+from geobayes.geo.vectors.discs import discs
 from geobayes.models.base import Model
-from geobayes.models.intake import Response
+from geobayes.models.fit import Covariates, Fit
 from geobayes.models.radii.assembly import build_problem, trend_design
 from geobayes.models.radii.prediction import RadiusLink, RadiusSurface, consequence_table, exposed_rows, site_columns
 from geobayes.models.radii.sources import SourcedSurvey, Sources
 from geobayes.models.spatial import Approximation, describe_coefficient_prior
-from geobayes.results.contents import Contents
-from geobayes.results.fit import Covariates, Fit
-from geobayes.results.points import expected_counts, new_rows
-from geobayes.results.posterior import Selection, label
-from geobayes.results.statistics import as_columns, tabulate
-from geobayes.results.surface import Member, Surface
-from geobayes.results.survey import Rows, Survey
-from geobayes.results.variables import lookup, variables_of
+from geobayes.prediction.points import expected_counts, new_rows
+from geobayes.prediction.statistics import as_columns, tabulate
+from geobayes.prediction.surface import Member, Surface
 from geobayes.samplers.radii import sweep
 from geobayes.samplers.radii.exposure import BUFFERS
 from geobayes.samplers.radii.shared import FixedSampler, SharedSampler
 from geobayes.samplers.radii.spatial import SpatialSampler
+from geobayes.storage.contents import Contents
+from geobayes.survey.intake import Response
+from geobayes.survey.survey import Rows, Survey
+from geobayes.survey.variables import lookup, variables_of
 
 
 @dataclass(frozen=True)

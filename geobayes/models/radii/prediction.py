@@ -9,16 +9,16 @@ import numpy as np
 from scipy import special
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.families import Family
-from geobayes.core.links import Link, Sloped
+from geobayes.core.likelihood.families import Family
+from geobayes.core.likelihood.links import Link, Sloped
 from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
 from geobayes.geo.space import align
 from geobayes.models.radii.sources import ExposedRows, SourcedSurvey, supplied_pairs
-from geobayes.results.statistics import tabulate
-from geobayes.results.surface import Outcome, Surface
-from geobayes.results.survey import Rows
+from geobayes.prediction.statistics import tabulate
+from geobayes.prediction.surface import Outcome, Surface
 from geobayes.samplers.radii.exposure import Buffers
+from geobayes.survey.survey import Rows
 
 
 @dataclass(frozen=True)

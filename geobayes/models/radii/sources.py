@@ -13,16 +13,16 @@ from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.columns import find_column, name_rows, numeric
-from geobayes.geo.points import read_points
 from geobayes.geo.roads import packing
 from geobayes.geo.roads.network import RoadNetwork
 from geobayes.geo.roads.search import pairs_within
 from geobayes.geo.space import align, check_overlap, embed
-from geobayes.geo.tables import read_table
-from geobayes.results.contents import Contents
-from geobayes.results.survey import Rows, Survey
+from geobayes.geo.tables.columns import find_column, name_rows, numeric
+from geobayes.geo.tables.reading import read_table
+from geobayes.geo.vectors.points import read_points
 from geobayes.samplers.radii.exposure import Buffers
+from geobayes.storage.contents import Contents
+from geobayes.survey.survey import Rows, Survey
 
 MAX_PAIRS = 50_000_000
 

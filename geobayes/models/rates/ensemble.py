@@ -10,19 +10,19 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from geobayes.checks.convergence import Selection, label, shortfall, summarise
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.chains import Sampler, Sampling, run_chains
-from geobayes.core.executor import Executor
-from geobayes.core.vecchia import Vecchia
+from geobayes.core.covariance.vecchia import Vecchia
+from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
 from geobayes.errors import notify
+from geobayes.parallel.executor import Executor
 from geobayes.progress import report
-from geobayes.results.contents import Contents
-from geobayes.results.posterior import Selection, label, shortfall, summarise
 from geobayes.samplers.flexlink.chain import DenseSampler
 from geobayes.samplers.flexlink.estimation import Estimate, compare, estimate, estimate_by_laplace
 from geobayes.samplers.flexlink.problem import Candidate
 from geobayes.samplers.flexlink.sparse import SparsePrior, engine_at
 from geobayes.samplers.flexlink.surface import LaplaceSurface
+from geobayes.storage.contents import Contents
 
 ESTIMATES = ("link_shape", "range", "nugget", "smoothness", "dispersion")
 

@@ -10,26 +10,26 @@ from typing import ClassVar
 
 import numpy as np
 
-from geobayes.core.chains import Sampling
-from geobayes.core.flexible_links import PROBABILITY_LINKS, RATE_LINKS, parse_link
-from geobayes.core.kernels import Kernel
-from geobayes.core.kriging import Field
-from geobayes.core.links import Scaled
+from geobayes.checks.convergence import Selection
+from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.covariance.kriging import Field
+from geobayes.core.covariance.vecchia import Vecchia
+from geobayes.core.likelihood.flexible_links import PROBABILITY_LINKS, RATE_LINKS, parse_link
+from geobayes.core.likelihood.links import Scaled
+from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.priors import INTERCEPT_SCALE, CoefficientPrior, Prior, parse_priors
 from geobayes.core.specs import choose, to_number
-from geobayes.core.vecchia import Vecchia
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import Parsed, parse
 from geobayes.models.base import Model
-from geobayes.models.intake import Response
 from geobayes.models.rates import ensemble
 from geobayes.models.spatial import Approximation
-from geobayes.results.contents import Contents
-from geobayes.results.posterior import Selection
-from geobayes.results.surface import Member, Surface
-from geobayes.results.survey import Survey
+from geobayes.prediction.surface import Member, Surface
 from geobayes.samplers.flexlink.problem import Candidate, Data, family_at, kernel_at, starting_shape
 from geobayes.samplers.flexlink.reweighting import TRANSFORMATIONS
+from geobayes.storage.contents import Contents
+from geobayes.survey.intake import Response
+from geobayes.survey.survey import Survey
 
 _OVERALL_RATE = 10.0
 """The overall rate in the sampler's unit. Most rates are then above 1, where the modified link is Box-Cox itself."""

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from geobayes.core import metropolis
 from geobayes.core.arrays import Floats
-from geobayes.core.chains import Sampler
-from geobayes.core.metropolis import Proposal
-from geobayes.core.polya_gamma import draw_polya_gamma
-from geobayes.core.structures import Exact, Knots
+from geobayes.core.covariance.structures import Exact, Knots
+from geobayes.core.mcmc import metropolis
+from geobayes.core.mcmc.chains import Sampler
+from geobayes.core.mcmc.metropolis import Proposal
+from geobayes.samplers.bridge.polya_gamma import draw_polya_gamma
 from geobayes.samplers.bridge.problem import Problem
 from geobayes.samplers.bridge.saturated import Scaled, is_saturated, roam
 from geobayes.samplers.bridge.working import Collapsed, WorkingModel

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.structures import Structure
 from geobayes.core.engine.frame import Parameters, Setting
 from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.sampler import Engine
-from geobayes.core.families import Binomial
+from geobayes.core.likelihood.families import Binomial
 from geobayes.core.priors import LogScale
-from geobayes.core.structures import Structure
 from geobayes.samplers.bridge.problem import Problem
 
 

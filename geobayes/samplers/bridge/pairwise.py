@@ -4,10 +4,10 @@ import numpy as np
 from scipy import special
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.bridge_distribution import Bridge
-from geobayes.core.families import Binomial
-from geobayes.core.regression import Regression
+from geobayes.core.likelihood.families import Binomial
+from geobayes.core.likelihood.regression import Regression
 from geobayes.errors import GeoBayesError
+from geobayes.samplers.bridge.distribution import Bridge
 
 BOUNDS = (0.02, 0.999)
 _LOGITS = np.arange(-18, 18.01, 0.25)

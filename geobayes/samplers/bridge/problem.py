@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.bridge_mixing import BridgePrior
 from geobayes.core.priors import CoefficientPrior, Prior, RootPrior
+from geobayes.samplers.bridge.mixing import BridgePrior
 
 
 @dataclass(frozen=True)

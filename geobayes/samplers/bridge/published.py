@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from geobayes.core import metropolis
 from geobayes.core.arrays import Floats
-from geobayes.core.bridge_mixing import BridgePrior, attenuation_of, draw_mixing
+from geobayes.core.covariance.structures import Exact, Knots
+from geobayes.core.mcmc import metropolis
 from geobayes.core.priors import Prior
-from geobayes.core.structures import Exact, Knots
 from geobayes.samplers.bridge.collapsed import CollapsedSampler, State
+from geobayes.samplers.bridge.mixing import BridgePrior, attenuation_of, draw_mixing
 from geobayes.samplers.bridge.problem import Problem
 from geobayes.samplers.bridge.working import Collapsed, WorkingModel
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geobayes.core import metropolis
 from geobayes.core.arrays import Floats
-from geobayes.core.families import Binomial
+from geobayes.core.likelihood.families import Binomial
+from geobayes.core.mcmc import metropolis
 from geobayes.samplers.bridge.problem import Problem
 
 _ROUNDS = 4

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
-from geobayes.core.structures import DenseCorrelation, LowRankCorrelation
+from geobayes.core.covariance.structures import DenseCorrelation, LowRankCorrelation
 from geobayes.samplers.bridge.problem import Problem
 
 Correlation = DenseCorrelation | LowRankCorrelation

@@ -8,8 +8,8 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
-from geobayes.core.chains import Sampler
-from geobayes.core.hamiltonian import Hamiltonian
+from geobayes.core.mcmc.chains import Sampler
+from geobayes.core.mcmc.hamiltonian import Hamiltonian
 from geobayes.samplers.flexlink.laplace import DenseHessian, DensePrior, Mode, Slice, linear_predictor, pull_back
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from geobayes.core.arrays import Floats
-from geobayes.core.executor import Executor
 from geobayes.core.search import climb, derivatives, inside
+from geobayes.parallel.executor import Executor
 from geobayes.progress import report
 from geobayes.samplers.flexlink.chain import CHAINS, draw_batch
 from geobayes.samplers.flexlink.importance import Mixture, reverse_logistic

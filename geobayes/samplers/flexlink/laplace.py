@@ -9,7 +9,7 @@ from scipy import special
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
-from geobayes.core.families import Family
+from geobayes.core.likelihood.families import Family
 from geobayes.samplers.flexlink.problem import Candidate, Data, Point
 
 FAILED = -1e12

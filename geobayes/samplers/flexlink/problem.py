@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from geobayes.core import flexible_links, kernels
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.families import FAMILIES, Family
-from geobayes.core.kernels import Kernel
+from geobayes.core.covariance import kernels
+from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.likelihood import flexible_links
+from geobayes.core.likelihood.families import FAMILIES, Family
 from geobayes.core.priors import CoefficientPrior
 
 Point = Mapping[str, float]

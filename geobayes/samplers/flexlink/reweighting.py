@@ -8,8 +8,8 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Booleans, Floats
-from geobayes.core.flexible_links import make_link
-from geobayes.core.links import Link
+from geobayes.core.likelihood.flexible_links import make_link
+from geobayes.core.likelihood.links import Link
 from geobayes.samplers.flexlink.problem import Candidate, Point
 
 TRANSFORMATIONS = ("auto", "none", "link", "working")

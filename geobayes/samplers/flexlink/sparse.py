@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.vecchia import Vecchia
+from geobayes.core.covariance.vecchia.structure import SparseWhitener
 from geobayes.core.engine.frame import Parameters, Setting
 from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.sampler import Engine
 from geobayes.core.engine.system import Precision, System
-from geobayes.core.vecchia import Vecchia
-from geobayes.core.vecchia.structure import SparseWhitener
 from geobayes.samplers.flexlink.problem import Candidate, Data, Point, kernel_at
 
 

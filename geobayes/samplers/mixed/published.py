@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from geobayes.core import linalg, metropolis
+from geobayes.core import linalg
 from geobayes.core.arrays import Floats
-from geobayes.core.chains import Cached, Sampler
+from geobayes.core.covariance.structures import Structure, Whitener
 from geobayes.core.engine.observations import Observations
-from geobayes.core.metropolis import Proposal
-from geobayes.core.structures import Structure, Whitener
+from geobayes.core.mcmc import metropolis
+from geobayes.core.mcmc.chains import Cached, Sampler
+from geobayes.core.mcmc.metropolis import Proposal
 from geobayes.samplers.mixed.parameters import JointParameters
 
 

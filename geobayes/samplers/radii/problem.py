@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from geobayes.core import linalg, metropolis
+from geobayes.core import linalg
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.metropolis import Proposal
+from geobayes.core.likelihood.regression import Regression, Scored
+from geobayes.core.mcmc import metropolis
+from geobayes.core.mcmc.metropolis import Proposal
 from geobayes.core.priors import Prior, RootPrior
-from geobayes.core.regression import Regression, Scored
 from geobayes.samplers.radii.exposure import Buffers
 
 

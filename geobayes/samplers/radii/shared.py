@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from geobayes.core import linalg, metropolis
+from geobayes.core import linalg
 from geobayes.core.arrays import Floats
-from geobayes.core.chains import Sampler
-from geobayes.core.regression import Scored
+from geobayes.core.likelihood.regression import Scored
+from geobayes.core.mcmc import metropolis
+from geobayes.core.mcmc.chains import Sampler
 from geobayes.samplers.radii.problem import Outcome, Problem
 
 _FIRST_CELLS, _MOST_CELLS = 200, 2500

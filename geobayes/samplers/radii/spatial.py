@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from geobayes.core import linalg, metropolis
+from geobayes.core import linalg
 from geobayes.core.arrays import Floats
-from geobayes.core.chains import Cached, Sampler
-from geobayes.core.metropolis import Proposal, Stride
+from geobayes.core.covariance.structures import Structure, Whitener
+from geobayes.core.likelihood.regression import Scored
+from geobayes.core.mcmc import metropolis
+from geobayes.core.mcmc.chains import Cached, Sampler
+from geobayes.core.mcmc.metropolis import Proposal, Stride
 from geobayes.core.priors import Prior
-from geobayes.core.regression import Scored
-from geobayes.core.structures import Structure, Whitener
 from geobayes.samplers.radii.problem import Outcome, Problem
 from geobayes.samplers.radii.sweep import FAMILIES, slide, sweep
 

@@ -1,0 +1,90 @@
+"""Scores of predictive distributions against observations."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.core.mcmc import diagnostics
+from geobayes.prediction.surface import Outcome, log_likelihood
+
+Outcomes = Iterator[tuple[Integers, list[list[Outcome]]]]
+
+
+def crps(draws: Floats, y: Floats) -> Floats:
+    """Return the continuous ranked probability score of sorted draws (rows, draws), without small-sample bias."""
+    count = draws.shape[1]
+    return np.abs(draws - y[:, None]).mean(axis=1) - draws @ (2 * np.arange(count) - count + 1) / (count * (count - 1))
+
+
+def auc(cases: Floats, trials: Floats, chance: Floats) -> float:
+    """Return the probability that a case is given a higher chance than a non-case, with ties counted as half."""
+    level = np.unique(chance, return_inverse=True)[1]
+    yes, no = np.bincount(level, cases), np.bincount(level, trials - cases)
+    return float(yes @ (no.cumsum() - no / 2) / (yes.sum() * no.sum())) if yes.any() and no.any() else np.nan
+
+
+def expectation(outcomes: Sequence[Outcome], size: Floats) -> Floats:
+    """Return each row's predictive mean."""
+    return size * np.hstack([outcome.family.link.mean(outcome.linear) for outcome in outcomes]).mean(axis=1)
+
+
+def replicate(outcomes: Sequence[Outcome], size: Floats, rng: np.random.Generator) -> Floats:
+    """Draw new observations, (rows, draws)."""
+    return np.hstack([o.family.draw(size[:, None], o.linear, o.dispersion, rng) for o in outcomes])
+
+
+def observed_parts(
+    batches: Outcomes, y: Floats, size: Floats
+) -> Iterator[tuple[int, Integers, list[Outcome], Floats, Floats]]:
+    """Yield a response's number, the rows of a batch at which it is observed, and their outcomes, y and size."""
+    for batch, responses in batches:
+        for j, outcomes in enumerate(responses):
+            seen = np.isfinite(y[batch, j])
+            if seen.any():
+                rows = batch[seen]
+                yield (
+                    j,
+                    rows,
+                    [Outcome(o.family, o.linear[seen], o.dispersion) for o in outcomes],
+                    y[rows, j],
+                    size[rows, j],
+                )
+
+
+def score_rows(batches: Outcomes, y: Floats, size: Floats, rng: np.random.Generator) -> pd.DataFrame:
+    """Return a row for each observation. `pit` is its place in the predictive distribution, randomised over ties."""
+    parts = []
+    for j, rows, outcomes, observed, sizes in observed_parts(batches, y, size):
+        draws = np.sort(replicate(outcomes, sizes, rng), axis=1)
+        below, up_to = (draws < observed[:, None]).sum(axis=1), (draws <= observed[:, None]).sum(axis=1)
+        lower, upper = np.quantile(draws, [0.025, 0.975], axis=1, method="inverted_cdf")
+        columns = {
+            "row": rows,
+            "response": j,
+            "observed": observed,
+            "size": sizes,
+            "predicted": expectation(outcomes, sizes),
+            "q025": lower,
+            "q975": upper,
+            "log_score": diagnostics.log_mean_exp(log_likelihood(outcomes, observed, sizes)),
+            "crps": crps(draws, observed),
+            "pit": (below + rng.random(len(rows)) * (up_to - below + 1)) / (draws.shape[1] + 1),
+        }
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+
+def overall(rows: pd.DataFrame, *, binary: bool) -> dict[str, float]:
+    """Reduce one response's rows to means."""
+    observed, predicted, size = (rows[name].to_numpy() for name in ("observed", "predicted", "size"))
+    return {
+        "observations": len(rows),
+        "log_score": rows["log_score"].mean(),
+        "crps": rows["crps"].mean(),
+        "rmse": float(np.sqrt(np.mean((observed - predicted) ** 2))),
+        "coverage": rows["observed"].between(rows["q025"], rows["q975"]).mean(),
+        "pit_coverage": rows["pit"].between(0.025, 0.975).mean(),
+        "auc": auc(observed, size, np.round(predicted / size, 12)) if binary else np.nan,
+    }

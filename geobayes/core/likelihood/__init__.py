@@ -1,0 +1,1 @@
+"""Families and links: how observations depend on the linear predictor."""

@@ -1,0 +1,92 @@
+"""A generalised linear model with a normal prior: its mode, and Metropolis moves built on Fisher scoring."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobayes.core import linalg
+from geobayes.core.arrays import Floats
+from geobayes.core.likelihood.families import Family
+
+
+@dataclass(frozen=True)
+class Scored:
+    """The posterior seen from `coefficients`: its log density there, and the normal that one scoring step gives."""
+
+    coefficients: Floats
+    linear: Floats
+    log_density: float
+    mean: Floats
+    factor: Floats
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """Draw from the normal."""
+        return self.mean + linalg.backward(self.factor, rng.standard_normal(len(self.mean)))
+
+    def log_proposal(self, coefficients: Floats) -> float:
+        """Return the normal's log density, up to a constant."""
+        gap = (coefficients - self.mean) @ self.factor
+        return linalg.half_log_determinant(self.factor) - 0.5 * float(gap @ gap)
+
+    @property
+    def log_evidence(self) -> float:
+        """At the mode: Laplace's approximation to the log marginal likelihood, up to a constant."""
+        return self.log_density - linalg.half_log_determinant(self.factor)
+
+
+@dataclass(frozen=True)
+class Regression:
+    """y ~ family(offset + matrix b), where b has a normal prior with this `precision` and `shift` = precision mean."""
+
+    family: Family
+    y: Floats
+    size: Floats
+    offset: Floats
+    precision: Floats
+    shift: Floats
+
+    def log_kernel(self, linear: Floats, dispersion: float) -> float:
+        """Return the log likelihood without the terms that are free of the linear predictor."""
+        return float(self.family.kernel(self.y, self.size, linear, dispersion)[0].sum())
+
+    def log_prior(self, coefficients: Floats) -> float:
+        """Return the log prior, up to a constant."""
+        return float(coefficients @ (self.shift - 0.5 * self.precision @ coefficients))
+
+    def score(self, matrix: Floats, coefficients: Floats, dispersion: float) -> Scored:
+        """Take a scoring step. Where the likelihood overflows, the log density is minus infinity."""
+        linear = self.offset + matrix @ coefficients
+        value, slope = self.family.kernel(self.y, self.size, linear, dispersion)
+        curvature = (matrix.T * self.family.information(self.size, linear, dispersion)) @ matrix + self.precision
+        try:
+            factor = linalg.cholesky(curvature)
+        except np.linalg.LinAlgError:
+            return Scored(coefficients, linear, -math.inf, coefficients, np.eye(len(coefficients)))
+        step = linalg.solve(factor, slope @ matrix + self.shift - self.precision @ coefficients)
+        return Scored(
+            coefficients, linear, float(value.sum()) + self.log_prior(coefficients), coefficients + step, factor
+        )
+
+    def working(self, dispersion: float) -> tuple[Floats, Floats]:
+        """Return a Gaussian stand-in for the data: each row's guess of matrix b, and that guess's weight."""
+        guess = self.family.guess(self.y, self.size + 1e-300)
+        return guess - self.offset, self.family.information(self.size, guess, dispersion)
+
+    def rough_fit(self, matrix: Floats, working: tuple[Floats, Floats]) -> Floats:
+        """Return the posterior mean under the stand-in."""
+        weighted = matrix.T * working[1]
+        return linalg.solve(linalg.cholesky(weighted @ matrix + self.precision), weighted @ working[0] + self.shift)
+
+    def mode(self, matrix: Floats, dispersion: float = 1.0, *, tolerance: float = 1e-3) -> Scored:
+        """Find the posterior mode, to `tolerance` posterior standard deviations."""
+        with np.errstate(all="ignore"):
+            start = self.rough_fit(matrix, self.working(dispersion))
+            best, share = self.score(matrix, start, dispersion), 1.0
+            for _ in range(100):
+                step = share * (best.mean - best.coefficients)
+                if np.linalg.norm(step @ best.factor) < tolerance:
+                    break
+                other = self.score(matrix, best.coefficients + step, dispersion)
+                best, share = (other, 1.0) if other.log_density >= best.log_density else (best, share / 2)
+        return best

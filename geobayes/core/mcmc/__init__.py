@@ -1,0 +1,1 @@
+"""The parts that samplers share: moves, the running of chains, and diagnostics."""

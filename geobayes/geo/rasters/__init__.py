@@ -1,0 +1,1 @@
+"""Grids, covariate rasters, polygons laid over cells, and GeoTIFFs."""

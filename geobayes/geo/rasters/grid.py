@@ -1,0 +1,219 @@
+"""The cells of a map, and the tiles in which they are visited."""
+
+from __future__ import annotations
+
+import math
+import os
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from affine import Affine
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.rasters.rasterfile import inspecting, raster_crs, read_window, reading
+from geobayes.geo.space import align, map_crs, metres_per_unit
+from geobayes.geo.vectors.layers import read_layer
+
+MAX_CELLS = 200_000_000
+_MARGIN = 0.02  # Around points and lines, as a share of the longer side of their bounding box.
+_EDGE_PIECES = 500  # Before reprojection, edges are cut to this fraction of the area's size so that they can bend.
+_RESOLUTION = "--resolution (resolution= in Python)"
+_PREPARED = threading.Lock()  # GEOS indexes a prepared geometry on first use, which threads must not do at once.
+
+
+class Tile(NamedTuple):
+    """A rectangle of cells. `row` and `column` are those of its first cell."""
+
+    row: int
+    column: int
+    height: int
+    width: int
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        """The tile's rows and columns in an array of the whole grid."""
+        return slice(self.row, self.row + self.height), slice(self.column, self.column + self.width)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells on which a map is predicted. Make one with `Grid.covering` or `Grid.like`.
+
+    A grid holds no array of cells, so its size in memory does not depend on theirs. `crs` is None for local
+    coordinates, and `transform` takes (column, row) to (x, y). Cells are left empty if their centre is outside
+    `mask`, or if they are NoData in the first band of `template`.
+    """
+
+    crs: CRS | None = field(repr=False)
+    transform: Affine
+    width: int
+    height: int
+    mask: shapely.Geometry | None = field(default=None, repr=False)
+    template: Path | None = None
+
+    @classmethod
+    def covering(
+        cls,
+        area: str | os.PathLike[str] | gpd.GeoDataFrame | gpd.GeoSeries,
+        resolution: float,
+        *,
+        crs: Any = None,
+        layer: str | None = None,
+    ) -> Grid:
+        """Cover an area with square cells of `resolution` metres (the area's own units if it is local).
+
+        Polygons keep the cells whose centre is inside them. Points and lines give their bounding box with a small
+        margin. The grid is in the area's CRS if that is projected and true to scale, else in a local projection.
+        `crs` is for an area that has none.
+        """
+        geometry = _present(read_layer(area, layer=layer, crs=crs, what="map area").geometry)
+        return covering_in(geometry, resolution, map_crs(geometry))
+
+    @classmethod
+    def like(cls, raster_path: str | os.PathLike[str], *, crs: Any = None) -> Grid:
+        """Take the cells and CRS of a raster, leaving out its NoData cells. `crs` is for a raster that has none."""
+        path = Path(raster_path).expanduser().absolute()
+        with inspecting(path) as raster:
+            grid = cls(raster_crs(raster.crs, crs), raster.transform, raster.width, raster.height, template=path)
+        if grid.width * grid.height > MAX_CELLS:
+            raise GeoBayesError(
+                f"{raster_path} has {grid.width * grid.height:,} cells, and a map can have {MAX_CELLS:,}. "
+                f"Crop it to the study area, or give {_RESOLUTION} in its place."
+            )
+        if not _has_cells(grid):
+            raise GeoBayesError(f"Every cell of {raster_path} is NoData, so the map would be empty. Use another one.")
+        return grid
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
+        return self.height, self.width
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """The outer edges (west, south, east, north) in the grid's CRS."""
+        x, y = apply_transform(self.transform, np.array([0, self.width] * 2), np.repeat([0, self.height], 2))
+        return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+
+def covering_in(geometry: gpd.GeoSeries, resolution: float, crs: CRS | None) -> Grid:
+    """Do as `Grid.covering` does, in a chosen projected CRS (None for local coordinates)."""
+    if isinstance(resolution, bool) or not isinstance(resolution, Real) or not 0 < float(resolution) < math.inf:
+        raise GeoBayesError(f"{_RESOLUTION} must be a cell size above 0, in metres, not {resolution!r}.")
+    shapes = reprojected(_present(geometry), crs)
+    cell = float(resolution) / metres_per_unit(crs)
+    mask = _polygon_mask(shapes)
+    west, south, east, north = map(float, shapely.total_bounds(shapes if mask is None else mask))
+    margin = max(_MARGIN * max(east - west, north - south), cell / 2) if mask is None else 0.0
+    edges = [(west - margin) / cell, (south - margin) / cell, (east + margin) / cell, (north + margin) / cell]
+    width = height = MAX_CELLS
+    if all(map(math.isfinite, edges)):
+        left, top = math.floor(edges[0]), math.ceil(edges[3])
+        width, height = max(math.ceil(edges[2]) - left, 1), max(top - math.floor(edges[1]), 1)
+    across, down = (east - west) * metres_per_unit(crs), (north - south) * metres_per_unit(crs)
+    size = f"an area of {across:,.6g} by {down:,.6g} {'units' if crs is None else 'm'}"
+    if width * height > MAX_CELLS:
+        units = "the data's own units" if crs is None else "metres, not degrees (0.01 degrees is about 1,100 m)"
+        raise GeoBayesError(
+            f"Cells of {float(resolution):g} over {size} would number more than {MAX_CELLS:,}. {_RESOLUTION} is in "
+            f"{units}. Raise it ({float(f'{max(across, down) / 500:.1g}'):g} gives about 500 cells across), "
+            "or map a smaller area."
+        )
+    grid = Grid(crs, Affine(cell, 0, left * cell, 0, -cell, top * cell), width, height, mask)
+    if not _has_cells(grid):
+        raise GeoBayesError(
+            f"No cell of {float(resolution):g} has its centre in the mask, {size}. Lower {_RESOLUTION}."
+        )
+    return grid
+
+
+def tiles(grid: Grid, size: int = 256) -> Iterator[Tile]:
+    """Cut a grid into tiles of at most `size` cells a side, row by row."""
+    for row in range(0, grid.height, size):
+        for column in range(0, grid.width, size):
+            yield Tile(row, column, min(size, grid.height - row), min(size, grid.width - column))
+
+
+def cells(grid: Grid, tile: Tile) -> tuple[NDArray[np.bool_], NDArray[np.float64], NDArray[np.float64]]:
+    """Give which cells of a tile are mapped, (height, width), and the x and y of their centres in `grid.crs`.
+
+    The centres are in row order, so ``image[inside] = values`` puts values at them.
+    """
+    rows, columns = np.ogrid[tile.slices]
+    x, y = apply_transform(grid.transform, columns + 0.5, rows + 0.5)
+    inside = np.ones(x.shape, dtype=bool) if grid.mask is None else _within(grid.mask, x, y)
+    if grid.template is not None:
+        with reading(grid.template) as raster:
+            inside &= ~np.isnan(read_window(raster, 1, *tile.slices))
+    return inside, x[inside], y[inside]
+
+
+def apply_transform(
+    transform: Affine, first: NDArray[Any], second: NDArray[Any]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Apply an affine transform to arrays that broadcast against each other."""
+    a, b, c, d, e, f = transform[:6]
+    return a * first + b * second + c, d * first + e * second + f
+
+
+def _within(mask: shapely.Geometry, x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Test points against the mask, all at once where their box does not meet its outline."""
+    box = shapely.box(x.min(), y.min(), x.max(), y.max())
+    with _PREPARED:
+        shapely.prepare(mask)
+        if box.area > 0:
+            if shapely.contains_properly(mask, box):
+                return np.ones(x.shape, dtype=bool)
+            if not shapely.intersects(mask, box):
+                return np.zeros(x.shape, dtype=bool)
+        return shapely.contains_xy(mask, x, y)
+
+
+def _has_cells(grid: Grid) -> bool:
+    return any(cells(grid, tile)[0].any() for tile in tiles(grid))
+
+
+def _present(geometry: gpd.GeoSeries) -> gpd.GeoSeries:
+    shapes = geometry.to_numpy()
+    present = geometry[~(shapely.is_missing(shapes) | shapely.is_empty(shapes))]
+    if present.empty:
+        raise GeoBayesError("The map area has no geometry. Give a layer of polygons, lines or points.")
+    return present
+
+
+def reprojected(geometry: gpd.GeoSeries, crs: CRS | None) -> NDArray[Any]:
+    """Bring shapes to the grid's CRS with their edges following the lines that they were drawn along."""
+    if geometry.crs != crs:
+        west, south, east, north = geometry.total_bounds
+        longest = max(east - west, north - south) / _EDGE_PIECES
+        # An edge that leaps the antimeridian means the short way round, and cutting it up would take the long one.
+        leaps = geometry.crs is not None and geometry.crs.is_geographic and east - west > 180
+        if 0 < longest < math.inf and not leaps:
+            geometry = geometry.segmentize(longest)
+        geometry = align(geometry, crs, what="map area")
+    if not np.isfinite(geometry.total_bounds).all():
+        raise GeoBayesError("The map area cannot be placed in the map's CRS. Check its CRS, or crop it to the data.")
+    return geometry.to_numpy()
+
+
+def _polygon_mask(shapes: NDArray[Any]) -> shapely.Geometry | None:
+    """Merge the polygons among the shapes, mending invalid ones. None if there are none."""
+    parts = shapely.get_parts(shapely.get_parts(shapes))
+    polygons = parts[shapely.get_dimensions(parts) == 2]
+    if not len(polygons):
+        return None
+    if len(polygons) < len(parts):
+        notify("The map area mixes polygons with points or lines. Only the polygons are mapped.")
+    mask = shapely.union_all(shapely.make_valid(polygons, method="structure", keep_collapsed=False))
+    if mask.is_empty:
+        raise GeoBayesError("The polygons of the map area enclose nothing. Check their coordinates.")
+    return shapely.force_2d(mask)

@@ -1,0 +1,124 @@
+"""Polygons laid over a grid: which cells they cover, and with how much area or population."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from affine import Affine
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from geobayes.errors import GeoBayesError
+from geobayes.geo.rasters.covariates import Raster
+from geobayes.geo.rasters.grid import Grid, apply_transform, reprojected
+from geobayes.geo.space import convert_xy, embed_xy
+
+Floats = NDArray[np.float64]
+
+_TILE = 256
+_FINER = 3
+"""Population cells are split until they are this many times finer than the grid's."""
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """A polygon's parts of a grid's cells: their centroids in the grid's CRS, and their areas or populations."""
+
+    x: Floats
+    y: Floats
+    weight: Floats
+
+
+def _cover(polygon: shapely.Geometry, width: int, height: int) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """Cut a polygon by unit cells, and yield the pieces' centroids and areas, tile by tile."""
+    west, south, east, north = polygon.bounds
+    for top in range(max(0, math.floor(south)), min(height, math.ceil(north)), _TILE):
+        for left in range(max(0, math.floor(west)), min(width, math.ceil(east)), _TILE):
+            right, bottom = min(left + _TILE, width, math.ceil(east)), min(top + _TILE, height, math.ceil(north))
+            part = shapely.buffer(shapely.intersection(polygon, shapely.box(left, top, right, bottom)), 0)
+            if part.is_empty:
+                continue
+            x, y = np.meshgrid(np.arange(left, right) + 0.5, np.arange(top, bottom) + 0.5)
+            shapely.prepare(part)
+            area = shapely.contains_xy(part, x, y).astype(float)
+            # Every cell that the outline touches is within a quarter cell of one of these vertices.
+            outline, cut = shapely.get_coordinates(shapely.segmentize(part, 0.5)) - [left, top], np.zeros(x.shape, bool)
+            for shift in ((-0.25, -0.25), (-0.25, 0.25), (0.25, -0.25), (0.25, 0.25)):
+                column, row = np.clip(np.floor(outline + shift), 0, [right - left - 1, bottom - top - 1]).astype(int).T
+                cut[row, column] = True
+            parts = shapely.intersection(shapely.box(x[cut] - 0.5, y[cut] - 0.5, x[cut] + 0.5, y[cut] + 0.5), part)
+            area[cut] = shapely.area(parts)
+            x[cut], y[cut] = shapely.bounds(shapely.centroid(parts))[:, :2].T
+            yield x[area > 0], y[area > 0], area[area > 0]
+
+
+def _in_cells(polygon: gpd.GeoSeries, crs: CRS | None, transform: Affine, width: int) -> shapely.Geometry:
+    """Return one polygon in (column, row) coordinates."""
+    middle = apply_transform(transform, np.array(width / 2), np.array(0.0))[0]
+
+    def convert(points: Floats) -> Floats:
+        x, y = points.T
+        if crs is not None and crs.is_geographic:  # the raster's longitudes may run past 180
+            x = x - 360 * np.floor((x - middle) / 360 + 0.5)
+        return np.column_stack(apply_transform(~transform, x, y))
+
+    return shapely.make_valid(shapely.transform(reprojected(polygon, crs)[0], convert))
+
+
+def ground_areas(x: Floats, y: Floats, transform: Affine, crs: CRS | None) -> Floats:
+    """Return the true areas of cells at these points, in square metres or local units."""
+    origin = embed_xy(x, y, crs)
+    across, down = (
+        embed_xy(x + dx / 100, y + dy / 100, crs) - origin
+        for dx, dy in ((transform.a, transform.d), (transform.b, transform.e))
+    )
+    return 1e4 * np.sqrt((across**2).sum(axis=1) * (down**2).sum(axis=1) - (across * down).sum(axis=1) ** 2)
+
+
+def _masked(pieces: Pieces, grid: Grid) -> Pieces:
+    keep = np.ones(len(pieces.x), bool) if grid.mask is None else shapely.intersects_xy(grid.mask, pieces.x, pieces.y)
+    return Pieces(pieces.x[keep], pieces.y[keep], pieces.weight[keep])
+
+
+def overlay(polygon: gpd.GeoSeries, grid: Grid, population: Raster | None) -> tuple[Pieces, float]:
+    """Cut one polygon by the grid, and return the pieces and its whole weight, any part off the grid included.
+
+    A population cell's people are spread evenly over it, so totals are conserved whatever the two grids are.
+    NoData counts as nobody.
+    """
+    on_grid = _in_cells(polygon, grid.crs, grid.transform, grid.width)
+    if population is None:
+        column, row, area = np.hstack([np.empty((3, 0)), *_cover(on_grid, grid.width, grid.height)])
+        x, y = apply_transform(grid.transform, column, row)
+        weight = area * ground_areas(x, y, grid.transform, grid.crs)
+        whole = float(weight.sum() * on_grid.area / area.sum()) if len(area) else 0.0
+        return _masked(Pieces(x, y, weight), grid), whole
+
+    on_people = _in_cells(polygon, population.crs, population.transform, population.shape[1])
+    split = max(1, math.ceil(_FINER * math.sqrt(on_grid.area / on_people.area) - 1e-6))
+    sums, whole = [np.empty((5, 0))], 0.0
+    for column, row, area in _cover(
+        shapely.transform(on_people, lambda xy: xy * split), *np.multiply(population.shape[::-1], split)
+    ):
+        x, y = apply_transform(population.transform, column / split, row / split)
+        people = np.nan_to_num(population.sample(x, y, population.crs)) * area / split**2
+        if (people < 0).any():
+            raise GeoBayesError(
+                f"The weights ({population.describe()}) have negative values. Mark those cells as NoData."
+            )
+        whole += people.sum()
+        x, y = convert_xy(x, y, population.crs, grid.crs)
+        across, down = np.floor(apply_transform(~grid.transform, x, y))
+        on = (across >= 0) & (across < grid.width) & (down >= 0) & (down < grid.height)
+        sums.append(_sum_by_cell(np.array([down * grid.width + across, area, area * x, area * y, people])[:, on]))
+    _, area, x, y, people = _sum_by_cell(np.hstack(sums))
+    return _masked(Pieces(*np.array([x / area, y / area, people])[:, people > 0]), grid), float(whole)
+
+
+def _sum_by_cell(table: Floats) -> Floats:
+    """Sum the columns of a table that have the same first entry."""
+    cells, which = np.unique(table[0], return_inverse=True)
+    return np.array([cells, *(np.bincount(which, values, len(cells)) for values in table[1:])])

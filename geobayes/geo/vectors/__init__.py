@@ -1,0 +1,1 @@
+"""Points and polygons: reading them from any source, and writing GeoPackages."""

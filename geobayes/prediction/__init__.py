@@ -1,0 +1,1 @@
+"""From posterior draws to figures at points, over maps and for areas."""

@@ -1,0 +1,35 @@
+"""Noticing where a prediction asks for covariate values that the data never had."""
+
+from collections import Counter
+
+import pandas as pd
+
+from geobayes.errors import notify
+from geobayes.formula.design import Design
+from geobayes.survey.survey import Survey
+
+
+class RangeCheck:
+    """Counts, over any number of frames, the values of each numeric variable outside the survey's range."""
+
+    def __init__(self, survey: Survey, design: Design, exempt: tuple[str, ...] = ()) -> None:
+        names = [n for n in design.parsed.variables if n not in design.factors and n not in exempt]
+        self._limits = {name: (survey.frame[name].min(), survey.frame[name].max()) for name in names}
+        self._outside: Counter[str] = Counter()
+        self._total = 0
+
+    def add(self, frame: pd.DataFrame) -> None:
+        """Count some more places."""
+        self._total += len(frame)
+        for name, (low, high) in self._limits.items():
+            values, slack = frame[name].to_numpy(dtype=float), 1e-6 * (high - low)
+            self._outside[name] += int(((values < low - slack) | (values > high + slack)).sum())
+
+    def notify(self, places: str) -> None:
+        """Warn of each variable that left its range."""
+        for name, count in (+self._outside).items():
+            low, high = self._limits[name]
+            notify(
+                f"In {count:,} of {self._total:,} {places}, '{name}' is outside the range of the data ({low:.4g} to "
+                f"{high:.4g}), so its effect is extrapolated there."
+            )

@@ -1,0 +1,167 @@
+"""Maps: a surface predicted over a grid, tile by tile."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pyproj import CRS
+from scipy.spatial import KDTree
+
+from geobayes.core.arrays import Booleans, Floats
+from geobayes.errors import GeoBayesError, notify
+from geobayes.formula.design import Design
+from geobayes.geo.rasters.covariates import Covariate
+from geobayes.geo.rasters.geotiff import to_dataset
+from geobayes.geo.rasters.grid import Grid, Tile, cells, tiles
+from geobayes.geo.space import convert_xy, embed_xy
+from geobayes.parallel.executor import Executor, Resources
+from geobayes.prediction.extrapolation import RangeCheck
+from geobayes.prediction.statistics import statistic_names, tabulate
+from geobayes.prediction.surface import Surface
+from geobayes.progress import report
+from geobayes.survey.survey import Rows, Survey
+from geobayes.survey.variables import match_covariates
+
+_MAX_VALUES_IN_MEMORY = 500_000_000
+
+
+@dataclass(frozen=True)
+class MapPlan:
+    """A grid and where each of the formula's variables comes from on it."""
+
+    grid: Grid
+    covariates: Mapping[str, Covariate]
+    thresholds: Sequence[float]
+    survey_crs: CRS | None
+    coordinate_columns: Mapping[str, int]
+    sites: KDTree
+
+    @classmethod
+    def checked(
+        cls,
+        grid: Grid,
+        covariates: Mapping[str, Covariate],
+        thresholds: Sequence[float],
+        survey: Survey,
+        design: Design,
+        *,
+        scan: bool = True,
+    ) -> "MapPlan":
+        """Plan a map, and with `scan` raise now any error that its cells would raise. This needs no fit."""
+        if not isinstance(grid, Grid):
+            raise GeoBayesError("The grid must come from Grid.covering(area, resolution) or Grid.like(raster).")
+        if (grid.crs is None) != (survey.crs is None):
+            raise GeoBayesError(
+                "One of the data and the map's grid has a CRS and the other has local coordinates, so they cannot be "
+                "laid over each other. Give the right --crs (crs= in Python), or a mask or template like the data."
+            )
+        matched = match_covariates([design.parsed], covariates)
+        axes = _coordinate_columns(survey, [name for name in design.parsed.variables if name not in matched])
+        if missing := [name for name in design.parsed.variables if name not in matched and name not in axes]:
+            raise GeoBayesError(
+                f"The map needs a value of {', '.join(map(repr, missing))} in every cell. Give each a raster or a "
+                f"constant: --covariate {missing[0]}=FILE or --covariate {missing[0]}=VALUE (covariates= in Python)."
+            )
+        plan = cls(grid, matched, thresholds, survey.crs, axes, KDTree(survey.coordinates))
+        if scan:
+            plan._scan(survey, design)
+        return plan
+
+    @property
+    def bands(self) -> list[str]:
+        """The names of each raster's bands. The last is the distance to the nearest site."""
+        return [*statistic_names(self.thresholds), "distance"]
+
+    def rows(self, tile: Tile) -> tuple[Booleans, Rows]:
+        """Return which cells of a tile are on the map, and those cells as rows."""
+        inside, x, y = cells(self.grid, tile)
+        return inside, self.rows_at(x, y)
+
+    def rows_at(self, x: Floats, y: Floats) -> Rows:
+        """Return points in the grid's CRS as rows."""
+        values = {name: covariate.sample(x, y, self.grid.crs) for name, covariate in self.covariates.items()}
+        if self.coordinate_columns:
+            own = convert_xy(x, y, self.grid.crs, self.survey_crs)
+            values |= {name: own[axis] for name, axis in self.coordinate_columns.items()}
+        return Rows(pd.DataFrame(values, index=pd.RangeIndex(len(x))), embed_xy(x, y, self.grid.crs), None)
+
+    def _scan(self, survey: Survey, design: Design) -> None:
+        total, usable, gap = 0, 0, np.inf
+        centre, check = survey.coordinates.mean(axis=0), RangeCheck(survey, design, tuple(self.coordinate_columns))
+        for tile in tiles(self.grid):
+            _, rows = self.rows(tile)
+            if len(rows.frame):
+                total += len(rows.frame)
+                matrix, offset = design.build(rows.frame)
+                check.add(rows.frame)
+                usable += np.isfinite(matrix.sum(axis=1) + offset).sum()
+                gap = np.nanmin(np.linalg.norm(rows.coordinates - centre, axis=1), initial=gap)
+        if not usable:
+            raise GeoBayesError(
+                "No cell of the map has a value for every covariate. "
+                "Check that the covariate rasters cover the map, and that their CRS is right."
+            )
+        check.notify("cells of the map")
+        if usable < total:
+            notify(f"{total - usable:,} of the map's {total:,} cells lack a covariate value, and are left empty.")
+        if gap > 2 * np.linalg.norm(survey.coordinates - centre, axis=1).max():
+            notify(
+                "The map lies far from all the data. Check its CRS, and that latitude and longitude are not swapped."
+            )
+
+
+def _coordinate_columns(survey: Survey, names: Sequence[str]) -> dict[str, int]:
+    """Find the variables that are the sites' own x (0) or y (1), as in `~ x + y`: a map knows these itself."""
+    own = survey.places.get_coordinates().to_numpy()[survey.site]
+    return {name: axis for name in names for axis in (0, 1) if np.array_equal(survey.frame[name], own[:, axis])}
+
+
+def _predict_tile(shared: tuple[Surface, Sequence[float], KDTree], task: tuple[Booleans, Rows]) -> Floats:
+    (surface, thresholds, sites), (inside, rows) = shared, task
+    bands = np.full((len(surface.names), len(statistic_names(thresholds)) + 1, *inside.shape), np.nan, np.float32)
+    if inside.any():
+        table = tabulate(surface.draws(rows), len(rows.frame), len(surface.names), thresholds)
+        bands[:, :-1, inside] = table.transpose(1, 2, 0)
+        valued = np.isfinite(bands[0, 0])
+        bands[:, -1, valued] = sites.query(rows.coordinates[valued[inside]])[0]
+    return bands
+
+
+def predict_tiles(surface: Surface, plan: MapPlan, resources: Resources) -> Iterator[tuple[Tile, Floats]]:
+    """Yield each tile with its (quantities, bands, height, width). Covariates are read here, not by the workers."""
+    every = list(tiles(plan.grid))
+    with Executor((surface, plan.thresholds, plan.sites), resources, heavy=len(every) > 8) as executor:
+        report("Mapping", 0, len(every))
+        for done, (tile, bands) in enumerate(zip(every, executor.map(_predict_tile, every, plan.rows), strict=True)):
+            report("Mapping", done + 1, len(every))
+            yield tile, bands
+
+
+def map_in_memory(surface: Surface, plan: MapPlan, resources: Resources) -> xr.Dataset:
+    """Return the whole map, with a variable named QUANTITY_BAND for each band."""
+    shape = (len(surface.names), len(plan.bands), *plan.grid.shape)
+    if np.prod(shape) > _MAX_VALUES_IN_MEMORY:
+        raise GeoBayesError(
+            "This map would take over 2 GB of memory. Stream it to disk with fit.export(folder, grid=...)."
+        )
+    whole = np.empty(shape, dtype=np.float32)
+    for tile, bands in predict_tiles(surface, plan, resources):
+        whole[:, :, *tile.slices] = bands
+    layers = {
+        f"{name}_{band}": whole[i, j] for i, name in enumerate(surface.names) for j, band in enumerate(plan.bands)
+    }
+    return to_dataset(plan.grid, layers)
+
+
+def raster_names(quantities: Sequence[str]) -> list[str]:
+    """Return QUANTITY.tif for each quantity, made safe and distinct on every file system."""
+    names: list[str] = []
+    for quantity in quantities:
+        stem = re.sub(r"[^\w.\- ]+", "_", quantity).strip("._ ")[:100] or "map"
+        while f"{stem}.tif".casefold() in map(str.casefold, names):
+            stem += "_"
+        names.append(f"{stem}.tif")
+    return names

@@ -1,0 +1,72 @@
+"""The statistics that describe a quantity's draws: the columns of layers and the bands of maps."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import geopandas as gpd
+import numpy as np
+
+from geobayes.checks.convergence import QUANTILES
+from geobayes.core.arrays import Floats, Integers
+from geobayes.core.specs import to_number
+from geobayes.errors import notify
+
+Thresholds = float | Iterable[float]
+
+
+def read_thresholds(exceedance: Thresholds | None) -> tuple[float, ...]:
+    """Return exceedance thresholds as distinct numbers."""
+    given = exceedance if isinstance(exceedance, Iterable) and not isinstance(exceedance, str) else [exceedance]
+    return tuple(dict.fromkeys(to_number(value, "An exceedance threshold") for value in given if value is not None))
+
+
+def statistic_names(thresholds: Sequence[float] = ()) -> list[str]:
+    """Name the statistics, in the order in which `describe` gives them."""
+    return ["mean", "sd", *QUANTILES, *(f"exceeds_{threshold:.12g}" for threshold in thresholds)]
+
+
+def describe(draws: Floats, thresholds: Sequence[float] = ()) -> Floats:
+    """Reduce (..., draws) to (..., statistics). The draws are sorted in place."""
+    count = draws.shape[-1]
+    draws.sort(axis=-1)
+    mean = draws.mean(axis=-1)
+    gap = draws - mean[..., None]
+    columns = [mean, np.sqrt(np.einsum("...s,...s->...", gap, gap) / max(count - 1, 1))]
+    for level in QUANTILES.values():
+        below, share = divmod(level * (count - 1), 1)
+        columns.append((1 - share) * draws[..., int(below)] + share * draws[..., min(int(below) + 1, count - 1)])
+    columns += [(draws > threshold).sum(axis=-1, dtype=np.int32) / count for threshold in thresholds]
+    return np.stack(columns, axis=-1)
+
+
+def tabulate(
+    batches: Iterator[tuple[Integers, Floats]], rows: int, quantities: int, thresholds: Sequence[float] = ()
+) -> Floats:
+    """Describe batches of draws as (rows, quantities, statistics), with NaN in rows that no batch holds."""
+    table = np.full((rows, quantities, len(statistic_names(thresholds))), np.nan)
+    for positions, draws in batches:
+        table[positions] = describe(draws, thresholds)
+    return table
+
+
+def as_columns(table: Floats, names: Sequence[str], thresholds: Sequence[float] = ()) -> dict[str, Floats]:
+    """Split (rows, quantities, statistics) into columns named QUANTITY_STATISTIC."""
+    return {
+        f"{name}_{statistic}": table[:, i, j]
+        for i, name in enumerate(names)
+        for j, statistic in enumerate(statistic_names(thresholds))
+    }
+
+
+def attach(layer: gpd.GeoDataFrame, columns: dict[str, Floats]) -> gpd.GeoDataFrame:
+    """Return a copy of a layer with result columns. An input column of the same name is kept under another."""
+    result = layer.copy()
+    taken = {name.casefold() for name in columns}
+    for old in [name for name in layer.columns if str(name).casefold() in taken]:
+        new = f"{old}_input"
+        while new in result.columns:
+            new += "_input"
+        result = result.rename(columns={old: new})
+        notify(f"The input column '{old}' has the name of a result, so it is kept as '{new}'.")
+    for name, values in columns.items():
+        result[name] = values
+    return result

@@ -1,0 +1,1 @@
+"""Results for people: figures, the page, the printed summary and the output folder."""

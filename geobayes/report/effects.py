@@ -1,0 +1,164 @@
+"""A fit's parameters explained for someone who knows maps and not MCMC."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.likelihood.links import Identity, Log, Logit
+from geobayes.report.figures.checks import coefficients_by_response, rows_under
+from geobayes.report.markup import heading, paragraph, table
+from geobayes.report.narrative import distance_unit, figure, radius_unit, ratio_in_words
+
+if TYPE_CHECKING:
+    from geobayes.models.fit import Fit
+
+_MEANINGS = {
+    "odds ratio": "An odds ratio of 2 doubles the odds, and 1 is no effect.",
+    "rate ratio": "A rate ratio of 2 doubles the rate, and 1 is no effect.",
+    "ratio of means": "A ratio of 2 doubles the mean, and 1 is no effect.",
+    "difference": "A difference is in the response's own unit, and 0 is no effect.",
+    "coefficient": "Under this link a coefficient is no fixed ratio, so read its direction. The map shows its size.",
+}
+_EXPOSURES = {
+    "count": "each further source within the radius",
+    "presence": "having any source within the radius",
+    "spherical": "a source at the site itself, fading to nothing at the radius",
+}
+
+
+def explain(fit: "Fit") -> Iterator[str]:
+    """Yield the sections on effects that apply to this fit."""
+    summary, kind = fit.summary(), fit._contents.record["model"]
+    yield paragraph("Each figure is the best estimate (the median), then an interval that has a 95% chance to hold it.")
+    measures = _measures(fit)
+    if kind == "BufferRadii":
+        yield from _radii(fit, summary, measures[0])
+    if kind == "FlexibleLink":
+        yield from _ensemble(fit.models())
+    for (name, rows), measure in zip(coefficients_by_response(fit).items(), measures, strict=True):
+        yield from _covariates(name, rows, measure, rows_under(summary, "marginal:"), spatial=kind != "BufferRadii")
+    if len(correlations := rows_under(summary, "corr:")) and not fit.model.separate:
+        yield heading("How the responses go together", 3)
+        yield paragraph(
+            "These correlate the responses' spatial patterns once the covariates are allowed for. Near 1, they are "
+            "high in the same places; near -1, one is high where the other is low."
+        )
+        yield table(_readings(correlations, "correlation", "responses", ("high together", "opposed")))
+    if "range" in summary.index:
+        yield heading("How far the spatial pattern reaches", 3)
+        yield paragraph(_reach(fit, summary))
+
+
+def _measures(fit: "Fit") -> list[str]:
+    """Name, for each response, what its link lets a coefficient be read as."""
+    families = fit.model._family_names
+    if fit._contents.record["model"] == "FlexibleLink":
+        name = _heaviest(fit)["link"]
+        log = name == "log" or (name.endswith(":0") and families != ["binomial"])
+        links: list[type | None] = [Log if log else Logit if name == "logit" else None]
+    else:
+        _, responses = next(fit._check_draws.outcomes(fit._survey.rows(slice(1))))
+        links = [type(outcomes[0].family.link) for outcomes in responses]
+    named: dict[type | None, str] = {Log: "rate ratio", Logit: "odds ratio", Identity: "difference"}
+    return [
+        "ratio of means" if link is Log and family == "gamma" else named.get(link, "coefficient")
+        for link, family in zip(links, families, strict=True)
+    ]
+
+
+def _heaviest(fit: "Fit") -> pd.Series:
+    models = fit.models()
+    return models.iloc[models["weight"].argmax()]
+
+
+def _interval(row: pd.Series, factor: float = 1.0) -> str:
+    if pd.isna(row["q50"]) or row["sd"] == 0:
+        return figure(factor * row["mean"])
+    return "{} ({} to {})".format(*(figure(factor * row[name]) for name in ("q50", "q025", "q975")))
+
+
+def _readings(
+    rows: pd.DataFrame, measure: str, subject: str = "term", ways: tuple[str, str] = ("higher", "lower")
+) -> pd.DataFrame:
+    """Return each row's estimate, and which way it points if its interval leaves out zero."""
+    words = ratio_in_words if "ratio" in measure.split() else _interval
+    cells = [
+        (name, words(row), ways[0] if row["q025"] > 0 else ways[1] if row["q975"] < 0 else "unclear")
+        for name, row in rows.iterrows()
+    ]
+    return pd.DataFrame(cells, columns=[subject, measure, "direction"])
+
+
+def _covariates(name: str, rows: pd.DataFrame, measure: str, marginal: pd.DataFrame, *, spatial: bool) -> Iterator[str]:
+    yield heading(f"What goes with {name}", 3)
+    rows = rows.drop("Intercept", errors="ignore")
+    if rows.empty:
+        yield paragraph("The formula has no covariates.")
+        return
+    yield paragraph(
+        "Each row is for one more unit of the term, or for a class against the reference class, with the other terms "
+        f"{'and the place ' * spatial}held the same. {_MEANINGS[measure]} These are associations, which need not be "
+        "causes."
+    )
+    readings = _readings(rows, measure)
+    if len(marginal):
+        yield paragraph(
+            "The site-specific odds ratio compares two people at the same place. The population-averaged one compares "
+            "two people from anywhere in the region: it is nearer to 1, and is the one to quote for a whole population."
+        )
+        readings = readings.rename(columns={measure: f"site-specific {measure}"})
+        readings.insert(2, f"population-averaged {measure}", _readings(marginal.loc[rows.index], measure)[measure])
+    yield table(readings)
+    if "ratio" in measure.split() and (rows["q50"].abs() > 5).any():
+        yield paragraph("An extreme ratio often means that one unit is a large step for its term. Try scale(term).")
+
+
+def _radii(fit: "Fit", summary: pd.DataFrame, measure: str) -> Iterator[str]:
+    model, unit = fit.model, radius_unit(fit)
+    yield heading("How far the sources reach", 3)
+    if model.radius == "spatial":
+        radii = fit._sites["radius_mean"]
+        yield paragraph(
+            f"The radius averages {_interval(summary.loc['mean_radius'])} {unit}. The sites' own estimates run from "
+            f"{figure(radii.min())} to {figure(radii.max())} {unit}."
+        )
+        if len(trend := rows_under(summary, "radius:").drop("Intercept", errors="ignore")):
+            yield table(_readings(trend, "coefficient", "term of the radius", ("wider", "narrower")))
+    else:
+        how = "estimated at" if model.radius == "shared" else "fixed at"
+        yield paragraph(f"The radius, the same at every site, is {how} {_interval(summary.loc['radius'])} {unit}.")
+    effects = rows_under(summary, "effect:")
+    yield paragraph(
+        f"This is the effect of {_EXPOSURES[model.buffer]}. {_MEANINGS[measure]} If its direction is unclear, the data "
+        f"say little about the radius. {'Other terms say how one more unit of each changes it.' * (len(effects) > 1)}"
+    )
+    yield table(_readings(effects.rename({"Intercept": "exposure"}), measure))
+
+
+def _ensemble(models: pd.DataFrame) -> Iterator[str]:
+    if len(models) > 1:
+        yield heading("The models that were mixed", 3)
+        yield paragraph(
+            "A weight is a model's share of the evidence, after a penalty for each estimated parameter. Maps mix the "
+            "models by these weights. The effects, range and traces below are those of the heaviest."
+        )
+        yield table(models[["link", "kernel", "log_bayes_factor"]].assign(weight=models["weight"].map("{:.1%}".format)))
+
+
+def _reach(fit: "Fit", summary: pd.DataFrame) -> str:
+    kind, unit, row = fit._contents.record["model"], distance_unit(fit), summary.loc["range"]
+    kernel = Kernel.parse(_heaviest(fit)["kernel"] if kind == "FlexibleLink" else fit.model.kernel)
+    kernel = Kernel(kernel.name, summary["mean"].get("smoothness", kernel.shape))
+    text = (
+        f"The range is {_interval(row)} {unit}. With the {kernel.name} kernel, that means that the correlation between "
+        f"{'the radii at ' * (kind == 'BufferRadii')}two places falls to 5% at "
+        f"{_interval(row, 1 / kernel.range_reaching(1))} {unit}. Further than that from every site, the map shows "
+        "little but the covariates and the overall level."
+    )
+    if pd.isna(row["q50"]) and pd.notna(row["sd"]):
+        text += f" The range's standard error is {figure(row['sd'])}; the maps take the estimate as known."
+    if nugget := summary["mean"].get("nugget"):
+        text += f" Of the variation between sites, {nugget / (1 + nugget):.0%} has no spatial pattern (the nugget)."
+    return text

@@ -1,0 +1,84 @@
+"""Pieces of HTML. Every function here that takes text escapes it, and no other module of the report writes any."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from geobayes.report.figures.marks import Chart
+from geobayes.report.figures.svg import to_svg
+
+if TYPE_CHECKING:
+    from geobayes.checks.validation import Validation
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 920px; margin: 2em auto;
+  padding: 0 1em; overflow-wrap: break-word }
+h1 { font-size: 1.5em; line-height: 1.25 }
+h2 { margin-top: 1.8em; border-bottom: 1px solid #ddd }
+h3 { margin-bottom: 0.3em }
+.table { overflow-x: auto }
+table { border-collapse: collapse; margin: 0.6em 0; font-size: 0.9em; font-variant-numeric: tabular-nums }
+th, td { padding: 0.25em 0.8em; text-align: left; border-bottom: 1px solid #e4e4e4; vertical-align: top }
+figure { margin: 0.8em 0; break-inside: avoid }
+svg { max-width: 100%; vertical-align: top }
+.good, .bad { padding: 0.7em 1em; border-left: 5px solid #21918c; background: #e9f5f4 }
+.bad { border-color: #c2410c; background: #fdf0e7 }
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def document(title: str, parts: Iterable[str]) -> str:
+    """Return a whole page, which tells the browser to run nothing and fetch nothing."""
+    head = (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>"
+    )
+    return "\n".join([head, heading(title, 1), *parts, "</body></html>\n"])
+
+
+def fragment(parts: Iterable[str]) -> str:
+    """Return a notebook's output, in which dollar signs are not mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def heading(text: str, level: int = 2) -> str:
+    """Return a heading."""
+    return f"<h{level}>{escape(text)}</h{level}>"
+
+
+def paragraph(text: str, kind: str = "") -> str:
+    """Return a paragraph, which stands out if its kind is "good" or "bad"."""
+    return f'<p class="{kind}">{escape(text)}</p>' if kind else f"<p>{escape(text)}</p>"
+
+
+def bullets(items: Iterable[str]) -> str:
+    """Return a list."""
+    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+
+
+def table(frame: pd.DataFrame) -> str:
+    """Return a table without its index. Numbers are rounded, and missing ones left empty."""
+    head = "".join(f"<th>{escape(str(name))}</th>" for name in frame.columns)
+    rows = ("".join(f"<td>{_cell(value)}</td>" for value in row) for row in frame.to_numpy(object))
+    return f'<div class="table"><table><tr>{head}</tr>{"".join(f"<tr>{row}</tr>" for row in rows)}</table></div>'
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if pd.isna(value) else f"{value:.4g}"
+    return escape(str(value))
+
+
+def picture(chart: Chart) -> str:
+    """Return a figure."""
+    return f"<figure>{to_svg(chart)}</figure>"
+
+
+def validation_results(validation: "Validation") -> list[str]:
+    """Return the scores as a table, between the sentences that printing them gives."""
+    opening, _, *findings = str(validation).split("\n\n")
+    return [paragraph(opening), table(validation.scores.dropna(axis=1, how="all")), *map(paragraph, findings)]

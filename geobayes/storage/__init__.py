@@ -1,0 +1,1 @@
+"""What a fit holds, and the files that keep it: `fit.nc` and checkpoints."""

@@ -1,0 +1,1 @@
+"""Checked rows and their sites: what every model is fitted to."""

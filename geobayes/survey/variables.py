@@ -1,0 +1,53 @@
+"""Gathering the variables of formulas from a table's columns and from covariates."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geobayes.errors import GeoBayesError, notify
+from geobayes.formula.design import prepare
+from geobayes.formula.syntax import Parsed
+from geobayes.geo.rasters.covariates import Covariate
+from geobayes.geo.tables.columns import find_column
+from geobayes.geo.vectors.layers import attributes
+
+
+def lookup(names: Iterable[str], name: str) -> str | None:
+    """Return the one of `names` that `name` means, in any letter case, or None."""
+    try:
+        return find_column(list(names), name)
+    except GeoBayesError:
+        return None
+
+
+def variables_of(formulas: Sequence[Parsed]) -> list[str]:
+    """List the variables of several formulas, each once."""
+    return list(dict.fromkeys(name for formula in formulas for name in formula.variables))
+
+
+def match_covariates(formulas: Sequence[Parsed], covariates: Mapping[str, Covariate]) -> dict[str, Covariate]:
+    """Key covariates by the formulas' spelling of their names, and say which are not used."""
+    keys = {name: lookup(covariates, name) for name in variables_of(formulas)}
+    for unused in sorted(set(covariates) - set(keys.values())):
+        notify(f"The covariate '{unused}' is not in the formula, so it is not used.")
+    return {name: covariates[key] for name, key in keys.items() if key is not None}
+
+
+def gather(points: gpd.GeoDataFrame, formulas: Sequence[Parsed], covariates: Mapping[str, Covariate]) -> pd.DataFrame:
+    """Return the formulas' variables, indexed by position: from `covariates` where named there, else from columns."""
+    table = attributes(points)
+    x, y = points.geometry.x.to_numpy(), points.geometry.y.to_numpy()
+    located = np.isfinite(x + y)
+    for name, covariate in covariates.items():
+        table[name] = pd.Series(covariate.sample(x[located], y[located], points.crs), index=np.flatnonzero(located))
+    for name in variables_of(formulas):
+        try:
+            find_column(table.columns, name)
+        except GeoBayesError as error:
+            raise GeoBayesError(
+                f"{error} If '{name}' is a raster, give it with --covariate {name}=FILE (covariates= in Python)."
+            ) from None
+    frame = pd.concat([prepare(formula, table) for formula in formulas], axis=1)
+    return frame.loc[:, ~frame.columns.duplicated()]

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from geobayes.core.covariance import simulation
+from geobayes.core.covariance.kernels import JITTER, Kernel
+from geobayes.core.covariance.kriging import Field
+from geobayes.core.covariance.structures import Exact, Knots, cover
+from geobayes.core.covariance.vecchia import Vecchia
+from geobayes.core.covariance.vecchia.ordering import earlier_neighbours, max_min_order
+
+RNG = np.random.default_rng(0)
+SITES = RNG.uniform(0, 1, (70, 3))
+KERNELS = [Kernel.parse(text) for text in ("exponential", "matern:1.3", "power", "spherical", "gaussian")]
+CROSS = np.array([[2, -1, 0.3], [-1, 1.5, 0], [0.3, 0, 1]])
+
+
+def as_matrix(function, size):
+    return np.column_stack([function(unit.copy()) for unit in np.eye(size)])
+
+
+def test_ordering_and_neighbours_are_those_of_the_quadratic_search():
+    points = RNG.uniform(0, 1, (400, 2)) ** 3
+    order = max_min_order(points)
+    gaps = cdist(points[order], points[order])
+    neighbours = earlier_neighbours(points[order], 7)
+    for i in range(1, 400):
+        assert gaps[i:, :i].min(axis=1).argmax() == 0
+        assert list(neighbours[i]) == [*np.argsort(gaps[i, :i])[:7], *[-1] * (7 - i)]
+
+
+@pytest.mark.parametrize("kernel", KERNELS, ids=str)
+def test_with_all_neighbours_the_factor_is_the_dense_one(kernel):
+    sparse, dense = Vecchia(kernel, SITES, 69, 0.1).whitener(0.4), Exact(kernel, SITES, 0.1).whitener(0.4)
+    order, factor = max_min_order(SITES), sparse.whiten(np.eye(70))
+    expected = np.linalg.inv(np.linalg.cholesky(kernel.matrix(cdist(SITES[order], SITES[order]), 0.4, 0.1)))
+    np.testing.assert_allclose(factor[np.ix_(order, order)], expected, atol=1e-9)
+    assert sparse.log_determinant == pytest.approx(dense.log_determinant)
+    curvature, vector = RNG.uniform(0, 3, (70, 3)), RNG.normal(size=210)
+    ours, theirs = sparse.posterior(CROSS, curvature), dense.posterior(CROSS, curvature)
+    assert ours.log_determinant == pytest.approx(theirs.log_determinant)
+    np.testing.assert_allclose(
+        ours.solve(ours.solve_transposed(vector)), theirs.solve(theirs.solve_transposed(vector)), atol=1e-8
+    )
+
+
+@pytest.mark.parametrize("q", [1, 2, 3])
+def test_with_few_neighbours_the_operations_agree_and_no_data_returns_the_prior(q):
+    whitener, values = Vecchia(Kernel(), SITES, 6).whitener(0.5), RNG.normal(size=(70, q))
+    factor = whitener.whiten(np.eye(70))
+    assert (np.count_nonzero(factor, axis=1) <= 7).all()
+    np.testing.assert_allclose(whitener.colour(whitener.whiten(values)), values, atol=1e-10)
+    np.testing.assert_allclose(whitener.precision_times(values), factor.T @ factor @ values, atol=1e-10)
+    starts, rows, entries = whitener.columns
+    np.testing.assert_array_equal(factor[rows, np.repeat(np.arange(70), np.diff(starts))], entries)
+    assert len(entries) == np.count_nonzero(factor)
+    prior = whitener.posterior(CROSS[:q, :q], np.zeros((70, q)))
+    root = as_matrix(prior.solve, 70 * q)
+    np.testing.assert_allclose(as_matrix(prior.solve_transposed, 70 * q), root.T, atol=1e-10)
+    np.testing.assert_allclose(np.linalg.inv(root @ root.T), np.kron(factor.T @ factor, CROSS[:q, :q]), atol=1e-7)
+
+
+def test_prediction_is_kriging_from_the_nearest_sites():
+    values, points, ranges = RNG.normal(size=(70, 2, 3)), RNG.uniform(0, 1, (9, 3)), np.array([0.2, 0.3, 0.9])
+    mean, left = Field(Vecchia(Kernel(), SITES, 8, 0.2), values, ranges, np.tile(np.eye(2), (3, 1, 1))).conditional(
+        points
+    )
+    for i, point in enumerate(points):
+        near = np.argsort(cdist([point], SITES)[0])[:8]
+        for s, range_ in enumerate(ranges):
+            across = np.exp(-cdist([point], SITES[near])[0] / range_)
+            weights = np.linalg.solve(Kernel().matrix(cdist(SITES[near], SITES[near]), range_, 0.2), across)
+            np.testing.assert_allclose(mean[i, :, s], weights @ values[near, :, s], atol=1e-6)
+            assert left[i, s] == pytest.approx(1.2 + JITTER - weights @ across, rel=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["dense", "sequential", "subset", "knots"])
+def test_joint_draws_have_the_conditional_covariance(kind, monkeypatch):
+    sites, points, draws = SITES[:15, :2], RNG.uniform(0, 1, (150, 2)), 4000
+    both, knots = np.vstack([sites, points]), cover(sites, 5)
+    joint = np.exp(-cdist(both, both) / 0.3)
+    structure = Vecchia(Kernel(), sites, 20) if kind == "sequential" else Exact(Kernel(), sites)
+    if kind == "subset":
+        monkeypatch.setattr(simulation, "MOST_JOINT", 130)
+    if kind == "knots":
+        across = np.exp(-cdist(both, knots) / 0.3)
+        structure = Knots(Kernel(), sites, knots)
+        joint = across @ np.linalg.solve(np.exp(-cdist(knots, knots) / 0.3), across.T)
+        np.fill_diagonal(joint, 1)
+    expected = 2 * (joint[15:, 15:] - joint[15:, :15] @ np.linalg.solve(joint[:15, :15], joint[:15, 15:]))
+    field = Field(structure, np.zeros((15, 1, draws), np.float32), np.full(draws, 0.3), np.full((draws, 1, 1), 2.0))
+    values = simulation.draw_jointly(field, np.vstack([points, points[:1], sites[:1]]), np.random.default_rng(1))(
+        np.arange(152)
+    )[:, 0]
+    # A variance from 4,000 draws has an error of 2.2%.
+    assert values[:150].mean(axis=0).var() == pytest.approx(expected.mean(), rel=0.08)
+    np.testing.assert_allclose(values[:150].var(axis=1), expected.diagonal(), rtol=0.1)
+    assert not values[151].any()
+    assert kind == "subset" or (values[150] == values[0]).all()
