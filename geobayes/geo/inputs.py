@@ -1,0 +1,24 @@
+"""Names for the kinds of input in public signatures."""
+
+import os
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import geopandas as gpd
+import pandas as pd
+import xarray as xr
+from pyproj import CRS
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+CrsLike: TypeAlias = CRS | str | int
+"""A CRS, an EPSG code such as 32628 or "EPSG:32628", or "local" for plane coordinates."""
+
+LayerLike: TypeAlias = FilePath | gpd.GeoDataFrame | gpd.GeoSeries | pd.DataFrame
+"""A vector file, a table with coordinates, or either in memory."""
+
+RasterLike: TypeAlias = FilePath | tuple[FilePath, int | str] | xr.DataArray
+"""A raster file, a file with the number or name of a band, or a raster in memory."""
+
+Covariates: TypeAlias = Mapping[str, RasterLike | float]
+"""For each variable of a formula, a raster or a constant."""
