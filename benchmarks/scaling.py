@@ -15,7 +15,7 @@ import pandas as pd
 import psutil
 from joint import MODEL
 
-from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.covariance.vecchia import Vecchia
 
 
@@ -23,7 +23,7 @@ def simulate(count, path):
     rng = np.random.default_rng(count)
     xy = rng.random((count, 2))
     field = (
-        Vecchia(Kernel(), xy, 20).whitener(0.1).colour(rng.normal(size=(count, 2)))
+        Vecchia(Exponential(), xy, 20).whitener(0.1).colour(rng.normal(size=(count, 2)))
         @ np.linalg.cholesky([[3, 2.25], [2.25, 2]]).T
     )
     columns = {"y_gauss": rng.normal(1 + field[:, 0]), "y_count": rng.poisson(np.exp(field[:, 1]))}

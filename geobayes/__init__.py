@@ -12,17 +12,17 @@ from geobayes.errors import GeoBayesError, GeoBayesWarning
 
 if TYPE_CHECKING:
     from geobayes import datasets
-    from geobayes.checks.comparison import compare
-    from geobayes.checks.validation import Validation
     from geobayes.geo.rasters.grid import Grid
     from geobayes.geo.roads.network import RoadNetwork
     from geobayes.geo.vectors.points import read_points
+    from geobayes.models.comparison import compare
     from geobayes.models.fit import Fit
     from geobayes.models.joint import MixedType
     from geobayes.models.loading import load
     from geobayes.models.prevalence import BridgeLogistic
     from geobayes.models.radii import BufferRadii
     from geobayes.models.rates import FlexibleLink
+    from geobayes.models.validation import Validation
     from geobayes.samplers.bridge.distribution import Bridge, MultivariateBridge
 
 __all__ = [
@@ -55,8 +55,8 @@ _HOMES = {
     "MixedType": "models.joint",
     "Grid": "geo.rasters.grid",
     "MultivariateBridge": "samplers.bridge.distribution",
-    "Validation": "checks.validation",
-    "compare": "checks.comparison",
+    "Validation": "models.validation",
+    "compare": "models.comparison",
     "load": "models.loading",
     "read_points": "geo.vectors.points",
 }

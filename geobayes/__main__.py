@@ -1,6 +1,28 @@
-"""`python -m geobayes`."""
+"""The start of the `geobayes` command, and of `python -m geobayes`."""
 
-from geobayes.cli.main import main
+import atexit
+import gc
+import io
+import os
+import signal
+import sys
+
+
+def main() -> None:
+    """Run the command line."""
+    # Work is spread over processes; BLAS threads would only compete with them, and spin while they start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as cleanly as on Ctrl-C
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a column's name may not exist in the console's code page
+    # Imports make a million objects and no garbage: collecting seldom, and not at exit, saves about a second.
+    gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
+    from geobayes.cli.main import app  # only now, as BLAS reads its setting when NumPy is imported
+
+    app(prog_name="geobayes")
+
 
 if __name__ == "__main__":
     main()

@@ -10,24 +10,26 @@ import geobayes as gb
 from benchmarks.studies.links import ROBIT, TRIALS, exponential, simulate
 from benchmarks.studies.replicates import layer, run, with_error
 from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.likelihood.flexible_links import Robit
+from geobayes.models.base import method_of
 from geobayes.samplers.flexlink.problem import Candidate
 from geobayes.samplers.flexlink.surface import LaplaceSurface
 
 PRIORS = {"coefficients": f"normal:0,{10**0.5}", "variance": "invchi2:1,1"}
-MODEL = gb.FlexibleLink("y ~ 1", family="binomial", trials="n", priors=PRIORS)
+METHOD = method_of(gb.FlexibleLink("y ~ 1", family="binomial", trials="n", priors=PRIORS))
 SKELETON = np.array([0.3, 0.7, 1.1])
 
 
 def heights(data, kernel):
     """Return the log marginal likelihood at the best of the paper's three ranges, and at the highest peak."""
-    surface = LaplaceSurface(Candidate(data, "robit", 0.5, Kernel(kernel), nugget=0))
+    surface = LaplaceSurface(Candidate(data, Robit, 0.5, Kernel.parse(kernel), nugget=0))
     peak = surface(surface.maximise())
     return np.array([max(surface(np.log([range_ / data.diameter])) for range_ in SKELETON), peak])
 
 
 def replicate(setting, index):
     sites, _, y, _ = simulate(setting, index, 0.5, exponential, ROBIT)
-    data = MODEL._data(MODEL._take_in(layer(sites, y=y, n=TRIALS), None, "local"))[0]
+    data = METHOD.data(METHOD.take_in(layer(sites, y=y, n=TRIALS), None, "local"))[0]
     with np.errstate(all="ignore"):
         coarse, peak = expit(heights(data, "spherical") - heights(data, "exponential"))
     return {"the best of the paper's skeleton": coarse, "the highest peak": peak}

@@ -1,20 +1,23 @@
 """The model to beat: ordinary regression on the same covariates, with no field and no sources."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from geobayes.core.arrays import Floats
-from geobayes.core.likelihood.families import FAMILIES, Family
+from geobayes.core.likelihood.families import Family
 from geobayes.core.likelihood.regression import Regression
 from geobayes.formula.design import Design
 from geobayes.prediction.surface import Member, Surface
+from geobayes.survey.responses import Response
 from geobayes.survey.survey import Survey
 
 _DRAWS, _SCALE = 1000, 10.0
 
 
-def baseline(survey: Survey, design: Design, family_names: list[str], rng: np.random.Generator) -> Surface:
+def baseline(survey: Survey, design: Design, responses: Sequence[Response], rng: np.random.Generator) -> Surface:
     """Fit each response alone, with its family's usual link and a normal approximation to the posterior."""
-    to_user, families = design.standardiser(), [FAMILIES[name]() for name in family_names]
+    to_user, families = design.standardiser(), [type(response.family)() for response in responses]
     fits = []
     for family, y, size in zip(families, survey.y.T, survey.size.T, strict=True):
         seen = np.isfinite(y)
@@ -23,7 +26,9 @@ def baseline(survey: Survey, design: Design, family_names: list[str], rng: np.ra
         )
     coefficients = np.stack([to_user @ draws for draws, _ in fits], axis=1)
     dispersions = np.array([np.full(_DRAWS, dispersion) for _, dispersion in fits])
-    return Surface(family_names, design, [Member(families, coefficients, None, dispersions)])
+    return Surface(
+        [response.expression for response in responses], design, [Member(families, coefficients, None, dispersions)]
+    )
 
 
 def _fit(

@@ -1,29 +1,18 @@
 """Ranking fits of the same data."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from geobayes.checks.validation import Validation
+from geobayes.checks.criteria import pointwise_criteria
 from geobayes.errors import GeoBayesError, notify
-from geobayes.models.fit import Fit
-from geobayes.prediction.points import pointwise_criteria
-
-Result = Fit | Validation
+from geobayes.prediction.surface import Surface
+from geobayes.survey.survey import Survey
 
 
-def compare(results: Mapping[str, Result] | Iterable[Result]) -> pd.DataFrame:
-    """Rank several fits by PSIS-LOO, or several results of `Fit.validate` by held-out log score; best first.
-
-    `elpd` is the summed log predictive density, `difference` the gap to the best, and `difference_se` its standard
-    error over sites. A gap under about two standard errors is no evidence. Validation is slower but safer: PSIS-LOO
-    is unreliable where `unreliable_rows` is large, as it is when each site has one row.
-    """
-    named = dict(results) if isinstance(results, Mapping) else {f"fit {i + 1}": item for i, item in enumerate(results)}
-    if len(named) < 2 or {type(item) for item in named.values()} not in ({Fit}, {Validation}):
-        raise GeoBayesError("compare takes a list or dictionary of two or more fits, or of results of fit.validate().")
-    tables = {name: _pointwise(item) for name, item in named.items()}
+def rank(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Rank models, best first, given each one's table of `row`, `site`, `fold`, `observed` and `log_score`."""
     first = next(iter(tables.values()))
     for name, table in tables.items():
         if not table[["row", "observed", "fold"]].equals(first[["row", "observed", "fold"]]):
@@ -43,9 +32,8 @@ def compare(results: Mapping[str, Result] | Iterable[Result]) -> pd.DataFrame:
     return ranking.sort_values("elpd", ascending=False).rename_axis("model")
 
 
-def _pointwise(item: Result) -> pd.DataFrame:
-    if isinstance(item, Validation):
-        return item.rows[item.rows["model"] == "spatial"].reset_index(drop=True)
-    table = pointwise_criteria(item._all_draws, item._survey).sort_values(["response", "row"], ignore_index=True)
+def left_out_scores(surface: Surface, survey: Survey) -> pd.DataFrame:
+    """Return a table for `rank` from PSIS-LOO."""
+    table = pointwise_criteria(surface, survey).sort_values(["response", "row"], ignore_index=True)
     position = table["row"].to_numpy()
-    return table.assign(site=item._survey.site[position], row=item._survey.frame.index[position], fold=0)
+    return table.assign(site=survey.site[position], row=survey.frame.index[position], fold=0)

@@ -1,32 +1,14 @@
-"""Posterior draws with labels, their summary table, and the choice of draws to predict from."""
+"""The summary table of a posterior's parameters, and whether their chains have converged."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geobayes.core.arrays import Floats, Integers
+from geobayes.core.arrays import Floats
 from geobayes.core.mcmc import diagnostics
-from geobayes.core.mcmc.chains import Draws
-
-QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
-
-
-def label(
-    draws: Draws, dimensions: Mapping[str, Sequence[str]], labels: Mapping[str, Sequence[str]]
-) -> dict[str, xr.Dataset]:
-    """Return the groups `posterior` and `latent`. `dimensions` names each array's axes after chain and draw."""
-    groups = {}
-    for group, arrays, stride in (("posterior", draws.parameters, 1), ("latent", draws.latent, draws.stride)):
-        dataset = xr.Dataset({name: (("chain", "draw", *dimensions.get(name, ())), v) for name, v in arrays.items()})
-        coordinates = {"chain": np.arange(dataset.sizes["chain"]), "draw": np.arange(dataset.sizes["draw"]) * stride}
-        named = {axis: np.array(names, dtype=object) for axis, names in labels.items() if axis in dataset.dims}
-        groups[group] = dataset.assign_coords(coordinates | named)
-    return groups
+from geobayes.prediction.statistics import QUANTILES
 
 
 def flatten(posterior: xr.Dataset) -> tuple[list[str], Floats]:
@@ -70,30 +52,3 @@ def shortfall(summary: pd.DataFrame) -> str | None:
         f"The fit has not converged: {' and '.join(faults)}. Treat its figures as rough. "
         "Run it with more --draws (draws= in Python), or with a simpler formula."
     )
-
-
-@dataclass(frozen=True)
-class Selection:
-    """Evenly spaced draws among those that kept their latent arrays, in order of increasing range."""
-
-    posterior: xr.Dataset
-    latent: xr.Dataset
-    count: int | None = None
-
-    @cached_property
-    def _chosen(self) -> tuple[Integers, Integers, Integers]:
-        """Each draw's chain, and its place among the latent draws and among all draws."""
-        kept = self.latent["draw"].to_numpy()
-        total = self.latent.sizes["chain"] * len(kept)
-        count = self.count or total
-        chain, draw = np.divmod(np.arange(count) * total // count, len(kept))
-        if "range" in self.posterior:
-            order = np.argsort(self.posterior["range"].to_numpy()[chain, kept[draw]], kind="stable")
-            chain, draw = chain[order], draw[order]
-        return chain, draw, kept[draw]
-
-    def __getitem__(self, name: str) -> Floats:
-        """Return a variable with the draws along its last axis."""
-        chain, thinned, unthinned = self._chosen
-        source, draw = (self.latent, thinned) if name in self.latent else (self.posterior, unthinned)
-        return np.ascontiguousarray(np.moveaxis(source[name].to_numpy()[chain, draw], 0, -1))

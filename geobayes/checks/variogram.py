@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 
 from geobayes.checks.scores import observed_parts, replicate
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.likelihood.families import Family
+from geobayes.core.likelihood.families import Family, Support
 from geobayes.prediction.surface import Surface
 from geobayes.survey.survey import Survey
 
@@ -44,7 +44,7 @@ def residual_variogram(surface: Surface, survey: Survey, names: Sequence[str]) -
         seen = sums[j, :, 1] > 0
         weight, trend, totals = sums[j, seen, :1], sums[j, seen, 2:3], np.nan_to_num(sums[j, seen, 3:])
         with np.errstate(all="ignore"):
-            level = totals / weight if family.name == "gaussian" else family.guess(totals + 1e-300, weight)
+            level = totals / weight if family.support is Support.REAL else family.guess(totals + 1e-300, weight)
         tables.append(_bin(survey.coordinates[chosen[seen]], level - trend / weight).assign(response=names[j]))
     return pd.concat(tables, ignore_index=True)[
         ["response", "distance", "pairs", "semivariance", "lower", "median", "upper"]

@@ -22,25 +22,29 @@ def aggregate(
     with speaking(voice) as speaker:
         from geobayes.cli import fitting
         from geobayes.geo.vectors.layers import read_layer
+        from geobayes.models import outputs
+        from geobayes.models.fit import analysis_of
         from geobayes.models.loading import load
-        from geobayes.report.folder import Folder, timed
+        from geobayes.progress import timed
+        from geobayes.report.folder import Folder
 
         fit = load(saved)
+        analysis = analysis_of(fit)
         folder = Folder.claim(output.out, ["results.gpkg", "areas.csv", "run.json"], overwrite=output.overwrite)
-        crs = fit._own_crs(crs)
+        assumed = analysis.survey.crs_for_others(crs)
         bounded = fitting.wants_map(mapping) and (mapping.like is not None or mapping.mask is not None)
         with timed(folder.seconds, "aggregating"):
             result = fit.aggregate(
-                read_layer(areas, layer=areas_layer, crs=crs, what="areas"),
+                read_layer(areas, layer=areas_layer, crs=assumed, what="areas"),
                 weights=weights,
                 covariates=pairs(mapping.covariate, "--covariate"),
                 exceedance=mapping.exceedance,
-                grid=fitting.make_grid(mapping, fit._survey, crs) if bounded else None,
+                grid=fitting.make_grid(mapping, analysis.survey, assumed) if bounded else None,
                 resolution=None if bounded else mapping.resolution,
-                crs=crs,
+                crs=assumed,
                 **fitting.plain(compute),
             )
-        folder.add_layers(fit, {"areas": result})
+        folder.add_layers({"areas": result}, outputs.shown_columns(analysis))
         folder.write_table("areas.csv", result.drop(columns=result.geometry.name))
         notes = {"fit": str(saved), "areas": str(areas), "weights": weights, "map": fitting.plain(mapping)}
         folder.write_record(fit.record, speaker.notices, **notes)

@@ -11,29 +11,31 @@ from geobayes.cli.options import Fitting, MapOptions, Source, pairs
 from geobayes.cli.session import Speaker
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard
+from geobayes.geo.inputs import CrsLike
 from geobayes.geo.rasters.grid import Grid, covering_in
 from geobayes.geo.rasters.opening import open_covariates
-from geobayes.geo.space import LOCAL, align, map_crs
+from geobayes.geo.space import align, map_crs
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.points import read_points
-from geobayes.models.base import Model, make_sampling
+from geobayes.models.analysis import plan_map
+from geobayes.models.base import Model, method_of
+from geobayes.models.fit import Fit
+from geobayes.models.method import Method
+from geobayes.models.outputs import fit_files, write_fit, write_report
+from geobayes.models.running import make_sampling, resumable, run
 from geobayes.parallel.executor import Resources
 from geobayes.parallel.pools import keeping_workers
 from geobayes.prediction.maps import MapPlan
-from geobayes.prediction.statistics import read_thresholds
-from geobayes.report.folder import Folder, fit_files, timed
+from geobayes.progress import timed
+from geobayes.report.folder import Folder
+from geobayes.survey.responses import read_responses
 from geobayes.survey.survey import Survey
 from geobayes.survey.variables import lookup
 
 
-def read_source(path: Path, source: Source, crs: str | None = None) -> gpd.GeoDataFrame:
+def read_source(path: Path, source: Source, crs: CrsLike | None = None) -> gpd.GeoDataFrame:
     """Read the points that the input options describe. `crs` stands in for an absent --crs."""
     return read_points(path, layer=source.layer, x=source.x, y=source.y, crs=source.crs or crs)
-
-
-def crs_for_others(source: Source, survey: Survey) -> str | None:
-    """Return the CRS of further inputs that have none."""
-    return source.crs or (LOCAL if survey.crs is None else None)
 
 
 def wants_map(mapping: MapOptions) -> bool:
@@ -45,7 +47,7 @@ def wants_map(mapping: MapOptions) -> bool:
     return mapping.like is not None or mapping.resolution is not None
 
 
-def make_grid(mapping: MapOptions, survey: Survey, crs: str | None) -> Grid:
+def make_grid(mapping: MapOptions, survey: Survey, crs: CrsLike | None) -> Grid:
     """Return the grid that the map options describe."""
     if mapping.like is not None:
         return Grid.like(mapping.like, crs=crs)
@@ -56,13 +58,10 @@ def make_grid(mapping: MapOptions, survey: Survey, crs: str | None) -> Grid:
     return covering_in(area, mapping.resolution or 0.0, map_crs(survey.places.geometry))
 
 
-def plan_map(model: Model, survey: Survey, mapping: MapOptions, crs: str | None) -> MapPlan:
+def plan_for(method: Method, survey: Survey, mapping: MapOptions, crs: CrsLike | None) -> MapPlan:
     """Check the map that the options describe."""
-    covariates = open_covariates(pairs(mapping.covariate, "--covariate"), crs=crs)
-    design = survey.design(model._formulas[0])
-    return MapPlan.checked(
-        make_grid(mapping, survey, crs), covariates, read_thresholds(mapping.exceedance), survey, design
-    )
+    grid = make_grid(mapping, survey, survey.crs_for_others(crs))
+    return plan_map(method, survey, grid, pairs(mapping.covariate, "--covariate"), mapping.exceedance, crs)
 
 
 def plain(options: Any) -> dict[str, Any]:
@@ -72,7 +71,7 @@ def plain(options: Any) -> dict[str, Any]:
     }
 
 
-def _claim(model: Model, options: Fitting, *, mapped: bool) -> tuple[Folder, Path]:
+def _claim(method: Method, options: Fitting, *, mapped: bool) -> tuple[Folder, Path]:
     """Claim the output folder, and name the checkpoint in it. A resumed run may replace what it wrote before."""
     checkpoint, overwrite = options.output.out / "checkpoint.npz", options.output.overwrite
     interrupted = os.path.lexists(checkpoint)
@@ -82,22 +81,19 @@ def _claim(model: Model, options: Fitting, *, mapped: bool) -> tuple[Folder, Pat
         )
     if options.resume and not interrupted:
         notify("There is no checkpoint to resume from, so the fit starts from the beginning.")
-    return Folder.claim(
-        options.output.out, fit_files(model, mapped=mapped), overwrite=overwrite or interrupted
-    ), checkpoint
+    files = fit_files(method, mapped=mapped, report=options.reporting.wanted)
+    return Folder.claim(options.output.out, files, overwrite=overwrite or interrupted), checkpoint
 
 
 def _read_holdout(
-    model: Model, survey: Survey, path: Path, options: Fitting
+    method: Method, survey: Survey, path: Path, options: Fitting
 ) -> tuple[gpd.GeoDataFrame, dict[str, str]]:
     """Return held-out points and the covariates that they need, having checked that they can be scored."""
     points = read_source(path, dataclasses.replace(options.source, layer=None))
     given = pairs(options.mapping.covariate, "--covariate")
     needed = {name: spec for name, spec in given.items() if not lookup(points.columns, name)}
-    model._observed(points)
-    model._rows(
-        survey, points, model._formulas, open_covariates(needed, crs=crs_for_others(options.source, survey)), None
-    )
+    read_responses(points, method.responses)
+    method.new_rows(survey, points, open_covariates(needed, crs=survey.crs_for_others(options.source.crs)))
     return points, needed
 
 
@@ -106,33 +102,32 @@ def fit_and_write(
 ) -> None:
     """Check every input, then fit, write the results and say what they are. `inputs` are the model's own."""
     mapping, chains, resources = options.mapping, options.sampling, Resources(**plain(options.compute))
-    mapped = wants_map(mapping)
+    method, mapped = method_of(model), wants_map(mapping)
     if mapping.exceedance and not mapped:
         raise GeoBayesError("--exceedance adds a band to a map. Ask for one with --resolution METRES or --like RASTER.")
-    sampling = make_sampling(
-        chains.seed, chains=chains.chains, draws=chains.draws, warmup=chains.warmup, resources=resources
-    )
-    folder, checkpoint = _claim(model, options, mapped=mapped)
+    sampling = make_sampling(chains.seed, chains.chains, chains.draws, chains.warmup, resources)
+    folder, checkpoint = _claim(method, options, mapped=mapped)
     with timed(folder.seconds, "reading"):
         points = read_source(data, options.source)
-        survey = model._take_in(points, pairs(mapping.covariate, "--covariate"), options.source.crs, **inputs)
-        plan = plan_map(model, survey, mapping, crs_for_others(options.source, survey)) if mapped else None
-        held = None if holdout is None else _read_holdout(model, survey, holdout, options)
+        survey = method.take_in(points, pairs(mapping.covariate, "--covariate"), options.source.crs, **inputs)
+        plan = plan_for(method, survey, mapping, options.source.crs) if mapped else None
+        held = None if holdout is None else _read_holdout(method, survey, holdout, options)
     if not options.resume:
         discard(checkpoint)
-    sampling, journal = model._resumable(
-        survey, sampling, chains.sampler, checkpoint, seed_given=chains.seed is not None
+    sampling, journal = resumable(
+        method, survey, sampling, chains.sampler, checkpoint, seed_given=chains.seed is not None
     )
     with keeping_workers():
-        fit = model._fit(survey, sampling, chains.sampler, speaker.notices)
-        folder.write_fit(fit, plan, resources)
+        analysis = run(method, survey, sampling, chains.sampler, speaker.notices)
+        write_fit(folder, analysis, plan, resources)
+    fit = Fit(model, analysis)
     speaker.text(str(fit))
     notes = {"input": {"data": str(data), **plain(options.source)}, "map": plain(mapping)}
     if held is not None:
         scores = fit.score(held[0], covariates=held[1], crs=options.source.crs)
         notes["holdout"] = scores.to_dict()
         speaker.text(f"Held-out log scores (higher is better)\n{scores.to_string(float_format='{:.1f}'.format)}")
-    folder.write_report(fit, speaker.notices)
+    write_report(folder, analysis, speaker.notices, wanted=options.reporting.wanted)
     folder.write_record(fit.record, speaker.notices, **notes)
     journal.remove()
     speaker.done(folder.written)

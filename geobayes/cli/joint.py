@@ -3,18 +3,20 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from geobayes.cli.options import Approximation, Data, Fitting, Kernel, Priors, option, pairs
+from geobayes.cli.options import Approximation, Data, Fitting, Kernel, Priors, either, option, pairs
 from geobayes.cli.session import speaking
+from geobayes.core.likelihood.families import families_for
+from geobayes.core.likelihood.links import LINKS
 from geobayes.errors import GeoBayesError
 
-_FAMILIES = "gaussian, binomial, poisson, negative-binomial or gamma"
+_FAMILIES = either(families_for("joint"))
 
 
 def _read_responses(items: list[str]) -> dict[str, str]:
     """Read COL:FAMILY[:LINK] from the right, since a column's name may hold colons."""
     responses = {}
     for item in items:
-        linked = item.rpartition(":")[2].strip().lower() in ("identity", "log", "logit", "probit", "cloglog")
+        linked = item.rpartition(":")[2].strip().lower() in LINKS
         name, *family = item.rsplit(":", 2 if linked else 1)
         if not (name.strip() and family):
             raise GeoBayesError(f"--response takes COL:FAMILY, where the family is {_FAMILIES}; got '{item}'.")

@@ -3,13 +3,15 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from geobayes.core.covariance.kernels import KERNELS
+from geobayes.core.registry import spellings
 from geobayes.errors import GeoBayesError
 
 
@@ -18,6 +20,14 @@ def option(panel: str, metavar: str | None, text: str, *names: str) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
+def either(names: Iterable[str]) -> str:
+    """List choices for a help text."""
+    *others, last = names
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+KERNEL_NAMES = either(spellings(KERNELS))
+
 Data = Annotated[
     Path, typer.Argument(metavar="DATA", help="Points: GeoPackage, Shapefile, GeoJSON, GeoParquet, CSV or Excel.")
 ]
@@ -25,7 +35,7 @@ SavedFit = Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or the 
 Formula = Annotated[str, option("Model", "F", "The response and its covariates, as in 'cases ~ age + rain'.")]
 Trials = Annotated[str | None, option("Model", "COL", "The column with the number examined, for counts of cases.")]
 Exposure = Annotated[str | None, option("Model", "COL", "The column with the time, area or population at risk.")]
-Kernel = Annotated[str, option("Model", "K", "exponential (default), matern[:NU], power[:P], spherical or gaussian.")]
+Kernel = Annotated[str, option("Model", "K", f"{KERNEL_NAMES}. Default: exponential.")]
 Approximation = Annotated[str, option("Model", "A", "auto (default), exact, vecchia:M, or knots:Q for prevalence.")]
 Priors = Annotated[list[str] | None, option("Model", "NAME=PRIOR", "Such as range=uniform:10,50000. Repeatable.")]
 Crs = Annotated[
@@ -50,6 +60,18 @@ class Output:
 
     out: Annotated[Path, option("Output", "DIR", "The folder for the results.")]
     overwrite: Overwrite = False
+
+
+@dataclass(frozen=True)
+class Reporting:
+    """Whether to write the report."""
+
+    no_report: Annotated[bool, option("Output", None, "Leave out report.html, to save time.", "--no-report")] = False
+
+    @property
+    def wanted(self) -> bool:
+        """Whether a report is to be written."""
+        return not self.no_report
 
 
 @dataclass(frozen=True)
@@ -104,6 +126,7 @@ class Fitting:
     source: Source
     mapping: MapOptions
     output: Output
+    reporting: Reporting
     voice: Voice
     sampling: Chains
     compute: Compute

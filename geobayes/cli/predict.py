@@ -23,6 +23,8 @@ def predict(
     """Predict from a saved fit, at new points or over a map."""
     with speaking(voice) as speaker:
         from geobayes.cli import fitting
+        from geobayes.models import outputs
+        from geobayes.models.fit import analysis_of
         from geobayes.models.loading import load
         from geobayes.parallel.executor import Resources
         from geobayes.report.folder import Folder, map_files
@@ -31,21 +33,22 @@ def predict(
         if at is None and not mapped:
             raise GeoBayesError("Say where to predict: --at POINTS, --resolution METRES or --like RASTER.")
         fit = load(saved)
+        analysis = analysis_of(fit)
         files = [
             "run.json",
             *(["results.gpkg"] if at else ()),
-            *(map_files(fit.model) if mapped else ()),
+            *(map_files(analysis.method.quantities) if mapped else ()),
         ]
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
-        crs = fitting.crs_for_others(source, fit._survey)
-        plan = fitting.plan_map(fit.model, fit._survey, mapping, crs) if mapped else None
+        crs = analysis.survey.crs_for_others(source.crs)
+        plan = fitting.plan_for(analysis.method, analysis.survey, mapping, crs) if mapped else None
         if at is not None:
             points, covariates = fitting.read_source(at, source, crs), pairs(mapping.covariate, "--covariate")
             predictions = fit.predict(
                 points, covariates=covariates, exceedance=mapping.exceedance, crs=crs, distances=distances
             )
-            folder.add_layers(fit, {"predictions": predictions})
+            folder.add_layers({"predictions": predictions}, outputs.shown_columns(analysis))
         if plan is not None:
-            folder.write_map(fit, plan, Resources(**fitting.plain(compute)))
+            folder.write_map(analysis.predictor, plan, Resources(**fitting.plain(compute)))
         folder.write_record(fit.record, speaker.notices, fit=str(saved), map=fitting.plain(mapping))
         speaker.done(folder.written)

@@ -4,14 +4,27 @@ from pathlib import Path
 from typing import Annotated
 
 from geobayes.cli.distances import Roads
-from geobayes.cli.options import Approximation, Data, Exposure, Fitting, Formula, Kernel, Priors, Trials, option, pairs
+from geobayes.cli.options import (
+    Approximation,
+    Data,
+    Exposure,
+    Fitting,
+    Formula,
+    Kernel,
+    Priors,
+    Trials,
+    either,
+    option,
+    pairs,
+)
 from geobayes.cli.session import speaking
+from geobayes.core.likelihood.families import families_for
 
 
 def radii(
     data: Data,
     formula: Formula,
-    family: Annotated[str, option("Model", "NAME", "gaussian, binomial, poisson or negative-binomial.")],
+    family: Annotated[str, option("Model", "NAME", f"{either(families_for('radii'))}.")],
     options: Fitting,
     network: Roads,
     sources: Annotated[Path | None, option("Input", "FILE", "The sources: clinics, wells, polluters.")] = None,

@@ -2,24 +2,44 @@
 
 from typing import Annotated
 
-from geobayes.cli.options import Approximation, Data, Exposure, Fitting, Formula, Priors, Trials, option, pairs
+from geobayes.cli.options import (
+    KERNEL_NAMES,
+    Approximation,
+    Data,
+    Exposure,
+    Fitting,
+    Formula,
+    Priors,
+    Trials,
+    either,
+    option,
+    pairs,
+)
 from geobayes.cli.session import speaking
+from geobayes.core.likelihood.families import families_for
+from geobayes.core.registry import spellings
 
 _SETTING = "estimate|VALUE"
+_FAMILIES = families_for("rates")
+_LINKS = either(
+    spellings({name: link for kind in _FAMILIES.values() for name, link in kind.links(shaped=True).items()})
+)
 
 
 def rates(
     data: Data,
     formula: Formula,
-    family: Annotated[str, option("Model", "poisson|binomial|gamma", "Counts, cases out of trials, or amounts.")],
+    family: Annotated[str, option("Model", "|".join(_FAMILIES), "Counts, cases out of trials, or amounts.")],
     options: Fitting,
     exposure: Exposure = None,
     trials: Trials = None,
     link: Annotated[
         list[str] | None,
-        option("Model", "NAME[:SHAPE]", "Default: modified-box-cox, or robit. Repeat for an ensemble."),
+        option("Model", "NAME[:SHAPE]", f"{_LINKS}. Default: modified-box-cox, or robit. Repeat for an ensemble."),
     ] = None,
-    kernel: Annotated[list[str] | None, option("Model", "K", "Default: exponential. Repeat for an ensemble.")] = None,
+    kernel: Annotated[
+        list[str] | None, option("Model", "K", f"{KERNEL_NAMES}. Default: exponential. Repeat for an ensemble.")
+    ] = None,
     nugget: Annotated[str, option("Model", _SETTING, "Site-to-site noise, relative to the variance.")] = "estimate",
     range_: Annotated[str, option("Model", _SETTING, "The kernel's range.", "--range")] = "estimate",
     dispersion: Annotated[str, option("Model", _SETTING, "The gamma family's dispersion.")] = "estimate",

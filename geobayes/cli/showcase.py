@@ -19,7 +19,7 @@ from geobayes.models.radii import BufferRadii
 from geobayes.models.rates import FlexibleLink
 
 _BROAD_STREET = 8
-Part = tuple[Fit, dict[str, Any]]
+Part = tuple[Fit[Any], dict[str, Any]]
 
 
 def prevalence(**where: Any) -> Part:

@@ -2,13 +2,14 @@
 
 from typing import Annotated
 
-from geobayes.cli.options import Compute, Output, SavedFit, Voice, option
+from geobayes.cli.options import Compute, Output, Reporting, SavedFit, Voice, option
 from geobayes.cli.session import speaking
 
 
 def validate(
     saved: SavedFit,
     output: Output,
+    reporting: Reporting,
     voice: Voice,
     compute: Compute,
     folds: Annotated[int, option("Validation", "K", "The number of folds. Default: 5.")] = 5,
@@ -22,18 +23,22 @@ def validate(
     """Test a saved fit's model on sites that it has not seen, beside a regression with no map."""
     with speaking(voice) as speaker:
         from geobayes.cli.fitting import plain
+        from geobayes.models import outputs
+        from geobayes.models.fit import analysis_of
         from geobayes.models.loading import load
-        from geobayes.report.folder import Folder, maps_beside, timed
+        from geobayes.progress import timed
+        from geobayes.report.folder import Folder, maps_beside
 
         fit = load(saved)
-        folder = Folder.claim(
-            output.out, ["validation.csv", "results.gpkg", "report.html", "run.json"], overwrite=output.overwrite
-        )
+        analysis = analysis_of(fit)
+        files = ["validation.csv", "results.gpkg", *[outputs.REPORT] * reporting.wanted, "run.json"]
+        folder = Folder.claim(output.out, files, overwrite=output.overwrite)
         with timed(folder.seconds, "validating"):
             result = fit.validate(folds=folds, blocks=blocks, seed=seed, draws=draws, warmup=warmup, **plain(compute))
         folder.write_table("validation.csv", result.scores)
-        folder.add_layers(fit, {"validation": result.sites})
-        folder.write_report(fit, speaker.notices, result, maps_beside(saved, fit))
+        folder.add_layers({"validation": result.sites}, outputs.shown_columns(analysis))
+        maps = maps_beside(saved, fit.record, analysis.method.quantities)
+        outputs.write_report(folder, analysis, speaker.notices, wanted=reporting.wanted, validation=result, maps=maps)
         settings = {"folds": folds, "blocks": result.blocks, "seed": seed, "draws": draws}
         folder.write_record(fit.record, speaker.notices, fit=str(saved), validation=settings)
         speaker.text(str(result))

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from geobayes.core.likelihood.families import Family, Support
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.expressions import Floats
 from geobayes.formula.grammar import column
 from geobayes.formula.levels import listed
 from geobayes.geo.tables.columns import name_rows, numeric, tidy
 
-_COUNTS = ("poisson", "negative-binomial")
 _ONES = {"yes", "y", "true", "t", "positive", "pos", "present", "presence"}
 _ZEROS = {"no", "n", "false", "f", "negative", "neg", "absent", "absence"}
 _TRIALS = "--trials (trials= in Python)"
@@ -18,22 +18,23 @@ _EXPOSURE = "--exposure (exposure= in Python)"
 
 
 def read_response(
-    values: pd.Series, family: str, *, trials: pd.Series | None = None, exposure: pd.Series | None = None
+    values: pd.Series, family: Family, *, trials: pd.Series | None = None, exposure: pd.Series | None = None
 ) -> tuple[Floats, Floats]:
     """Return the response and its size (trials, exposure or ones). The response is NaN in rows that cannot be used."""
-    y = _binary(values) if family == "binomial" else numeric(values)
+    y = _binary(values) if family.support is Support.CASES else numeric(values)
     size = np.ones(len(y))
-    if family == "gamma":
-        _refuse(y <= 0, values, y, "is not positive", "A gamma response must be above 0: correct or drop those rows.")
-    elif family == "binomial":
+    if family.support is Support.POSITIVE:
+        mend = f"A {family.name} response must be above 0: correct or drop those rows."
+        _refuse(y <= 0, values, y, "is not positive", mend)
+    elif family.support is Support.CASES:
         mend = f"For proportions or percentages, give the number of cases, and the number tested with {_TRIALS}."
         y = _whole(values, y, mend)
-    elif family in _COUNTS:
+    elif family.support is Support.COUNTS:
         y = _whole(values, y, f"For a rate, give the count, and the population or time with {_EXPOSURE}.")
     if trials is not None:
         size = _whole(trials, numeric(trials), "Trials are the number tested: correct those rows.")
         _refuse(y > size, values, y, f"is above its trials {_name(trials)}", "Correct them, or swap the two columns.")
-    elif family == "binomial":
+    elif family.support is Support.CASES:
         _refuse(y > 1, values, y, "is above 1", f"Name the number tested with {_TRIALS}, or code it as 0 and 1.")
     if exposure is not None:
         size = numeric(exposure)
@@ -42,7 +43,7 @@ def read_response(
     return np.where(size > 0, y, np.nan), size
 
 
-def check_varies(y: Floats, size: Floats, family: str, name: str) -> None:
+def check_varies(y: Floats, size: Floats, family: Family, name: str) -> None:
     """Refuse a response with no usable rows, or one that is the same in all of them."""
     usable = ~np.isnan(y)
     y, size = y[usable], size[usable]
@@ -50,7 +51,7 @@ def check_varies(y: Floats, size: Floats, family: str, name: str) -> None:
         raise GeoBayesError(
             f"The response {name!r} has no usable rows. Check it, and its trials or exposure, for gaps."
         )
-    if family == "binomial" and (y == size).all():
+    if family.support is Support.CASES and (y == size).all():
         sameness = "every trial is a case"
     elif not y.any() or (np.ptp(y) == 0 and np.ptp(size) == 0):
         sameness = f"it is {y[0]:g} in every usable row"

@@ -1,37 +1,20 @@
-"""What the models share: the way from points to a fit."""
+"""What the public models share."""
 
 import dataclasses
-import platform
-import secrets
-from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from importlib import metadata
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, Self
 
-import geopandas as gpd
-import numpy as np
-
-from geobayes._version import __version__
-from geobayes.checks.convergence import shortfall, summarise
-from geobayes.core.arrays import Floats
 from geobayes.core.mcmc.chains import Sampling
-from geobayes.core.specs import choose
-from geobayes.errors import GeoBayesError, collecting, notify
-from geobayes.geo.rasters.opening import open_covariates
-from geobayes.geo.vectors.points import read_points
-from geobayes.models.description import Description
-from geobayes.models.fit import Covariates, Fit
-from geobayes.parallel.executor import Resources
-from geobayes.parallel.pools import keeping_workers, one_thread
-from geobayes.progress import Listener, report, showing
-from geobayes.report.folder import timed
-from geobayes.storage.checkpoint import Checkpoint, fingerprint
-from geobayes.storage.contents import Contents
-from geobayes.survey.intake import Response, check_survey, read_responses, take_in
-from geobayes.survey.survey import Survey
-
-_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "geopandas", "formulaic")
+from geobayes.errors import collecting
+from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
+from geobayes.models.fit import Fit
+from geobayes.models.method import Method
+from geobayes.models.running import make_sampling, resumable, run
+from geobayes.parallel.executor import Resources, Scheduler
+from geobayes.progress import Listener, showing
 
 
 class FrozenMapping(dict[str, Any]):
@@ -49,133 +32,110 @@ class FrozenMapping(dict[str, Any]):
         return FrozenMapping, (dict(self),)
 
 
-def make_sampling(seed: int | None, **settings: Any) -> Sampling:
-    """Return sampling settings, with a fresh seed if none is given. The fit records it."""
-    return Sampling(secrets.randbelow(2**31) if seed is None else seed, **settings)
-
-
 @dataclasses.dataclass(frozen=True)
-class Model(Description):
+class Model(ABC):
     """An immutable description of a model, whose fields are plain data that a saved fit can hold."""
 
-    _samplers: ClassVar[Sequence[str]] = ("auto",)
-    _reports_criteria: ClassVar[bool] = False
+    def __post_init__(self) -> None:
+        self._normalise()
+        _ = self._method  # so that a bad setting is found at once
+
+    @abstractmethod
+    def _normalise(self) -> None:
+        """Put the fields into the form in which a saved fit holds them, with `_set`."""
+
+    @abstractmethod
+    def _read(self, identity: Mapping[str, Any]) -> Method:
+        """Read and check the fields."""
 
     def _set(self, **values: Any) -> None:
-        """Put fields into their normal form, while the model is being made."""
         for name, value in values.items():
             object.__setattr__(self, name, FrozenMapping(value) if isinstance(value, Mapping) else value)
 
-    @property
-    @abstractmethod
-    def _responses(self) -> Sequence[Response]:
-        """What is modelled."""
-
-    @property
-    def _exposures(self) -> Sequence[str | None]:
-        return [response.exposure for response in self._responses]
-
-    @property
-    def _response_names(self) -> Sequence[str]:
-        return [response.expression for response in self._responses]
-
-    def _observed(self, layer: gpd.GeoDataFrame) -> tuple[Floats, Floats]:
-        return read_responses(layer, self._responses)
-
-    @property
-    def _family_names(self) -> list[str]:
-        return [response.family for response in self._responses]
-
-    def _check(self, survey: Survey) -> None:
-        check_survey(survey, self._formulas, self._responses)
+    @cached_property
+    def _method(self) -> Method:
+        settings = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return self._read({"model": type(self).__name__, "settings": settings})
 
     def fit(
         self,
-        data: Any,
+        data: LayerLike,
         *,
-        covariates: Covariates = None,
-        crs: Any = None,
+        covariates: Covariates | None = None,
+        crs: CrsLike | None = None,
         seed: int | None = None,
         chains: int | None = None,
         draws: int | None = None,
         warmup: int | None = None,
         sampler: str = "auto",
         jobs: int | None = None,
-        scheduler: Any = None,
+        scheduler: "Scheduler | None" = None,
         progress: bool | Listener = True,
-        checkpoint: str | Path | None = None,
-        **inputs: Any,
-    ) -> Fit:
-        """Fit the model to points, given as a GeoDataFrame or as a file that `read_points` reads.
+        checkpoint: FilePath | None = None,
+    ) -> Fit[Self]:
+        """Fit the model to survey points.
 
-        `covariates` maps formula variables that are not columns to rasters. `crs` is for inputs that have none.
-        Without `draws` (per chain), sampling goes on until it has converged. The same `seed` gives the same
-        numbers, whatever the number of processes (`jobs`), and on a Dask `scheduler` (an address or a client) too.
-        `progress` may be a function of (stage, done, total).
-        A long fit keeps its state in the file `checkpoint`; the same call then resumes it, and deletes it at the end.
-        `inputs` are for `BufferRadii`: its `sources`, `roads` or `distances`.
+        Parameters
+        ----------
+        data
+            The points: a GeoDataFrame, or anything that `read_points` reads.
+        covariates
+            A raster for each variable of the formula that is not a column of the points.
+        crs
+            The coordinate system of any input that has none, or "local" for plane coordinates.
+        seed
+            The same seed gives the same numbers, wherever the chains run.
+        chains, warmup
+            The number of chains, and of tuning iterations in each. The sampler has its own defaults.
+        draws
+            Draws per chain. By default, sampling goes on until it has converged.
+        sampler
+            For prevalence and joint responses, "published" runs the paper's slower sampler as a cross-check.
+        jobs, scheduler
+            The number of local processes; or a Dask cluster, as an address or a client.
+        progress
+            False for silence, or a function of (stage, done, total).
+        checkpoint
+            A file in which a long fit keeps its state. The same call then resumes it, and deletes it at the end.
+
+        Examples
+        --------
+        >>> import geobayes as gb
+        >>> model = gb.BridgeLogistic("I(zinc > 500) ~ sqrt(dist)")
+        >>> fit = model.fit(gb.datasets.load("meuse").head(40), seed=1, draws=50, warmup=50)
+        >>> fit.record["sites"]
+        40
+
         """
-        sampling = make_sampling(seed, chains=chains, draws=draws, warmup=warmup, resources=Resources(jobs, scheduler))
+        sampling = make_sampling(seed, chains, draws, warmup, Resources(jobs, scheduler))
+        return self._fit(data, covariates, crs, sampling, sampler, progress, checkpoint, seed_given=seed is not None)
+
+    def _fit(
+        self,
+        data: LayerLike,
+        covariates: Covariates | None,
+        crs: CrsLike | None,
+        sampling: Sampling,
+        sampler: str,
+        progress: bool | Listener,
+        checkpoint: FilePath | None,
+        *,
+        seed_given: bool,
+        **inputs: Any,
+    ) -> Fit[Self]:
+        method, journal = self._method, None
         with collecting() as notices, showing(progress):
-            survey = self._take_in(data, covariates, crs, **inputs)
-            if checkpoint is None:
-                return self._fit(survey, sampling, sampler, notices)
-            sampling, journal = self._resumable(
-                survey, sampling, sampler, Path(checkpoint), seed_given=seed is not None
-            )
-            fit = self._fit(survey, sampling, sampler, notices)
+            survey = method.take_in(data, covariates, crs, **inputs)
+            if checkpoint is not None:
+                sampling, journal = resumable(
+                    method, survey, sampling, sampler, Path(checkpoint), seed_given=seed_given
+                )
+            analysis = run(method, survey, sampling, sampler, notices)
+        if journal is not None:
             journal.remove()
-            return fit
+        return Fit(self, analysis)
 
-    @property
-    def _settings(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
-    def _resumable(
-        self, survey: Survey, sampling: Sampling, sampler: str, path: Path, *, seed_given: bool
-    ) -> tuple[Sampling, Checkpoint]:
-        """Tie sampling to a checkpoint. One that exists already supplies the seed, if none was given."""
-        settings = [type(self).__name__, self._settings, sampler, sampling.chains, sampling.draws, sampling.warmup]
-        journal = Checkpoint(path, fingerprint(settings, survey.pack()), sampling.seed, seed_given=seed_given)
-        return dataclasses.replace(sampling, seed=journal.seed, journal=journal), journal
-
-    def _take_in(self, data: Any, covariates: Covariates, crs: Any, **inputs: Any) -> Survey:
-        if inputs:
-            raise TypeError(f"{type(self).__name__}.fit() got an unexpected keyword argument '{next(iter(inputs))}'")
-        points = read_points(data, crs=crs)
-        opened = open_covariates(covariates, crs="local" if points.crs is None else crs)
-        return take_in(points, self._formulas, self._responses, opened)
-
-    def _fit(self, survey: Survey, sampling: Sampling, sampler: str, notices: Sequence[str] = ()) -> Fit:
-        sampler = choose(sampler, self._samplers, "sampler for this model")
-        seconds: dict[str, float] = {}
-        with timed(seconds, "sampling"), one_thread(), keeping_workers():
-            try:
-                sampled = self._sample(survey, sampling, sampler)
-            except (np.linalg.LinAlgError, FloatingPointError) as error:
-                raise GeoBayesError(
-                    f"The sampler met numbers that it cannot handle ({error}). Use the exponential kernel and the "
-                    "default priors, and look for extreme values among the covariates and offsets."
-                ) from error
-        report("Checking convergence", 0, 1)
-        with timed(seconds, "diagnostics"):
-            posterior = sampled.groups["posterior"]
-            summary = sampled.tables["summary"] if "summary" in sampled.tables else summarise(posterior)
-            if fault := shortfall(summary):
-                notify(fault)
-            record = {
-                "model": type(self).__name__,
-                "settings": self._settings,
-                "versions": {"geobayes": __version__, "python": platform.python_version()}
-                | {name: metadata.version(name) for name in _LIBRARIES},
-                "seed": int(sampling.seed),
-                "chains": posterior.sizes["chain"],
-                "draws": posterior.sizes["draw"],
-                "converged": fault is None,
-                "warnings": list(notices),
-                "seconds": seconds,
-            }
-            fit = Fit(self, Contents(record, tables={"summary": summary}) | survey.pack() | sampled)
-            if self._reports_criteria:
-                fit.criteria()
-        return fit
+def method_of(model: Model) -> Method:
+    """Return a model's inner side. This is no method of the model, as that would be public."""
+    return model._method  # noqa: SLF001

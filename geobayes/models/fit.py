@@ -1,57 +1,66 @@
-"""The result of fitting any model."""
+"""The result of fitting any model: a thin front over prediction, checks, storage and the report."""
 
 import copy
-from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
-from geobayes.checks import variogram
-from geobayes.checks.validation import Validation, validate
+from geobayes.checks.criteria import held_out_scores
+from geobayes.checks.validation import Trial, cross_validate
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.atomic import refuse_existing
+from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike, RasterLike
 from geobayes.geo.rasters.grid import Grid
 from geobayes.geo.rasters.opening import open_covariates
-from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.points import read_points
-from geobayes.models.description import Description
+from geobayes.models.analysis import Analysis, plan_map
+from geobayes.models.method import DistancesLike
+from geobayes.models.outputs import fit_files, write_fit, write_report
 from geobayes.models.plots import Plots
-from geobayes.parallel.executor import Resources
+from geobayes.models.validation import Validation
+from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import areas as area_totals
 from geobayes.prediction import maps, points, statistics
 from geobayes.prediction.statistics import Thresholds
-from geobayes.prediction.surface import PREDICTION_DRAWS, Surface
 from geobayes.progress import Listener, showing
-from geobayes.report.folder import Folder, fit_files
+from geobayes.report.displays import notebook_display
+from geobayes.report.folder import Folder
 from geobayes.report.narrative import narrate
-from geobayes.report.page import notebook_display
-from geobayes.storage.contents import Contents
 from geobayes.storage.netcdf import write_contents
+from geobayes.survey.responses import read_responses
 
-Covariates = Mapping[str, Any] | None
+Fitted = TypeVar("Fitted", covariant=True)
 
 
-class Fit(Plots):
-    """A fitted model. It comes from a model's `fit` or from `load`; print it for a readable summary.
+class Fit(Plots, Generic[Fitted]):
+    """A fitted model. It comes from a model's `fit` or from `load`. Print it for a readable summary.
 
-    Wherever a method takes `covariates`, that maps a formula variable to a raster file, to `(file, band)`,
-    to an `xarray.DataArray`, or to a constant. `crs` is for any of the method's inputs that has none. Long work runs in
-    `jobs` local processes, or on a Dask `scheduler`: an address or a `distributed.Client`.
+    Examples
+    --------
+    The methods' examples use these names. Their chains are cut short for speed: leave out `draws` and `warmup` in
+    your own work.
+
+    >>> import geobayes as gb
+    >>> soil = gb.datasets.load("meuse").head(40)
+    >>> raster = gb.datasets.path("meuse", "meuse_grid.tif")
+    >>> quick = {"seed": 1, "chains": 2, "draws": 50, "warmup": 50}
+    >>> fit = gb.BridgeLogistic("I(zinc > 500) ~ sqrt(dist)").fit(soil, **quick)
+    >>> rates = gb.FlexibleLink("copper ~ 1", family="poisson", link="log", nugget=0).fit(soil, **quick)
+
     """
 
-    def __init__(self, model: Description, contents: Contents) -> None:
-        self._model, self._contents = model, contents
-        self._survey = model._survey_type.unpack(contents)
+    def __init__(self, model: Fitted, analysis: Analysis) -> None:
+        self._model, self._analysis = model, analysis
+        self._method, self._contents, self._survey = analysis.method, analysis.contents, analysis.survey
 
     @property
-    def model(self) -> Any:
+    def model(self) -> Fitted:
         """The model that was fitted."""
         return self._model
 
@@ -71,57 +80,56 @@ class Fit(Plots):
         return self._contents.record["converged"]
 
     def __str__(self) -> str:
-        return narrate(self)
+        return narrate(self._analysis.findings)
 
     def __repr__(self) -> str:
-        return f"<Fit: {self._model._title}; {'converged' if self.converged else 'not converged'}>"
+        return f"<Fit: {self._method.title}; {'converged' if self.converged else 'not converged'}>"
 
     def _repr_html_(self) -> str:
-        return notebook_display(self)
-
-    @cached_property
-    def _predictor(self) -> Surface:
-        return self._model._surface(self._contents, self._survey, PREDICTION_DRAWS)
-
-    @property
-    def _all_draws(self) -> Surface:
-        return self._model._surface(self._contents, self._survey, None)
-
-    @cached_property
-    def _check_draws(self) -> Surface:
-        return self._model._surface(self._contents, self._survey, variogram.DRAWS)
-
-    def _fitted(self) -> pd.DataFrame:
-        return points.fitted_values(self._check_draws, self._survey, self._model._response_names)
-
-    def _own_crs(self, crs: Any) -> Any:
-        """Beside data in local coordinates, a layer with no CRS is local too."""
-        return LOCAL if crs is None and self._survey.crs is None else crs
-
-    def _plan(
-        self, grid: Grid, covariates: Covariates, exceedance: Thresholds | None, crs: Any, *, scan: bool = True
-    ) -> maps.MapPlan:
-        opened = open_covariates(covariates, crs=self._own_crs(crs))
-        thresholds = statistics.read_thresholds(exceedance)
-        return maps.MapPlan.checked(grid, opened, thresholds, self._survey, self._predictor.design, scan=scan)
+        return notebook_display(self._analysis.findings)
 
     def summary(self) -> pd.DataFrame:
-        """Return each parameter's mean, sd, quantiles and diagnostics, indexed by its name."""
+        """Return each parameter's mean, sd, quantiles and diagnostics, indexed by its name.
+
+        Examples
+        --------
+        >>> bool(fit.summary().loc["coef:sqrt(dist)", "q50"] < 0)  # zinc falls away from the river
+        True
+
+        """
         return self._contents.tables["summary"].set_index("parameter")
 
     def criteria(self) -> pd.Series:
-        """Return WAIC and PSIS-LOO (`waic`, `looic`; lower is better), their errors and effective parameters."""
-        record = self._contents.record
-        if "criteria" not in record:
-            record["criteria"] = points.information_criteria(self._all_draws, self._survey)
-        return pd.Series(record["criteria"], dtype=float)
+        """Return WAIC and PSIS-LOO (`waic`, `looic`; lower is better), their errors and effective parameters.
+
+        Examples
+        --------
+        >>> list(fit.criteria().index[:3])
+        ['waic', 'waic_se', 'p_waic']
+
+        """
+        return pd.Series(self._analysis.criteria(), dtype=float)
 
     def models(self) -> pd.DataFrame:
-        """For rates: each link and kernel with its log Bayes factor, weight and estimates, as in `models.csv`."""
+        """For rates: each link and kernel with its log Bayes factor, weight and estimates, as in `models.csv`.
+
+        Examples
+        --------
+        >>> rates.models()[["link", "kernel", "weight"]].values.tolist()
+        [['log', 'exponential', 1.0]]
+
+        """
         return self._table("models")
 
     def bayes_factors(self) -> pd.DataFrame:
-        """For rates: the log Bayes factor against the estimate, along each estimated parameter of each model."""
+        """For rates: the log Bayes factor against the estimate, along each estimated parameter of each model.
+
+        Examples
+        --------
+        >>> set(rates.bayes_factors()["parameter"])
+        {'range'}
+
+        """
         return self._table("bayes_factors")
 
     def _table(self, name: str) -> pd.DataFrame:
@@ -129,109 +137,177 @@ class Fit(Plots):
             raise GeoBayesError(f"Only a fit of rates (FlexibleLink) has {name.replace('_', ' ')}.")
         return self._contents.tables[name].copy()
 
-    @cached_property
-    def _sites(self) -> gpd.GeoDataFrame:
-        surface = self._all_draws
-        columns = statistics.as_columns(points.describe_sites(surface, self._survey), surface.names)
-        return statistics.attach(self._survey.places, columns | self._model._site_columns(surface, self._survey))
-
     def sites(self) -> gpd.GeoDataFrame:
-        """Return a row for each distinct location, in order of first appearance and in the input's CRS."""
-        return self._sites.copy()
+        """Return the estimate at each distinct location, in order of first appearance and in the input's CRS.
+
+        Examples
+        --------
+        >>> list(fit.sites().filter(like="prevalence"))
+        ['prevalence_mean', 'prevalence_sd', 'prevalence_q025', 'prevalence_q50', 'prevalence_q975']
+
+        """
+        return self._analysis.sites.copy()
 
     def predict(
         self,
-        data: Any,
+        data: LayerLike,
         *,
-        covariates: Covariates = None,
+        covariates: Covariates | None = None,
         exceedance: Thresholds | None = None,
-        crs: Any = None,
-        distances: Any = None,
+        crs: CrsLike | None = None,
+        distances: DistancesLike | None = None,
     ) -> gpd.GeoDataFrame:
-        """Predict at points, given as a GeoDataFrame or a file. The result keeps their columns, index and CRS.
+        """Predict at points. The result keeps their columns, index and CRS.
 
-        `exceedance` adds, for each threshold, the probability that the quantity is above it. `distances` is for
-        a fit of radii to distances that you supplied: the same for these points.
+        Parameters
+        ----------
+        data
+            The points: a GeoDataFrame, or anything that `read_points` reads.
+        covariates
+            A raster or a constant for each variable of the formula that is not a column of the points.
+        exceedance
+            One or more thresholds. Each adds the probability that the quantity is above it.
+        crs
+            The coordinate system of any input that has none.
+        distances
+            For a fit of radii to your own distances: the same for these points.
+
+        Examples
+        --------
+        >>> elsewhere = gb.datasets.load("meuse").tail(3)
+        >>> len(fit.predict(elsewhere, exceedance=0.5)["prevalence_exceeds_0.5"])
+        3
+
         """
-        crs, thresholds = self._own_crs(crs), statistics.read_thresholds(exceedance)
+        crs, thresholds = self._survey.crs_for_others(crs), statistics.read_thresholds(exceedance)
         layer, opened = read_points(data, crs=crs), open_covariates(covariates, crs=crs)
         with one_thread():
-            columns = self._model._point_columns(self, layer, opened, thresholds, distances)
+            surface = self._analysis.predictor
+            columns = self._method.point_columns(surface, self._survey, layer, opened, thresholds, distances)
         points.notify_unpredicted(next(iter(columns.values())))
         return statistics.attach(layer, columns)
 
-    def score(self, data: Any, *, covariates: Covariates = None, crs: Any = None, distances: Any = None) -> pd.Series:
-        """Score the fit on held-out points that have its responses: log predictive densities, where higher is better.
+    def score(
+        self,
+        data: LayerLike,
+        *,
+        covariates: Covariates | None = None,
+        crs: CrsLike | None = None,
+        distances: DistancesLike | None = None,
+    ) -> pd.Series:
+        """Score the fit on points that it has not seen, by log predictive density. Higher is better.
 
-        `pointwise` sums over rows, and `pointwise:NAME` over one response. `joint` is the density of all rows at
-        once; beyond a few dozen rows it is very noisy, so compare fits by the others.
+        Parameters
+        ----------
+        data
+            Points that have the fit's responses.
+        covariates, crs, distances
+            As in `predict`.
+
+        Returns
+        -------
+        Series
+            `pointwise` sums over rows, and `pointwise:NAME` over one response. `joint` is the density of all rows at
+            once; beyond a few dozen rows it is very noisy, so compare fits by the others.
+
+        Examples
+        --------
+        >>> int(fit.score(gb.datasets.load("meuse").tail(10))["observations"])
+        10
+
         """
-        crs, model = self._own_crs(crs), self._model
+        crs, method = self._survey.crs_for_others(crs), self._method
         layer = read_points(data, crs=crs)
-        rows = model._rows(self._survey, layer, model._formulas, open_covariates(covariates, crs=crs), distances)
+        rows = method.new_rows(self._survey, layer, open_covariates(covariates, crs=crs), distances)
+        y, size = read_responses(layer, method.responses)
         with one_thread():
-            return pd.Series(
-                points.held_out_scores(self._predictor, rows, *model._observed(layer), model._response_names)
-            )
+            return pd.Series(held_out_scores(self._analysis.predictor, rows, y, size, method.response_names))
 
     def predict_raster(
         self,
         grid: Grid,
         *,
-        covariates: Covariates = None,
+        covariates: Covariates | None = None,
         exceedance: Thresholds | None = None,
-        crs: Any = None,
+        crs: CrsLike | None = None,
         jobs: int | None = None,
-        scheduler: Any = None,
+        scheduler: "Scheduler | None" = None,
         progress: bool | Listener = True,
     ) -> xr.Dataset:
-        """Predict over a grid, in memory, with variables such as `prevalence_mean` and `prevalence_exceeds_0.3`.
+        """Predict over a grid, in memory. For a GeoTIFF, or a map too large for memory, use `export`.
 
-        For a map that is too large for memory, or to get a GeoTIFF, use `export`.
+        Parameters
+        ----------
+        grid
+            The map's cells.
+        covariates
+            A raster or a constant for every variable of the formula.
+        exceedance, crs
+            As in `predict`.
+        jobs, scheduler, progress
+            As in the model's `fit`.
+
+        Examples
+        --------
+        >>> cells = fit.predict_raster(gb.Grid.covering(soil, 200), covariates={"dist": raster})
+        >>> cells["prevalence_mean"].dims
+        ('y', 'x')
+
         """
         with showing(progress):
-            return maps.map_in_memory(
-                self._predictor, self._plan(grid, covariates, exceedance, crs), Resources(jobs, scheduler)
-            )
+            plan = plan_map(self._method, self._survey, grid, covariates, exceedance, crs)
+            return maps.map_in_memory(self._analysis.predictor, plan, Resources(jobs, scheduler))
 
     def aggregate(
         self,
-        areas: Any,
+        areas: LayerLike,
         *,
-        weights: Any = None,
-        covariates: Covariates = None,
+        weights: RasterLike | None = None,
+        covariates: Covariates | None = None,
         exceedance: Thresholds | None = None,
         resolution: float | None = None,
         grid: Grid | None = None,
-        crs: Any = None,
+        crs: CrsLike | None = None,
         jobs: int | None = None,
-        scheduler: Any = None,
+        scheduler: "Scheduler | None" = None,
         progress: bool | Listener = True,
     ) -> gpd.GeoDataFrame:
         """Return each polygon's mean, with intervals from joint draws. The result keeps their columns, index and CRS.
 
-        `weights` is a raster of people per cell, on any grid: it weighs the means, and adds `population` and totals
-        such as `prevalence_total_mean`. The surface is evaluated on `grid`, or on cells of `resolution` metres, or
-        else on about 40,000 cells.
+        Parameters
+        ----------
+        areas
+            Polygons, such as districts.
+        weights
+            A raster of people per cell, on any grid. It weighs the means, and adds `population` and totals such as
+            `prevalence_total_mean`. By default, all ground counts alike.
+        covariates, exceedance, crs
+            As in `predict_raster`.
+        resolution, grid
+            The size in metres of the cells on which the surface is evaluated, or the cells themselves. The default is
+            about 40,000 cells over all the areas.
+        jobs, scheduler, progress
+            As in the model's `fit`.
+
+        Examples
+        --------
+        >>> plain = gb.datasets.path("meuse", "meuse_area.gpkg")
+        >>> figures = fit.aggregate(plain, covariates={"dist": raster}, resolution=200)
+        >>> bool(0 < figures.loc[0, "prevalence_mean"] < 1)
+        True
+
         """
         if grid is not None and resolution is not None:
             raise GeoBayesError("Give a grid or a resolution, not both.")
-        crs, survey = self._own_crs(crs), self._survey
+        crs, survey = self._survey.crs_for_others(crs), self._survey
         layer = read_layer(areas, crs=crs, what="areas")
-        polygons = area_totals.polygons_of(layer, survey)
-        people = area_totals.open_weights(
-            open_covariates({} if weights is None else {"weights": weights}, crs=crs), survey
-        )
-        plan = self._plan(
-            grid or area_totals.default_grid(polygons, survey, resolution), covariates, exceedance, crs, scan=False
-        )
+        polygons, people = area_totals.polygons_of(layer, survey), area_totals.open_weights(weights, survey, crs)
+        grid = grid or area_totals.default_grid(polygons, survey, resolution)
+        plan = plan_map(self._method, survey, grid, covariates, exceedance, crs, scan=False)
         with showing(progress):
-            return statistics.attach(
-                layer,
-                area_totals.aggregate(
-                    self._predictor, survey, plan, polygons, len(layer), people, Resources(jobs, scheduler)
-                ),
-            )
+            surface, resources = self._analysis.predictor, Resources(jobs, scheduler)
+            columns = area_totals.aggregate(surface, survey, plan, polygons, len(layer), people, resources)
+        return statistics.attach(layer, columns)
 
     def validate(
         self,
@@ -242,50 +318,109 @@ class Fit(Plots):
         draws: int = 500,
         warmup: int | None = None,
         jobs: int | None = None,
-        scheduler: Any = None,
+        scheduler: "Scheduler | None" = None,
         progress: bool | Listener = True,
     ) -> Validation:
         """Fit the model again without each fold of sites, and score it there beside a regression with no map.
 
-        `blocks="spatial"` holds out compact blocks, which tests prediction into gaps; "random" holds out single sites.
-        Each fold runs two chains of `draws`.
+        Parameters
+        ----------
+        folds
+            The number of groups into which the sites are dealt.
+        blocks
+            "spatial" holds out compact blocks, which tests prediction into gaps. "random" holds out single sites.
+        seed
+            Decides the folds and the draws.
+        draws, warmup
+            The draws and tuning iterations in each of a fold's two chains.
+        jobs, scheduler, progress
+            As in the model's `fit`.
+
+        Examples
+        --------
+        >>> len(fit.validate(folds=2, draws=20, warmup=20).sites)
+        40
+
         """
+        trial = Trial(self._survey, self._method.formulas, self._method.responses, self._method.refit)
+        sampling = Sampling(seed, 2, draws, warmup, Resources(jobs, scheduler))
         with showing(progress):
-            return validate(
-                self._model, self._survey, folds, blocks, Sampling(seed, 2, draws, warmup, Resources(jobs, scheduler))
-            )
+            return Validation(**vars(cross_validate(trial, folds, blocks, sampling)))
 
     def variogram(self) -> pd.DataFrame:
-        """Return the residuals' semivariance by distance, and its 95% envelope under data simulated from the fit."""
-        with one_thread():
-            return variogram.residual_variogram(self._check_draws, self._survey, self._model._response_names)
+        """Return the residuals' semivariance by distance, and its 95% envelope under data simulated from the fit.
 
-    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the fit, with the data that it was made from, to a NetCDF file that `load` reads."""
+        Examples
+        --------
+        >>> list(fit.variogram())
+        ['response', 'distance', 'pairs', 'semivariance', 'lower', 'median', 'upper']
+
+        """
+        return self._analysis.variogram()
+
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write the fit, with the data that it was made from, to a NetCDF file that `load` reads.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        overwrite
+            Replace the file if it exists.
+
+        Examples
+        --------
+        >>> fit.save("zinc.nc")
+
+        """
         refuse_existing([Path(path)], overwrite)
         write_contents(Path(path), self._contents)
 
     def export(
         self,
-        folder: str | Path,
+        folder: FilePath,
         *,
         grid: Grid | None = None,
-        covariates: Covariates = None,
+        covariates: Covariates | None = None,
         exceedance: Thresholds | None = None,
-        crs: Any = None,
+        crs: CrsLike | None = None,
         overwrite: bool = False,
+        report: bool = True,
         jobs: int | None = None,
-        scheduler: Any = None,
+        scheduler: "Scheduler | None" = None,
         progress: bool | Listener = True,
     ) -> list[Path]:
-        """Write the files that the command line writes, with a map if there is a grid, and return their paths."""
+        """Write the files that the command line writes, and return their paths.
+
+        Parameters
+        ----------
+        folder
+            Where to write. It is made if it does not exist.
+        grid, covariates, exceedance, crs
+            As in `predict_raster`. With no grid, no map is written.
+        overwrite
+            Replace the files of an earlier run.
+        report
+            False leaves out `report.html`.
+        jobs, scheduler, progress
+            As in the model's `fit`.
+
+        Examples
+        --------
+        >>> [path.name for path in fit.export("results", report=False)]
+        ['fit.nc', 'summary.csv', 'results.gpkg', 'run.json']
+
+        """
         with collecting() as notices, showing(progress):
-            out = Folder.claim(folder, fit_files(self._model, mapped=grid is not None), overwrite=overwrite)
-            out.write_fit(
-                self,
-                None if grid is None else self._plan(grid, covariates, exceedance, crs),
-                Resources(jobs, scheduler),
-            )
-            out.write_report(self, notices)
+            files = fit_files(self._method, mapped=grid is not None, report=report)
+            out = Folder.claim(folder, files, overwrite=overwrite)
+            plan = None if grid is None else plan_map(self._method, self._survey, grid, covariates, exceedance, crs)
+            write_fit(out, self._analysis, plan, Resources(jobs, scheduler))
+            write_report(out, self._analysis, notices, wanted=report)
             out.write_record(self._contents.record, notices)
         return out.written
+
+
+def analysis_of(fit: Fit[Any]) -> Analysis:
+    """Return a fit's inner side. This is no method of the fit, as that would be public."""
+    return fit._analysis  # noqa: SLF001

@@ -1,8 +1,12 @@
 """Opening a saved fit of any model."""
 
 from pathlib import Path
+from typing import get_args
 
 from geobayes.errors import GeoBayesError
+from geobayes.geo.inputs import FilePath
+from geobayes.models.analysis import Analysis
+from geobayes.models.base import method_of
 from geobayes.models.fit import Fit
 from geobayes.models.joint import MixedType
 from geobayes.models.prevalence import BridgeLogistic
@@ -10,11 +14,26 @@ from geobayes.models.radii import BufferRadii
 from geobayes.models.rates import FlexibleLink
 from geobayes.storage.netcdf import damaged, read_contents
 
-_MODELS = {model.__name__: model for model in (BridgeLogistic, BufferRadii, FlexibleLink, MixedType)}
+AnyModel = BridgeLogistic | BufferRadii | FlexibleLink | MixedType
+_MODELS = {model.__name__: model for model in get_args(AnyModel)}
 
 
-def load(path: str | Path) -> Fit:
-    """Open a fit that `Fit.save` or the command line wrote. `path` is the file, or a folder with a `fit.nc`."""
+def load(path: FilePath) -> Fit[AnyModel]:
+    """Open a fit that `Fit.save`, `Fit.export` or the command line wrote, in this or any earlier release.
+
+    Parameters
+    ----------
+    path
+        The file, or a folder with a `fit.nc`.
+
+    Examples
+    --------
+    >>> import geobayes as gb
+    >>> fit.save("zinc.nc")
+    >>> gb.load("zinc.nc").summary().equals(fit.summary())
+    True
+
+    """
     path = Path(path) / "fit.nc" if Path(path).is_dir() else Path(path)
     contents = read_contents(path)
     try:
@@ -23,11 +42,13 @@ def load(path: str | Path) -> Fit:
             raise GeoBayesError(f"'{path}' holds a {name} model, which this geobayes lacks. Upgrade geobayes.")
         if not isinstance(settings.get("knots"), list | None):  # anything else would be taken for a file to read
             raise damaged(path, "its knots are not numbers")
-        fit = Fit(_MODELS[name](**settings), contents)
-        terms = fit._predictor.design.terms
-        if any(len(member.coefficients) != len(terms) for member in fit._predictor.members):
+        model = _MODELS[name](**settings)
+        analysis = Analysis(method_of(model), contents)
+        fit = Fit(model, analysis)
+        terms = analysis.predictor.design.terms
+        if any(len(member.coefficients) != len(terms) for member in analysis.predictor.members):
             raise damaged(path, "its coefficients do not match its formula")
-        sites, site = len(fit._survey.places), fit._survey.site
+        sites, site = len(analysis.survey.places), analysis.survey.site
         if any(group.sizes.get("site", sites) != sites for group in contents.groups.values()) or set(site) != set(
             range(sites)
         ):

@@ -1,66 +1,126 @@
-"""The `plot_*` methods of a fit."""
+"""The `plot_*` methods of a fit. They import matplotlib late, as it is slow to load."""
 
-from typing import TYPE_CHECKING, cast
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
 
+import pandas as pd
 import xarray as xr
 
-from geobayes.checks.validation import Validation
 from geobayes.errors import GeoBayesError
 from geobayes.geo.tables.columns import find_column
-from geobayes.report.figures import checks
-from geobayes.report.figures.mapping import Cells, map_chart
-from geobayes.report.figures.marks import Chart
+from geobayes.models.analysis import Analysis
+from geobayes.models.validation import Validation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from geobayes.models.fit import Fit
 
-
-class Plots:
+class Plots(ABC):
     """Each method returns a matplotlib figure, which a notebook shows and `savefig` writes. None needs a display."""
 
-    def plot_map(self, raster: xr.Dataset | None = None, *, quantity: str | None = None) -> "Figure":
-        """Map the estimate beside its sd: over a result of `predict_raster`, or else at the sites.
+    _analysis: Analysis
 
-        `quantity` picks a response of a joint fit. The default is the first. Where all sites share one radius,
-        they show the sources' effect.
+    @abstractmethod
+    def bayes_factors(self) -> pd.DataFrame:
+        """Return the table that `plot_bayes_factors` draws."""
+
+    def plot_map(self, raster: xr.Dataset | None = None, *, quantity: str | None = None) -> "Figure":
+        """Map the estimate beside its standard deviation.
+
+        Parameters
+        ----------
+        raster
+            A result of `predict_raster`. Without one, the sites are coloured. Where all sites share one radius, they
+            show the sources' effect.
+        quantity
+            Which response of a joint fit to show. The default is the first.
+
+        Examples
+        --------
+        >>> fit.plot_map().savefig("map.png")
+
         """
-        fit = cast("Fit", self)
-        names = fit.model._quantities
+        from geobayes.report.figures.cells import Cells
+        from geobayes.report.figures.mapping import map_figure
+
+        findings = self._analysis.findings
+        names = findings.quantities
         name = names[0] if quantity is None else find_column(names, str(quantity), role="quantity")
-        return _draw(map_chart(fit, name, None if raster is None else Cells.of(raster, name)))
+        return map_figure(findings, self._analysis.sites, name, None if raster is None else Cells.of(raster, name))
 
     def plot_coefficients(self) -> "Figure":
-        """Plot each coefficient's median and 95% interval, on the link's scale and per unit of its term."""
-        return _draw(checks.coefficients(cast("Fit", self)))
+        """Plot each coefficient's median and 95% interval, on the link's scale and per unit of its term.
+
+        Examples
+        --------
+        >>> fit.plot_coefficients().savefig("effects.png")
+
+        """
+        from geobayes.report.figures.parameters import coefficients
+
+        return _unless_empty(coefficients(self._analysis.findings))
 
     def plot_traces(self) -> "Figure":
-        """Plot the thinned chains of each parameter or, if there are over 24, of those with the largest R-hat."""
-        return _draw(checks.traces(cast("Fit", self), 24))
+        """Plot the thinned chains of each parameter or, if there are over 24, of those with the largest R-hat.
+
+        Examples
+        --------
+        >>> fit.plot_traces().savefig("traces.png")
+
+        """
+        from geobayes.report.figures.parameters import traces
+
+        return _unless_empty(traces(self._analysis.findings, 24))
 
     def plot_variogram(self) -> "Figure":
-        """Plot `variogram()`: the residuals' semivariance, in its 95% envelope under the fit."""
-        return _draw(checks.variogram(cast("Fit", self)), "The sites are too few for a variogram.")
+        """Plot `variogram()`: the residuals' semivariance, in its 95% envelope under the fit.
+
+        Examples
+        --------
+        >>> fit.plot_variogram().savefig("variogram.png")
+
+        """
+        from geobayes.report.figures.checks import variogram
+
+        figure = variogram(self._analysis.variogram(), self._analysis.findings.distance_unit)
+        return _unless_empty(figure, "The sites are too few for a variogram.")
 
     def plot_calibration(self, validation: Validation | None = None) -> "Figure":
         """Plot observed against predicted, in up to ten bins.
 
-        Given a result of `validate`, the predictions are held-out ones, and a histogram of their PIT is added.
+        Parameters
+        ----------
+        validation
+            A result of `validate`. The predictions are then held-out ones, and a histogram of their PIT is added.
+
+        Examples
+        --------
+        >>> fit.plot_calibration().savefig("calibration.png")
+
         """
+        from geobayes.report.figures.checks import calibration
+
         if validation is not None and not isinstance(validation, Validation):
             raise GeoBayesError("plot_calibration takes the result of fit.validate(), or nothing.")
-        return _draw(checks.calibration(cast("Fit", self)._fitted() if validation is None else validation.rows))
+        return calibration(self._analysis.fitted() if validation is None else validation.rows)
 
     def plot_bayes_factors(self) -> "Figure":
-        """For rates: plot `bayes_factors()`, the evidence along each estimated parameter of the link and kernel."""
-        chart = checks.bayes_factors(cast("Fit", self))
-        return _draw(chart, "No parameter of the link or kernel was estimated, so there are no profiles to plot.")
+        """For rates: plot `bayes_factors()`, the evidence along each estimated parameter of the link and kernel.
+
+        Examples
+        --------
+        >>> rates.plot_bayes_factors().savefig("evidence.png")
+
+        """
+        from geobayes.report.figures.parameters import bayes_factors
+
+        figure = bayes_factors(self.bayes_factors(), self._analysis.findings.distance_unit)
+        return _unless_empty(
+            figure, "No parameter of the link or kernel was estimated, so there are no profiles to plot."
+        )
 
 
-def _draw(chart: Chart, if_empty: str = "This fit has no such parameters to plot.") -> "Figure":
-    if not chart.panels:
-        raise GeoBayesError(if_empty)
-    from geobayes.report.figures.canvas import to_figure
-
-    return to_figure(chart)
+def _unless_empty(figure: "Figure", message: str = "This fit has no such parameters to plot.") -> "Figure":
+    if not figure.axes:
+        raise GeoBayesError(message)
+    return figure

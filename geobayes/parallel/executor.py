@@ -6,13 +6,18 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from types import TracebackType
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypeVar
 
 from geobayes.errors import GeoBayesError
 from geobayes.parallel.pools import LocalPool, available_cores, one_thread, workers_are_waiting
 
 if TYPE_CHECKING:
+    from distributed import Client
+
     from geobayes.parallel.cluster import DaskPool
+
+Scheduler: TypeAlias = "str | Client"
+"""A Dask cluster: its scheduler's address, or a client."""
 
 Shared = TypeVar("Shared")
 Result = TypeVar("Result")
@@ -26,7 +31,7 @@ class Resources:
     """Where work runs: on a Dask `scheduler` (an address or a client), or else in `jobs` local processes."""
 
     jobs: int | None = None
-    scheduler: Any = None
+    scheduler: "Scheduler | None" = None
 
     def __post_init__(self) -> None:
         if self.jobs is not None and not (isinstance(self.jobs, Integral) and self.jobs >= 1):

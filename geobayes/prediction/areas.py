@@ -1,7 +1,7 @@
 """Means and totals over polygons, from joint draws of the surface."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import geopandas as gpd
 import numpy as np
@@ -9,8 +9,10 @@ import shapely
 
 from geobayes.core.arrays import Floats
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.rasters.covariates import Covariate, Raster
+from geobayes.geo.inputs import CrsLike, RasterLike
+from geobayes.geo.rasters.covariates import Raster
 from geobayes.geo.rasters.grid import Grid, covering_in, reprojected
+from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.rasters.overlay import overlay
 from geobayes.geo.space import align, check_overlap, map_crs, metres_per_unit
 from geobayes.geo.tables.columns import name_rows
@@ -51,11 +53,11 @@ def default_grid(polygons: gpd.GeoSeries, survey: Survey, resolution: float | No
     )
 
 
-def open_weights(opened: Mapping[str, Covariate], survey: Survey) -> Raster | None:
-    """Check the population raster, if there is one."""
-    if not opened:
+def open_weights(given: RasterLike | None, survey: Survey, crs: CrsLike | None) -> Raster | None:
+    """Open and check the population raster, if there is one."""
+    if given is None:
         return None
-    weights = opened["weights"]
+    weights = open_covariates({"weights": given}, crs=crs)["weights"]
     if not isinstance(weights, Raster):
         raise GeoBayesError(f"--weights must be a raster of people per cell; '{weights.describe()}' is no such file.")
     weights.sample(

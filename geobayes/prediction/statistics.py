@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 import geopandas as gpd
 import numpy as np
 
-from geobayes.checks.convergence import QUANTILES
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.specs import to_number
 from geobayes.errors import notify
 
+QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
 Thresholds = float | Iterable[float]
 
 

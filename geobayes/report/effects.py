@@ -1,18 +1,14 @@
 """A fit's parameters explained for someone who knows maps and not MCMC."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from geobayes.core.covariance.kernels import Kernel
-from geobayes.core.likelihood.links import Identity, Log, Logit
-from geobayes.report.figures.checks import coefficients_by_response, rows_under
+from geobayes.core.likelihood.families import Support
+from geobayes.report.findings import Findings, Radii
 from geobayes.report.markup import heading, paragraph, table
-from geobayes.report.narrative import distance_unit, figure, radius_unit, ratio_in_words
-
-if TYPE_CHECKING:
-    from geobayes.models.fit import Fit
+from geobayes.report.narrative import figure, ratio_in_words
+from geobayes.survey.responses import Response
 
 _MEANINGS = {
     "odds ratio": "An odds ratio of 2 doubles the odds, and 1 is no effect.",
@@ -28,49 +24,34 @@ _EXPOSURES = {
 }
 
 
-def explain(fit: "Fit") -> Iterator[str]:
-    """Yield the sections on effects that apply to this fit."""
-    summary, kind = fit.summary(), fit._contents.record["model"]
+def explain(findings: Findings) -> Iterator[str]:
+    """Yield the sections on effects that apply to a fit."""
     yield paragraph("Each figure is the best estimate (the median), then an interval that has a 95% chance to hold it.")
-    measures = _measures(fit)
-    if kind == "BufferRadii":
-        yield from _radii(fit, summary, measures[0])
-    if kind == "FlexibleLink":
-        yield from _ensemble(fit.models())
-    for (name, rows), measure in zip(coefficients_by_response(fit).items(), measures, strict=True):
-        yield from _covariates(name, rows, measure, rows_under(summary, "marginal:"), spatial=kind != "BufferRadii")
-    if len(correlations := rows_under(summary, "corr:")) and not fit.model.separate:
+    measures = list(map(_measure, findings.responses, findings.links))
+    if findings.radii is not None:
+        yield from _radii(findings, findings.radii, measures[0])
+    if "models" in findings.tables:
+        yield from _ensemble(findings.tables["models"])
+    marginal = findings.rows_under("marginal:")
+    for (name, rows), measure in zip(findings.coefficients().items(), measures, strict=True):
+        yield from _covariates(name, rows, measure, marginal, spatial=findings.radii is None)
+    if (correlations := findings.rows_under("corr:"))["sd"].any():  # those of separate fields are fixed at 0
         yield heading("How the responses go together", 3)
         yield paragraph(
             "These correlate the responses' spatial patterns once the covariates are allowed for. Near 1, they are "
             "high in the same places; near -1, one is high where the other is low."
         )
         yield table(_readings(correlations, "correlation", "responses", ("high together", "opposed")))
-    if "range" in summary.index:
+    if "range" in findings.summary.index:
         yield heading("How far the spatial pattern reaches", 3)
-        yield paragraph(_reach(fit, summary))
+        yield paragraph(_reach(findings))
 
 
-def _measures(fit: "Fit") -> list[str]:
-    """Name, for each response, what its link lets a coefficient be read as."""
-    families = fit.model._family_names
-    if fit._contents.record["model"] == "FlexibleLink":
-        name = _heaviest(fit)["link"]
-        log = name == "log" or (name.endswith(":0") and families != ["binomial"])
-        links: list[type | None] = [Log if log else Logit if name == "logit" else None]
-    else:
-        _, responses = next(fit._check_draws.outcomes(fit._survey.rows(slice(1))))
-        links = [type(outcomes[0].family.link) for outcomes in responses]
-    named: dict[type | None, str] = {Log: "rate ratio", Logit: "odds ratio", Identity: "difference"}
-    return [
-        "ratio of means" if link is Log and family == "gamma" else named.get(link, "coefficient")
-        for link, family in zip(links, families, strict=True)
-    ]
-
-
-def _heaviest(fit: "Fit") -> pd.Series:
-    models = fit.models()
-    return models.iloc[models["weight"].argmax()]
+def _measure(response: Response, link: str) -> str:
+    """Name what a response's link lets a coefficient be read as."""
+    if link == "log" and response.family.support is not Support.COUNTS:
+        return "ratio of means"
+    return {"log": "rate ratio", "logit": "odds ratio", "identity": "difference"}.get(link, "coefficient")
 
 
 def _interval(row: pd.Series, factor: float = 1.0) -> str:
@@ -115,23 +96,22 @@ def _covariates(name: str, rows: pd.DataFrame, measure: str, marginal: pd.DataFr
         yield paragraph("An extreme ratio often means that one unit is a large step for its term. Try scale(term).")
 
 
-def _radii(fit: "Fit", summary: pd.DataFrame, measure: str) -> Iterator[str]:
-    model, unit = fit.model, radius_unit(fit)
+def _radii(findings: Findings, radii: Radii, measure: str) -> Iterator[str]:
+    summary, unit = findings.summary, radii.unit
     yield heading("How far the sources reach", 3)
-    if model.radius == "spatial":
-        radii = fit._sites["radius_mean"]
+    if radii.span is not None:
         yield paragraph(
             f"The radius averages {_interval(summary.loc['mean_radius'])} {unit}. The sites' own estimates run from "
-            f"{figure(radii.min())} to {figure(radii.max())} {unit}."
+            f"{figure(radii.span[0])} to {figure(radii.span[1])} {unit}."
         )
-        if len(trend := rows_under(summary, "radius:").drop("Intercept", errors="ignore")):
+        if len(trend := findings.rows_under("radius:").drop("Intercept", errors="ignore")):
             yield table(_readings(trend, "coefficient", "term of the radius", ("wider", "narrower")))
     else:
-        how = "estimated at" if model.radius == "shared" else "fixed at"
+        how = "estimated at" if radii.kind == "shared" else "fixed at"
         yield paragraph(f"The radius, the same at every site, is {how} {_interval(summary.loc['radius'])} {unit}.")
-    effects = rows_under(summary, "effect:")
+    effects = findings.rows_under("effect:")
     yield paragraph(
-        f"This is the effect of {_EXPOSURES[model.buffer]}. {_MEANINGS[measure]} If its direction is unclear, the data "
+        f"This is the effect of {_EXPOSURES[radii.buffer]}. {_MEANINGS[measure]} If its direction is unclear, the data "
         f"say little about the radius. {'Other terms say how one more unit of each changes it.' * (len(effects) > 1)}"
     )
     yield table(_readings(effects.rename({"Intercept": "exposure"}), measure))
@@ -147,13 +127,12 @@ def _ensemble(models: pd.DataFrame) -> Iterator[str]:
         yield table(models[["link", "kernel", "log_bayes_factor"]].assign(weight=models["weight"].map("{:.1%}".format)))
 
 
-def _reach(fit: "Fit", summary: pd.DataFrame) -> str:
-    kind, unit, row = fit._contents.record["model"], distance_unit(fit), summary.loc["range"]
-    kernel = Kernel.parse(_heaviest(fit)["kernel"] if kind == "FlexibleLink" else fit.model.kernel)
-    kernel = Kernel(kernel.name, summary["mean"].get("smoothness", kernel.shape))
+def _reach(findings: Findings) -> str:
+    summary, unit, kernel = findings.summary, findings.distance_unit, findings.kernel
+    row = summary.loc["range"]
     text = (
         f"The range is {_interval(row)} {unit}. With the {kernel.name} kernel, that means that the correlation between "
-        f"{'the radii at ' * (kind == 'BufferRadii')}two places falls to 5% at "
+        f"{'the radii at ' * (findings.radii is not None)}two places falls to 5% at "
         f"{_interval(row, 1 / kernel.range_reaching(1))} {unit}. Further than that from every site, the map shows "
         "little but the covariates and the overall level."
     )

@@ -1,64 +1,42 @@
-"""The output folder: which files a run writes, in which order, and that it harms none already there."""
+"""The output folder: writing a run's files into it, without harm to those already there."""
 
 import json
 import math
 import tempfile
-import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 
-from geobayes.checks.validation import Validation
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import refuse_existing, replacing, write_csv
+from geobayes.geo.inputs import FilePath
 from geobayes.geo.rasters.geotiff import write_rasters
 from geobayes.geo.vectors.geopackage import write_layers
-from geobayes.models.description import Description
 from geobayes.parallel.executor import Resources
-from geobayes.parallel.pools import one_thread
 from geobayes.prediction.maps import MapPlan, predict_tiles, raster_names
-from geobayes.report.page import report_page
-
-if TYPE_CHECKING:
-    from geobayes.models.fit import Fit
+from geobayes.prediction.surface import Surface
+from geobayes.progress import timed
 
 
-def map_files(model: Description) -> list[str]:
-    """Name a model's rasters and their styles."""
-    return [
-        name for raster in raster_names(model._quantities) for name in (raster, f"{raster.removesuffix('.tif')}.qml")
-    ]
+def map_files(quantities: Sequence[str]) -> list[str]:
+    """Name the quantities' rasters and their styles."""
+    return [name for raster in raster_names(quantities) for name in (raster, f"{raster.removesuffix('.tif')}.qml")]
 
 
-def fit_files(model: Description, *, mapped: bool) -> list[str]:
-    """Name the files that a fit of this model writes."""
-    tables = [f"{name}.csv" for name in model._tables]
-    return ["fit.nc", *tables, "results.gpkg", "report.html", "run.json", *(map_files(model) if mapped else ())]
-
-
-def maps_beside(saved: Path, fit: "Fit") -> list[Path]:
-    """Find the maps in a saved fit's folder, if the `run.json` there says that they were made from this fit."""
-    folder, own = saved if saved.is_dir() else saved.parent, fit.record
-    paths = [folder / name for name in raster_names(fit.model._quantities)]
+def maps_beside(saved: Path, record: Mapping[str, Any], quantities: Sequence[str]) -> list[Path]:
+    """Find the maps in a saved fit's folder, if the `run.json` there says that they are from the fit with `record`."""
+    folder = saved if saved.is_dir() else saved.parent
+    paths = [folder / name for name in raster_names(quantities)]
     try:
         run = json.loads((folder / "run.json").read_text(encoding="utf-8"))
-        same = run["seed"] == own["seed"] and run["seconds"]["sampling"] == own["seconds"]["sampling"]
+        same = run["seed"] == record["seed"] and run["seconds"]["sampling"] == record["seconds"]["sampling"]
         return paths if same and all(path.name in run["files"] and path.exists() for path in paths) else []
     except (OSError, ValueError, KeyError, TypeError):
         return []
-
-
-@contextmanager
-def timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
-    """Add the block's wall-clock time to `seconds[stage]`."""
-    start = time.perf_counter()
-    yield
-    seconds[stage] = round(seconds.get(stage, 0.0) + time.perf_counter() - start, 3)
 
 
 @dataclass
@@ -70,7 +48,7 @@ class Folder:
     seconds: dict[str, float] = field(default_factory=dict)
 
     @classmethod
-    def claim(cls, path: str | Path, names: Sequence[str], *, overwrite: bool) -> "Folder":
+    def claim(cls, path: FilePath, names: Sequence[str], *, overwrite: bool) -> "Folder":
         """Check, before any long work, that these files can be written and would replace nothing unasked."""
         path = Path(path)
         try:
@@ -89,17 +67,9 @@ class Folder:
         self.written.append(self.path / name)
         return self.path / name
 
-    def write_fit(self, fit: "Fit", plan: MapPlan | None, resources: Resources) -> None:
-        """Write a fit's files. The fit itself goes first: all else can be made again from it."""
-        with timed(self.seconds, "writing"):
-            fit.save(self.file("fit.nc"), overwrite=True)
-            for name in fit.model._tables:
-                self.write_table(f"{name}.csv", fit._contents.tables[name])
-            write_layers(self.file("results.gpkg"), {"sites": fit.sites(), **fit.model._layers(fit)}, _shown(fit))
-        if plan is not None:
-            self.write_map(fit, plan, resources)
-            return
-        for name in raster_names(fit.model._quantities):
+    def note_stale(self, names: Sequence[str]) -> None:
+        """Warn of those files that an earlier run left, and that this one does not replace."""
+        for name in names:
             if (self.path / name).exists():
                 notify(f"'{self.path / name}' is from an earlier run, and does not show this fit.")
 
@@ -107,28 +77,23 @@ class Folder:
         """Write a CSV file."""
         write_csv(table, self.file(name))
 
-    def write_map(self, fit: "Fit", plan: MapPlan, resources: Resources) -> None:
+    def write_map(self, surface: Surface, plan: MapPlan, resources: Resources) -> None:
         """Write one GeoTIFF for each quantity."""
-        paths = [self.file(name) for name in raster_names(fit.model._quantities)]
+        paths = [self.file(name) for name in raster_names(surface.names)]
         with timed(self.seconds, "mapping"):
-            write_rasters(paths, plan.grid, plan.bands, predict_tiles(fit._predictor, plan, resources))
+            write_rasters(paths, plan.grid, plan.bands, predict_tiles(surface, plan, resources))
 
-    def add_layers(self, fit: "Fit", layers: Mapping[str, gpd.GeoDataFrame]) -> None:
-        """Write layers to `results.gpkg`, keeping any others that it has."""
+    def add_layers(self, layers: Mapping[str, gpd.GeoDataFrame], shown: Sequence[str]) -> None:
+        """Write layers to `results.gpkg`, keeping any others. Each is coloured by the first of `shown` that it has."""
         path = self.file("results.gpkg")
         with timed(self.seconds, "writing"):
             names = gpd.list_layers(path).dropna()["name"] if path.exists() else []
-            write_layers(path, {name: gpd.read_file(path, layer=name) for name in names} | dict(layers), _shown(fit))
+            write_layers(path, {name: gpd.read_file(path, layer=name) for name in names} | dict(layers), shown)
 
-    def write_report(
-        self, fit: "Fit", notices: Sequence[str], validation: Validation | None = None, maps: Sequence[Path] = ()
-    ) -> None:
-        """Write `report.html`, which shows `maps`, or else the maps that this run has written."""
-        maps = maps or [path for path in self.written if path.suffix == ".tif"]
-        with timed(self.seconds, "reporting"), one_thread():
-            page = report_page(fit, notices, maps, validation)
-            with replacing(self.file("report.html")) as temporary:
-                temporary.write_text(page, encoding="utf-8", errors="replace")
+    def write_text(self, name: str, text: str) -> None:
+        """Write a text file."""
+        with replacing(self.file(name)) as temporary:
+            temporary.write_text(text, encoding="utf-8", errors="replace")
 
     def write_record(self, record: Mapping[str, Any], notices: Sequence[str], **more: Any) -> None:
         """Write `run.json`: a fit's record, with this run's warnings, times and files."""
@@ -142,12 +107,6 @@ class Folder:
         }
         with replacing(path) as temporary:
             temporary.write_text(json.dumps(_strict(whole), indent=2) + "\n", encoding="utf-8")
-
-
-def _shown(fit: "Fit") -> list[str]:
-    """Name the columns by which layers are coloured, in order of preference."""
-    quantities = [f"{name}_mean" for name in fit.model._quantities]
-    return ["log_score", *(["effect_mean"] if fit.sites()[quantities[0]].std() < 1e-9 else []), *quantities]
 
 
 def _strict(value: Any) -> Any:

@@ -1,16 +1,10 @@
 """Pieces of HTML. Every function here that takes text escapes it, and no other module of the report writes any."""
 
+import base64
 from collections.abc import Iterable
 from html import escape
-from typing import TYPE_CHECKING
 
 import pandas as pd
-
-from geobayes.report.figures.marks import Chart
-from geobayes.report.figures.svg import to_svg
-
-if TYPE_CHECKING:
-    from geobayes.checks.validation import Validation
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 920px; margin: 2em auto;
@@ -22,7 +16,7 @@ h3 { margin-bottom: 0.3em }
 table { border-collapse: collapse; margin: 0.6em 0; font-size: 0.9em; font-variant-numeric: tabular-nums }
 th, td { padding: 0.25em 0.8em; text-align: left; border-bottom: 1px solid #e4e4e4; vertical-align: top }
 figure { margin: 0.8em 0; break-inside: avoid }
-svg { max-width: 100%; vertical-align: top }
+img { max-width: 100%; vertical-align: top }
 .good, .bad { padding: 0.7em 1em; border-left: 5px solid #21918c; background: #e9f5f4 }
 .bad { border-color: #c2410c; background: #fdf0e7 }
 """
@@ -73,12 +67,7 @@ def _cell(value: object) -> str:
     return escape(str(value))
 
 
-def picture(chart: Chart) -> str:
-    """Return a figure."""
-    return f"<figure>{to_svg(chart)}</figure>"
-
-
-def validation_results(validation: "Validation") -> list[str]:
-    """Return the scores as a table, between the sentences that printing them gives."""
-    opening, _, *findings = str(validation).split("\n\n")
-    return [paragraph(opening), table(validation.scores.dropna(axis=1, how="all")), *map(paragraph, findings)]
+def picture(svg: bytes, description: str) -> str:
+    """Return a figure. As an image, it can neither run a script nor restyle the page."""
+    source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    return f'<figure><img src="{source}" alt="{escape(description)}"></figure>'

@@ -1,14 +1,13 @@
 """A fit in words and aligned tables, for people."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from geobayes.checks.convergence import shortfall
-
-if TYPE_CHECKING:
-    from geobayes.models.fit import Fit
+from geobayes.checks.validation import HeldOut
+from geobayes.report.findings import Findings
 
 
 def figure(value: float) -> str:
@@ -18,10 +17,10 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
-def verdict(fit: "Fit") -> str:
+def verdict(findings: Findings) -> str:
     """Say whether the fit can be relied on."""
-    summary = fit.summary()
-    if not fit.converged:
+    summary = findings.summary
+    if not findings.record["converged"]:
         return shortfall(summary.reset_index()) or "The fit has not converged in one of its models: see the warnings."
     return (
         f"The fit has converged: every parameter has at least {summary['ess_bulk'].min():,.0f} effective draws, "
@@ -53,7 +52,7 @@ def readable_summary(summary: pd.DataFrame) -> pd.DataFrame:
     return table.rename_axis(None)
 
 
-def criteria_in_words(criteria: pd.Series) -> str:
+def criteria_in_words(criteria: Mapping[str, float]) -> str:
     """Give WAIC and PSIS-LOO in a sentence, with a caution where they are unreliable."""
     if np.isnan(criteria["looic"]):
         return f"WAIC {criteria['waic']:.1f} (deviance scale; lower is better). PSIS-LOO needs more draws."
@@ -63,36 +62,53 @@ def criteria_in_words(criteria: pd.Series) -> str:
     return text
 
 
-def distance_unit(fit: "Fit") -> str:
-    """Name the unit of straight-line distances."""
-    return "map units" if fit._survey.crs is None else "metres"
-
-
-def radius_unit(fit: "Fit") -> str:
-    """Name the unit of radii."""
-    measure = fit._contents.record.get("distances", "")
-    if measure == "supplied":
-        return "units of the supplied distances"
-    return "minutes" if measure.endswith("time") else distance_unit(fit)
-
-
-def narrate(fit: "Fit") -> str:
+def narrate(findings: Findings) -> str:
     """Return the text that printing a fit shows."""
-    record, summary = fit.record, fit.summary()
+    record, summary = findings.record, findings.summary
     unit = "the data's own units" if record["crs"] == "local" else "metres"
-    if radius_unit(fit) != distance_unit(fit):
-        unit += f", and radii in {radius_unit(fit)}"
+    if findings.radii is not None and findings.radii.unit != findings.distance_unit:
+        unit += f", and radii in {findings.radii.unit}"
     parts = [
-        f"{fit.model._title}\n{record['rows']['used']:,} rows at {record['sites']:,} sites. Distances are in {unit}.",
+        f"{findings.title}\n{record['rows']['used']:,} rows at {record['sites']:,} sites. Distances are in {unit}.",
         readable_summary(summary).to_string(),
     ]
-    if record["model"] == "BridgeLogistic" and len(ratios := odds_ratios(summary)):
+    if findings.prints_odds_ratios and len(ratios := odds_ratios(summary)):
         parts.append(f"Odds ratios per unit of each term: median (95% interval)\n{ratios.to_string()}")
-    if record["model"] == "FlexibleLink":
+    if (models := findings.tables.get("models")) is not None:
         parts.append("Rows without an ESS are empirical Bayes estimates, with their standard errors as sd.")
-        if len(models := fit.models()) > 1:
+        if len(models) > 1:
             table = models.iloc[:, :5].to_string(index=False, float_format="{:.3f}".format)
             parts.append(f"The table above is the heaviest model's. Predictions mix all by their weights:\n{table}")
     if "criteria" in record:
-        parts.append(criteria_in_words(fit.criteria()))
-    return "\n\n".join([*parts, verdict(fit)])
+        parts.append(criteria_in_words(record["criteria"]))
+    return "\n\n".join([*parts, verdict(findings)])
+
+
+def validation_heading(held_out: HeldOut) -> str:
+    """Say how a validation was made, and how to read its scores."""
+    return (
+        f"{held_out.folds}-fold validation with {held_out.blocks} folds. Better is a higher log score, a lower error."
+    )
+
+
+def validation_verdicts(held_out: HeldOut) -> list[str]:
+    """Say for each response how the model did. A gap under two standard errors, over sites, is no evidence."""
+    sentences = []
+    for response, rows in held_out.rows.groupby("response", sort=False):
+        by_site = rows.pivot_table("log_score", "site", "model", aggfunc="sum")
+        gaps = by_site["spatial"] - by_site["baseline"]
+        words = "better than" if gaps.mean() > 0 else "worse than"
+        if abs(gaps.mean()) < 2 * gaps.sem():
+            words = "about as well as"
+        held = rows.loc[rows["model"] == "spatial", "pit"].between(0.025, 0.975).mean()
+        sentences.append(
+            f"For {response}, the model predicts held-out sites {words} a regression with no map, "
+            f"and its 95% intervals hold {held:.0%} of the observations (ties broken at random)."
+        )
+    return sentences
+
+
+def narrate_validation(held_out: HeldOut) -> str:
+    """Return the text that printing a validation shows."""
+    scores = held_out.scores.dropna(axis=1, how="all").to_string(index=False, float_format="{:.4g}".format)
+    return "\n\n".join([validation_heading(held_out), scores, *validation_verdicts(held_out)])

@@ -1,58 +1,23 @@
 """From a user's points to a checked survey. Every model's input passes through here."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from geobayes.core.arrays import Booleans, Floats, Integers
+from geobayes.core.arrays import Booleans, Integers
 from geobayes.errors import GeoBayesError, notify
-from geobayes.formula.responses import check_varies, read_response
+from geobayes.formula.responses import check_varies
 from geobayes.formula.separation import separates
-from geobayes.formula.syntax import Parsed, evaluate
+from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.space import check_spread, find_sites
-from geobayes.geo.tables.columns import find_column, name_rows
+from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.layers import attributes
+from geobayes.survey.responses import Response, read_responses
 from geobayes.survey.survey import Survey
 from geobayes.survey.variables import gather, lookup, match_covariates
-
-
-@dataclass(frozen=True)
-class Response:
-    """A column or expression to model, its family, and the column of its trials or exposure."""
-
-    expression: str
-    family: str
-    trials: str | None = None
-    exposure: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.trials is not None and self.family != "binomial":
-            raise GeoBayesError(f"--trials is for a binomial response, and '{self.expression}' is {self.family}.")
-        if self.exposure is not None and self.family in ("binomial", "gaussian"):
-            mend = "Use --trials" if self.family == "binomial" else "Put offset(...) in the formula"
-            raise GeoBayesError(f"The {self.family} response '{self.expression}' takes no --exposure. {mend} instead.")
-
-    def read(self, table: pd.DataFrame) -> tuple[Floats, Floats]:
-        """Return the response, NaN where unusable, and its trials or exposure."""
-        roles = {"trials": self.trials, "exposure": self.exposure}
-        sizes = {
-            role: table[find_column(table.columns, name, role=f"{role} column")] for role, name in roles.items() if name
-        }
-        return read_response(evaluate(self.expression, table), self.family, **sizes)
-
-
-def read_responses(
-    points: gpd.GeoDataFrame, responses: Sequence[Response]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return y, NaN where unusable, and the trials or exposures, each (rows, responses)."""
-    table = attributes(points)
-    y, size = zip(*(response.read(table) for response in responses), strict=True)
-    return np.column_stack(y), np.column_stack(size)
 
 
 def take_in(
@@ -142,7 +107,7 @@ def _check_separation(survey: Survey, formula: Parsed, responses: Sequence[Respo
     design = survey.design(formula)
     for j, response in enumerate(responses):
         seen = np.isfinite(survey.y[:, j])
-        if response.family == "binomial" and separates(design.matrix[seen], survey.y[seen, j], survey.size[seen, j]):
+        if response.counts_cases and separates(design.matrix[seen], survey.y[seen, j], survey.size[seen, j]):
             notify(
                 f"The covariates separate the cases of '{response.expression}' from the non-cases perfectly, "
                 "so the size of their effects comes from the prior and not from the data."

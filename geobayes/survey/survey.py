@@ -7,15 +7,13 @@ from typing import Any, Self
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import xarray as xr
 from pyproj import CRS
 
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.formula.design import Design
 from geobayes.formula.syntax import Parsed
+from geobayes.geo.inputs import CrsLike
 from geobayes.geo.space import LOCAL, embed
-from geobayes.geo.vectors.layers import attributes
-from geobayes.storage.contents import Contents
 
 
 @dataclass(frozen=True)
@@ -49,6 +47,10 @@ class Survey:
         """The input's CRS; None for local coordinates."""
         return self.places.crs
 
+    def crs_for_others(self, crs: CrsLike | None) -> CrsLike | None:
+        """Return the CRS of further inputs that have none: the one given or, beside local coordinates, local too."""
+        return LOCAL if crs is None and self.crs is None else crs
+
     @cached_property
     def coordinates(self) -> Floats:
         """The sites in the space in which kernels measure distance."""
@@ -74,47 +76,3 @@ class Survey:
         rows = sites[self.site]
         site, places = (sites.cumsum() - 1)[self.site[rows]], self.places[sites].reset_index(drop=True)
         return replace(self, frame=self.frame[rows], y=self.y[rows], size=self.size[rows], site=site, places=places)
-
-    def pack(self) -> Contents:
-        """Return the survey as part of a fit's contents."""
-        observed = xr.Dataset(
-            {
-                "y": (("row", "response"), self.y),
-                "size": (("row", "response"), self.size),
-                "site_of_row": ("row", self.site),
-                "location": (("site", "axis"), self.places.get_coordinates().to_numpy()),
-            },
-            coords={"row": self.frame.index.to_numpy()},
-        )
-        record = {"crs": crs_to_text(self.crs), **self.notes}
-        return Contents(record, {"observed": observed}, {"variables": self.frame, "places": attributes(self.places)})
-
-    @classmethod
-    def unpack(cls, contents: Contents) -> "Survey":
-        """Invert `pack`."""
-        return cls(*cls._unpack(contents))
-
-    @staticmethod
-    def _unpack(contents: Contents) -> tuple[pd.DataFrame, Floats, Floats, Integers, gpd.GeoDataFrame]:
-        observed, crs = contents.groups["observed"], contents.record["crs"]
-        points = gpd.points_from_xy(*observed["location"].to_numpy().T)
-        places = gpd.GeoDataFrame(contents.tables["places"], geometry=points, crs=crs_from_text(crs))
-        places.attrs = {"crs": LOCAL} if crs == LOCAL else {}
-        frame = contents.tables["variables"].set_axis(observed["row"].to_numpy())
-        y, size, site = (observed[name].to_numpy() for name in ("y", "size", "site_of_row"))
-        return frame, y, size, site, places
-
-
-def crs_to_text(crs: CRS | None) -> str:
-    """Return `local`, a code such as EPSG:32628, or well-known text."""
-    if crs is None:
-        return LOCAL
-    code = crs.to_authority(min_confidence=100)
-    return ":".join(code) if code else crs.to_wkt()
-
-
-def crs_from_text(text: str) -> CRS | None:
-    """Invert `crs_to_text`."""
-    if text == LOCAL:
-        return None
-    return CRS.from_wkt(text) if "[" in text else CRS.from_authority(*text.split(":"))

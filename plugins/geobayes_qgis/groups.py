@@ -63,6 +63,8 @@ ROADS = (
     Switch("JOIN_CROSSINGS", "Join roads wherever they cross", advanced=True),
     Number("MAX_SNAP", "Farthest that a point may be from a road (metres)", advanced=True, tip="Default: 1000."),
 )
+KERNELS = ("exponential", "matern[:SHAPE]", "power[:SHAPE]", "spherical", "gaussian")
+NO_REPORT = Switch("NO_REPORT", "Leave out the report, to save time", advanced=True)
 FITTING = (
     Formula(
         "FORMULA",
@@ -71,13 +73,14 @@ FITTING = (
         tip="Such as cases ~ age + log(rain). Begin with ~ to keep the chosen response. Put names with spaces in "
         "backticks.",
     ),
-    Words("KERNEL", "Kernel", advanced=True, tip="exponential (default), matern:1.5, power:1.5, spherical, gaussian."),
+    Words("KERNEL", "Kernel", advanced=True, tip=f"{', '.join(KERNELS)}. Default: exponential."),
     Text("APPROXIMATION", "Approximation", advanced=True, tip="auto (default), exact or vecchia:M."),
     Words("PRIORS", "Priors", flag="--prior", advanced=True, tip="Separated by spaces: range=uniform:10,50000"),
     Count("CHAINS", "Chains", advanced=True, minValue=1),
     Count("DRAWS", "Draws per chain", advanced=True, minValue=1, tip="Default: until the fit has converged."),
     Count("WARMUP", "Warm-up iterations per chain", advanced=True),
     Count("SEED", "Random seed", advanced=True, tip="The same seed gives the same numbers."),
+    NO_REPORT,
 )
 JOBS = Count("JOBS", "Processes to use", advanced=True, minValue=1, tip="Default: every core, for long work.")
 MISSING_CRS = (

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.covariance.structures import Exact
 from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.engine import warp
@@ -47,7 +47,9 @@ def observed(family, y, size, rows=slice(None)):
     )
 
 
-@pytest.mark.parametrize("structure", [Exact(Kernel(), SITES), Vecchia(Kernel(), SITES, 3)], ids=["exact", "vecchia"])
+@pytest.mark.parametrize(
+    "structure", [Exact(Exponential(), SITES), Vecchia(Exponential(), SITES, 3)], ids=["exact", "vecchia"]
+)
 def test_the_whitened_density_has_the_right_jacobian_and_gradient(structure):
     responses = [
         observed(Binomial(Probit()), RNG.integers(0, 2, 12), 1, slice(1, None)),
@@ -73,7 +75,7 @@ def test_with_no_likelihood_the_engine_returns_the_prior(kind):
     data = Observations([observed(Binomial(), np.zeros(12), 0)] * q, 12)
     model = parameters(q, separate=kind == "separate", variances=[2.0, np.nan] if kind == "fixed" else None)
     draws = run_chains(
-        Engine(data, Vecchia(Kernel(), SITES, 4), model), Sampling(seed=1, resources=Resources(1))
+        Engine(data, Vecchia(Exponential(), SITES, 4), model), Sampling(seed=1, resources=Resources(1))
     ).parameters
     covariance = draws["cov"]
     assert_follows(draws["range"], stats.uniform(0.1, 0.9).cdf)
@@ -98,7 +100,7 @@ def test_the_frame_stays_standard_normal_as_a_dispersion_vanishes(family):
     y = rng.gamma(5, 1, 12)
     data = Observations([Observed(family, y, np.ones(12), np.zeros(12), MATRIX, np.arange(12))], 12)
     setting = parameters(1, dispersions=[0.3]).setting(np.array([-1.0, 0.0]))
-    whitener = Exact(Kernel(), SITES).whitener(setting.range)
+    whitener = Exact(Exponential(), SITES).whitener(setting.range)
     stand_in = StandIn.at(data, np.append(np.zeros(12), [1.5, 0]), setting.dispersions)
     stand_in.border = Frame(data, warp.Warp(data), setting, whitener, stand_in).system.border
     frame = Frame(data, warp.Warp(data), replace(setting, dispersions=np.array([1e-8])), whitener, stand_in)

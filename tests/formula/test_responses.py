@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from geobayes.core.likelihood.families import FAMILIES, Binomial
 from geobayes.errors import GeoBayesError, GeoBayesWarning
 from geobayes.formula.responses import check_varies, read_response
 from geobayes.formula.separation import _separable, separates
@@ -10,7 +11,7 @@ from geobayes.formula.separation import _separable, separates
 @pytest.mark.parametrize("pair", [("Yes", "no"), ("TRUE", "FALSE"), ("Positive", "Negative"), (True, False)])
 def test_words_are_read_aloud(pair):
     with pytest.warns(GeoBayesWarning, match="as 1"):
-        y, _ = read_response(pd.Series([*pair, None], name="pos"), "binomial")
+        y, _ = read_response(pd.Series([*pair, None], name="pos"), Binomial())
     np.testing.assert_array_equal(y, [1, 0, np.nan])
 
 
@@ -31,16 +32,16 @@ def test_words_are_read_aloud(pair):
 def test_errors(values, family, sizes, message):
     sizes = {name: pd.Series(size, index=[2, 7], name="n") for name, size in sizes.items()}
     with pytest.raises(GeoBayesError, match=message):
-        read_response(pd.Series(values, index=[2, 7], name="y"), family, **sizes)
+        read_response(pd.Series(values, index=[2, 7], name="y"), FAMILIES[family](), **sizes)
 
 
 def test_unusable_rows_and_constant_responses():
-    y, size = read_response(pd.Series([0, 1, 2, 3]), "binomial", trials=pd.Series([0, None, 2, 3]))
+    y, size = read_response(pd.Series([0, 1, 2, 3]), Binomial(), trials=pd.Series([0, None, 2, 3]))
     np.testing.assert_array_equal(y, [np.nan, np.nan, 2, 3])
     with pytest.raises(GeoBayesError, match="constant"):
-        check_varies(y, size, "binomial", "y")
+        check_varies(y, size, Binomial(), "y")
     with pytest.raises(GeoBayesError, match="no usable"):
-        check_varies(y[:2], size[:2], "binomial", "y")
+        check_varies(y[:2], size[:2], Binomial(), "y")
 
 
 def test_separation_by_one_covariate_matches_the_overlap_of_ranges():

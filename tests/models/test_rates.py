@@ -9,10 +9,13 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import geobayes as gb
-from geobayes.core.likelihood.flexible_links import PROBABILITY_LINKS, RATE_LINKS
+from geobayes.core.likelihood.families import Binomial, Poisson
 from geobayes.core.mcmc import diagnostics
+from geobayes.models.fit import analysis_of
 from tests import simulate
 from tests.agreement import assert_matches
+
+PROBABILITY_LINKS, RATE_LINKS = (tuple(family.links(shaped=True)) for family in (Binomial, Poisson))
 
 PRIORS = {"coefficients": "normal:0,10", "variance": "invchi2:1,1"}
 RONGELAP = gb.FlexibleLink("count ~ 1", family="poisson", exposure="time", priors=PRIORS)
@@ -33,7 +36,7 @@ def test_rongelap(rongelap):
     assert method["method"].startswith("importance sampling")
     assert method["laplace_optimum"] == pytest.approx({"link_shape": 0.958, "range": 382.4, "nugget": 2.041}, rel=0.01)
     assert fit.summary().loc["range", ["ess_bulk", "rhat"]].isna().all()
-    latent = fit._contents.groups["latent"]["field"].to_numpy() + fit.posterior["coef"].to_numpy()
+    latent = analysis_of(fit).contents.groups["latent"]["field"].to_numpy() + fit.posterior["coef"].to_numpy()
     assert diagnostics.ess_bulk(latent).min() > 400
     assert fit.bayes_factors()["log_bayes_factor"].max() < 1e-3
 

@@ -44,6 +44,18 @@ def without_engine(fit, python):
     return names, using, outcome("install", {"PYTHON": python})
 
 
+def choices():
+    """The kernels and families that the dialogs offer."""
+    from geobayes_qgis import algorithms, groups, model
+
+    def families(verb):
+        return plugin.provider.algorithm(verb).parameterDefinition("FAMILY").options()
+
+    kinds = [option.name for option in algorithms.Joint.options if isinstance(option, model.Responses)]
+    joint = [name.lower().replace("_", "-") for name in kinds]
+    return groups.KERNELS, {"rates": families("rates"), "radii": families("radii"), "joint": joint}
+
+
 def selection(survey, raster, out):
     """A filtered memory layer's selected features, and a raster of the project that has been assigned a CRS."""
     layer = core.QgsVectorLayer(survey).materialize(core.QgsFeatureRequest())

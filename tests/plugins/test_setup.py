@@ -9,6 +9,9 @@ from pathlib import Path
 import pytest
 
 from geobayes import datasets
+from geobayes.core.covariance.kernels import KERNELS
+from geobayes.core.likelihood.families import families_for
+from geobayes.core.registry import spellings
 from plugins.build import CHECKOUT, PLUGIN
 
 SNOW = datasets.path("snow", "snow_libpysal.gpkg")
@@ -63,3 +66,11 @@ def test_the_installed_engine_runs(qgis, tmp_path):
     run = qgis.run("distances", env=NO_ENGINE, **ROUTES | {"OUTPUT": tmp_path / "routes.csv"})
     assert str(engine) in str(run["log"])
     assert len(Path(run["results"]["ROUTES"]).read_text().splitlines()) == 1 + 13 * 13
+
+
+def test_the_dialogs_offer_what_the_registries_hold(qgis):
+    kernels, families = qgis.scenario("choices")
+    assert kernels == spellings(KERNELS)
+    assert {verb: set(names) for verb, names in families.items()} == {
+        verb: set(families_for(verb)) for verb in families
+    }

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 import geobayes as gb
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.rasters.overlay import overlay
+from geobayes.models.fit import analysis_of
 from tests import simulate
 
 X, Y = simulate.ORIGIN
@@ -47,7 +48,7 @@ def test_a_small_case_matches_the_dense_calculation(survey, tmp_path):
     both = np.vstack([fit.sites().get_coordinates(), np.column_stack([east.ravel(), north.ravel()])])
     rng = np.random.default_rng(1)
     means = []
-    draws = fit.posterior.assign(fit._contents.groups["latent"]).stack(sample=("chain", "draw"))
+    draws = fit.posterior.assign(analysis_of(fit).contents.groups["latent"]).stack(sample=("chain", "draw"))
     for coef, variance, range_, field in zip(
         draws["coef"].values[0], draws["variance"].values, draws["range"].values, draws["field"].values.T, strict=True
     ):

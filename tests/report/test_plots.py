@@ -1,16 +1,23 @@
 import io
+from xml.etree import ElementTree
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from pyproj import CRS
 from rasterio import Affine
 
 import geobayes as gb
+from geobayes.geo.styles import RAMP
+from geobayes.models.fit import analysis_of
 from geobayes.report.figures import checks
-from geobayes.report.figures.mapping import Cells, map_chart
-from geobayes.report.figures.marks import Axis
+from geobayes.report.figures.canvas import as_svg, panels, titles
+from geobayes.report.figures.cells import Cells
+from geobayes.report.figures.mapping import map_figure
 from tests import simulate
 
 
@@ -19,7 +26,7 @@ def test_every_plot_of_every_model(saved_fits, name):
     fit = gb.load(saved_fits / name)
     plots = [fit.plot_map, fit.plot_coefficients, fit.plot_variogram, fit.plot_calibration]
     assert all(isinstance(plot(), Figure) for plot in plots)
-    assert [panel.title for panel in checks.traces(fit, 24).panels] == list(fit.summary()["rhat"].dropna().index)
+    assert titles(fit.plot_traces()) == list(fit.summary()["rhat"].dropna().index)
     if name == "rates":
         assert [axes.get_title() for axes in fit.plot_bayes_factors().axes] == ["link_shape", "range", "nugget"]
     else:
@@ -47,8 +54,8 @@ def test_a_map_shows_the_chosen_quantity(saved_fits):
 
 def test_flipped_and_rotated_grids_are_shown_north_up():
     values = np.tile([[1.0, 2], [3, 4]], (2, 1, 1))
-    assert Cells._upright(values, Affine(1, 0, 0, 0, 1, 0), None, 2).values[0].tolist() == [[3, 4], [1, 2]]
-    assert Cells._upright(values, Affine(0, 1, 0, 1, 0, 0), None, 2).values[0].tolist() == [[2, 4], [1, 3]]
+    assert Cells.upright(values, Affine(1, 0, 0, 0, 1, 0), None, 2).values[0].tolist() == [[3, 4], [1, 2]]
+    assert Cells.upright(values, Affine(0, 1, 0, 1, 0, 0), None, 2).values[0].tolist() == [[2, 4], [1, 3]]
 
 
 @pytest.mark.parametrize("crs", [4326, 3857])
@@ -56,10 +63,11 @@ def test_the_scale_bar_is_true_in_any_crs(saved_fits, crs):
     fit = gb.load(saved_fits / "prevalence")
     places = fit.sites().to_crs(crs)
     cells = Cells(np.ones((2, 3, 3)), tuple(places.total_bounds[[0, 2, 1, 3]]), places.crs)
-    panel = map_chart(fit, "prevalence", cells).panels[0]
-    ends = type(places.geometry).from_xy(panel.marks[-1].x, panel.marks[-1].y, crs=crs).to_crs(32628)
+    axes = map_figure(analysis_of(fit).findings, fit.sites(), "prevalence", cells).axes[0]
+    ends = type(places.geometry).from_xy(*axes.lines[0].get_data(), crs=crs).to_crs(32628)
     # UTM itself is true to 0.1%, and the bar lies off the map's centre.
-    assert ends[0].distance(ends[1]) == pytest.approx(1000 * float(panel.notes[0][2].removesuffix(" km")), rel=0.005)
+    kilometres = float(axes.texts[0].get_text().removesuffix(" km"))
+    assert ends[0].distance(ends[1]) == pytest.approx(1000 * kilometres, rel=0.005)
 
 
 def test_dollar_signs_are_not_mathematics():
@@ -77,12 +85,38 @@ def test_calibration_pools_by_size_and_leaves_out_the_baseline():
         {"observed": [1, 5, 9], "size": [10, 30, 10], "predicted": [2, 6, 8], "pit": [0.05, 0.05, 0.95]}
     )
     rows = pd.concat([rows.assign(model="spatial"), rows.assign(model="baseline", observed=0)]).assign(response="y")
-    binned, histogram = checks.calibration(rows).panels
-    np.testing.assert_allclose([binned.marks[1].x, binned.marks[1].y], [[0.2, 0.8], [0.15, 0.9]])
-    assert histogram.marks[1].y[[1, 3, -2]] == pytest.approx([20 / 3, 0, 10 / 3])
+    binned, histogram = checks.calibration(rows).axes
+    np.testing.assert_allclose(binned.lines[1].get_data(), [[0.2, 0.8], [0.15, 0.9]])
+    assert [histogram.patches[i].get_height() for i in (0, 1, -1)] == pytest.approx([20 / 3, 0, 10 / 3])
 
 
-@pytest.mark.parametrize("values", [[0, 0], [5, 5], [np.nan], [-1e-9, 3e-9], [1e6, 1e6 + 1], [0.1, np.inf, 0.7]])
-def test_any_values_get_an_axis_with_distinct_ticks(values):
-    ticks = Axis.around("", values).ticks()
-    assert 2 <= len(set(ticks.values())) == len(ticks) <= 7
+@pytest.mark.parametrize("values", [[0, 0], [5, 5], [np.nan] * 2, [-1e-9, 3e-9], [1e6, 1e6 + 1], [0.1, np.inf]])
+def test_any_values_get_a_colour_scale(saved_fits, values):
+    fit = gb.load(saved_fits / "prevalence")
+    cells = Cells(
+        np.tile(np.array(values, float), (2, 2, 1)), tuple(fit.sites().total_bounds[[0, 2, 1, 3]]), CRS(32628)
+    )
+    figure = map_figure(analysis_of(fit).findings, fit.sites(), "prevalence", cells)
+    assert as_svg(figure).count(b"<image") >= 2
+    scale = figure.axes[0].images[0].norm
+    assert scale.vmin < scale.vmax
+
+
+def test_cells_get_the_ramps_colours(saved_fits):
+    fit = gb.load(saved_fits / "prevalence")
+    cells = Cells(np.tile([[0, 1], [np.nan, 1]], (2, 1, 1)), tuple(fit.sites().total_bounds[[0, 2, 1, 3]]), CRS(32628))
+    image = map_figure(analysis_of(fit).findings, fit.sites(), "prevalence", cells).axes[0].images[0]
+    low, high = to_rgba(RAMP[0]), to_rgba(RAMP[-1])
+    np.testing.assert_allclose(image.to_rgba(image.get_array()), [[low, high], [(0, 0, 0, 0), high]], atol=1e-6)
+
+
+def test_100000_sites_make_a_small_picture(saved_fits):
+    x, y = np.random.default_rng(0).random((2, 100_000))
+    sites = gpd.GeoDataFrame({"p_mean": y.round(), "p_sd": x.round()}, geometry=gpd.points_from_xy(x, y))
+    figure = map_figure(analysis_of(gb.load(saved_fits / "prevalence")).findings, sites, "p", None)
+    assert len(as_svg(figure)) < 1_000_000  # as circles they would take 25 MB
+
+
+def test_names_in_any_script_stay_text_in_the_page():
+    figure, _ = panels(["降水量 <b> & $x\x07"])
+    assert "降水量 <b> & $x " in ElementTree.fromstring(as_svg(figure)).itertext()

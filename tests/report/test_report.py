@@ -1,20 +1,16 @@
 import base64
-import io
 import json
 import re
 import subprocess
 import sys
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from matplotlib.colors import to_rgba
-from matplotlib.image import imread
 
 import geobayes as gb
-from geobayes.geo.styles import RAMP
-from geobayes.report.figures.marks import Axis, Chart, Dots, Image, Panel
-from geobayes.report.figures.svg import to_svg
+from geobayes.models.fit import analysis_of
 from geobayes.report.folder import maps_beside
 from geobayes.report.narrative import figure
 from geobayes.report.page import report_page
@@ -34,9 +30,21 @@ class Page(HTMLParser):
     def handle_starttag(self, tag, attrs):
         self.tags.add(tag)
         self.addresses += [value for name, value in attrs if name in ("href", "src")]
+        if tag == "img":
+            self.feed_picture(dict(attrs)["src"])
+
+    def feed_picture(self, source):
+        picture = ElementTree.fromstring(base64.b64decode(source.removeprefix("data:image/svg+xml;base64,")))
+        self.tags |= {element.tag.rpartition("}")[2] for element in picture.iter()}
+        self.text += " ".join(element.text for element in picture.findall(".//{*}text")) + " "
 
     def handle_data(self, data):
         self.text += data + " "
+
+
+def page_of(fit, *notices):
+    analysis = analysis_of(fit)
+    return report_page(analysis.findings, analysis.evidence(), notices, [], None)
 
 
 @pytest.mark.parametrize(
@@ -50,12 +58,13 @@ class Page(HTMLParser):
 )
 def test_each_model_is_explained_in_its_own_terms(saved_fits, name, said, unsaid):
     fit = gb.load(saved_fits / name)
-    html = report_page(fit, ["A notice."], [], None)
+    html = page_of(fit, "A notice.")
     page = Page(html)
     for words in [*said, "has not converged", "A notice.", "24 of 24 rows", "Variogram"]:
         assert words in page.text
     assert not [words for words in unsaid if words in page.text]
-    assert not re.search(r"\b(nan|inf)\b|https?:", html)
+    assert not re.search(r"\b(nan|inf)\b", page.text)
+    assert not re.search(r"https?:", html)
     assert "has not converged" in Page(fit._repr_html_()).text
 
 
@@ -70,7 +79,7 @@ def test_ratios_and_the_reach_are_right(saved_fits):
 def test_a_log_link_gives_rate_ratios():
     model = gb.FlexibleLink("count ~ rain", family="poisson", exposure="hours", link="log", nugget=0, range=3000)
     fit = model.fit(simulate.survey(sites=12), **SHORT)
-    text = Page(report_page(fit, [], [], None)).text
+    text = Page(page_of(fit)).text
     assert f"rate ratio direction rain {np.exp(fit.summary().loc['coef:rain', 'q50']):#.4g}" in text
     with pytest.raises(gb.GeoBayesError, match="no profiles"):
         fit.plot_bayes_factors()
@@ -96,33 +105,26 @@ def test_names_stay_text_through_export_and_validation(cli, tmp_path):
     assert len(fit.plot_calibration(validation).axes) == 2
 
 
-def test_the_report_needs_no_matplotlib_and_shows_no_other_fits_map(saved_fits, tmp_path):
+def test_no_report_needs_no_matplotlib_and_a_report_shows_no_other_fits_map(saved_fits, tmp_path):
     fit = gb.load(saved_fits / "rates")
     fit.export(tmp_path, grid=gb.Grid.covering(fit.sites(), 4000), covariates={"rain": 0}, jobs=1)
-    assert maps_beside(tmp_path / "fit.nc", fit) == [tmp_path / "rate.tif"]
+    assert maps_beside(tmp_path / "fit.nc", fit.record, ["rate"]) == [tmp_path / "rate.tif"]
     code = (
-        "import sys, geobayes as gb; gb.load(sys.argv[1]).export(sys.argv[1], overwrite=True);"
-        "sys.exit('matplotlib' in sys.modules)"
+        "import sys, geobayes as gb; fit = gb.load(sys.argv[1]); print(fit);"
+        "fit.export(sys.argv[1], overwrite=True, report=False); sys.exit('matplotlib' in sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", code, tmp_path], check=True, capture_output=True)
-    assert maps_beside(tmp_path, fit) == []
+    done = subprocess.run([sys.executable, "-c", code, tmp_path], check=True, capture_output=True, text=True)
+    assert "report.html' is from an earlier run" in done.stderr
+    assert maps_beside(tmp_path, fit.record, ["rate"]) == []
+    fit.export(tmp_path, overwrite=True)
     assert "White dots" not in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def _drawn(mark):
-    unit = Axis("", 0, 1)
-    svg = to_svg(Chart([Panel("", unit, unit, [mark], unit)]))
-    return svg, imread(io.BytesIO(base64.b64decode(re.findall(r'base64,([^"]+)', svg)[-1])))
-
-
-def test_cells_get_the_ramps_colours():
-    _, pixels = _drawn(Image(np.array([[0, 1], [np.nan, 7]]), (0, 1, 0, 1)))
-    low, high = to_rgba(RAMP[0]), to_rgba(RAMP[-1])
-    np.testing.assert_allclose(pixels, [[low, high], [(0, 0, 0, 0), high]], atol=1e-6)
-
-
-def test_100000_sites_make_a_small_picture():
-    x, y = np.random.default_rng(0).random((2, 100_000))
-    svg, pixels = _drawn(Dots(x, y, y.round(), radius=1))
-    assert len(svg) < 100_000
-    np.testing.assert_allclose(pixels[[5, -5], 50], [to_rgba(RAMP[-1]), to_rgba(RAMP[0])], atol=1e-6)
+def test_the_command_line_can_leave_out_the_report(cli, tmp_path):
+    simulate.survey(sites=12).to_file(tmp_path / "survey.gpkg")
+    short = ("--draws", 25, "--warmup", 25, "--jobs", 1, "--no-report")
+    model = ("--formula", "cases ~ 1", "--trials", "tested")
+    assert cli("prevalence", tmp_path / "survey.gpkg", *model, *short, "--out", tmp_path / "fit")[0] == 0
+    assert cli("validate", tmp_path / "fit", "--folds", 2, *short, "--out", tmp_path / "check")[0] == 0
+    written = {path.name for path in tmp_path.glob("*/*")}
+    assert written == {"fit.nc", "summary.csv", "results.gpkg", "run.json", "validation.csv"}

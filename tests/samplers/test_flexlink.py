@@ -3,8 +3,9 @@ import pytest
 from scipy import special, stats
 from scipy.spatial.distance import cdist
 
-from geobayes.core.covariance.kernels import Kernel
-from geobayes.core.likelihood.flexible_links import make_link
+from geobayes.core.covariance.kernels import Exponential, Kernel
+from geobayes.core.likelihood.families import FAMILIES
+from geobayes.core.likelihood.links import LINKS
 from geobayes.core.priors import CoefficientPrior, Prior
 from geobayes.parallel.executor import Executor, Resources
 from geobayes.samplers.flexlink import estimation
@@ -19,7 +20,7 @@ SITES = np.array([[0.0, 0], [1, 0]])
 def two_sites(family, y, size):
     prior = CoefficientPrior.resolve(Prior("normal", (0.2, 1.0)), np.eye(1), intercept=True)
     return Data(
-        family,
+        FAMILIES[family],
         np.array(y, float),
         np.array(size, float),
         np.ones((2, 1)),
@@ -35,12 +36,12 @@ def two_sites(family, y, size):
 def by_quadrature(candidate, point):
     """The log marginal likelihood, as a sum over a grid of both sites' z."""
     data, axis = candidate.data, np.sinh(np.linspace(-5, 5, 801))
-    mean = make_link(candidate.link, point.get("link_shape")).mean(np.clip(axis, -60, 60))[:, None]
-    if data.family == "binomial":
+    mean = candidate.link.shaped(point.get("link_shape")).mean(np.clip(axis, -60, 60))[:, None]
+    if data.family.name == "binomial":
         likelihood = np.exp(special.xlogy(data.y, mean) + special.xlog1py(data.size - data.y, -mean)) * special.comb(
             data.size, data.y
         )
-    elif data.family == "poisson":
+    elif data.family.name == "poisson":
         likelihood = stats.poisson.pmf(data.y, data.size * mean)
     else:
         likelihood = stats.gamma.pdf(data.y, 1 / point["dispersion"], scale=point["dispersion"] * mean)
@@ -64,7 +65,7 @@ def by_quadrature(candidate, point):
     ],
 )
 def test_bayes_factors_match_numerical_integration(data, link, transformation):
-    candidate = Candidate(data, link, None, Kernel(), nugget=0.2)
+    candidate = Candidate(data, LINKS[link], None, Exponential(), nugget=0.2)
     surface = LaplaceSurface(candidate)
     positions = np.array([[0.3, -1, -2], [0.6, -1, -1.5], [0.4, 1, -1.5], [0.5, 0.3, -1.8]])[:, : len(candidate.axes)]
     with np.errstate(all="ignore"), Executor(candidate, Resources(1)) as executor:
@@ -86,7 +87,9 @@ def test_bayes_factors_between_models_match_numerical_integration():
         ("gev", 0.3, "gaussian"),
         ("cloglog", None, "matern:2.5"),
     ]
-    candidates = [Candidate(data, link, shape, Kernel.parse(kernel), 0.1, None, 1.5) for link, shape, kernel in models]
+    candidates = [
+        Candidate(data, LINKS[link], shape, Kernel.parse(kernel), 0.1, None, 1.5) for link, shape, kernel in models
+    ]
     estimates, latents = [], []
     for candidate in candidates:
         surface = LaplaceSurface(candidate)

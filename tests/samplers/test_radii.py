@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.covariance.structures import Exact
-from geobayes.core.likelihood.families import FAMILIES, Binomial
+from geobayes.core.likelihood.families import FAMILIES, Binomial, families_for
 from geobayes.core.likelihood.regression import Regression
 from geobayes.core.mcmc.chains import Sampling, run_chains
 from geobayes.core.priors import Prior
@@ -41,17 +41,17 @@ def test_exposure_is_the_plain_sum(kind):
     np.testing.assert_allclose(buffers(kind).at(radii), exposure(COSTS, radii, kind), atol=1e-12)
 
 
-@pytest.mark.parametrize("name", sweep.FAMILIES)
+@pytest.mark.parametrize("name", families_for("radii"))
 def test_the_compiled_likelihood_is_the_familys(name):
     y, size, base, slope = np.array([[0.0, 2, 5], [5, 6, 7], [-1, 0, 0.5], [0.2, 0.3, -0.4]])
-    rows = (sweep.FAMILIES.index(name), 0.7, np.array([0, 3]), y, size, base, slope)
+    rows = (sweep.COMPILED_FAMILIES.index(name), 0.7, np.array([0, 3]), y, size, base, slope)
     expected = FAMILIES[name]().kernel(y, size, base + 2 * slope, 0.7)[0].sum()
     assert sweep.site_log_likelihood(rows, 0, 2.0) == pytest.approx(expected)
 
 
 def test_with_no_likelihood_the_spatial_sampler_returns_its_prior():
     trend = np.column_stack([np.ones(12), np.tile([1.0, -1], 6)])
-    structure = Exact(Kernel(), RNG.uniform(0, 1, (12, 2)))
+    structure = Exact(Exponential(), RNG.uniform(0, 1, (12, 2)))
     sampler = SpatialSampler(
         problem("count", np.zeros(12), np.zeros(12)), structure, trend, np.eye(2), Prior("invgamma", (1, 1)), 1
     )

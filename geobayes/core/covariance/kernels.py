@@ -1,8 +1,10 @@
-"""The five correlation kernels, and distances between points."""
+"""Correlation kernels, and distances between points. A new kernel is one class here."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -10,40 +12,44 @@ from scipy.spatial.distance import cdist
 
 from geobayes.core.arrays import Floats
 from geobayes.core.interpolation import CubicTable
-from geobayes.core.specs import split_spec
-from geobayes.errors import GeoBayesError
+from geobayes.core.registry import Registry, read_shaped
 
 JITTER = 1e-6
 """Added to the diagonal of every correlation matrix, so that close points and smooth kernels factorise."""
 
-NAMES = ("exponential", "matern", "power", "spherical", "gaussian")
-SHAPE_BOUNDS = {"matern": (0.1, 10.0), "power": (0.1, 2.0)}
 DEFAULT_SHAPE = 1.5
 
 
 @dataclass(frozen=True)
-class Kernel:
-    """An isotropic correlation function of h = distance / range.
+class Kernel(ABC):
+    """An isotropic correlation function of h = distance / range. `shape` is None where the user gave none.
 
-    exponential exp(-h); matern h^s K_s(h) / (2^(s-1) Gamma(s)); power exp(-h^s); gaussian exp(-h^2);
-    spherical 1 - 1.5 h + 0.5 h^3 up to h = 1. `shape` is s, or None where the user gave none.
+    It must be a valid covariance in three dimensions, and fall with distance.
     """
 
-    name: str = "exponential"
     shape: float | None = None
 
-    @classmethod
-    def parse(cls, text: str) -> "Kernel":
+    name: ClassVar[str]
+    shape_bounds: ClassVar[tuple[float, float] | None] = None
+    starting_shape: ClassVar[float] = 1.0
+    """Where the search starts, in a model that estimates the shape."""
+    compact: ClassVar[bool] = False
+    """Whether the correlation reaches zero. The likelihood then has many peaks along the range."""
+
+    @abstractmethod
+    def correlation(self, h: Floats) -> Floats:
+        """Return the correlation at each h."""
+
+    @property
+    def exponent(self) -> float:
+        """The power of h at which the correlation leaves 1. Dense data pin down variance / range^exponent."""
+        return 1.0
+
+    @staticmethod
+    def parse(text: str) -> "Kernel":
         """Read `exponential`, `matern:2.5` and the like."""
-        name, numbers = split_spec(text, NAMES, "kernel")
-        if not numbers:
-            return cls(name)
-        if name not in SHAPE_BOUNDS:
-            raise GeoBayesError(f"The {name} kernel has no shape: write '{name}', not '{text}'.")
-        low, high = SHAPE_BOUNDS[name]
-        if len(numbers) > 1 or not low <= numbers[0] <= high:
-            raise GeoBayesError(f"The {name} kernel takes one shape from {low:g} to {high:g}; got '{text}'.")
-        return cls(name, numbers[0])
+        kind, shape = read_shaped(text, KERNELS, "kernel")
+        return kind(shape)
 
     def __str__(self) -> str:
         return self.name if self.shape is None else f"{self.name}:{self.shape:g}"
@@ -52,23 +58,9 @@ class Kernel:
     def _shape(self) -> float:
         return DEFAULT_SHAPE if self.shape is None else self.shape
 
-    @property
-    def exponent(self) -> float:
-        """The power of h at which the correlation leaves 1. Dense data pin down variance / range^exponent."""
-        return {"matern": min(2 * self._shape, 2.0), "power": self._shape, "gaussian": 2.0}.get(self.name, 1.0)
-
     def __call__(self, distance: Floats, range_: float) -> Floats:
         """Return the correlation at each distance, without jitter."""
-        if self.name == "exponential":
-            scaled = distance * (-1 / range_)
-            return np.exp(scaled, out=scaled)
-        h = distance / range_
-        if self.name == "matern":
-            return _matern(h, self._shape)
-        if self.name == "spherical":
-            h = np.minimum(h, 1.0)
-            return 1 - h * (1.5 - 0.5 * h * h)
-        return np.exp(-(h**self.exponent))
+        return self.correlation(distance / range_)
 
     def matrix(self, distance: Floats, range_: float, nugget: float = 0.0) -> Floats:
         """Return the correlation matrix of a square distance matrix, with jitter and nugget on its diagonal."""
@@ -85,15 +77,85 @@ class Kernel:
         return distance / math.exp(low)
 
 
-def _matern(h: Floats, smoothness: float) -> Floats:
-    if smoothness == 0.5:
+KERNELS: Registry[Kernel] = Registry()
+
+
+@KERNELS.add
+class Exponential(Kernel):
+    """exp(-h)."""
+
+    name = "exponential"
+
+    def correlation(self, h: Floats) -> Floats:
         return np.exp(-h)
-    if smoothness == 1.5:
-        return (1 + h) * np.exp(-h)
-    if smoothness == 2.5:
-        return (1 + h * (1 + h / 3)) * np.exp(-h)
-    # Bessel functions are slow, so interpolate: cubic pieces in log h, good to 1e-9.
-    return np.where(h > 0, _matern_table(smoothness)(np.log(np.maximum(h, 1e-300))), 1.0)
+
+    def __call__(self, distance: Floats, range_: float) -> Floats:
+        scaled = distance * (-1 / range_)  # the default kernel is worth one pass over one array
+        return np.exp(scaled, out=scaled)
+
+
+@KERNELS.add
+class Matern(Kernel):
+    """h^s K_s(h) / (2^(s-1) Gamma(s)), where the shape s is the smoothness."""
+
+    name = "matern"
+    shape_bounds = (0.1, 10.0)
+    starting_shape = 0.5
+
+    @property
+    def exponent(self) -> float:
+        return min(2 * self._shape, 2.0)
+
+    def correlation(self, h: Floats) -> Floats:
+        if self._shape == 0.5:
+            return np.exp(-h)
+        if self._shape == 1.5:
+            return (1 + h) * np.exp(-h)
+        if self._shape == 2.5:
+            return (1 + h * (1 + h / 3)) * np.exp(-h)
+        # Bessel functions are slow, so interpolate: cubic pieces in log h, good to 1e-9.
+        return np.where(h > 0, _matern_table(self._shape)(np.log(np.maximum(h, 1e-300))), 1.0)
+
+
+@KERNELS.add
+class Power(Kernel):
+    """exp(-h^s), the powered exponential with shape s."""
+
+    name = "power"
+    shape_bounds = (0.1, 2.0)
+
+    @property
+    def exponent(self) -> float:
+        return self._shape
+
+    def correlation(self, h: Floats) -> Floats:
+        return np.exp(-(h**self._shape))
+
+
+@KERNELS.add
+class Spherical(Kernel):
+    """1 - 1.5 h + 0.5 h^3 up to h = 1, and 0 beyond."""
+
+    name = "spherical"
+    compact = True
+
+    def correlation(self, h: Floats) -> Floats:
+        h = np.minimum(h, 1.0)
+        return 1 - h * (1.5 - 0.5 * h * h)
+
+
+@KERNELS.add
+class SquaredExponential(Kernel):
+    """exp(-h^2), which geostatisticians call Gaussian."""
+
+    name = "gaussian"
+
+    @property
+    def exponent(self) -> float:
+        return 2.0
+
+    def correlation(self, h: Floats) -> Floats:
+        return np.exp(-(h**2.0))
 
 
 @lru_cache(maxsize=16)

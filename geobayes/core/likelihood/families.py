@@ -1,30 +1,53 @@
 """Response families: the distribution of y given the linear predictor z.
 
 `size` holds trials or exposures. A dispersion d means a variance of d (Gaussian), d mean^2 (gamma) or
-mean + d mean^2 (negative binomial). All arguments broadcast.
+mean + d mean^2 (negative binomial). All arguments broadcast. A new family is one class here.
 """
 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
 from geobayes.core.arrays import Floats
-from geobayes.core.likelihood.links import Identity, Link, Log, Logit, ProbabilityLink, Sloped, softplus
+from geobayes.core.likelihood.links import LINKS, Identity, Link, Log, Logit, ProbabilityLink, Sloped, softplus
+from geobayes.core.registry import Registry
 
 Dispersion = Floats | float
 
 
+class Support(Enum):
+    """The values that a response may take, which decide how it is read and whether it has trials or an exposure."""
+
+    REAL = auto()
+    POSITIVE = auto()
+    COUNTS = auto()
+    CASES = auto()
+    """Whole numbers up to the trials."""
+
+
 @dataclass(frozen=True)
 class Family(ABC):
-    """A distribution for y with expectation size * link.mean(z)."""
+    """A distribution for y with expectation size * link.mean(z). The default link is the log."""
 
-    link: Link
+    link: Link = Log()
+
     name: ClassVar[str]
+    support: ClassVar[Support]
     dispersed: ClassVar[bool] = False
+    verbs: ClassVar[tuple[str, ...]] = ("joint",)
+    """The models that offer it. For "radii" it needs a compiled twin in that sampler."""
+
+    @classmethod
+    def links(cls, *, shaped: bool) -> dict[str, type[Link]]:
+        """Return the links that suit the family, its usual one first; those that have a shape only if `shaped`."""
+        usual = cls().link
+        others = LINKS.where(lambda kind: kind.means == usual.means and (shaped or kind.shape_bounds is None))
+        return {usual.name: type(usual)} | others
 
     @abstractmethod
     def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
@@ -64,17 +87,28 @@ class Family(ABC):
         return np.minimum(size * self.link.mean(z), 1e15)  # beyond this NumPy draws no counts
 
 
+FAMILIES: Registry[Family] = Registry()
+
+
+def families_for(verb: str) -> dict[str, type[Family]]:
+    """Return the families that a model offers."""
+    return FAMILIES.where(lambda kind: verb in kind.verbs)
+
+
 def _times(count: Floats, logs: Floats) -> Floats:
     """Return count * logs, taking 0 * -inf as 0."""
     return count * np.maximum(logs, -1e250)
 
 
+@FAMILIES.add
 @dataclass(frozen=True)
 class Gaussian(Family):
     """A measurement with normal error."""
 
     link: Link = Identity()
     name = "gaussian"
+    support = Support.REAL
+    verbs = ("joint", "radii")
     dispersed = True
 
     def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
@@ -98,12 +132,15 @@ class Gaussian(Family):
         return float(np.mean(y - offset)), float(np.std(y - offset, ddof=1))
 
 
+@FAMILIES.add
 @dataclass(frozen=True)
 class Binomial(Family):
     """Cases out of `size` trials."""
 
     link: ProbabilityLink = Logit()
     name = "binomial"
+    support = Support.CASES
+    verbs = ("joint", "rates", "radii")
 
     def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
         if isinstance(self.link, Logit):
@@ -129,12 +166,13 @@ class Binomial(Family):
         return 0.0, 1.0
 
 
-@dataclass(frozen=True)
+@FAMILIES.add
 class Poisson(Family):
     """A count over an exposure."""
 
-    link: Link = Log()
     name = "poisson"
+    support = Support.COUNTS
+    verbs = ("joint", "rates", "radii")
 
     def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
         log_rate, slope = self.link.log_mean(z)
@@ -152,12 +190,13 @@ class Poisson(Family):
         return np.asarray(rng.poisson(self._expectation(size, z)), dtype=float)
 
 
-@dataclass(frozen=True)
+@FAMILIES.add
 class NegativeBinomial(Family):
     """A count over an exposure, more variable than Poisson."""
 
-    link: Link = Log()
     name = "negative-binomial"
+    support = Support.COUNTS
+    verbs = ("joint", "radii")
     dispersed = True
 
     def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
@@ -180,12 +219,13 @@ class NegativeBinomial(Family):
         return np.asarray(rng.poisson(np.minimum(rate, 1e15)), dtype=float)
 
 
-@dataclass(frozen=True)
+@FAMILIES.add
 class Gamma(Family):
     """A positive amount with a constant coefficient of variation."""
 
-    link: Link = Log()
     name = "gamma"
+    support = Support.POSITIVE
+    verbs = ("joint", "rates")
     dispersed = True
 
     def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
@@ -208,12 +248,3 @@ class Gamma(Family):
 
     def guess(self, y: Floats, size: Floats) -> Floats:
         return self.link.from_canonical(np.log(y / size))
-
-
-FAMILIES: dict[str, type[Gaussian | Binomial | Poisson | NegativeBinomial | Gamma]] = {
-    "gaussian": Gaussian,
-    "binomial": Binomial,
-    "poisson": Poisson,
-    "negative-binomial": NegativeBinomial,
-    "gamma": Gamma,
-}

@@ -1,26 +1,33 @@
-"""Links with a shape, and their limits (Evangelou and Roy, section 2.1), and how users name them."""
+"""Links with a shape, and their limits (Evangelou and Roy, section 2.1)."""
 
 import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
 from geobayes.core.arrays import Floats
 from geobayes.core.interpolation import CubicTable
-from geobayes.core.likelihood.links import Link, Log, Logit, ProbabilityLink, Sloped, softplus
-from geobayes.core.specs import split_spec
-from geobayes.errors import GeoBayesError
+from geobayes.core.likelihood.links import LINKS, Link, Log, ProbabilityLink, Sloped, softplus
 
 
+@LINKS.add
 @dataclass(frozen=True)
 class BoxCox(Link):
     """mean = (1 + shape z)^(1 / shape), and 0 (or infinite, for a negative shape) where the base is not positive."""
 
     shape: float
+
+    name = "box-cox"
+    shape_bounds = (0.0, 3.0)
+    one_to_one = False
+
+    def working(self) -> Link:
+        return ModifiedBoxCox(abs(self.shape))
 
     def log_mean(self, z: Floats) -> Sloped:
         if self.shape == 0:
@@ -33,11 +40,15 @@ class BoxCox(Link):
         return np.expm1(self.shape * value) / self.shape if self.shape else value
 
 
+@LINKS.add
 @dataclass(frozen=True)
 class ModifiedBoxCox(Link):
     """Box-Cox for means above 1, reflected on the log scale below: mean = (1 + shape |z|)^(sign(z) / shape)."""
 
     shape: float
+
+    name = "modified-box-cox"
+    shape_bounds = (0.0, 3.0)
 
     def log_mean(self, z: Floats) -> Sloped:
         if self.shape == 0:
@@ -49,12 +60,15 @@ class ModifiedBoxCox(Link):
         return np.copysign(np.expm1(self.shape * np.abs(value)) / self.shape, value) if self.shape else value
 
 
-@dataclass(frozen=True)
 class Extreme(ProbabilityLink):
     """mean = exp(-hazard(-z)) or, if `negative`, 1 - exp(-hazard(z)). A Box-Cox hazard gives the GEV links."""
 
-    hazard: Link
-    negative: bool = False
+    negative: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def hazard(self) -> Link:
+        """The cumulative hazard, as a link's mean."""
 
     def _survival(self, z: Floats) -> Sloped:
         """Return -hazard(z) and its derivative."""
@@ -113,9 +127,12 @@ class Symmetric(ProbabilityLink):
         return np.copysign(np.log1p(-chance) - tail, z), hazard / (1 - chance)
 
 
+@LINKS.add
 @dataclass(frozen=True)
 class Probit(Symmetric):
     """mean = Phi(z)."""
+
+    name = "probit"
 
     def mean(self, z: Floats) -> Floats:
         return special.ndtr(z)
@@ -128,11 +145,77 @@ class Probit(Symmetric):
         return np.copysign(special.ndtri_exp(-softplus(np.abs(value))), value)
 
 
+@LINKS.add
 @dataclass(frozen=True)
-class Wallace(Symmetric):
-    """Wallace's approximation to Student's t with `shape` degrees of freedom: Phi of a squeezed z."""
+class Cloglog(Extreme):
+    """mean = 1 - exp(-exp(z)), the complementary log-log."""
+
+    name = "cloglog"
+    negative = True
+
+    @property
+    def hazard(self) -> Link:
+        return Log()
+
+
+@LINKS.add
+@dataclass(frozen=True)
+class Gev(Extreme):
+    """mean = exp(-(1 + shape z)^(-1 / shape)), the generalised extreme value distribution function."""
 
     shape: float
+
+    name = "gev"
+    shape_bounds = (-0.9, 3.0)
+    one_to_one = False
+
+    @property
+    def hazard(self) -> Link:
+        return BoxCox(-self.shape)
+
+    def working(self) -> Link:
+        return ModifiedGev(abs(self.shape))
+
+
+@LINKS.add
+@dataclass(frozen=True)
+class ModifiedGev(Extreme):
+    """The GEV link with a modified Box-Cox hazard, which makes it one to one."""
+
+    shape: float
+
+    name = "modified-gev"
+    shape_bounds = (0.0, 3.0)
+
+    @property
+    def hazard(self) -> Link:
+        return ModifiedBoxCox(self.shape)
+
+
+@LINKS.add
+class NegativeModifiedGev(ModifiedGev):
+    """The modified GEV link with cases and non-cases exchanged."""
+
+    name = "modified-gev-negative"
+    negative = True
+
+
+@dataclass(frozen=True)
+class StudentLike(Symmetric):
+    """A link whose `shape` is a number of degrees of freedom. At the upper bound it is probit, in effect."""
+
+    shape: float
+
+    shape_bounds = (0.3, 1000.0)
+    starting_shape = 7.0
+    shape_is_degrees = True
+
+
+@LINKS.add
+class Wallace(StudentLike):
+    """Wallace's approximation to Student's t: Phi of a squeezed z."""
+
+    name = "wallace"
 
     @property
     def _gain(self) -> float:
@@ -155,11 +238,14 @@ class Wallace(Symmetric):
         return np.copysign(np.sqrt(self.shape * np.expm1(squeezed**2 / self.shape)), value)
 
 
-@dataclass(frozen=True)
-class Robit(Symmetric):
-    """mean = Student's t distribution function with `shape` degrees of freedom, from a table of its tail."""
+@LINKS.add
+class Robit(StudentLike):
+    """mean = Student's t distribution function, from a table of its tail."""
 
-    shape: float
+    name = "robit"
+
+    def working(self) -> Link:
+        return Wallace(self.shape)
 
     def _log_tail(self, x: Floats) -> Floats:
         """Return log P(T > sinh x). Beyond the table it is a power law."""
@@ -200,44 +286,3 @@ def _t_tail_table(degrees: float) -> CubicTable:
     ratio = np.log(series * (degrees + far**2) / (degrees * far))
     tail = np.concatenate([np.log(special.stdtr(degrees, -near)), log_density[z >= 30] + ratio])
     return CubicTable(_T_GRID, tail, -np.cosh(_T_GRID) * np.exp(log_density - tail))
-
-
-_MAKERS: dict[str, Callable[[float], Link]] = {
-    "logit": lambda shape: Logit(),
-    "probit": lambda shape: Probit(),
-    "cloglog": lambda shape: Extreme(Log(), negative=True),
-    "robit": Robit,
-    "wallace": Wallace,
-    "gev": lambda shape: Extreme(BoxCox(-shape)),
-    "modified-gev": lambda shape: Extreme(ModifiedBoxCox(shape)),
-    "modified-gev-negative": lambda shape: Extreme(ModifiedBoxCox(shape), negative=True),
-    "log": lambda shape: Log(),
-    "box-cox": BoxCox,
-    "modified-box-cox": ModifiedBoxCox,
-}
-RATE_LINKS = ("log", "box-cox", "modified-box-cox")
-PROBABILITY_LINKS = tuple(name for name in _MAKERS if name not in RATE_LINKS)
-SHAPE_BOUNDS = {
-    "robit": (0.3, 1000.0),  # at the upper bound it is probit, in effect
-    "wallace": (0.3, 1000.0),
-    "gev": (-0.9, 3.0),
-    **dict.fromkeys(("modified-gev", "modified-gev-negative", "box-cox", "modified-box-cox"), (0.0, 3.0)),
-}
-
-
-def make_link(name: str, shape: float | None = None) -> Link:
-    """Return a link by its name. Those with no shape ignore it."""
-    return _MAKERS[name](float(shape or 0.0))
-
-
-def parse_link(text: str, allowed: tuple[str, ...], family: str) -> tuple[str, float | None]:
-    """Read `NAME` or `NAME:SHAPE`."""
-    name, numbers = split_spec(text, allowed, f"link for the {family} family")
-    if not numbers:
-        return name, None
-    if name not in SHAPE_BOUNDS:
-        raise GeoBayesError(f"The {name} link has no shape: write '{name}', not '{text}'.")
-    low, high = SHAPE_BOUNDS[name]
-    if len(numbers) > 1 or not low <= numbers[0] <= high:
-        raise GeoBayesError(f"The {name} link takes one shape from {low:g} to {high:g}; got '{text}'.")
-    return name, numbers[0]

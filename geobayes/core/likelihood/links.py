@@ -3,10 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from geobayes.core.arrays import Floats
+from geobayes.core.registry import Registry
 
 Sloped = tuple[Floats, Floats]
 """A function's value at z, and its derivative."""
@@ -18,7 +20,29 @@ def softplus(z: Floats) -> Floats:
 
 
 class Link(ABC):
-    """The mean as an increasing function of z."""
+    """The mean as an increasing function of z. One with `shape_bounds` takes its shape as its only argument."""
+
+    name: ClassVar[str]
+    means: ClassVar[str] = "positive"
+    """The means that it can give: "positive", "probability" or "real". A family takes the links that match its own."""
+
+    shape_bounds: ClassVar[tuple[float, float] | None] = None
+    starting_shape: ClassVar[float] = 0.3
+    """Where the search for the shape starts: near the log, or near the logit."""
+    shape_is_degrees: ClassVar[bool] = False
+    """Whether the shape is a number of degrees of freedom, which is searched for as its reciprocal."""
+
+    one_to_one: ClassVar[bool] = True
+    """False if the mean reaches its limit at a finite z. Such a link needs a `working` link."""
+
+    @classmethod
+    def shaped(cls, shape: float | None) -> "Link":
+        """Return the link with this shape. One that has none ignores it."""
+        return cls(*([] if cls.shape_bounds is None else [float(shape or 0.0)]))
+
+    def working(self) -> "Link | None":
+        """Return a similar link that is one to one, or quicker, with which to transform importance samples."""
+        return None
 
     def mean(self, z: Floats) -> Floats:
         """Return the mean."""
@@ -38,8 +62,13 @@ class Link(ABC):
         """Invert `canonical`."""
 
 
+LINKS: Registry[Link] = Registry()
+
+
 class ProbabilityLink(Link):
     """A link whose mean lies between 0 and 1."""
+
+    means = "probability"
 
     def log_complement(self, z: Floats) -> Sloped:
         """Return log(1 - mean), and its derivative. This default suits symmetric links."""
@@ -55,9 +84,13 @@ class ProbabilityLink(Link):
         return hit - miss, hit_slope - miss_slope
 
 
+@LINKS.add
 @dataclass(frozen=True)
 class Identity(Link):
     """mean = z."""
+
+    name = "identity"
+    means = "real"
 
     def mean(self, z: Floats) -> Floats:
         return z
@@ -69,9 +102,12 @@ class Identity(Link):
         return np.exp(value)
 
 
+@LINKS.add
 @dataclass(frozen=True)
 class Log(Link):
     """mean = exp(z)."""
+
+    name = "log"
 
     def log_mean(self, z: Floats) -> Sloped:
         return z, np.ones((), z.dtype)
@@ -80,9 +116,12 @@ class Log(Link):
         return value
 
 
+@LINKS.add
 @dataclass(frozen=True)
 class Logit(ProbabilityLink):
     """mean = 1 / (1 + exp(-z))."""
+
+    name = "logit"
 
     def mean(self, z: Floats) -> Floats:
         with np.errstate(over="ignore"):

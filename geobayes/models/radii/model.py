@@ -1,52 +1,34 @@
 """The public model of radii."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
-from typing import Any, ClassVar, cast
+from typing import Any, Self
 
-import geopandas as gpd
-import numpy as np
-
-from geobayes.checks.convergence import Selection, label
-from geobayes.core.arrays import Floats
-from geobayes.core.covariance.kernels import Kernel, diameter
-from geobayes.core.covariance.kriging import Field
-from geobayes.core.likelihood.families import FAMILIES, Gaussian
-from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
-from geobayes.core.priors import POSITIVE, Prior, RootPrior, parse_priors
+from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.likelihood.families import FAMILIES, families_for
+from geobayes.core.priors import POSITIVE, parse_priors
 from geobayes.core.specs import choose, to_number
-from geobayes.errors import GeoBayesError, notify
-from geobayes.formula.syntax import Parsed, parse
-from geobayes.geo.rasters.covariates import Covariate
-from geobayes.geo.roads.reach import streets_within
-from geobayes.geo.space import LOCAL
-from geobayes.geo.vectors.discs import discs
+from geobayes.errors import GeoBayesError
+from geobayes.formula.syntax import parse
+from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
+from geobayes.geo.roads.network import RoadNetwork
 from geobayes.models.base import Model
-from geobayes.models.fit import Covariates, Fit
-from geobayes.models.radii.assembly import build_problem, trend_design
-from geobayes.models.radii.prediction import RadiusLink, RadiusSurface, consequence_table, exposed_rows, site_columns
-from geobayes.models.radii.sources import SourcedSurvey, Sources
-from geobayes.models.spatial import Approximation, describe_coefficient_prior
-from geobayes.prediction.points import expected_counts, new_rows
-from geobayes.prediction.statistics import as_columns, tabulate
-from geobayes.prediction.surface import Member, Surface
-from geobayes.samplers.radii import sweep
+from geobayes.models.fit import Fit
+from geobayes.models.method import DistancesLike, Method
+from geobayes.models.radii.method import RadiiMethod
+from geobayes.models.running import make_sampling
+from geobayes.models.spatial import Approximation
+from geobayes.parallel.executor import Resources, Scheduler
+from geobayes.progress import Listener
 from geobayes.samplers.radii.exposure import BUFFERS
-from geobayes.samplers.radii.shared import FixedSampler, SharedSampler
-from geobayes.samplers.radii.spatial import SpatialSampler
-from geobayes.storage.contents import Contents
-from geobayes.survey.intake import Response
-from geobayes.survey.survey import Rows, Survey
-from geobayes.survey.variables import lookup, variables_of
+from geobayes.survey.responses import Response
 
 
 @dataclass(frozen=True)
 class BufferRadii(Model):
     """How far sources affect an outcome: the model of J. L. Warren and colleagues' R package EpiBuffer.
 
-    Call `fit(data, sources=points)` for straight-line distances, add `roads=network` for distances or times by road,
-    or give `distances=matrix` with a row for each row of the data and a column for each source.
+    Use it in place of drawing buffers of a guessed size around clinics, wells or polluters. `fit` takes the sources.
 
     Parameters
     ----------
@@ -65,7 +47,14 @@ class BufferRadii(Model):
     trials, exposure
         The column of trials for a binomial outcome; of time, area or population for a count.
     kernel, approximation, priors
-        As in the other models. The first two concern the field of a spatial radius.
+        As in `BridgeLogistic`, but with no knots. The first two concern the field of a spatial radius.
+
+    Examples
+    --------
+    >>> import geobayes as gb
+    >>> model = gb.BufferRadii("deaths ~ 1", family="poisson", radius="Shared", max_radius=600)
+    >>> model.radius, model.buffer
+    ('shared', 'count')
 
     """
 
@@ -84,13 +73,10 @@ class BufferRadii(Model):
     approximation: str = "auto"
     priors: Mapping[str, str] = field(default_factory=dict)
 
-    _reports_criteria: ClassVar[bool] = True
-    _survey_type: ClassVar[type[Survey]] = SourcedSurvey
-
-    def __post_init__(self) -> None:
+    def _normalise(self) -> None:
         named = isinstance(self.radius, str) and self.radius.strip()[:1].isalpha()
         self._set(
-            family=choose(self.family, sweep.FAMILIES, "family for radii"),
+            family=choose(self.family, families_for("radii"), "family for radii"),
             radius=choose(self.radius, ("spatial", "shared"), "radius")
             if named
             else to_number(self.radius, "--radius"),
@@ -100,183 +86,77 @@ class BufferRadii(Model):
             kernel=str(Kernel.parse(self.kernel)),
             priors=self.priors or {},
         )
-        _ = self._responses, self._priors, self._approximation
         if named and self.max_radius is None:
             raise GeoBayesError("Say how far a source could reach at most, with --max-radius (max_radius= in Python).")
-        low, high = self._bounds
-        if low < 0 or high <= 0 or (named and low >= high):
-            raise GeoBayesError(
-                f"Radii need 0 <= --min-radius < --max-radius, or a --radius above 0; got {low:g} to {high:g}."
-            )
-        if self.radius != "spatial" and self._formulas[0].variables:
-            raise GeoBayesError("--radius-formula makes the radius vary between sites, so it needs --radius spatial.")
 
-    @property
-    def _bounds(self) -> tuple[float, float]:
-        return (self.min_radius, self.max_radius or 0.0) if isinstance(self.radius, str) else (self.radius, self.radius)
-
-    @cached_property
-    def _formulas(self) -> Sequence[Parsed]:
+    def _read(self, identity: Mapping[str, Any]) -> Method:
         sides = [parse(text, response=False) for text in (self.radius_formula, self.effect_formula)]
-        return [*sides, parse(self.formula, response=True)]
-
-    @property
-    def _responses(self) -> Sequence[Response]:
-        return [Response(str(self._formulas[-1].response), self.family, self.trials, self.exposure)]
-
-    @property
-    def _quantities(self) -> Sequence[str]:
-        return ["radius"]
-
-    @property
-    def _title(self) -> str:
-        kind = self.radius if isinstance(self.radius, str) else "fixed"
-        return f"Radii, {kind} radius, {self.buffer} buffer, {self.family} outcome: {self.formula}"
-
-    @property
-    def _priors(self) -> dict[str, Prior]:
+        formula, radius = parse(self.formula, response=True), self.radius
         own = {"gaussian": ("sigma", "variance"), "negative-binomial": ("dispersion",)}.get(self.family, ())
-        positive = dict.fromkeys([*own, *(["range"] if self.radius == "spatial" else ())], POSITIVE)
-        priors = parse_priors(self.priors, {"coefficients": ("normal",), "effect": ("normal",), **positive})
-        if "sigma" in priors and "variance" in priors:
-            raise GeoBayesError("Give a prior for sigma or for its square, the variance, not for both.")
-        return priors
+        positive = dict.fromkeys([*own, *(["range"] if radius == "spatial" else ())], POSITIVE)
+        kind = radius if isinstance(radius, str) else "fixed"
+        return RadiiMethod(
+            identity=identity,
+            title=f"Radii, {kind} radius, {self.buffer} buffer, {self.family} outcome: {self.formula}",
+            formulas=[*sides, formula],
+            responses=[Response(str(formula.response), FAMILIES[self.family](), self.trials, self.exposure)],
+            quantities=["radius"],
+            kernel=Kernel.parse(self.kernel),
+            approximation=Approximation.parse(self.approximation),
+            priors=parse_priors(self.priors, {"coefficients": ("normal",), "effect": ("normal",), **positive}),
+            radius=radius,
+            buffer=self.buffer,
+            bounds=(self.min_radius, self.max_radius or 0.0) if isinstance(radius, str) else (radius, radius),
+        )
 
-    @property
-    def _approximation(self) -> Approximation:
-        return Approximation.parse(self.approximation)
-
-    def _take_in(
+    def fit(
         self,
-        data: Any,
-        covariates: Covariates,
-        crs: Any,
-        sources: Any = None,
-        roads: Any = None,
-        distances: Any = None,
-        **inputs: Any,
-    ) -> Survey:
-        survey = super()._take_in(data, covariates, crs, **inputs)
-        trend, modifiers, _ = map(survey.design, self._formulas)
-        if trend.has_offset or modifiers.has_offset or not trend.intercept:
-            raise GeoBayesError("--radius-formula needs its intercept, and an offset belongs in --formula alone.")
-        read = Sources.read(
-            survey, sources, roads, supplied=distances is not None, crs=LOCAL if survey.crs is None else crs
+        data: LayerLike,
+        *,
+        sources: LayerLike | None = None,
+        roads: RoadNetwork | LayerLike | None = None,
+        distances: DistancesLike | None = None,
+        covariates: Covariates | None = None,
+        crs: CrsLike | None = None,
+        seed: int | None = None,
+        chains: int | None = None,
+        draws: int | None = None,
+        warmup: int | None = None,
+        sampler: str = "auto",
+        jobs: int | None = None,
+        scheduler: "Scheduler | None" = None,
+        progress: bool | Listener = True,
+        checkpoint: FilePath | None = None,
+    ) -> Fit[Self]:
+        """Fit the model to survey points and their sources.
+
+        Parameters
+        ----------
+        data
+            The points: a GeoDataFrame, or anything that `read_points` reads.
+        sources
+            The points that may affect the outcome, such as clinics, wells or polluters.
+        roads
+            A `RoadNetwork`, or a road map to walk on. Without it, distances are straight lines.
+        distances
+            Your own distances, in place of sources and roads: a matrix with a row for each row of the data and a
+            column for each source, or a table as `geobayes distances` writes it.
+        covariates, crs, seed, chains, draws, warmup, sampler, jobs, scheduler, progress, checkpoint
+            As in the other models' `fit`.
+
+        Examples
+        --------
+        >>> import geobayes as gb
+        >>> path = gb.datasets.path("snow", "snow_libpysal.gpkg")
+        >>> model = gb.BufferRadii("deaths ~ 1", family="poisson", radius=200)
+        >>> pumps = gb.read_points(path, layer="pumps")
+        >>> fit = model.fit(gb.datasets.load("snow"), sources=pumps, seed=1, draws=50, warmup=50)
+        >>> fit.record["distances"]
+        'straight'
+
+        """
+        sampling = make_sampling(seed, chains, draws, warmup, Resources(jobs, scheduler))
+        inputs = {"sources": sources, "roads": roads, "distances": distances}
+        return self._fit(
+            data, covariates, crs, sampling, sampler, progress, checkpoint, seed_given=seed is not None, **inputs
         )
-        return SourcedSurvey.measure(survey, read, distances, self.buffer, self._bounds[1])
-
-    def _sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
-        survey, priors = cast(SourcedSurvey, survey), self._priors
-        trend, modifiers, covariates = map(survey.design, self._formulas)
-        problem = build_problem(survey, FAMILIES[self.family](), (covariates, modifiers), priors, *self._bounds)
-        used = {
-            "coefficients": describe_coefficient_prior(priors.get("coefficients")),
-            "effect": str(priors.get("effect") or "normal, mean 0, scale 2.5 per two sds of the exposure"),
-        }
-        if isinstance(prior := problem.dispersion_prior, RootPrior):
-            used["sigma" if self.family == "gaussian" else "root of dispersion"] = str(prior.sd)
-        elif prior is not None:
-            used["variance" if self.family == "gaussian" else "dispersion"] = str(prior)
-        kernel: Sampler[Any]
-        approximation = Approximation("exact")
-        if self.radius == "spatial":
-            approximation = self._approximation.resolve(len(survey.places), exact_up_to=200)
-            extent = diameter(survey.coordinates)
-            range_prior = priors.get("range") or Prior("invgamma", (1.0, extent))
-            used["range"] = str(range_prior)
-            structure = approximation.structure(Kernel.parse(self.kernel), survey.coordinates)
-            kernel = SpatialSampler(problem, structure, *trend_design(survey, trend), range_prior, extent)
-        else:
-            kernel = SharedSampler(problem) if self.radius == "shared" else FixedSampler(problem)
-        draws = run_chains(kernel, sampling)
-        self._caution(draws.parameters)
-        dimensions = {"coef": ["term"], "effect": ["effect_term"], "field": ["site"]}
-        if self.radius == "spatial":
-            dimensions["radius"] = ["radius_term"]
-        labels = {"term": covariates.terms, "effect_term": modifiers.terms, "radius_term": trend.terms}
-        record = {"priors": used, "approximation": str(approximation), "sampler": "auto", "warmup": draws.warmup}
-        return Contents(record, label(draws, dimensions, labels))
-
-    def _caution(self, parameters: Mapping[str, Floats]) -> None:
-        if not isinstance(self.radius, str):
-            return
-        lower, upper = np.quantile(parameters["effect"], [0.025, 0.975], axis=(0, 1))
-        low, high = self._bounds
-        if ((lower < 0) & (upper > 0)).all():
-            notify("The effect's 95% interval includes zero, so the radii only echo their prior: they are no findings.")
-        elif np.median(parameters.get("mean_radius", parameters["radius"])) > high - 0.05 * (high - low):
-            notify(f"The radius presses on its upper limit of {high:g}. Raise --max-radius and fit again.")
-
-    def _surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:
-        draws = Selection(contents.groups["posterior"], contents.groups["latent"], count)
-        trend, modifiers, covariates = map(survey.design, self._formulas)
-        if self.radius == "spatial":
-            structure = Approximation.used(contents).structure(Kernel.parse(self.kernel), survey.coordinates)
-            spatial = Field(
-                structure, draws["field"][:, None], draws["range"], draws["radius_field_sd"][:, None, None] ** 2
-            )
-            member = Member([Gaussian(RadiusLink(*self._bounds))], draws["radius"][:, None], spatial)
-        else:
-            member = Member([Gaussian()], draws["radius"][None, None], None)
-        family = FAMILIES[self.family]()
-        dispersion = (
-            draws["sigma"] ** 2 if self.family == "gaussian" else draws["dispersion"] if family.dispersed else 1.0
-        )
-        outcome = (family, covariates, modifiers, draws["coef"], draws["effect"], dispersion)
-        return RadiusSurface(self._quantities, trend, [member], *outcome)
-
-    def _site_columns(self, surface: Surface, survey: Survey) -> dict[str, Floats]:
-        return site_columns(cast(RadiusSurface, surface), cast(SourcedSurvey, survey))
-
-    def _point_columns(
-        self,
-        fit: Fit,
-        layer: gpd.GeoDataFrame,
-        covariates: Mapping[str, Covariate],
-        thresholds: Sequence[float],
-        distances: Any,
-    ) -> dict[str, Floats]:
-        surface, survey = cast(RadiusSurface, fit._predictor), cast(SourcedSurvey, fit._survey)
-        lacking = [
-            v for v in variables_of(self._formulas[1:]) if not (lookup(layer.columns, v) or lookup(covariates, v))
-        ]
-        rows = new_rows(layer, survey, self._formulas[:1] if lacking else self._formulas, covariates)
-        columns = as_columns(tabulate(surface.draws(rows), len(layer), 1, thresholds), surface.names, thresholds)
-        if distances is None and survey.sources.points is None:
-            notify(
-                "Only the radius is predicted. For the exposure and response give --distances (distances= in Python)."
-            )
-            return columns
-        if lacking:
-            notify(f"The effect and response are not predicted, as the points lack {', '.join(map(repr, lacking))}.")
-        table, names = consequence_table(
-            surface, exposed_rows(rows, survey, layer, distances, self._bounds[1]), whole=not lacking
-        )
-        return (
-            columns
-            | as_columns(table, names)
-            | expected_counts(layer, None if lacking else self.exposure, table[:, -1], "")
-        )
-
-    def _rows(
-        self,
-        survey: Survey,
-        layer: gpd.GeoDataFrame,
-        formulas: Sequence[Parsed],
-        covariates: Mapping[str, Covariate],
-        distances: Any,
-    ) -> Rows:
-        rows = new_rows(layer, survey, formulas, covariates)
-        return exposed_rows(rows, cast(SourcedSurvey, survey), layer, distances, self._bounds[1])
-
-    def _layers(self, fit: Fit) -> dict[str, gpd.GeoDataFrame]:
-        sources, sites = cast(SourcedSurvey, fit._survey).sources, fit.sites()
-        if sources.points is None:
-            return {}  # supplied distances have no shape on the map
-        radii = sites["radius_q50"].to_numpy()
-        shapes = (
-            discs(sites.geometry, radii)
-            if sources.roads is None
-            else streets_within(sources.roads, sites.geometry, radii)
-        )
-        return {"buffers": sites.assign(geometry=shapes.to_numpy()).set_crs(sites.crs)}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import geopandas as gpd
 import numpy as np
@@ -14,6 +14,7 @@ from geobayes.core.likelihood.links import Link, Sloped
 from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
 from geobayes.geo.space import align
+from geobayes.models.method import DistancesLike
 from geobayes.models.radii.sources import ExposedRows, SourcedSurvey, supplied_pairs
 from geobayes.prediction.statistics import tabulate
 from geobayes.prediction.surface import Outcome, Surface
@@ -83,7 +84,7 @@ def site_columns(surface: RadiusSurface, survey: SourcedSurvey) -> dict[str, Flo
 
 
 def exposed_rows(
-    rows: Rows, survey: SourcedSurvey, layer: gpd.GeoDataFrame, distances: Any, limit: float
+    rows: Rows, survey: SourcedSurvey, layer: gpd.GeoDataFrame, distances: DistancesLike | None, limit: float
 ) -> ExposedRows:
     """Give new points their distances to the sources."""
     if distances is not None:

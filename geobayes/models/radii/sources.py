@@ -7,21 +7,20 @@ from typing import Any, Self
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.roads import packing
+from geobayes.geo.inputs import CrsLike, LayerLike
 from geobayes.geo.roads.network import RoadNetwork
 from geobayes.geo.roads.search import pairs_within
 from geobayes.geo.space import align, check_overlap, embed
 from geobayes.geo.tables.columns import find_column, name_rows, numeric
 from geobayes.geo.tables.reading import read_table
 from geobayes.geo.vectors.points import read_points
+from geobayes.models.method import DistancesLike
 from geobayes.samplers.radii.exposure import Buffers
-from geobayes.storage.contents import Contents
 from geobayes.survey.survey import Rows, Survey
 
 MAX_PAIRS = 50_000_000
@@ -43,7 +42,15 @@ class Sources:
     roads: RoadNetwork | None
 
     @classmethod
-    def read(cls, survey: Survey, sources: Any, roads: Any, *, supplied: bool, crs: Any) -> "Sources":
+    def read(
+        cls,
+        survey: Survey,
+        sources: LayerLike | None,
+        roads: RoadNetwork | LayerLike | None,
+        *,
+        supplied: bool,
+        crs: CrsLike | None,
+    ) -> "Sources":
         """Check and read what the user gave. `supplied` says that they gave distances too."""
         if supplied:
             if roads is not None:
@@ -79,7 +86,7 @@ class Sources:
         return found["i"], found["v"]
 
 
-def supplied_pairs(distances: Any, rows: int, limit: float) -> tuple[Integers, Floats]:
+def supplied_pairs(distances: DistancesLike, rows: int, limit: float) -> tuple[Integers, Floats]:
     """Read the user's distances, and return the input row and distance of each pair within `limit`.
 
     They are a matrix with a row for each input row, in which infinity, NaN and entries that a sparse matrix omits
@@ -131,7 +138,9 @@ class SourcedSurvey(Survey):
     buffers: Buffers
 
     @classmethod
-    def measure(cls, survey: Survey, sources: Sources, distances: Any, kind: str, limit: float) -> "SourcedSurvey":
+    def measure(
+        cls, survey: Survey, sources: Sources, distances: DistancesLike | None, kind: str, limit: float
+    ) -> "SourcedSurvey":
         """Find each site's distances. A site takes supplied ones from its first row, and the others must agree."""
         rows, count = survey.frame.index.to_numpy(), len(survey.places)
         first = rows[survey.first_rows]
@@ -163,28 +172,3 @@ class SourcedSurvey(Survey):
             self.buffers.kind, np.concatenate([[0], counts[sites].cumsum()]), self.buffers.costs[sites.repeat(counts)]
         )
         return replace(super().subset(sites), buffers=buffers)
-
-    def pack(self) -> Contents:
-        site = np.repeat(np.arange(self.buffers.sites), np.diff(self.buffers.starts))
-        group = xr.Dataset({"site_of_pair": ("pair", site), "cost": ("pair", self.buffers.costs)})
-        contents = Contents(groups={"sources": group})
-        if self.sources.points is not None:
-            group["location"] = (("source", "axis"), self.sources.points.get_coordinates().to_numpy())
-        if self.sources.roads is not None:
-            arrays, contents.record["roads"] = packing.pack(self.sources.roads)
-            contents.groups["roads"] = xr.Dataset({name: (f"{name}_index", values) for name, values in arrays.items()})
-        return super().pack() | contents
-
-    @classmethod
-    def unpack(cls, contents: Contents) -> "SourcedSurvey":
-        parts, group = cls._unpack(contents), contents.groups["sources"]
-        places, points, roads = parts[-1], None, None
-        if "location" in group:
-            points = gpd.GeoSeries.from_xy(*group["location"].to_numpy().T, crs=places.crs)
-            points.attrs = places.attrs
-        if "roads" in contents.groups:
-            arrays = {str(name): values.to_numpy() for name, values in contents.groups["roads"].items()}
-            roads = packing.unpack(arrays, contents.record["roads"])
-        pairs = group["site_of_pair"].to_numpy(), group["cost"].to_numpy()
-        buffers = Buffers.from_pairs(contents.record["settings"]["buffer"], len(places), *pairs)
-        return cls(*parts, sources=Sources(points, roads), buffers=buffers)

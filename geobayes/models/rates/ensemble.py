@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from geobayes.checks.convergence import Selection, label, shortfall, summarise
+from geobayes.checks.convergence import shortfall, summarise
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
@@ -23,6 +23,7 @@ from geobayes.samplers.flexlink.problem import Candidate
 from geobayes.samplers.flexlink.sparse import SparsePrior, engine_at
 from geobayes.samplers.flexlink.surface import LaplaceSurface
 from geobayes.storage.contents import Contents
+from geobayes.storage.draws import Selection, label
 
 ESTIMATES = ("link_shape", "range", "nugget", "smoothness", "dispersion")
 
@@ -40,7 +41,7 @@ class Fitted:
     def names(self) -> dict[str, str]:
         """The link and kernel, as the user wrote them."""
         shape = "" if self.candidate.link_shape is None else f":{self.candidate.link_shape:g}"
-        return {"link": self.candidate.link + shape, "kernel": str(self.candidate.kernel)}
+        return {"link": self.candidate.link.name + shape, "kernel": str(self.candidate.kernel)}
 
     def latents(self) -> Floats:
         """Return the draws as the samplers hold them: the field, and standardised coefficients less their mean."""

@@ -1,1 +1,1 @@
-"""Figures, each described once as plain data and drawn as SVG for the report or by matplotlib for `plot_*`."""
+"""Figures, drawn by matplotlib. It is slow to import, so import this package only when about to draw."""

@@ -1,19 +1,26 @@
-"""Charts as matplotlib figures. They are made without pyplot, so they need no display and no closing."""
+"""What all figures share. They are made without pyplot, so they need no display and no closing."""
 
 import io
+import re
+import warnings
 from typing import Any
 
+import matplotlib as mpl
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from geobayes.geo.styles import RAMP
-from geobayes.report.figures.marks import INK, PALE, Band, Chart, Image, Line, Mark, Panel, shorten
 
-_PIXELS_PER_INCH = 90
-_COLOURS = LinearSegmentedColormap.from_list("geobayes", RAMP)
-_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+INK, GREY, PALE, ACCENT = "#222222", "#888888", "#cfe6e5", RAMP[2]
+SERIES = tuple(RAMP[i] for i in (0, 4, 7, 2, 6, 8, 3, 5, 1))
+COLOURS = LinearSegmentedColormap.from_list("geobayes", RAMP)
+
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""For any text that holds a user's words, in which a dollar sign is not mathematics."""
+
+REFERENCE: dict[str, Any] = {"color": GREY, "linewidth": 1, "linestyle": "--"}
+"""For a line that marks no effect, or perfect agreement."""
 
 
 class _NotebookFigure(Figure):
@@ -25,51 +32,34 @@ class _NotebookFigure(Figure):
         return buffer.getvalue()
 
 
-def to_figure(chart: Chart) -> Figure:
-    """Draw a chart."""
-    columns, rows = min(chart.columns, len(chart.panels)), -(-len(chart.panels) // chart.columns)
-    size = columns * chart.width / _PIXELS_PER_INCH, rows * chart.height / _PIXELS_PER_INCH
-    figure = _NotebookFigure(figsize=size, layout="constrained")
-    for number, panel in enumerate(chart.panels, start=1):
+def panels(names: list[str], *, columns: int = 2, width: float = 4.6, height: float = 3.1) -> tuple[Figure, list[Axes]]:
+    """Return a figure with a titled panel for each name, each of this size in inches. It may have none."""
+    columns = max(1, min(columns, len(names)))
+    rows = max(1, -(-len(names) // columns))
+    figure = _NotebookFigure(figsize=(columns * width, rows * height), layout="constrained")
+    for number, name in enumerate(names, start=1):
         axes = figure.add_subplot(rows, columns, number)
-        axes.set_title(shorten(panel.title, chart.width // 8), fontsize=10, **_LITERAL)
-        _draw(panel, axes)
-    return figure
+        axes.set_title(label(name, round(11 * width)), fontsize=10, **LITERAL)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=9)
+    return figure, list(figure.axes)
 
 
-def _draw(panel: Panel, axes: Axes) -> None:
-    norm = None if panel.scale is None else Normalize(panel.scale.low, panel.scale.high)
-    for order, mark in enumerate(panel.marks):
-        _mark(mark, axes, norm, order)
-    axes.set(xscale="log" if panel.x.log else "linear")
-    for axis, drawn in ((panel.x, axes.xaxis), (panel.y, axes.yaxis)):
-        if norm is None and (axis.names or axis.log):
-            drawn.set_ticks(list(axis.ticks()), list(axis.ticks().values()), **_LITERAL)
-            drawn.set_ticks([], minor=True)
-        drawn.set_label_text(axis.label, **_LITERAL)
-    axes.set(xlim=(panel.x.low, panel.x.high), ylim=(panel.y.low, panel.y.high))
-    axes.spines[["top", "right"]].set_visible(False)
-    if norm is not None:
-        axes.set_aspect(panel.shape * (panel.x.high - panel.x.low) / (panel.y.high - panel.y.low))
-        axes.set_axis_off()
-        axes.figure.colorbar(ScalarMappable(norm, _COLOURS), ax=axes, location="bottom", shrink=0.7, pad=0.02)
-    for x, y, text in panel.notes:
-        axes.text(x, y, text, fontsize=8, verticalalignment="center", **_LITERAL)
-    if any(isinstance(mark, Line) and mark.label for mark in panel.marks):
-        axes.legend(fontsize=8, frameon=False)
+def label(text: str, length: int) -> str:
+    """Make a user's words fit to draw: drop control characters, and cut out the middle if they are too long."""
+    text = re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", text)
+    return text if len(text) <= length else f"{text[: length // 2]}…{text[-((length - 1) // 2) :]}"
 
 
-def _mark(mark: Mark, axes: Axes, norm: Normalize | None, order: int) -> None:
-    if isinstance(mark, Line):
-        style = "--" if mark.dashed else "-"
-        axes.plot(mark.x, mark.y, style, color=mark.colour, linewidth=mark.width, label=mark.label, zorder=order)
-    elif isinstance(mark, Band):
-        axes.fill_between(mark.x, mark.lower, mark.upper, color=PALE, zorder=order)
-    elif isinstance(mark, Image):
-        axes.imshow(mark.values, _COLOURS, norm, extent=mark.extent, interpolation="nearest", zorder=order)
-    else:
-        fill: dict[str, Any] = (
-            {"color": mark.colour} if mark.values is None else {"c": mark.values, "cmap": _COLOURS, "norm": norm}
-        )
-        edge = 0.3 if mark.radius > 1 else 0
-        axes.scatter(mark.x, mark.y, (1.6 * mark.radius) ** 2, edgecolors=INK, linewidths=edge, zorder=order, **fill)
+def titles(figure: Figure) -> list[str]:
+    """Return the panels' titles."""
+    return [title for axes in figure.axes if (title := axes.get_title())]
+
+
+def as_svg(figure: Figure) -> bytes:
+    """Return a figure as SVG. Its text stays text, so a browser shows scripts that matplotlib's own font lacks."""
+    buffer = io.BytesIO()
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "geobayes"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        figure.savefig(buffer, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return buffer.getvalue()

@@ -11,8 +11,8 @@ from scipy import sparse
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.covariance import kernels
 from geobayes.core.covariance.kernels import Kernel
-from geobayes.core.likelihood import flexible_links
-from geobayes.core.likelihood.families import FAMILIES, Family
+from geobayes.core.likelihood.families import Family
+from geobayes.core.likelihood.links import Link
 from geobayes.core.priors import CoefficientPrior
 
 Point = Mapping[str, float]
@@ -26,7 +26,7 @@ class Data:
     b | variance is `coefficient_prior` with its covariance times the variance, which is scaled inverse chi-square.
     """
 
-    family: str
+    family: type[Family]
     y: Floats
     size: Floats
     matrix: Floats
@@ -97,7 +97,7 @@ class Candidate:
     """A link and a kernel. Of the link's shape, the kernel's shape, nugget, dispersion and range, None is estimated."""
 
     data: Data
-    link: str
+    link: type[Link]
     link_shape: float | None
     kernel: Kernel
     nugget: float | None
@@ -105,22 +105,20 @@ class Candidate:
     range: float | None = None
 
     def _settings(self) -> dict[str, float | None]:
-        settings = {"link_shape": self.link_shape} if self.link in flexible_links.SHAPE_BOUNDS else {}
+        settings = {"link_shape": self.link_shape} if self.link.shape_bounds else {}
         settings |= {"range": self.range, "nugget": self.nugget}
-        if self.kernel.name in kernels.SHAPE_BOUNDS:
+        if self.kernel.shape_bounds:
             settings["smoothness"] = self.kernel.shape
-        return settings | ({"dispersion": self.dispersion} if self.data.family == "gamma" else {})
+        return settings | ({"dispersion": self.dispersion} if self.data.family.dispersed else {})
 
     def _axis(self, name: str) -> Axis:
-        if name == "link_shape":
-            low, high = flexible_links.SHAPE_BOUNDS[self.link]
-            if self.link in ("robit", "wallace"):  # probit is near zero on this scale, and not infinitely far away
-                return Axis(name, 1 / high, 1 / low, 1 / starting_shape(self.link), lambda free: 1 / free)
-            return Axis(name, low, high, starting_shape(self.link), float)
-        if name == "smoothness":
-            return _log_axis(
-                name, *kernels.SHAPE_BOUNDS[self.kernel.name], 0.5 if self.kernel.name == "matern" else 1.0
-            )
+        if name == "link_shape" and self.link.shape_bounds:
+            (low, high), start = self.link.shape_bounds, self.link.starting_shape
+            if self.link.shape_is_degrees:  # probit is near zero on this scale, and not infinitely far away
+                return Axis(name, 1 / high, 1 / low, 1 / start, lambda free: 1 / free)
+            return Axis(name, low, high, start, float)
+        if name == "smoothness" and self.kernel.shape_bounds:
+            return _log_axis(name, *self.kernel.shape_bounds, self.kernel.starting_shape)
         if name == "range":
             return _log_axis(name, 1e-4, 30.0, 0.2, unit=self.data.diameter)
         return _log_axis(name, 0.0, 100.0, 0.3, floor=0.01) if name == "nugget" else _log_axis(name, 1e-4, 100.0, 0.2)
@@ -146,19 +144,14 @@ class Candidate:
 
     def correlation(self, point: Point) -> Floats:
         """Return K + nugget I."""
-        return kernel_at(self.kernel.name, point).matrix(self.data.distances, point["range"], point["nugget"])
+        return kernel_at(self.kernel, point).matrix(self.data.distances, point["range"], point["nugget"])
 
 
-def starting_shape(link: str) -> float:
-    """Return the shape from which the search starts: near the logit, or near the log."""
-    return 7.0 if link in ("robit", "wallace") else 0.3
-
-
-def family_at(family: str, link: str, point: Point) -> Family:
+def family_at(family: type[Family], link: type[Link], point: Point) -> Family:
     """Return a family whose link has the point's shape."""
-    return FAMILIES[family](flexible_links.make_link(link, point.get("link_shape")))  # type: ignore[arg-type]
+    return family(link.shaped(point.get("link_shape")))
 
 
-def kernel_at(name: str, point: Point) -> Kernel:
+def kernel_at(kernel: Kernel, point: Point) -> Kernel:
     """Return a kernel with the point's shape."""
-    return Kernel(name, point.get("smoothness"))
+    return type(kernel)(point.get("smoothness"))

@@ -8,12 +8,11 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Booleans, Floats
-from geobayes.core.likelihood.flexible_links import make_link
+from geobayes.core.likelihood.families import Support
 from geobayes.core.likelihood.links import Link
 from geobayes.samplers.flexlink.problem import Candidate, Point
 
 TRANSFORMATIONS = ("auto", "none", "link", "working")
-_WORKING = {"robit": "wallace", "box-cox": "modified-box-cox", "gev": "modified-gev"}
 _LINKS_KEPT = 3
 
 
@@ -50,16 +49,15 @@ class Reweighting:
 
     def _links(self, point: Point) -> list[tuple[Link, slice | Booleans]]:
         """Return the transforming links, each with the sites that it serves."""
-        name, shape, data = self.candidate.link, point.get("link_shape"), self.candidate.data
-        own = make_link(name, shape)
-        if name not in _WORKING or (name == "robit" and self.transformation == "link"):
+        own, data = self.candidate.link.shaped(point.get("link_shape")), self.candidate.data
+        working = own.working()
+        if working is None or (own.one_to_one and self.transformation == "link"):
             return [(own, slice(None))]
-        working = make_link(_WORKING[name], abs(shape or 0.0))
-        if name == "robit" or len(data.within) or np.ptp(data.offset - data.site_means[1][data.site]) > 1e-10:
+        if own.one_to_one or len(data.within) or np.ptp(data.offset - data.site_means[1][data.site]) > 1e-10:
             return [(working, slice(None))]
         # These links are one to one only where the data rule out a mean of 0 or 1.
         interior = data.by_site(data.y) > 0
-        if data.family == "binomial":
+        if data.family.support is Support.CASES:
             interior &= data.by_site(data.size - data.y) > 0
         return [(own, interior), (working, ~interior)]
 

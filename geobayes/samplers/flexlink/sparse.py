@@ -28,7 +28,7 @@ class SparsePrior:
     """The twin of `DensePrior`. Its Hessian's determinant is that of the incomplete factor."""
 
     def __init__(self, structure: Vecchia, candidate: Candidate, point: Point) -> None:
-        entries = structure.pattern.entries(kernel_at(candidate.kernel.name, point), point["range"], point["nugget"])
+        entries = structure.pattern.entries(kernel_at(candidate.kernel, point), point["range"], point["nugget"])
         self._unit = Precision(SparseWhitener(structure.pattern, entries), np.ones((1, 1)), candidate.data.prior[1])
         self._data = _observations(candidate, point)
         self.half_log_determinant = (
@@ -67,5 +67,5 @@ class VarianceAlone(Parameters):
 
 def engine_at(structure: Vecchia, candidate: Candidate, point: Point, variance: float) -> Engine:
     """Return the sampler of the posterior at xi, given about the likeliest variance."""
-    shaped = dataclasses.replace(structure, kernel=kernel_at(candidate.kernel.name, point), nugget=point["nugget"])
+    shaped = dataclasses.replace(structure, kernel=kernel_at(candidate.kernel, point), nugget=point["nugget"])
     return Engine(_observations(candidate, point), shaped, VarianceAlone(candidate.data, point, variance))

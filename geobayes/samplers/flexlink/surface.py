@@ -75,7 +75,7 @@ class LaplaceSurface:
         height = self._profile(best)
         if height <= FAILED:
             raise GeoBayesError(
-                f"No fit was found with the {self.candidate.link} link and the {self.candidate.kernel} kernel. "
+                f"No fit was found with the {self.candidate.link.name} link and the {self.candidate.kernel} kernel. "
                 "Try a modified link, the exponential kernel, or --nugget estimate."
             )
         nudge = np.append(np.zeros(len(axes)), 0.05)
@@ -85,7 +85,7 @@ class LaplaceSurface:
 
     def _rescan(self, best: Floats, axis: int, bounds: Floats) -> Floats:
         """Scan the range, letting the variance follow, and climb again from any other peak of similar height."""
-        step = 0.08 if self.candidate.kernel.name == "spherical" else 0.8
+        step = 0.08 if self.candidate.kernel.compact else 0.8
         paths = []
         for ranges in (np.arange(best[axis], min(best[axis], -4.5), -step), np.arange(best[axis], 1.5, step)):
             here, path = best, []

@@ -21,7 +21,7 @@ from geobayes.core.mcmc.chains import Cached, Sampler
 from geobayes.core.mcmc.metropolis import Proposal, Stride
 from geobayes.core.priors import Prior
 from geobayes.samplers.radii.problem import Outcome, Problem
-from geobayes.samplers.radii.sweep import FAMILIES, slide, sweep
+from geobayes.samplers.radii.sweep import COMPILED_FAMILIES, slide, sweep
 
 _SD_PRIOR = Prior("uniform", (0.0, 1.0))
 SWEEPS, SLIDES = 12, 24
@@ -106,7 +106,7 @@ class SpatialSampler(Sampler[State]):
         problem, model, order = self.problem, self.problem.regression, self._order
         terms, coefficients = problem.covariates.shape[1], state.outcome.coefficients
         base, slope = model.offset + problem.covariates @ coefficients[:terms], problem.modifiers @ coefficients[terms:]
-        family, dispersion = FAMILIES.index(model.family.name), problem.dispersion(state.outcome)
+        family, dispersion = COMPILED_FAMILIES.index(model.family.name), problem.dispersion(state.outcome)
         rows = (family, dispersion, self._starts, model.y[order], model.size[order], base[order], slope[order])
         exposures, white = problem.buffers.at(self._radii(state.probits)), state.whitener.whiten(self._field(state))
         shape = (SWEEPS, len(exposures))

@@ -8,7 +8,8 @@ from geobayes.core.arrays import Floats, Integers
 from geobayes.core.compiled import compiled
 from geobayes.samplers.radii.exposure import Packed, exposure_at
 
-FAMILIES = ("gaussian", "binomial", "poisson", "negative-binomial")
+COMPILED_FAMILIES = ("gaussian", "binomial", "poisson", "negative-binomial")
+"""The families that `site_log_likelihood` knows, by number."""
 
 SiteRows = tuple[int, float, Integers, Floats, Floats, Floats, Floats]
 """The family's number, the dispersion, where each site's rows start, and per row y, size, base and slope.

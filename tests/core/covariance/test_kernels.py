@@ -4,7 +4,7 @@ from scipy import special
 from scipy.spatial.distance import pdist
 
 from geobayes import GeoBayesError
-from geobayes.core.covariance.kernels import Kernel, diameter, distances
+from geobayes.core.covariance.kernels import Kernel, Matern, diameter, distances
 
 ALL = ["exponential", "matern", "matern:0.3", "matern:2.5", "matern:7", "power:0.7", "spherical", "gaussian"]
 H = np.concatenate([[1e-9, 1e-4], np.linspace(0.01, 30, 999)])
@@ -13,7 +13,7 @@ H = np.concatenate([[1e-9, 1e-4], np.linspace(0.01, 30, 999)])
 @pytest.mark.parametrize("smoothness", [0.1, 0.5, 0.637, 1, 1.5, 2.5, 4.2, 10])
 def test_matern_is_the_bessel_formula(smoothness):
     expected = H**smoothness * special.kv(smoothness, H) / (2 ** (smoothness - 1) * special.gamma(smoothness))
-    np.testing.assert_allclose(Kernel("matern", smoothness)(3 * H, 3), expected, atol=2e-9)
+    np.testing.assert_allclose(Matern(smoothness)(3 * H, 3), expected, atol=2e-9)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from geobayes.core.covariance.kernels import JITTER, Kernel
+from geobayes.core.covariance.kernels import JITTER, Exponential, Kernel, Matern, Spherical
 from geobayes.core.covariance.kriging import Field
 from geobayes.core.covariance.structures import Exact, Knots, cover
 
@@ -32,7 +32,7 @@ def krige(kernel, ranges, knots=None, nugget=0.0):
     return (np.stack(part, axis=-1) for part in (values, means, left))
 
 
-@pytest.mark.parametrize("kernel", [Kernel(), Kernel("matern", 1.5), Kernel("spherical")], ids=str)
+@pytest.mark.parametrize("kernel", [Exponential(), Matern(1.5), Spherical()], ids=str)
 @pytest.mark.parametrize(("knots", "nugget"), [(None, 0), (None, 0.5), (cover(SITES, 9), 0)])
 def test_kriging_is_the_dense_formula(kernel, knots, nugget):
     ranges = np.array([0.1, 0.1, 0.2, 0.45])
@@ -45,7 +45,7 @@ def test_kriging_is_the_dense_formula(kernel, knots, nugget):
 
 @pytest.mark.parametrize("name", ["exponential", "matern", "spherical", "gaussian"])
 def test_interpolating_in_the_range_errs_by_far_less_than_monte_carlo(name):
-    kernel, ranges = Kernel(name), np.geomspace(0.05, 0.6, 300)
+    kernel, ranges = Kernel.parse(name), np.geomspace(0.05, 0.6, 300)
     values, mean, left = krige(kernel, ranges)
     got = Field(Exact(kernel, SITES), values, ranges, np.tile(np.eye(2), (300, 1, 1))).conditional(POINTS)
     # A mean of 1,000 independent draws has an error of 0.03 sd.
@@ -55,7 +55,7 @@ def test_interpolating_in_the_range_errs_by_far_less_than_monte_carlo(name):
 
 def test_draws_have_the_covariance_far_away_and_the_values_on_sites():
     values, covariance = RNG.normal(size=(40, 2, 4000)), np.array([[2, -1], [-1, 1.5]])
-    field = Field(Exact(Kernel(), SITES, 0.25), values, np.full(4000, 0.1), np.tile(covariance, (4000, 1, 1)))
+    field = Field(Exact(Exponential(), SITES, 0.25), values, np.full(4000, 0.1), np.tile(covariance, (4000, 1, 1)))
     draws = field.at(np.array([[50, 50], SITES[7]]))
     np.testing.assert_allclose(np.cov(draws[0]), 1.25 * covariance, atol=0.1)
     np.testing.assert_allclose(draws[1], values[7], atol=1e-6)
@@ -64,7 +64,7 @@ def test_draws_have_the_covariance_far_away_and_the_values_on_sites():
 @pytest.mark.parametrize("count", [9, 40])
 def test_woodbury_is_the_dense_solve_and_knots_at_every_site_are_exact(count):
     knots, noise, columns = cover(SITES, count), RNG.uniform(0.1, 2, 40), RNG.normal(size=(40, 3))
-    total = 1.7 * dense(Kernel(), 0.3, knots if count < 40 else None)[:40, :40] + np.diag(noise)
-    solve, half = Knots(Kernel(), SITES, knots).at(0.3).with_noise(1.7, noise)
+    total = 1.7 * dense(Exponential(), 0.3, knots if count < 40 else None)[:40, :40] + np.diag(noise)
+    solve, half = Knots(Exponential(), SITES, knots).at(0.3).with_noise(1.7, noise)
     np.testing.assert_allclose(solve(columns), np.linalg.solve(total, columns), atol=1e-8)
     assert half == pytest.approx(np.linalg.slogdet(total)[1] / 2, abs=1e-8)

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from geobayes.core.covariance import simulation
-from geobayes.core.covariance.kernels import JITTER, Kernel
+from geobayes.core.covariance.kernels import JITTER, Exponential, Kernel
 from geobayes.core.covariance.kriging import Field
 from geobayes.core.covariance.structures import Exact, Knots, cover
 from geobayes.core.covariance.vecchia import Vecchia
@@ -46,7 +46,7 @@ def test_with_all_neighbours_the_factor_is_the_dense_one(kernel):
 
 @pytest.mark.parametrize("q", [1, 2, 3])
 def test_with_few_neighbours_the_operations_agree_and_no_data_returns_the_prior(q):
-    whitener, values = Vecchia(Kernel(), SITES, 6).whitener(0.5), RNG.normal(size=(70, q))
+    whitener, values = Vecchia(Exponential(), SITES, 6).whitener(0.5), RNG.normal(size=(70, q))
     factor = whitener.whiten(np.eye(70))
     assert (np.count_nonzero(factor, axis=1) <= 7).all()
     np.testing.assert_allclose(whitener.colour(whitener.whiten(values)), values, atol=1e-10)
@@ -62,14 +62,14 @@ def test_with_few_neighbours_the_operations_agree_and_no_data_returns_the_prior(
 
 def test_prediction_is_kriging_from_the_nearest_sites():
     values, points, ranges = RNG.normal(size=(70, 2, 3)), RNG.uniform(0, 1, (9, 3)), np.array([0.2, 0.3, 0.9])
-    mean, left = Field(Vecchia(Kernel(), SITES, 8, 0.2), values, ranges, np.tile(np.eye(2), (3, 1, 1))).conditional(
-        points
-    )
+    mean, left = Field(
+        Vecchia(Exponential(), SITES, 8, 0.2), values, ranges, np.tile(np.eye(2), (3, 1, 1))
+    ).conditional(points)
     for i, point in enumerate(points):
         near = np.argsort(cdist([point], SITES)[0])[:8]
         for s, range_ in enumerate(ranges):
             across = np.exp(-cdist([point], SITES[near])[0] / range_)
-            weights = np.linalg.solve(Kernel().matrix(cdist(SITES[near], SITES[near]), range_, 0.2), across)
+            weights = np.linalg.solve(Exponential().matrix(cdist(SITES[near], SITES[near]), range_, 0.2), across)
             np.testing.assert_allclose(mean[i, :, s], weights @ values[near, :, s], atol=1e-6)
             assert left[i, s] == pytest.approx(1.2 + JITTER - weights @ across, rel=1e-6)
 
@@ -79,12 +79,12 @@ def test_joint_draws_have_the_conditional_covariance(kind, monkeypatch):
     sites, points, draws = SITES[:15, :2], RNG.uniform(0, 1, (150, 2)), 4000
     both, knots = np.vstack([sites, points]), cover(sites, 5)
     joint = np.exp(-cdist(both, both) / 0.3)
-    structure = Vecchia(Kernel(), sites, 20) if kind == "sequential" else Exact(Kernel(), sites)
+    structure = Vecchia(Exponential(), sites, 20) if kind == "sequential" else Exact(Exponential(), sites)
     if kind == "subset":
         monkeypatch.setattr(simulation, "MOST_JOINT", 130)
     if kind == "knots":
         across = np.exp(-cdist(both, knots) / 0.3)
-        structure = Knots(Kernel(), sites, knots)
+        structure = Knots(Exponential(), sites, knots)
         joint = across @ np.linalg.solve(np.exp(-cdist(knots, knots) / 0.3), across.T)
         np.fill_diagonal(joint, 1)
     expected = 2 * (joint[15:, 15:] - joint[15:, :15] @ np.linalg.solve(joint[:15, :15], joint[:15, 15:]))

@@ -4,7 +4,10 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from geobayes.core.likelihood.flexible_links import PROBABILITY_LINKS, RATE_LINKS, SHAPE_BOUNDS, make_link
+from geobayes.core.likelihood.families import Binomial, Poisson
+from geobayes.core.likelihood.links import LINKS
+
+PROBABILITY_LINKS, RATE_LINKS = (tuple(family.links(shaped=True)) for family in (Binomial, Poisson))
 
 Z = np.linspace(-1.9, 1.9, 39)
 FAR = st.floats(-500, 500) | st.floats(-6, 6)
@@ -31,7 +34,7 @@ FORMULAS = {
 
 @pytest.mark.parametrize("name", PROBABILITY_LINKS + RATE_LINKS)
 def test_means_are_the_papers_formulas(name):
-    link = make_link(name, 0.5)
+    link = LINKS[name].shaped(0.5)
     np.testing.assert_allclose(link.mean(Z), FORMULAS[name], rtol=1e-8, atol=1e-200)
     assert np.isfinite(link.mean(np.float32([-30, 0, 30]))).all()
 
@@ -39,11 +42,11 @@ def test_means_are_the_papers_formulas(name):
 @pytest.mark.parametrize("name", PROBABILITY_LINKS + RATE_LINKS)
 @given(z=FAR, share=st.floats(0, 1) | st.just(0.0))
 def test_inverse_and_derivatives_hold_far_into_the_tails(name, z, share):
-    low, high = SHAPE_BOUNDS.get(name, (0, 1))
+    low, high = LINKS[name].shape_bounds or (0, 1)
     shape = round(low + (high - low) * share**3, 6)
     if name in ("box-cox", "gev"):
         assume(1 + shape * z > 1e-2)
-    link, step = make_link(name, shape), 1e-7 * (1 + abs(z))
+    link, step = LINKS[name].shaped(shape), 1e-7 * (1 + abs(z))
     points = np.array([z - step, z, z + step])
     assume(name in RATE_LINKS or abs(link.canonical(points)[0][1]) < 1e200)
     parts = [link.log_mean, link.canonical] + ([link.log_complement] if name in PROBABILITY_LINKS else [])
@@ -67,4 +70,4 @@ def test_the_robit_tail_is_the_integral_of_its_density(degrees, z):
         ratio, 0, 100 / min(degrees, z * z) ** 0.9, points=[1e-3, 0.1] if degrees < 100 else None, limit=200
     )[0]
     expected = stats.t.logpdf(z, degrees) + np.log(z * area)
-    assert make_link("robit", degrees).log_mean(np.array([-float(z)]))[0][0] == pytest.approx(expected, abs=1e-6)
+    assert LINKS["robit"].shaped(degrees).log_mean(np.array([-float(z)]))[0][0] == pytest.approx(expected, abs=1e-6)

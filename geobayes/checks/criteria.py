@@ -1,0 +1,80 @@
+"""How well a posterior predicts observations, without fitting again: WAIC, PSIS-LOO and held-out scores."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from geobayes.checks.scores import expectation, observed_parts
+from geobayes.core.arrays import Floats
+from geobayes.core.mcmc import diagnostics
+from geobayes.errors import GeoBayesError
+from geobayes.prediction.surface import Surface, log_likelihood
+from geobayes.survey.survey import Rows, Survey
+
+
+def pointwise_criteria(surface: Surface, survey: Survey) -> pd.DataFrame:
+    """Return each observation's log predictive density, WAIC penalty, and PSIS-LOO `log_score` with its Pareto k."""
+    parts = []
+    for j, rows, outcomes, y, size in observed_parts(surface.outcomes(survey.rows(slice(None))), survey.y, survey.size):
+        values = diagnostics.pointwise_criteria(log_likelihood(outcomes, y, size))
+        parts.append(
+            pd.DataFrame(values.T, columns=["fitted", "penalty", "log_score", "pareto_k"]).assign(
+                response=j, row=rows, observed=y
+            )
+        )
+    return pd.concat(parts, ignore_index=True)
+
+
+def fitted_values(surface: Surface, survey: Survey, names: Sequence[str]) -> pd.DataFrame:
+    """Return each observation with its fitted mean, in the columns that validation uses too."""
+    parts = [
+        pd.DataFrame(
+            {
+                "response": names[j],
+                "site": survey.site[rows],
+                "observed": y,
+                "size": size,
+                "predicted": expectation(outcomes, size),
+            }
+        )
+        for j, rows, outcomes, y, size in observed_parts(
+            surface.outcomes(survey.rows(slice(None))), survey.y, survey.size
+        )
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def information_criteria(surface: Surface, survey: Survey) -> dict[str, float]:
+    """Return WAIC and PSIS-LOO on the deviance scale, where lower is better. The unit left out is a row."""
+    fitted, penalty, left_out, shape = pointwise_criteria(surface, survey).to_numpy()[:, :4].T
+    root = np.sqrt(len(fitted))
+    return {
+        "waic": float(-2 * (fitted - penalty).sum()),
+        "waic_se": float(2 * root * (fitted - penalty).std()),
+        "p_waic": float(penalty.sum()),
+        "looic": float(-2 * left_out.sum()),
+        "looic_se": float(2 * root * left_out.std()),
+        "p_loo": float((fitted - left_out).sum()),
+        "unreliable_rows": int((shape > 0.7).sum()),
+    }
+
+
+def held_out_scores(surface: Surface, rows: Rows, y: Floats, size: Floats, names: Sequence[str]) -> dict[str, float]:
+    """Return log predictive densities of new observations: of all at once, summed by row, and summed by response."""
+    together, by_row, by_response, count = np.zeros(surface.count), 0.0, np.zeros(len(names)), 0
+    for batch, responses in surface.jointly(0).outcomes(rows):
+        parts = np.stack(
+            [log_likelihood(outcomes, y[batch, j], size[batch, j]) for j, outcomes in enumerate(responses)]
+        )
+        parts[np.isnan(y[batch].T)] = 0
+        together += parts.sum(axis=(0, 1))
+        by_row += float(diagnostics.log_mean_exp(parts.sum(axis=0)).sum())
+        by_response += diagnostics.log_mean_exp(parts).sum(axis=1)
+        count += int(np.isfinite(y[batch]).sum())
+    if not count:
+        raise GeoBayesError(
+            "None of the held-out points has a location, its covariates and a response. Check its columns."
+        )
+    scores = {"observations": count, "joint": float(diagnostics.log_mean_exp(together)), "pointwise": by_row}
+    return scores | {f"pointwise:{name}": float(score) for name, score in zip(names, by_response, strict=True)}

@@ -1,0 +1,91 @@
+"""The inner side of a fit: its contents, and the results that several of its uses share."""
+
+from functools import cached_property
+
+import geopandas as gpd
+import pandas as pd
+
+from geobayes.checks import criteria, variogram
+from geobayes.geo.inputs import Covariates, CrsLike
+from geobayes.geo.rasters.grid import Grid
+from geobayes.geo.rasters.opening import open_covariates
+from geobayes.models.method import Method
+from geobayes.parallel.pools import one_thread
+from geobayes.prediction import points, statistics
+from geobayes.prediction.maps import MapPlan
+from geobayes.prediction.statistics import Thresholds
+from geobayes.prediction.surface import PREDICTION_DRAWS, Surface
+from geobayes.report.findings import Evidence, Findings
+from geobayes.storage.contents import Contents
+from geobayes.survey.survey import Survey
+
+
+class Analysis:
+    """All is derived from the `contents`, so a loaded fit is the same as a fresh one."""
+
+    def __init__(self, method: Method, contents: Contents) -> None:
+        self.method, self.contents = method, contents
+        self.survey = method.unpack(contents)
+
+    @cached_property
+    def predictor(self) -> Surface:
+        """The surface for points, maps and areas."""
+        return self.method.surface(self.contents, self.survey, PREDICTION_DRAWS)
+
+    def all_draws(self) -> Surface:
+        """Return the surface with every draw that was kept. It is large, so it is not cached."""
+        return self.method.surface(self.contents, self.survey, None)
+
+    @cached_property
+    def _few_draws(self) -> Surface:
+        return self.method.surface(self.contents, self.survey, variogram.DRAWS)
+
+    @cached_property
+    def sites(self) -> gpd.GeoDataFrame:
+        """The `sites` layer."""
+        surface = self.all_draws()
+        columns = statistics.as_columns(points.describe_sites(surface, self.survey), surface.names)
+        return statistics.attach(self.survey.places, columns | self.method.site_columns(surface, self.survey))
+
+    @cached_property
+    def findings(self) -> Findings:
+        """What the summary and the report say."""
+        return self.method.findings(self.contents, self.survey, lambda: self.sites)
+
+    def evidence(self) -> Evidence:
+        """Return the slower results that the report shows."""
+        return Evidence(self.sites, self.variogram(), self.fitted())
+
+    def criteria(self) -> dict[str, float]:
+        """Return WAIC and PSIS-LOO, and keep them in the record."""
+        record = self.contents.record
+        if "criteria" not in record:
+            record["criteria"] = criteria.information_criteria(self.all_draws(), self.survey)
+        return record["criteria"]
+
+    def fitted(self) -> pd.DataFrame:
+        """Return each observation with its fitted mean."""
+        return criteria.fitted_values(self._few_draws, self.survey, self.method.response_names)
+
+    def variogram(self) -> pd.DataFrame:
+        """Return the residuals' variogram, with its envelope."""
+        with one_thread():
+            return variogram.residual_variogram(self._few_draws, self.survey, self.method.response_names)
+
+
+def plan_map(
+    method: Method,
+    survey: Survey,
+    grid: Grid,
+    covariates: Covariates | None,
+    exceedance: Thresholds | None,
+    crs: CrsLike | None,
+    *,
+    scan: bool = True,
+) -> MapPlan:
+    """Open a map's covariates and check it. This needs no draws, so it can come before sampling."""
+    opened, thresholds = (
+        open_covariates(covariates, crs=survey.crs_for_others(crs)),
+        statistics.read_thresholds(exceedance),
+    )
+    return MapPlan.checked(grid, opened, thresholds, survey, survey.design(method.formulas[0]), scan=scan)

@@ -1,0 +1,144 @@
+"""The inner side of a model: its settings once they are read, and how it is sampled and predicts."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeAlias
+
+import geopandas as gpd
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from geobayes.checks.convergence import summarise
+from geobayes.core.arrays import Floats
+from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.mcmc.chains import Sampling
+from geobayes.core.priors import Prior
+from geobayes.errors import GeoBayesError
+from geobayes.formula.syntax import Parsed
+from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
+from geobayes.geo.rasters.covariates import Covariate
+from geobayes.geo.rasters.opening import open_covariates
+from geobayes.geo.space import LOCAL
+from geobayes.geo.vectors.points import read_points
+from geobayes.models.spatial import Approximation
+from geobayes.prediction import points, statistics
+from geobayes.prediction.surface import PREDICTION_DRAWS, Surface
+from geobayes.report.findings import Findings
+from geobayes.storage.contents import Contents
+from geobayes.storage.surveys import pack_survey, unpack_survey
+from geobayes.survey import intake
+from geobayes.survey.responses import Response
+from geobayes.survey.survey import Rows, Survey
+
+DistancesLike: TypeAlias = ArrayLike | sparse.sparray | pd.DataFrame | FilePath
+"""Distances to sources: a matrix with a row for each point, or a table as `geobayes distances` writes it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """What a public model hands to the rest of geobayes. Nothing here is public.
+
+    `identity` is the model's name and settings, as a saved fit holds them. Of the `formulas`, the first is that of
+    the mapped `quantities`, and the last that of the `responses`.
+    """
+
+    identity: Mapping[str, Any]
+    title: str
+    formulas: Sequence[Parsed]
+    responses: Sequence[Response]
+    quantities: Sequence[str]
+    kernel: Kernel
+    approximation: Approximation
+    priors: Mapping[str, Prior]
+
+    samplers: ClassVar[Sequence[str]] = ("auto",)
+    reports_criteria: ClassVar[bool] = False
+    tables: ClassVar[Sequence[str]] = ("summary",)
+    """The tables of a fit that are written as CSV."""
+
+    @abstractmethod
+    def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
+        """Return the posterior's groups, and the priors and methods as used."""
+
+    @abstractmethod
+    def surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:
+        """Return the predictor, with `count` posterior draws or else all that were kept."""
+
+    @property
+    def response_names(self) -> list[str]:
+        """Each response, as the user wrote it."""
+        return [response.expression for response in self.responses]
+
+    def take_in(self, data: LayerLike, covariates: Covariates | None, crs: CrsLike | None, **inputs: Any) -> Survey:
+        """Read and check the points. `inputs` are any others that this kind of model takes."""
+        layer = read_points(data, crs=crs)
+        opened = open_covariates(covariates, crs=LOCAL if layer.crs is None else crs)
+        return intake.take_in(layer, self.formulas, self.responses, opened)
+
+    def refit(self, survey: Survey, sampling: Sampling) -> tuple[Surface, float]:
+        """Fit part of a survey, and return the predictor and the chains' largest R-hat."""
+        intake.check_survey(survey, self.formulas, self.responses)
+        contents = self.sample(survey, sampling, "auto")
+        return self.surface(contents, survey, PREDICTION_DRAWS), summarise(contents.groups["posterior"])["rhat"].max()
+
+    def pack(self, survey: Survey) -> Contents:
+        """Return the survey as part of a fit's contents."""
+        return pack_survey(survey)
+
+    def unpack(self, contents: Contents) -> Survey:
+        """Invert `pack`."""
+        return unpack_survey(contents)
+
+    def new_rows(
+        self,
+        survey: Survey,
+        layer: gpd.GeoDataFrame,
+        covariates: Mapping[str, Covariate],
+        distances: DistancesLike | None = None,
+    ) -> Rows:
+        """Prepare new points for prediction."""
+        if distances is not None:
+            raise GeoBayesError("Distances to sources are for a fit of radii alone. Leave them out.")
+        return points.new_rows(layer, survey, self.formulas, covariates)
+
+    def point_columns(
+        self,
+        surface: Surface,
+        survey: Survey,
+        layer: gpd.GeoDataFrame,
+        covariates: Mapping[str, Covariate],
+        thresholds: Sequence[float],
+        distances: DistancesLike | None,
+    ) -> dict[str, Floats]:
+        """Return the predictions at new points."""
+        rows = self.new_rows(survey, layer, covariates, distances)
+        table = statistics.tabulate(surface.draws(rows), len(layer), len(surface.names), thresholds)
+        columns = statistics.as_columns(table, surface.names, thresholds)
+        for j, (name, response) in enumerate(zip(surface.names, self.responses, strict=True)):
+            prefix = "" if len(surface.names) == 1 else f"{name}_"
+            columns |= points.expected_counts(layer, response.exposure, table[:, j], prefix)
+        return columns
+
+    def site_columns(self, surface: Surface, survey: Survey) -> dict[str, Floats]:
+        """Return the model's own additions to the `sites` layer."""
+        return {}
+
+    def layers(self, survey: Survey, sites: gpd.GeoDataFrame) -> dict[str, gpd.GeoDataFrame]:
+        """Return the model's own layers of `results.gpkg`."""
+        return {}
+
+    def findings(self, contents: Contents, survey: Survey, sites: Callable[[], gpd.GeoDataFrame]) -> Findings:
+        """Return what the report says of a fit. `sites` gives the `sites` layer, which may be slow."""
+        return Findings(
+            title=self.title,
+            record=contents.record,
+            tables=contents.tables,
+            posterior=contents.groups["posterior"],
+            survey=survey,
+            responses=self.responses,
+            quantities=self.quantities,
+            links=[response.family.link.name for response in self.responses],
+            kernel=self.kernel,
+        )

@@ -1,0 +1,65 @@
+"""Which files a fit writes into its folder, and in which order."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from geobayes.checks.validation import HeldOut
+from geobayes.geo.vectors.geopackage import write_layers
+from geobayes.models.analysis import Analysis
+from geobayes.models.method import Method
+from geobayes.parallel.executor import Resources
+from geobayes.parallel.pools import one_thread
+from geobayes.prediction.maps import MapPlan, raster_names
+from geobayes.progress import timed
+from geobayes.report.folder import Folder, map_files
+from geobayes.storage.netcdf import write_contents
+
+REPORT = "report.html"
+
+
+def fit_files(method: Method, *, mapped: bool, report: bool) -> list[str]:
+    """Name the files that a fit writes."""
+    tables, maps = [f"{name}.csv" for name in method.tables], map_files(method.quantities) if mapped else []
+    return ["fit.nc", *tables, "results.gpkg", *[REPORT] * report, "run.json", *maps]
+
+
+def write_fit(folder: Folder, analysis: Analysis, plan: MapPlan | None, resources: Resources) -> None:
+    """Write a fit's tables, layers and maps. The fit itself goes first: all else can be made again from it."""
+    method = analysis.method
+    with timed(folder.seconds, "writing"):
+        write_contents(folder.file("fit.nc"), analysis.contents)
+        for name in method.tables:
+            folder.write_table(f"{name}.csv", analysis.contents.tables[name])
+        layers = {"sites": analysis.sites, **method.layers(analysis.survey, analysis.sites)}
+        write_layers(folder.file("results.gpkg"), layers, shown_columns(analysis))
+    if plan is None:
+        folder.note_stale(raster_names(method.quantities))
+    else:
+        folder.write_map(analysis.predictor, plan, resources)
+
+
+def shown_columns(analysis: Analysis) -> list[str]:
+    """Name the columns by which layers are coloured, in order of preference."""
+    quantities = [f"{name}_mean" for name in analysis.method.quantities]
+    return ["log_score", *(["effect_mean"] if analysis.sites[quantities[0]].std() < 1e-9 else []), *quantities]
+
+
+def write_report(
+    folder: Folder,
+    analysis: Analysis,
+    notices: Sequence[str],
+    *,
+    wanted: bool,
+    validation: HeldOut | None = None,
+    maps: Sequence[Path] = (),
+) -> None:
+    """Write `report.html` if it is `wanted`. It shows `maps`, or else the maps that this run has written."""
+    if not wanted:
+        if validation is None:  # the report of a validated fit still holds
+            folder.note_stale([REPORT])
+        return
+    with timed(folder.seconds, "reporting"), one_thread():
+        from geobayes.report.page import report_page
+
+        maps = maps or [path for path in folder.written if path.suffix == ".tif"]
+        folder.write_text(REPORT, report_page(analysis.findings, analysis.evidence(), notices, maps, validation))

@@ -1,0 +1,115 @@
+"""The public model of prevalence."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, cast
+
+import numpy as np
+
+from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.likelihood.families import Binomial
+from geobayes.core.priors import POSITIVE, parse_priors
+from geobayes.core.specs import choose, to_number
+from geobayes.errors import GeoBayesError
+from geobayes.formula.syntax import parse
+from geobayes.geo.inputs import LayerLike
+from geobayes.geo.space import embed
+from geobayes.geo.vectors.points import read_points
+from geobayes.models.base import Model
+from geobayes.models.method import Method
+from geobayes.models.prevalence.method import PrevalenceMethod
+from geobayes.models.spatial import Approximation
+from geobayes.survey.responses import Response
+
+_PRIORS = {"coefficients": ("normal", "t", "cauchy"), "range": POSITIVE, "sd": POSITIVE, "variance": POSITIVE}
+
+
+@dataclass(frozen=True)
+class BridgeLogistic(Model):
+    """Prevalence from 0/1 rows, or from cases out of `trials` (Lee and Dunson, arXiv:2412.04744).
+
+    With the bridge process, one fit gives two kinds of odds ratio: site-specific (two people in the same
+    place) and population-averaged (two people anywhere). Their logs differ by the factor `attenuation`.
+
+    Parameters
+    ----------
+    formula
+        Such as "positive ~ age + netuse".
+    trials
+        The column with the number examined, where the response counts cases.
+    process
+        "bridge", or "gaussian" for the usual model, which has no population-averaged coefficients.
+    attenuation
+        "bayes" to sample it, "pairwise" to fix it at its pairwise-likelihood estimate, or a number in (0, 1).
+    kernel
+        "exponential", "matern[:NU]", "power[:P]", "spherical" or "gaussian".
+    approximation
+        "auto", "exact", "vecchia:M" or "knots:Q".
+    knots
+        Points to use as knots, in place of Q chosen ones: a GeoDataFrame or a file.
+    priors
+        Such as {"range": "uniform:10,100000", "coefficients": "cauchy"}.
+
+    Examples
+    --------
+    >>> import geobayes as gb
+    >>> model = gb.BridgeLogistic("I(zinc > 500) ~ sqrt(dist)")
+    >>> fit = model.fit(gb.datasets.load("meuse").head(40), seed=1, draws=50, warmup=50)  # short, for speed
+    >>> list(fit.summary().filter(like="dist", axis=0).index)
+    ['coef:sqrt(dist)', 'marginal:sqrt(dist)']
+
+    """
+
+    formula: str
+    _: KW_ONLY
+    trials: str | None = None
+    process: str = "bridge"
+    attenuation: str | float = "bayes"
+    kernel: str = "exponential"
+    approximation: str = "auto"
+    knots: LayerLike | Sequence[Sequence[float]] | None = field(default=None, repr=False)
+    priors: Mapping[str, str] = field(default_factory=dict)
+
+    def _normalise(self) -> None:
+        self._set(
+            process=choose(self.process, ("bridge", "gaussian"), "process"),
+            attenuation=_read_attenuation(self.attenuation),
+            kernel=str(Kernel.parse(self.kernel)),
+            priors=self.priors or {},
+            knots=_read_knots(self.knots),
+        )
+
+    def _read(self, identity: Mapping[str, Any]) -> Method:
+        formula = parse(self.formula, response=True)
+        return PrevalenceMethod(
+            identity=identity,
+            title=f"Prevalence, {self.process} process, {self.kernel} kernel: {self.formula}",
+            formulas=[formula],
+            responses=[Response(str(formula.response), Binomial(), trials=self.trials)],
+            quantities=["prevalence"],
+            kernel=Kernel.parse(self.kernel),
+            approximation=Approximation.parse(self.approximation, ("auto", "exact", "vecchia", "knots")),
+            priors=parse_priors(self.priors, _PRIORS),
+            process=self.process,
+            attenuation=self.attenuation,
+            knots=_read_knots(self.knots),
+        )
+
+
+def _read_attenuation(value: str | float) -> str | float:
+    if isinstance(value, str) and value.strip()[:1].isalpha():
+        return choose(value, ("bayes", "pairwise"), "attenuation")
+    number = to_number(value, "The attenuation")
+    if not 0 < number < 1:
+        raise GeoBayesError(f"The attenuation must be bayes, pairwise, or strictly between 0 and 1; got {value}.")
+    return number
+
+
+def _read_knots(knots: LayerLike | Sequence[Sequence[float]] | None) -> tuple[tuple[float, ...], ...] | None:
+    """Reduce knots to plain numbers in the kernels' space, which is the form in which a saved fit returns them."""
+    if knots is None:
+        return None
+    points = knots if isinstance(knots, list | tuple) else embed(read_points(cast(LayerLike, knots)).geometry.dropna())
+    if np.ndim(points) != 2:
+        raise GeoBayesError("There are no knots. Give them as a GeoDataFrame or a file of points.")
+    return tuple(map(tuple, np.unique(points, axis=0).tolist()))

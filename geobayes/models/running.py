@@ -1,0 +1,77 @@
+"""From a checked survey to a fit's contents: sampling, its checkpoint, and the record of the run."""
+
+import dataclasses
+import platform
+import secrets
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+from geobayes._version import __version__
+from geobayes.checks.convergence import shortfall, summarise
+from geobayes.core.mcmc.chains import Sampling
+from geobayes.core.specs import choose
+from geobayes.errors import GeoBayesError, notify
+from geobayes.models.analysis import Analysis
+from geobayes.models.method import Method
+from geobayes.parallel.executor import Resources
+from geobayes.parallel.pools import keeping_workers, one_thread
+from geobayes.progress import report, timed
+from geobayes.storage.checkpoint import Checkpoint, fingerprint
+from geobayes.storage.contents import Contents
+from geobayes.survey.survey import Survey
+
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "geopandas", "formulaic")
+
+
+def make_sampling(
+    seed: int | None, chains: int | None, draws: int | None, warmup: int | None, resources: Resources
+) -> Sampling:
+    """Return sampling settings, with a fresh seed if none is given. The fit records it."""
+    return Sampling(secrets.randbelow(2**31) if seed is None else seed, chains, draws, warmup, resources)
+
+
+def resumable(
+    method: Method, survey: Survey, sampling: Sampling, sampler: str, path: Path, *, seed_given: bool
+) -> tuple[Sampling, Checkpoint]:
+    """Tie sampling to a checkpoint. One that exists already supplies the seed, if none was given."""
+    settings = [*method.identity.values(), sampler, sampling.chains, sampling.draws, sampling.warmup]
+    journal = Checkpoint(path, fingerprint(settings, method.pack(survey)), sampling.seed, seed_given=seed_given)
+    return dataclasses.replace(sampling, seed=journal.seed, journal=journal), journal
+
+
+def run(method: Method, survey: Survey, sampling: Sampling, sampler: str, notices: Sequence[str]) -> Analysis:
+    """Sample, and judge convergence. `notices` is the run's open collection of warnings."""
+    sampler = choose(sampler, method.samplers, "sampler for this model")
+    seconds: dict[str, float] = {}
+    with timed(seconds, "sampling"), one_thread(), keeping_workers():
+        try:
+            sampled = method.sample(survey, sampling, sampler)
+        except (np.linalg.LinAlgError, FloatingPointError) as error:
+            raise GeoBayesError(
+                f"The sampler met numbers that it cannot handle ({error}). Use the exponential kernel and the "
+                "default priors, and look for extreme values among the covariates and offsets."
+            ) from error
+    report("Checking convergence", 0, 1)
+    with timed(seconds, "diagnostics"):
+        posterior = sampled.groups["posterior"]
+        summary = sampled.tables["summary"] if "summary" in sampled.tables else summarise(posterior)
+        if fault := shortfall(summary):
+            notify(fault)
+        record = {
+            **method.identity,
+            "versions": {"geobayes": __version__, "python": platform.python_version()}
+            | {name: metadata.version(name) for name in _LIBRARIES},
+            "seed": int(sampling.seed),
+            "chains": posterior.sizes["chain"],
+            "draws": posterior.sizes["draw"],
+            "converged": fault is None,
+            "warnings": list(notices),
+            "seconds": seconds,
+        }
+        analysis = Analysis(method, Contents(record, tables={"summary": summary}) | method.pack(survey) | sampled)
+        if method.reports_criteria:
+            analysis.criteria()
+    return analysis

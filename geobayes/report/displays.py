@@ -1,0 +1,39 @@
+"""The sections that need no drawing, and what a notebook makes of them."""
+
+from collections.abc import Iterator, Sequence
+
+from geobayes.checks.validation import HeldOut
+from geobayes.report.effects import explain
+from geobayes.report.findings import Findings
+from geobayes.report.markup import bullets, fragment, heading, paragraph, table
+from geobayes.report.narrative import readable_summary, validation_heading, validation_verdicts, verdict
+
+
+def verdict_banner(findings: Findings) -> str:
+    """Return the verdict on convergence."""
+    return paragraph(verdict(findings), "good" if findings.record["converged"] else "bad")
+
+
+def warning_list(findings: Findings, notices: Sequence[str] = ()) -> Iterator[str]:
+    """Yield the fit's warnings and any later `notices`, less the one that the verdict gives."""
+    words = verdict(findings)
+    if others := [text for text in dict.fromkeys([*findings.record["warnings"], *notices]) if text != words]:
+        yield heading("Warnings and assumptions", 3)
+        yield bullets(others)
+
+
+def parameter_table(findings: Findings) -> str:
+    """Return the summary table."""
+    return table(readable_summary(findings.summary).reset_index(names="parameter"))
+
+
+def validation_results(held_out: HeldOut) -> list[str]:
+    """Return the held-out scores, and what they say."""
+    scores = table(held_out.scores.dropna(axis=1, how="all"))
+    return [paragraph(validation_heading(held_out)), scores, *map(paragraph, validation_verdicts(held_out))]
+
+
+def notebook_display(findings: Findings) -> str:
+    """Return what a notebook shows for a fit."""
+    opening = [heading(findings.title, 3), verdict_banner(findings), *warning_list(findings)]
+    return fragment([*opening, parameter_table(findings), *explain(findings)])

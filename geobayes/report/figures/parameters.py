@@ -1,0 +1,72 @@
+"""Figures of a fit's parameters."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from geobayes.checks.convergence import flatten
+from geobayes.report.figures.canvas import ACCENT, LITERAL, REFERENCE, SERIES, label, panels
+from geobayes.report.findings import Findings
+
+_TRACE_POINTS = 1000
+
+
+def coefficients(findings: Findings) -> Figure:
+    """Draw medians and 95% intervals. An intercept is shown only where it is alone."""
+    groups = {title: _slopes(rows) for title, rows in findings.coefficients().items()}
+    groups["Population-averaged"] = _slopes(findings.rows_under("marginal:"))
+    groups["Effect of a unit of exposure"] = findings.rows_under("effect:")
+    groups["Radius"] = findings.rows_under("radius:").drop("Intercept", errors="ignore")
+    groups = {title: rows for title, rows in groups.items() if len(rows)}
+    figure, every = panels(list(groups), height=1.1 + 0.27 * max(map(len, groups.values()), default=0))
+    for axes, rows in zip(every, groups.values(), strict=True):
+        place = np.arange(len(rows))
+        axes.axvline(0, **REFERENCE)
+        axes.hlines(place, rows["q025"], rows["q975"], color=ACCENT, linewidth=2)
+        axes.plot(rows["q50"], place, "o", color=ACCENT)
+        axes.set_yticks(place, [label(name, 28) for name in rows.index], **LITERAL)
+        axes.set(xlabel="coefficient, with 95% interval", ylim=(len(rows) - 0.4, -0.6))
+    return figure
+
+
+def _slopes(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.drop("Intercept", errors="ignore") if len(rows) > 1 else rows
+
+
+def traces(findings: Findings, most: int) -> Figure:
+    """Draw thinned chains, for up to `most` parameters: those with the largest R-hat."""
+    (names, draws), rhat = flatten(findings.posterior), findings.summary["rhat"]
+    worst = np.argsort(-rhat.to_numpy()[: len(names)], kind="stable")
+    chosen = np.sort(worst[np.ptp(draws, axis=(0, 1))[worst] > 0][:most])
+    kept = np.arange(0, draws.shape[1], -(-draws.shape[1] // max(_TRACE_POINTS // len(draws), 50)))
+    figure, every = panels([names[i] for i in chosen], columns=3, width=3.1, height=1.9)
+    for axes, i in zip(every, chosen, strict=True):
+        axes.set_prop_cycle(color=SERIES)
+        axes.plot(kept, draws[:, kept, i].T, linewidth=0.5)
+        axes.set_xlabel(f"draw (R-hat {rhat.iloc[i]:.3f})", fontsize=9)
+        axes.margins(x=0)
+    return figure
+
+
+def bayes_factors(profiles: pd.DataFrame, unit: str) -> Figure:
+    """Draw each estimated parameter's profile, with a line for each model. `unit` is that of the range."""
+    profiles = profiles.assign(model=[f"{row.link}, {row.kernel}" for row in profiles.itertuples()])
+    colours = {name: SERIES[i % len(SERIES)] for i, name in enumerate(profiles["model"].unique())}
+    groups = {str(name): table for name, table in profiles.groupby("parameter", sort=False)}
+    figure, every = panels(list(groups), columns=3, width=3.1, height=2.6)
+    for axes, (parameter, table) in zip(every, groups.items(), strict=True):
+        axes.axhline(-2, **REFERENCE)
+        for name, part in table.sort_values("value").groupby("model"):
+            axes.plot(part["value"], part["log_bayes_factor"], color=colours[name], label=name)
+        axes.set(xlabel=unit if parameter == "range" else "value", ylabel="log Bayes factor")
+        low, high = table["value"].min(), table["value"].max()
+        if parameter != "link_shape" and 0 < 10 * low < high:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 3)))
+            axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+            axes.xaxis.set_minor_formatter(NullFormatter())
+    if len(colours) > 1 and every:
+        lines = {name: line for axes in every for line, name in zip(*axes.get_legend_handles_labels(), strict=True)}
+        figure.legend(lines.values(), lines, loc="outside lower center", ncols=2, fontsize=8, frameon=False)
+    return figure

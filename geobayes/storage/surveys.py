@@ -1,0 +1,51 @@
+"""A survey as part of a fit's contents."""
+
+import geopandas as gpd
+import xarray as xr
+from pyproj import CRS
+
+from geobayes.geo.space import LOCAL
+from geobayes.geo.vectors.layers import attributes
+from geobayes.storage.contents import Contents
+from geobayes.survey.survey import Survey
+
+
+def pack_survey(survey: Survey) -> Contents:
+    """Return the survey as groups and tables."""
+    observed = xr.Dataset(
+        {
+            "y": (("row", "response"), survey.y),
+            "size": (("row", "response"), survey.size),
+            "site_of_row": ("row", survey.site),
+            "location": (("site", "axis"), survey.places.get_coordinates().to_numpy()),
+        },
+        coords={"row": survey.frame.index.to_numpy()},
+    )
+    record = {"crs": crs_to_text(survey.crs), **survey.notes}
+    return Contents(record, {"observed": observed}, {"variables": survey.frame, "places": attributes(survey.places)})
+
+
+def unpack_survey(contents: Contents) -> Survey:
+    """Invert `pack_survey`."""
+    observed, crs = contents.groups["observed"], contents.record["crs"]
+    points = gpd.points_from_xy(*observed["location"].to_numpy().T)
+    places = gpd.GeoDataFrame(contents.tables["places"], geometry=points, crs=crs_from_text(crs))
+    places.attrs = {"crs": LOCAL} if crs == LOCAL else {}
+    frame = contents.tables["variables"].set_axis(observed["row"].to_numpy())
+    y, size, site = (observed[name].to_numpy() for name in ("y", "size", "site_of_row"))
+    return Survey(frame, y, size, site, places)
+
+
+def crs_to_text(crs: CRS | None) -> str:
+    """Return `local`, a code such as EPSG:32628, or well-known text."""
+    if crs is None:
+        return LOCAL
+    code = crs.to_authority(min_confidence=100)
+    return ":".join(code) if code else crs.to_wkt()
+
+
+def crs_from_text(text: str) -> CRS | None:
+    """Invert `crs_to_text`."""
+    if text == LOCAL:
+        return None
+    return CRS.from_wkt(text) if "[" in text else CRS.from_authority(*text.split(":"))
