@@ -13,6 +13,16 @@ import pandas as pd
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
+_IMPORTS_FIRST = """
+import os, sys, time
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+import arviz_stats.base, h5netcdf, scipy.optimize, geobayes.cli.main, geobayes.cli.fitting, geobayes.models.loading
+from geobayes.__main__ import main
+with open(sys.argv.pop(1), "w") as file:
+    file.write(str(time.process_time()))
+main()
+"""
+
 
 @dataclass
 class Run:
@@ -50,11 +60,18 @@ def measure(*command):
     return Run(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss / 1024)
 
 
-def geobayes(*arguments, out=None):
-    """Run a verb that writes a folder."""
+def geobayes(*arguments, out=None, whole=False):
+    """Run a verb that writes a folder. Unless `whole`, it writes no report, and the time of imports is taken off."""
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(out or scratch)
-        run = measure(sys.executable, "-m", "geobayes", *arguments, "--out", out, "--overwrite", "--quiet")
+        arguments = (*arguments, "--out", out, "--overwrite", "--quiet")
+        if whole:
+            run = measure(sys.executable, "-m", "geobayes", *arguments)
+        else:
+            imports = Path(scratch) / "imports"
+            report = () if arguments[0] in ("predict", "aggregate") else ("--no-report",)
+            run = measure(sys.executable, "-c", _IMPORTS_FIRST, imports, *arguments, *report)
+            run.cpu, run.wall = (total - float(imports.read_text()) for total in (run.cpu, run.wall))
         run.record = json.loads((out / "run.json").read_text())
         if (out / "summary.csv").exists():
             run.summary = pd.read_csv(out / "summary.csv", index_col=0)

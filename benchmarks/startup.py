@@ -21,4 +21,4 @@ if __name__ == "__main__":
         print(f"{name}: compilation takes {cold - warm:.1f} s", flush=True)
     del os.environ["NUMBA_CACHE_DIR"]
     geobayes(*GAMBIA, "--draws", 10, "--warmup", 0)
-    print(f"Gambia, start to files: {geobayes(*GAMBIA).wall:.1f} s", flush=True)
+    print(f"Gambia, start to files: {geobayes(*GAMBIA, whole=True).wall:.1f} s", flush=True)

@@ -22,7 +22,7 @@ def option(panel: str, metavar: str | None, text: str, *names: str) -> Any:
 
 def either(names: Iterable[str]) -> str:
     """List choices for a help text."""
-    *others, last = names
+    *others, last = dict.fromkeys(names)
     return f"{', '.join(others)} or {last}" if others else last
 
 

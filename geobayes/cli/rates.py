@@ -17,19 +17,16 @@ from geobayes.cli.options import (
 )
 from geobayes.cli.session import speaking
 from geobayes.core.likelihood.families import families_for
-from geobayes.core.registry import spellings
 
 _SETTING = "estimate|VALUE"
 _FAMILIES = families_for("rates")
-_LINKS = either(
-    spellings({name: link for kind in _FAMILIES.values() for name, link in kind.links(shaped=True).items()})
-)
+_LINKS = either(name for kind in _FAMILIES.values() for name in kind.links(shaped=True))
 
 
 def rates(
     data: Data,
     formula: Formula,
-    family: Annotated[str, option("Model", "|".join(_FAMILIES), "Counts, cases out of trials, or amounts.")],
+    family: Annotated[str, option("Model", "NAME", f"{either(_FAMILIES)}.")],
     options: Fitting,
     exposure: Exposure = None,
     trials: Trials = None,
