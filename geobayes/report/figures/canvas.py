@@ -9,6 +9,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from geobayes.geo.styles import RAMP
 
@@ -36,7 +37,8 @@ def panels(names: list[str], *, columns: int = 2, width: float = 4.6, height: fl
     """Return a figure with a titled panel for each name, each of this size in inches. It may have none."""
     columns = max(1, min(columns, len(names)))
     rows = max(1, -(-len(names) // columns))
-    figure = _NotebookFigure(figsize=(columns * width, rows * height), layout="constrained")
+    layout = ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08)
+    figure = _NotebookFigure(figsize=(columns * width, rows * height), layout=layout)
     for number, name in enumerate(names, start=1):
         axes = figure.add_subplot(rows, columns, number)
         axes.set_title(label(name, round(11 * width)), fontsize=10, **LITERAL)
