@@ -1,0 +1,40 @@
+"""Everything in every release's snapshot is still there. If this fails, mend the code: see `take.py`."""
+
+import pytest
+
+from tests.released import snapshot
+from tests.released.comparison import breaks
+from tests.released.interfaces import command_line, outputs, plugin, python
+
+RELEASES = snapshot.read_all()
+
+
+def assert_kept(section, current):
+    releases = {commit: sections[section] for commit, sections in RELEASES.items() if section in sections}
+    if not releases:
+        pytest.skip(f"no release has '{section}' yet")
+    faults = [f"{commit}: {fault}" for commit, released in releases.items() for fault in breaks(released, current)]
+    assert not faults, "\n".join(["Programs written against a release would break:", *faults])
+
+
+def test_every_section_of_every_snapshot_is_checked():
+    checked = {"python", "command line", "qgis", *(f"outputs of {case}" for case in outputs.CASES)}
+    assert "e28d662" in RELEASES
+    assert {section for sections in RELEASES.values() for section in sections} <= checked
+
+
+def test_python():
+    assert_kept("python", python.describe())
+
+
+def test_command_line():
+    assert_kept("command line", command_line.describe())
+
+
+def test_qgis(qgis):
+    assert_kept("qgis", plugin.describe(qgis))
+
+
+@pytest.mark.parametrize("case", outputs.CASES)
+def test_outputs(case, tmp_path):
+    assert_kept(f"outputs of {case}", outputs.describe(case, tmp_path))
