@@ -17,7 +17,7 @@ from geobayes.geo.roads.graphs import read_graph
 from geobayes.geo.roads.lines import read_lines
 from geobayes.geo.roads.osm import osm_format, read_osm
 from geobayes.geo.roads.profiles import Profile, check_length
-from geobayes.geo.roads.search import cost_matrix, pairs_within
+from geobayes.geo.roads.routing import cost_matrix, cost_pairs
 from geobayes.geo.roads.snapping import snap
 from geobayes.geo.space import LOCAL
 from geobayes.geo.tables.reading import local_file
@@ -149,11 +149,12 @@ class RoadNetwork:
         check_length(limit, "cutoff")
         crs = LOCAL if crs is None and self.crs is None else crs
         starts, stops = (read_points(side, crs=crs).geometry.reset_index(drop=True) for side in (origins, destinations))
-        if sparse:
-            rows, columns, costs = pairs_within(self, starts, stops, limit)
-            return csr_array((costs, (rows, columns)), shape=(len(starts), len(stops)))
         graph = self._graph
-        return cost_matrix(graph, snap(graph, starts, "origins"), snap(graph, stops, "destinations"), limit)
+        entries, exits = snap(graph, starts, "origins"), snap(graph, stops, "destinations")
+        if sparse:
+            rows, columns, costs = cost_pairs(graph, entries, exits, limit)
+            return csr_array((costs, (rows, columns)), shape=(len(starts), len(stops)))
+        return cost_matrix(graph, entries, exits, limit)
 
     def edges(self) -> gpd.GeoDataFrame:
         """List the straight pieces of road, to map or check them.
@@ -175,3 +176,8 @@ class RoadNetwork:
     def __repr__(self) -> str:
         system = LOCAL if self.crs is None else self.crs.name
         return f"<RoadNetwork: {len(self._graph.ends):,} edges, mode={self.mode!r}, cost={self.cost!r}, {system}>"
+
+
+def graph_of(network: RoadNetwork) -> Graph:
+    """Give the arrays behind a network. This is a function so that they stay out of the public interface."""
+    return network._graph

@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from geobayes.errors import GeoBayesError
 from geobayes.geo.roads.graph import Graph
-from geobayes.geo.roads.network import RoadNetwork
+from geobayes.geo.roads.network import RoadNetwork, graph_of
 from geobayes.geo.roads.profiles import Profile
 from geobayes.geo.space import LOCAL, parse_crs
 
 
 def pack(network: RoadNetwork) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
     """Give the vertices (x, y), the edges (start, end) and their costs (forward, backward), and settings for JSON."""
-    graph = network._graph
+    graph = graph_of(network)
     columns = (*graph.xy.T, *graph.ends.T.astype(np.int32), *graph.costs.T)
     arrays = dict(zip(("x", "y", "start", "end", "forward", "backward"), map(np.array, columns), strict=True))
     limit = graph.profile.max_snap

@@ -1,7 +1,5 @@
 """The streets that can be reached from a point within a cost."""
 
-from typing import TYPE_CHECKING
-
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -9,16 +7,14 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from geobayes.geo.roads.graph import Floats, Graph, Indices, between, convert
-from geobayes.geo.roads.search import block_size, end_costs, spread
+from geobayes.geo.roads.network import RoadNetwork, graph_of
+from geobayes.geo.roads.routing import block_size, end_costs, spread
 from geobayes.geo.roads.snapping import Snapped, snap
 
-if TYPE_CHECKING:
-    from geobayes.geo.roads.network import RoadNetwork
 
-
-def streets_within(network: "RoadNetwork", origins: gpd.GeoSeries, limits: Floats) -> gpd.GeoSeries:
+def streets_within(network: RoadNetwork, origins: gpd.GeoSeries, limits: Floats) -> gpd.GeoSeries:
     """Give each origin's streets within its own cost limit, entry leg included, as a MultiLineString."""
-    graph = network._graph
+    graph = graph_of(network)
     places = snap(graph, origins, "sources")
     budgets = np.asarray(limits, dtype=float) - places.leg
     edges = np.repeat(np.arange(len(graph.ends)), 2)

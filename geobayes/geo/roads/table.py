@@ -11,8 +11,8 @@ from pyarrow import csv
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import inert, replacing
 from geobayes.geo.roads.graph import Floats
-from geobayes.geo.roads.network import RoadNetwork
-from geobayes.geo.roads.search import cost_matrix
+from geobayes.geo.roads.network import RoadNetwork, graph_of
+from geobayes.geo.roads.routing import cost_matrix
 from geobayes.geo.roads.snapping import snap
 from geobayes.geo.tables.columns import find_column, name_cells
 from geobayes.progress import report
@@ -46,7 +46,7 @@ def write_routes(
     path: Path,
 ) -> None:
     """Write a row for each pair, by origin and then destination; with a cutoff, only for the pairs within it."""
-    graph = network._graph
+    graph = graph_of(network)
     starts, stops = snap(graph, origins, "origins"), snap(graph, destinations, "destinations")
     step, unrouted = max(1, _PANEL_PAIRS // len(stops)), 0
     with replacing(path) as temporary, temporary.open("wb") as file:

@@ -11,7 +11,7 @@ from pyproj import Geod
 
 import geobayes as gb
 from geobayes.errors import GeoBayesError, collecting
-from geobayes.geo.roads import search
+from geobayes.geo.roads import routing
 from geobayes.geo.roads.packing import pack, unpack
 from geobayes.geo.roads.reach import streets_within
 from tests.geo.roads.sketches import cost, points, streets
@@ -41,7 +41,7 @@ def test_two_points_on_one_edge(ring):
 
 
 def test_either_side_cutoff_and_sparse_agree(ring, monkeypatch):
-    monkeypatch.setattr(search, "_BLOCK_SEARCHES", 2)
+    monkeypatch.setattr(routing, "_BLOCK_SEARCHES", 2)
     many = points(*np.random.default_rng(0).uniform(-20, 120, (12, 2)), (0, 0))
     full = ring.distances(many, many)
     np.testing.assert_allclose(ring.distances(many, many[8:]), full[:, 8:])
