@@ -1,7 +1,7 @@
 """Coordinate systems, and the space in which distances are measured."""
 
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -59,7 +59,9 @@ def metres_per_unit(crs: CRS | None) -> float:
     return 1.0 if crs is None else float(crs.axis_info[0].unit_conversion_factor)
 
 
-def convert_xy(x: NDArray[Any], y: NDArray[Any], source: CRS | None, target: CRS | None) -> NDArray[np.float64]:
+def convert_xy(
+    x: NDArray[np.float64], y: NDArray[np.float64], source: CRS | None, target: CRS | None
+) -> NDArray[np.float64]:
     """Convert coordinates to (2, n), infinite where they have no place. Both systems are real, or both None."""
     if source == target:
         return np.array([x, y])

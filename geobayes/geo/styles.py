@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
@@ -92,7 +92,7 @@ class RasterStyle:
         self._keys: NDArray[np.float64] = np.empty(0)
         self._cutoff, self._least, self._greatest = 1.0, np.inf, -np.inf
 
-    def add(self, cells: NDArray[Any]) -> None:
+    def add(self, cells: NDArray[np.floating]) -> None:
         """Take in more cells. Each draws a random key, and those with the smallest keys so far are kept."""
         values = cells[np.isfinite(cells)]
         if not values.size:

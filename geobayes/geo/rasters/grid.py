@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -19,6 +18,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.inputs import CrsLike, FilePath, LayerLike
 from geobayes.geo.rasters.rasterfile import inspecting, raster_crs, read_window, reading
 from geobayes.geo.space import align, map_crs, metres_per_unit
 from geobayes.geo.vectors.layers import read_layer
@@ -63,10 +63,10 @@ class Grid:
     @classmethod
     def covering(
         cls,
-        area: str | os.PathLike[str] | gpd.GeoDataFrame | gpd.GeoSeries,
+        area: LayerLike,
         resolution: float,
         *,
-        crs: Any = None,
+        crs: CrsLike | None = None,
         layer: str | None = None,
     ) -> Grid:
         """Cover an area with square cells of `resolution` metres (the area's own units if it is local).
@@ -79,7 +79,7 @@ class Grid:
         return covering_in(geometry, resolution, map_crs(geometry))
 
     @classmethod
-    def like(cls, raster_path: str | os.PathLike[str], *, crs: Any = None) -> Grid:
+    def like(cls, raster_path: FilePath, *, crs: CrsLike | None = None) -> Grid:
         """Take the cells and CRS of a raster, leaving out its NoData cells. `crs` is for a raster that has none."""
         path = Path(raster_path).expanduser().absolute()
         with inspecting(path) as raster:
@@ -190,7 +190,7 @@ def _present(geometry: gpd.GeoSeries) -> gpd.GeoSeries:
     return present
 
 
-def reprojected(geometry: gpd.GeoSeries, crs: CRS | None) -> NDArray[Any]:
+def reprojected(geometry: gpd.GeoSeries, crs: CRS | None) -> NDArray[np.object_]:
     """Bring shapes to the grid's CRS with their edges following the lines that they were drawn along."""
     if geometry.crs != crs:
         west, south, east, north = geometry.total_bounds
@@ -205,7 +205,7 @@ def reprojected(geometry: gpd.GeoSeries, crs: CRS | None) -> NDArray[Any]:
     return geometry.to_numpy()
 
 
-def _polygon_mask(shapes: NDArray[Any]) -> shapely.Geometry | None:
+def _polygon_mask(shapes: NDArray[np.object_]) -> shapely.Geometry | None:
     """Merge the polygons among the shapes, mending invalid ones. None if there are none."""
     parts = shapely.get_parts(shapely.get_parts(shapes))
     polygons = parts[shapely.get_dimensions(parts) == 2]

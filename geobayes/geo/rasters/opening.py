@@ -8,12 +8,13 @@ import re
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from affine import Affine
 
 from geobayes.errors import GeoBayesError
+from geobayes.geo.inputs import CrsLike, FilePath
 from geobayes.geo.rasters.covariates import ArrayBand, Constant, Covariate, FileBand
 from geobayes.geo.rasters.rasterfile import inspecting, raster_crs
 
@@ -29,7 +30,7 @@ _FILE_LIKE = re.compile(
 _AXES = [("y", "x"), ("lat", "lon"), ("latitude", "longitude"), ("northing", "easting")]
 
 
-def open_covariates(specs: Mapping[str, object] | None, *, crs: Any = None) -> dict[str, Covariate]:
+def open_covariates(specs: Mapping[str, object] | None, *, crs: CrsLike | None = None) -> dict[str, Covariate]:
     """Check and open the covariates of a map, reporting every fault at once.
 
     A covariate is a number, a factor's level, a raster's path, ``"FILE:BAND"``, ``(path, band)`` or an
@@ -51,7 +52,7 @@ def open_covariates(specs: Mapping[str, object] | None, *, crs: Any = None) -> d
     return opened
 
 
-def _open(name: str, spec: object, crs: Any) -> Covariate:
+def _open(name: str, spec: object, crs: CrsLike | None) -> Covariate:
     if isinstance(spec, Covariate):
         return spec
     if isinstance(spec, Real | np.bool_):
@@ -79,7 +80,7 @@ def _number(value: float) -> Constant:
     return Constant(value)
 
 
-def _from_text(name: str, text: str, crs: Any) -> Covariate:
+def _from_text(name: str, text: str, crs: CrsLike | None) -> Covariate:
     if not text.strip():
         raise GeoBayesError("The value is empty. Give a number, a factor's level or a raster's path.")
     try:
@@ -100,7 +101,7 @@ def _file_and_band(text: str) -> tuple[str, str | None] | None:
     return next(((file, band) for file, band in [*readings, (text, None)] if _FILE_LIKE.search(file)), None)
 
 
-def _from_file(name: str, file: str | os.PathLike[str], band: object, crs: Any) -> FileBand:
+def _from_file(name: str, file: FilePath, band: object, crs: CrsLike | None) -> FileBand:
     path = Path(os.path.expanduser(file)).absolute()  # noqa: PTH111 - Path raises on an unknown "~user"
     with inspecting(path) as raster:
         number = _choose_band(name, band, raster.descriptions, os.fspath(file))
@@ -126,7 +127,7 @@ def _choose_band(name: str, band: object, descriptions: Sequence[str | None], fi
     )
 
 
-def _from_array(name: str, array: xr.DataArray, crs: Any) -> ArrayBand:
+def _from_array(name: str, array: xr.DataArray, crs: CrsLike | None) -> ArrayBand:
     import rioxarray  # noqa: F401 - gives arrays their .rio
 
     dims = {str(dim).lower(): dim for dim in array.dims}

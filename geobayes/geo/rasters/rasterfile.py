@@ -6,16 +6,18 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS
 
 from geobayes.errors import GeoBayesError
+from geobayes.geo.inputs import CrsLike
 from geobayes.geo.space import is_real, parse_crs
 
 if TYPE_CHECKING:
+    import rasterio.crs
     from rasterio.io import DatasetReader
 
 GDAL_CACHE_BYTES = 32 * 2**20
@@ -67,7 +69,7 @@ def read_window(dataset: DatasetReader, band: int, rows: slice, columns: slice) 
     return stored.astype(np.float64).filled(np.nan) * dataset.scales[band - 1] + dataset.offsets[band - 1]
 
 
-def raster_crs(own: Any, fallback: Any) -> CRS | None:
+def raster_crs(own: rasterio.crs.CRS | None, fallback: CrsLike | None) -> CRS | None:
     """Give a raster's own CRS if it is tied to the Earth, else `fallback` parsed. None stands for local."""
     if own and is_real(crs := CRS.from_user_input(own)):
         return crs

@@ -3,13 +3,14 @@
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import shapely
 
 from geobayes.errors import GeoBayesError
 from geobayes.geo.cache import cache_folder
+from geobayes.geo.inputs import AreaLike
 from geobayes.geo.roads.graph import Graph
 from geobayes.geo.roads.graphs import edge_tags
 from geobayes.geo.roads.osm import Way, join_ways
@@ -17,12 +18,15 @@ from geobayes.geo.roads.profiles import TAGS, Profile
 from geobayes.geo.space import WGS84, align
 from geobayes.geo.vectors.layers import read_layer
 
+if TYPE_CHECKING:
+    from requests import Response
+
 _MEND = (
     "Try again later, with a smaller area or another overpass_url=, or give an .osm.pbf extract to RoadNetwork.read."
 )
 
 
-def download_roads(area: Any, profile: Profile, overpass_url: str | None) -> Graph:
+def download_roads(area: AreaLike, profile: Profile, overpass_url: str | None) -> Graph:
     """Fetch every highway in an area, so that one cached answer serves all modes, and keep those of the profile."""
     import osmnx
 
@@ -44,7 +48,7 @@ def download_roads(area: Any, profile: Profile, overpass_url: str | None) -> Gra
     return join_ways(ways, {node: (data["x"], data["y"]) for node, data in source.nodes(data=True)}, profile)
 
 
-def _polygon(area: Any) -> shapely.Geometry:
+def _polygon(area: AreaLike) -> shapely.Geometry:
     if isinstance(area, tuple | list):
         try:
             west, south, east, north = map(float, area)
@@ -62,7 +66,7 @@ def _polygon(area: Any) -> shapely.Geometry:
     return polygon
 
 
-def _check_answer(response: Any, **_: Any) -> None:
+def _check_answer(response: "Response", **_: object) -> None:
     """Stop at a refusal, which OSMnx would retry for ever, and at an answer cut short, which it would use."""
     if response.request.method != "POST":
         return

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -85,7 +85,7 @@ class Graph:
         for array in (self.xy, self.ends, self.costs):
             array.flags.writeable = False
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Graph"], tuple[object, ...]]:
         return Graph, tuple(getattr(self, field.name) for field in fields(self))  # without what is cached
 
     @classmethod

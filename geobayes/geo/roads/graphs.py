@@ -2,23 +2,27 @@
 
 from collections.abc import Hashable, Mapping
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 
 from geobayes.errors import GeoBayesError
+from geobayes.geo.inputs import CrsLike
 from geobayes.geo.roads.graph import Graph, metres_between
 from geobayes.geo.roads.profiles import TAGS, Profile, tag_text
 from geobayes.geo.space import ASK_FOR_CRS, parse_crs
 
+if TYPE_CHECKING:
+    import networkx as nx
 
-def edge_tags(data: Mapping[str, Any]) -> dict[str, str]:
+
+def edge_tags(data: Mapping[str, object]) -> dict[str, str]:
     """Give the attributes of an edge that a profile reads, as text."""
     return {key: tag_text(value) for key, value in data.items() if key in TAGS}
 
 
-def read_graph(source: Any, profile: Profile, crs: object) -> Graph:
+def read_graph(source: "nx.Graph", profile: Profile, crs: CrsLike | None) -> Graph:
     """Convert a graph. Edges join at its nodes only, follow their ``geometry`` and keep their ``length``."""
     import networkx as nx
 
@@ -54,7 +58,7 @@ def read_graph(source: Any, profile: Profile, crs: object) -> Graph:
     return Graph.build(xy, pairs, rates[edge], system, profile, np.where(np.isnan(given), lengths, given * share))
 
 
-def _position(node: Any, data: Mapping[str, Any]) -> tuple[float, float]:
+def _position(node: Hashable, data: Mapping[str, Any]) -> tuple[float, float]:
     try:
         x, y = (data["x"], data["y"]) if "x" in data else data.get("pos", node if isinstance(node, tuple) else ())
         return float(x), float(y)
@@ -72,7 +76,7 @@ def _bends(line: object, first: tuple[float, float], last: tuple[float, float]) 
     return [(x, y) for x, y in xy[1:-1].tolist()]
 
 
-def _rates(data: Mapping[str, Any], profile: Profile, directed: bool, classed: bool) -> tuple[float, float]:
+def _rates(data: Mapping[str, object], profile: Profile, directed: bool, classed: bool) -> tuple[float, float]:
     """Take the graph's directions as one-way tags. Walkers ignore them on OpenStreetMap's streets only."""
     tags = edge_tags(data)
     if "speed_kph" in data:
@@ -84,7 +88,7 @@ def _rates(data: Mapping[str, Any], profile: Profile, directed: bool, classed: b
     return profile.rates(tags, classed=classed)
 
 
-def _length(tail: Any, head: Any, data: Mapping[str, Any]) -> float:
+def _length(tail: Hashable, head: Hashable, data: Mapping[str, Any]) -> float:
     try:
         length = float(data.get("length", np.nan))
     except (TypeError, ValueError):

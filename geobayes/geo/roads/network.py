@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
@@ -11,6 +11,7 @@ from pyproj import CRS
 from scipy.sparse import csr_array
 
 from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.inputs import AreaLike, CrsLike, LayerLike
 from geobayes.geo.roads.download import download_roads
 from geobayes.geo.roads.graph import Floats, Graph
 from geobayes.geo.roads.graphs import read_graph
@@ -21,8 +22,11 @@ from geobayes.geo.roads.routing import cost_matrix, cost_pairs
 from geobayes.geo.roads.snapping import snap
 from geobayes.geo.space import LOCAL
 from geobayes.geo.tables.reading import local_file
-from geobayes.geo.vectors.layers import Source, describe, read_layer
+from geobayes.geo.vectors.layers import describe, read_layer
 from geobayes.geo.vectors.points import read_points
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _JOIN_TOLERANCE = 0.01
 
@@ -51,12 +55,12 @@ class RoadNetwork:
     @classmethod
     def read(
         cls,
-        source: Source,
+        source: LayerLike,
         *,
         mode: str = "walk",
         cost: str = "length",
         layer: str | None = None,
-        crs: object = None,
+        crs: CrsLike | None = None,
         join_tolerance: float = _JOIN_TOLERANCE,
         join_crossings: bool = False,
         max_snap: float = 1000.0,
@@ -84,11 +88,11 @@ class RoadNetwork:
     @classmethod
     def from_graph(
         cls,
-        G: Any,  # noqa: N803
+        G: "nx.Graph",  # noqa: N803
         *,
         mode: str = "walk",
         cost: str = "length",
-        crs: object = None,
+        crs: CrsLike | None = None,
         max_snap: float = 1000.0,
     ) -> "RoadNetwork":
         """Convert an OSMnx graph, or a NetworkX graph whose nodes have ``x`` and ``y``.
@@ -101,7 +105,7 @@ class RoadNetwork:
     @classmethod
     def download(
         cls,
-        area: Any,
+        area: AreaLike,
         *,
         mode: str = "walk",
         cost: str = "length",
@@ -132,12 +136,12 @@ class RoadNetwork:
 
     def distances(
         self,
-        origins: Source,
-        destinations: Source,
+        origins: LayerLike,
+        destinations: LayerLike,
         *,
         cutoff: float | None = None,
         sparse: bool = False,
-        crs: object = None,
+        crs: CrsLike | None = None,
     ) -> Floats | csr_array:
         """Give the least cost from each origin (rows) to each destination (columns).
 

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.inputs import CrsLike
 from geobayes.geo.space import parse_crs
 from geobayes.geo.tables.columns import find_column, fold, name_cells, name_columns, numeric
 from geobayes.geo.tables.numbers import Cells
@@ -38,7 +39,7 @@ class Axes(NamedTuple):
         return _axis(self.x) in _LONGITUDE and _axis(self.y) in _LATITUDE
 
 
-def find_axes(columns: Iterable[str], *, x: str | None, y: str | None, crs: object) -> Axes | None:
+def find_axes(columns: Iterable[str], *, x: str | None, y: str | None, crs: CrsLike | None) -> Axes | None:
     """Return the coordinate columns: those named, else those whose names say so, else None."""
     columns = list(columns)
     if x is not None or y is not None:

@@ -4,7 +4,6 @@ import os
 import warnings
 import zipfile
 from pathlib import Path
-from typing import TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -12,18 +11,17 @@ import pandas as pd
 import shapely
 
 from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.inputs import CrsLike, LayerLike
 from geobayes.geo.space import ASK_FOR_CRS, LOCAL, is_real, parse_crs
 from geobayes.geo.tables.columns import find_column, fold, name_columns, name_rows
 from geobayes.geo.tables.reading import PARQUET_SUFFIXES, TABLE_SUFFIXES, local_file, read_table
-
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | gpd.GeoSeries
 
 _WKT = r"(?i)\s*(?:SRID=\d+;\s*)?(?:MULTI)?(?:POINT|LINESTRING|POLYGON|GEOMETRYCOLLECTION)\s*(?:ZM?|M)?\s*(?:\(|EMPTY)"
 _VECTOR_SUFFIXES = frozenset({".gpkg", ".shp", ".zip", ".geojson", ".json", ".geojsonl", ".fgb", ".kml", ".gpx"})
 
 
 def read_layer(
-    source: Source, *, layer: str | None = None, crs: object = None, what: str = "layer"
+    source: LayerLike, *, layer: str | None = None, crs: CrsLike | None = None, what: str = "layer"
 ) -> gpd.GeoDataFrame:
     """Read a layer of any geometry type, in two dimensions.
 
@@ -48,12 +46,12 @@ def attributes(layer: gpd.GeoDataFrame) -> pd.DataFrame:
     return pd.DataFrame(layer.drop(columns=layer.geometry.name)).reset_index(drop=True)
 
 
-def describe(source: Source, what: str) -> str:
+def describe(source: LayerLike, what: str) -> str:
     """Name an input for messages."""
     return f"the {what} ({os.fspath(source)})" if isinstance(source, str | os.PathLike) else f"the {what}"
 
 
-def open_source(source: Source, *, layer: str | None, label: str) -> pd.DataFrame:
+def open_source(source: LayerLike, *, layer: str | None, label: str) -> pd.DataFrame:
     """Return a frame of our own with at least one row: a GeoDataFrame if the source has geometry."""
     if isinstance(source, gpd.GeoSeries):
         frame = gpd.GeoDataFrame(geometry=source.rename("geometry"))
@@ -113,7 +111,7 @@ def with_geometry(table: pd.DataFrame, geometry: gpd.array.GeometryArray) -> gpd
     return frame
 
 
-def settle(frame: gpd.GeoDataFrame, crs: object, *, label: str) -> gpd.GeoDataFrame:
+def settle(frame: gpd.GeoDataFrame, crs: CrsLike | None, *, label: str) -> gpd.GeoDataFrame:
     """Give a frame from `open_source` two dimensions, and a real CRS or the mark of local data."""
     given = None if crs is None else parse_crs(crs)
     shapes = frame.geometry.to_numpy()

@@ -6,14 +6,20 @@ import pandas as pd
 import shapely
 
 from geobayes.errors import GeoBayesError, collecting, notify
+from geobayes.geo.inputs import CrsLike, LayerLike
 from geobayes.geo.space import LOCAL, WGS84, is_real, parse_crs
 from geobayes.geo.tables.columns import name_columns, name_rows
 from geobayes.geo.vectors.coordinates import Axes, find_axes, read_axis
-from geobayes.geo.vectors.layers import Source, describe, from_wkt, open_source, settle, with_geometry, wkt_column
+from geobayes.geo.vectors.layers import describe, from_wkt, open_source, settle, with_geometry, wkt_column
 
 
 def read_points(
-    source: Source, *, layer: str | None = None, x: str | None = None, y: str | None = None, crs: object = None
+    source: LayerLike,
+    *,
+    layer: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    crs: CrsLike | None = None,
 ) -> gpd.GeoDataFrame:
     """Read a table, vector file or frame as a GeoDataFrame of points, a row for each of its rows.
 
@@ -47,7 +53,7 @@ def read_points(
     return frame
 
 
-def _notify_unused(frame: gpd.GeoDataFrame, column: str | None, crs: object, label: str) -> None:
+def _notify_unused(frame: gpd.GeoDataFrame, column: str | None, crs: CrsLike | None, label: str) -> None:
     """Say so when a file's own geometry or coordinate system overrules an option."""
     if column is not None:
         notify(f"The geometry of {label} was used, not the columns named by --x and --y (x= and y= in Python).")
@@ -55,7 +61,7 @@ def _notify_unused(frame: gpd.GeoDataFrame, column: str | None, crs: object, lab
         notify(f"The coordinate system of {label}, {frame.crs.name}, was kept: --crs is for input that has none.")
 
 
-def _locate(table: pd.DataFrame, x: str | None, y: str | None, crs: object, label: str) -> gpd.GeoDataFrame:
+def _locate(table: pd.DataFrame, x: str | None, y: str | None, crs: CrsLike | None, label: str) -> gpd.GeoDataFrame:
     """Give a table geometry from the columns named, else from WKT, else from columns named like coordinates."""
     if table.columns.has_duplicates:
         repeated = name_columns(table.columns[table.columns.duplicated()].unique())
@@ -71,7 +77,7 @@ def _locate(table: pd.DataFrame, x: str | None, y: str | None, crs: object, labe
     return _from_axes(table, axes, crs, label)
 
 
-def _from_axes(table: pd.DataFrame, axes: Axes, crs: object, label: str) -> gpd.GeoDataFrame:
+def _from_axes(table: pd.DataFrame, axes: Axes, crs: CrsLike | None, label: str) -> gpd.GeoDataFrame:
     try:
         x, y = read_axis(table[axes.x], hemispheres="ew"), read_axis(table[axes.y], hemispheres="ns")
     except GeoBayesError as error:
