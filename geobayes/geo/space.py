@@ -60,7 +60,7 @@ def metres_per_unit(crs: CRS | None) -> float:
 
 
 def convert_xy(
-    x: NDArray[np.float64], y: NDArray[np.float64], source: CRS | None, target: CRS | None
+    x: NDArray[np.floating], y: NDArray[np.floating], source: CRS | None, target: CRS | None
 ) -> NDArray[np.float64]:
     """Convert coordinates to (2, n), infinite where they have no place. Both systems are real, or both None."""
     if source == target:
