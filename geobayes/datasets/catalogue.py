@@ -68,14 +68,45 @@ _SAMPLES = {
 
 
 def names() -> list[str]:
-    """List the sets that `load` knows."""
+    """List the sample sets, to choose one to try a model on.
+
+    Returns
+    -------
+    list of str
+        The names that `load` takes, in alphabetical order.
+
+    Examples
+    --------
+    >>> import geobayes as gb
+    >>> gb.datasets.names()[:4]
+    ['fulmar', 'gambia', 'loaloa', 'meuse']
+    """
     return list(_SAMPLES)
 
 
 def load(name: str) -> gpd.GeoDataFrame:
-    """Read a sample set as points, with its CRS or marked as local.
+    """Read a sample set as points that are ready to fit.
 
-    gambia, loaloa, rhizoctonia and rongelap are downloaded once and then cached, and need the extra ``datasets``.
+    Use one to learn a model before you turn to your own survey. The data keep their own licences, so credit their
+    authors when you publish.
+
+    Parameters
+    ----------
+    name
+        One of `names`. gambia, loaloa, rhizoctonia and rongelap are downloaded once and then cached, and need the
+        extra ``datasets``. The others come with geobayes.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        The set's rows as points, with their CRS or marked as local.
+
+    Examples
+    --------
+    >>> import geobayes as gb
+    >>> soil = gb.datasets.load("meuse")
+    >>> len(soil), soil.crs.to_epsg(), int(soil["zinc"].max())
+    (155, 28992, 1839)
     """
     from geobayes.geo.vectors.points import read_points
 
@@ -85,7 +116,28 @@ def load(name: str) -> gpd.GeoDataFrame:
 
 
 def path(name: str, filename: str) -> Path:
-    """Give the path of a bundled file, as in ``path("meuse", "meuse_grid.tif")``."""
+    """Give the path of a file that comes with a sample set.
+
+    Use it for what `load` does not give: a set's rasters, boundary or streets, or a file to open in QGIS.
+
+    Parameters
+    ----------
+    name
+        One of `names`, other than the sets that are downloaded.
+    filename
+        The file's name with its suffix. If the set has no such file, the error lists those that it has.
+
+    Returns
+    -------
+    pathlib.Path
+        The absolute path. The file is part of the installation, so copy it before you change it.
+
+    Examples
+    --------
+    >>> import geobayes as gb
+    >>> gb.datasets.path("meuse", "meuse_grid.tif").is_file()
+    True
+    """
     if isinstance(_sample(name).source, Download):
         raise GeoBayesError(f"The set {name!r} is a download and has no bundled files. Use load({name!r}).")
     files = {file.name: file for file in sorted((_data_folder() / name).glob("*.*"))}

@@ -46,11 +46,30 @@ class Tile(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """The cells on which a map is predicted. Make one with `Grid.covering` or `Grid.like`.
+    """The cells on which a map is predicted.
 
-    A grid holds no array of cells, so its size in memory does not depend on theirs. `crs` is None for local
-    coordinates, and `transform` takes (column, row) to (x, y). Cells are left empty if their centre is outside
-    `mask`, or if they are NoData in the first band of `template`.
+    Make one with `Grid.covering`, from a study area and a cell size, or with `Grid.like`, to line up with a raster
+    that you have. A grid holds no array of cells, so its size in memory does not depend on their number.
+
+    Parameters
+    ----------
+    crs
+        The coordinate system of the map; None for local coordinates.
+    transform
+        Takes (column, row) to (x, y) in the units of `crs`, as in rasterio. (0, 0) is the first cell's outer corner.
+    width, height
+        The numbers of columns and rows.
+    mask
+        Polygons in `crs`. Cells whose centre is outside them are left empty.
+    template
+        A raster file with the same cells. Those that are NoData in its first band are left empty.
+
+    Examples
+    --------
+    >>> import geobayes as gb
+    >>> grid = gb.Grid.covering(gb.datasets.path("meuse", "meuse_area.gpkg"), 100)
+    >>> grid.crs.name, grid.shape
+    ('Amersfoort / RD New', (42, 32))
     """
 
     crs: CRS | None = field(repr=False)
@@ -69,18 +88,67 @@ class Grid:
         crs: CrsLike | None = None,
         layer: str | None = None,
     ) -> Grid:
-        """Cover an area with square cells of `resolution` metres (the area's own units if it is local).
+        """Cover an area with square cells.
 
-        Polygons keep the cells whose centre is inside them. Points and lines give their bounding box with a small
-        margin. The grid is in the area's CRS if that is projected and true to scale, else in a local projection.
-        `crs` is for an area that has none.
+        Use this when you have a boundary, or only the survey's points, and no raster that the map must line up with.
+        Halving the cell size gives four times as many cells to predict, so start coarse.
+
+        Parameters
+        ----------
+        area
+            A vector file, GeoDataFrame or GeoSeries. Polygons keep the cells whose centre is inside them. Points and
+            lines give their bounding box with a small margin.
+        resolution
+            The side of a cell in metres, even if the area is in degrees or feet; in its own units if it is local.
+        crs
+            The coordinate system of an area that has none: an EPSG code, or "local" for plane coordinates.
+        layer
+            The layer, if the file has several.
+
+        Returns
+        -------
+        Grid
+            In the area's CRS if that is projected and true to scale, else in a projection in metres that suits it.
+
+        Examples
+        --------
+        >>> import geopandas as gpd
+        >>> import shapely
+        >>> import geobayes as gb
+        >>> field = gpd.GeoSeries([shapely.box(0, 0, 500, 300)])
+        >>> grid = gb.Grid.covering(field, 100, crs="local")
+        >>> grid.shape, grid.bounds
+        ((3, 5), (0.0, 0.0, 500.0, 300.0))
         """
         geometry = _present(read_layer(area, layer=layer, crs=crs, what="map area").geometry)
         return covering_in(geometry, resolution, map_crs(geometry))
 
     @classmethod
     def like(cls, raster_path: FilePath, *, crs: CrsLike | None = None) -> Grid:
-        """Take the cells and CRS of a raster, leaving out its NoData cells. `crs` is for a raster that has none."""
+        """Take the cells and CRS of a raster, leaving out its NoData cells.
+
+        Use this to make a map that lies cell for cell on another raster, such as a covariate or a population count.
+
+        Parameters
+        ----------
+        raster_path
+            A georeferenced raster file, such as a GeoTIFF. Its first band says which cells are NoData. It is read
+            again when the map is made, so leave it in place.
+        crs
+            The coordinate system of a raster that has none. Without it, such a raster is taken as local.
+
+        Returns
+        -------
+        Grid
+            With the raster's extent, cell size and CRS.
+
+        Examples
+        --------
+        >>> import geobayes as gb
+        >>> grid = gb.Grid.like(gb.datasets.path("meuse", "meuse_grid.tif"))
+        >>> grid.shape, grid.transform.a  # rows and columns, and the width of a cell
+        ((104, 78), 40.0)
+        """
         path = Path(raster_path).expanduser().absolute()
         with inspecting(path) as raster:
             grid = cls(raster_crs(raster.crs, crs), raster.transform, raster.width, raster.height, template=path)

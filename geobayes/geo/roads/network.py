@@ -33,20 +33,21 @@ _JOIN_TOLERANCE = 0.01
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RoadNetwork:
-    """Roads for one way of travelling. Make one with `read`, `from_graph` or `download`, which all take these options.
+    """Roads for one way of travelling, along which to measure distance or travel time.
 
-    Parameters
-    ----------
-    mode
-        "walk", "bike" or "drive": decides which roads are open, in which directions, and how fast.
-    cost
-        "length" for metres on the ellipsoid (or the units of local coordinates), or "time" for minutes.
-    max_snap
-        A point more than this many metres from a usable road is an error.
+    Use one where a straight line misleads: across a river, around blocks of houses, or against one-way streets. Make
+    it with `read`, `from_graph` or `download`. Then ask for `distances`, or give it to `BufferRadii` as ``roads``.
 
+    Examples
+    --------
+    From a home to a well is 5 units to the street, 130 along it and 10 off it:
+
+    >>> import geopandas as gpd
+    >>> import shapely
+    >>> import geobayes as gb
     >>> street = gpd.GeoSeries([shapely.LineString([(0, 0), (100, 0), (100, 100)])])
     >>> home, well = gpd.GeoSeries([shapely.Point(20, 5)]), gpd.GeoSeries([shapely.Point(110, 50)])
-    >>> RoadNetwork.read(street, crs="local").distances(home, well)
+    >>> gb.RoadNetwork.read(street, crs="local").distances(home, well)
     array([[145.]])
     """
 
@@ -65,11 +66,43 @@ class RoadNetwork:
         join_crossings: bool = False,
         max_snap: float = 1000.0,
     ) -> "RoadNetwork":
-        """Read an OpenStreetMap file (.osm, .osm.bz2, .osm.pbf), or a file or GeoDataFrame of lines.
+        """Read roads from an OpenStreetMap file or a layer of lines.
 
-        Lines join at shared vertices, across gaps of up to `join_tolerance` metres and, with `join_crossings`,
-        wherever they cross. `layer` chooses among a file's layers, and `crs` is for lines that have none.
-        OpenStreetMap ways join at shared nodes only.
+        Use this for roads that you already have. Lines join where they share a vertex; if yours were not drawn so,
+        see `join_tolerance` and `join_crossings`. OpenStreetMap ways join at their shared nodes only.
+
+        Parameters
+        ----------
+        source
+            An OpenStreetMap file (.osm, .osm.bz2, .osm.gz, .osm.pbf), or a file, GeoDataFrame or GeoSeries of lines.
+            Columns named like OpenStreetMap tags, such as ``highway``, ``oneway`` and ``maxspeed``, are used.
+        mode
+            "walk", "bike" or "drive": decides which roads are open, in which directions, and how fast.
+        cost
+            "length" for metres (the roads' own units if they are local), or "time" for minutes.
+        layer
+            The layer, if the file has several.
+        crs
+            The coordinate system of lines that have none: an EPSG code, or "local" for plane coordinates.
+        join_tolerance
+            The widest gap, in metres, across which lines are joined.
+        join_crossings
+            Join lines wherever they cross, unless their ``bridge``, ``tunnel`` or ``layer`` columns differ.
+        max_snap
+            The farthest, in metres, that a point may be from a usable road. One that is farther is an error.
+
+        Returns
+        -------
+        RoadNetwork
+            The roads that are open to `mode`.
+
+        Examples
+        --------
+        >>> import geobayes as gb
+        >>> soho = gb.datasets.path("snow", "snow_libpysal.gpkg")
+        >>> roads = gb.RoadNetwork.read(soho, layer="streets", cost="time")
+        >>> roads.mode, roads.cost, roads.crs.to_epsg()
+        ('walk', 'time', 27700)
         """
         profile = Profile(mode, cost, max_snap)
         check_length(join_tolerance, "join_tolerance")
@@ -95,10 +128,37 @@ class RoadNetwork:
         crs: CrsLike | None = None,
         max_snap: float = 1000.0,
     ) -> "RoadNetwork":
-        """Convert an OSMnx graph, or a NetworkX graph whose nodes have ``x`` and ``y``.
+        """Convert an OSMnx or NetworkX graph.
 
-        An edge's ``geometry``, ``length`` (metres), ``speed_kph`` and OpenStreetMap tags are used if it has them.
-        `crs` is for a graph without ``G.graph["crs"]``.
+        Use this when you have built or edited a network in Python, for example to close a bridge or set speeds.
+
+        Parameters
+        ----------
+        G
+            A graph whose nodes have ``x`` and ``y``. An edge's ``geometry``, ``length`` (metres), ``speed_kph`` and
+            OpenStreetMap tags are used if it has them.
+        mode
+            "walk", "bike" or "drive": decides which roads are open, in which directions, and how fast.
+        cost
+            "length" for metres (the roads' own units if they are local), or "time" for minutes.
+        crs
+            The coordinate system of a graph without ``G.graph["crs"]``: an EPSG code, or "local".
+        max_snap
+            The farthest, in metres, that a point may be from a usable road. One that is farther is an error.
+
+        Returns
+        -------
+        RoadNetwork
+            The edges that are open to `mode`, joined at the graph's nodes only.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> import geobayes as gb
+        >>> graph = nx.Graph([("mill", "ford")])
+        >>> graph.add_nodes_from([("mill", {"x": 0, "y": 0}), ("ford", {"x": 300, "y": 400})])
+        >>> gb.RoadNetwork.from_graph(graph, crs="local").edges()["length"].tolist()
+        [500.0]
         """
         return cls(read_graph(G, Profile(mode, cost, max_snap), crs))
 
@@ -114,8 +174,32 @@ class RoadNetwork:
     ) -> "RoadNetwork":
         """Fetch an area's roads from OpenStreetMap, or from the cache if they were fetched before.
 
-        `area` is a file or GeoDataFrame of polygons or, in degrees, a shapely polygon or (west, south, east, north).
-        `overpass_url` names another server than OSMnx's, as in "https://example.org/api".
+        Use this for a town or a district; for a country, `read` an .osm.pbf extract. Leave a margin around your
+        points, since routes cannot leave the area. Credit OpenStreetMap's contributors on your maps.
+
+        Parameters
+        ----------
+        area
+            A file or GeoDataFrame of polygons or, in degrees, a shapely polygon or (west, south, east, north).
+        mode
+            "walk", "bike" or "drive": decides which roads are open, in which directions, and how fast.
+        cost
+            "length" for metres (the roads' own units if they are local), or "time" for minutes.
+        max_snap
+            The farthest, in metres, that a point may be from a usable road. One that is farther is an error.
+        overpass_url
+            Another Overpass server than OSMnx's, as in "https://example.org/api".
+
+        Returns
+        -------
+        RoadNetwork
+            The roads that are open to `mode`, in WGS 84 degrees. One download serves every mode.
+
+        Examples
+        --------
+        >>> import geobayes as gb
+        >>> soho = (-0.142, 51.510, -0.130, 51.517)
+        >>> roads = gb.RoadNetwork.download(soho, mode="bike", cost="time")  # doctest: +SKIP
         """
         return cls(download_roads(area, Profile(mode, cost, max_snap), overpass_url))
 
@@ -145,9 +229,39 @@ class RoadNetwork:
     ) -> Floats | csr_array:
         """Give the least cost from each origin (rows) to each destination (columns).
 
-        A cost is the straight leg to the nearest road, the route, and the straight leg off it. The points are
-        anything that `read_points` takes, and `crs` is for those that have none. Pairs with no route, or that cost
-        more than `cutoff`, are infinite; with `sparse` they are not stored, and every other pair is, even at zero.
+        Use it to find the nearest clinic to each home, say, or to make a covariate of access. A cost is the straight
+        leg to the nearest road, the route, and the straight leg off it. It is in metres (the roads' own units if they
+        are local), or in minutes if the network's `cost` is "time".
+
+        Parameters
+        ----------
+        origins, destinations
+            Points: anything that `read_points` takes. Their CRS need not be that of the roads.
+        cutoff
+            The largest cost of interest, in the units of the cost. Searches stop there, which saves time.
+        sparse
+            Store only the pairs that have a route within `cutoff`, which saves memory when most have none.
+        crs
+            The coordinate system of points that have none. On local roads they are taken as local.
+
+        Returns
+        -------
+        numpy.ndarray or scipy.sparse.csr_array
+            Of shape (origins, destinations). Pairs with no route, or that cost more than `cutoff`, are infinite; with
+            `sparse` they are not stored, and every other pair is, even at zero.
+
+        Examples
+        --------
+        >>> import geopandas as gpd
+        >>> import shapely
+        >>> import geobayes as gb
+        >>> street = gpd.GeoSeries([shapely.LineString([(0, 0), (1000, 0)])])
+        >>> roads = gb.RoadNetwork.read(street, crs="local")
+        >>> homes, wells = gpd.GeoSeries.from_xy([100, 900], [10, 10]), gpd.GeoSeries.from_xy([300], [0])
+        >>> roads.distances(homes, wells).round().tolist()
+        [[210.0], [610.0]]
+        >>> roads.distances(homes, wells, cutoff=500).round().tolist()
+        [[210.0], [inf]]
         """
         limit = np.inf if cutoff is None else cutoff
         check_length(limit, "cutoff")
@@ -163,8 +277,25 @@ class RoadNetwork:
     def edges(self) -> gpd.GeoDataFrame:
         """List the straight pieces of road, to map or check them.
 
-        Columns: ``length``; the cost ``forward`` and ``backward`` along the line, infinite where not allowed; the
-        connected ``part``; and ``usable``, whether points may snap to it.
+        When routes are missing or too long, colour these by ``part`` to see where the network is broken.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A line for each piece, with its ``length`` in metres (the roads' own units if they are local); the cost
+            ``forward`` and ``backward`` along the line, infinite where not allowed; the number of the connected
+            ``part`` that it is in; and ``usable``, whether points may snap to it.
+
+        Examples
+        --------
+        >>> import geopandas as gpd
+        >>> import shapely
+        >>> import geobayes as gb
+        >>> street = gpd.GeoSeries([shapely.LineString([(0, 0), (100, 0), (100, 50)])])
+        >>> gb.RoadNetwork.read(street, crs="local").edges().drop(columns="geometry")
+           length  forward  backward  part  usable
+        0   100.0    100.0     100.0     0    True
+        1    50.0     50.0      50.0     0    True
         """
         graph = self._graph
         forward, backward = graph.costs.T
@@ -184,4 +315,4 @@ class RoadNetwork:
 
 def graph_of(network: RoadNetwork) -> Graph:
     """Give the arrays behind a network. This is a function so that they stay out of the public interface."""
-    return network._graph
+    return network._graph  # noqa: RUF100, SLF001

@@ -23,22 +23,36 @@ def read_points(
 ) -> gpd.GeoDataFrame:
     """Read a table, vector file or frame as a GeoDataFrame of points, a row for each of its rows.
 
+    Models read their data this way themselves. Call it first to name a layer or the coordinate columns, or to see
+    how a file was understood before you fit to it. A polygon or a line is replaced by one point on it.
+
     Parameters
     ----------
     source
-        A CSV, Excel, Parquet, GeoPackage, Shapefile or GeoJSON file, a DataFrame or a GeoDataFrame.
+        A CSV, Excel, Parquet, GeoPackage, Shapefile or GeoJSON file, a DataFrame, a GeoDataFrame or a GeoSeries.
     layer
         The layer or sheet, if the file has several.
     x, y
-        The coordinate columns of a table, if their names do not tell. Input with geometry keeps its geometry.
+        The coordinate columns of a table (easting or longitude, then northing or latitude), if their names do not
+        tell. Input with geometry keeps its geometry.
     crs
-        The coordinate system of input that has none: an EPSG code, or "local" for plane coordinates.
+        The coordinate system of input that has none: an EPSG code, or "local" for plane coordinates in their own
+        units. It never reprojects. Without it, columns named like longitude and latitude are taken as WGS 84.
 
-    Rows with no location are kept, with geometry None. Whatever was assumed is said in a `GeoBayesWarning` and kept
-    in ``attrs["notices"]``.
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        The points, with the input's columns. Rows with no location are kept, with geometry None. Whatever was assumed
+        is said in a `GeoBayesWarning` and kept in ``attrs["notices"]``.
 
-    >>> read_points(pd.DataFrame({"x": [3.0], "y": [4.0]}), crs="local").geometry[0].wkt
-    'POINT (3 4)'
+    Examples
+    --------
+    A CSV file does not state its coordinate system, so give it:
+
+    >>> import geobayes as gb
+    >>> soil = gb.read_points(gb.datasets.path("meuse", "meuse.csv"), crs=28992)
+    >>> len(soil), soil.geometry[0].wkt
+    (155, 'POINT (181072 333611)')
     """
     label = describe(source, "data")
     with collecting() as notices:
