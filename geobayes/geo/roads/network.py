@@ -315,4 +315,4 @@ class RoadNetwork:
 
 def graph_of(network: RoadNetwork) -> Graph:
     """Give the arrays behind a network. This is a function so that they stay out of the public interface."""
-    return network._graph  # noqa: RUF100, SLF001
+    return network._graph  # noqa: SLF001
