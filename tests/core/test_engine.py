@@ -7,16 +7,17 @@ from scipy import stats
 from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.covariance.structures import Exact
 from geobayes.core.covariance.vecchia import Vecchia
-from geobayes.core.engine import warp
-from geobayes.core.engine.frame import Frame, StandIn
 from geobayes.core.engine.observations import Observations, Observed
+from geobayes.core.engine.pseudo_data import PseudoData
+from geobayes.core.engine.rescaling import Rescaling
 from geobayes.core.engine.sampler import Engine
+from geobayes.core.engine.transport import TransportMap
 from geobayes.core.likelihood.families import Binomial, Gamma, Gaussian, NegativeBinomial
 from geobayes.core.likelihood.flexible_links import Probit
 from geobayes.core.mcmc.chains import Sampling, run_chains
 from geobayes.core.priors import Prior
 from geobayes.parallel.executor import Resources
-from geobayes.samplers.mixed.parameters import JointParameters
+from geobayes.samplers.mixed.parameters import JointParameterisation
 from tests.agreement import assert_follows
 
 RNG = np.random.default_rng(0)
@@ -24,7 +25,7 @@ SITES, MATRIX = RNG.uniform(0, 1, (12, 2)), np.column_stack([np.ones(12), RNG.no
 
 
 def parameters(q, *, separate=False, variances=None, dispersions=None):
-    return JointParameters(
+    return JointParameterisation(
         mean=np.full((2, q), 0.3),
         row_precision=np.eye(2),
         to_user=np.eye(2),
@@ -56,17 +57,19 @@ def test_the_whitened_density_has_the_right_jacobian_and_gradient(structure):
         observed(NegativeBinomial(), RNG.poisson(3, 12), 2),
     ]
     data, model = Observations(responses, 12), parameters(2, dispersions=[1.0, Prior("gamma", (2, 2))])
-    stand_in = StandIn.at(data, 0.3 * RNG.normal(size=28), np.array([1, 0.5]))
-    stand_in.log_scales = np.array([0.4, 0])
-    setting = model.setting(np.array([-1, 3, 0.9, 0.5, -0.3]))
-    frame = Frame(data, warp.Warp(data), setting, structure.whitener(setting.range), stand_in)
+    pseudo_data = PseudoData.at(data, 0.3 * RNG.normal(size=28), np.array([1, 0.5]))
+    pseudo_data.log_scales = np.array([0.4, 0])
+    hyperparameters = model.hyperparameters(np.array([-1, 3, 0.9, 0.5, -0.3]))
+    transport = TransportMap(
+        data, Rescaling(data), hyperparameters, structure.whitener(hyperparameters.range), pseudo_data
+    )
     white = 0.3 * RNG.normal(size=28)
     steps = 1e-6 * np.eye(28)
-    numeric = [(frame.density(white + step) - frame.density(white - step)) / 2e-6 for step in steps]
-    np.testing.assert_allclose(frame.target(white[None])[1][0], numeric, atol=1e-5)
-    jacobian = np.array([(frame.latent(white + step) - frame.latent(white - step)) / 2e-6 for step in steps])
-    plain = frame.evaluate(frame.latent(white))[0] + frame.system.half_log_determinant
-    assert frame.density(white) == pytest.approx(plain + np.linalg.slogdet(jacobian)[1], abs=1e-6)
+    numeric = [(transport.density(white + step) - transport.density(white - step)) / 2e-6 for step in steps]
+    np.testing.assert_allclose(transport.target(white[None])[1][0], numeric, atol=1e-5)
+    jacobian = np.array([(transport.latent(white + step) - transport.latent(white - step)) / 2e-6 for step in steps])
+    plain = transport.evaluate(transport.latent(white))[0] + transport.precision.half_log_determinant
+    assert transport.density(white) == pytest.approx(plain + np.linalg.slogdet(jacobian)[1], abs=1e-6)
 
 
 @pytest.mark.parametrize("kind", ["joint", "separate", "fixed"])
@@ -94,14 +97,18 @@ def test_with_no_likelihood_the_engine_returns_the_prior(kind):
 
 
 @pytest.mark.parametrize("family", [Gaussian(), Gamma()], ids=lambda family: family.name)
-def test_the_frame_stays_standard_normal_as_a_dispersion_vanishes(family):
-    """There the posterior is normal. A frame that is not would let a chain in, and not out again."""
+def test_the_whitened_posterior_stays_standard_normal_as_a_dispersion_vanishes(family):
+    """There the posterior is normal. A map that misses it would let a chain in, and not out again."""
     rng = np.random.default_rng(1)
     y = rng.gamma(5, 1, 12)
     data = Observations([Observed(family, y, np.ones(12), np.zeros(12), MATRIX, np.arange(12))], 12)
-    setting = parameters(1, dispersions=[0.3]).setting(np.array([-1.0, 0.0]))
-    whitener = Exact(Exponential(), SITES).whitener(setting.range)
-    stand_in = StandIn.at(data, np.append(np.zeros(12), [1.5, 0]), setting.dispersions)
-    stand_in.border = Frame(data, warp.Warp(data), setting, whitener, stand_in).system.border
-    frame = Frame(data, warp.Warp(data), replace(setting, dispersions=np.array([1e-8])), whitener, stand_in)
-    assert np.std([frame.density(white) + white @ white / 2 for white in rng.normal(size=(50, 14))]) < 0.01
+    hyperparameters = parameters(1, dispersions=[0.3]).hyperparameters(np.array([-1.0, 0.0]))
+    whitener = Exact(Exponential(), SITES).whitener(hyperparameters.range)
+    pseudo_data = PseudoData.at(data, np.append(np.zeros(12), [1.5, 0]), hyperparameters.dispersions)
+    pseudo_data.field_regression = TransportMap(
+        data, Rescaling(data), hyperparameters, whitener, pseudo_data
+    ).precision.field_regression
+    transport = TransportMap(
+        data, Rescaling(data), replace(hyperparameters, dispersions=np.array([1e-8])), whitener, pseudo_data
+    )
+    assert np.std([transport.density(white) + white @ white / 2 for white in rng.normal(size=(50, 14))]) < 0.01

@@ -1,4 +1,12 @@
-"""The field at new points, for every posterior draw at once."""
+"""Simple kriging of the field at new points, for every posterior draw at once.
+
+Given the field u at the sites, its value at a point whose correlations to them are r is normal. The mean is r' K^-1 u,
+and the share of the variance left `unexplained` is 1 - r' K^-1 r (Cressie, 1993, chapter 3). A Vecchia structure
+conditions on the nearest sites alone (Datta, Banerjee, Finley and Gelfand, 2016).
+
+Each draw has its own range. The equations are solved at a few ranges, the `nodes`, and interpolated linearly in log
+range; that shortcut is this project's own.
+"""
 
 import math
 from dataclasses import dataclass
@@ -85,17 +93,17 @@ class Field:
             self._systems[node] = system
         return system
 
-    def _from_all(self, structure: Exact | Knots, points: Floats, mean: Floats, left: Floats) -> None:
-        across = distances(points, structure.anchors)
+    def _from_all(self, structure: Exact | Knots, points: Floats, mean: Floats, unexplained: Floats) -> None:
+        across = distances(points, structure.inducing_points)
         for node, (range_, _, span) in enumerate(zip(*self.nodes, strict=True)):
             solved, form = self._system(structure, node)
             correlation = structure.kernel(across, range_)
             mean[:, :, span] += (correlation @ solved).reshape(*mean.shape[:2], -1)
-            left[:, node] = np.maximum(
+            unexplained[:, node] = np.maximum(
                 1 + JITTER + structure.nugget - np.einsum("ij,ij->i", correlation @ form, correlation), 0
             )
 
-    def _from_nearest(self, structure: Vecchia, points: Floats, mean: Floats, left: Floats) -> None:
+    def _from_nearest(self, structure: Vecchia, points: Floats, mean: Floats, unexplained: Floats) -> None:
         count = min(structure.neighbours, len(structure.sites))
         neighbours = self._tree.query(points, count)[1].reshape(len(points), count)
         within = prediction.set_distances(
@@ -108,7 +116,7 @@ class Field:
                 structure.kernel(within, range_), pairs, 1 + JITTER + structure.nugget, count + 1
             )
             prediction.add_kriged(mean, values, neighbours, entries, span.start, weights[span])
-            left[:, node] = entries[:, 0] ** -2
+            unexplained[:, node] = entries[:, 0] ** -2
 
     def conditional(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the kriging mean (points, q, draws) and the share of the variance left (points, draws)."""
@@ -118,12 +126,12 @@ class Field:
             self._from_nearest(self.structure, points, mean, by_node)
         else:
             self._from_all(self.structure, points, mean, by_node)
-        left, (same, site) = by_node @ self.nodes[1], self.on_site(points)
-        mean[same], left[same] = self.values[site[same]], 0
-        return mean, left
+        unexplained, (same, site) = by_node @ self.nodes[1], self.on_site(points)
+        mean[same], unexplained[same] = self.values[site[same]], 0
+        return mean, unexplained
 
     def at(self, points: Floats) -> Floats:
         """Draw the field (points, q, draws). Each point's draws are right on their own, but not jointly."""
-        mean, left = self.conditional(points)
-        mean += np.sqrt(left, out=left)[:, None, :] * self._innovations
+        mean, unexplained = self.conditional(points)
+        mean += np.sqrt(unexplained, out=unexplained)[:, None, :] * self._innovations
         return mean

@@ -1,4 +1,10 @@
-"""Joint draws of the field at new points. Totals over areas need them: independent cells would be far too certain."""
+"""Conditional simulation: joint draws of the field at new points.
+
+Totals over areas need them, since independent cells would be far too certain. A draw is the kriging mean plus a jointly
+drawn kriging error (Chilès and Delfiner, 2012, chapter 7). The errors come from a dense Cholesky factor for few points,
+from the low-rank form under knots, and otherwise from sequential Gaussian simulation, in which each point is drawn
+given its nearest predecessors. Draws are (points, q, draws).
+"""
 
 from collections.abc import Callable
 
@@ -35,8 +41,8 @@ def draw_jointly(field: Field, points: Floats, rng: np.random.Generator) -> Call
     given = Field(wider, np.concatenate([field.values, _simulate(field, subset, rng)]), field.ranges, field.covariance)
 
     def draw(which: Integers) -> Floats:
-        mean, left = given.conditional(points[which])
-        return mean + np.sqrt(left)[:, None, :] * _noise(field, len(which), rng)
+        mean, unexplained = given.conditional(points[which])
+        return mean + np.sqrt(unexplained)[:, None, :] * _noise(field, len(which), rng)
 
     return draw
 
@@ -45,7 +51,7 @@ def draw_afresh(field: Field, sites: Integers, rng: np.random.Generator) -> Fiel
     """Return the field with its values at a few hundred of its sites drawn from the prior. The others are not kept."""
     own, (nodes, weights, _) = field.structure, field.nodes
     if isinstance(own, Knots):
-        structure: Exact | Knots = Knots(own.kernel, own.sites[sites], own.anchors)
+        structure: Exact | Knots = Knots(own.kernel, own.sites[sites], own.inducing_points)
     else:
         structure = Exact(own.kernel, own.sites[sites], own.nugget)
     values = np.zeros(field.values.shape, np.float32)
@@ -71,7 +77,7 @@ def _simulate(field: Field, points: Floats, rng: np.random.Generator) -> Floats:
         return values
     structure, sources = field.structure, len(new)
     if isinstance(structure, Knots):
-        residuals, sources = _low_rank(field, structure, points[new]), sources + len(structure.anchors)
+        residuals, sources = _low_rank(field, structure, points[new]), sources + len(structure.inducing_points)
     elif isinstance(structure, Exact) and len(new) + len(structure.sites) <= MOST_DENSE:
         residuals = _dense(field, structure, points[new])
     else:
@@ -90,7 +96,7 @@ def _dense(field: Field, structure: Exact, points: Floats) -> Residuals:
 
 
 def _low_rank(field: Field, structure: Knots, points: Floats) -> Residuals:
-    new = Knots(structure.kernel, points, structure.anchors)
+    new = Knots(structure.kernel, points, structure.inducing_points)
 
     def residuals(node: int, white: Floats) -> Floats:
         here, there = structure.at(field.nodes[0][node]), new.at(field.nodes[0][node])

@@ -1,6 +1,12 @@
 """Dense and knot-based correlation structures of a field at its sites.
 
-A structure's `at(range)` is the correlation matrix K at that range, held in whichever form is cheap.
+A structure's `at(range)` is the correlation matrix K (sites, sites) at that range, held in whichever form is cheap. Its
+`whitener(range)`, where it has one, is a triangular L with L K L' = I: to `whiten` is to apply L, and to `colour` is to
+apply its inverse. `cross` (q, q) is the inverse of the covariance between responses, and (x) is the Kronecker product.
+
+`Knots` is the predictive process (Banerjee, Gelfand, Finley and Sang, 2008) with the correction to the diagonal of
+Finley, Sang, Banerjee and Gelfand (2009). Its knots are the `inducing_points`. K is then low rank plus diagonal, and
+Woodbury's identity makes its cost linear in the sites.
 """
 
 from collections.abc import Callable
@@ -112,7 +118,7 @@ class DenseCorrelation:
         return (lambda columns: linalg.solve(factor, columns)), linalg.half_log_determinant(factor)
 
     def kriging(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return (A, B): a point with correlations r to the anchors has mean r'A and explained variance r'Br."""
+        """Return (A, B): correlations r to the inducing points give mean r'A and explained variance r'Br."""
         return linalg.solve(self.factor, values), linalg.inverse(self.factor)
 
 
@@ -154,7 +160,7 @@ class LowRankCorrelation:
         return solve, linalg.half_log_determinant(factor) + 0.5 * float(np.log(diagonal).sum())
 
     def kriging(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return (A, B): a point with correlations r to the anchors has mean r'A and explained variance r'Br."""
+        """Return (A, B): correlations r to the inducing points give mean r'A and explained variance r'Br."""
         scaled, factor = self.capacitance(1.0, self.residual)
         explained = linalg.backward(self.knot_factor, np.eye(len(factor)) - linalg.inverse(factor))
         weights = linalg.backward(self.knot_factor, linalg.solve(factor, scaled.T @ values))
@@ -170,8 +176,8 @@ class Exact:
     nugget: float = 0.0
 
     @property
-    def anchors(self) -> Floats:
-        """The points through which a new location sees the field."""
+    def inducing_points(self) -> Floats:
+        """The points on which a prediction is conditioned: every site."""
         return self.sites
 
     @cached_property
@@ -189,16 +195,16 @@ class Exact:
 
 @dataclass(frozen=True)
 class Knots:
-    """The predictive process on `anchors`, with each site's variance restored to 1."""
+    """The predictive process on `inducing_points`, with each site's variance restored to 1."""
 
     kernel: Kernel
     sites: Floats
-    anchors: Floats
+    inducing_points: Floats
     nugget: float = 0.0
 
     @cached_property
     def _distances(self) -> tuple[Floats, Floats]:
-        return distances(self.anchors, self.anchors), distances(self.anchors, self.sites)
+        return distances(self.inducing_points, self.inducing_points), distances(self.inducing_points, self.sites)
 
     def at(self, range_: float) -> LowRankCorrelation:
         """Return K at this range."""
@@ -213,7 +219,7 @@ Structure = Exact | Vecchia
 Whitener = DenseWhitener | SparseWhitener
 
 
-def cover(sites: Floats, count: int) -> Floats:
+def space_filling_knots(sites: Floats, count: int) -> Floats:
     """Choose `count` knots that cover the sites: the farthest-point choice, relaxed by Lloyd's algorithm."""
     if count >= len(sites):
         return sites

@@ -1,4 +1,10 @@
-"""The data as the engine sees them, and the linear map from the latent vector to their predictors."""
+"""The data as the engine sees them, and the linear map from the latent vector to their predictors.
+
+Each response is a generalised linear mixed model with a spatial random effect (Diggle, Tawn and Moyeed, 1998). Its
+linear predictor is z = offset + A latent, where the design A applies the covariates to the coefficients and picks each
+row's site from the field. A is never formed. `y`, `size` (trials or exposure), `offset` and `site` are (rows,), and
+`matrix` is (rows, terms). Responses may differ in their rows, which is how missing values are left out.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -43,17 +49,17 @@ class Observations:
         stacked = latent.reshape(-1, len(self.responses))
         return stacked[: self.sites], stacked[self.sites :]
 
-    def spread(self, latent: Floats) -> list[Floats]:
-        """Return the linear predictors by row, without their offsets."""
+    def design_times(self, latent: Floats) -> list[Floats]:
+        """Return A latent: the linear predictors by row, without their offsets."""
         field, coefficients = self.split(latent)
         return [r.matrix @ coefficients[:, j] + field[:, j].take(r.site) for j, r in enumerate(self.responses)]
 
     def predictors(self, latent: Floats) -> list[Floats]:
         """Return the linear predictors by row."""
-        return [r.offset + z for r, z in zip(self.responses, self.spread(latent), strict=True)]
+        return [r.offset + z for r, z in zip(self.responses, self.design_times(latent), strict=True)]
 
-    def gather(self, by_row: Sequence[Floats]) -> Floats:
-        """Apply the transpose of `spread`."""
+    def design_transposed_times(self, by_row: Sequence[Floats]) -> Floats:
+        """Apply the transpose of `design_times`."""
         latent = np.empty(self.size)
         field, coefficients = self.split(latent)
         for j, (response, values) in enumerate(zip(self.responses, by_row, strict=True)):

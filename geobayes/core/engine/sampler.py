@@ -1,4 +1,16 @@
-"""The engine's Markov chain: theta moves with the latent vector carried along, then the latent vector moves."""
+"""The engine's Markov chain: Metropolis within Gibbs on theta and the whitened latent vector.
+
+An iteration has these steps:
+
+1. Hamiltonian Monte Carlo moves `white` given theta.
+2. Metropolis-Hastings moves theta given `white`, twice. The latent vector follows through the transport map. Each
+   proposal is a random walk, an independence proposal or the conditional proposal.
+3. In warm-up only, the proposals and the pseudo-data adapt.
+
+Step 2 is a partially non-centred update (Papaspiliopoulos, Roberts and Sköld, 2007), as in Christensen, Roberts and
+Sköld (2006). The choice among its proposals is this project's own: it favours those with a large expected squared jump
+distance, the criterion of Pasarica and Gelman (2010).
+"""
 
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,153 +21,181 @@ import numpy as np
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.structures import Structure
-from geobayes.core.engine.frame import Frame, Parameters, StandIn
-from geobayes.core.engine.guide import Guide
+from geobayes.core.engine.conditional_proposal import ConditionalProposal
+from geobayes.core.engine.hyperparameters import Parameterisation
+from geobayes.core.engine.mode_search import ModeSearch
 from geobayes.core.engine.observations import Observations
-from geobayes.core.engine.pilot import Pilot
+from geobayes.core.engine.pseudo_data import PseudoData
+from geobayes.core.engine.transport import TransportMap
 from geobayes.core.mcmc import metropolis
 from geobayes.core.mcmc.chains import Cached, Sampler
 from geobayes.core.mcmc.hamiltonian import Hamiltonian
-from geobayes.core.mcmc.metropolis import Proposal
+from geobayes.core.mcmc.metropolis import AdaptiveProposal
 
-_REFRESHES = (0.03, 0.07, 0.12, 0.2, 0.3, 0.45, 0.65, 0.9)
-"""The shares of warm-up at which the stand-in is replaced by the running mean."""
+_UPDATES = (0.03, 0.07, 0.12, 0.2, 0.3, 0.45, 0.65, 0.9)
+"""The shares of warm-up at which the pseudo-data are replaced by their running mean."""
 
-_SETTLED = 0.4
-"""Before this share of warm-up the chain may still be travelling, so its past is forgotten quickly."""
+_TRANSIENT = 0.4
+"""Before this share of warm-up the chain may be far from stationary, so its past is forgotten quickly."""
 
-_WALK, _LEAP, _GUIDED = range(3)
+_RANDOM_WALK, _INDEPENDENCE, _CONDITIONAL = range(3)
 MOVES = 2
 
 
 @dataclass
 class State(Cached):
-    """`jumps` are the mean squared jumps of theta's three kinds of move, which decide how often each is tried."""
+    """`squared_jumps` has the mean for each of theta's three proposals, and decides how often each is tried."""
 
     position: Floats
     white: Floats
-    stand_in: StandIn
-    running: StandIn
-    proposal: Proposal
+    pseudo_data: PseudoData
+    running: PseudoData
+    proposal: AdaptiveProposal
     hamiltonian: Hamiltonian
-    jumps: Floats
+    squared_jumps: Floats
     centre: Floats
     recent: list[Floats]
-    guide: Guide | None = None
-    refreshes: int = 0
+    conditional: ConditionalProposal | None = None
+    updates: int = 0
     reported: dict[str, Any] = field(default_factory=dict, metadata={"cache": True})
     field_: Floats | None = field(default=None, metadata={"cache": True})
-    frame: Frame | None = field(default=None, metadata={"cache": True})
+    transport: TransportMap | None = field(default=None, metadata={"cache": True})
 
 
 class Engine(Sampler[State]):
     """Holding the whitened coordinates fixed while theta moves is nearly the same as integrating the field out.
 
-    The Metropolis ratio uses the true likelihood, so the chain is exact however poor the stand-in.
+    The Metropolis ratio uses the true likelihood, so the chain is exact however poor the pseudo-data.
     """
 
     chains, least_block = 2, 40
 
-    def __init__(self, data: Observations, structure: Structure, parameters: Parameters) -> None:
+    def __init__(self, data: Observations, structure: Structure, parameters: Parameterisation) -> None:
         self.data, self.structure, self.model = data, structure, parameters
         with np.errstate(all="ignore"):
-            pilot = Pilot(data, structure, parameters)
-            self._covariance = pilot.run()
+            search = ModeSearch(data, structure, parameters)
+            self._covariance = search.run()
         small = data.size < 1500  # these have the least normal posteriors, and the cheapest iterations
-        self.warmup, self.draws = (200 if small else 100) + 80 * len(pilot.position), 1000 if small else 500
-        self._mode, self._stand_in, self._warp = pilot.position, pilot.stand_in, pilot.warp
+        self.warmup, self.draws = (200 if small else 100) + 80 * len(search.position), 1000 if small else 500
+        self._mode, self._pseudo_data, self._rescaling = search.position, search.pseudo_data, search.rescaling
 
     def start(self, rng: np.random.Generator) -> State:
-        proposal = Proposal(self._mode, self._covariance, linalg.cholesky(self._covariance), seen=15 * len(self._mode))
+        proposal = AdaptiveProposal(
+            self._mode, self._covariance, linalg.cholesky(self._covariance), seen=15 * len(self._mode)
+        )
         step = proposal.factor @ rng.standard_normal(len(self._mode))
         position = self._mode + step / max(1.0, 2 * np.abs(step).max())
         position[0] = np.clip(position[0], *self.model.first_bounds)
         white = rng.standard_normal(self.data.size)
         state = State(
-            position, white, self._stand_in, self._stand_in, proposal, Hamiltonian(0.4), np.ones(3), self._mode, []
+            position,
+            white,
+            self._pseudo_data,
+            self._pseudo_data,
+            proposal,
+            Hamiltonian(0.4),
+            np.ones(3),
+            self._mode,
+            [],
         )
-        frame = state.frame = self._frame(state, position)
-        top = frame.evaluate(frame.mean)[0]
-        while not frame.density(white) > top - len(white) and white @ white > 1e-6:
+        transport = state.transport = self._transport(state, position)
+        at_mean = transport.evaluate(transport.mean)[0]
+        while not transport.density(white) > at_mean - len(white) and white @ white > 1e-6:
             white *= 0.7  # a normal draw can lie where the likelihood is far from normal
         return state
 
-    def _frame(self, state: State, position: Floats) -> Frame:
-        setting, old = self.model.setting(position), state.frame
+    def _transport(self, state: State, position: Floats) -> TransportMap:
+        hyperparameters, old = self.model.hyperparameters(position), state.transport
         whitener = (
-            old.whitener if old and old.setting.range == setting.range else self.structure.whitener(setting.range)
+            old.whitener
+            if old and old.hyperparameters.range == hyperparameters.range
+            else self.structure.whitener(hyperparameters.range)
         )
-        return Frame(self.data, self._warp, setting, whitener, state.stand_in)
+        return TransportMap(self.data, self._rescaling, hyperparameters, whitener, state.pseudo_data)
 
     def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
-        frame = state.frame = state.frame or self._frame(state, state.position)
+        transport = state.transport = state.transport or self._transport(state, state.position)
         white = state.white[None]
-        white, density = state.hamiltonian.move(white, frame.target(white), frame.target, rng, tune=warmed is not None)
+        white, density = state.hamiltonian.move(
+            white, transport.target(white), transport.target, rng, tune=warmed is not None
+        )
         state.white, current = white[0], float(density[0])
         for _ in range(MOVES):
-            current = self._carry(state, current, rng, warmed)
-        latent = state.frame.latent(state.white)
+            current = self._move_hyperparameters(state, current, rng, warmed)
+        latent = state.transport.latent(state.white)
         state.field_, coefficients = self.data.split(latent)
-        state.reported = self.model.report(state.frame.setting, coefficients, rng)
+        state.reported = self.model.report(state.transport.hyperparameters, coefficients, rng)
         if warmed is not None:
-            self._learn(state, latent, state.frame.log_scales, warmed)
+            self._adapt(state, latent, state.transport.log_scales, warmed)
 
-    def _carry(self, state: State, current: float, rng: np.random.Generator, warmed: float | None) -> float:
+    def _move_hyperparameters(
+        self, state: State, current: float, rng: np.random.Generator, warmed: float | None
+    ) -> float:
         """Propose theta with the whitened coordinates held, and return the log density afterwards."""
         proposal = state.proposal
-        merit = state.jumps**2 + (0.08 if warmed is None else 0.2) * (state.jumps @ state.jumps)
-        kind = int(merit.cumsum().searchsorted(rng.random() * merit.sum()))
+        weights = state.squared_jumps**2 + (0.08 if warmed is None else 0.2) * (
+            state.squared_jumps @ state.squared_jumps
+        )
+        kind = int(weights.cumsum().searchsorted(rng.random() * weights.sum()))
         try:
-            if kind == _GUIDED and state.guide is not None:
-                position, log_ratio = state.guide.propose(partial(self._frame, state), state.position, state.white, rng)
-            elif kind == _LEAP:
-                position, log_ratio = proposal.leap(state.position, rng)
+            if kind == _CONDITIONAL and state.conditional is not None:
+                position, log_ratio = state.conditional.propose(
+                    partial(self._transport, state), state.position, state.white, rng
+                )
+            elif kind == _INDEPENDENCE:
+                position, log_ratio = proposal.independence(state.position, rng)
             else:
-                position, log_ratio = proposal.walk(
-                    state.position, rng, None if state.guide is None else state.guide.factor
+                position, log_ratio = proposal.random_walk(
+                    state.position, rng, None if state.conditional is None else state.conditional.factor
                 )
             low, high = self.model.first_bounds
-            frame = (
-                self._frame(state, position) if metropolis.in_bounds(position) and low <= position[0] <= high else None
+            transport = (
+                self._transport(state, position)
+                if metropolis.in_bounds(position) and low <= position[0] <= high
+                else None
             )
         except np.linalg.LinAlgError:  # only at positions too extreme to matter
             return current
-        density = -np.inf if frame is None else frame.density(state.white)
+        density = -np.inf if transport is None else transport.density(state.white)
         log_ratio += density - current
         if warmed is not None:
             jump = linalg.forward(proposal.factor, position - state.position)
-            state.jumps[kind] += 0.03 * (metropolis.probability(log_ratio) * (jump @ jump) - state.jumps[kind])
-            if kind == _WALK:
+            state.squared_jumps[kind] += 0.03 * (
+                metropolis.probability(log_ratio) * (jump @ jump) - state.squared_jumps[kind]
+            )
+            if kind == _RANDOM_WALK:
                 proposal.tune(log_ratio)
         if not metropolis.accept(log_ratio, rng):
             return current
-        state.position, state.frame = position, frame
+        state.position, state.transport = position, transport
         return density
 
-    def _learn(self, state: State, latent: Floats, log_scales: Floats, warmed: float) -> None:
+    def _adapt(self, state: State, latent: Floats, log_scales: Floats, warmed: float) -> None:
         state.proposal.learn(state.position)
         count, old = state.hamiltonian.tuned, np.asarray(state.running.log_scales)
-        share = (8 if warmed < _SETTLED else 3) / (count + 20)
-        state.running = state.running.blend(StandIn.at(self.data, latent, state.running.dispersions), share)
+        share = (8 if warmed < _TRANSIENT else 3) / (count + 20)
+        state.running = state.running.averaged_with(PseudoData.at(self.data, latent, state.running.dispersions), share)
         state.running.log_scales = old + share * (log_scales - old)
         state.centre = state.centre + share * (state.position - state.centre)
         if count % 3 == 0:
             state.recent = [*state.recent[-4:], state.white]
-        if state.refreshes < len(_REFRESHES) and warmed >= _REFRESHES[state.refreshes]:
-            self._refresh(state, warmed)
+        if state.updates < len(_UPDATES) and warmed >= _UPDATES[state.updates]:
+            self._update_approximations(state, warmed)
         if warmed == 1:
-            state.recent, state.running = [], state.stand_in
+            state.recent, state.running = [], state.pseudo_data
 
-    def _refresh(self, state: State, warmed: float) -> None:
-        """Replace the stand-in and the guide by what warm-up has seen since."""
-        proposal, framer = state.proposal, partial(self._frame, state)
-        state.refreshes, state.stand_in = state.refreshes + 1, state.running
-        state.stand_in.border = framer(state.centre).system.border
-        whites, floor = state.recent or [state.white], 0.3 if warmed < _SETTLED else 0.8
-        state.guide = Guide.survey(framer, state.centre, proposal.factor, whites, self.model.first_bounds, floor)
-        state.frame = None
-        if warmed < _SETTLED:  # a chain that mixes slowly sees too little of some directions
-            proposal.mean, proposal.covariance = state.centre, state.guide.widened()
+    def _update_approximations(self, state: State, warmed: float) -> None:
+        """Replace the pseudo-data and the conditional proposal by what warm-up has seen since."""
+        proposal, map_at = state.proposal, partial(self._transport, state)
+        state.updates, state.pseudo_data = state.updates + 1, state.running
+        state.pseudo_data.field_regression = map_at(state.centre).precision.field_regression
+        whites, floor = state.recent or [state.white], 0.3 if warmed < _TRANSIENT else 0.8
+        state.conditional = ConditionalProposal.fit(
+            map_at, state.centre, proposal.factor, whites, self.model.first_bounds, floor
+        )
+        state.transport = None
+        if warmed < _TRANSIENT:  # a chain that mixes slowly sees too little of some directions
+            proposal.mean, proposal.covariance = state.centre, state.conditional.marginal_covariance()
 
     def parameters(self, state: State) -> dict[str, Any]:
         return state.reported

@@ -1,4 +1,9 @@
-"""A generalised linear model with a normal prior: its mode, and Metropolis moves built on Fisher scoring."""
+"""A generalised linear model with a normal prior: its mode, and Metropolis proposals built on Fisher scoring.
+
+A scoring step fits the working response by weighted least squares (McCullagh and Nelder, 1989). Repeated, it finds the
+mode. Taken once, it gives a normal approximation of the posterior, which is the proposal of Gamerman (1997). `matrix`
+is (rows, terms), and `linear` is the linear predictor (rows,).
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,8 +16,8 @@ from geobayes.core.likelihood.families import Family
 
 
 @dataclass(frozen=True)
-class Scored:
-    """The posterior seen from `coefficients`: its log density there, and the normal that one scoring step gives."""
+class ScoringStep:
+    """The log posterior at `coefficients`, and the normal approximation that one scoring step from there gives."""
 
     coefficients: Floats
     linear: Floats
@@ -54,7 +59,7 @@ class Regression:
         """Return the log prior, up to a constant."""
         return float(coefficients @ (self.shift - 0.5 * self.precision @ coefficients))
 
-    def score(self, matrix: Floats, coefficients: Floats, dispersion: float) -> Scored:
+    def score(self, matrix: Floats, coefficients: Floats, dispersion: float) -> ScoringStep:
         """Take a scoring step. Where the likelihood overflows, the log density is minus infinity."""
         linear = self.offset + matrix @ coefficients
         value, slope = self.family.kernel(self.y, self.size, linear, dispersion)
@@ -62,26 +67,26 @@ class Regression:
         try:
             factor = linalg.cholesky(curvature)
         except np.linalg.LinAlgError:
-            return Scored(coefficients, linear, -math.inf, coefficients, np.eye(len(coefficients)))
+            return ScoringStep(coefficients, linear, -math.inf, coefficients, np.eye(len(coefficients)))
         step = linalg.solve(factor, slope @ matrix + self.shift - self.precision @ coefficients)
-        return Scored(
+        return ScoringStep(
             coefficients, linear, float(value.sum()) + self.log_prior(coefficients), coefficients + step, factor
         )
 
     def working(self, dispersion: float) -> tuple[Floats, Floats]:
-        """Return a Gaussian stand-in for the data: each row's guess of matrix b, and that guess's weight."""
+        """Return Gaussian pseudo-data: each row's working response, an estimate of matrix b, and its weight."""
         guess = self.family.guess(self.y, self.size + 1e-300)
         return guess - self.offset, self.family.information(self.size, guess, dispersion)
 
-    def rough_fit(self, matrix: Floats, working: tuple[Floats, Floats]) -> Floats:
-        """Return the posterior mean under the stand-in."""
+    def weighted_least_squares(self, matrix: Floats, working: tuple[Floats, Floats]) -> Floats:
+        """Return the posterior mean under the pseudo-data `working`."""
         weighted = matrix.T * working[1]
         return linalg.solve(linalg.cholesky(weighted @ matrix + self.precision), weighted @ working[0] + self.shift)
 
-    def mode(self, matrix: Floats, dispersion: float = 1.0, *, tolerance: float = 1e-3) -> Scored:
+    def mode(self, matrix: Floats, dispersion: float = 1.0, *, tolerance: float = 1e-3) -> ScoringStep:
         """Find the posterior mode, to `tolerance` posterior standard deviations."""
         with np.errstate(all="ignore"):
-            start = self.rough_fit(matrix, self.working(dispersion))
+            start = self.weighted_least_squares(matrix, self.working(dispersion))
             best, share = self.score(matrix, start, dispersion), 1.0
             for _ in range(100):
                 step = share * (best.mean - best.coefficients)

@@ -1,4 +1,10 @@
-"""Running chains: warm-up, then sampling until convergence, in blocks that may run anywhere."""
+"""Running chains: warm-up, then sampling until convergence, in blocks that may run anywhere.
+
+A sampler adapts in warm-up only, so the draws that are kept come from a fixed Markov kernel. Unless the user sets their
+number, the chains grow until every reported parameter has a bulk effective sample size of 400 and an R-hat below 1.01,
+the thresholds of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021). Each chain has its own random generator.
+Parameters are kept as (chains, draws, ...), and per-site arrays are thinned.
+"""
 
 import math
 import time

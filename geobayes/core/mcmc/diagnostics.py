@@ -1,4 +1,10 @@
-"""Convergence diagnostics and information criteria, through arviz-stats."""
+"""Convergence diagnostics and information criteria, through arviz-stats.
+
+R-hat compares the spread between chains with that within them, and the effective sample size counts how many
+independent draws the chains are worth. Both are the rank-based forms of Vehtari, Gelman, Simpson, Carpenter and Bürkner
+(2021). WAIC (Watanabe, 2010) and Pareto-smoothed importance sampling, PSIS-LOO (Vehtari, Gelman and Gabry, 2017),
+estimate how well a row would be predicted if it were left out.
+"""
 
 from importlib import import_module
 from typing import Any

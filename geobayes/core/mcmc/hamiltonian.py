@@ -1,4 +1,12 @@
-"""Hamiltonian Monte Carlo for a target that is nearly standard normal."""
+"""Split Hamiltonian Monte Carlo for a target that is nearly standard normal.
+
+The log density is split into a standard normal part and a remainder. Under the first, position and momentum rotate,
+which is computed exactly; the remainder's gradient updates the momentum between rotations. So only the departure from
+normality limits the step size. A path lasts about pi / 2, after which a normal target's draw is independent of its
+start. Warm-up tunes the step toward 80% acceptance. Positions are (chains, dimensions).
+
+The integrator is that of Shahbaba, Lan, Johnson and Neal (2014). Neal (2011) introduces the method as a whole.
+"""
 
 import math
 from collections.abc import Callable
@@ -22,24 +30,24 @@ class Hamiltonian:
     tuned: int = 0
 
     def move(
-        self, position: Floats, here: tuple[Floats, Floats], target: Target, rng: np.random.Generator, *, tune: bool
+        self, position: Floats, current: tuple[Floats, Floats], target: Target, rng: np.random.Generator, *, tune: bool
     ) -> tuple[Floats, Floats]:
-        """Move several chains at once. `here` is the target at `position`. Returns positions and log densities."""
+        """Move several chains at once. `current` is the target at `position`. Returns positions and log densities."""
         count = min(int(_PATH / self.step + rng.random()), _MOST_STEPS)
         size = (self.step if count == _MOST_STEPS else _PATH / count) * rng.uniform(0.85, 1.15)
         cosine, sine = math.cos(size), math.sin(size)
-        (density, gradient), moved = here, position
+        (density, gradient), proposed = current, position
         momentum = rng.standard_normal(position.shape)
         energy = 0.5 * np.einsum("ij,ij->i", momentum, momentum) - density
-        for turn in range(count):
-            momentum += (size if turn else size / 2) * (gradient + moved)
-            moved, momentum = cosine * moved + sine * momentum, cosine * momentum - sine * moved
-            density, gradient = target(moved)
-        momentum += size / 2 * (gradient + moved)
+        for index in range(count):
+            momentum += (size if index else size / 2) * (gradient + proposed)
+            proposed, momentum = cosine * proposed + sine * momentum, cosine * momentum - sine * proposed
+            density, gradient = target(proposed)
+        momentum += size / 2 * (gradient + proposed)
         log_ratio = energy + density - 0.5 * np.einsum("ij,ij->i", momentum, momentum)
         accepted = -rng.standard_exponential(len(position)) < log_ratio
         if tune:
             self.tuned += 1
-            chance = float(np.exp(np.minimum(np.where(np.isnan(log_ratio), -np.inf, log_ratio), 0)).mean())
-            self.step = min(_PATH, self.step * math.exp((chance - _ACCEPTANCE) * min(1.0, 2 / self.tuned**0.6)))
-        return np.where(accepted[:, None], moved, position), np.where(accepted, density, here[0])
+            acceptance = float(np.exp(np.minimum(np.where(np.isnan(log_ratio), -np.inf, log_ratio), 0)).mean())
+            self.step = min(_PATH, self.step * math.exp((acceptance - _ACCEPTANCE) * min(1.0, 2 / self.tuned**0.6)))
+        return np.where(accepted[:, None], proposed, position), np.where(accepted, density, current[0])

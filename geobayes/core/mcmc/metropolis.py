@@ -1,4 +1,12 @@
-"""Metropolis proposals for a few parameters, learnt in warm-up."""
+"""Adaptive Metropolis-Hastings proposals for a few parameters.
+
+Warm-up estimates the posterior's mean and covariance from the chain (Haario, Saksman and Tamminen, 2001), and tunes
+step sizes by stochastic approximation (Andrieu and Thoms, 2008). The estimates serve two proposals: a random walk,
+scaled by 2.38 over the root of the dimension (Roberts, Gelman and Gilks, 1997), and a Student-t independence proposal
+(Tierney, 1994), which can cross the posterior in one move.
+
+A `position` is (parameters,), on free (unconstrained) scales. A `factor` is the lower Cholesky factor of a covariance.
+"""
 
 import math
 from collections.abc import Callable
@@ -28,30 +36,31 @@ def in_bounds(position: Floats) -> bool:
     return bool(np.abs(position).max() < _LIMIT)
 
 
-def leap(
+def student_t_proposal(
     position: Floats,
     centre: Floats,
     factor: Floats,
     rng: np.random.Generator,
     *,
     degrees: float = 5.0,
-    lean: float = 0.0,
+    overrelaxation: float = 0.0,
 ) -> tuple[Floats, float]:
     """Propose from a Student-t with a lower-triangular scale `factor`, and return the log Hastings correction too.
 
-    With `lean` above 0 the proposal is negatively correlated with `position`, and still reversible under that t.
+    With `overrelaxation` above 0 it is negatively correlated with `position`, and still reversible under that t.
+    That is a Student-t form of the preconditioned Crank-Nicolson proposal, with a negative coefficient.
     """
     size, old = len(position), linalg.forward(factor, position - centre)
     spread = math.sqrt(
-        (degrees + old @ old) / rng.chisquare(degrees + size) if lean else degrees / rng.chisquare(degrees)
+        (degrees + old @ old) / rng.chisquare(degrees + size) if overrelaxation else degrees / rng.chisquare(degrees)
     )
-    new = math.sqrt(1 - lean**2) * spread * rng.standard_normal(size) - lean * old
+    new = math.sqrt(1 - overrelaxation**2) * spread * rng.standard_normal(size) - overrelaxation * old
     return centre + factor @ new, 0.5 * (degrees + size) * math.log((degrees + new @ new) / (degrees + old @ old))
 
 
 @dataclass
-class Proposal:
-    """A running picture of a posterior, from which to `walk` a short step or `leap` anywhere."""
+class AdaptiveProposal:
+    """Running estimates of a posterior's mean and covariance, for random-walk and independence proposals."""
 
     mean: Floats
     covariance: Floats
@@ -61,45 +70,47 @@ class Proposal:
     tuned: int = 0
 
     @classmethod
-    def around(cls, position: Floats, spread: float | Floats) -> "Proposal":
+    def around(cls, position: Floats, spread: float | Floats) -> "AdaptiveProposal":
         """Start from a guess of the posterior's standard deviations."""
         factor = np.eye(len(position)) * spread
         return cls(position.copy(), factor @ factor.T, factor)
 
-    def walk(self, position: Floats, rng: np.random.Generator, shape: Floats | None = None) -> tuple[Floats, float]:
+    def random_walk(
+        self, position: Floats, rng: np.random.Generator, shape: Floats | None = None
+    ) -> tuple[Floats, float]:
         """Propose a random-walk step, of the learnt shape or another. Its log Hastings correction is 0."""
         size = len(position)
         step = math.exp(self.log_step) * 2.38 / math.sqrt(size)
         return position + step * ((self.factor if shape is None else shape) @ rng.standard_normal(size)), 0.0
 
-    def leap(self, position: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+    def independence(self, position: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
         """Propose independently of `position`, from a Student-t with the learnt centre and scale."""
-        return leap(position, self.mean, self.factor, rng)
+        return student_t_proposal(position, self.mean, self.factor, rng)
 
     def move(
         self, position: Floats, log_density: Callable[[Floats], float], rng: np.random.Generator, warmed: float | None
     ) -> Floats:
-        """Walk once and then, when warm-up has mapped the posterior, leap once. Return the new position."""
+        """Return the position after two moves: a random walk, then (after early warm-up) an independence proposal."""
         current = log_density(position)
-        for walking in (True, warmed is not None and warmed < 0.3):
-            other, log_ratio = self.walk(position, rng) if walking else self.leap(position, rng)
+        for is_random_walk in (True, warmed is not None and warmed < 0.3):
+            other, log_ratio = self.random_walk(position, rng) if is_random_walk else self.independence(position, rng)
             density = log_density(other) if in_bounds(other) else -math.inf
             log_ratio += density - current
             if accept(log_ratio, rng):
                 position, current = other, density
-            if walking and warmed is not None:
+            if is_random_walk and warmed is not None:
                 self.tune(log_ratio)
         if warmed is not None:
             self.learn(position)
         return position
 
     def tune(self, log_ratio: float) -> None:
-        """Move the walk's step toward 30% acceptance."""
+        """Move the random walk's step toward 30% acceptance."""
         self.tuned += 1
         self.log_step += (probability(log_ratio) - 0.3) * min(0.5, 2 / self.tuned**0.6)
 
     def learn(self, position: Floats) -> None:
-        """Add a position to the picture. Later positions weigh more, so the start is forgotten."""
+        """Add a position to the estimates. Later positions weigh more, so the start is forgotten."""
         self.seen += 1
         weight = 3 / (self.seen + 10 + 5 * len(position))
         gap = position - self.mean
@@ -109,7 +120,7 @@ class Proposal:
 
 
 @dataclass
-class Stride:
+class StepSize:
     """The size of a move, between 0 and 1, tuned toward 30% acceptance."""
 
     size: float = 0.3

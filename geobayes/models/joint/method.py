@@ -19,7 +19,7 @@ from geobayes.errors import GeoBayesError
 from geobayes.models.method import Method
 from geobayes.models.spatial import Approximation, default_range_prior
 from geobayes.prediction.surface import Member, Surface
-from geobayes.samplers.mixed.parameters import JointParameters
+from geobayes.samplers.mixed.parameters import JointParameterisation
 from geobayes.samplers.mixed.published import SliceSampler
 from geobayes.storage.contents import Contents
 from geobayes.storage.draws import Selection, label
@@ -60,7 +60,7 @@ class JointMethod(Method):
             responses.append(Observed(family, y[seen], size[seen], offset[seen], matrix[seen], survey.site[seen]))
         return Observations(responses, len(survey.places))
 
-    def _parameters(self, survey: Survey, data: Observations) -> JointParameters:
+    def _parameters(self, survey: Survey, data: Observations) -> JointParameterisation:
         design, priors, kernel = survey.design(self.formulas[0]), self.priors, self.kernel
         q, to_user, extent = len(self.responses), design.standardiser(), diameter(survey.coordinates)
         centres, spreads = np.transpose([r.family.scale(r.y, r.size, r.offset) for r in data.responses])
@@ -79,7 +79,7 @@ class JointMethod(Method):
             for name, r, spread in zip(self.quantities, data.responses, spreads, strict=True)
         ]
         range_prior = priors.get("range") or default_range_prior(kernel, extent)
-        return JointParameters(
+        return JointParameterisation(
             mean=mean,
             row_precision=precision,
             to_user=to_user,

@@ -12,7 +12,7 @@ import xarray as xr
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.kernels import diameter
 from geobayes.core.covariance.kriging import Field
-from geobayes.core.covariance.structures import Knots, Structure, cover
+from geobayes.core.covariance.structures import Knots, Structure, space_filling_knots
 from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.likelihood.families import Binomial
 from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
@@ -107,9 +107,9 @@ class PrevalenceMethod(Method):
         if self.knots is None:
             limit = MAX_EXACT_SITES if sampler == "published" else 200
             approximation = self.approximation.resolve(len(survey.places), exact_up_to=limit)
-            return approximation, cover(
-                survey.coordinates, approximation.size
-            ) if approximation.name == "knots" else None
+            if approximation.name != "knots":
+                return approximation, None
+            return approximation, space_filling_knots(survey.coordinates, approximation.size)
         knots = np.array(self.knots)
         if knots.shape[1] != survey.coordinates.shape[1]:
             raise GeoBayesError("Of the knots and the data, one has a CRS and the other is local. Give both the same.")

@@ -1,4 +1,16 @@
-"""The default prevalence sampler: Polya-Gamma weights, then variance and range with all else integrated out."""
+"""A partially collapsed Gibbs sampler for prevalence, by Polya-Gamma augmentation.
+
+An iteration has these steps:
+
+1. Draw the Polya-Gamma `weights` (omega), which make the model Gaussian (Polson, Scott and Windle, 2013).
+2. Move the variance (lambda) and range by adaptive Metropolis, with the coefficients, field and attenuation integrated
+   out. Then draw the attenuation (phi) given the variance.
+3. Draw the coefficients (beta) and the field (u) exactly.
+4. If most sites are all positive or all negative, make the non-centred moves of `saturated`.
+
+The scheme follows Lee and Dunson (2024, section 3.1); see van Dyk and Park (2008) for why the order matters. Step 2 is
+this project's own variant: integrating phi out of lambda's prior removes the need for the paper's particles.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,10 +24,10 @@ from geobayes.core.arrays import Floats
 from geobayes.core.covariance.structures import Exact, Knots
 from geobayes.core.mcmc import metropolis
 from geobayes.core.mcmc.chains import Sampler
-from geobayes.core.mcmc.metropolis import Proposal
+from geobayes.core.mcmc.metropolis import AdaptiveProposal
 from geobayes.samplers.bridge.polya_gamma import draw_polya_gamma
 from geobayes.samplers.bridge.problem import Problem
-from geobayes.samplers.bridge.saturated import Scaled, is_saturated, roam
+from geobayes.samplers.bridge.saturated import NonCentred, is_saturated, move_non_centred
 from geobayes.samplers.bridge.working import Collapsed, WorkingModel
 
 
@@ -24,7 +36,7 @@ class State:
     """`position` is what Metropolis moves: two parameters on free scales, of which the range is the second."""
 
     position: Floats
-    proposal: Proposal
+    proposal: AdaptiveProposal
     coefficients: Floats
     field: Floats
     particles: Floats
@@ -46,7 +58,7 @@ class CollapsedSampler(Sampler[State]):
     def start(self, rng: np.random.Generator) -> State:
         position = self.problem.guess() + rng.uniform(-1, 1, 2)
         coefficients, field = np.zeros(self.problem.matrix.shape[1]), np.zeros(len(self.structure.sites))
-        return State(position, Proposal.around(position, 0.5), coefficients, field, np.empty(0))
+        return State(position, AdaptiveProposal.around(position, 0.5), coefficients, field, np.empty(0))
 
     def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
         problem = self.problem
@@ -54,11 +66,11 @@ class CollapsedSampler(Sampler[State]):
         weights = draw_polya_gamma(problem.trials, linear, rng)
         mixture = problem.coefficient_prior.draw_weights(state.coefficients, rng)
         working = WorkingModel.given(problem, self._to_sites, weights, mixture)
-        model = self._move(state, working, rng, warmed)
+        model = self._move_hyperparameters(state, working, rng, warmed)
         state.coefficients, state.field = model.draw(rng)
         if self._saturated:
-            here = Scaled(state.position[0], state.coefficients, state.field / math.sqrt(state.variance))
-            here = roam(problem, here, mixture, partial(model.correlation.draw, rng), rng)
+            here = NonCentred(state.position[0], state.coefficients, state.field / math.sqrt(state.variance))
+            here = move_non_centred(problem, here, mixture, partial(model.correlation.draw, rng), rng)
             state.position, state.coefficients = np.array([here.free_variance, state.position[1]]), here.coefficients
             state.variance, state.field = here.sd(problem) ** 2, here.sd(problem) * here.unit_field
             state.attenuation = problem.draw_attenuation(here.free_variance, rng)
@@ -72,12 +84,16 @@ class CollapsedSampler(Sampler[State]):
         log_prior = problem.variance_prior.log_density(position[0]) + problem.range_prior.log_density(position[1])
         return model, model.log_likelihood + log_prior
 
-    def _move(self, state: State, working: WorkingModel, rng: np.random.Generator, warmed: float | None) -> Collapsed:
+    def _move_hyperparameters(
+        self, state: State, working: WorkingModel, rng: np.random.Generator, warmed: float | None
+    ) -> Collapsed:
         """Update the variance, range and attenuation, and return the working model at the result."""
         model, log_density = self._collapse(working, state.position)
-        mapped = warmed is None or warmed > 0.3
-        for walking in (not mapped, True, not mapped):
-            position, log_ratio = (state.proposal.walk if walking else state.proposal.leap)(state.position, rng)
+        adapted = warmed is None or warmed > 0.3
+        for is_random_walk in (not adapted, True, not adapted):
+            position, log_ratio = (state.proposal.random_walk if is_random_walk else state.proposal.independence)(
+                state.position, rng
+            )
             if not metropolis.in_bounds(position):
                 continue
             try:
@@ -87,7 +103,7 @@ class CollapsedSampler(Sampler[State]):
             log_ratio += other_density - log_density
             if metropolis.accept(log_ratio, rng):
                 state.position, model, log_density = position, other, other_density
-            if walking and warmed is not None:
+            if is_random_walk and warmed is not None:
                 state.proposal.tune(log_ratio)
         state.variance = model.variance
         state.attenuation = self.problem.draw_attenuation(state.position[0], rng)

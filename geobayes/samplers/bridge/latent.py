@@ -1,4 +1,9 @@
-"""Prevalence on the latent-field engine: a bridge process is a Gaussian field with its own prior on the variance."""
+"""Prevalence on the latent-field engine.
+
+A bridge process is a scale mixture of Gaussian processes (Lee and Dunson, 2024, section 2.2). So the engine can treat
+it as a Gaussian field whose variance (lambda) has the prior of `mixing`. The attenuation (phi) is drawn afterwards,
+given each variance.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +13,7 @@ import numpy as np
 
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.structures import Structure
-from geobayes.core.engine.frame import Parameters, Setting
+from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
 from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.sampler import Engine
 from geobayes.core.likelihood.families import Binomial
@@ -17,7 +22,7 @@ from geobayes.samplers.bridge.problem import Problem
 
 
 @dataclass(frozen=True)
-class PrevalenceParameters(Parameters):
+class PrevalenceParameterisation(Parameterisation):
     """A position is the log range, and the variance on its free scale."""
 
     problem: Problem
@@ -31,29 +36,37 @@ class PrevalenceParameters(Parameters):
     def first_bounds(self) -> tuple[float, float]:
         return LogScale(self.problem.range_prior).bounds
 
-    def setting(self, position: Floats) -> Setting:
+    def hyperparameters(self, position: Floats) -> Hyperparameters:
         problem, prior = self.problem, self.problem.coefficient_prior
         log_prior = problem.variance_prior.log_density(position[1]) + LogScale(problem.range_prior).log_density(
             position[0]
         )
         precision, shift = prior.gaussian()
         variance, range_ = problem.variance_prior.value(position[1]), LogScale(problem.range_prior).value(position[0])
-        heavy = None if math.isinf(prior.degrees) else prior
-        return Setting(
-            range_, np.array([[variance]]), np.ones(1), np.linalg.solve(precision, shift), precision, log_prior, heavy
+        heavy_tailed = None if math.isinf(prior.degrees) else prior
+        return Hyperparameters(
+            range_,
+            np.array([[variance]]),
+            np.ones(1),
+            np.linalg.solve(precision, shift),
+            precision,
+            log_prior,
+            heavy_tailed,
         )
 
-    def report(self, setting: Setting, coefficients: Floats, rng: np.random.Generator) -> dict[str, Any]:
-        variance = setting.covariance[0, 0]
+    def report(
+        self, hyperparameters: Hyperparameters, coefficients: Floats, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        variance = hyperparameters.covariance[0, 0]
         return self.problem.report(
-            coefficients[:, 0], self.problem.draw_attenuation(math.log(variance), rng), variance, setting.range
+            coefficients[:, 0], self.problem.draw_attenuation(math.log(variance), rng), variance, hyperparameters.range
         )
 
 
 def engine_for(problem: Problem, structure: Structure) -> Engine:
     """Return the engine for a prevalence problem."""
     observed = Observed(Binomial(), problem.cases, problem.trials, problem.offset, problem.matrix, problem.site)
-    return Engine(Observations([observed], len(structure.sites)), structure, PrevalenceParameters(problem))
+    return Engine(Observations([observed], len(structure.sites)), structure, PrevalenceParameterisation(problem))
 
 
 def suits_polya_gamma(problem: Problem) -> bool:

@@ -1,6 +1,9 @@
 """The mixing distribution that turns a normal variable into a bridge variable, and its role as a prior.
 
-`attenuation` is phi and `variance` is lambda in Lee and Dunson, arXiv:2412.04744.
+The bridge distribution of Wang and Louis (2003) is a scale mixture of normals (Lee and Dunson, 2024, section 2.1).
+`attenuation` is their phi and `variance` their lambda. The variance is drawn as a weighted sum of exponential
+variables, and its density is an alternating series. Its marginal prior, with phi integrated out, is tabulated once by
+quadrature.
 """
 
 import math

@@ -1,4 +1,10 @@
-"""The attenuation that maximises the pairwise likelihood of observations that share a site."""
+"""The attenuation that maximises the pairwise likelihood of observations that share a site.
+
+An ordinary logistic regression estimates the population-averaged log odds. Given those, the joint probability of two
+outcomes at one site depends on the attenuation (phi) alone, through an integral over their bridge effect. The product
+over all such pairs is a composite likelihood (Varin, Reid and Firth, 2011). Fixing phi at its maximum is an empirical
+Bayes alternative to giving it a prior. All arrays but `matrix` are (rows,).
+"""
 
 import numpy as np
 from scipy import special

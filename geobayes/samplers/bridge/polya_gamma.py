@@ -1,4 +1,8 @@
-"""Exact Polya-Gamma draws, which make a logistic likelihood Gaussian."""
+"""Exact Polya-Gamma draws, which make a logistic likelihood Gaussian.
+
+Given omega ~ PG(trials, z), a binomial row's likelihood in its log odds z is that of observing (cases - trials / 2) /
+omega with variance 1 / omega (Polson, Scott and Windle, 2013). The `tilt` is z.
+"""
 
 import numpy as np
 from polyagamma import random_polyagamma

@@ -1,4 +1,9 @@
-"""What every prevalence sampler is given, and what it reports."""
+"""What every prevalence sampler is given, and what it reports.
+
+In the notation of Lee and Dunson (2024, section 2.3), the `coefficients` are beta, the `field` is u, its `variance` is
+lambda and the `attenuation` is phi. beta is site-specific, and phi beta, reported as `marginal`, is
+population-averaged.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,10 @@
-"""The particle sampler of Lee and Dunson (section A.2.2), kept as a cross-check and a baseline."""
+"""The particle sampler of Lee and Dunson (2024, section A.2.2), kept as a cross-check and a baseline.
+
+A proposal for the attenuation (phi) and range comes with new `particles`: values of the variance (lambda) from its
+prior given phi. Their mean collapsed likelihood is an unbiased estimate of the likelihood with lambda integrated out,
+and decides acceptance. This is particle marginal Metropolis-Hastings (Andrieu, Doucet and Holenstein, 2010). The other
+steps are those of `collapsed`.
+"""
 
 import numpy as np
 
@@ -36,18 +42,22 @@ class ParticleSampler(CollapsedSampler):
         state.variance = state.particles[0]
         return state
 
-    def _weigh(self, working: WorkingModel, position: Floats, particles: Floats) -> tuple[list[Collapsed], float]:
+    def _collapse_particles(
+        self, working: WorkingModel, position: Floats, particles: Floats
+    ) -> tuple[list[Collapsed], float]:
         range_prior = self.problem.range_prior
         correlation = self.structure.at(range_prior.value(position[1]))
         models = [Collapsed(working, correlation, variance) for variance in particles]
         log_prior = self._sd_prior.log_density(position[0]) + range_prior.log_density(position[1])
         return models, np.logaddexp.reduce([model.log_likelihood for model in models]) + log_prior
 
-    def _move(self, state: State, working: WorkingModel, rng: np.random.Generator, warmed: float | None) -> Collapsed:
-        models, log_density = self._weigh(working, state.position, state.particles)
-        position, _ = state.proposal.walk(state.position, rng)
+    def _move_hyperparameters(
+        self, state: State, working: WorkingModel, rng: np.random.Generator, warmed: float | None
+    ) -> Collapsed:
+        models, log_density = self._collapse_particles(working, state.position, state.particles)
+        position, _ = state.proposal.random_walk(state.position, rng)
         particles = draw_mixing(self._attenuation(position), PARTICLES, rng)
-        others, other_density = self._weigh(working, position, particles)
+        others, other_density = self._collapse_particles(working, position, particles)
         if metropolis.accept(other_density - log_density, rng):
             state.position, state.particles, models = position, particles, others
         if warmed is not None:

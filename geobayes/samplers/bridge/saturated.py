@@ -1,7 +1,12 @@
-"""Extra moves for data in which most sites are all positive or all negative.
+"""Non-centred moves for data in which most sites are all positive or all negative.
 
 Such data fix little more than the field's signs. The field can then be huge, and given Polya-Gamma weights it hardly
-moves. These moves use the likelihood itself, which is nearly flat there.
+moves. These moves use the likelihood itself, which is nearly flat there, and write the field as its sd times a
+`unit_field` (sites,): the non-centred form of Papaspiliopoulos, Roberts and Sköld (2007). A random walk moves the
+variance, and a preconditioned Crank-Nicolson proposal (Cotter, Roberts, Stuart and White, 2013) the unit field.
+
+Adding them to the Polya-Gamma sampler is this project's own. The nearest published idea is the interweaving of centred
+and non-centred updates (Yu and Meng, 2011).
 """
 
 import math
@@ -25,7 +30,7 @@ def is_saturated(problem: Problem) -> bool:
 
 
 @dataclass(frozen=True)
-class Scaled:
+class NonCentred:
     """The variance on its free scale, the coefficients, and the field over its sd."""
 
     free_variance: float
@@ -37,29 +42,29 @@ class Scaled:
         return math.sqrt(problem.variance_prior.value(self.free_variance))
 
 
-def roam(
-    problem: Problem, here: Scaled, mixture: Floats, draw_field: Callable[[], Floats], rng: np.random.Generator
-) -> Scaled:
-    """Alternately rescale the field, and turn it part of the way toward a fresh draw from its prior."""
+def move_non_centred(
+    problem: Problem, here: NonCentred, mixture: Floats, draw_field: Callable[[], Floats], rng: np.random.Generator
+) -> NonCentred:
+    """Alternate random-walk moves of the variance with preconditioned Crank-Nicolson moves of the unit field."""
     precision, shift = problem.coefficient_prior.gaussian(mixture)
 
-    def log_density(at: Scaled) -> float:
+    def log_density(at: NonCentred) -> float:
         linear = problem.offset + problem.matrix @ at.coefficients + at.sd(problem) * at.unit_field[problem.site]
         likelihood = Binomial().kernel(problem.cases, problem.trials, linear, 1.0)[0].sum()
         prior = at.coefficients @ (shift - 0.5 * precision @ at.coefficients)
         return float(likelihood + prior + problem.variance_prior.log_density(at.free_variance))
 
     current = log_density(here)
-    for turn in range(2 * _ROUNDS):
-        if turn % 2:
+    for index in range(2 * _ROUNDS):
+        if index % 2:
             angle, log_jacobian = 10 ** rng.uniform(-1.5, 0), 0.0
-            turned = math.cos(angle) * here.unit_field + math.sin(angle) * draw_field()
-            other = Scaled(here.free_variance, here.coefficients, turned)
+            proposed = math.cos(angle) * here.unit_field + math.sin(angle) * draw_field()
+            other = NonCentred(here.free_variance, here.coefficients, proposed)
         else:  # every other time the coefficients grow too, which keeps each row's sign
             step = rng.standard_normal() * 10 ** rng.uniform(-0.5, 0.5)
-            log_gain = step / 2 if turn % 4 else 0.0
-            other = Scaled(here.free_variance + step, here.coefficients * math.exp(log_gain), here.unit_field)
-            log_jacobian = len(shift) * log_gain
+            log_scale = step / 2 if index % 4 else 0.0
+            other = NonCentred(here.free_variance + step, here.coefficients * math.exp(log_scale), here.unit_field)
+            log_jacobian = len(shift) * log_scale
         if metropolis.in_bounds(np.array(other.free_variance)):
             density = log_density(other)
             if metropolis.accept(density - current + log_jacobian, rng):

@@ -1,4 +1,11 @@
-"""The Gaussian model that holds given Polya-Gamma weights, with coefficients and field integrated out."""
+"""The Gaussian model that holds given Polya-Gamma weights, with coefficients and field integrated out.
+
+Given the `weights` (omega), each row is a normal working response (Polson, Scott and Windle, 2013). Rows at one site
+share the field, so they reduce to a weighted mean and to contrasts that involve the coefficients alone. One
+factorisation over the sites then gives both the marginal likelihood of the variance and range, and exact draws of the
+coefficients (beta) and field (u). Compare Lee and Dunson (2024, section A.2). The field is drawn by Matheron's rule: a
+draw from the prior plus a kriging correction.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,16 @@
-"""Empirical Bayes for one candidate: Laplace surface, skeleton, two stages of draws, estimate and its errors."""
+"""Empirical Bayes for one candidate model: the estimate of xi and its standard errors.
+
+`estimate` follows Evangelou and Roy (2019, sections 3.1 and 3.2):
+
+1. Maximise the Laplace approximation, and put skeleton points around its maximum.
+2. Sample the posterior at each point, in two stages.
+3. From the first stage, estimate the ratios of the points' marginal likelihoods by reverse logistic regression.
+4. From the second, estimate the Bayes factor at any xi by importance sampling, and maximise it.
+
+Standard errors come from the curvature there (their section A.1), here by finite differences on common draws. The rules
+for moving the skeleton and for adding draws are this project's own. `compare` gives the Bayes factors between models of
+their section 3.3.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -6,12 +18,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from geobayes.core.arrays import Floats
-from geobayes.core.search import climb, derivatives, inside
+from geobayes.core.search import derivatives, inside, maximise
 from geobayes.parallel.executor import Executor
 from geobayes.progress import report
 from geobayes.samplers.flexlink.chain import CHAINS, draw_batch
 from geobayes.samplers.flexlink.importance import Mixture, reverse_logistic
-from geobayes.samplers.flexlink.laplace import DensePrior, Mode, Slice
+from geobayes.samplers.flexlink.laplace import ConditionalPosterior, DensePrior, Mode
 from geobayes.samplers.flexlink.problem import Candidate, Point
 from geobayes.samplers.flexlink.reweighting import Reweighting, Sample
 from geobayes.samplers.flexlink.surface import LaplaceSurface, skeleton
@@ -49,12 +61,12 @@ def draw_at(candidate: Candidate, task: tuple[Point, float, Floats, int, list[in
     """Draw latent vectors (length, chains, ...) at a point, given the variance and latent vector of its mode."""
     point, variance, latent, length, seed = task
     with np.errstate(all="ignore"):
-        at = Slice(candidate, point, DensePrior(candidate, point))
+        at = ConditionalPosterior(candidate, point, DensePrior(candidate, point))
         return draw_batch(at, at.mode(variance, latent=latent), length, np.random.default_rng(seed))
 
 
 @dataclass(frozen=True)
-class Sampled:
+class BayesFactorSurface:
     """The importance-sampling estimate of the log Bayes factor, as a function of xi on its free scales."""
 
     reweighting: Reweighting
@@ -76,7 +88,7 @@ def sample_skeleton(
     draws: int,
     executor: Executor[Candidate],
     seed: list[int],
-) -> Sampled | None:
+) -> BayesFactorSurface | None:
     """Run both stages at the skeleton's positions. Returns None if the samples are separable."""
     points, length = [surface.candidate.point(x) for x in positions], math.ceil(draws / (CHAINS * len(positions)))
     modes: list[Mode] = [surface.mode(x)[1] for x in positions]
@@ -93,7 +105,7 @@ def sample_skeleton(
     if groups.any():
         return None
     pooled = Sample.join(second)
-    return Sampled(
+    return BayesFactorSurface(
         reweighting, pooled, Mixture(np.array([reweighting.log_density(p, pooled) for p in points]), log_marginals)
     )
 
@@ -104,11 +116,11 @@ def _covariance(curvature: Floats) -> Floats | None:
 
 def _finish(
     surface: LaplaceSurface,
-    peak: Floats,
+    laplace_maximum: Floats,
     position: Floats,
     widths: Floats,
     covariance: Floats | None,
-    sampled: Sampled | None,
+    sampled: BayesFactorSurface | None,
 ) -> Estimate:
     """Assemble an estimate. Without a covariance, the standard errors come from the Laplace surface."""
     candidate, bounds = surface.candidate, surface.candidate.bounds
@@ -130,13 +142,15 @@ def _finish(
                 density = sampled.density(there)
                 factor, size = sampled.mixture.log_bayes_factor(density) - top, sampled.mixture.effective_size(density)
             profiles.append((axis.name, axis.value(x), factor, surface(there) - surface(position), size))
-    return Estimate(position, candidate.point(position), errors, surface(position), candidate.point(peak), profiles)
+    return Estimate(
+        position, candidate.point(position), errors, surface(position), candidate.point(laplace_maximum), profiles
+    )
 
 
 def estimate_by_laplace(surface: LaplaceSurface) -> Estimate:
     """Estimate xi from the Laplace surface alone."""
-    peak = surface.maximise()
-    return _finish(surface, peak, peak, surface.widths(peak), None, None)
+    laplace_maximum = surface.maximise()
+    return _finish(surface, laplace_maximum, laplace_maximum, surface.widths(laplace_maximum), None, None)
 
 
 def estimate(surface: LaplaceSurface, transformation: str, executor: Executor[Candidate], seed: list[int]) -> Estimate:
@@ -148,12 +162,12 @@ def estimate(surface: LaplaceSurface, transformation: str, executor: Executor[Ca
     if transformation == "auto":
         chosen = "working" if candidate.axes[0].name == "link_shape" else "none"
     reweighting = Reweighting(candidate, chosen)
-    centre = peak = surface.maximise()
-    spread = widths = surface.widths(peak)
+    centre = laplace_maximum = surface.maximise()
+    spread = widths = surface.widths(laplace_maximum)
     draws, most, caution = _DRAWS, max(_DRAWS, min(6 * _DRAWS, int(_MOST_VALUES / 3 / len(candidate.data.sites)))), ""
-    for turn in range(_ROUNDS):
+    for attempt in range(_ROUNDS):
         positions = skeleton(centre, spread, bounds)
-        sampled = sample_skeleton(surface, reweighting, positions, draws, executor, [*seed, turn])
+        sampled = sample_skeleton(surface, reweighting, positions, draws, executor, [*seed, attempt])
         if sampled is None:
             caution = f"the skeleton points' samples are separable under the transformation '{chosen}'"
             if transformation != "auto":
@@ -161,30 +175,32 @@ def estimate(surface: LaplaceSurface, transformation: str, executor: Executor[Ca
                 break
             spread = spread / 2.5
             continue
-        report("Maximising the Bayes factor", turn, _ROUNDS)
-        reach = np.clip([centre - 3 * spread, centre + 3 * spread], *bounds)
-        position = climb(sampled, centre, reach, widths, tolerance=0.02)
-        beyond = (inside(position, bounds) & ~inside(position, reach)).any()
+        report("Maximising the Bayes factor", attempt, _ROUNDS)
+        trust_region = np.clip([centre - 3 * spread, centre + 3 * spread], *bounds)
+        position = maximise(sampled, centre, trust_region, widths, tolerance=0.02)
+        beyond = (inside(position, bounds) & ~inside(position, trust_region)).any()
         if beyond or sampled.mixture.effective_size(sampled.density(position)) < _LEAST_ESS:
             caution, centre, draws = "the estimate stayed outside the skeleton's reach", position, min(2 * draws, most)
             continue
-        position, covariance, error = _polish(sampled, position, bounds, np.minimum(widths, 2 * spread) / 4)
-        if error > _PRECISION and draws < most and turn < _ROUNDS - 1:
+        position, covariance, error = _newton_step(sampled, position, bounds, np.minimum(widths, 2 * spread) / 4)
+        if error > _PRECISION and draws < most and attempt < _ROUNDS - 1:
             centre, draws = position, int(min(draws * np.clip(1.5 * (error / _PRECISION) ** 2, 2, 8), most))
             continue
         if covariance is not None and error > 0.5:
             caution = "its Monte Carlo error stayed too large"
             break
-        result = _finish(surface, peak, position, widths, covariance, sampled)
+        result = _finish(surface, laplace_maximum, position, widths, covariance, sampled)
         result.method, result.monte_carlo_error = f"importance sampling, transformation {chosen}", error
         result.skeleton = [candidate.point(x) for x in positions]
         return result
-    result = _finish(surface, peak, peak, widths, None, None)
+    result = _finish(surface, laplace_maximum, laplace_maximum, widths, None, None)
     result.cautions.append(f"importance sampling failed, as {caution}. The estimates are the Laplace approximation's.")
     return result
 
 
-def _polish(sampled: Sampled, position: Floats, bounds: Floats, steps: Floats) -> tuple[Floats, Floats | None, float]:
+def _newton_step(
+    sampled: BayesFactorSurface, position: Floats, bounds: Floats, steps: Floats
+) -> tuple[Floats, Floats | None, float]:
     """Return the estimate after a last Newton step, its covariance, and its largest Monte Carlo error in sds.
 
     All come from differences on common draws; the last from how the gradient varies between chains.

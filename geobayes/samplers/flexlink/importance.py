@@ -1,4 +1,10 @@
-"""Ratios of marginal likelihoods from the pooled draws of several posteriors, each with as many draws."""
+"""Ratios of marginal likelihoods from the pooled draws of several posteriors, each with as many draws.
+
+Reverse logistic regression (Geyer, 1994) finds the normalising constants that best predict which posterior each draw
+came from. The pooled draws are then a sample from a known mixture, and importance sampling from it reaches any nearby
+xi. The mixture's components serve as control variates (Owen and Zhou, 2000). This is the generalised importance
+sampling of Evangelou and Roy (2019, section 3.1). `log_densities` is (posteriors, draws), unnormalised.
+"""
 
 import numpy as np
 from scipy import special

@@ -1,4 +1,10 @@
-"""Laplace's approximation to the marginal likelihood of xi, with the variance integrated by quadrature."""
+"""Laplace's approximation to the marginal likelihood of xi, with the variance integrated by quadrature.
+
+At one xi and `variance` (sigma^2), Newton's method finds the mode of the `latent` vector (sites + terms,): the field,
+then the coefficients less their prior mean. The normal distribution with the curvature at that mode integrates the
+vector out (Tierney and Kadane, 1986), and the trapezoid rule then integrates over log variance. See Evangelou and Roy
+(2019, sections 3.2 and A.2).
+"""
 
 import math
 from dataclasses import dataclass
@@ -94,12 +100,12 @@ def linear_predictor(data: Data, latent: Floats) -> Floats:
     return data.offset + (data.prior[0] + latent[..., n:]) @ data.matrix.T + latent[..., data.site]
 
 
-def pull_back(data: Data, by_row: Floats) -> Floats:
+def design_transposed_times(data: Data, by_row: Floats) -> Floats:
     """Turn a gradient with respect to z (..., rows) into one with respect to the latent vector."""
     return np.concatenate([data.by_site(by_row.T).T, by_row @ data.matrix], axis=-1)
 
 
-class Slice:
+class ConditionalPosterior:
     """The posterior at one xi."""
 
     def __init__(self, candidate: Candidate, point: Point, prior: LatentPrior) -> None:
@@ -108,11 +114,11 @@ class Slice:
         self.dispersion = point.get("dispersion", 1.0)
         self._constant = float(self.family.constant(self.data.y, self.data.size, self.dispersion).sum())
 
-    def _height(self, latent: Floats, variance: float) -> tuple[float, Floats, Floats]:
+    def _log_joint(self, latent: Floats, variance: float) -> tuple[float, Floats, Floats]:
         data = self.data
-        z, pull = linear_predictor(data, latent), self.prior.times(latent) / variance
+        z, prior_term = linear_predictor(data, latent), self.prior.times(latent) / variance
         value, slope = self.family.kernel(data.y, data.size, z, self.dispersion)
-        return float(value.sum() - 0.5 * latent @ pull), pull_back(data, slope) - pull, z
+        return float(value.sum() - 0.5 * latent @ prior_term), design_transposed_times(data, slope) - prior_term, z
 
     def _hessian(self, z: Floats, variance: float) -> Hessian:
         weights = self.family.curvature(self.data.y, self.data.size, z, self.dispersion)
@@ -122,50 +128,52 @@ class Slice:
             return self.prior.hessian(variance, np.maximum(weights, 0))
 
     def _start(self, variance: float, canonical: Floats | None) -> Floats:
-        """Return the posterior mean under a Gaussian stand-in for the data, formed at these fitted means."""
+        """Return the posterior mean under Gaussian pseudo-data, formed at these fitted means."""
         data, family = self.data, self.family
         z = family.guess(data.y, data.size) if canonical is None else family.link.from_canonical(canonical)
         weights = family.information(data.size, z, self.dispersion)
         shift = weights * (z - data.offset - data.matrix @ data.prior[0])
         if canonical is not None:
             shift += family.kernel(data.y, data.size, z, self.dispersion)[1]
-        latent = self.prior.hessian(variance, weights).solve(pull_back(data, shift))
-        if self._height(latent, variance)[0] > FAILED:
+        latent = self.prior.hessian(variance, weights).solve(design_transposed_times(data, shift))
+        if self._log_joint(latent, variance)[0] > FAILED:
             return latent
         if canonical is not None:
             return self._start(variance, None)
         # Box-Cox and GEV links rule out some z: shrink toward z = 0, which they allow.
         neutral = np.concatenate([-data.site_means[1], -data.prior[0]])
         shrunk = (neutral + share * (latent - neutral) for share in (0.9, 0.5, 0.1))
-        return next((trial for trial in shrunk if self._height(trial, variance)[0] > FAILED), neutral)
+        return next((trial for trial in shrunk if self._log_joint(trial, variance)[0] > FAILED), neutral)
 
     def mode(self, variance: float, *, latent: Floats | None = None, canonical: Floats | None = None) -> Mode:
         """Find the mode by Newton's method, from a latent vector, or else from fitted means, or else from the data."""
         data = self.data
         latent = self._start(variance, canonical) if latent is None else latent
-        height, gradient, z = self._height(latent, variance)
+        log_joint, gradient, z = self._log_joint(latent, variance)
         for _ in range(60):
             hessian = self._hessian(z, variance)
             step = hessian.solve(gradient)
             if not step @ gradient > 1e-11:
                 break
             for share in 0.4 ** np.arange(16):
-                trial = self._height(latent + share * step, variance)
-                if trial[0] > height - 1e-13 * abs(height):
+                trial = self._log_joint(latent + share * step, variance)
+                if trial[0] > log_joint - 1e-13 * abs(log_joint):
                     break
             else:
                 break
-            latent, (height, gradient, z) = latent + share * step, trial
+            latent, (log_joint, gradient, z) = latent + share * step, trial
             # Close to the mode, steps with the old factor converge nearly as fast and cost far less.
             for _ in range(2 if share == 1 else 0):
                 nearer = latent + hessian.solve(gradient)
-                if not (trial := self._height(nearer, variance))[0] > height - 1e-13 * abs(height):
+                if not (trial := self._log_joint(nearer, variance))[0] > log_joint - 1e-13 * abs(log_joint):
                     break
-                latent, (height, gradient, z) = nearer, trial
+                latent, (log_joint, gradient, z) = nearer, trial
         half, rate = data.degrees / 2, data.degrees * data.scale / 2
         log_prior = half * math.log(rate / variance) - rate / variance - math.lgamma(half)
-        volume = self.prior.half_log_determinant - len(latent) / 2 * math.log(variance) - hessian.half_log_determinant
-        total = height + self._constant + volume + log_prior
+        log_normaliser = (
+            self.prior.half_log_determinant - len(latent) / 2 * math.log(variance) - hessian.half_log_determinant
+        )
+        total = log_joint + self._constant + log_normaliser + log_prior
         canonical = np.clip(self.family.link.canonical(z)[0], -30, 30)
         return Mode(latent, variance, hessian, total if total > FAILED else FAILED, canonical)
 

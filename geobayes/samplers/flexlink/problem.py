@@ -1,4 +1,10 @@
-"""One candidate model of rates, and the search space of the parameters that empirical Bayes estimates (xi)."""
+"""One candidate model of rates, and the search space of the parameters that empirical Bayes estimates (xi).
+
+In the notation of Evangelou and Roy (2019, sections 2 and 3), `link_shape` is nu, `range` is phi, `nugget` is omega,
+`variance` is sigma^2, `size` is t and the linear predictor is z. `degrees` and `scale` belong to the variance's prior.
+A `Point` has xi by name; a `position` (axes,) has its estimated part on free scales. `y`, `size`, `offset` and `site`
+are (rows,), `matrix` is (rows, terms) and `sites` is (sites, dimensions).
+"""
 
 import math
 from collections.abc import Callable, Mapping

@@ -1,4 +1,10 @@
-"""The density of a draw under any xi, after a change of variables that makes draws from different links overlap."""
+"""The density of a draw under any xi, after a change of variables that makes draws from different links overlap.
+
+The data fix the mean (mu), so two links put the linear predictor (z) in different places, and importance weights on z
+are useless. On the scale of the mean the samples overlap. Where a link is not one to one, a similar working link takes
+its place. This is the reparameterised importance sampling of Evangelou and Roy (2019, section 3.1). With the variance
+and coefficients integrated out, the prior of z is multivariate t.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,10 @@
-"""The Laplace surface over xi: its maximum, its curvature, and the skeleton points that it suggests."""
+"""The Laplace approximation as a function of xi: its maximum, its curvature, and the skeleton points around it.
+
+Importance sampling is accurate only near the values of xi that were sampled, the skeleton points. Evangelou and Roy
+(2019, section 3.2) choose them from this cheap approximation of the marginal likelihood. Here they are the maximum and
+the points about one conditional standard deviation to either side of it, on each axis. A `position` is (axes,), and
+`bounds` is (2, axes).
+"""
 
 import math
 from collections.abc import Callable
@@ -6,9 +12,9 @@ from collections.abc import Callable
 import numpy as np
 
 from geobayes.core.arrays import Floats
-from geobayes.core.search import climb
+from geobayes.core.search import maximise
 from geobayes.errors import GeoBayesError
-from geobayes.samplers.flexlink.laplace import FAILED, DensePrior, LatentPrior, Mode, Slice
+from geobayes.samplers.flexlink.laplace import FAILED, ConditionalPosterior, DensePrior, LatentPrior, Mode
 from geobayes.samplers.flexlink.problem import Candidate, Point
 
 
@@ -22,12 +28,12 @@ class LaplaceSurface:
         self._seen: dict[bytes, tuple[float, float]] = {}
         self._total = 1.0
 
-    def slice(self, position: Floats) -> Slice:
+    def posterior(self, position: Floats) -> ConditionalPosterior:
         """Return the posterior at a position."""
         point = self.candidate.point(position)
-        return Slice(self.candidate, point, self._prior(self.candidate, point))
+        return ConditionalPosterior(self.candidate, point, self._prior(self.candidate, point))
 
-    def _mode(self, at: Slice, variance: float) -> Mode:
+    def _mode(self, at: ConditionalPosterior, variance: float) -> Mode:
         mode = at.mode(variance, canonical=None if self._last is None else self._last.canonical)
         if mode.log_density > FAILED:
             self._last = mode
@@ -38,10 +44,10 @@ class LaplaceSurface:
         return 1 / (1 + self.candidate.point(position)["nugget"])
 
     def _profile(self, extended: Floats) -> float:
-        """Return the height at one log total variance, the last coordinate: cheaper, and with much the same peak."""
+        """Return the log density at one log total variance, the last coordinate: cheaper, with a similar maximum."""
         try:
             return self._mode(
-                self.slice(extended[:-1]), math.exp(extended[-1]) * self._share(extended[:-1])
+                self.posterior(extended[:-1]), math.exp(extended[-1]) * self._share(extended[:-1])
             ).log_density
         except np.linalg.LinAlgError:
             return FAILED
@@ -50,41 +56,41 @@ class LaplaceSurface:
         key = position.tobytes()
         if key not in self._seen:
             try:
-                at = self.slice(position)
-                height, best = at.integrate(self._mode(at, self._total * self._share(position)), self._spacing)
-                self._seen[key] = height, best.variance
+                at = self.posterior(position)
+                value, best = at.integrate(self._mode(at, self._total * self._share(position)), self._spacing)
+                self._seen[key] = value, best.variance
             except np.linalg.LinAlgError:
                 self._seen[key] = FAILED, 1.0
         return self._seen[key][0]
 
-    def mode(self, position: Floats) -> tuple[Slice, Mode]:
+    def mode(self, position: Floats) -> tuple[ConditionalPosterior, Mode]:
         """Return the posterior at a position, and its mode at about the likeliest variance."""
         self(position)
-        at = self.slice(position)
+        at = self.posterior(position)
         return at, self._mode(at, self._seen[position.tobytes()][1])
 
     def maximise(self) -> Floats:
-        """Return the position of the peak. The range is scanned first, since some kernels give it several."""
+        """Return the position of the maximum. The range is scanned first, since some kernels give it several."""
         axes = self.candidate.axes
         bounds = np.column_stack([self.candidate.bounds, [-20, 25]])
         best = np.array([*(axis.start for axis in axes), 0.0])
         best[-1] = max(np.arange(-4.0, 7, 2), key=lambda total: self._profile(np.append(best[:-1], total)))
-        best = climb(self._profile, best, bounds, 0.3)
+        best = maximise(self._profile, best, bounds, 0.3)
         if "range" in (names := [axis.name for axis in axes]):
             best = self._rescan(best, names.index("range"), bounds)
-        height = self._profile(best)
-        if height <= FAILED:
+        value = self._profile(best)
+        if value <= FAILED:
             raise GeoBayesError(
                 f"No fit was found with the {self.candidate.link.name} link and the {self.candidate.kernel} kernel. "
                 "Try a modified link, the exponential kernel, or --nugget estimate."
             )
-        nudge = np.append(np.zeros(len(axes)), 0.05)
-        bend = (2 * height - self._profile(best + nudge) - self._profile(best - nudge)) / 0.05**2
-        self._total, self._spacing = math.exp(best[-1]), 1.3 / math.sqrt(max(bend, 4))
-        return climb(self, best[:-1], self.candidate.bounds, self.widths(best[:-1]), tolerance=2e-3)
+        difference = np.append(np.zeros(len(axes)), 0.05)
+        curvature = (2 * value - self._profile(best + difference) - self._profile(best - difference)) / 0.05**2
+        self._total, self._spacing = math.exp(best[-1]), 1.3 / math.sqrt(max(curvature, 4))
+        return maximise(self, best[:-1], self.candidate.bounds, self.widths(best[:-1]), tolerance=2e-3)
 
     def _rescan(self, best: Floats, axis: int, bounds: Floats) -> Floats:
-        """Scan the range, letting the variance follow, and climb again from any other peak of similar height."""
+        """Scan the range, letting the variance follow, and search again from any local maximum nearly as high."""
         step = 0.08 if self.candidate.kernel.compact else 0.8
         paths = []
         for ranges in (np.arange(best[axis], min(best[axis], -4.5), -step), np.arange(best[axis], 1.5, step)):
@@ -92,19 +98,21 @@ class LaplaceSurface:
             for free in ranges[1:]:
                 here = np.where(np.arange(len(best)) == axis, free, here)
                 trials = [np.append(here[:-1], here[-1] + change * step) for change in (-0.7, 0, 0.7)]
-                height, index = max((self._profile(trial), index) for index, trial in enumerate(trials))
+                value, index = max((self._profile(trial), index) for index, trial in enumerate(trials))
                 here = trials[index]
-                path.append((height, here))
+                path.append((value, here))
             paths.append(path)
-        top = self._profile(best)
-        peaks = []
+        highest = self._profile(best)
+        maxima = []
         for path in paths:
-            heights = [top, *(height for height, _ in path), -math.inf]
-            peaks += [
-                peak for i, peak in enumerate(path) if heights[i] < peak[0] >= heights[i + 2] and peak[0] > top - 5
+            values = [highest, *(value for value, _ in path), -math.inf]
+            maxima += [
+                maximum
+                for i, maximum in enumerate(path)
+                if values[i] < maximum[0] >= values[i + 2] and maximum[0] > highest - 5
             ]
-        starts = [start for _, start in sorted(peaks, key=lambda peak: -peak[0])[:3]]
-        return max([best, *(climb(self._profile, start, bounds, 0.3) for start in starts)], key=self._profile)
+        starts = [start for _, start in sorted(maxima, key=lambda maximum: -maximum[0])[:3]]
+        return max([best, *(maximise(self._profile, start, bounds, 0.3) for start in starts)], key=self._profile)
 
     def widths(self, position: Floats) -> Floats:
         """Return, for each axis, about how far the surface goes before it falls by a half: one conditional sd."""
@@ -116,9 +124,11 @@ class LaplaceSurface:
                     for end in (position + widths[i] * unit, position - widths[i] * unit)
                     if low[i] <= end[i] <= high[i]
                 ]
-                fall = np.mean([self(position) - self(end) for end in ends]) if ends else 0.5
+                decrease = np.mean([self(position) - self(end) for end in ends]) if ends else 0.5
                 widths[i] = min(
-                    widths[i] * float(np.clip(math.sqrt(0.5 / max(fall, 1e-9)), 0.05, 6)), 0.8, (high[i] - low[i]) / 3
+                    widths[i] * float(np.clip(math.sqrt(0.5 / max(decrease, 1e-9)), 0.05, 6)),
+                    0.8,
+                    (high[i] - low[i]) / 3,
                 )
         return widths
 

@@ -1,4 +1,11 @@
-"""The joint model's priors, and its covariance parameters on free scales."""
+"""The joint model's priors, and its hyperparameters on free scales.
+
+In the notation of Mukherjee, Hazra and Vats (2025, section 2.2), the `coefficients` (terms, q) are B and the
+`covariance` (q, q) is Sigma, under a matrix normal, inverse Wishart prior. For Metropolis moves, Sigma is split into
+variances and canonical partial correlations (Lewandowski, Kurowicka and Joe, 2009), any values of which give a valid
+matrix. Each variance is divided by a power of the range, since dense data identify that ratio and not its parts (Zhang,
+2004). The cube-root scale for a yes/no response is this project's own.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,12 +16,12 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Booleans, Floats, Integers
-from geobayes.core.engine.frame import Parameters, Setting
+from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
 from geobayes.core.priors import LogScale, Prior, RootPrior
 
 
 @dataclass(frozen=True)
-class JointParameters(Parameters):
+class JointParameterisation(Parameterisation):
     """B | Sigma ~ MatrixNormal(`mean`, `row_precision`^-1, Sigma); Sigma ~ InverseWishart(diag `scales`, `degrees`).
 
     With `separate`, Sigma is diagonal and each variance has that prior's margin. `variances` is NaN except where a
@@ -61,14 +68,14 @@ class JointParameters(Parameters):
             [[LogScale(self.range_prior).free(self.typical_range)], np.zeros(len(free)), np.zeros(len(rows)), noise]
         )
 
-    def setting(self, position: Floats) -> Setting:
+    def hyperparameters(self, position: Floats) -> Hyperparameters:
         free, (rows, columns), estimated = self._layout
         q, range_ = len(self.scales), LogScale(self.range_prior).value(position[0])
-        edge = 1 + len(free) + len(rows)
-        logs, angles, noise = position[1 : 1 + len(free)], position[1 + len(free) : edge], position[edge:]
+        end = 1 + len(free) + len(rows)
+        logs, angles, noise = position[1 : 1 + len(free)], position[1 + len(free) : end], position[end:]
         variances = self.variances.copy()
-        bent = self.skewed[free] & (logs > 0)
-        roots = np.where(bent, 1 - logs / 3, np.exp(-logs / 3))
+        cube_root = self.skewed[free] & (logs > 0)
+        roots = np.where(cube_root, 1 - logs / 3, np.exp(-logs / 3))
         if not (roots > 0).all():
             raise np.linalg.LinAlgError("A variance is infinite")
         variances[free] = self.scales[free] * roots**-3 * (range_ / self.typical_range) ** self.exponent
@@ -80,11 +87,13 @@ class JointParameters(Parameters):
             raise np.linalg.LinAlgError("The responses are perfectly correlated")
         cross, half_log = linalg.inverse(factor), linalg.half_log_determinant(factor)
 
-        pulls = np.where(
+        penalties = np.where(
             np.isnan(self.variances), self.scales * cross.diagonal(), self.degrees * np.log(cross.diagonal())
         )
-        log_prior = LogScale(self.range_prior).log_density(position[0]) - len(self.mean) * half_log - 0.5 * pulls.sum()
-        log_prior -= np.log(roots[bent]).sum()
+        log_prior = (
+            LogScale(self.range_prior).log_density(position[0]) - len(self.mean) * half_log - 0.5 * penalties.sum()
+        )
+        log_prior -= np.log(roots[cube_root]).sum()
         if self.separate:
             log_prior -= (self.degrees - q + 1) * half_log
         else:  # with the Jacobians of the variances and of the partial correlations
@@ -95,7 +104,7 @@ class JointParameters(Parameters):
             prior: Any = self.dispersions[j]
             dispersions[j], log_prior = prior.value(value), log_prior + prior.log_density(value)
         precision = np.einsum("ab,ij->aibj", self.row_precision, cross).reshape(self.mean.size, -1)
-        return Setting(
+        return Hyperparameters(
             range_,
             factor @ factor.T,
             dispersions,
@@ -104,8 +113,10 @@ class JointParameters(Parameters):
             float(log_prior),
         )
 
-    def report(self, setting: Setting, coefficients: Floats, rng: np.random.Generator) -> dict[str, Any]:
-        return self.name(coefficients, setting.covariance, setting.dispersions, setting.range)
+    def report(
+        self, hyperparameters: Hyperparameters, coefficients: Floats, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        return self.name(coefficients, hyperparameters.covariance, hyperparameters.dispersions, hyperparameters.range)
 
     def name(self, coefficients: Floats, covariance: Floats, dispersions: Floats, range_: float) -> dict[str, Any]:
         """Name one draw's parameters, on the user's scale."""

@@ -1,6 +1,13 @@
-"""The sampler of the paper (S3.2): elliptical slice moves of each column, and conjugate draws given the field.
+"""The Gibbs sampler of Mukherjee, Hazra and Vats (2025, section S3), kept as a cross-check and a baseline.
 
-It mixes far too slowly for more than about a hundred sites, and is kept as a cross-check and a baseline.
+An iteration has these steps:
+
+1. Draw the `covariance` (Sigma) and `coefficients` (B) from their conjugate conditional given the `predictor` (W).
+2. Move the range by random-walk Metropolis.
+3. Update each column of W by elliptical slice sampling (Murray, Adams and MacKay, 2010), and then its dispersion by
+   Metropolis. The paper takes dispersions as known.
+
+It mixes far too slowly for more than about a hundred sites.
 """
 
 import math
@@ -15,20 +22,20 @@ from geobayes.core.covariance.structures import Structure, Whitener
 from geobayes.core.engine.observations import Observations
 from geobayes.core.mcmc import metropolis
 from geobayes.core.mcmc.chains import Cached, Sampler
-from geobayes.core.mcmc.metropolis import Proposal
-from geobayes.samplers.mixed.parameters import JointParameters
+from geobayes.core.mcmc.metropolis import AdaptiveProposal
+from geobayes.samplers.mixed.parameters import JointParameterisation
 
 
 @dataclass
 class State(Cached):
-    """`surface` is the paper's W = X B + field, (sites, q). `noise` has the dispersions on their free scales."""
+    """`predictor` is the paper's W = X B + field, (sites, q). `noise` has the dispersions on their free scales."""
 
-    surface: Floats
+    predictor: Floats
     coefficients: Floats
     covariance: Floats
     free_range: Floats
     noise: list[Floats]
-    proposals: list[Proposal]
+    proposals: list[AdaptiveProposal]
     whitener: Whitener | None = field(default=None, metadata={"cache": True})
 
 
@@ -37,7 +44,7 @@ class SliceSampler(Sampler[State]):
 
     chains, warmup, draws = 2, 2000, 4000
 
-    def __init__(self, data: Observations, structure: Structure, model: JointParameters, matrix: Floats) -> None:
+    def __init__(self, data: Observations, structure: Structure, model: JointParameterisation, matrix: Floats) -> None:
         self.data, self.structure, self.model, self.matrix = data, structure, model, matrix
 
     def start(self, rng: np.random.Generator) -> State:
@@ -50,21 +57,21 @@ class SliceSampler(Sampler[State]):
             np.array([0.0 if isinstance(d, float) else d.free(0.3 * s)])
             for d, s in zip(model.dispersions, model.scales, strict=True)
         ]
-        proposals = [Proposal.around(start, 0.2) for start in (*noise, free_range)]
+        proposals = [AdaptiveProposal.around(start, 0.2) for start in (*noise, free_range)]
         return State(np.column_stack(columns), model.mean, np.diag(model.scales), free_range, noise, proposals)
 
     def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
         whitener = state.whitener or self.structure.whitener(self.model.range_prior.value(state.free_range[0]))
-        self._conjugate(state, whitener, rng)
+        self._draw_conjugate(state, whitener, rng)
         state.whitener = whitener = self._move_range(state, whitener, rng, warmed)
         for j in range(len(self.data.responses)):
-            self._slice(state, whitener, j, rng)
+            self._elliptical_slice(state, whitener, j, rng)
             self._move_dispersion(state, j, rng, warmed)
 
-    def _conjugate(self, state: State, whitener: Whitener, rng: np.random.Generator) -> None:
+    def _draw_conjugate(self, state: State, whitener: Whitener, rng: np.random.Generator) -> None:
         """Draw Sigma given W, then B given both."""
-        model, (n, q) = self.model, state.surface.shape
-        design, residual = whitener.whiten(self.matrix), whitener.whiten(state.surface - self.matrix @ model.mean)
+        model, (n, q) = self.model, state.predictor.shape
+        design, residual = whitener.whiten(self.matrix), whitener.whiten(state.predictor - self.matrix @ model.mean)
         factor = linalg.cholesky(design.T @ design + model.row_precision)
         shift = linalg.forward(factor, design.T @ residual)
         squares = np.diag(model.scales) + residual.T @ residual - shift.T @ shift
@@ -79,7 +86,7 @@ class SliceSampler(Sampler[State]):
         state.coefficients = model.mean + linalg.backward(factor, shift + rng.standard_normal(shift.shape) @ root.T)
 
     def _field(self, state: State) -> Floats:
-        return state.surface - self.matrix @ state.coefficients
+        return state.predictor - self.matrix @ state.coefficients
 
     def _move_range(self, state: State, whitener: Whitener, rng: np.random.Generator, warmed: float | None) -> Whitener:
         prior, proposal = self.model.range_prior, state.proposals[-1]
@@ -92,7 +99,7 @@ class SliceSampler(Sampler[State]):
                 - 0.5 * float((at.whiten(scaled) ** 2).sum())
             )
 
-        position, _ = proposal.walk(state.free_range, rng)
+        position, _ = proposal.random_walk(state.free_range, rng)
         other = self.structure.whitener(prior.value(position[0]))
         log_ratio = log_density(position[0], other) - log_density(state.free_range[0], whitener)
         if warmed is not None:
@@ -106,7 +113,7 @@ class SliceSampler(Sampler[State]):
         given = self.model.dispersions[j]
         return given if isinstance(given, float) else given.value(state.noise[j][0])
 
-    def _slice(self, state: State, whitener: Whitener, j: int, rng: np.random.Generator) -> None:
+    def _elliptical_slice(self, state: State, whitener: Whitener, j: int, rng: np.random.Generator) -> None:
         """Update one column given the others. The slice level is drawn once."""
         r, dispersion, cross = self.data.responses[j], self._dispersion(state, j), np.linalg.inv(state.covariance)
 
@@ -114,9 +121,9 @@ class SliceSampler(Sampler[State]):
             return float(r.family.kernel(r.y, r.size, r.offset + column[r.site], dispersion)[0].sum())
 
         gap = self._field(state) @ cross[j] / cross[j, j]
-        centre = state.surface[:, j] - gap
+        centre = state.predictor[:, j] - gap
         other = whitener.colour(rng.standard_normal(len(gap))) / math.sqrt(cross[j, j])
-        level = log_likelihood(state.surface[:, j]) - rng.standard_exponential()
+        level = log_likelihood(state.predictor[:, j]) - rng.standard_exponential()
         angle = rng.uniform(0, 2 * math.pi)
         low, high = angle - 2 * math.pi, angle
         while (
@@ -125,13 +132,13 @@ class SliceSampler(Sampler[State]):
         ):
             low, high = (angle, high) if angle < 0 else (low, angle)
             angle = rng.uniform(low, high)
-        state.surface[:, j] = column
+        state.predictor[:, j] = column
 
     def _move_dispersion(self, state: State, j: int, rng: np.random.Generator, warmed: float | None) -> None:
         prior, r = self.model.dispersions[j], self.data.responses[j]
         if isinstance(prior, float):
             return
-        z = r.offset + state.surface[r.site, j]
+        z = r.offset + state.predictor[r.site, j]
 
         def log_density(free: Floats) -> float:
             return prior.log_density(free[0]) + float(r.family.log_density(r.y, r.size, z, prior.value(free[0])).sum())

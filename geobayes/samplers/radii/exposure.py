@@ -1,4 +1,10 @@
-"""A site's exposure to the sources within a radius, by binary search in its sorted distances."""
+"""A site's exposure to the sources within a radius, by binary search in its sorted distances.
+
+The exposure, z(delta) at radius delta, is the number of sources within it, whether there is any, or their sum weighted
+by the spherical kernel 1 - 1.5 (d / delta) + 0.5 (d / delta)^3 of the distance d. These are the definitions of
+EpiBuffer (Warren and colleagues). Running sums of d and d^3 make the last as cheap as the first. `costs` are distances
+or travel times.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,10 @@
-"""What every radius sampler is given, and the moves of the outcome's parameters that they share."""
+"""What every radius sampler is given, and the moves of the outcome's parameters that they share.
+
+Given the radii, the model of EpiBuffer (Warren and colleagues) is a generalised linear model. The `covariates` (x) have
+coefficients beta. The `exposure` (z), which is (sites,), times the `modifiers` (q) has coefficients eta, reported as
+`effect`. Both move together by Metropolis-Hastings with the Fisher-scoring proposal of Gamerman (1997), mixed with a
+random walk. The dispersion moves by adaptive Metropolis.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,9 +14,9 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.likelihood.regression import Regression, Scored
+from geobayes.core.likelihood.regression import Regression, ScoringStep
 from geobayes.core.mcmc import metropolis
-from geobayes.core.mcmc.metropolis import Proposal
+from geobayes.core.mcmc.metropolis import AdaptiveProposal
 from geobayes.core.priors import Prior, RootPrior
 from geobayes.samplers.radii.exposure import Buffers
 
@@ -21,7 +27,7 @@ class Outcome:
 
     coefficients: Floats
     free_dispersion: Floats
-    proposal: Proposal
+    proposal: AdaptiveProposal
 
 
 @dataclass(frozen=True)
@@ -75,10 +81,10 @@ class Problem:
         """Return an outcome model that fits these exposures."""
         free = np.array([0.0 if self.dispersion_prior is None else self.dispersion_prior.free(dispersion)])
         coefficients = self.regression.mode(self.matrix(exposure), dispersion).draw(rng)
-        return Outcome(coefficients, free, Proposal.around(free, 2 / math.sqrt(len(self.site))))
+        return Outcome(coefficients, free, AdaptiveProposal.around(free, 2 / math.sqrt(len(self.site))))
 
-    def update(self, outcome: Outcome, matrix: Floats, rng: np.random.Generator, warmed: float | None) -> Scored:
-        """Update the dispersion and coefficients at fixed exposures, and return the posterior as seen from them."""
+    def update(self, outcome: Outcome, matrix: Floats, rng: np.random.Generator, warmed: float | None) -> ScoringStep:
+        """Update the dispersion and coefficients at fixed exposures, and return the scoring step from them."""
         regression, prior = self.regression, self.dispersion_prior
         if prior is not None:
             linear = regression.offset + matrix @ outcome.coefficients

@@ -1,4 +1,15 @@
-"""One radius for all sites: fixed, or sampled by jumps across a map of its rugged posterior."""
+"""One radius for all sites: fixed, or sampled with an independence proposal.
+
+The posterior of a shared radius (delta) is rugged and often has several modes. So its interval is cut into cells, and
+Laplace's approximation (Tierney and Kadane, 1986) gives each cell's marginal likelihood. An iteration has these steps:
+
+1. Update the coefficients and dispersion given the radius.
+2. Propose radius and coefficients together from that table, independently of the current state (Tierney, 1994).
+3. Move the radius by a random walk.
+
+The tabulated proposal is this project's own. The nearest published idea is the griddy Gibbs sampler (Ritter and Tanner,
+1992), which has no Metropolis correction.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +20,7 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
-from geobayes.core.likelihood.regression import Scored
+from geobayes.core.likelihood.regression import ScoringStep
 from geobayes.core.mcmc import metropolis
 from geobayes.core.mcmc.chains import Sampler
 from geobayes.samplers.radii.problem import Outcome, Problem
@@ -59,15 +70,15 @@ class SharedSampler(FixedSampler):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._edges, modes = self._survey()
+        self._edges, modes = self._tabulate()
         self._means, self._factors = np.array([m.mean for m in modes]), np.array([m.factor for m in modes])
         evidence, width = np.array([mode.log_evidence for mode in modes]), np.diff(self._edges)
-        # A cell's middle may misjudge the rest of it, so flatter versions of the map get a share of the proposals.
+        # A cell's middle may misjudge the rest of it, so flatter versions of the table get a share of the proposals.
         masses = [width * np.exp(power * (evidence - evidence.max())) for power in (1, 0.4, 0)]
         chance = sum(share * mass / mass.sum() for share, mass in zip((0.85, 0.13, 0.02), masses, strict=True))
         self._cumulative, self._log_density = np.cumsum(chance), np.log(chance / width)
 
-    def _survey(self) -> tuple[Floats, list[Scored]]:
+    def _tabulate(self) -> tuple[Floats, list[ScoringStep]]:
         """Cut the radius's range into cells, splitting those that matter until the exposures are even in each."""
         problem = self.problem
         steps = problem.buffers.steps()
@@ -77,7 +88,7 @@ class SharedSampler(FixedSampler):
         if not smooth:
             breaks = np.array([problem.low, *steps, problem.high])
             edges = np.unique(breaks[breaks.searchsorted(edges)])
-        found: dict[tuple[float, float], Scored] = {}
+        found: dict[tuple[float, float], ScoringStep] = {}
         while True:
             cells = list(pairwise(edges))
             for cell in cells:
@@ -119,8 +130,8 @@ class SharedSampler(FixedSampler):
     def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
         problem, outcome, regression = self.problem, state.outcome, self.problem.regression
         current = problem.update(outcome, self._matrix(state.radius), rng, warmed).log_density
-        for jumping in (True, False):
-            if jumping:
+        for is_independence in (True, False):
+            if is_independence:
                 radius, coefficients = self._propose(rng)
                 correction = self._log_proposal(state.radius, outcome.coefficients) - self._log_proposal(
                     radius, coefficients

@@ -1,4 +1,10 @@
-"""Compiled moves of the sites' radii under the exact likelihood: one by one, and all together."""
+"""Compiled Metropolis moves of the sites' radii under the exact likelihood: one by one, and all together.
+
+`sweep` proposes each site's probit (t) from its prior given the other sites: the conditional prior proposal of
+Knorr-Held (1999). `group_moves` scale the whole field with its sd (tau), or shift a trend coefficient (gamma) with
+every probit. Those are this project's own, and the nearest published idea is the generalised Gibbs sampler of Liu and
+Sabatti (2000). `probits` and `exposures` are (sites,). The caller draws all random numbers.
+"""
 
 import math
 
@@ -51,7 +57,7 @@ def _trend_log_prior(trend: Floats, field_sd: float) -> float:
 
 
 @compiled
-def slide(
+def group_moves(
     probits: Floats,
     exposures: Floats,
     trend: Floats,
@@ -70,25 +76,25 @@ def slide(
     """
     sites = len(probits)
     moved, exposed = np.empty(sites), np.empty(sites)
-    for turn, step in enumerate(steps):
-        term, scaling = (turn // 2) % len(trend), turn % 2 == 0
-        growth, shift = (math.exp(step), 0.0) if scaling else (1.0, 0.3 * step)
-        if field_sd * growth >= 1:
+    for index, step in enumerate(steps):
+        term, scaling = (index // 2) % len(trend), index % 2 == 0
+        scale, shift = (math.exp(step), 0.0) if scaling else (1.0, 0.3 * step)
+        if field_sd * scale >= 1:
             continue
-        log_ratio = math.log(growth) - _trend_log_prior(trend, field_sd)
+        log_ratio = math.log(scale) - _trend_log_prior(trend, field_sd)
         for site in range(sites):
             field = probits[site]
             for k in range(len(trend)):
                 field -= trend_matrix[site, k] * trend[k]
-            moved[site] = probits[site] + (growth - 1) * field + shift * trend_matrix[site, term]
+            moved[site] = probits[site] + (scale - 1) * field + shift * trend_matrix[site, term]
             exposed[site] = _exposure(buffers, bounds, site, moved[site])
             if exposed[site] != exposures[site]:
                 log_ratio += site_log_likelihood(rows, site, exposed[site]) - site_log_likelihood(
                     rows, site, exposures[site]
                 )
         trend[term] += shift
-        if log_uniforms[turn] < log_ratio + _trend_log_prior(trend, field_sd * growth):
-            field_sd *= growth
+        if log_uniforms[index] < log_ratio + _trend_log_prior(trend, field_sd * scale):
+            field_sd *= scale
             for site in range(sites):
                 probits[site], exposures[site] = moved[site], exposed[site]
         else:
@@ -122,19 +128,21 @@ def sweep(
         current[site] = site_log_likelihood(rows, site, exposures[site])
         for k in range(starts[site], starts[site + 1]):
             precision[site] += entries[k] ** 2
-    for turn in range(len(normals)):
-        fresh = 0.2 if turn % 4 == 3 else 1.0
-        pull = 1 - math.sqrt(1 - fresh**2)
+    for index in range(len(normals)):
+        size = 0.2 if index % 4 == 3 else 1.0
+        shrinkage = 1 - math.sqrt(1 - size**2)
         for site in range(sites):
             first, last = np.uint64(starts[site]), np.uint64(starts[site + 1])
             gap = 0.0
             for k in range(first, last):
                 gap += entries[k] * white[np.uint32(entry_rows[k])]
-            step = fresh * field_sd * normals[turn, site] / math.sqrt(precision[site]) - pull * gap / precision[site]
+            step = (
+                size * field_sd * normals[index, site] / math.sqrt(precision[site]) - shrinkage * gap / precision[site]
+            )
             exposure = _exposure(buffers, bounds, site, probits[site] + step)
             if exposure != exposures[site]:
                 proposed = site_log_likelihood(rows, site, exposure)
-                if not log_uniforms[turn, site] < proposed - current[site]:
+                if not log_uniforms[index, site] < proposed - current[site]:
                     continue
                 current[site], exposures[site] = proposed, exposure
             probits[site] += step

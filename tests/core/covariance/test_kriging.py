@@ -4,7 +4,7 @@ from scipy.spatial.distance import cdist
 
 from geobayes.core.covariance.kernels import JITTER, Exponential, Kernel, Matern, Spherical
 from geobayes.core.covariance.kriging import Field
-from geobayes.core.covariance.structures import Exact, Knots, cover
+from geobayes.core.covariance.structures import Exact, Knots, space_filling_knots
 
 RNG = np.random.default_rng(0)
 SITES, POINTS = RNG.uniform(0, 1, (40, 2)), RNG.uniform(-0.1, 1.1, (25, 2))
@@ -33,7 +33,7 @@ def krige(kernel, ranges, knots=None, nugget=0.0):
 
 
 @pytest.mark.parametrize("kernel", [Exponential(), Matern(1.5), Spherical()], ids=str)
-@pytest.mark.parametrize(("knots", "nugget"), [(None, 0), (None, 0.5), (cover(SITES, 9), 0)])
+@pytest.mark.parametrize(("knots", "nugget"), [(None, 0), (None, 0.5), (space_filling_knots(SITES, 9), 0)])
 def test_kriging_is_the_dense_formula(kernel, knots, nugget):
     ranges = np.array([0.1, 0.1, 0.2, 0.45])
     values, mean, left = krige(kernel, ranges, knots, nugget)
@@ -63,7 +63,7 @@ def test_draws_have_the_covariance_far_away_and_the_values_on_sites():
 
 @pytest.mark.parametrize("count", [9, 40])
 def test_woodbury_is_the_dense_solve_and_knots_at_every_site_are_exact(count):
-    knots, noise, columns = cover(SITES, count), RNG.uniform(0.1, 2, 40), RNG.normal(size=(40, 3))
+    knots, noise, columns = space_filling_knots(SITES, count), RNG.uniform(0.1, 2, 40), RNG.normal(size=(40, 3))
     total = 1.7 * dense(Exponential(), 0.3, knots if count < 40 else None)[:40, :40] + np.diag(noise)
     solve, half = Knots(Exponential(), SITES, knots).at(0.3).with_noise(1.7, noise)
     np.testing.assert_allclose(solve(columns), np.linalg.solve(total, columns), atol=1e-8)

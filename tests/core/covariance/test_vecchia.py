@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 from geobayes.core.covariance import simulation
 from geobayes.core.covariance.kernels import JITTER, Exponential, Kernel
 from geobayes.core.covariance.kriging import Field
-from geobayes.core.covariance.structures import Exact, Knots, cover
+from geobayes.core.covariance.structures import Exact, Knots, space_filling_knots
 from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.covariance.vecchia.ordering import earlier_neighbours, max_min_order
 
@@ -77,7 +77,7 @@ def test_prediction_is_kriging_from_the_nearest_sites():
 @pytest.mark.parametrize("kind", ["dense", "sequential", "subset", "knots"])
 def test_joint_draws_have_the_conditional_covariance(kind, monkeypatch):
     sites, points, draws = SITES[:15, :2], RNG.uniform(0, 1, (150, 2)), 4000
-    both, knots = np.vstack([sites, points]), cover(sites, 5)
+    both, knots = np.vstack([sites, points]), space_filling_knots(sites, 5)
     joint = np.exp(-cdist(both, both) / 0.3)
     structure = Vecchia(Exponential(), sites, 20) if kind == "sequential" else Exact(Exponential(), sites)
     if kind == "subset":

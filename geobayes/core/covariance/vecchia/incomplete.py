@@ -1,4 +1,8 @@
-"""The incomplete Cholesky factor V of cross (x) L'L + diag(curvature), on L's own pattern, in q x q blocks.
+"""The incomplete Cholesky factor V of L'L (x) cross + diag(curvature), on L's own pattern, in q x q blocks.
+
+That matrix is the field's posterior precision under pseudo-data. Its exact factor would have more non-zero entries than
+L. An incomplete factorisation (Meijerink and van der Vorst, 1977) drops every update outside the pattern, and so stays
+linear in the sites. Schäfer, Katzfuss and Owhadi (2021) use it on a Vecchia factor to allow for noise.
 
 `blocks` is (rows, q, m + 1, q), flat. A row's first block is not V_ii but the inverse of its transpose, which is lower
 triangular. See `rows` for the layout of L.

@@ -1,4 +1,9 @@
-"""The order of the sites, and each one's nearest earlier sites, in O(n log n)."""
+"""The order of the sites, and each one's nearest earlier sites, in O(n log n).
+
+In max-min order the first sites spread over the whole region and later ones fill the gaps, so conditioning sets span
+both long and short distances. Guinness (2018) shows that this can make Vecchia's approximation much more accurate than
+sorting by a coordinate. `points` is (n, dimensions).
+"""
 
 import heapq
 

@@ -1,4 +1,8 @@
-"""Compiled kernels that krige new points from their nearest sites."""
+"""Compiled loops that krige new points from their nearest sites.
+
+A new point is one more row of the Vecchia factor, conditioned on sites alone, as in Datta, Banerjee, Finley and Gelfand
+(2016). `neighbours` is (points, m), and `entries` is (points, m + 1), laid out as in `rows`.
+"""
 
 import math
 

@@ -1,4 +1,8 @@
-"""Compiled kernels for the factor L, whose rows are the kriging equations of sites given their neighbours.
+"""Compiled loops for the factor L, whose rows are the kriging equations of sites given their neighbours.
+
+If a site has kriging weights a on its neighbours and kriging variance d, its row is (1, -a) / sqrt(d). So L turns the
+field into standardised prediction errors, and L'L approximates K^-1 (Vecchia, 1988; Datta, Banerjee, Finley and
+Gelfand, 2016).
 
 `members` is (rows, m + 1): a row's own site, then its neighbours, padded with its own site. `entries` has that shape
 too, with zeros as padding. A row comes after its neighbours' rows. Vectors are indexed by site.

@@ -1,4 +1,10 @@
-"""The Vecchia structure of a field: its pattern, its factor at a range, and its approximate posterior factor."""
+"""The Vecchia structure of a field: its pattern, its factor at a range, and its approximate posterior factor.
+
+The sparsity `Pattern` depends on the sites alone, and is found once. Each range gives a sparse L with L'L close to K^-1
+(Vecchia, 1988), and each set of pseudo-data an incomplete Cholesky factor V of the posterior precision. `neighbours` is
+the literature's m. `cross` (q, q) is Sigma^-1, the precision between responses, as in the matrix normal form of
+Mukherjee, Hazra and Vats (2025, section 2.4).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,8 +1,13 @@
-"""A proposal for theta that looks at the whitened latent vector.
+"""A gradient-informed proposal for theta, centred near the mode of its conditional density given `white`.
 
-Where the likelihood is far from normal, theta given those coordinates is much narrower than theta itself, and a
-blind proposal in many dimensions seldom lands. But that conditional is close to normal, with a curvature that
-hardly changes. Its slope is read from frames at a few fixed anchors, which are cheap to evaluate once built.
+Where the likelihood is far from normal, theta given the whitened coordinates is much narrower than theta itself, and a
+proposal that ignores them is seldom accepted in many dimensions. But that conditional is close to normal, with a
+curvature that hardly changes. So the curvature is measured in warm-up, and one Newton step from a fixed centre finds
+the mode. Its gradient comes from finite differences on a fixed `stencil` of transport maps, which are cheap to evaluate
+once built. The proposal is an over-relaxed Student-t around that mode.
+
+The construction is this project's own. The nearest published ideas are the tailored proposal of Chib and Greenberg
+(1995), which is fitted to the target's mode and curvature, and over-relaxation (Adler, 1981).
 """
 
 from collections.abc import Callable, Sequence
@@ -12,55 +17,55 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
-from geobayes.core.engine.frame import Frame
+from geobayes.core.engine.transport import TransportMap
 from geobayes.core.mcmc.chains import Cached
-from geobayes.core.mcmc.metropolis import leap
+from geobayes.core.mcmc.metropolis import student_t_proposal
 from geobayes.core.search import derivatives
 
-Framer = Callable[[Floats], Frame]
+MapAt = Callable[[Floats], TransportMap]
 
 _STEP = 0.5
-"""The anchors' distance from the centre, in standard deviations of theta."""
+"""The finite-difference step, in standard deviations of theta."""
 
 
 @dataclass
-class Guide(Cached):
+class ConditionalProposal(Cached):
     """theta = centre + axes x. `covariance` is x's conditional one, and `bias` corrects its one-sided slopes."""
 
     centre: Floats
     axes: Floats
     bias: Floats
     covariance: Floats
-    anchors: list[Frame] | None = field(default=None, metadata={"cache": True})
+    stencil: list[TransportMap] | None = field(default=None, metadata={"cache": True})
     last: tuple[Floats, Floats] | None = field(default=None, metadata={"cache": True})
 
     @classmethod
-    def survey(
+    def fit(
         cls,
-        framer: Framer,
+        map_at: MapAt,
         centre: Floats,
         axes: Floats,
         whites: Sequence[Floats],
         bounds: tuple[float, float],
         floor: float,
-    ) -> "Guide":
+    ) -> "ConditionalProposal":
         """Measure the curvature around `centre`, averaged over some recent whitened vectors.
 
-        Near the first coordinate's `bounds`, a normal factor stands in for the cut that they make.
+        Near the first coordinate's `bounds`, a normal factor approximates the truncation.
         The curvature is kept above `floor`: if `axes` were right, it would be at least 1.
         """
 
-        def height(x: Floats) -> float:
+        def log_density(x: Floats) -> float:
             try:
-                frame = framer(centre + axes @ x)
+                transport = map_at(centre + axes @ x)
             except np.linalg.LinAlgError:
                 return np.nan
-            return float(np.mean([frame.density(white) for white in whites]))
+            return float(np.mean([transport.density(white) for white in whites]))
 
         zero = np.zeros(len(centre))
         slope, measured = (
             np.nan_to_num(part, posinf=0, neginf=0)
-            for part in derivatives(height, zero, np.array([zero - 9, zero + 9]), zero + _STEP)
+            for part in derivatives(log_density, zero, np.array([zero - 9, zero + 9]), zero + _STEP)
         )
         curvature, bias = measured.copy(), _STEP / 2 * measured.diagonal()
         if np.abs(np.subtract(bounds, centre[0])).min() < 2.5 * axes[0, 0]:
@@ -75,23 +80,21 @@ class Guide(Cached):
         """The Cholesky factor of theta's conditional covariance."""
         return self.axes @ linalg.cholesky(self.covariance)
 
-    def widened(self) -> Floats:
+    def marginal_covariance(self) -> Floats:
         """Return theta's covariance, as `axes` has it but nowhere narrower than the conditional, which it cannot be."""
         values, vectors = np.linalg.eigh(self.covariance)
         root = self.axes @ vectors * np.sqrt(np.maximum(values, 1))
         return root @ root.T
 
-    def propose(
-        self, framer: Framer, position: Floats, white: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, float]:
-        """Return a proposal, leaning to the far side of the conditional's peak, and its log Hastings correction."""
-        if self.anchors is None:
-            self.anchors = [framer(self.centre + _STEP * axis) for axis in (0.0, *self.axes.T)]
+    def propose(self, map_at: MapAt, position: Floats, white: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+        """Return a proposal, over-relaxed about the conditional mode, and its log Hastings correction."""
+        if self.stencil is None:
+            self.stencil = [map_at(self.centre + _STEP * axis) for axis in (0.0, *self.axes.T)]
         if self.last is None or self.last[0] is not white:
-            heights = np.array([frame.density(white) for frame in self.anchors])
-            slope = np.nan_to_num((heights[1:] - heights[0]) / _STEP, posinf=0, neginf=0) + self.bias
+            log_densities = np.array([transport.density(white) for transport in self.stencil])
+            slope = np.nan_to_num((log_densities[1:] - log_densities[0]) / _STEP, posinf=0, neginf=0) + self.bias
             self.last = white, self.centre + self.axes @ (self.covariance @ slope)
-        return leap(position, self.last[1], self.factor, rng, degrees=12.0, lean=0.3)
+        return student_t_proposal(position, self.last[1], self.factor, rng, degrees=12.0, overrelaxation=0.3)
 
 
 def _definite_inverse(curvature: Floats, floor: float) -> Floats:

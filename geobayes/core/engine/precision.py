@@ -1,4 +1,16 @@
-"""The normal distribution that results from the prior and a Gaussian stand-in for the data, factorised cheaply."""
+"""The latent vector's precision matrix under the prior and under pseudo-data, and a cheap square root of its inverse.
+
+With f for the field and b for the coefficients, the posterior precision P has a large block P_ff and small dense blocks
+P_fb and P_bb. Block elimination separates them:
+
+- P_ff is about V'V, by a dense or an incomplete Cholesky factorisation.
+- `field_regression` is R = P_ff^-1 P_fb, (sites * q, terms * q). The field's conditional mean changes by -R b.
+- The Schur complement P_bb - P_bf R = C C' is the coefficients' marginal precision.
+
+The square root T sends `white` = (w_f, w_b) to b = C'^-1 w_b and f = V^-1 w_f - R b. It also preconditions the
+conjugate gradient method (Hestenes and Stiefel, 1952), which solves systems in P. Golub and Van Loan (2013) cover both
+block elimination and preconditioning.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -22,8 +34,8 @@ def conjugate_gradient(times: Operator, precondition: Operator, right: Floats, s
         if not length > 0:
             break
         image = times(direction)
-        stride = length / (direction @ image)
-        solution, residual = solution + stride * direction, residual - stride * image
+        step_size = length / (direction @ image)
+        solution, residual = solution + step_size * direction, residual - step_size * image
         if step == steps - 1:
             break
         corrected = precondition(residual)
@@ -35,7 +47,7 @@ def conjugate_gradient(times: Operator, precondition: Operator, right: Floats, s
 
 
 @dataclass(frozen=True)
-class Precision:
+class PriorPrecision:
     """The latent vector's prior precision: K^-1 (x) `cross` for the field, and `coefficients` for the rest."""
 
     whitener: Whitener
@@ -48,20 +60,24 @@ class Precision:
 
     def times(self, latent: Floats) -> Floats:
         """Apply the precision."""
-        edge = len(latent) - len(self.coefficients)
-        return np.concatenate([self.on_field(latent[:edge]), self.coefficients @ latent[edge:]])
+        field_size = len(latent) - len(self.coefficients)
+        return np.concatenate([self.on_field(latent[:field_size]), self.coefficients @ latent[field_size:]])
 
 
-class System:
+class PosteriorPrecision:
     """P = prior precision + curvature `weights` by row, and a square root T with T T' close to P^-1.
 
-    The coefficients are a dense border of P. `border` (field, coefficients) says how far the field gives way when
-    they move; with that taken out the two are nearly independent, and each gets its own factor. A border from a
-    similar system serves nearly as well as this one's own, which is found if none is given.
+    With the field's regression on the coefficients taken out, the two are nearly independent, and each gets its own
+    factor. A `field_regression` from a similar matrix serves nearly as well as P's own, which is found if none is
+    given.
     """
 
     def __init__(
-        self, data: Observations, prior: Precision, weights: Sequence[Floats], border: Floats | None = None
+        self,
+        data: Observations,
+        prior: PriorPrecision,
+        weights: Sequence[Floats],
+        field_regression: Floats | None = None,
     ) -> None:
         self._data, self._prior, self._weights = data, prior, weights
         curvature = np.column_stack(
@@ -69,11 +85,11 @@ class System:
         )
         by_site: Floats = curvature.astype(float)
         self._factor = prior.whitener.posterior(prior.cross, by_site)
-        self.border = self._find_border(by_site.ravel()) if border is None else border
-        self._corner = linalg.cholesky(self._schur_complement())
-        self.half_log_determinant = self._factor.log_determinant + linalg.half_log_determinant(self._corner)
+        self.field_regression = self._regress_field(by_site.ravel()) if field_regression is None else field_regression
+        self._schur_factor = linalg.cholesky(self._schur_complement())
+        self.half_log_determinant = self._factor.log_determinant + linalg.half_log_determinant(self._schur_factor)
 
-    def _find_border(self, curvature: Floats) -> Floats:
+    def _regress_field(self, curvature: Floats) -> Floats:
         data, columns = self._data, []
 
         def times(field: Floats) -> Floats:
@@ -90,41 +106,48 @@ class System:
         return np.column_stack(columns)
 
     def _schur_complement(self) -> Floats:
-        """Return P's quadratic form on the coefficients' directions. As a sum of squares it is always definite."""
+        """Return [-R; I]' P [-R; I]. As a sum of squares it is definite even when R is approximate."""
         data, prior, q = self._data, self._prior, len(self._prior.cross)
-        border = self.border.reshape(data.sites, q, -1)
-        white = prior.whitener.whiten(border.reshape(data.sites, -1))
-        count = border.shape[2]
+        field_regression = self.field_regression.reshape(data.sites, q, -1)
+        white = prior.whitener.whiten(field_regression.reshape(data.sites, -1))
+        count = field_regression.shape[2]
         total = prior.coefficients + np.einsum(
             "ajbk,ab->jk", (white.T @ white).reshape(q, count, q, count), prior.cross
         )
         for j, (response, weights) in enumerate(zip(data.responses, self._weights, strict=True)):
-            rest = border[:, j].take(response.site, axis=0)
+            rest = field_regression[:, j].take(response.site, axis=0)
             rest[:, j::q] -= response.matrix
             total += (rest.T * weights) @ rest
         return total
 
     def _likelihood_times(self, latent: Floats) -> Floats:
-        return self._data.gather([w * z for w, z in zip(self._weights, self._data.spread(latent), strict=True)])
+        return self._data.design_transposed_times(
+            [w * z for w, z in zip(self._weights, self._data.design_times(latent), strict=True)]
+        )
 
     def colour(self, white: Floats) -> Floats:
         """Return T white."""
-        edge = self._data.field_size
-        coefficients = linalg.backward(self._corner, white[edge:])
-        return np.concatenate([self._factor.solve(white[:edge]) - self.border @ coefficients, coefficients])
+        field_size = self._data.field_size
+        coefficients = linalg.backward(self._schur_factor, white[field_size:])
+        return np.concatenate(
+            [self._factor.solve(white[:field_size]) - self.field_regression @ coefficients, coefficients]
+        )
 
-    def pull(self, gradient: Floats) -> Floats:
+    def colour_transposed(self, gradient: Floats) -> Floats:
         """Return T' gradient."""
         field, coefficients = gradient[: self._data.field_size], gradient[self._data.field_size :]
         return np.concatenate(
-            [self._factor.solve_transposed(field), linalg.forward(self._corner, coefficients - field @ self.border)]
+            [
+                self._factor.solve_transposed(field),
+                linalg.forward(self._schur_factor, coefficients - field @ self.field_regression),
+            ]
         )
 
     def solve(self, vector: Floats, *, steps: int = 4, tolerance: float = 1e-6) -> Floats:
         """Return about P^-1 vector."""
         return conjugate_gradient(
             lambda v: self._prior.times(v) + self._likelihood_times(v),
-            lambda v: self.colour(self.pull(v)),
+            lambda v: self.colour(self.colour_transposed(v)),
             vector,
             steps,
             tolerance,

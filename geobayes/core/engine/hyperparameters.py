@@ -1,0 +1,60 @@
+"""What a model tells the engine about its hyperparameters, theta.
+
+The field (sites, q) is matrix normal, with correlation K(`range`) between sites and `covariance` (Sigma, q x q) between
+responses. Each response has one of the `dispersions` (q,). Metropolis moves act on a `position`, which is theta on free
+(unconstrained) scales, and a model's `Parameterisation` turns that into `Hyperparameters`. This is the division of a
+latent Gaussian model into likelihood, field and hyperparameters in Rue, Martino and Chopin (2009).
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from geobayes.core.arrays import Floats
+from geobayes.core.priors import CoefficientPrior
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    """The values of theta, and the priors that they imply.
+
+    The coefficients, flat (terms, q), have a normal prior with this `mean` and `precision`, or else the
+    `heavy_tailed` prior that it approximates. `log_prior` is theta's density on its free scales, with any part of the
+    coefficients' normalising constant that depends on theta.
+    """
+
+    range: float
+    covariance: Floats
+    dispersions: Floats
+    mean: Floats
+    precision: Floats
+    log_prior: float
+    heavy_tailed: CoefficientPrior | None = None
+
+
+class Parameterisation(ABC):
+    """A model's hyperparameters, as a position on free scales."""
+
+    single: ClassVar[bool] = True
+    """Whether the model has one response by nature, so that its field is kept without that axis."""
+
+    @abstractmethod
+    def guess(self) -> Floats:
+        """Return a position from which to search for the mode."""
+
+    @property
+    def first_bounds(self) -> tuple[float, float]:
+        """The support of the first coordinate. The rest are unbounded. `hyperparameters` must work a little past it."""
+        return -np.inf, np.inf
+
+    @abstractmethod
+    def hyperparameters(self, position: Floats) -> Hyperparameters:
+        """Return the values at a position."""
+
+    @abstractmethod
+    def report(
+        self, hyperparameters: Hyperparameters, coefficients: Floats, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """Name one draw's parameters on the user's scale, given its standardised coefficients (terms, q)."""

@@ -1,0 +1,105 @@
+"""A search for the posterior mode before the chains start, so that warm-up is short and starts need no luck.
+
+Two steps alternate. Newton's method finds the latent vector's mode given theta, and puts the pseudo-data there. Then
+theta maximises a Laplace approximation of its marginal posterior (Tierney and Kadane, 1986): the joint density over the
+Gaussian approximation's density, both at the latter's mean. The curvature at the end gives the first proposal
+covariance.
+
+Rue, Martino and Chopin (2009, section 3.1) start from the same approximation. They find the latent mode for every
+theta; here the pseudo-data stay fixed during each maximisation, which is cheaper.
+"""
+
+import numpy as np
+
+from geobayes.core.arrays import Floats
+from geobayes.core.covariance.structures import Structure, Whitener
+from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
+from geobayes.core.engine.observations import Observations
+from geobayes.core.engine.pseudo_data import PseudoData
+from geobayes.core.engine.rescaling import Rescaling
+from geobayes.core.engine.transport import TransportMap
+from geobayes.core.search import derivatives, maximise
+from geobayes.progress import report
+
+_ROUNDS = 8
+
+
+class ModeSearch:
+    """Alternates between the latent vector's mode and the maximum over theta of the Laplace approximation."""
+
+    def __init__(self, data: Observations, structure: Structure, parameters: Parameterisation) -> None:
+        self._data, self._structure, self._parameters = data, structure, parameters
+        self._whiteners: dict[float, Whitener] = {}
+        self.position, self.rescaling = parameters.guess(), Rescaling(data)
+        dispersions = parameters.hyperparameters(self.position).dispersions
+        guesses = [r.family.guess(r.y, r.size + 1e-300) for r in data.responses]
+        weights = [
+            r.family.information(r.size, z, d) for r, z, d in zip(data.responses, guesses, dispersions, strict=True)
+        ]
+        slopes: list[Floats] = [w * (z - r.offset) for r, z, w in zip(data.responses, guesses, weights, strict=True)]
+        self.pseudo_data = PseudoData(np.zeros(data.size), slopes, weights, dispersions)
+
+    def _transport(self, hyperparameters: Hyperparameters, tolerance: float) -> TransportMap:
+        if hyperparameters.range not in self._whiteners:
+            self._whiteners = dict(list(self._whiteners.items())[-1:]) | {
+                hyperparameters.range: self._structure.whitener(hyperparameters.range)
+            }
+        return TransportMap(
+            self._data,
+            self.rescaling,
+            hyperparameters,
+            self._whiteners[hyperparameters.range],
+            self.pseudo_data,
+            tolerance=tolerance,
+        )
+
+    def _log_marginal(self, position: Floats) -> float:
+        try:
+            transport = self._transport(self._parameters.hyperparameters(position), 1e-5)
+        except np.linalg.LinAlgError:
+            return -np.inf
+        log_marginal = transport.evaluate(transport.mean)[0]
+        return log_marginal if np.isfinite(log_marginal) else -np.inf
+
+    def _newton(self) -> None:
+        """Move the pseudo-data to the latent vector's mode at the current position."""
+        hyperparameters = self._parameters.hyperparameters(self.position)
+        for _ in range(30):
+            transport, old = self._transport(hyperparameters, 1e-3), self.pseudo_data.latent
+            start = transport.evaluate(old)[0]
+            trials = (old + share * (transport.mean - old) for share in 0.5 ** np.arange(20))
+            latent = next((trial for trial in trials if transport.evaluate(trial)[0] >= start), old)
+            self.pseudo_data = PseudoData.at(self._data, latent, hyperparameters.dispersions)
+            self.pseudo_data.field_regression = transport.precision.field_regression
+            if transport.evaluate(latent)[0] < start + 0.05:
+                break
+        self.pseudo_data.field_regression = None
+        self.pseudo_data.field_regression = self._transport(hyperparameters, 1.0).precision.field_regression
+
+    def run(self) -> Floats:
+        """Leave `position` and `pseudo_data` at the mode, and return the covariance that its curvature implies."""
+        scale: Floats = np.full(len(self.position), 0.2)
+        for iteration in range(_ROUNDS):
+            report("Finding the posterior", iteration, _ROUNDS)
+            self._newton()
+            old = self.position
+            box = np.array([old - 1.2, old + 1.2])
+            box[:, 0] = np.clip(box[:, 0], *self._parameters.first_bounds)
+            self.position = maximise(self._log_marginal, old, box, scale, tolerance=0.1, iterations=15)
+            improvement = self._log_marginal(self.position) - self._log_marginal(old)
+            if improvement < 0.3:
+                break
+            if iteration == 0:
+                maximum = self._log_marginal(self.position)
+                curvatures = [
+                    2 * maximum - self._log_marginal(self.position + step) - self._log_marginal(self.position - step)
+                    for step in 0.05 * np.eye(len(old))
+                ]
+                scale = 0.05 / np.sqrt(np.clip(curvatures, 0.01, 100))
+        self._newton()
+        wide_bounds = np.array([self.position - 9, self.position + 9])
+        values, vectors = np.linalg.eigh(
+            np.nan_to_num(derivatives(self._log_marginal, self.position, wide_bounds, scale / 2)[1])
+        )
+        self.pseudo_data.log_scales = self._transport(self._parameters.hyperparameters(self.position), 1.0).log_scales
+        return (vectors / np.maximum(np.abs(values), 0.4)) @ vectors.T

@@ -1,0 +1,104 @@
+"""A nonlinear rescaling that frees the variance of a yes/no response from its field.
+
+When such a field varies much between neighbours, the data fix little more than its signs, and its scale is nearly free.
+Yet multiplying it by a constant sharpens the likelihood at every site near the threshold, which allows only tiny steps.
+With s the outcome's sign, the change of variables from z to z' given by
+
+    softplus(s z') = ratio softplus(s z)
+
+leaves the logistic likelihood times its Jacobian unchanged, up to a constant factor. So the engine works with the field
+as it would be at one reference scale. `scale_ratios` (q,) are the responses' scales over their reference scales, and
+the `surprisal` softplus(s z) is minus the log probability of the other outcome.
+
+The transformation is this project's own. The nearest published idea is the rescaling of latent variables in
+parameter-expanded data augmentation (Liu and Wu, 1999), which is linear.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.core.covariance.structures import Whitener
+from geobayes.core.engine.observations import Observations
+from geobayes.core.likelihood.links import softplus
+
+Rescaled = tuple[Floats, float, Callable[[Floats], Floats]]
+"""The rescaled latent vector, the log Jacobian, and the chain rule for a log density's gradient, Jacobian included."""
+
+
+_ONSET = 6.0
+"""The local variance, on the logit scale, at which half of a change in scale goes to the rescaling."""
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A response's sites that have one observation. `signs` include the link's steepness relative to the logit."""
+
+    index: int
+    sites: Integers
+    matrix: Floats
+    signs: Floats
+
+
+class Rescaling:
+    """The rescaling of every response that is mostly one yes or no per site."""
+
+    def __init__(self, data: Observations) -> None:
+        self._data, self._columns = data, []
+        for j, r in enumerate(data.responses):
+            alone = np.bincount(r.site, r.size)[r.site] == 1
+            if r.family.name == "binomial" and alone.mean() > 0.8 and not r.offset.any():
+                steepness = float(r.family.link.canonical(np.zeros(1))[1][0])
+                self._columns.append(_Column(j, r.site[alone], r.matrix[alone], steepness * (2 * r.y[alone] - 1)))
+
+    def log_scales(self, covariance: Floats, cross: Floats, whitener: Whitener) -> Floats:
+        """Return each response's log scale. Differences between these are the log scale ratios.
+
+        The scale follows the sd of the field given its neighbours and the other responses once that passes the link's
+        own noise, and is constant well below it. On independent sites this is close to the best ratio at every sd.
+        """
+        scales, local = np.zeros(len(cross)), math.exp(-2 * whitener.log_determinant / self._data.sites)
+        for column in self._columns:
+            j = column.index  # the other responses are seen with noise, so they explain less than all that they could
+            variance = local * covariance[j, j] ** 0.25 * cross[j, j] ** -0.75 * column.signs[0] ** 2
+            scales[j] = 0.25 * math.log(variance**2 + _ONSET**2)
+        return scales
+
+    def __call__(self, latent: Floats, scale_ratios: Floats) -> Rescaled:
+        """Rescale each response by its ratio."""
+        if not self._columns:
+            return latent, 0.0, lambda gradient: gradient
+        data, parts = self._data, []
+        rescaled = (latent.reshape(-1, len(scale_ratios)) * scale_ratios).ravel()
+        (field, coefficients), new_field = data.split(latent), data.split(rescaled)[0]
+        log_jacobian = len(latent) / len(scale_ratios) * float(np.log(scale_ratios).sum())
+        for column in self._columns:
+            j, ratio = column.index, scale_ratios[column.index]
+            trend = column.matrix @ coefficients[:, j]
+            old = column.signs * (field[column.sites, j] + trend)
+            surprisal = softplus(old)
+            log_old, log_new = (
+                old - surprisal,
+                np.log(-np.expm1(-ratio * surprisal)),
+            )  # the log likelihoods before and after
+            new_field[column.sites, j] = (ratio * surprisal + log_new) / column.signs - ratio * trend
+            log_jacobian += float((log_old - log_new).sum())
+            parts.append((surprisal, log_old - log_new))
+
+        def chain_rule(gradient: Floats) -> Floats:
+            result = (gradient.reshape(-1, len(scale_ratios)) * scale_ratios).ravel()
+            on_field, on_coefficients = data.split(result)
+            for column, (surprisal, log_slope) in zip(self._columns, parts, strict=True):
+                j, slope = column.index, np.exp(log_slope)
+                from_jacobian = column.signs * (
+                    np.exp(-surprisal) - np.exp(-scale_ratios[j] * surprisal) * scale_ratios[j] * slope
+                )
+                extra = on_field[column.sites, j] * (slope - 1) + from_jacobian
+                on_field[column.sites, j] += extra
+                on_coefficients[:, j] += extra @ column.matrix
+            return result
+
+        return rescaled, log_jacobian, chain_rule
