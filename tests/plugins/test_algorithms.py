@@ -183,7 +183,7 @@ def test_cancel_leaves_no_process_and_no_partial_file(qgis, survey, tmp_path, de
     if deaf:
         # The shell ignores SIGTERM and does not pass it on, so the real engine is killed in mid-write.
         wrapper = tmp_path / "deaf"
-        eager = "from geobayes.models import checkpoint; checkpoint.SECONDS = 0; import runpy; "
+        eager = "from geobayes.storage import checkpoint; checkpoint.SECONDS = 0; import runpy; "
         eager += "runpy.run_module('geobayes', run_name='__main__')"
         wrapper.write_text(f'{ANSWERS_VERSION}trap "" TERM\n"{sys.executable}" -c "{eager}" "$@"\n')
         wrapper.chmod(0o755)
