@@ -122,6 +122,7 @@ def test_ctrl_c_leaves_no_process_file_or_traceback(command, tmp_path):
     assert not list((tmp_path / "out").glob("*"))
 
 
-def test_help_imports_nothing_heavy():
-    code = "import sys, geobayes.cli.main; print(sorted({'numpy', 'pandas', 'numba'} & set(sys.modules)))"
+def test_help_imports_only_what_the_registries_need():
+    heavy = {"pandas", "geopandas", "rasterio", "xarray", "numba", "matplotlib"}
+    code = f"import sys, geobayes.cli.main; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"

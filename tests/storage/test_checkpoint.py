@@ -88,7 +88,7 @@ def test_a_killed_command_resumes_and_leaves_earlier_results_whole(cli, survey, 
     assert cli(*command)[0] == 0
     before = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
     launch = (
-        "from geobayes.storage import checkpoint; checkpoint.SECONDS = 0; from geobayes.cli.main import main; main()"
+        "from geobayes.storage import checkpoint; checkpoint.SECONDS = 0; from geobayes.__main__ import main; main()"
     )
     with subprocess.Popen(
         [sys.executable, "-c", launch, *map(str, command), "--overwrite", "--progress", "json"], stdout=subprocess.PIPE
