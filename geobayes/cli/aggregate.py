@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from geobayes.cli.options import Compute, Crs, MapOptions, Output, SavedFit, Voice, option, pairs
+from geobayes.cli.options import Compute, Crs, MapOptions, Output, Reading, SavedFit, Voice, option, pairs
 from geobayes.cli.session import speaking
 
 
@@ -12,6 +12,7 @@ def aggregate(
     areas: Annotated[Path, option("Input", "FILE", "The polygons, such as districts.")],
     mapping: MapOptions,
     output: Output,
+    reading: Reading,
     voice: Voice,
     compute: Compute,
     areas_layer: Annotated[str | None, option("Input", "NAME", "Their layer, if the file has several.")] = None,
@@ -19,7 +20,7 @@ def aggregate(
     crs: Crs = None,
 ) -> None:
     """Give each polygon's mean, total and exceedance probability from a saved fit, with intervals."""
-    with speaking(voice) as speaker:
+    with speaking(voice, reading) as speaker:
         from geobayes.cli import fitting
         from geobayes.geo.vectors.layers import read_layer
         from geobayes.models import outputs

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from geobayes.cli.options import Crs, Overwrite, Voice, option
+from geobayes.cli.options import Crs, Overwrite, Reading, Voice, option
 from geobayes.cli.session import speaking
 from geobayes.errors import GeoBayesError
 
@@ -57,6 +57,7 @@ def distances(
     destinations: Annotated[Path, typer.Argument(metavar="DESTINATIONS", help="The points where routes end.")],
     roads: Roads,
     out: Annotated[Path, option("Output", "FILE.csv", "The table to write, a row for each pair.")],
+    reading: Reading,
     voice: Voice,
     origins_layer: Annotated[str | None, option("Input", "NAME", "The origins' layer or sheet.")] = None,
     destinations_layer: Annotated[str | None, option("Input", "NAME", "The destinations' layer or sheet.")] = None,
@@ -69,7 +70,7 @@ def distances(
     overwrite: Overwrite = False,
 ) -> None:
     """Find the distance or travel time by road from every origin to every destination."""
-    with speaking(voice) as speaker:
+    with speaking(voice, reading) as speaker:
         from geobayes.geo.atomic import refuse_existing
         from geobayes.geo.roads.profiles import check_length
         from geobayes.geo.roads.table import row_ids, write_routes

@@ -46,7 +46,7 @@ def joint(
     prior: Priors = None,
 ) -> None:
     """Map several responses of different types together, so that each informs the others."""
-    with speaking(options.voice) as speaker:
+    with speaking(options.voice, options.reading) as speaker:
         from geobayes.cli.fitting import fit_and_write
         from geobayes.models.joint import MixedType
 

@@ -12,18 +12,28 @@ import typer
 
 from geobayes.core.covariance.kernels import KERNELS
 from geobayes.core.registry import spellings
+from geobayes.core.specs import read_threshold
 from geobayes.errors import GeoBayesError
 
 
-def option(panel: str, metavar: str | None, text: str, *names: str) -> Any:
+def option(
+    panel: str, metavar: str | None, text: str, *names: str, parser: Callable[[str], float] | None = None
+) -> Any:
     """Declare an option under a heading of the help."""
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False, parser=parser)
 
 
 def either(names: Iterable[str]) -> str:
     """List choices for a help text."""
     *others, last = dict.fromkeys(names)
     return f"{', '.join(others)} or {last}" if others else last
+
+
+def _threshold(text: str) -> float:
+    try:
+        return read_threshold(text)
+    except GeoBayesError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 KERNEL_NAMES = either(spellings(KERNELS))
@@ -52,6 +62,16 @@ class Source:
     x: Annotated[str | None, option("Input", "COL", "The easting or longitude column; else found by name.")] = None
     y: Annotated[str | None, option("Input", "COL", "The northing or latitude column; else found by name.")] = None
     crs: Crs = None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What holds for every file that is read."""
+
+    missing: Annotated[
+        list[str] | None, option("Input", "[NAME=]VALUE", "A code that means missing, such as -999. Repeatable.")
+    ] = None
+    encoding: Annotated[str | None, option("Input", "NAME", "The encoding of tables, such as windows-1251.")] = None
 
 
 @dataclass(frozen=True)
@@ -114,9 +134,10 @@ class MapOptions:
     covariate: Annotated[
         list[str] | None, option("Map", "NAME=FILE[:BAND]|VALUE", "A formula variable's raster or value. Repeatable.")
     ] = None
-    exceedance: Annotated[list[float] | None, option("Map", "T", "Add the probability of exceeding T. Repeatable.")] = (
-        None
-    )
+    exceedance: Annotated[
+        list[float] | None,
+        option("Map", "T", "Add the probability of exceeding T, as in 0.3 or 30%. Repeatable.", parser=_threshold),
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -124,6 +145,7 @@ class Fitting:
     """The options of every fitting verb."""
 
     source: Source
+    reading: Reading
     mapping: MapOptions
     output: Output
     reporting: Reporting

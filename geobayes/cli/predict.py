@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from geobayes.cli.options import Compute, MapOptions, Output, SavedFit, Source, Voice, option, pairs
+from geobayes.cli.options import Compute, MapOptions, Output, Reading, SavedFit, Source, Voice, option, pairs
 from geobayes.cli.session import speaking
 from geobayes.errors import GeoBayesError
 
@@ -13,6 +13,7 @@ def predict(
     source: Source,
     mapping: MapOptions,
     output: Output,
+    reading: Reading,
     voice: Voice,
     compute: Compute,
     at: Annotated[Path | None, option("Input", "POINTS", "Predict at these points.")] = None,
@@ -21,7 +22,7 @@ def predict(
     ] = None,
 ) -> None:
     """Predict from a saved fit, at new points or over a map."""
-    with speaking(voice) as speaker:
+    with speaking(voice, reading) as speaker:
         from geobayes.cli import fitting
         from geobayes.models import outputs
         from geobayes.models.fit import analysis_of

@@ -18,7 +18,7 @@ def prevalence(
     prior: Priors = None,
 ) -> None:
     """Map prevalence from yes/no results, or from cases out of people examined."""
-    with speaking(options.voice) as speaker:
+    with speaking(options.voice, options.reading) as speaker:
         from geobayes.cli.fitting import fit_and_write
         from geobayes.models.prevalence import BridgeLogistic
 

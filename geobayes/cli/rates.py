@@ -45,7 +45,7 @@ def rates(
     prior: Priors = None,
 ) -> None:
     """Map a rate, with the link estimated from the data; several links or kernels make an ensemble."""
-    with speaking(options.voice) as speaker:
+    with speaking(options.voice, options.reading) as speaker:
         from geobayes.cli.fitting import fit_and_write
         from geobayes.models.rates import FlexibleLink
 

@@ -11,8 +11,9 @@ from typing import Any
 
 import typer
 
-from geobayes.cli.options import Voice
+from geobayes.cli.options import Reading, Voice
 from geobayes.errors import GeoBayesError, GeoBayesWarning, collecting
+from geobayes.geo.conventions import stating
 from geobayes.progress import showing
 
 
@@ -54,7 +55,7 @@ class Speaker:
 
 
 @contextmanager
-def speaking(voice: Voice) -> Iterator[Speaker]:
+def speaking(voice: Voice, reading: Reading | None = None) -> Iterator[Speaker]:
     """Run a verb. A mendable error exits with 2 and Ctrl-C with 130, neither with a traceback."""
     with warnings.catch_warnings(), collecting() as notices:
         speaker = Speaker(voice, notices)
@@ -63,7 +64,8 @@ def speaking(voice: Voice) -> Iterator[Speaker]:
         try:
             if voice.progress not in ("bar", "json"):
                 raise GeoBayesError(f"--progress must be bar or json; got '{voice.progress}'.")
-            with showing(speaker.progress if voice.progress == "json" else not voice.quiet):
+            listener = speaker.progress if voice.progress == "json" else not voice.quiet
+            with showing(listener), stating(**vars(reading or Reading())):
                 yield speaker
         except GeoBayesError as error:
             raise speaker.stop(str(error), 2) from None

@@ -34,3 +34,16 @@ def split_spec(text: str, choices: Collection[str], what: str) -> tuple[str, tup
     name = choose(name, choices, what)
     parts = rest.split(",") if colon else []
     return name, tuple(to_number(part, f"Each value after the colon in the {what} '{text}'") for part in parts)
+
+
+class Percentage(float):
+    """A share that the user wrote with a percent sign."""
+
+
+def read_threshold(value: object) -> float:
+    """Read an exceedance threshold: a number, or a percentage such as "30%"."""
+    if isinstance(value, Percentage):
+        return value
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return Percentage(f"{to_number(value.strip()[:-1], 'An exceedance threshold') / 100:.15g}")
+    return to_number(value, "An exceedance threshold")

@@ -3,7 +3,6 @@
 Each public call states them for its own length, and the readers look them up here when they open a file.
 """
 
-import codecs
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -43,7 +42,6 @@ def stating(missing: Missing | None = None, encoding: str | None = None) -> Iter
     """Add to the conventions for the length of the block."""
     if encoding is not None:
         try:
-            b"".decode(codecs.lookup(encoding).name)
             "".encode(encoding)
         except LookupError:
             raise GeoBayesError(

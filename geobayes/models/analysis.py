@@ -86,6 +86,6 @@ def plan_map(
     """Open a map's covariates and check it. This needs no draws, so it can come before sampling."""
     opened, thresholds = (
         open_covariates(covariates, crs=survey.crs_for_others(crs)),
-        statistics.read_thresholds(exceedance),
+        statistics.read_thresholds(exceedance, method.shares),
     )
     return MapPlan.checked(grid, opened, thresholds, survey, survey.design(method.formulas[0]), scan=scan)

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import collecting
+from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
 from geobayes.models.fit import Fit
 from geobayes.models.method import Method
@@ -63,6 +64,8 @@ class Model(ABC):
         *,
         covariates: Covariates | None = None,
         crs: CrsLike | None = None,
+        missing: Missing | None = None,
+        encoding: str | None = None,
         seed: int | None = None,
         chains: int | None = None,
         draws: int | None = None,
@@ -83,6 +86,10 @@ class Model(ABC):
             A raster for each variable of the formula that is not a column of the points.
         crs
             The coordinate system of any input that has none, or "local" for plane coordinates.
+        missing
+            Codes that mean missing, in tables and rasters: a list, or a dictionary such as {"age": [98, 99]}.
+        encoding
+            The encoding of a table's text, such as "windows-1251", where it cannot be detected.
         seed
             The same seed gives the same numbers, wherever the chains run.
         chains, warmup
@@ -108,7 +115,10 @@ class Model(ABC):
 
         """
         sampling = make_sampling(seed, chains, draws, warmup, Resources(jobs, scheduler))
-        return self._fit(data, covariates, crs, sampling, sampler, progress, checkpoint, seed_given=seed is not None)
+        with stating(missing, encoding):
+            return self._fit(
+                data, covariates, crs, sampling, sampler, progress, checkpoint, seed_given=seed is not None
+            )
 
     def _fit(
         self,

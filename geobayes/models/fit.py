@@ -13,6 +13,7 @@ from geobayes.checks.validation import Trial, cross_validate
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.atomic import refuse_existing
+from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike, RasterLike
 from geobayes.geo.rasters.grid import Grid
 from geobayes.geo.rasters.opening import open_covariates
@@ -155,6 +156,8 @@ class Fit(Plots, Generic[Fitted]):
         covariates: Covariates | None = None,
         exceedance: Thresholds | None = None,
         crs: CrsLike | None = None,
+        missing: Missing | None = None,
+        encoding: str | None = None,
         distances: DistancesLike | None = None,
     ) -> gpd.GeoDataFrame:
         """Predict at points. The result keeps their columns, index and CRS.
@@ -166,9 +169,9 @@ class Fit(Plots, Generic[Fitted]):
         covariates
             A raster or a constant for each variable of the formula that is not a column of the points.
         exceedance
-            One or more thresholds. Each adds the probability that the quantity is above it.
-        crs
-            The coordinate system of any input that has none.
+            One or more thresholds, such as 0.3 or "30%". Each adds the probability that the quantity is above it.
+        crs, missing, encoding
+            As in the model's `fit`.
         distances
             For a fit of radii to your own distances: the same for these points.
 
@@ -179,9 +182,9 @@ class Fit(Plots, Generic[Fitted]):
         3
 
         """
-        crs, thresholds = self._survey.crs_for_others(crs), statistics.read_thresholds(exceedance)
-        layer, opened = read_points(data, crs=crs), open_covariates(covariates, crs=crs)
-        with one_thread():
+        crs, thresholds = self._survey.crs_for_others(crs), statistics.read_thresholds(exceedance, self._method.shares)
+        with stating(missing, encoding), one_thread():
+            layer, opened = read_points(data, crs=crs), open_covariates(covariates, crs=crs)
             surface = self._analysis.predictor
             columns = self._method.point_columns(surface, self._survey, layer, opened, thresholds, distances)
         points.notify_unpredicted(next(iter(columns.values())))
@@ -193,6 +196,8 @@ class Fit(Plots, Generic[Fitted]):
         *,
         covariates: Covariates | None = None,
         crs: CrsLike | None = None,
+        missing: Missing | None = None,
+        encoding: str | None = None,
         distances: DistancesLike | None = None,
     ) -> pd.Series:
         """Score the fit on points that it has not seen, by log predictive density. Higher is better.
@@ -201,7 +206,7 @@ class Fit(Plots, Generic[Fitted]):
         ----------
         data
             Points that have the fit's responses.
-        covariates, crs, distances
+        covariates, crs, missing, encoding, distances
             As in `predict`.
 
         Returns
@@ -217,10 +222,10 @@ class Fit(Plots, Generic[Fitted]):
 
         """
         crs, method = self._survey.crs_for_others(crs), self._method
-        layer = read_points(data, crs=crs)
-        rows = method.new_rows(self._survey, layer, open_covariates(covariates, crs=crs), distances)
-        y, size = read_responses(layer, method.responses)
-        with one_thread():
+        with stating(missing, encoding), one_thread():
+            layer = read_points(data, crs=crs)
+            rows = method.new_rows(self._survey, layer, open_covariates(covariates, crs=crs), distances)
+            y, size = read_responses(layer, method.responses)
             return pd.Series(held_out_scores(self._analysis.predictor, rows, y, size, method.response_names))
 
     def predict_raster(
@@ -230,6 +235,8 @@ class Fit(Plots, Generic[Fitted]):
         covariates: Covariates | None = None,
         exceedance: Thresholds | None = None,
         crs: CrsLike | None = None,
+        missing: Missing | None = None,
+        encoding: str | None = None,
         jobs: int | None = None,
         scheduler: "Scheduler | None" = None,
         progress: bool | Listener = True,
@@ -242,7 +249,7 @@ class Fit(Plots, Generic[Fitted]):
             The map's cells.
         covariates
             A raster or a constant for every variable of the formula.
-        exceedance, crs
+        exceedance, crs, missing, encoding
             As in `predict`.
         jobs, scheduler, progress
             As in the model's `fit`.
@@ -254,7 +261,7 @@ class Fit(Plots, Generic[Fitted]):
         ('y', 'x')
 
         """
-        with showing(progress):
+        with stating(missing, encoding), showing(progress):
             plan = plan_map(self._method, self._survey, grid, covariates, exceedance, crs)
             return maps.map_in_memory(self._analysis.predictor, plan, Resources(jobs, scheduler))
 
@@ -268,6 +275,8 @@ class Fit(Plots, Generic[Fitted]):
         resolution: float | None = None,
         grid: Grid | None = None,
         crs: CrsLike | None = None,
+        missing: Missing | None = None,
+        encoding: str | None = None,
         jobs: int | None = None,
         scheduler: "Scheduler | None" = None,
         progress: bool | Listener = True,
@@ -281,7 +290,7 @@ class Fit(Plots, Generic[Fitted]):
         weights
             A raster of people per cell, on any grid. It weighs the means, and adds `population` and totals such as
             `prevalence_total_mean`. By default, all ground counts alike.
-        covariates, exceedance, crs
+        covariates, exceedance, crs, missing, encoding
             As in `predict_raster`.
         resolution, grid
             The size in metres of the cells on which the surface is evaluated, or the cells themselves. The default is
@@ -300,11 +309,11 @@ class Fit(Plots, Generic[Fitted]):
         if grid is not None and resolution is not None:
             raise GeoBayesError("Give a grid or a resolution, not both.")
         crs, survey = self._survey.crs_for_others(crs), self._survey
-        layer = read_layer(areas, crs=crs, what="areas")
-        polygons, people = area_totals.polygons_of(layer, survey), area_totals.open_weights(weights, survey, crs)
-        grid = grid or area_totals.default_grid(polygons, survey, resolution)
-        plan = plan_map(self._method, survey, grid, covariates, exceedance, crs, scan=False)
-        with showing(progress):
+        with stating(missing, encoding), showing(progress):
+            layer = read_layer(areas, crs=crs, what="areas")
+            polygons, people = area_totals.polygons_of(layer, survey), area_totals.open_weights(weights, survey, crs)
+            grid = grid or area_totals.default_grid(polygons, survey, resolution)
+            plan = plan_map(self._method, survey, grid, covariates, exceedance, crs, scan=False)
             surface, resources = self._analysis.predictor, Resources(jobs, scheduler)
             columns = area_totals.aggregate(surface, survey, plan, polygons, len(layer), people, resources)
         return statistics.attach(layer, columns)
@@ -384,6 +393,8 @@ class Fit(Plots, Generic[Fitted]):
         covariates: Covariates | None = None,
         exceedance: Thresholds | None = None,
         crs: CrsLike | None = None,
+        missing: Missing | None = None,
+        encoding: str | None = None,
         overwrite: bool = False,
         report: bool = True,
         jobs: int | None = None,
@@ -396,7 +407,7 @@ class Fit(Plots, Generic[Fitted]):
         ----------
         folder
             Where to write. It is made if it does not exist.
-        grid, covariates, exceedance, crs
+        grid, covariates, exceedance, crs, missing, encoding
             As in `predict_raster`. With no grid, no map is written.
         overwrite
             Replace the files of an earlier run.
@@ -411,7 +422,7 @@ class Fit(Plots, Generic[Fitted]):
         ['fit.nc', 'summary.csv', 'results.gpkg', 'run.json']
 
         """
-        with collecting() as notices, showing(progress):
+        with stating(missing, encoding), collecting() as notices, showing(progress):
             files = fit_files(self._method, mapped=grid is not None, report=report)
             out = Folder.claim(folder, files, overwrite=overwrite)
             plan = None if grid is None else plan_map(self._method, self._survey, grid, covariates, exceedance, crs)

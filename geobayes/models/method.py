@@ -71,6 +71,11 @@ class Method(ABC):
         """Each response, as the user wrote it."""
         return [response.expression for response in self.responses]
 
+    @property
+    def shares(self) -> dict[str, bool]:
+        """For each quantity, whether it lies between 0 and 1."""
+        return {name: response.counts_cases for name, response in zip(self.quantities, self.responses, strict=True)}
+
     def take_in(self, data: LayerLike, covariates: Covariates | None, crs: CrsLike | None, **inputs: Any) -> Survey:
         """Read and check the points. `inputs` are any others that this kind of model takes."""
         layer = read_points(data, crs=crs)

@@ -14,6 +14,7 @@ from geobayes.checks.convergence import shortfall, summarise
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.conventions import stated
 from geobayes.models.analysis import Analysis
 from geobayes.models.method import Method
 from geobayes.parallel.executor import Resources
@@ -71,6 +72,8 @@ def run(method: Method, survey: Survey, sampling: Sampling, sampler: str, notice
             "warnings": list(notices),
             "seconds": seconds,
         }
+        if stated().missing:
+            record["missing"] = [code if name is None else f"{name}={code}" for name, code in stated().missing]
         analysis = Analysis(method, Contents(record, tables={"summary": summary}) | method.pack(survey) | sampled)
         if method.reports_criteria:
             analysis.criteria()

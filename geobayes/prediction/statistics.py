@@ -1,22 +1,36 @@
 """The statistics that describe a quantity's draws: the columns of layers and the bands of maps."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import geopandas as gpd
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.specs import to_number
-from geobayes.errors import notify
+from geobayes.core.specs import Percentage, read_threshold
+from geobayes.errors import GeoBayesError, notify
 
 QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
-Thresholds = float | Iterable[float]
+Thresholds = float | str | Iterable[float | str]
 
 
-def read_thresholds(exceedance: Thresholds | None) -> tuple[float, ...]:
-    """Return exceedance thresholds as distinct numbers."""
+def read_thresholds(exceedance: Thresholds | None, shares: Mapping[str, bool]) -> tuple[float, ...]:
+    """Return exceedance thresholds as distinct numbers. `shares` says which quantities lie between 0 and 1."""
     given = exceedance if isinstance(exceedance, Iterable) and not isinstance(exceedance, str) else [exceedance]
-    return tuple(dict.fromkeys(to_number(value, "An exceedance threshold") for value in given if value is not None))
+    thresholds = [read_threshold(value) for value in given if value is not None]
+    bounded = " and ".join(name for name, share in shares.items() if share)
+    for value in thresholds:
+        if isinstance(value, Percentage) and not bounded:
+            raise GeoBayesError(
+                f"--exceedance {100 * value:g}% is a share, but {' or '.join(shares)} is none. Give the threshold as a "
+                f"plain number in its own unit, such as {100 * value:g} or {value:g}."
+            )
+        if bounded and not 0 <= value < 1:
+            fault = f"The threshold {value:g} tells nothing of {bounded}, which lies between 0 and 1."
+            if all(shares.values()):
+                mend = f"For {value:g}%, write {value / 100:g} or {value:g}%." if 1 <= value < 100 else "Correct it."
+                raise GeoBayesError(f"{fault} {mend}")
+            notify(fault)
+    return tuple(dict.fromkeys(map(float, thresholds)))
 
 
 def statistic_names(thresholds: Sequence[float] = ()) -> list[str]:

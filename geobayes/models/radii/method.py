@@ -64,6 +64,10 @@ class RadiiMethod(Method):
         """The outcome's family."""
         return self.responses[0].family
 
+    @property
+    def shares(self) -> dict[str, bool]:
+        return dict.fromkeys(self.quantities, False)
+
     def take_in(self, data: LayerLike, covariates: Covariates | None, crs: CrsLike | None, **inputs: Any) -> Survey:
         survey, distances = super().take_in(data, covariates, crs), inputs["distances"]
         trend, modifiers, _ = map(survey.design, self.formulas)

@@ -10,6 +10,7 @@ from geobayes.core.priors import POSITIVE, parse_priors
 from geobayes.core.specs import choose, to_number
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import parse
+from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
 from geobayes.geo.roads.network import RoadNetwork
 from geobayes.models.base import Model
@@ -118,6 +119,8 @@ class BufferRadii(Model):
         distances: DistancesLike | None = None,
         covariates: Covariates | None = None,
         crs: CrsLike | None = None,
+        missing: Missing | None = None,
+        encoding: str | None = None,
         seed: int | None = None,
         chains: int | None = None,
         draws: int | None = None,
@@ -141,7 +144,7 @@ class BufferRadii(Model):
         distances
             Your own distances, in place of sources and roads: a matrix with a row for each row of the data and a
             column for each source, or a table as `geobayes distances` writes it.
-        covariates, crs, seed, chains, draws, warmup, sampler, jobs, scheduler, progress, checkpoint
+        covariates, crs, missing, encoding, seed, chains, draws, warmup, sampler, jobs, scheduler, progress, checkpoint
             As in the other models' `fit`.
 
         Examples
@@ -157,6 +160,7 @@ class BufferRadii(Model):
         """
         sampling = make_sampling(seed, chains, draws, warmup, Resources(jobs, scheduler))
         inputs = {"sources": sources, "roads": roads, "distances": distances}
-        return self._fit(
-            data, covariates, crs, sampling, sampler, progress, checkpoint, seed_given=seed is not None, **inputs
-        )
+        with stating(missing, encoding):
+            return self._fit(
+                data, covariates, crs, sampling, sampler, progress, checkpoint, seed_given=seed is not None, **inputs
+            )
