@@ -81,7 +81,11 @@ def _gaps(work: Linework, tree: shapely.STRtree, tolerance: float) -> tuple[Indi
     closes_loop = (work.line[edge] == work.line[own[near]]) & (around > 4 * tolerance)
     part = parts(work.ends, len(work.xy))
     separate = (part[vertex[near]] != part[work.ends[edge, 0]]) & (work.level[edge] == work.level[own[near]])
-    wanted = (gap <= tolerance) & np.where(is_end[near], ~meeting | closes_loop, separate)
+    # A bridge's loose end comes down to a street, but a junction of tunnels does not rise to the street above it.
+    levels = work.level.max() + 1
+    level = np.isin(vertex[near] * levels + work.level[edge], vertex * levels + work.level[own])
+    loose = np.bincount(work.ends.ravel())[vertex[near]] == 1
+    wanted = (gap <= tolerance) & np.where(is_end[near], (~meeting | closes_loop) & (level | loose), separate)
 
     kept = np.flatnonzero(wanted)
     kept = kept[np.argsort(gap[kept], kind="stable")]
