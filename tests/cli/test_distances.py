@@ -7,6 +7,7 @@ import pytest
 from geobayes.cli.distances import Roads
 from geobayes.errors import GeoBayesError
 from geobayes.geo.roads import table
+from tests.geo.roads.sketches import CASES
 
 COMMAND = ("distances", "homes.csv", "wells.csv", "--crs", "local", "--out", "routes.csv")
 ROADS = ("--roads", "roads.csv")
@@ -64,6 +65,14 @@ def test_road_options_need_roads():
     assert Roads().open(None) is None
     with pytest.raises(GeoBayesError, match="--mode, --join-tolerance"):
         Roads(mode="walk", join_tolerance=0.0).open(None)
+
+
+def test_geofabriks_roads_are_driven_by_class(cli):
+    places, roads = CASES / "geofabrik_fclass/pts.csv", CASES / "geofabrik_fclass/geofabrik.geojson"
+    code, _, errors = cli("distances", places, places, "--roads", roads, "--mode", "drive", "--out", "routes.csv")
+    assert code == 0
+    assert "no access tags" in " ".join(errors.split())
+    assert pd.read_csv("routes.csv")["cost"].tolist() == pytest.approx([0, 3658, 3658, 0], abs=0.5)
 
 
 def test_soho(cli, shared):

@@ -12,9 +12,8 @@ from geobayes.errors import GeoBayesError
 from geobayes.geo.cache import cache_folder
 from geobayes.geo.inputs import AreaLike
 from geobayes.geo.roads.graph import Graph
-from geobayes.geo.roads.graphs import edge_tags
-from geobayes.geo.roads.osm import Way, join_ways
 from geobayes.geo.roads.profiles import TAGS, Profile
+from geobayes.geo.roads.ways import Ways
 from geobayes.geo.space import WGS84, align
 from geobayes.geo.vectors.layers import read_layer
 
@@ -41,11 +40,12 @@ def download_roads(area: AreaLike, profile: Profile, overpass_url: str | None) -
                 f"No roads came from {osmnx.settings.overpass_url} ({error}). Check that the area has roads, and is "
                 f"in longitude and latitude order. {_MEND}"
             ) from error
-    ways: list[Way] = []
+    ways = Ways(profile, locations={node: (data["x"], data["y"]) for node, data in source.nodes(data=True)})
     for tail, head, data in source.edges(data=True):
         turned = data.get("oneway") in ("-1", "reverse", "T")  # OSMnx turns such ways round but keeps the tag
-        ways.append(([head, tail] if turned else [tail, head], profile.rates(edge_tags(data))))
-    return join_ways(ways, {node: (data["x"], data["y"]) for node, data in source.nodes(data=True)}, profile)
+        if rates := ways.rates(data.items()):
+            ways.found.append(([head, tail] if turned else [tail, head], rates))
+    return ways.join()
 
 
 def _polygon(area: AreaLike) -> shapely.Geometry:

@@ -6,20 +6,21 @@ import pandas as pd
 import shapely
 
 from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.roads.columns import LEVEL_TAGS, LayerTags, read_tags
 from geobayes.geo.roads.graph import Floats, Graph, Indices, convert, plane_for
 from geobayes.geo.roads.joining import Linework, join
-from geobayes.geo.roads.profiles import DIRECTIONS, HIGHWAYS, TAGS, Profile, tag_text
+from geobayes.geo.roads.merged import notify_merged, strictest
+from geobayes.geo.roads.profiles import Profile
 from geobayes.geo.space import metres_per_unit
-from geobayes.geo.tables.columns import fold, name_cells, name_rows
+from geobayes.geo.tables.columns import name_rows
 
-_LEVEL_TAGS = ("bridge", "tunnel", "layer")
 _STRANDED_SHARE = 0.02  # of the length outside the largest part, from which a layer is called broken
 
 
 def read_lines(frame: gpd.GeoDataFrame, profile: Profile, tolerance: float, crossings: bool, label: str) -> Graph:
     """Make a graph of a layer's lines, joined at shared vertices, across small gaps and, if asked, at crossings."""
     lines, row = _single_lines(frame, label)
-    tags = _tags(frame)
+    tags = read_tags(frame, profile, label)
     rates = _rates(tags, profile, label)[row]
     allowed = np.isfinite(rates).any(axis=1)
     coordinates, line = shapely.get_coordinates(lines[allowed], return_index=True)
@@ -32,7 +33,7 @@ def read_lines(frame: gpd.GeoDataFrame, profile: Profile, tolerance: float, cros
         return Graph.build(xy, ends, rates[line], frame.crs, profile)  # for its message
 
     plane = plane_for(xy, frame.crs)
-    work = Linework(convert(xy, frame.crs, plane), ends, line, _levels(tags)[row[line]])
+    work = Linework(convert(xy, frame.crs, plane), ends, line, _levels(tags.table)[row[line]])
     joined = join(work, tolerance / metres_per_unit(plane), crossings)
     rates = rates[joined.line]
     rates[joined.closes_gap] = rates[joined.closes_gap].min(axis=1, keepdims=True)
@@ -60,43 +61,18 @@ def _single_lines(frame: gpd.GeoDataFrame, label: str) -> tuple[np.typing.NDArra
     return shapes[is_line], row[is_line]
 
 
-def _tags(frame: gpd.GeoDataFrame) -> pd.DataFrame:
-    """Give the columns that are named like OpenStreetMap tags, as text."""
-    columns = {
-        fold(name): [tag_text(value) for value in values]
-        for name, values in frame.items()
-        if fold(name) in (*TAGS, *_LEVEL_TAGS)
-    }
-    return pd.DataFrame({"highway": "", "oneway": "", **columns}, index=range(len(frame)), dtype=object)
-
-
-def _rates(tags: pd.DataFrame, profile: Profile, label: str) -> Floats:
+def _rates(tags: LayerTags, profile: Profile, label: str) -> Floats:
     """Give each row's cost per metre, along its line and against it."""
-    known = tags["highway"].isin(HIGHWAYS)
-    classed = bool(known.any())
-    if classed and not known.all():
-        notify(
-            f"Column 'highway' of {label} names no kind of road in {name_cells(tags['highway'], ~known.to_numpy())}. "
-            "Those lines were left out; give them a kind, such as 'road', to use them."
-        )
-    oneway = tags["oneway"]
-    if (oneway == "b").any():  # Geofabrik's shapefiles: both, from and to
-        oneway = oneway.replace({"f": "ft", "t": "tf"})
-    unknown = ~oneway.isin(["", *DIRECTIONS]).to_numpy()
-    if unknown.any() and profile.mode != "walk":
-        raise GeoBayesError(
-            f"Column 'oneway' of {label} is not understood in {name_cells(oneway, unknown)}. Use yes (along the "
-            "line), -1 (against it) or no."
-        )
-    tags = tags.assign(oneway=oneway)
-    kinds = tags.drop_duplicates().to_dict("records")
-    kind = tags.groupby(list(tags.columns), sort=False).ngroup().to_numpy()
-    return np.array([profile.rates(each, classed=classed) for each in kinds])[kind]
+    kinds = tags.table.drop_duplicates().to_dict("records")
+    kind = tags.table.groupby(list(tags.table.columns), sort=False).ngroup().to_numpy()
+    rates, doubted = zip(*(strictest(each, profile, tags.classed) for each in kinds), strict=True)
+    notify_merged(np.array(doubted)[kind].sum(), label)
+    return np.array(rates)[kind]
 
 
 def _levels(tags: pd.DataFrame) -> Indices:
     """Number the rows so that those on different levels, like a bridge and the road below it, differ."""
-    marks = tags.reindex(columns=list(_LEVEL_TAGS), fill_value="")
+    marks = tags.reindex(columns=list(LEVEL_TAGS), fill_value="")
     raised = ~marks[["bridge", "tunnel"]].isin(["", "no", "false", "f", "n", "0"]).to_numpy()
     layer = pd.to_numeric(marks["layer"], errors="coerce").fillna(0).to_numpy()
     return pd.factorize(4 * layer + 2 * raised[:, 0] + raised[:, 1])[0]

@@ -14,9 +14,9 @@ from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.inputs import AreaLike, CrsLike, LayerLike
 from geobayes.geo.roads.download import download_roads
 from geobayes.geo.roads.graph import Floats, Graph
-from geobayes.geo.roads.graphs import read_graph
+from geobayes.geo.roads.graphs import GRAPHML_ENDINGS, open_graphml, read_graph
 from geobayes.geo.roads.lines import read_lines
-from geobayes.geo.roads.osm import osm_format, read_osm
+from geobayes.geo.roads.osm import osm_scanner, read_osm
 from geobayes.geo.roads.profiles import Profile, check_length
 from geobayes.geo.roads.routing import cost_matrix, cost_pairs
 from geobayes.geo.roads.snapping import snap
@@ -66,7 +66,7 @@ class RoadNetwork:
         join_crossings: bool = False,
         max_snap: float = 1000.0,
     ) -> "RoadNetwork":
-        """Read roads from an OpenStreetMap file or a layer of lines.
+        """Read roads from an OpenStreetMap file, a saved graph or a layer of lines.
 
         Use this for roads that you already have. Lines join where they share a vertex; if yours were not drawn so,
         see `join_tolerance` and `join_crossings`. OpenStreetMap ways join at their shared nodes only.
@@ -74,8 +74,9 @@ class RoadNetwork:
         Parameters
         ----------
         source
-            An OpenStreetMap file (.osm, .osm.bz2, .osm.gz, .osm.pbf), or a file, GeoDataFrame or GeoSeries of lines.
-            Columns named like OpenStreetMap tags, such as ``highway``, ``oneway`` and ``maxspeed``, are used.
+            An OpenStreetMap file (.osm, .osm.bz2, .osm.gz, .osm.pbf, or Overpass's .xml or .json), a .graphml file,
+            or a file, GeoDataFrame or GeoSeries of lines. Columns named like OpenStreetMap tags, such as ``highway``,
+            ``oneway`` and ``maxspeed``, are used, and so are Geofabrik's ``fclass`` and GDAL's ``other_tags``.
         mode
             "walk", "bike" or "drive": decides which roads are open, in which directions, and how fast.
         cost
@@ -108,15 +109,21 @@ class RoadNetwork:
         check_length(join_tolerance, "join_tolerance")
         if np.isinf(join_tolerance):
             raise GeoBayesError("--join-tolerance (join_tolerance= in Python) must be a finite number of metres.")
-        if isinstance(source, str | os.PathLike) and osm_format(os.fspath(source)):
-            if layer is not None or join_crossings or join_tolerance != _JOIN_TOLERANCE:
-                notify(
-                    "OpenStreetMap ways join at their shared nodes only: --roads-layer, --join-tolerance and "
-                    "--join-crossings are for line layers, and were not used."
-                )
-            return cls(read_osm(local_file(source), profile))
+        label = describe(source, "roads")
+        if isinstance(source, str | os.PathLike):
+            path = local_file(source)
+            scan = osm_scanner(path)
+            if scan or path.name.lower().endswith(GRAPHML_ENDINGS):
+                if layer is not None or join_crossings or join_tolerance != _JOIN_TOLERANCE:
+                    notify(
+                        "OpenStreetMap ways and graphs join at their shared nodes only: --roads-layer, "
+                        "--join-tolerance and --join-crossings are for line layers, and were not used."
+                    )
+                if scan:
+                    return cls(read_osm(path, scan, profile))
+                return cls(read_graph(open_graphml(path), profile, crs, label))
         frame = read_layer(source, layer=layer, crs=crs, what="roads")
-        return cls(read_lines(frame, profile, join_tolerance, join_crossings, describe(source, "roads")))
+        return cls(read_lines(frame, profile, join_tolerance, join_crossings, label))
 
     @classmethod
     def from_graph(
@@ -136,7 +143,7 @@ class RoadNetwork:
         ----------
         G
             A graph whose nodes have ``x`` and ``y``. An edge's ``geometry``, ``length`` (metres), ``speed_kph`` and
-            OpenStreetMap tags are used if it has them.
+            OpenStreetMap tags are used if it has them. Where simplifying has merged tags, the strictest is used.
         mode
             "walk", "bike" or "drive": decides which roads are open, in which directions, and how fast.
         cost

@@ -9,6 +9,8 @@ from numbers import Real
 from geobayes.errors import GeoBayesError
 
 Tags = Mapping[str, str]
+Rates = tuple[float, float]
+"""The cost of a metre along a way and against it."""
 
 WALKING_SPEED = 5.0  # km/h, as are all speeds here
 _CYCLING_SPEED = 15.0
@@ -39,17 +41,21 @@ _OPEN = {
     "bike": {*_STREETS, "track", "path", "cycleway"},
     "drive": set(_DRIVING_SPEEDS),
 }
-_ACCESS = {  # the most specific tag first
+ACCESS = {  # the most specific tag first
     "walk": ("foot", "access"),
     "bike": ("bicycle", "vehicle", "access"),
     "drive": ("motorcar", "motor_vehicle", "vehicle", "access"),
 }
-_BARRED = {"no", "private", "agricultural", "forestry", "military", "emergency", "use_sidepath", "bus", "psv"}
+_BARRED = {
+    *("no", "private", "use_sidepath"),
+    *("agricultural", "forestry", "military", "emergency", "delivery", "bus", "psv", "taxi"),
+}
 _GRANTED = {"yes", "designated", "permissive", "destination", "official", "dismount"}
 DIRECTIONS = {
     **dict.fromkeys(("yes", "true", "y", "1", "ft"), (True, False)),
     **dict.fromkeys(("-1", "reverse", "tf"), (False, True)),
-    **dict.fromkeys(("no", "false", "n", "0", "b", "alternating", "reversible"), (True, True)),
+    **dict.fromkeys(("no", "false", "n", "0", "b", "alternating"), (True, True)),
+    "reversible": (False, False),  # one way for hours at a time, so neither can be relied on
 }
 TAGS = (
     *("highway", "area", "motorroad", "junction", "maxspeed", "cycleway", "oneway", "oneway:bicycle", "oneway:foot"),
@@ -72,12 +78,11 @@ def check_length(value: float, name: str) -> None:
         raise GeoBayesError(f"--{name.replace('_', '-')} ({name}= in Python) must be 0 or more; got {value!r}.")
 
 
-def tag_text(value: object) -> str:
-    """Write a cell or a graph attribute as OpenStreetMap would: "" if missing, and one value of a list."""
-    if isinstance(value, list | tuple | set):
-        return min(map(tag_text, value), default="")
-    text = str(value).strip().lower().removesuffix(".0")
-    return "" if text in {"nan", "none", "<na>"} else text
+def speed_limit(text: str) -> float | None:
+    """Read a speed in km/h: the lowest, if there are several, as in "30;50"."""
+    limits = (_SPEED.match(each.strip()) for each in text.split(";"))
+    speeds = [float(limit[1]) * (_KILOMETRES_PER_MILE if limit[2] else 1) for limit in limits if limit]
+    return min(filter(None, speeds), default=None)
 
 
 @dataclass(frozen=True)
@@ -100,7 +105,7 @@ class Profile:
         """The cost of a metre between a point and its road."""
         return 1.0 if self.cost == "length" else minutes_per_metre(WALKING_SPEED)
 
-    def rates(self, tags: Tags, *, classed: bool = True) -> tuple[float, float]:
+    def rates(self, tags: Tags, *, classed: bool = True) -> Rates:
         """Give the cost of a metre along a way and against it, infinite where that is not allowed.
 
         With `classed`, a way must have a ``highway`` tag to be a road at all.
@@ -115,11 +120,12 @@ class Profile:
         highway = tags.get("highway")
         if (classed and highway not in HIGHWAYS) or (tags.get("area") == "yes" and self.mode != "walk"):
             return False
-        for key in _ACCESS[self.mode]:
+        for key in ACCESS[self.mode]:
             if value := tags.get(key):
-                if set(value.split(";")) <= _BARRED:
+                uses = {use.strip() for use in value.split(";")}
+                if uses & _BARRED and not (uses & _GRANTED or "customers" in uses):
                     return False
-                if value in _GRANTED and key not in ("access", "vehicle"):
+                if uses & _GRANTED and key not in ("access", "vehicle"):
                     return True
                 break
         if tags.get("motorroad") == "yes" and self.mode != "drive":
@@ -143,7 +149,6 @@ class Profile:
             return WALKING_SPEED
         if self.mode == "bike":
             return WALKING_SPEED if highway == "steps" or tags.get("bicycle") == "dismount" else _CYCLING_SPEED
-        limit = _SPEED.match(tags.get("maxspeed", ""))
-        if limit and float(limit[1]) > 0:
-            return float(limit[1]) * (_KILOMETRES_PER_MILE if limit[2] else 1)
+        if limit := speed_limit(tags.get("maxspeed", "")):
+            return limit
         return _DRIVING_SPEEDS.get(highway, _TRACK_SPEED if highway in HIGHWAYS else _UNCLASSED_SPEED)

@@ -57,8 +57,8 @@ def test_scraps_and_stubs_are_avoided_but_islands_are_not():
     lines = RING, [(40, 10), (45, 10)], [(100, 0), (150, 0)], [(0, 500), (100, 500)]
     with collecting() as notices:
         network = streets(*lines, columns={"oneway": [0, 0, 1, 0]}, mode="drive")
-    assert "--join-tolerance" in notices[0]
-    assert "--join-crossings" in notices[0]
+    assert "--join-tolerance" in notices[-1]
+    assert "--join-crossings" in notices[-1]
     assert cost(network, (42, 11), (0, 0)) == pytest.approx(53)
     assert cost(network, (150, 0), (0, 0)) == pytest.approx(150)
     assert cost(network, (0, 500), (0, 0)) == np.inf
@@ -82,6 +82,13 @@ def test_joining_closes_a_ring_and_cuts_no_corner():
     assert cost(network, (0, 0), (0, 50)) == pytest.approx(50)
     corner = streets([(0, 0), (1, 0), (1, 1), (1, 50)], [(0, 0), (-50, 0)], join_tolerance=2)
     assert cost(corner, (-50, 0), (1, 50)) == pytest.approx(101)
+
+
+def test_a_junction_of_tunnels_does_not_join_the_street_above():
+    street, tunnels = [(0, 0), (100, 0)], ([(50, 0.002), (50, 80)], [(50, -80), (50, 0.002)])
+    assert cost(streets(street, *tunnels, columns={"layer": [0, -4, -4]}), (0, 0), (50, 80)) == np.inf
+    assert cost(streets(street, *tunnels, columns={"layer": [0, -4, 0]}), (0, 0), (50, 80)) == pytest.approx(130)
+    assert cost(streets(street, tunnels[0], columns={"layer": [0, -1]}), (0, 0), (50, 80)) == pytest.approx(130)
 
 
 def test_crossings_join_on_request_except_at_bridges():

@@ -127,6 +127,12 @@ def test_a_damaged_file(tmp_path):
         ({"highway": "service", "access": "private", "foot": "yes"}, 2, 0, 0),
         ({"highway": "primary", "foot": "no", "oneway": "yes", "oneway:bicycle": "no"}, 0, 2, 1),
         ({"highway": "primary", "junction": "roundabout"}, 2, 1, 1),
+        ({"highway": "primary", "oneway": "reversible"}, 2, 0, 0),
+        ({"highway": "primary", "oneway": "alternating"}, 2, 2, 2),
+        ({"highway": "service", "motor_vehicle": "delivery"}, 2, 2, 0),
+        ({"highway": "service", "vehicle": "agricultural; forestry"}, 2, 0, 0),
+        ({"highway": "service", "access": "private;customers"}, 2, 2, 2),
+        ({"highway": "track", "motorcar": "delivery;destination"}, 2, 2, 2),
     ],
 )
 def test_directions_open_to_each_mode(tags, walk, bike, drive):
