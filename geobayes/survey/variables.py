@@ -12,6 +12,7 @@ from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.tables.columns import find_column
 from geobayes.geo.vectors.layers import attributes
+from geobayes.survey.categories import as_in_data, as_in_formulas, notify_codes_as_numbers
 
 
 def lookup(names: Iterable[str], name: str) -> str | None:
@@ -27,12 +28,20 @@ def variables_of(formulas: Sequence[Parsed]) -> list[str]:
     return list(dict.fromkeys(name for formula in formulas for name in formula.variables))
 
 
-def match_covariates(formulas: Sequence[Parsed], covariates: Mapping[str, Covariate]) -> dict[str, Covariate]:
-    """Key covariates by the formulas' spelling of their names, and say which are not used."""
+def match_covariates(
+    formulas: Sequence[Parsed], covariates: Mapping[str, Covariate], fitted: pd.DataFrame | None = None
+) -> dict[str, Covariate]:
+    """Key covariates by the formulas' spelling of their names, and say which are not used.
+
+    For prediction, `fitted` holds the variables of the fit's own rows: categories are then spelt as they were there.
+    """
     keys = {name: lookup(covariates, name) for name in variables_of(formulas)}
     for unused in sorted(set(covariates) - set(keys.values())):
         notify(f"The covariate '{unused}' is not in the formula, so it is not used.")
-    return {name: covariates[key] for name, key in keys.items() if key is not None}
+    matched = {name: covariates[key] for name, key in keys.items() if key is not None}
+    if fitted is None:
+        return {name: as_in_formulas(name, covariate, formulas) for name, covariate in matched.items()}
+    return {name: as_in_data(name, covariate, formulas, fitted[name]) for name, covariate in matched.items()}
 
 
 def gather(points: gpd.GeoDataFrame, formulas: Sequence[Parsed], covariates: Mapping[str, Covariate]) -> pd.DataFrame:
@@ -41,6 +50,7 @@ def gather(points: gpd.GeoDataFrame, formulas: Sequence[Parsed], covariates: Map
     x, y = points.geometry.x.to_numpy(), points.geometry.y.to_numpy()
     located = np.isfinite(x + y)
     for name, covariate in covariates.items():
+        notify_codes_as_numbers(name, covariate, formulas)
         table[name] = pd.Series(covariate.sample(x[located], y[located], points.crs), index=np.flatnonzero(located))
     for name in variables_of(formulas):
         try:

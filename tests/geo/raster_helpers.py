@@ -2,12 +2,18 @@
 
 import signal
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
 import rasterio
 from affine import Affine
 
+from geobayes.errors import collecting
+from geobayes.geo.rasters.grid import apply_transform, cells, tiles
+from geobayes.geo.rasters.opening import open_covariates
+
+CASES = Path(__file__).parents[1] / "cases"
 TRANSFORM = Affine(10, 0, 500_000, 0, -10, 5_000_000)
 
 
@@ -34,3 +40,19 @@ def disk_full_at(size):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         signal.signal(signal.SIGXFSZ, handler)
+
+
+def opened(spec, name="a", **options):
+    """Open a covariate, and return it with the notices that it gave."""
+    with collecting() as notices:
+        return open_covariates({name: spec}, **options)[name], notices
+
+
+def every_cell(raster):
+    """Sample a raster at the centre of each of its cells."""
+    rows, columns = np.indices(raster.shape) + 0.5
+    return raster.sample(*apply_transform(raster.transform, columns, rows), raster.crs)
+
+
+def mapped_cells(grid):
+    return sum(int(cells(grid, tile)[0].sum()) for tile in tiles(grid))

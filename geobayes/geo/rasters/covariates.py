@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from affine import Affine
@@ -16,17 +14,14 @@ from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
 from geobayes.errors import GeoBayesError
+from geobayes.geo.rasters.band import Band, WindowReader
 from geobayes.geo.rasters.grid import apply_transform
-from geobayes.geo.rasters.rasterfile import read_window, reading
+from geobayes.geo.rasters.legends import Legend
 from geobayes.geo.space import convert_xy
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-WindowReader = Callable[[slice, slice], NDArray[np.float64]]
 
 _WINDOW_CELLS = 2**18  # The most cells held at once.
 _EDGE = 1e-7  # In cells: a point on an edge goes to the next cell, whichever way rounding fell.
+_SLIVER = 0.1  # In cells: a raster this close to a whole turn goes round the world, with a rounded cell size.
 
 
 class Covariate(ABC):
@@ -69,6 +64,11 @@ class Raster(Covariate):
     shape: tuple[int, int]
     block_width: int
 
+    @property
+    def legends(self) -> tuple[Legend, ...]:
+        """The names of the raster's categories, in as many versions as it has."""
+        return ()
+
     @abstractmethod
     def _opened(self) -> AbstractContextManager[WindowReader]:
         """Give a function from rows and columns to their values."""
@@ -78,11 +78,12 @@ class Raster(Covariate):
         east, north = self._placed(np.asarray(x, dtype=float).ravel(), np.asarray(y, dtype=float).ravel(), crs)
         with np.errstate(invalid="ignore"):
             across, down = (np.floor(index + _EDGE) for index in apply_transform(~self.transform, east, north))
+        if self._turn and abs(self._turn - abs(self.transform.a) * self.shape[1]) < _SLIVER * abs(self.transform.a):
+            across = np.where(np.isfinite(across), across.clip(0, self.shape[1] - 1), np.nan)
         on = np.flatnonzero((down >= 0) & (down < self.shape[0]) & (across >= 0) & (across < self.shape[1]))
         values = np.full(east.shape, np.nan)
         if on.size:
             values[on] = self._look_up(down[on].astype(np.int64), across[on].astype(np.int64))
-        values[np.isinf(values)] = np.nan
         return values.reshape(np.shape(x))
 
     def _placed(
@@ -100,7 +101,8 @@ class Raster(Covariate):
         if self.crs is None:
             raise GeoBayesError(
                 f"{subject} has no CRS, but the points are in {crs.name}. "
-                "Give the raster's CRS with --crs (crs= in Python), or store it in the raster."
+                "Give the raster's CRS with --crs (crs= in Python), or store it in the raster. For a table, write it "
+                "in a .prj file of the same name, as in +proj=utm +zone=9 +datum=WGS84 +units=km."
             )
         try:
             x, y = convert_xy(x, y, crs, self.crs)
@@ -108,13 +110,34 @@ class Raster(Covariate):
             raise GeoBayesError(
                 f"{subject} is in {self.crs.name}, which cannot be reached from {crs.name}. Check both CRSs."
             ) from error
-        if self.crs.is_geographic:
-            # The raster's longitudes may run from 0 to 360, or past the antimeridian.
-            turn = round(2 * np.pi / self.crs.axis_info[0].unit_conversion_factor, 6)
+        if self._turn:
             middle, _ = apply_transform(self.transform, np.array(self.shape[1] / 2), np.array(self.shape[0] / 2))
             with np.errstate(invalid="ignore"):
-                x = x - turn * np.floor((x - middle) / turn + 0.5)
+                x = x - self._turn * np.floor((x + _EDGE * self.transform.a - middle) / self._turn + 0.5)
         return x, y
+
+    @cached_property
+    def _turn(self) -> float | None:
+        """The distance in x after which places repeat, if the raster may run past the seam of its CRS.
+
+        Longitudes may run from 0 to 360 or past 180, and so may a cylindrical projection such as Mercator.
+        """
+        if self.crs is None:
+            return None
+        if self.crs.is_geographic:
+            return round(2 * np.pi / self.crs.axis_info[0].unit_conversion_factor, 6)
+        rows, columns = self.shape
+        x, y = apply_transform(self.transform, np.array([[0.5], [columns - 0.5]]), np.array([0.5, rows - 0.5]))
+        degrees = self.crs.geodetic_crs
+        try:
+            longitude, latitude = convert_xy(x.ravel(), y.ravel(), self.crs, degrees)
+            back = convert_xy(longitude, latitude, degrees, self.crs)
+        except GeoBayesError:  # The projection has no inverse.
+            return None
+        for top, bottom in np.abs(back[0].reshape(2, 2) - x).tolist():
+            if top > np.ptp(x) and abs(top - bottom) < _EDGE * top:
+                return top
+        return None
 
     def _look_up(self, rows: NDArray[np.int64], columns: NDArray[np.int64]) -> NDArray[np.float64]:
         """Read cells window by window, in the order in which they are stored."""
@@ -132,41 +155,19 @@ class Raster(Covariate):
 
 
 @dataclass(frozen=True, eq=False)
-class FileBand(Raster):
-    """A band of a raster file, counted from 1."""
+class BandRaster(Raster):
+    """A band of a file, a column of a table of points on a grid, or an array."""
 
-    path: Path
-    band: int
+    band: Band
 
-    def describe(self) -> str:
-        """Give the file and the band."""
-        return f"{self.path}:{self.band}"
-
-    @contextmanager
-    def _opened(self) -> Iterator[WindowReader]:
-        with reading(self.path) as dataset:
-            yield partial(read_window, dataset, self.band)
-
-
-@dataclass(frozen=True, eq=False)
-class ArrayBand(Raster):
-    """A (y, x) DataArray, which stays on disk if it is lazy."""
-
-    array: xr.DataArray
-    nodata: float | None
+    @property
+    def legends(self) -> tuple[Legend, ...]:
+        """The band's category names."""
+        return self.band.legends
 
     def describe(self) -> str:
-        """Give the size of the array."""
-        return f"an array of {self.shape[0]} by {self.shape[1]} cells"
+        """Give the file and the band, or the size of the array."""
+        return self.band.origin
 
-    @contextmanager
-    def _opened(self) -> Iterator[WindowReader]:
-        yield self._read
-
-    def _read(self, rows: slice, columns: slice) -> NDArray[np.float64]:
-        stored = self.array.variable[rows, columns].to_numpy()
-        values = stored.astype(np.float64)
-        if self.nodata is not None:
-            values[stored == self.nodata] = np.nan
-        # xarray moves these two out of the attributes once it has applied them.
-        return values * self.array.attrs.get("scale_factor", 1.0) + self.array.attrs.get("add_offset", 0.0)
+    def _opened(self) -> AbstractContextManager[WindowReader]:
+        return self.band.opened()

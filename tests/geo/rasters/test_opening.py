@@ -141,3 +141,29 @@ def test_rasterio_is_not_imported_until_a_raster_is_touched():
         "print({'rasterio', 'rioxarray', 'xarray'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("west", [-180, 0, -0.5, 20])
+@pytest.mark.parametrize("cell", [1, 0.9999999])
+def test_a_global_raster_has_no_gap_at_its_seam(tmp_path, west, cell):
+    path = write_raster(tmp_path / "a.tif", [np.arange(360.0)], crs=4326, transform=Affine(cell, 0, west, 0, -1, 1))
+    offsets = np.array([0, -1e-13, 0.5, 180.5, -0.5, -3e-5])
+    for turns in (-360, 0, 360):
+        sampled = one(path).sample(west + offsets + turns, [0.5] * 6, CRS(4326))
+        assert sampled.tolist() == [0, 0, 0, 180, 359, 359]
+
+
+@pytest.mark.parametrize("crs", [4326, 32760, 3832])
+def test_either_convention_gives_the_same_people(tmp_path, crs):
+    people = np.tile(np.arange(1.0, 31), (20, 1))
+    world = np.roll(np.pad(people, ((0, 0), (0, 3570))), -20, axis=1)
+    lon, lat = np.array([178.05, 179.95, -179.95, 180.05, -179.05]), np.full(5, -17.0)
+    x, y = Transformer.from_crs(4326, crs, always_xy=True).transform(lon, lat)
+    for west, values in ((178, people), (-182, people), (-180, world), (0, np.roll(world, 1800, axis=1))):
+        path = write_raster(tmp_path / "a.tif", values, crs=4326, transform=Affine(0.1, 0, west, 0, -0.1, -16))
+        assert one(path).sample(x, y, CRS(crs)).tolist() == [1, 20, 21, 21, 30]
+
+
+def test_a_mercator_raster_may_run_past_the_antimeridian(tmp_path):
+    path = write_raster(tmp_path / "a.tif", [[1.0, 2.0]], crs=3857, transform=Affine(1e5, 0, 19_937_508, 0, -1e5, 0))
+    np.testing.assert_array_equal(one(path).sample([179.5, -179.5, 0], [-0.5] * 3, CRS(4326)), [1, 2, np.nan])

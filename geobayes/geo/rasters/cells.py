@@ -1,0 +1,64 @@
+"""A band's cells as they are stored, wherever that is, and a fixed sample of them."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+StoredReader: TypeAlias = Callable[[slice, slice], "np.ma.MaskedArray[Any, Any]"]
+"""From rows and columns to their stored values, masked where the raster says that there are none."""
+
+_WINDOWS = 64
+_SIDE = 256
+
+
+class Cells(Protocol):
+    """A store of cells that holds no open file. `block_width` is the number of columns stored together."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def block_width(self) -> int: ...
+
+    def opened(self) -> AbstractContextManager[StoredReader]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayCells:
+    """A (y, x) NumPy array or xarray variable, which stays on disk if it is lazy."""
+
+    array: Any
+    block_width: int = 512
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
+        return self.array.shape
+
+    @contextmanager
+    def opened(self) -> Iterator[StoredReader]:
+        """Give a reader of windows."""
+        yield lambda rows, columns: np.ma.asarray(np.asarray(self.array[rows, columns]))
+
+
+def sample_of(cells: Cells) -> NDArray[Any]:
+    """Give the finite stored values of a band or, if it is large, of windows spread evenly from corner to corner."""
+    with cells.opened() as read:
+        values = np.concatenate([read(*window).compressed() for window in _windows(*cells.shape, cells.block_width)])
+    return values[np.isfinite(values)]
+
+
+def _windows(rows: int, columns: int, block_width: int) -> list[tuple[slice, slice]]:
+    if rows * columns <= _WINDOWS * _SIDE**2:
+        return [(slice(0, rows), slice(0, columns))]
+    width = min(columns, max(_SIDE, block_width), _SIDE**2)
+    height = min(rows, _SIDE**2 // width)
+    across = min(math.isqrt(_WINDOWS), columns // width)
+    tops = np.linspace(0, rows - height, min(_WINDOWS // across, rows // height), dtype=int).tolist()
+    lefts = np.linspace(0, columns - width, across, dtype=int).tolist()
+    return [(slice(top, top + height), slice(left, left + width)) for top in tops for left in lefts]
