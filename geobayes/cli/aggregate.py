@@ -20,7 +20,7 @@ def aggregate(
 ) -> None:
     """Give each polygon's mean, total and exceedance probability from a saved fit, with intervals."""
     with speaking(voice) as speaker:
-        from geobayes.cli import fitting
+        from geobayes.cli import fitting, grids
         from geobayes.geo.vectors.layers import read_layer
         from geobayes.models import outputs
         from geobayes.models.fit import analysis_of
@@ -32,14 +32,14 @@ def aggregate(
         analysis = analysis_of(fit)
         folder = Folder.claim(output.out, ["results.gpkg", "areas.csv", "run.json"], overwrite=output.overwrite)
         assumed = analysis.survey.crs_for_others(crs)
-        bounded = fitting.wants_map(mapping) and (mapping.like is not None or mapping.mask is not None)
+        bounded = grids.wants_map(mapping) and (mapping.like is not None or mapping.mask is not None)
         with timed(folder.seconds, "aggregating"):
             result = fit.aggregate(
                 read_layer(areas, layer=areas_layer, crs=assumed, what="areas"),
                 weights=weights,
                 covariates=pairs(mapping.covariate, "--covariate"),
                 exceedance=mapping.exceedance,
-                grid=fitting.make_grid(mapping, analysis.survey, assumed) if bounded else None,
+                grid=grids.make_grid(mapping, analysis.survey, assumed) if bounded else None,
                 resolution=None if bounded else mapping.resolution,
                 crs=assumed,
                 **fitting.plain(compute),

@@ -7,15 +7,13 @@ from typing import Any
 
 import geopandas as gpd
 
+from geobayes.cli.grids import make_grid, wants_map
 from geobayes.cli.options import Fitting, MapOptions, Source, pairs
 from geobayes.cli.session import Speaker
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard
 from geobayes.geo.inputs import CrsLike
-from geobayes.geo.rasters.grid import Grid, covering_in
 from geobayes.geo.rasters.opening import open_covariates
-from geobayes.geo.space import align, map_crs
-from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.points import read_points
 from geobayes.models.analysis import plan_map
 from geobayes.models.base import Model, method_of
@@ -36,26 +34,6 @@ from geobayes.survey.variables import lookup
 def read_source(path: Path, source: Source, crs: CrsLike | None = None) -> gpd.GeoDataFrame:
     """Read the points that the input options describe. `crs` stands in for an absent --crs."""
     return read_points(path, layer=source.layer, x=source.x, y=source.y, crs=source.crs or crs)
-
-
-def wants_map(mapping: MapOptions) -> bool:
-    """Say whether the options ask for a map, and refuse those that contradict each other."""
-    if mapping.like is not None and (mapping.resolution is not None or mapping.mask is not None):
-        raise GeoBayesError("--like sets the map's cells and extent. Leave out --resolution and --mask, or --like.")
-    if mapping.mask is not None and mapping.resolution is None:
-        raise GeoBayesError("--mask needs the size of the map's cells: add --resolution METRES.")
-    return mapping.like is not None or mapping.resolution is not None
-
-
-def make_grid(mapping: MapOptions, survey: Survey, crs: CrsLike | None) -> Grid:
-    """Return the grid that the map options describe."""
-    if mapping.like is not None:
-        return Grid.like(mapping.like, crs=crs)
-    area = survey.places.geometry
-    if mapping.mask is not None:
-        mask = read_layer(mapping.mask, layer=mapping.mask_layer, crs=crs, what="mask")
-        area = align(mask, survey.crs, what="the mask").geometry
-    return covering_in(area, mapping.resolution or 0.0, map_crs(survey.places.geometry))
 
 
 def plan_for(method: Method, survey: Survey, mapping: MapOptions, crs: CrsLike | None) -> MapPlan:
