@@ -7,7 +7,8 @@ from typing import Any
 
 import geopandas as gpd
 
-from geobayes.cli.grids import make_grid, wants_map
+from geobayes.cli.grids import make_grid
+from geobayes.cli.grids import wants_map as wants_map
 from geobayes.cli.options import Fitting, MapOptions, Source, pairs
 from geobayes.cli.session import Speaker
 from geobayes.errors import GeoBayesError, notify
