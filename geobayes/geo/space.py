@@ -103,8 +103,11 @@ def embed(points: gpd.GeoSeries) -> NDArray[np.float64]:
     return embedded
 
 
-def map_crs(geometry: gpd.GeoSeries) -> CRS | None:
-    """Choose the system for maps: the data's own if it is true to scale over them, else a local one in metres."""
+def map_crs(geometry: gpd.GeoSeries, area: gpd.GeoSeries | None = None) -> CRS | None:
+    """Choose the system for maps: the data's own if it is true to scale over them, else a local one in metres.
+
+    The data's own is passed over too if its map ends among the data, or in the `area` that is to be mapped.
+    """
     crs = _crs_of(geometry)
     if crs is None:
         return None
@@ -114,7 +117,11 @@ def map_crs(geometry: gpd.GeoSeries) -> CRS | None:
     if not known.any():
         raise GeoBayesError(f"No coordinates are possible in {crs.name}, so that is not their system. {ASK_FOR_CRS}")
     if crs.is_projected and _true_to_scale(x[known], y[known], crs):
-        return crs
+        points = np.array([x[known], y[known]])
+        if area is not None and (area_crs := _crs_of(area)) is not None:
+            points = np.hstack([points, convert_xy(*_probes(area), area_crs, crs)])
+        if _in_one_piece(points, crs):
+            return crs
     longitude, latitude = longitude[known], latitude[known]
     middle, width = _longitude_span(longitude)
     south, north = latitude.min(), latitude.max()
@@ -260,6 +267,14 @@ def _true_to_scale(x: NDArray[np.float64], y: NDArray[np.float64], crs: CRS) -> 
     if not np.isfinite(jacobian).all():
         return False
     return bool((np.abs(np.linalg.svd(jacobian, compute_uv=False) - 1) <= _SCALE_TOLERANCE).all())
+
+
+def _in_one_piece(points: NDArray[np.float64], crs: CRS) -> bool:
+    """Say whether points (2, n) spread no more widely on the map than they could on the ground."""
+    ground = embed_xy(points[0], points[1], crs)
+    known = np.isfinite(ground).all(axis=1)
+    on_map = np.ptp(points[0, known]) * metres_per_unit(crs)
+    return bool(on_map <= max(2 * np.linalg.norm(np.ptp(ground[known], axis=0)), _QUARTER_MERIDIAN / 10))
 
 
 def _longitude_span(longitude: NDArray[np.float64]) -> tuple[float, float]:

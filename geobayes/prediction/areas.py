@@ -11,14 +11,16 @@ from geobayes.core.arrays import Floats
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.inputs import CrsLike, RasterLike
 from geobayes.geo.rasters.covariates import Raster
-from geobayes.geo.rasters.grid import Grid, covering_in, reprojected
+from geobayes.geo.rasters.grid import Grid, covering_in
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.rasters.overlay import overlay
 from geobayes.geo.space import align, check_overlap, map_crs, metres_per_unit
 from geobayes.geo.tables.columns import name_rows
+from geobayes.geo.vectors.seams import check_leaps, on_the_map, outlines, reprojected
 from geobayes.parallel.executor import Executor, Resources
 from geobayes.prediction.extrapolation import RangeCheck
 from geobayes.prediction.maps import MapPlan
+from geobayes.prediction.offsets import OffsetCheck
 from geobayes.prediction.statistics import as_columns, describe, statistic_names
 from geobayes.prediction.surface import Surface
 from geobayes.progress import report
@@ -29,18 +31,20 @@ DEFAULT_CELLS = 40_000
 
 def polygons_of(areas: gpd.GeoDataFrame, survey: Survey) -> gpd.GeoSeries:
     """Check that a layer holds polygons that can be laid over the data, and return them by position."""
-    shapes = areas.geometry.reset_index(drop=True)
-    usable = shapely.area(shapely.make_valid(shapes.to_numpy())) > 0
+    shapes = on_the_map(areas.geometry.reset_index(drop=True))
+    usable = shapely.area(reprojected(shapes, shapes.crs, what="areas")) > 0
     if not usable.any():
         raise GeoBayesError("The areas must be polygons, such as districts. For points, use predict.")
-    check_overlap(survey.places.geometry, align(shapes, survey.crs, what="the areas")[usable], what="the areas")
+    align(shapes, survey.crs, what="areas")  # for its messages, which name rows
+    check_leaps(shapes, what="areas")
+    check_overlap(survey.places.geometry, align(outlines(shapes[usable]), survey.crs, what="areas"), what="areas")
     return shapes[usable]
 
 
 def default_grid(polygons: gpd.GeoSeries, survey: Survey, resolution: float | None) -> Grid:
     """Return a grid over all the polygons, by default with about `DEFAULT_CELLS` cells inside them."""
-    crs = map_crs(survey.places.geometry)
-    shapes = reprojected(polygons, crs)
+    crs = map_crs(survey.places.geometry, polygons)
+    shapes = reprojected(polygons, crs, what="areas")
     box = shapely.box(*shapely.total_bounds(shapes))
     if resolution is None:
         area = max(min(shapely.area(shapes).sum(), box.area), box.area / 400)
@@ -94,6 +98,7 @@ def aggregate(
     table = np.full((count, len(surface.names), len(statistic_names(thresholds))), np.nan)
     whole, covered = np.zeros(count), np.zeros(count)
     check = RangeCheck(survey, surface.design, tuple(plan.coordinate_columns))
+    twice = OffsetCheck(surface, survey, plan, weights)
 
     def cut(index: int) -> tuple[int, Rows | None, Floats, float]:
         pieces, weight = overlay(polygons.loc[[index]], plan.grid, weights)
@@ -101,6 +106,7 @@ def aggregate(
         if rows is not None:
             surface.design.build(rows.frame)  # raises here for a value that it cannot take
             check.add(rows.frame)
+            twice.add(pieces.x, pieces.y)
         return index, rows, pieces.weight, weight
 
     present = polygons.index.tolist()
@@ -113,6 +119,7 @@ def aggregate(
             "No area has a cell with a value for every covariate and, under --weights, with people in it. "
             "Check that the areas, the grid and the rasters overlap, and that their CRSs are right."
         )
+    twice.judge()
     check.notify("cells of the areas")
     if (empty := covered == 0).any():
         notify(

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from geobayes.core.arrays import Booleans, Floats
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.design import Design
+from geobayes.geo.longitudes import middle_of, wrapped
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.rasters.geotiff import to_dataset
 from geobayes.geo.rasters.grid import Grid, Tile, cells, tiles
@@ -38,6 +39,7 @@ class MapPlan:
     survey_crs: CRS | None
     coordinate_columns: Mapping[str, int]
     sites: KDTree
+    survey_middle: float
 
     @classmethod
     def checked(
@@ -65,7 +67,8 @@ class MapPlan:
                 f"The map needs a value of {', '.join(map(repr, missing))} in every cell. Give each a raster or a "
                 f"constant: --covariate {missing[0]}=FILE or --covariate {missing[0]}=VALUE (covariates= in Python)."
             )
-        plan = cls(grid, matched, thresholds, survey.crs, axes, KDTree(survey.coordinates))
+        middle = middle_of(survey.places.geometry.x.to_numpy(), survey.crs)
+        plan = cls(grid, matched, thresholds, survey.crs, axes, KDTree(survey.coordinates), middle)
         if scan:
             plan._scan(survey, design)
         return plan
@@ -85,8 +88,10 @@ class MapPlan:
         values = {name: covariate.sample(x, y, self.grid.crs) for name, covariate in self.covariates.items()}
         if self.coordinate_columns:
             own = convert_xy(x, y, self.grid.crs, self.survey_crs)
+            own[0] = wrapped(own[0], self.survey_crs, self.survey_middle)
             values |= {name: own[axis] for name, axis in self.coordinate_columns.items()}
-        return Rows(pd.DataFrame(values, index=pd.RangeIndex(len(x))), embed_xy(x, y, self.grid.crs), None)
+        places = embed_xy(wrapped(x, self.grid.crs), y, self.grid.crs)
+        return Rows(pd.DataFrame(values, index=pd.RangeIndex(len(x))), places, None)
 
     def _scan(self, survey: Survey, design: Design) -> None:
         total, usable, gap = 0, 0, np.inf

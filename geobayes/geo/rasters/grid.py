@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,16 +16,18 @@ import shapely
 from affine import Affine
 from numpy.typing import NDArray
 from pyproj import CRS
+from shapely.affinity import translate
 
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.inputs import CrsLike, FilePath, LayerLike
+from geobayes.geo.longitudes import turn_of
 from geobayes.geo.rasters.rasterfile import inspecting, raster_crs, read_window, reading
-from geobayes.geo.space import align, map_crs, metres_per_unit
+from geobayes.geo.space import LOCAL, align, map_crs, metres_per_unit
 from geobayes.geo.vectors.layers import read_layer
+from geobayes.geo.vectors.seams import check_leaps, outlines, reprojected
 
 MAX_CELLS = 200_000_000
 _MARGIN = 0.02  # Around points and lines, as a share of the longer side of their bounding box.
-_EDGE_PIECES = 500  # Before reprojection, edges are cut to this fraction of the area's size so that they can bend.
 _RESOLUTION = "--resolution (resolution= in Python)"
 _PREPARED = threading.Lock()  # GEOS indexes a prepared geometry on first use, which threads must not do at once.
 
@@ -62,7 +64,8 @@ class Grid:
     mask
         Polygons in `crs`. Cells whose centre is outside them are left empty.
     template
-        A raster file with the same cells. Those that are NoData in its first band are left empty.
+        A raster file that has these cells, and perhaps more around them. Those that are NoData in its first band
+        are left empty.
 
     Examples
     --------
@@ -121,10 +124,17 @@ class Grid:
         ((3, 5), (0.0, 0.0, 500.0, 300.0))
         """
         geometry = _present(read_layer(area, layer=layer, crs=crs, what="map area").geometry)
-        return covering_in(geometry, resolution, map_crs(geometry))
+        return covering_in(geometry, resolution, map_crs(outlines(geometry)))
 
     @classmethod
-    def like(cls, raster_path: FilePath, *, crs: CrsLike | None = None) -> Grid:
+    def like(
+        cls,
+        raster_path: FilePath,
+        *,
+        crs: CrsLike | None = None,
+        mask: LayerLike | None = None,
+        layer: str | None = None,
+    ) -> Grid:
         """Take the cells and CRS of a raster, leaving out its NoData cells.
 
         Use this to make a map that lies cell for cell on another raster, such as a covariate or a population count.
@@ -135,12 +145,17 @@ class Grid:
             A georeferenced raster file, such as a GeoTIFF. Its first band says which cells are NoData. It is read
             again when the map is made, so leave it in place.
         crs
-            The coordinate system of a raster that has none. Without it, such a raster is taken as local.
+            The coordinate system of a raster or mask that has none. Without it, such a raster is taken as local.
+        mask
+            Polygons in any CRS: a vector file, GeoDataFrame or GeoSeries. The grid is cropped to the rows and columns
+            that they reach, and keeps the cells whose centre is inside them.
+        layer
+            The mask's layer, if its file has several.
 
         Returns
         -------
         Grid
-            With the raster's extent, cell size and CRS.
+            With the raster's cells and CRS, and its whole extent unless there is a mask.
 
         Examples
         --------
@@ -148,16 +163,34 @@ class Grid:
         >>> grid = gb.Grid.like(gb.datasets.path("meuse", "meuse_grid.tif"))
         >>> grid.shape, grid.transform.a  # rows and columns, and the width of a cell
         ((104, 78), 40.0)
+        >>> import geopandas as gpd
+        >>> import shapely
+        >>> farm = gpd.GeoSeries([shapely.box(179_000, 330_000, 179_400, 330_200)], crs=28992)
+        >>> gb.Grid.like(gb.datasets.path("meuse", "meuse_grid.tif"), mask=farm).shape
+        (5, 10)
         """
+        if mask is None and layer is not None:
+            raise GeoBayesError("layer= names a layer of the mask. Give mask= too, or leave it out.")
         path = Path(raster_path).expanduser().absolute()
         with inspecting(path) as raster:
             grid = cls(raster_crs(raster.crs, crs), raster.transform, raster.width, raster.height, template=path)
+        if mask is not None:
+            assumed = LOCAL if crs is None and grid.crs is None else crs
+            grid = _cut_to(grid, read_layer(mask, layer=layer, crs=assumed, what="mask").geometry)
         if grid.width * grid.height > MAX_CELLS:
+            where, smaller = (
+                ("", "Give a --mask (mask= in Python)") if mask is None else (" around the mask", "Crop it")
+            )
             raise GeoBayesError(
-                f"{raster_path} has {grid.width * grid.height:,} cells, and a map can have {MAX_CELLS:,}. "
-                f"Crop it to the study area, or give {_RESOLUTION} in its place."
+                f"{raster_path} has {grid.width * grid.height:,} cells{where}, and a map can have {MAX_CELLS:,}. "
+                f"{smaller} to map a smaller area, or give {_RESOLUTION} in its place."
             )
         if not _has_cells(grid):
+            if mask is not None:
+                raise GeoBayesError(
+                    f"No cell of {raster_path} that has a value has its centre in the mask. Check that the two "
+                    f"overlap and that their CRSs are right, or give {_RESOLUTION} in place of the raster."
+                )
             raise GeoBayesError(f"Every cell of {raster_path} is NoData, so the map would be empty. Use another one.")
         return grid
 
@@ -177,10 +210,10 @@ def covering_in(geometry: gpd.GeoSeries, resolution: float, crs: CRS | None) -> 
     """Do as `Grid.covering` does, in a chosen projected CRS (None for local coordinates)."""
     if isinstance(resolution, bool) or not isinstance(resolution, Real) or not 0 < float(resolution) < math.inf:
         raise GeoBayesError(f"{_RESOLUTION} must be a cell size above 0, in metres, not {resolution!r}.")
-    shapes = reprojected(_present(geometry), crs)
+    mask = _polygon_mask(geometry, crs, None, "map area")
+    extent = align(outlines(_present(geometry)), crs, what="map area").iloc[0] if mask is None else mask
     cell = float(resolution) / metres_per_unit(crs)
-    mask = _polygon_mask(shapes)
-    west, south, east, north = map(float, shapely.total_bounds(shapes if mask is None else mask))
+    west, south, east, north = extent.bounds
     margin = max(_MARGIN * max(east - west, north - south), cell / 2) if mask is None else 0.0
     edges = [(west - margin) / cell, (south - margin) / cell, (east + margin) / cell, (north + margin) / cell]
     width = height = MAX_CELLS
@@ -219,9 +252,11 @@ def cells(grid: Grid, tile: Tile) -> tuple[NDArray[np.bool_], NDArray[np.float64
     rows, columns = np.ogrid[tile.slices]
     x, y = apply_transform(grid.transform, columns + 0.5, rows + 0.5)
     inside = np.ones(x.shape, dtype=bool) if grid.mask is None else _within(grid.mask, x, y)
-    if grid.template is not None:
+    if grid.template is not None and inside.any():
         with reading(grid.template) as raster:
-            inside &= ~np.isnan(read_window(raster, 1, *tile.slices))
+            left, top = apply_transform(~raster.transform, np.array(grid.transform.c), np.array(grid.transform.f))
+            window = tile._replace(row=tile.row + round(float(top)), column=tile.column + round(float(left)))
+            inside &= ~np.isnan(read_window(raster, 1, *window.slices))
     return inside, x[inside], y[inside]
 
 
@@ -231,6 +266,11 @@ def apply_transform(
     """Apply an affine transform to arrays that broadcast against each other."""
     a, b, c, d, e, f = transform[:6]
     return a * first + b * second + c, d * first + e * second + f
+
+
+def middle_x(transform: Affine, shape: tuple[int, int]) -> float:
+    """Return the x of the centre of a raster of (rows, columns)."""
+    return float(apply_transform(transform, np.array(shape[1] / 2), np.array(shape[0] / 2))[0])
 
 
 def _within(mask: shapely.Geometry, x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.bool_]:
@@ -258,30 +298,34 @@ def _present(geometry: gpd.GeoSeries) -> gpd.GeoSeries:
     return present
 
 
-def reprojected(geometry: gpd.GeoSeries, crs: CRS | None) -> NDArray[np.object_]:
-    """Bring shapes to the grid's CRS with their edges following the lines that they were drawn along."""
-    if geometry.crs != crs:
-        west, south, east, north = geometry.total_bounds
-        longest = max(east - west, north - south) / _EDGE_PIECES
-        # An edge that leaps the antimeridian means the short way round, and cutting it up would take the long one.
-        leaps = geometry.crs is not None and geometry.crs.is_geographic and east - west > 180
-        if 0 < longest < math.inf and not leaps:
-            geometry = geometry.segmentize(longest)
-        geometry = align(geometry, crs, what="map area")
-    if not np.isfinite(geometry.total_bounds).all():
-        raise GeoBayesError("The map area cannot be placed in the map's CRS. Check its CRS, or crop it to the data.")
-    return geometry.to_numpy()
+def _cut_to(grid: Grid, geometry: gpd.GeoSeries) -> Grid:
+    """Mask a raster's grid, and crop it to the rows and columns that the polygons reach."""
+    mask = _polygon_mask(geometry, grid.crs, middle_x(grid.transform, grid.shape), "mask")
+    if mask is None:
+        raise GeoBayesError("The mask has no polygons, so it cannot cut the raster's grid. Give a layer of polygons.")
+    west, south, east, north = grid.bounds
+    if (turn := turn_of(grid.crs)) is not None and east - west > turn:  # The first column comes again as the last.
+        mask = shapely.union_all([translate(mask, shift) for shift in (-turn, 0, turn)])
+    reached = shapely.get_coordinates(shapely.intersection(mask, shapely.box(west, south, east, north)))
+    if not len(reached):
+        raise GeoBayesError(f"The mask lies outside {grid.template}. Check that the CRS of each is right.")
+    places = np.round(apply_transform(~grid.transform, *reached.T), 6)
+    size = np.array([grid.width, grid.height])
+    first = np.clip(np.floor(places.min(axis=1)), 0, size - 1)
+    width, height = map(int, np.clip(np.ceil(places.max(axis=1)), first + 1, size) - first)
+    (a, b, _, d, e, _), (x, y) = grid.transform[:6], apply_transform(grid.transform, *first)
+    return replace(grid, transform=Affine(a, b, float(x), d, e, float(y)), width=width, height=height, mask=mask)
 
 
-def _polygon_mask(shapes: NDArray[np.object_]) -> shapely.Geometry | None:
-    """Merge the polygons among the shapes, mending invalid ones. None if there are none."""
-    parts = shapely.get_parts(shapely.get_parts(shapes))
-    polygons = parts[shapely.get_dimensions(parts) == 2]
-    if not len(polygons):
+def _polygon_mask(geometry: gpd.GeoSeries, crs: CRS | None, middle: float | None, what: str) -> shapely.Geometry | None:
+    """Merge a layer's polygons in `crs`, mending invalid ones. None if there are none."""
+    polygonal = shapely.get_dimensions(shapely.get_parts(shapely.get_parts(_present(geometry).to_numpy()))) == 2
+    if not polygonal.any():
         return None
-    if len(polygons) < len(parts):
-        notify("The map area mixes polygons with points or lines. Only the polygons are mapped.")
-    mask = shapely.union_all(shapely.make_valid(polygons, method="structure", keep_collapsed=False))
+    if not polygonal.all():
+        notify(f"The {what} mixes polygons with points or lines. Only the polygons are mapped.")
+    check_leaps(geometry, what=what)
+    mask = shapely.union_all(reprojected(geometry, crs, middle, what=what))
     if mask.is_empty:
-        raise GeoBayesError("The polygons of the map area enclose nothing. Check their coordinates.")
-    return shapely.force_2d(mask)
+        raise GeoBayesError(f"The polygons of the {what} enclose nothing. Check their coordinates.")
+    return mask

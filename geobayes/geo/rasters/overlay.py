@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import geopandas as gpd
 import numpy as np
@@ -12,13 +13,16 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from geobayes.errors import GeoBayesError
+from geobayes.geo.longitudes import wrapped
 from geobayes.geo.rasters.covariates import Raster
-from geobayes.geo.rasters.grid import Grid, apply_transform, reprojected
+from geobayes.geo.rasters.grid import Grid, apply_transform, middle_x
 from geobayes.geo.space import convert_xy, embed_xy
+from geobayes.geo.vectors.seams import reprojected
 
 Floats = NDArray[np.float64]
 
 _TILE = 256
+_ON_EDGE = 1e-9  # In cells: rounding must not give a polygon a sliver of the next one.
 _FINER = 3
 """Population cells are split until they are this many times finer than the grid's."""
 
@@ -32,49 +36,69 @@ class Pieces:
     weight: Floats
 
 
+def _tiles_reached(polygon: shapely.Geometry, width: int, height: int) -> Iterator[tuple[int, int, int, int]]:
+    """Yield the left, top, right and bottom of tiles near a polygon's parts, which may lie at opposite edges."""
+    bounds = shapely.bounds(shapely.get_parts(polygon))
+    starts, ends = (np.clip(edge, 0, [width, height]) for edge in (np.floor(bounds[:, :2]), np.ceil(bounds[:, 2:])))
+    on = (starts < ends).all(axis=1)
+    if not on.any():
+        return
+    starts, ends = starts[on].astype(int), ends[on].astype(int)
+    (west, north), (east, south) = starts.min(axis=0), ends.max(axis=0)
+    starts -= (starts - [west, north]) % _TILE
+    corners = {
+        corner
+        for (left, top), (right, bottom) in zip(starts, ends, strict=True)
+        for corner in product(range(top, bottom, _TILE), range(left, right, _TILE))
+    }
+    for top, left in sorted(corners):
+        yield left, top, min(left + _TILE, east), min(top + _TILE, south)
+
+
 def _cover(polygon: shapely.Geometry, width: int, height: int) -> Iterator[tuple[Floats, Floats, Floats]]:
     """Cut a polygon by unit cells, and yield the pieces' centroids and areas, tile by tile."""
-    west, south, east, north = polygon.bounds
-    for top in range(max(0, math.floor(south)), min(height, math.ceil(north)), _TILE):
-        for left in range(max(0, math.floor(west)), min(width, math.ceil(east)), _TILE):
-            right, bottom = min(left + _TILE, width, math.ceil(east)), min(top + _TILE, height, math.ceil(north))
-            part = shapely.buffer(shapely.intersection(polygon, shapely.box(left, top, right, bottom)), 0)
-            if part.is_empty:
-                continue
-            x, y = np.meshgrid(np.arange(left, right) + 0.5, np.arange(top, bottom) + 0.5)
-            shapely.prepare(part)
-            area = shapely.contains_xy(part, x, y).astype(float)
-            # Every cell that the outline touches is within a quarter cell of one of these vertices.
-            outline, cut = shapely.get_coordinates(shapely.segmentize(part, 0.5)) - [left, top], np.zeros(x.shape, bool)
-            for shift in ((-0.25, -0.25), (-0.25, 0.25), (0.25, -0.25), (0.25, 0.25)):
-                column, row = np.clip(np.floor(outline + shift), 0, [right - left - 1, bottom - top - 1]).astype(int).T
-                cut[row, column] = True
-            parts = shapely.intersection(shapely.box(x[cut] - 0.5, y[cut] - 0.5, x[cut] + 0.5, y[cut] + 0.5), part)
-            area[cut] = shapely.area(parts)
-            x[cut], y[cut] = shapely.bounds(shapely.centroid(parts))[:, :2].T
-            yield x[area > 0], y[area > 0], area[area > 0]
+    for left, top, right, bottom in _tiles_reached(polygon, width, height):
+        part = shapely.buffer(shapely.intersection(polygon, shapely.box(left, top, right, bottom)), 0)
+        if part.is_empty:
+            continue
+        x, y = np.meshgrid(np.arange(left, right) + 0.5, np.arange(top, bottom) + 0.5)
+        shapely.prepare(part)
+        area = shapely.contains_xy(part, x, y).astype(float)
+        # Every cell that the outline touches is within a quarter cell of one of these vertices.
+        outline, cut = shapely.get_coordinates(shapely.segmentize(part, 0.5)) - [left, top], np.zeros(x.shape, bool)
+        for shift in ((-0.25, -0.25), (-0.25, 0.25), (0.25, -0.25), (0.25, 0.25)):
+            column, row = np.clip(np.floor(outline + shift), 0, [right - left - 1, bottom - top - 1]).astype(int).T
+            cut[row, column] = True
+        parts = shapely.intersection(shapely.box(x[cut] - 0.5, y[cut] - 0.5, x[cut] + 0.5, y[cut] + 0.5), part)
+        area[cut] = shapely.area(parts)
+        x[cut], y[cut] = shapely.bounds(shapely.centroid(parts))[:, :2].T
+        yield x[area > 0], y[area > 0], area[area > 0]
 
 
-def _in_cells(polygon: gpd.GeoSeries, crs: CRS | None, transform: Affine, width: int) -> shapely.Geometry:
-    """Return one polygon in (column, row) coordinates."""
-    middle = apply_transform(transform, np.array(width / 2), np.array(0.0))[0]
+def _in_cells(polygon: gpd.GeoSeries, raster: Grid | Raster) -> shapely.Geometry:
+    """Return one polygon in a raster's (column, row) coordinates."""
+    shapes = reprojected(polygon, raster.crs, middle_x(raster.transform, raster.shape), what="areas")
 
     def convert(points: Floats) -> Floats:
-        x, y = points.T
-        if crs is not None and crs.is_geographic:  # the raster's longitudes may run past 180
-            x = x - 360 * np.floor((x - middle) / 360 + 0.5)
-        return np.column_stack(apply_transform(~transform, x, y))
+        cells = np.column_stack(apply_transform(~raster.transform, *points.T))
+        return np.where(np.abs(cells - cells.round()) < _ON_EDGE, cells.round(), cells)
 
-    return shapely.make_valid(shapely.transform(reprojected(polygon, crs)[0], convert))
+    placed = shapely.transform(shapes[0], convert)
+    return placed if placed.is_valid else shapely.make_valid(placed, method="structure", keep_collapsed=False)
 
 
 def ground_areas(x: Floats, y: Floats, transform: Affine, crs: CRS | None) -> Floats:
     """Return the true areas of cells at these points, in square metres or local units."""
+    x = wrapped(x, crs)
     origin = embed_xy(x, y, crs)
-    across, down = (
-        embed_xy(x + dx / 100, y + dy / 100, crs) - origin
-        for dx, dy in ((transform.a, transform.d), (transform.b, transform.e))
-    )
+
+    def side(dx: float, dy: float) -> Floats:
+        step = embed_xy(x + dx / 100, y + dy / 100, crs) - origin
+        off = np.isnan(step).any(axis=1)  # past a pole or the edge of the map
+        step[off] = origin[off] - embed_xy(x[off] - dx / 100, y[off] - dy / 100, crs)
+        return step
+
+    across, down = side(transform.a, transform.d), side(transform.b, transform.e)
     return 1e4 * np.sqrt((across**2).sum(axis=1) * (down**2).sum(axis=1) - (across * down).sum(axis=1) ** 2)
 
 
@@ -89,7 +113,7 @@ def overlay(polygon: gpd.GeoSeries, grid: Grid, population: Raster | None) -> tu
     A population cell's people are spread evenly over it, so totals are conserved whatever the two grids are.
     NoData counts as nobody.
     """
-    on_grid = _in_cells(polygon, grid.crs, grid.transform, grid.width)
+    on_grid = _in_cells(polygon, grid)
     if population is None:
         column, row, area = np.hstack([np.empty((3, 0)), *_cover(on_grid, grid.width, grid.height)])
         x, y = apply_transform(grid.transform, column, row)
@@ -97,7 +121,9 @@ def overlay(polygon: gpd.GeoSeries, grid: Grid, population: Raster | None) -> tu
         whole = float(weight.sum() * on_grid.area / area.sum()) if len(area) else 0.0
         return _masked(Pieces(x, y, weight), grid), whole
 
-    on_people = _in_cells(polygon, population.crs, population.transform, population.shape[1])
+    on_people = _in_cells(polygon, population)
+    if not on_people.area:
+        return Pieces(*np.empty((3, 0))), 0.0
     split = max(1, math.ceil(_FINER * math.sqrt(on_grid.area / on_people.area) - 1e-6))
     sums, whole = [np.empty((5, 0))], 0.0
     for column, row, area in _cover(
@@ -111,6 +137,7 @@ def overlay(polygon: gpd.GeoSeries, grid: Grid, population: Raster | None) -> tu
             )
         whole += people.sum()
         x, y = convert_xy(x, y, population.crs, grid.crs)
+        x = wrapped(x, grid.crs, middle_x(grid.transform, grid.shape))
         across, down = np.floor(apply_transform(~grid.transform, x, y))
         on = (across >= 0) & (across < grid.width) & (down >= 0) & (down < grid.height)
         sums.append(_sum_by_cell(np.array([down * grid.width + across, area, area * x, area * y, people])[:, on]))

@@ -120,3 +120,40 @@ def test_bad_templates_are_refused(tmp_path):
         Grid.like(write_raster(tmp_path / "empty.tif", np.full((2, 2), np.nan)))
     with pytest.raises(GeoBayesError, match="does not exist"):
         Grid.like(tmp_path / "absent.tif")
+
+
+@pytest.mark.parametrize("transform", [Affine(10, 0, 500_000, 0, -10, 5_000_000), Affine(6, 8, 500_000, 8, -6, 5e6)])
+def test_a_mask_cuts_a_templates_grid(tmp_path, transform):
+    values = np.where(np.random.default_rng(0).random((30, 40)) < 0.3, np.nan, 1)
+    path = write_raster(tmp_path / "a.tif", values, transform=transform)
+    disc = shapely.affinity.affine_transform(shapely.Point(25, 12).buffer(6.2), transform.to_shapely())
+    area(disc).to_crs(4326).to_file(tmp_path / "masks.gpkg", layer="disc")
+    area(RING).to_file(tmp_path / "masks.gpkg", layer="ring")
+    grid = Grid.like(path, mask=tmp_path / "masks.gpkg", layer="disc")
+    assert (grid.shape, grid.transform) == ((14, 14), transform * Affine.translation(18, 5))
+    rows, columns = np.ogrid[:30, :40]
+    expected = (np.hypot(columns - 24.5, rows - 11.5) < 6.2) & np.isfinite(values)
+    np.testing.assert_array_equal(mapped(grid, 5), expected[5:19, 18:32])
+
+
+def test_a_mask_makes_a_huge_template_usable(tmp_path, monkeypatch):
+    monkeypatch.setattr("geobayes.geo.rasters.grid.MAX_CELLS", 50)
+    path = write_raster(tmp_path / "a.tif", np.ones((10, 10)), crs=None, transform=Affine(2, 0, 0, 0, -2, 20))
+    with pytest.raises(GeoBayesError, match="Give a --mask"):
+        Grid.like(path)
+    assert Grid.like(path, mask=area(shapely.box(4, 4, 30, 8), crs=None)).bounds == (4, 4, 20, 8)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"mask": area(shapely.box(0, 0, 9, 9))}, "lies outside"),
+        ({"mask": area(shapely.box(500_001, 4_999_998, 500_002, 4_999_999))}, "centre in the mask"),
+        ({"mask": area(shapely.Point(500_005, 4_999_995))}, "no polygons"),
+        ({"mask": area(RING, crs=None)}, "--crs"),
+        ({"layer": "a"}, "Give mask="),
+    ],
+)
+def test_bad_masks_are_refused(tmp_path, options, message):
+    with pytest.raises(GeoBayesError, match=message):
+        Grid.like(write_raster(tmp_path / "a.tif", np.ones((2, 2))), **options)
