@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 class Roads:
     """Which roads to travel on, and how."""
 
-    roads: Annotated[Path | None, option("Roads", "FILE", "A layer of lines, or .osm, .osm.bz2 or .osm.pbf.")] = None
+    roads: Annotated[Path | None, option("Roads", "FILE", "A layer of lines, an OpenStreetMap file, or .graphml.")] = (
+        None
+    )
     roads_layer: Annotated[str | None, option("Roads", "NAME", "The roads' layer, if their file has several.")] = None
     mode: Annotated[str | None, option("Roads", "walk|bike|drive", "How people travel. Default: walk.")] = None
     cost: Annotated[str | None, option("Roads", "length|time", "length in metres (default), or time in minutes.")] = (

@@ -130,7 +130,7 @@ class MapOptions:
     resolution: Annotated[float | None, option("Map", "METRES", "Make a map with cells of this size.")] = None
     mask: Annotated[Path | None, option("Map", "FILE", "Polygons to map. Default: a box around the points.")] = None
     mask_layer: Annotated[str | None, option("Map", "NAME", "The mask's layer, if its file has several.")] = None
-    like: Annotated[Path | None, option("Map", "RASTER", "Make a map on this raster's grid.")] = None
+    like: Annotated[Path | None, option("Map", "RASTER[:BAND]", "Make a map on this raster's grid.")] = None
     covariate: Annotated[
         list[str] | None, option("Map", "NAME=FILE[:BAND]|VALUE", "A formula variable's raster or value. Repeatable.")
     ] = None

@@ -23,14 +23,14 @@ def predict(
 ) -> None:
     """Predict from a saved fit, at new points or over a map."""
     with speaking(voice, reading) as speaker:
-        from geobayes.cli import fitting
+        from geobayes.cli import fitting, grids
         from geobayes.models import outputs
         from geobayes.models.fit import analysis_of
         from geobayes.models.loading import load
         from geobayes.parallel.executor import Resources
         from geobayes.report.folder import Folder, map_files
 
-        mapped = fitting.wants_map(mapping)
+        mapped = grids.wants_map(mapping)
         if at is None and not mapped:
             raise GeoBayesError("Say where to predict: --at POINTS, --resolution METRES or --like RASTER.")
         fit = load(saved)

@@ -43,13 +43,13 @@ def new_rows(
     points: gpd.GeoDataFrame, survey: Survey, formulas: Sequence[Parsed], covariates: Mapping[str, Covariate]
 ) -> Rows:
     """Prepare points for prediction. A covariate that is given takes the place of a column of the same name."""
-    matched = match_covariates(formulas, covariates)
+    matched = match_covariates(formulas, covariates, survey.frame)
     for name in matched:
         if column := lookup(points.columns, name):
             notify(f"The covariate given for '{name}' is used in place of the points' column '{column}'.")
-    placed = align(points.geometry, survey.crs, what="the points to predict at")
+    placed = align(points.geometry, survey.crs, what="points to predict at")
     located = ~(placed.isna() | placed.is_empty).to_numpy()
-    check_overlap(survey.places.geometry, placed[located], what="the points to predict at")
+    check_overlap(survey.places.geometry, placed[located], what="points to predict at")
     coordinates = np.full((len(points), survey.coordinates.shape[1]), np.nan)
     coordinates[located] = embed(placed[located])
     frame, design = gather(points, formulas, matched), survey.design(formulas[0])

@@ -1,5 +1,6 @@
 import shutil
 
+import numpy as np
 import pandas as pd
 import pyogrio
 import pytest
@@ -107,3 +108,10 @@ def test_a_fit_takes_codes_from_the_raster_unless_its_formula_quotes_a_name(site
         matched = match_covariates(formulas, {"cover": opened(COVER)[0]})
         frame = gather(sites.drop(columns="cover"), formulas, matched)
     assert (frame.cover[0], ["C(cover)" in notice for notice in notices]) == (first, [True] * warned)
+
+
+def test_a_map_and_points_take_the_names(sites):
+    fit = gb.BridgeLogistic("pos ~ cover", trials="n").fit(sites, seed=1, chains=1, draws=20, warmup=20)
+    by_raster = fit.predict(sites.drop(columns="cover"), covariates={"cover": COVER})
+    np.testing.assert_array_equal(by_raster.prevalence_mean, fit.predict(sites).prevalence_mean)
+    assert fit.predict_raster(gb.Grid.like(COVER), covariates={"cover": COVER}).prevalence_mean.count() == 1600

@@ -93,7 +93,7 @@ def exposed_rows(
         raise GeoBayesError("This fit was made from your own distances. Give those of these points too (distances=).")
     else:
         located = np.flatnonzero(np.isfinite(rows.coordinates[:, 0]))
-        places = align(layer.geometry, survey.crs, what="the points").reset_index(drop=True).iloc[located]
+        places = align(layer.geometry, survey.crs, what="points").reset_index(drop=True).iloc[located]
         slot, cost = survey.sources.pairs(places, limit)
         slot = located[slot]
     buffers = Buffers.from_pairs(survey.buffers.kind, len(layer), slot, cost)

@@ -58,10 +58,10 @@ class Sources:
             return cls(None, None)
         if sources is None:
             raise GeoBayesError("Give the sources as points, with --sources FILE (sources= in Python).")
-        points = align(read_points(sources, crs=crs).geometry, survey.crs, what="the sources").reset_index(drop=True)
+        points = align(read_points(sources, crs=crs).geometry, survey.crs, what="sources").reset_index(drop=True)
         if (absent := (points.isna() | points.is_empty).to_numpy()).any():
             notify(f"Dropped {absent.sum():,} sources with no location: {name_rows(absent)}.")
-        check_overlap(survey.places.geometry, points[~absent], what="the sources")
+        check_overlap(survey.places.geometry, points[~absent], what="sources")
         network = roads if roads is None or isinstance(roads, RoadNetwork) else RoadNetwork.read(roads, crs=crs)
         return cls(points[~absent], network)
 
