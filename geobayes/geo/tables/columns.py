@@ -1,6 +1,7 @@
 """Finding a column by name, and reading what it means."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -41,6 +42,9 @@ def find_column(columns: Iterable[str], name: str, *, role: str = "column") -> s
     folded = {fold(column): column for column in columns}
     nearest = difflib.get_close_matches(fold(name), folded, n=1, cutoff=0.5)
     hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    grouped = [column for column in columns if fold(name) in re.split("[/-]", fold(column)) != [fold(column)]]
+    if grouped and role == "column":  # as Kobo and ODK name the questions of a group
+        hint += f" In a formula, a name such as {grouped[0]} needs backticks: `{grouped[0]}`."
     raise GeoBayesError(f"The {role} {name!r} was not found.{hint} Choose from: {name_columns(columns)}.")
 
 
@@ -126,7 +130,8 @@ def _tidy_text(values: pd.Series) -> pd.Series:
     if cells.is_number.sum() >= words.sum():
         raise GeoBayesError(
             f"Column {values.name!r} is mostly numbers, but has text in {name_cells(text, words)}. Correct those "
-            f"cells or leave them empty; if the column holds categories, write C({values.name}) in the formula."
+            f'cells, leave them empty, or give --missing "{values.name}={text[words][0]}" (missing= in Python); '
+            f"if the column holds categories, write C({values.name}) in the formula."
         )
     _notify_twin_levels(values.name, pd.unique(text[cells.present]))
     return _like(values, text)

@@ -9,7 +9,9 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError
+from geobayes.geo.conventions import stated
+from geobayes.geo.tables.encodings import choose_decoder
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,18 +43,16 @@ def read_rows(path: Path) -> tuple[list[list[str]], str]:
 
 def _decode(path: Path) -> str:
     raw = path.read_bytes()
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
-    start = raw[:400]
-    if encoding == "utf-8-sig" and 4 * start.count(0) > len(start):
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    wide = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
+    start, given = raw[:400], codecs.lookup(stated().encoding or "utf-8").name
+    if wide is None and 0 in start and given.startswith(("utf-16-", "utf-32-")):
+        wide = given
+    elif wide is None and 4 * start.count(0) > len(start):
+        wide = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        notify(
-            f"{path} is not UTF-8 and was read as Windows-1252 (Western European). Numbers are not affected; "
-            "if names look wrong, save it as CSV UTF-8."
-        )
+        text = raw.decode(wide) if wide else choose_decoder(raw, path)(raw)
+    except UnicodeDecodeError as error:
+        raise GeoBayesError(f"{path} is not a text table, or is cut short. Save it again as CSV.") from error
     if re.search(r"[\x00-\x08]", text[:100]):
         raise GeoBayesError(f"{path} is not a text table. Give it the ending of its real format, or save it as CSV.")
     return text

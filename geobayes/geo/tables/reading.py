@@ -1,9 +1,7 @@
-"""Tables as people save them: separated text, Excel sheets and plain Parquet."""
+"""Tables as people save them: separated text, spreadsheets, Stata and SPSS files, and plain Parquet."""
 
 import os
 import re
-import warnings
-import zipfile
 from collections import Counter
 from pathlib import Path
 
@@ -11,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.tables.columns import find_column, fold, name_columns, name_rows
+from geobayes.geo.tables.codes import Blanker
+from geobayes.geo.tables.columns import fold, name_columns, name_rows
 from geobayes.geo.tables.delimited import read_rows
+from geobayes.geo.tables.labelled import LABELLED_SUFFIXES, read_labelled
 from geobayes.geo.tables.numbers import MISSING, Cells, clean, decimal_mark
+from geobayes.geo.tables.workbooks import WORKBOOK_SUFFIXES, read_sheet
 
 PARQUET_SUFFIXES = frozenset({".parquet", ".geoparquet", ".pq"})
-_EXCEL_SUFFIXES = frozenset({".xlsx", ".xlsm"})
-TABLE_SUFFIXES = PARQUET_SUFFIXES | _EXCEL_SUFFIXES | {".csv", ".tsv", ".tab", ".txt", ".dat"}
+TABLE_SUFFIXES = PARQUET_SUFFIXES | WORKBOOK_SUFFIXES | LABELLED_SUFFIXES | {".csv", ".tsv", ".tab", ".txt", ".dat"}
 
 _HEADER_SEARCH = 60
 _LARGEST_EXACT_INTEGER = 2**53
@@ -38,20 +38,27 @@ def local_file(source: str | os.PathLike[str]) -> Path:
     return path
 
 
-def read_table(path: str | os.PathLike[str], *, sheet: str | None = None) -> pd.DataFrame:
-    """Read a table. Columns of numbers become numbers; any doubtful column stays text, for `tidy` to judge."""
+def read_table(
+    path: str | os.PathLike[str], *, sheet: str | None = None, blanker: Blanker | None = None
+) -> pd.DataFrame:
+    """Read a table. Columns of numbers become numbers; any doubtful column stays text, for `tidy` to judge.
+
+    `blanker` takes out the codes for "missing" that would decide a column's type, such as a word among numbers.
+    """
     path = local_file(path)
     try:
         if path.suffix.lower() in PARQUET_SUFFIXES:
             return _read_parquet(path)
-        if path.suffix.lower() in _EXCEL_SUFFIXES:
-            return _build(_read_sheet(path, sheet), path, separator=None)
+        if path.suffix.lower() in LABELLED_SUFFIXES:
+            return read_labelled(path, blanker)
+        if path.suffix.lower() in WORKBOOK_SUFFIXES:
+            return _build(read_sheet(path, sheet), path, blanker, separator=None)
         rows, separator = read_rows(path)
     except OSError as error:
         raise GeoBayesError(
             f"{path} cannot be read ({error}). Close it in other programs, or save it again."
         ) from error
-    return _build(rows, path, separator=separator)
+    return _build(rows, path, blanker, separator=separator)
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:
@@ -61,37 +68,7 @@ def _read_parquet(path: Path) -> pd.DataFrame:
         raise GeoBayesError(f"{path} is not a Parquet file, or is damaged. Save it again.") from error
 
 
-def _read_sheet(path: Path, sheet: str | None) -> list[list[str]]:
-    import openpyxl
-
-    try:
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which hold no data
-            sheets = {}
-            for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-                page.reset_dimensions()  # some writers state a wrong size
-                sheets[page.title] = [[_cell_text(cell) for cell in row] for row in page.iter_rows(values_only=True)]
-    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
-        raise GeoBayesError(
-            f"{path} is not an Excel workbook, or is damaged or has a password. Save it again as .xlsx or CSV."
-        ) from error
-    if sheet is not None:
-        return sheets[find_column(sheets, sheet, role=f"{path.name} sheet")]
-    filled = [name for name, rows in sheets.items() if any(map(any, rows))]
-    if len(filled) > 1:
-        raise GeoBayesError(
-            f"{path} has several sheets: {name_columns(filled)}. Name one with --layer (layer= in Python)."
-        )
-    return sheets[filled[0]] if filled else []
-
-
-def _cell_text(cell: object) -> str:
-    """Write an Excel cell as text. A stored 1.234 gains a zero, so that it cannot be taken for 1,234."""
-    text = "" if cell is None else str(cell)
-    return text + "0" if isinstance(cell, float) and text[-4:-3] == "." and text[-3:].isdigit() else text
-
-
-def _build(rows: list[list[str]], path: Path, *, separator: str | None) -> pd.DataFrame:
+def _build(rows: list[list[str]], path: Path, blanker: Blanker | None, *, separator: str | None) -> pd.DataFrame:
     rows = [row for row in rows if "".join(row).strip()]
     if not rows:
         raise GeoBayesError(f"{path} is empty.")
@@ -115,6 +92,9 @@ def _build(rows: list[list[str]], path: Path, *, separator: str | None) -> pd.Da
     columns = [(name, Cells(pd.Series(grid[:, index], dtype=object))) for index, name in enumerate(header)]
     names = _distinct_names(header, path)
     kept = {name: cells for name, (given, cells) in zip(names, columns, strict=True) if given or cells.present.any()}
+    for name, cells in kept.items():
+        if blanker is not None and blanker.active and not cells.marks():
+            kept[name] = Cells(blanker.blank(pd.Series(cells.text, dtype=object, name=name)))
     marks = decimal_mark(kept.values()) if separator else set()  # stored numbers prove nothing about typed ones
     return pd.DataFrame({name: _column(cells, marks, separator) for name, cells in kept.items()})
 

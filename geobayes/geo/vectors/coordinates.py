@@ -20,6 +20,8 @@ _KINDS = ((_LONGITUDE, _LATITUDE), (("x",), ("y",)), (("easting",), ("northing",
 # Words that may stand beside an axis in a name, as in X_CENTROID, decimalLatitude or "Easting (m)".
 _QUALIFIERS = r"coord(?:inate)?s?|centroid|cent(?:er|re)|point|gps|utm|decimal|deg(?:rees)?|dd|wgs(?:84)?|num|km|m"
 _NAME = re.compile(rf"(?:{_QUALIFIERS})*(longitude|latitude|easting|northing|long|lon|lng|lat|x|y)(?:{_QUALIFIERS})*")
+# Kobo and ODK put the question's name first: _location_latitude, household-gps-Longitude.
+_ANSWER = re.compile(r"(.+)(longitude|latitude)_?")
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
     rf"([nsew])? ?([+-])?{_PART}(?:(?: ?[°od:] ?| ){_PART}(?:(?: ?['m:] ?| ){_PART} ?(?:\"|'')?| ?')?| ?°)? ?([nsew])?"
@@ -36,7 +38,7 @@ class Axes(NamedTuple):
     @property
     def in_degrees(self) -> bool:
         """Whether the columns are named as longitude and latitude."""
-        return _axis(self.x) in _LONGITUDE and _axis(self.y) in _LATITUDE
+        return _angle_name(self.x) in _LONGITUDE and _angle_name(self.y) in _LATITUDE
 
 
 def find_axes(columns: Iterable[str], *, x: str | None, y: str | None, crs: CrsLike | None) -> Axes | None:
@@ -47,7 +49,11 @@ def find_axes(columns: Iterable[str], *, x: str | None, y: str | None, crs: CrsL
     candidates = [[_candidates(columns, words) for words in kind] for kind in _KINDS]
     pairs = [Axes(xs[0], ys[0]) for xs, ys in candidates if len(xs) == len(ys) == 1]
     if not pairs:
-        if rivals := next((xs + ys for xs, ys in candidates if xs and ys), None):
+        rivals = next((xs + ys for xs, ys in candidates if xs and ys), None)
+        answers = [] if rivals else _answers(columns)
+        if len(answers) == 1:
+            return answers[0]
+        if rivals := rivals or [name for pair in answers for name in pair]:
             raise GeoBayesError(
                 f"Several columns could be the coordinates: {name_columns(rivals)}. "
                 "Choose with --x and --y (x= and y= in Python)."
@@ -84,7 +90,7 @@ def read_axis(values: pd.Series, *, hemispheres: str) -> NDArray[np.float64]:
     if words.any():
         return angles
     # 13.456 cannot be thirteen thousand degrees, so a column named as an angle is never ambiguous.
-    if cells.ambiguous().any() and len(cells.marks()) == 2 and _axis(values.name) in _LONGITUDE | _LATITUDE:
+    if cells.ambiguous().any() and len(cells.marks()) == 2 and _angle_name(values.name) in _LONGITUDE | _LATITUDE:
         return angles
     return numeric(values)
 
@@ -92,6 +98,21 @@ def read_axis(values: pd.Series, *, hemispheres: str) -> NDArray[np.float64]:
 def _axis(name: object) -> str | None:
     match = _NAME.fullmatch(re.sub(r"[\W_]", "", fold(name)))
     return match[1] if match else None
+
+
+def _angle_name(name: object) -> str | None:
+    answer = _ANSWER.fullmatch(fold(name))
+    return _axis(name) or (answer[2] if answer else None)
+
+
+def _answers(columns: list[str]) -> list[Axes]:
+    """List the pairs of columns that hold the longitude and latitude of one question."""
+    parts = {match.groups(): name for name in columns if (match := _ANSWER.fullmatch(fold(name)))}
+    return [
+        Axes(name, parts[question, "latitude"])
+        for (question, axis), name in parts.items()
+        if axis == "longitude" and (question, "latitude") in parts
+    ]
 
 
 def _candidates(columns: list[str], words: Container[str | None]) -> list[str]:

@@ -1,8 +1,6 @@
 """Vector layers from files and frames, with their coordinate system settled."""
 
 import os
-import warnings
-import zipfile
 from pathlib import Path
 
 import geopandas as gpd
@@ -10,14 +8,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError
 from geobayes.geo.inputs import CrsLike, LayerLike
 from geobayes.geo.space import ASK_FOR_CRS, LOCAL, is_real, parse_crs
-from geobayes.geo.tables.columns import find_column, fold, name_columns, name_rows
+from geobayes.geo.tables.codes import Blanker, looks_like_code, missing_options
+from geobayes.geo.tables.columns import fold, name_columns, name_rows
 from geobayes.geo.tables.reading import PARQUET_SUFFIXES, TABLE_SUFFIXES, local_file, read_table
+from geobayes.geo.vectors.files import VECTOR_SUFFIXES, read_vector
 
 _WKT = r"(?i)\s*(?:SRID=\d+;\s*)?(?:MULTI)?(?:POINT|LINESTRING|POLYGON|GEOMETRYCOLLECTION)\s*(?:ZM?|M)?\s*(?:\(|EMPTY)"
-_VECTOR_SUFFIXES = frozenset({".gpkg", ".shp", ".zip", ".geojson", ".json", ".geojsonl", ".fgb", ".kml", ".gpx"})
 
 
 def read_layer(
@@ -29,7 +28,10 @@ def read_layer(
     `what` names the layer in messages. The caller's frame is never changed.
     """
     label = describe(source, what)
-    frame = open_source(source, layer=layer, label=label)
+    blanker = Blanker(named_only=True)  # a survey's 99 or -1 may be a district's number or a road's direction
+    frame = open_source(source, layer=layer, label=label, blanker=blanker)
+    blanker.blank_all(frame)
+    blanker.notify(label)
     if not isinstance(frame, gpd.GeoDataFrame):
         column = wkt_column(frame)
         if column is None:
@@ -51,7 +53,7 @@ def describe(source: LayerLike, what: str) -> str:
     return f"the {what} ({os.fspath(source)})" if isinstance(source, str | os.PathLike) else f"the {what}"
 
 
-def open_source(source: LayerLike, *, layer: str | None, label: str) -> pd.DataFrame:
+def open_source(source: LayerLike, *, layer: str | None, label: str, blanker: Blanker | None = None) -> pd.DataFrame:
     """Return a frame of our own with at least one row: a GeoDataFrame if the source has geometry."""
     if isinstance(source, gpd.GeoSeries):
         frame = gpd.GeoDataFrame(geometry=source.rename("geometry"))
@@ -61,7 +63,7 @@ def open_source(source: LayerLike, *, layer: str | None, label: str) -> pd.DataF
     elif isinstance(source, pd.DataFrame):
         frame = source.copy()
     elif isinstance(source, str | os.PathLike):
-        frame = _read_file(local_file(source), layer)
+        frame = _read_file(local_file(source), layer, blanker)
     else:
         raise GeoBayesError(f"Give {label} as a file name or a GeoDataFrame, not as a {type(source).__name__}.")
     if len(frame) == 0:
@@ -144,80 +146,26 @@ def _check_degrees(frame: gpd.GeoDataFrame, label: str) -> None:
             else "Correct them or, if they are not degrees, give the true system with --crs (crs= in Python); "
             "a file that states a wrong system must be saved again with the right one."
         )
+        if codes := [value for value in first if abs(value) > 90 and looks_like_code(value)]:
+            mend = f'If that is a code for "unknown", give {missing_options(None, codes[:1])}. {mend}'
         raise GeoBayesError(
             f"Coordinates in {label} are out of range for degrees in {name_rows(outside)}, such as longitude "
             f"{first[0]:.10g}, latitude {first[1]:.10g}. {mend}"
         )
 
 
-def _read_file(path: Path, layer: str | None) -> pd.DataFrame:
+def _read_file(path: Path, layer: str | None, blanker: Blanker | None) -> pd.DataFrame:
     suffix = path.suffix.lower()
-    if suffix in _VECTOR_SUFFIXES:
-        return _read_vector(path, layer)
+    if suffix in VECTOR_SUFFIXES:
+        return read_vector(path, layer)
     if suffix not in TABLE_SUFFIXES:
         raise GeoBayesError(
             f"{path} is not a kind of file that geobayes reads. Save it as GeoPackage, Shapefile (.shp or .zip), "
-            "GeoJSON, Parquet, CSV or Excel (.xlsx)."
+            "GeoJSON, Parquet, CSV, Excel, OpenDocument (.ods), Stata (.dta) or SPSS (.sav)."
         )
     if suffix in PARQUET_SUFFIXES:
         try:
             return gpd.read_parquet(path)
         except (ValueError, OSError):
             pass  # no geometry in it, or damaged, which the table reader reports
-    return read_table(path, sheet=layer)
-
-
-def _read_vector(path: Path, layer: str | None) -> pd.DataFrame:
-    import pyogrio
-    from pyogrio.errors import DataLayerError, DataSourceError
-
-    try:
-        with warnings.catch_warnings(record=True) as remarks:
-            warnings.simplefilter("always", RuntimeWarning)
-            layers = {
-                name: (dataset, kind)
-                for dataset in _datasets(path)
-                for name, kind in pyogrio.list_layers(dataset)
-                if name != "layer_styles"
-            }
-            name = _choose_layer(path, {name: kind for name, (_, kind) in layers.items()}, layer)
-            frame = pyogrio.read_dataframe(layers[name][0], layer=name, force_2d=True)
-    except (DataSourceError, DataLayerError, zipfile.BadZipFile, shapely.errors.GEOSException, UnicodeError) as error:
-        parts = " A Shapefile needs its .shx and .dbf files beside it." if path.suffix.lower() == ".shp" else ""
-        raise GeoBayesError(f"{path} cannot be read ({error}). Export it again.{parts}") from error
-    for remark in remarks:
-        if remark.category is RuntimeWarning:
-            notify(f"While reading {path}: {remark.message}")
-    if path.suffix.lower().endswith("json") and is_real(getattr(frame, "crs", None)) and frame.crs.is_geographic:
-        # GDAL takes GeoJSON that states no system for degrees, even when the numbers cannot be.
-        sizes = np.abs(shapely.get_coordinates(frame.geometry.to_numpy()))
-        if len(sizes) and np.median(sizes.max(axis=1)) > 360:
-            frame.set_crs(None, allow_override=True, inplace=True)
-    return frame
-
-
-def _datasets(path: Path) -> list[str]:
-    """List what GDAL should open: the file, or each vector file in an archive, in whatever folder."""
-    if path.suffix.lower() != ".zip":
-        return [str(path.resolve())]
-    with zipfile.ZipFile(path) as archive:
-        members = [Path(member) for member in archive.namelist()]
-    return [
-        f"/vsizip/{path.resolve().as_posix()}/{member.as_posix()}"
-        for member in members
-        if member.suffix.lower() in {".shp", ".gpkg", ".geojson"} and not member.name.startswith("._")
-    ]
-
-
-def _choose_layer(path: Path, kinds: dict[str, str | None], layer: str | None) -> str:
-    if not kinds:
-        raise GeoBayesError(f"{path} holds no vector layer. Give a file with a Shapefile, GeoPackage or GeoJSON layer.")
-    if layer is not None:
-        return find_column(kinds, layer, role=f"{path.name} layer")
-    candidates = [name for name, kind in kinds.items() if kind is not None] or list(kinds)
-    if len(candidates) > 1:
-        raise GeoBayesError(
-            f"{path} has several layers: {name_columns(candidates)}. Name one with --layer, or this input's own "
-            "layer option (layer= in Python)."
-        )
-    return candidates[0]
+    return read_table(path, sheet=layer, blanker=blanker)

@@ -6,10 +6,13 @@ import pandas as pd
 import shapely
 
 from geobayes.errors import GeoBayesError, collecting, notify
+from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import CrsLike, LayerLike
 from geobayes.geo.space import LOCAL, WGS84, is_real, parse_crs
-from geobayes.geo.tables.columns import name_columns, name_rows
+from geobayes.geo.tables.codes import Blanker
+from geobayes.geo.tables.columns import find_column, name_columns, name_rows
 from geobayes.geo.vectors.coordinates import Axes, find_axes, read_axis
+from geobayes.geo.vectors.geopoints import geopoint_column, holds_geopoints, read_geopoints
 from geobayes.geo.vectors.layers import describe, from_wkt, open_source, settle, with_geometry, wkt_column
 
 
@@ -20,6 +23,8 @@ def read_points(
     x: str | None = None,
     y: str | None = None,
     crs: CrsLike | None = None,
+    missing: Missing | None = None,
+    encoding: str | None = None,
 ) -> gpd.GeoDataFrame:
     """Read a table, vector file or frame as a GeoDataFrame of points, a row for each of its rows.
 
@@ -29,15 +34,21 @@ def read_points(
     Parameters
     ----------
     source
-        A CSV, Excel, Parquet, GeoPackage, Shapefile or GeoJSON file, a DataFrame, a GeoDataFrame or a GeoSeries.
+        A CSV, Excel, OpenDocument, Stata, SPSS, Parquet, GeoPackage, Shapefile or GeoJSON file, a DataFrame, a
+        GeoDataFrame or a GeoSeries.
     layer
         The layer or sheet, if the file has several.
     x, y
         The coordinate columns of a table (easting or longitude, then northing or latitude), if their names do not
-        tell. Input with geometry keeps its geometry.
+        tell. For a Kobo or ODK geopoint, give its column as both. Input with geometry keeps its geometry.
     crs
         The coordinate system of input that has none: an EPSG code, or "local" for plane coordinates in their own
         units. It never reprojects. Without it, columns named like longitude and latitude are taken as WGS 84.
+    missing
+        Numbers or words that stand for a missing value: ``-99`` or ``[-99, "refused"]`` in every column, or
+        ``{"age": [98, 99]}`` or ``"age=99"`` in one.
+    encoding
+        The encoding of a file that is not UTF-8 and states none, such as "windows-1250" or "gbk".
 
     Returns
     -------
@@ -55,15 +66,39 @@ def read_points(
     (155, 'POINT (181072 333611)')
     """
     label = describe(source, "data")
-    with collecting() as notices:
-        frame = open_source(source, layer=layer, label=label)
+    with collecting() as notices, stating(missing, encoding):
+        blanker = Blanker()
+        frame = open_source(source, layer=layer, label=label, blanker=blanker)
+        if isinstance(frame, gpd.GeoDataFrame):
+            _blank_locations(frame, blanker)
+        blanker.blank_all(frame)
         if not isinstance(frame, gpd.GeoDataFrame):
-            frame = _locate(frame, x, y, crs, label)
+            frame = _locate(frame, x, y, crs, label, blanker)
         elif not isinstance(source, pd.DataFrame | gpd.GeoSeries):
             _notify_unused(frame, x or y, crs, label)
+        blanker.notify(label)
         frame = settle(frame, crs, label=label)
         _reduce_to_points(frame, label)
     frame.attrs["notices"] = list(dict.fromkeys([*frame.attrs.get("notices", []), *notices]))
+    return frame
+
+
+def _blank_locations(frame: gpd.GeoDataFrame, blanker: Blanker) -> gpd.GeoDataFrame:
+    """Remove the points with a coordinate that is a stated code, of their geometry or of the column that it repeats."""
+    if not blanker.active:
+        return frame
+    shapes, name = frame.geometry.to_numpy().copy(), frame.active_geometry_name
+    single = (shapely.get_type_id(shapes) == shapely.GeometryType.POINT) & ~shapely.is_empty(shapes)
+    numbers = [values[single] for _, values in frame.items() if pd.api.types.is_numeric_dtype(values.dtype)]
+    coded = np.zeros(len(shapes), dtype=bool)
+    for axis in shapely.get_coordinates(shapes[single]).T:
+        copies = [values for values in numbers if np.array_equal(values.to_numpy(float, na_value=np.nan), axis)]
+        for values in (pd.Series(axis, name=name), *copies):
+            coded[single] |= blanker.find(values)
+    if coded.any():
+        shapes[coded] = None
+        frame[name] = gpd.array.from_shapely(shapes, crs=frame.crs)
+        blanker.counts[name] += int(coded.sum())
     return frame
 
 
@@ -75,20 +110,36 @@ def _notify_unused(frame: gpd.GeoDataFrame, column: str | None, crs: CrsLike | N
         notify(f"The coordinate system of {label}, {frame.crs.name}, was kept: --crs is for input that has none.")
 
 
-def _locate(table: pd.DataFrame, x: str | None, y: str | None, crs: CrsLike | None, label: str) -> gpd.GeoDataFrame:
-    """Give a table geometry from the columns named, else from WKT, else from columns named like coordinates."""
+def _locate(
+    table: pd.DataFrame, x: str | None, y: str | None, crs: CrsLike | None, label: str, blanker: Blanker
+) -> gpd.GeoDataFrame:
+    """Give a table geometry from the columns named, else from WKT, columns named like coordinates, or geopoints."""
     if table.columns.has_duplicates:
         repeated = name_columns(table.columns[table.columns.duplicated()].unique())
         raise GeoBayesError(f"Column names are repeated in {label}: {repeated}. Rename them.")
     if x is None and y is None and (column := wkt_column(table)) is not None:
-        return from_wkt(table, column, label=label)
+        return _blank_locations(from_wkt(table, column, label=label), blanker)
+    if x is not None and x == y and holds_geopoints(table[both := find_column(table.columns, x, role="x column")]):
+        return _from_geopoints(table, both, label, blanker)
     axes = find_axes(table.columns, x=x, y=y, crs=crs)
     if axes is None:
+        if (column := geopoint_column(table)) is not None:
+            return _from_geopoints(table, column, label, blanker)
         raise GeoBayesError(
             f"No coordinate columns were found in {label}. Name them with --x and --y (x= and y= in Python). "
             f"Its columns are: {name_columns(table.columns)}."
         )
     return _from_axes(table, axes, crs, label)
+
+
+def _from_geopoints(table: pd.DataFrame, column: str, label: str, blanker: Blanker) -> gpd.GeoDataFrame:
+    try:
+        x, y = read_geopoints(table[column])
+    except GeoBayesError as error:
+        raise GeoBayesError(f"In {label}: {error}") from error
+    notify(f"Column {column} was read as geopoints: latitude, then longitude, in WGS 84 degrees (EPSG:4326).")
+    points = gpd.array.from_shapely(np.where(np.isnan(x), None, shapely.points(x, y)), crs=WGS84)
+    return _blank_locations(with_geometry(table, points), blanker)
 
 
 def _from_axes(table: pd.DataFrame, axes: Axes, crs: CrsLike | None, label: str) -> gpd.GeoDataFrame:

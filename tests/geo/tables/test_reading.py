@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -120,3 +122,11 @@ def test_excel_sheets(tmp_path):
     assert read_table(path, sheet="Notes").iloc[0].tolist() == [1.234, "1,234"]
     with pytest.raises(GeoBayesError, match="Notes, Data"):
         read_table(path)
+
+
+@pytest.mark.parametrize("name", ["sites.xls", "sites.ods"])
+def test_older_and_open_spreadsheets(name):
+    table = read_table(Path(__file__).parents[2] / "cases/spreadsheets" / name)
+    expected = {"lon": [34.5, 35], "lat": [-14.25, -13], "name": ["Sérékunda", "Басе"], "share": [1.234, np.nan]}
+    expected |= {"2020": [7, 8], "date": ["2023-02-11", "2024-07-02"]}
+    pd.testing.assert_frame_equal(table, pd.DataFrame(expected), check_exact=True)

@@ -70,3 +70,34 @@ def test_only_existing_local_files_are_read(tmp_path):
         read_layer(tmp_path / "absent.gpkg")
     with pytest.raises(GeoBayesError, match="not a local file"):
         read_layer((tmp_path / "absent.gpkg").as_uri())
+
+
+def test_shapefiles_of_one_name_in_a_zip_are_chosen_by_folder(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "rounds.zip", "w") as archive:
+        for year in ("2019", "2023"):
+            AREAS.assign(name=year).to_file(tmp_path / "sites.shp")
+            for part in tmp_path.glob("sites.*"):
+                archive.write(part, f"{year}/{part.name}")
+    for layer in (None, "sites"):
+        with pytest.raises(GeoBayesError, match="2019/sites.shp, 2023/sites.shp.*--layer"):
+            read_layer(path, layer=layer)
+    for layer in ("2019/sites.shp", "2019/Sites", "2023\\sites"):
+        assert read_layer(path, layer=layer)["name"][0] == layer[:4]
+
+
+@pytest.mark.parametrize("links", [True, False])
+@pytest.mark.parametrize("name", ["a.gpkg", "a.shp", "a.geojson", "a!b;c.shp", "a.shp.zip"])
+def test_marks_in_a_path(tmp_path, monkeypatch, name, links):
+    def refuse(*_):
+        raise OSError("not allowed")
+
+    (plain := tmp_path / "plain").mkdir()
+    stem, _, ending = name.partition(".")
+    AREAS.to_file(plain / f"a.{ending}")
+    for part in list(plain.iterdir()):
+        part.rename(plain / (stem + part.name[1:]))
+    folder = plain.rename(tmp_path / "final!")
+    if not links:
+        monkeypatch.setattr("pathlib.Path.symlink_to", refuse)
+    layer = read_layer(folder / name)
+    assert (layer.crs, layer["name"][0], layer.geom_equals(AREAS).all()) == (AREAS.crs, "a", True)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -99,3 +101,29 @@ def test_surveys_saved_the_european_way_give_identical_numbers(shared, tmp_path,
     expected.to_csv(tmp_path / "saved.csv", sep=";", decimal=",", encoding="utf-16", index=False)
     points = read_points(tmp_path / "saved.csv", crs=crs)
     np.testing.assert_array_equal(points[expected.columns].to_numpy(), expected.to_numpy())
+
+
+@pytest.mark.parametrize("name", ["kobo.csv", "geopoint.csv"])
+def test_kobo_exports(name):
+    points = read_points(Path(__file__).parents[2] / "cases/kobo" / name)
+    assert (points.crs, points.geometry[0], points["survey/pos"][0]) == (4326, shapely.Point(34.27955, -14.54843), 4)
+    assert points.geometry.notna().all()
+
+
+@pytest.mark.parametrize("name", ["home-gps-{}", "home/_gps_{}", "_Where is it?_{}", "gps:{}"])
+def test_the_coordinates_of_a_question(name):
+    data = pd.DataFrame({name.format("Latitude"): [-14.5], name.format("Longitude"): [34.25]})
+    assert read_points(data).geometry[0] == shapely.Point(34.25, -14.5)
+    assert read_points(data.assign(x=1, y=2), crs="local").geometry[0] == shapely.Point(1, 2)
+
+
+def test_choosing_between_questions():
+    with pytest.raises(GeoBayesError, match="_a_longitude, _a_latitude, _b_longitude, _b_latitude"):
+        read_points(table(_a_latitude=[1], _a_longitude=[2], _b_latitude=[3], _b_longitude=[4]))
+    data = table(home=["1.5 2.5 0 5", None], well=["3.5 4.5 0.0 5.0", "5 6"], crops=["1 2 3 4", "1 2"])
+    with pytest.raises(GeoBayesError, match="geopoints: home, well\\."):
+        read_points(data)
+    assert list(read_points(data, x="well", y="well").geometry) == [shapely.Point(4.5, 3.5), shapely.Point(6, 5)]
+    assert list(read_points(data.drop(columns="well"), crs=32736).geometry) == [shapely.Point(2.5, 1.5), None]
+    with pytest.raises(GeoBayesError, match="no readable geopoint in row 2"):
+        read_points(table(home=["1.5 2.5 0 5", "near the school"]))

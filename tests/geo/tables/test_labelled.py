@@ -1,0 +1,70 @@
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+
+from geobayes.errors import GeoBayesError
+from geobayes.geo.tables.labelled import LABELLED_NUMBERS
+from geobayes.geo.tables.reading import read_table
+from geobayes.geo.vectors.points import read_points
+
+TABLE = pd.DataFrame(
+    {
+        "lon": [1.0, 2, 3, 4],
+        "lat": 5.0,
+        "roof": [2.0, 1, 9, 2],
+        "minutes": [10.0, 996, 20, 30],
+        "town": ["Thiès", "Омск", "a", "b"],
+        "visit": pd.to_datetime(["2023-04-30", None, "1959-01-02", "2024-02-29"]),
+    }
+)
+LABELS = {"roof": {1: "tôle", 2: "grass", 3: "tile", 9: "Don't know"}, "minutes": {996: "on premises"}}
+
+
+@pytest.mark.parametrize("suffix", ["dta", "sav", "zsav"])
+def test_labels_declared_missing_values_and_dates(tmp_path, suffix):
+    path = tmp_path / f"données.{suffix}"
+    if suffix == "dta":
+        table = TABLE.assign(roof=pd.Series([2, 1, "a", 2], dtype=object))
+        pyreadstat.write_dta(table, path, variable_value_labels=LABELS, missing_user_values={"roof": ["a"]})
+    else:
+        ranges = {"roof": [{"lo": 8, "hi": 9}]}
+        pyreadstat.write_sav(
+            TABLE, path, variable_value_labels=LABELS, missing_ranges=ranges, compress=suffix == "zsav"
+        )
+    table = read_table(path)
+    pd.testing.assert_extension_array_equal(
+        table["roof"].array, pd.Categorical(["grass", "tôle", None, "grass"], ["tôle", "grass"])
+    )
+    assert (list(table["minutes"]), list(table["town"])) == ([10, 996, 20, 30], list(TABLE["town"]))
+    assert table.attrs[LABELLED_NUMBERS] == {"minutes": [(996, "on premises")]}
+    np.testing.assert_array_equal(table["visit"], TABLE["visit"])
+
+
+@pytest.mark.parametrize("missing", ["roof=9", "don't know"])
+def test_a_labelled_code_is_stated_by_number_or_by_label(tmp_path, missing):
+    pyreadstat.write_sav(TABLE, path := tmp_path / "a.sav", variable_value_labels=LABELS)
+    points = read_points(path, missing=missing)
+    assert list(points["roof"].cat.codes) == [1, 0, -1, 1]
+    assert "1 cell missing: 1 in 'roof'" in points.attrs["notices"][-1]
+
+
+def test_every_stata_calendar(tmp_path):
+    starts = {"td": "2023-04-30", "tw": "2023-01-15", "tm": "2023-04-01", "tq": "1958-10-01", "th": "2023-07-01"}
+    table = pd.DataFrame({unit: pd.to_datetime([day, None]) for unit, day in starts.items()})
+    table.to_stata(path := tmp_path / "a.dta", convert_dates={unit: unit for unit in starts}, write_index=False)
+    np.testing.assert_array_equal(read_table(path), table)
+
+
+def test_an_old_stata_file_takes_the_stated_encoding(tmp_path):
+    word = "Омск".encode("cp1251").decode("latin-1")
+    table = TABLE[["lon", "lat"]].assign(town=word, kind=pd.Categorical([word] * 4))
+    table.to_stata(path := tmp_path / "a.dta", version=114)
+    assert list(read_points(path, encoding="cp1251").loc[0, ["town", "kind"]]) == ["Омск", "Омск"]
+
+
+@pytest.mark.parametrize("suffix", ["dta", "sav", "xls", "ods"])
+def test_damaged_files_are_named(tmp_path, suffix):
+    (path := tmp_path / f"broken.{suffix}").write_text("nonsense")
+    with pytest.raises(GeoBayesError, match=f"{path.name}.*Save it again"):
+        read_table(path)
