@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from geobayes.errors import GeoBayesError
 from geobayes.formula.grammar import COMPARISONS, Node
 from geobayes.formula.levels import label, labelled
+from geobayes.formula.years import date_order, years
 from geobayes.geo.tables.columns import name_rows, numeric
 
 Floats = NDArray[np.float64]
@@ -20,7 +21,7 @@ _ELEMENTWISE: dict[str, Any] = {
     "I": np.positive,
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos")},
 }
-FUNCTIONS = (*_ELEMENTWISE, "scale", "center")
+FUNCTIONS = (*_ELEMENTWISE, "scale", "center", "years")
 _UNARY: dict[str, Any] = {"-": np.negative, "+": np.positive, "!": np.logical_not}
 _BINARY: dict[str, Any] = {
     "+": np.add,
@@ -58,6 +59,9 @@ def text_comparison(node: Node) -> tuple[str, str] | None:
 def check(node: Node) -> None:
     """Refuse anything but arithmetic, comparisons and listed functions of columns and numbers."""
     if text_comparison(node):
+        return
+    if node.calls("years"):
+        date_order(node)
         return
     if node.kind == "string":
         raise GeoBayesError(
@@ -117,6 +121,8 @@ class Calculator:
         if node.kind == "column":
             series = self.frame[node.name]
             return series.to_numpy(dtype=float) if pd.api.types.is_float_dtype(series) else numeric(series)
+        if node.calls("years"):
+            return years(node, self.frame[node.children[0].name])
         if comparison := text_comparison(node):
             codes, labels = labelled(self.frame[comparison[0]])
             wanted = label(comparison[1])

@@ -9,6 +9,7 @@ from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.expressions import Floats
 from geobayes.formula.grammar import column
 from geobayes.formula.levels import listed
+from geobayes.geo.tables.codes import looks_like_code, missing_options
 from geobayes.geo.tables.columns import name_rows, numeric, tidy
 
 _ONES = {"yes", "y", "true", "t", "positive", "pos", "present", "presence"}
@@ -99,4 +100,6 @@ def _whole(values: pd.Series, numbers: Floats, mend: str) -> Floats:
 def _refuse(bad: NDArray[np.bool_], values: pd.Series, numbers: Floats, fault: str, mend: str) -> None:
     if bad.any():
         rows = name_rows(values.index[bad].to_numpy())
+        if all(map(looks_like_code, codes := np.unique(numbers[bad]))):
+            mend += f" For codes that mean a missing value, give {missing_options(values.name, codes)}."
         raise GeoBayesError(f"Column {_name(values)} {fault} in {rows} (first value: {numbers[bad][0]:g}). {mend}")

@@ -9,7 +9,7 @@ import pandas as pd
 from geobayes.errors import GeoBayesError
 from geobayes.formula.expressions import Calculator, check, require_finite
 from geobayes.formula.grammar import Node, column, read
-from geobayes.formula.inputs import gather
+from geobayes.formula.inputs import gather, used_as_numbers
 from geobayes.formula.terms import Term, expand
 from geobayes.geo.tables.columns import fold
 
@@ -60,6 +60,11 @@ def evaluate(text: str, frame: pd.DataFrame) -> pd.Series:
     values = Calculator(inputs).values(node)
     require_finite(values[known], frame.index[known], node.text)
     return pd.Series(np.where(known, values, np.nan), index=frame.index, name=node.name if not node.children else text)
+
+
+def variables_in(text: str, columns: Iterable[object]) -> tuple[str, ...]:
+    """List the columns that `evaluate` uses as numbers."""
+    return used_as_numbers([_expression(text, columns)])
 
 
 def _expression(text: str, columns: Iterable[object]) -> Node:
