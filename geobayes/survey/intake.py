@@ -15,6 +15,7 @@ from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.space import check_spread, find_sites
 from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.layers import attributes
+from geobayes.survey.doubts import doubt_codes, doubt_dates, doubt_scopes
 from geobayes.survey.responses import Response, read_responses
 from geobayes.survey.survey import Survey
 from geobayes.survey.variables import gather, lookup, match_covariates
@@ -33,6 +34,7 @@ def take_in(
     for notice in points.attrs.get("notices", ()):
         notify(notice)
     points = points.reset_index(drop=True)
+    doubt_scopes(points.columns, covariates)
     check_spread(points.geometry)
     y, size = read_responses(points, responses)
     rasters = {
@@ -41,6 +43,9 @@ def take_in(
         if not covariate.constant and lookup(points.columns, name) is None
     }
     frame = gather(points, formulas, rasters)
+    own = frame.drop(columns=list(rasters))
+    doubt_codes(points, own, formulas, responses)
+    doubt_dates(own, formulas)
 
     faults = {
         "no location": (points.geometry.isna() | points.geometry.is_empty).to_numpy(),

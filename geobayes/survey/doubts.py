@@ -1,0 +1,87 @@
+"""Warnings about columns that a model can use as they are, but probably should not."""
+
+from collections.abc import Iterable, Sequence
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geobayes.errors import notify
+from geobayes.formula.grammar import column
+from geobayes.formula.inputs import used_as_numbers
+from geobayes.formula.syntax import Parsed, variables_in
+from geobayes.geo.conventions import stated
+from geobayes.geo.tables.codes import missing_options, notify_suspects
+from geobayes.geo.tables.columns import find_column, fold, name_columns
+from geobayes.geo.tables.dates import holds_dates
+from geobayes.geo.tables.labelled import LABELLED_NUMBERS
+from geobayes.geo.tables.numbers import Cells
+from geobayes.survey.responses import Response
+
+
+def doubt_codes(
+    points: gpd.GeoDataFrame, variables: pd.DataFrame, formulas: Sequence[Parsed], responses: Sequence[Response]
+) -> None:
+    """Warn of likely codes for "missing" in the coordinates, and in every column that is used as a number.
+
+    `variables` holds the formulas' variables that came from the points' own columns.
+    """
+    x, y = points.geometry.x.to_numpy(), points.geometry.y.to_numpy()
+    place = pd.factorize(x + 1j * y)[0]
+    parts = [part for formula in formulas for part in formula.parts + formula.offsets]
+    names = [name for name in used_as_numbers(parts) if name in variables]
+    for response in responses:
+        names += [
+            *variables_in(response.expression, points.columns),
+            *filter(None, (response.trials, response.exposure)),
+        ]
+    used = {name: _numbers(points[name]) for name in (find_column(points.columns, name) for name in names)}
+    for name, values in used.items():
+        _notify_labelled(name, values, points.attrs.get(LABELLED_NUMBERS, {}).get(name, ()))
+        notify_suspects(name, values, place)
+    located = np.isfinite(x + y)
+    floats = [name for name, values in points.items() if pd.api.types.is_float_dtype(values.dtype)]
+    for axis in (x, y):
+        source = next((name for name in floats if np.array_equal(_numbers(points[name])[located], axis[located])), None)
+        if source not in used:
+            notify_suspects(source, axis, place)
+
+
+def doubt_dates(variables: pd.DataFrame, formulas: Sequence[Parsed]) -> None:
+    """Warn of dates that a formula takes for categories without being asked to."""
+    for name in dict.fromkeys(part.name for formula in formulas for part in formula.parts if part.kind == "column"):
+        if name in variables and holds_dates(variables[name]):
+            typed = column(name).text
+            notify(
+                f"Column {name!r} holds dates, and each of its {variables[name].nunique():,} values is a category "
+                f"with an effect of its own. For a trend over time, write years({typed}) in the formula; to keep the "
+                f"categories, write C({typed})."
+            )
+
+
+def doubt_scopes(columns: Iterable[object], covariates: Iterable[str]) -> None:
+    """Warn of a NAME in --missing NAME=VALUE that is probably misspelt."""
+    known = {fold(name) for name in (*columns, *covariates, "weights")}
+    for scope in dict.fromkeys(scope for scope, _ in stated().missing if scope and fold(scope) not in known):
+        notify(f"--missing names {scope!r}, which is neither a column of the data nor a covariate. Check its spelling.")
+
+
+def _numbers(values: pd.Series) -> NDArray[np.float64]:
+    """Return the numbers in a column, and NaN for the rest, without judging it again."""
+    if pd.api.types.is_numeric_dtype(values.dtype):
+        return values.to_numpy(float, na_value=np.nan)
+    cells = Cells(values)
+    return cells.numbers(next(iter(cells.marks()), "."))
+
+
+def _notify_labelled(name: str, values: NDArray[np.float64], labels: Iterable[tuple[float, str]]) -> None:
+    """Tell of the labels in a Stata or SPSS column of numbers, which mark special values."""
+    found = {value: text for value, text in labels if (values == value).any()}
+    if found:
+        notify(
+            f"Column {name!r} was used as numbers, as only some of its values have labels: "
+            f"{name_columns(f'{value:.10g} is {text!r}' for value, text in found.items())}. For any that mean a "
+            f"missing value, give an option like {missing_options(name, [max(found)])}; if the column holds "
+            f"categories, write C({column(name).text})."
+        )
