@@ -39,7 +39,10 @@ def _threshold(text: str) -> float:
 KERNEL_NAMES = either(spellings(KERNELS))
 
 Data = Annotated[
-    Path, typer.Argument(metavar="DATA", help="Points: GeoPackage, Shapefile, GeoJSON, GeoParquet, CSV or Excel.")
+    Path,
+    typer.Argument(
+        metavar="DATA", help="Points: GeoPackage, Shapefile, GeoJSON, GeoParquet, CSV, Excel, Stata or SPSS."
+    ),
 ]
 SavedFit = Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or the folder that holds it.")]
 Formula = Annotated[str, option("Model", "F", "The response and its covariates, as in 'cases ~ age + rain'.")]

@@ -5,7 +5,7 @@ from collections import Counter
 import pandas as pd
 
 from geobayes.errors import notify
-from geobayes.formula.design import Design
+from geobayes.formula.design import Design, prepare
 from geobayes.survey.survey import Survey
 
 
@@ -16,10 +16,11 @@ class RangeCheck:
         names = [n for n in design.parsed.variables if n not in design.factors and n not in exempt]
         self._limits = {name: (survey.frame[name].min(), survey.frame[name].max()) for name in names}
         self._outside: Counter[str] = Counter()
-        self._total = 0
+        self._total, self._parsed = 0, design.parsed
 
     def add(self, frame: pd.DataFrame) -> None:
         """Count some more places."""
+        frame = prepare(self._parsed, frame)
         self._total += len(frame)
         for name, (low, high) in self._limits.items():
             values, slack = frame[name].to_numpy(dtype=float), 1e-6 * (high - low)
@@ -29,7 +30,8 @@ class RangeCheck:
         """Warn of each variable that left its range."""
         for name, count in (+self._outside).items():
             low, high = self._limits[name]
+            digits = 4 if high - low > 0.01 * abs(high) else 7  # decimal years differ in their last digits
             notify(
-                f"In {count:,} of {self._total:,} {places}, '{name}' is outside the range of the data ({low:.4g} to "
-                f"{high:.4g}), so its effect is extrapolated there."
+                f"In {count:,} of {self._total:,} {places}, '{name}' is outside the range of the data ({low:.{digits}g} to "
+                f"{high:.{digits}g}), so its effect is extrapolated there."
             )

@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
 from geobayes.errors import GeoBayesError
+from geobayes.geo.longitudes import turn_of
 from geobayes.geo.rasters.band import Band, WindowReader
 from geobayes.geo.rasters.grid import apply_transform
 from geobayes.geo.rasters.legends import Legend
@@ -116,28 +116,13 @@ class Raster(Covariate):
                 x = x - self._turn * np.floor((x + _EDGE * self.transform.a - middle) / self._turn + 0.5)
         return x, y
 
-    @cached_property
+    @property
     def _turn(self) -> float | None:
-        """The distance in x after which places repeat, if the raster may run past the seam of its CRS.
+        """The distance in x after which places repeat, if they do.
 
         Longitudes may run from 0 to 360 or past 180, and so may a cylindrical projection such as Mercator.
         """
-        if self.crs is None:
-            return None
-        if self.crs.is_geographic:
-            return round(2 * np.pi / self.crs.axis_info[0].unit_conversion_factor, 6)
-        rows, columns = self.shape
-        x, y = apply_transform(self.transform, np.array([[0.5], [columns - 0.5]]), np.array([0.5, rows - 0.5]))
-        degrees = self.crs.geodetic_crs
-        try:
-            longitude, latitude = convert_xy(x.ravel(), y.ravel(), self.crs, degrees)
-            back = convert_xy(longitude, latitude, degrees, self.crs)
-        except GeoBayesError:  # The projection has no inverse.
-            return None
-        for top, bottom in np.abs(back[0].reshape(2, 2) - x).tolist():
-            if top > np.ptp(x) and abs(top - bottom) < _EDGE * top:
-                return top
-        return None
+        return turn_of(self.crs)
 
     def _look_up(self, rows: NDArray[np.int64], columns: NDArray[np.int64]) -> NDArray[np.float64]:
         """Read cells window by window, in the order in which they are stored."""
