@@ -5,9 +5,14 @@ omega with variance 1 / omega (Polson, Scott and Windle, 2013). The `tilt` is z.
 """
 
 import numpy as np
-from polyagamma import random_polyagamma
 
 from geobayes.core.arrays import Floats
+from geobayes.samplers.bridge.devroye import draw_sums
+
+try:
+    import polyagamma
+except ImportError:  # it has no wheel for some systems
+    polyagamma = None
 
 _LARGEST_TILT = 150.0
 
@@ -15,12 +20,14 @@ _LARGEST_TILT = 150.0
 def draw_polya_gamma(trials: Floats, tilt: Floats, rng: np.random.Generator) -> Floats:
     """Draw PG(trials, tilt) for whole numbers of trials.
 
-    The package's default methods are biased, so Devroye's is forced. That one is wrong beyond a tilt of about
+    `polyagamma`'s default methods are biased, so Devroye's is forced. That one is wrong beyond a tilt of about
     175 and hangs on NaN. At such tilts PG(h, z) is inverse Gaussian to within exp(-|z|), and is drawn as that.
     """
     size = np.abs(tilt)
     if size.max() < _LARGEST_TILT:
-        return random_polyagamma(trials, size, method="devroye", random_state=rng, disable_checks=True)
+        if polyagamma is None:
+            return draw_sums(trials.astype(np.int64), size, rng)
+        return polyagamma.random_polyagamma(trials, size, method="devroye", random_state=rng, disable_checks=True)
     if not np.isfinite(size).all():
         raise FloatingPointError("The linear predictor is not finite")
     far = size >= _LARGEST_TILT
