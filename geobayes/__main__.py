@@ -21,7 +21,8 @@ def main() -> None:
     atexit.register(gc.freeze)
     from geobayes.cli.main import app  # only now, as BLAS reads its setting when NumPy is imported
 
-    app(prog_name="geobayes")
+    # On Windows, Typer would take the ~ of a formula for a home folder, and its * for a pattern of file names.
+    app(prog_name="geobayes", windows_expand_args=False)
 
 
 if __name__ == "__main__":

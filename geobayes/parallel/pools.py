@@ -1,5 +1,6 @@
 """Local worker processes that hold one shared object and run tasks on it, each with one BLAS thread."""
 
+import multiprocessing
 import os
 import pickle
 import signal
@@ -68,13 +69,17 @@ def _end(workers: list[Any]) -> None:
 def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C, and ends its workers
     one_thread()
-    if os.name == "posix":
-        threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
 
 def _exit_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    """End this worker once its parent has gone, as a parent that is killed cannot."""
+    process = multiprocessing.parent_process()
+    if process is not None and process.sentinel is not None:
+        process.join()  # Windows: an orphan keeps its parent's id, but loky gives it a handle to wait on
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)
     os._exit(1)
 
 

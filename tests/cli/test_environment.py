@@ -1,14 +1,17 @@
 """The places and conditions in which people run geobayes."""
 
+import ntpath
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import geobayes as gb
+from geobayes.__main__ import main
 from tests.geo.raster_helpers import disk_full_at
 
 QUICK = ("--formula", "cases ~ rain", "--trials", "tested", "--draws", 50, "--warmup", 20, "--chains", 1)
@@ -67,3 +70,44 @@ def test_an_output_folder_that_cannot_be_made_is_found_before_sampling(cli, surv
     code, _, error = cli("prevalence", tmp_path / "survey.gpkg", *QUICK, "--out", tmp_path / "survey.gpkg" / "out")
     assert code == 2
     assert "--out" in error
+
+
+def test_windows_leaves_a_formula_as_it_is_typed(monkeypatch, tmp_path, capsys):
+    windows = SimpleNamespace(**{**vars(os), "name": "nt"})
+    for name in ("typer.core", "typer._click.core", "click.core"):
+        if name in sys.modules:
+            monkeypatch.setattr(sys.modules[name], "os", windows)
+    for setting in ("signal.signal", "gc.set_threshold", "atexit.register"):
+        monkeypatch.setattr(setting, lambda *_: None)
+    monkeypatch.setattr(os.path, "expanduser", ntpath.expanduser)
+    monkeypatch.setenv("USERPROFILE", "C:\\Users\\me")
+    monkeypatch.setenv("USERNAME", "me")
+    monkeypatch.setattr(sys, "argv", ["geobayes", "~ x"])
+    with pytest.raises(SystemExit):
+        main()
+    assert "'~ x'" in capsys.readouterr().err
+
+
+ORPHAN = """
+import multiprocessing, os, time
+from geobayes.parallel import pools
+
+def work(parent, ready):
+    os.getppid = lambda: parent  # as on Windows, where the worker has a handle on its parent instead
+    pools._start_worker(parent)
+    time.sleep(0.1)
+    ready.send(True)
+    time.sleep(20)
+    print("outlived", flush=True)
+
+waiting, ready = multiprocessing.Pipe()
+multiprocessing.get_context("fork").Process(target=work, args=(os.getpid(), ready)).start()
+print(waiting.poll(20), flush=True)
+os._exit(9)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="simulates Windows with a fork")
+def test_a_worker_ends_with_a_killed_parent_whose_id_it_keeps():
+    done = subprocess.run([sys.executable, "-c", ORPHAN], capture_output=True, text=True, timeout=100, check=False)
+    assert (done.returncode, done.stdout) == (9, "True\n"), done.stderr
