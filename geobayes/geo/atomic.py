@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import secrets
+import shutil
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -37,8 +40,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         # Find a closed folder now, and in the system's words, not after the work and in a library's.
-        temporary.touch(exist_ok=False)
-        temporary.unlink()
+        try_writing(target.parent)
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
@@ -49,6 +51,27 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         discard(temporary)
 
 
+def try_writing(folder: Path) -> None:
+    """Raise an `OSError` if no file can be made in a folder. `tempfile` would try for hours on Windows."""
+    trial = folder / f".trial.{secrets.token_hex(6)}"
+    trial.touch(exist_ok=False)
+    trial.unlink()
+
+
+@contextmanager
+def drafting(parent: Path) -> Iterator[Path]:
+    """Give a new hidden folder in `parent`, and remove it afterwards.
+
+    It has its parent's permissions. On Windows, a file moved out of one of `tempfile`'s stays closed to other users.
+    """
+    folder = parent / f".draft-{secrets.token_hex(6)}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def discard(*paths: Path) -> None:
     """Remove files if they are there and can be removed."""
     for path in paths:
@@ -57,13 +80,33 @@ def discard(*paths: Path) -> None:
 
 
 def refuse_existing(paths: Iterable[str | os.PathLike[str]], overwrite: bool) -> None:
-    """Raise an error that names every path that exists, unless `overwrite` is set."""
-    present = [] if overwrite else [str(path) for path in paths if os.path.lexists(path)]
-    if present:
+    """Raise an error that names every path that exists or, if `overwrite` is set, one that cannot be replaced."""
+    present = [str(path) for path in paths if os.path.lexists(path)]
+    if present and not overwrite:
         raise GeoBayesError(
             f"{', '.join(present)} already exist{'s' if len(present) == 1 else ''}. "
             "Write somewhere else, or pass --overwrite (overwrite=True in Python)."
         )
+    for path in present:
+        try:
+            _try_replacing(Path(path))
+        except OSError as error:
+            raise GeoBayesError(
+                f"Cannot replace {path}: {str(error.strerror or error).rstrip('.')}. It may be read-only, or open in "
+                "another program. Close it there (in QGIS, remove its layers), or write somewhere else with --out."
+            ) from error
+
+
+def _try_replacing(path: Path) -> None:
+    """Raise the `OSError` that replacing a file would, and change nothing."""
+    path.replace(path)  # Windows refuses this while another program has the file open
+    try:
+        path.open("rb+").close()
+    except FileNotFoundError:
+        pass  # a link to nothing
+    except OSError as error:
+        if sys.platform == "win32" or error.errno != errno.EACCES:  # elsewhere a read-only file can be replaced
+            raise
 
 
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:

@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from geobayes.checks.validation import HeldOut
-from geobayes.geo.vectors.geopackage import write_layers
 from geobayes.models.analysis import Analysis
 from geobayes.models.method import Method
 from geobayes.parallel.executor import Resources
 from geobayes.parallel.pools import one_thread
-from geobayes.prediction.maps import MapPlan, raster_names
+from geobayes.prediction.maps import MapPlan
 from geobayes.progress import timed
 from geobayes.report.folder import Folder, map_files
-from geobayes.storage.netcdf import write_contents
 
 REPORT = "report.html"
 
@@ -27,14 +25,12 @@ def write_fit(folder: Folder, analysis: Analysis, plan: MapPlan | None, resource
     """Write a fit's tables, layers and maps. The fit itself goes first: all else can be made again from it."""
     method = analysis.method
     with timed(folder.seconds, "writing"):
-        write_contents(folder.file("fit.nc"), analysis.contents)
+        folder.write_contents(analysis.contents)
         for name in method.tables:
             folder.write_table(f"{name}.csv", analysis.contents.tables[name])
         layers = {"sites": analysis.sites, **method.layers(analysis.survey, analysis.sites)}
-        write_layers(folder.file("results.gpkg"), layers, shown_columns(analysis))
-    if plan is None:
-        folder.note_stale(raster_names(method.quantities))
-    else:
+    folder.add_layers(layers, shown_columns(analysis))
+    if plan is not None:
         folder.write_map(analysis.predictor, plan, resources)
 
 
@@ -55,8 +51,6 @@ def write_report(
 ) -> None:
     """Write `report.html` if it is `wanted`. It shows `maps`, or else the maps that this run has written."""
     if not wanted:
-        if validation is None:  # the report of a validated fit still holds
-            folder.note_stale([REPORT])
         return
     with timed(folder.seconds, "reporting"), one_thread():
         from geobayes.report.page import report_page

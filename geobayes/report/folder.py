@@ -2,9 +2,10 @@
 
 import json
 import math
-import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,17 @@ import geopandas as gpd
 import pandas as pd
 
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.atomic import refuse_existing, replacing, write_csv
+from geobayes.geo.atomic import refuse_existing, replacing, try_writing, write_csv
 from geobayes.geo.inputs import FilePath
 from geobayes.geo.rasters.geotiff import write_rasters
-from geobayes.geo.vectors.geopackage import write_layers
+from geobayes.geo.vectors.geopackage import table_names, write_layers
 from geobayes.parallel.executor import Resources
 from geobayes.prediction.maps import MapPlan, predict_tiles, raster_names
 from geobayes.prediction.surface import Surface
 from geobayes.progress import timed
+from geobayes.report.inventory import FIT, LAYERS, RECORD, Inventory, describe, fit_id, layer_key, take_inventory
+from geobayes.storage.contents import Contents
+from geobayes.storage.netcdf import write_contents
 
 
 def map_files(quantities: Sequence[str]) -> list[str]:
@@ -32,81 +36,146 @@ def maps_beside(saved: Path, record: Mapping[str, Any], quantities: Sequence[str
     folder = saved if saved.is_dir() else saved.parent
     paths = [folder / name for name in raster_names(quantities)]
     try:
-        run = json.loads((folder / "run.json").read_text(encoding="utf-8"))
-        same = run["seed"] == record["seed"] and run["seconds"]["sampling"] == record["seconds"]["sampling"]
+        run = json.loads((folder / RECORD).read_text(encoding="utf-8"))
+        same = run.get("fit_id", fit_id(run)) == fit_id(record)
         return paths if same and all(path.name in run["files"] and path.exists() for path in paths) else []
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return []
 
 
 @dataclass
 class Folder:
-    """Writes results into a folder, and remembers what it wrote and how long that took."""
+    """Writes results into a folder, and remembers what it wrote and how long that took.
+
+    `earlier` is what other runs left there. `obstacle` is why the run had to move to a folder of its own, if it did.
+    """
 
     path: Path
+    claimed: Sequence[str] = ()
     written: list[Path] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
+    earlier: Inventory = field(default_factory=Inventory)
+    obstacle: GeoBayesError | None = None
+    _results: list[str] = field(default_factory=list)
+    _fit: Mapping[str, Any] | None = None
 
     @classmethod
     def claim(cls, path: FilePath, names: Sequence[str], *, overwrite: bool) -> "Folder":
         """Check, before any long work, that these files can be written and would replace nothing unasked."""
-        path = Path(path)
+        folder = cls(Path(path), names)
         try:
-            refuse_existing([path / name for name in names], overwrite)
-            existing = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
-            tempfile.TemporaryFile(dir=existing).close()
+            folder._check(overwrite)
+            try_writing(next(place for place in (folder.path, *folder.path.absolute().parents) if place.exists()))
         except OSError as error:
             raise GeoBayesError(
                 f"Cannot write into '{path}': {error.strerror}. Choose another folder with --out."
             ) from None
-        return cls(path)
+        return folder
 
-    def file(self, name: str) -> Path:
-        """Return the path of a file that is about to be written."""
-        self.path.mkdir(parents=True, exist_ok=True)
-        self.written.append(self.path / name)
-        return self.path / name
-
-    def note_stale(self, names: Sequence[str]) -> None:
-        """Warn of those files that an earlier run left, and that this one does not replace."""
-        for name in names:
-            if (self.path / name).exists():
-                notify(f"'{self.path / name}' is from an earlier run, and does not show this fit.")
+    def write_contents(self, contents: Contents) -> None:
+        """Write `fit.nc`."""
+        self._fit = contents.record
+        self._write([FIT], lambda path: write_contents(path, contents))
 
     def write_table(self, name: str, table: pd.DataFrame) -> None:
         """Write a CSV file."""
-        write_csv(table, self.file(name))
+        self._write([name], lambda path: write_csv(table, path))
 
     def write_map(self, surface: Surface, plan: MapPlan, resources: Resources) -> None:
         """Write one GeoTIFF for each quantity."""
-        paths = [self.file(name) for name in raster_names(surface.names)]
         with timed(self.seconds, "mapping"):
-            write_rasters(paths, plan.grid, plan.bands, predict_tiles(surface, plan, resources))
+            self._write(
+                raster_names(surface.names),
+                lambda *paths: write_rasters(paths, plan.grid, plan.bands, predict_tiles(surface, plan, resources)),
+            )
 
     def add_layers(self, layers: Mapping[str, gpd.GeoDataFrame], shown: Sequence[str]) -> None:
-        """Write layers to `results.gpkg`, keeping any others. Each is coloured by the first of `shown` that it has."""
-        path = self.file("results.gpkg")
+        """Write layers to `results.gpkg`, keeping all else. Each is coloured by the first of `shown` that it has."""
         with timed(self.seconds, "writing"):
-            names = gpd.list_layers(path).dropna()["name"] if path.exists() else []
-            write_layers(path, {name: gpd.read_file(path, layer=name) for name in names} | dict(layers), shown)
+            self._write([LAYERS], lambda path: write_layers(path, layers, shown), [*map(layer_key, layers)])
 
     def write_text(self, name: str, text: str) -> None:
         """Write a text file."""
-        with replacing(self.file(name)) as temporary:
-            temporary.write_text(text, encoding="utf-8", errors="replace")
+        self._write([name], lambda path: _write_text(path, text))
 
     def write_record(self, record: Mapping[str, Any], notices: Sequence[str], **more: Any) -> None:
-        """Write `run.json`: a fit's record, with this run's warnings, times and files."""
-        path = self.file("run.json")
+        """End the run with `run.json`: a fit's record, with this run's warnings, times and files.
+
+        Warns of results that other runs left. Raises an error if the run's own are not where they were asked for.
+        """
+        fit = fit_id(record)
+        left = [key for key, origin in self._left().items() if origin != fit or self._fit is not None]
+        remarks = [
+            f"{describe(self.path, key)} is from an earlier run"
+            + ("." if self.earlier.origins[key] == fit else ", and does not show this fit.")
+            for key in left
+        ]
+        for remark in remarks:
+            notify(remark)
+        self.written.append(self.path / RECORD)
+        self._record({**record, **more, "seconds": record["seconds"] | self.seconds}, fit, [*notices, *remarks])
+        if self.obstacle is not None:
+            raise GeoBayesError(
+                f"The results are complete, but are in '{self.path}': those in '{self.path.parent}' are of an "
+                f"earlier run. {self.obstacle}"
+            )
+
+    def _check(self, overwrite: bool) -> None:
+        refuse_existing([self.path / name for name in self.claimed], overwrite)
+        if LAYERS in self.claimed:
+            table_names(self.path / LAYERS)
+
+    def _write(self, names: Sequence[str], write: Callable[..., None], results: Sequence[str] = ()) -> None:
+        """Call `write` with the files' paths. `results` are the inventory's keys, if those are not the names."""
+        if not self.written and self.obstacle is None:
+            try:
+                self._check(overwrite=True)  # a file may have been opened since the claim
+            except GeoBayesError as error:
+                self._step_aside(error)
+            self.earlier = take_inventory(self.path)
+        try:
+            write(*(self.path / name for name in names))
+        except GeoBayesError as error:
+            if not self.written and self.obstacle is None and isinstance(error.__cause__, PermissionError):
+                self._step_aside(error)
+                return self._write(names, write, results)
+            if self.written and self._left():
+                raise GeoBayesError(f"{error} {self._unfinished()}") from error
+            raise
+        self.written += [self.path / name for name in names]
+        self._results += results or names
+        if self.earlier.origins:  # should the run be killed here, the folder says what it holds
+            with suppress(GeoBayesError):  # the last write of the record reports it
+                fit = None if self._fit is None else fit_id(self._fit)
+                self._record(self._fit or self.earlier.record, fit, [self._unfinished()])
+        return None
+
+    def _step_aside(self, obstacle: GeoBayesError) -> None:
+        """Send the whole run to a new folder inside this one, so that it is neither lost nor mixed with the last."""
+        self.path = next(path for number in count(2) if not (path := self.path / f"run-{number}").exists())
+        self.obstacle, self.earlier = obstacle, Inventory()
+
+    def _left(self) -> dict[str, str | None]:
+        return {key: origin for key, origin in self.earlier.origins.items() if key not in self._results}
+
+    def _unfinished(self) -> str:
+        left = f" From an earlier run: {', '.join(self._left())}." if self._left() else ""
+        return f"The run into '{self.path}' did not finish. It wrote {', '.join(self._results)}.{left}"
+
+    def _record(self, record: Mapping[str, Any], fit: str | None, notices: Sequence[str]) -> None:
         whole = {
             **record,
-            **more,
-            "warnings": list(dict.fromkeys([*record["warnings"], *notices])),
-            "seconds": record["seconds"] | self.seconds,
+            "warnings": list(dict.fromkeys([*record.get("warnings", ()), *notices])),
             "files": [file.name for file in self.written],
+            "fit_id": fit,
+            "origins": self._left() | dict.fromkeys(self._results, fit),
         }
-        with replacing(path) as temporary:
-            temporary.write_text(json.dumps(_strict(whole), indent=2) + "\n", encoding="utf-8")
+        _write_text(self.path / RECORD, json.dumps(_strict(whole), indent=2) + "\n")
+
+
+def _write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="replace")
 
 
 def _strict(value: Any) -> Any:

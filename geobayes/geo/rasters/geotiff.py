@@ -7,13 +7,12 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geobayes.geo.atomic import discard, replacing, write_failure
+from geobayes.geo.atomic import discard, drafting, replacing, write_failure
 from geobayes.geo.rasters.grid import Grid, Tile, apply_transform
 from geobayes.geo.rasters.rasterfile import GDAL_CACHE_BYTES, gdal_errors
 from geobayes.geo.styles import RasterStyle
@@ -130,9 +129,9 @@ def _writing(path: Path, grid: Grid, bands: Sequence[str]) -> Iterator[_Writer]:
     with (
         ExitStack() as after_map,
         replacing(path) as temporary,
-        TemporaryDirectory(prefix=".draft-", dir=path.parent) as folder,
+        drafting(path.parent) as folder,
     ):
-        writer = _Writer(path, Path(folder), grid, bands)
+        writer = _Writer(path, folder, grid, bands)
         try:
             yield writer
         finally:

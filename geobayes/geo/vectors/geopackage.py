@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import os
+import shutil
+import sqlite3
+import tempfile
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -13,13 +17,22 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geobayes.errors import notify
+from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard, replacing, write_failure
 from geobayes.geo.styles import layer_style
 from geobayes.geo.vectors.layers import attributes
 
 _GEOMETRY = "geom"
 _STYLES = "layer_styles"
+_STYLE_COLUMNS = {
+    **dict.fromkeys(("f_table_catalog", "f_table_schema", "f_table_name", "f_geometry_column"), "object"),
+    **dict.fromkeys(("styleName", "styleQML", "styleSLD"), "object"),
+    "useAsDefault": "bool",
+    **dict.fromkeys(("description", "owner", "ui"), "object"),
+    "update_time": "datetime64[ms]",
+}
+_OURS = "Default style from geobayes"
+_PATIENCE_SECONDS = 5.0
 _OVERLAPPING = "buffers"
 _RESERVED = ("fid", _GEOMETRY)
 _NULLABLE = {"boolean": "boolean", "integer": "Int64", "floating": "Float64", "mixed-integer-float": "Float64"}
@@ -28,70 +41,129 @@ _NULLABLE = {"boolean": "boolean", "integer": "Int64", "floating": "Float64", "m
 def write_layers(
     path: str | os.PathLike[str], layers: Mapping[str, gpd.GeoDataFrame], shown: Sequence[str] = ()
 ) -> None:
-    """Write a GeoPackage of version 1.2, which older QGIS opens without a warning, whole or not at all.
+    """Put layers into a GeoPackage, whole or not at all, and keep all else that it holds.
+
+    A new file is of version 1.2, which older QGIS opens without a warning.
 
     Rows keep their order and every column is kept. One whose name the format reserves, or which differs from another
     only by case, gets a numbered name and a notice. Values of a type that the format lacks are written as text.
 
-    Each layer gets a default QGIS style, graduated on the first numeric column of `shown` that it has, by the name
-    that is written. A layer called "buffers" is translucent, as its shapes overlap.
+    Each layer gets a QGIS style, graduated on the first numeric column of `shown` that it has, by the name that is
+    written. It is the default unless the user has saved one. A layer called "buffers" is translucent, as its shapes
+    overlap.
     """
-    import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
-    with replacing(path) as temporary, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="'crs' was not provided")
-        try:
-            styles = {}
-            for name, frame in layers.items():
-                stored = _storable(frame, name)
-                styles[name] = layer_style(stored, shown, overlapping=name == _OVERLAPPING)
-                kinds = set(frame.geom_type.dropna())
-                pyogrio.write_dataframe(
-                    stored,
-                    temporary,
-                    layer=name,
-                    driver="GPKG",
-                    promote_to_multi=any(f"Multi{kind}" in kinds for kind in kinds),
-                    dataset_options={"VERSION": "1.2"},
-                    layer_options={"GEOMETRY_NAME": _GEOMETRY},
-                )
-            pyogrio.write_dataframe(
-                _style_table(styles), temporary, layer=_STYLES, driver="GPKG", layer_options={"FID": "id"}
+    path = Path(path)
+    stored = {name: _storable(frame, name) for name, frame in layers.items()}
+    styles = {name: layer_style(frame, shown, overlapping=name == _OVERLAPPING) for name, frame in stored.items()}
+    earlier = table_names(path)
+    for name in earlier:
+        if name not in layers and name.lower() in layers:
+            raise GeoBayesError(
+                f"{path} has a table {name!r}, which layer {name.lower()!r} would replace. Rename that table."
             )
-            # GDAL finishes a layer as it closes the file, where a failure raises nothing.
-            for name, frame in layers.items():
-                info = pyogrio.read_info(temporary, layer=name)
-                if info["features"] != len(frame) or not info["capabilities"]["fast_spatial_filter"]:
-                    raise write_failure(path, f"layer {name!r} is incomplete")
-            if len(pyogrio.read_dataframe(temporary, layer=_STYLES)) != len(styles):
-                raise write_failure(path, "the styles are incomplete")
-        except (DataSourceError, DataLayerError) as error:
+    with replacing(path) as temporary, _reachable(temporary) as draft:
+        try:
+            if earlier:
+                # Unlike a copy of the file, a backup has the edits that are still in SQLite's log.
+                with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(draft)) as copy:
+                    source.backup(copy)
+                    copy.execute("PRAGMA journal_mode = DELETE")
+            _write_features(draft, stored)
+            _write_styles(draft, styles)
+            if faults := _incomplete(draft, stored, earlier):
+                raise write_failure(path, f"table {faults[0]!r} is incomplete")
+        except (DataSourceError, DataLayerError, sqlite3.Error) as error:
             raise write_failure(path, str(error)[-200:]) from error
         finally:
-            discard(*_journals(temporary))
+            discard(*_journals(draft))
     # SQLite would replay the journal of the file that was replaced into the new one.
-    discard(*_journals(Path(path)))
+    discard(*_journals(path))
 
 
-def _style_table(styles: Mapping[str, str]) -> pd.DataFrame:
-    """Lay out each layer's QML as QGIS does. It finds no style whose schema is NULL rather than empty."""
-    return pd.DataFrame(
-        {
-            "f_table_catalog": "",
-            "f_table_schema": "",
-            "f_table_name": list(styles),
-            "f_geometry_column": _GEOMETRY,
-            "styleName": list(styles),
-            "styleQML": list(styles.values()),
-            "styleSLD": "",
-            "useAsDefault": True,
-            "description": "Default style from geobayes",
-            "owner": "",
-            "ui": "",
-            "update_time": pd.Series(pd.NaT, index=range(len(styles)), dtype="datetime64[ms]"),
-        }
-    )
+def table_names(path: Path) -> list[str]:
+    """Name a GeoPackage's layers, tables, rasters and views. A file that is absent, or is no database, has none."""
+    if not path.is_file():
+        return []
+    try:
+        with closing(sqlite3.connect(path, timeout=_PATIENCE_SECONDS)) as database:
+            return [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")]
+    except sqlite3.Error as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_NOTADB or not path.stat().st_size:
+            return []
+        raise GeoBayesError(
+            f"Cannot read {path} to keep its other tables: {error}. Close it in any other program, move it away "
+            "if it is damaged, or write somewhere else with --out."
+        ) from error
+
+
+@contextmanager
+def _reachable(path: Path) -> Iterator[Path]:
+    """Give a path at which pyogrio can write the file `path`. It takes a ! in a path for the end of an archive."""
+    from pyogrio.util import vsi_path
+
+    if vsi_path(str(path)) == str(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="geobayes-") as folder:
+        draft = Path(folder, "draft.gpkg")
+        if vsi_path(str(draft)) != str(draft):
+            raise GeoBayesError(f"Cannot write a GeoPackage by way of {folder}. Set TMPDIR to a folder with no '!'.")
+        yield draft
+        shutil.copyfile(draft, path)
+
+
+def _write_features(path: Path, layers: Mapping[str, gpd.GeoDataFrame]) -> None:
+    import pyogrio
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="'crs' was not provided")
+        for name, frame in layers.items():
+            kinds = set(frame.geom_type.dropna())
+            pyogrio.write_dataframe(
+                frame,
+                path,
+                layer=name,
+                driver="GPKG",
+                promote_to_multi=any(f"Multi{kind}" in kinds for kind in kinds),
+                dataset_options={"VERSION": "1.2"},
+                layer_options={"GEOMETRY_NAME": _GEOMETRY},
+            )
+
+
+def _write_styles(path: Path, styles: Mapping[str, str]) -> None:
+    """Store each layer's QML as QGIS does, in place of our earlier one. QGIS finds none whose schema is NULL."""
+    import pyogrio
+
+    with closing(sqlite3.connect(path)) as database:
+        present = database.execute(f"PRAGMA table_info({_STYLES})").fetchall()
+    if not present:
+        empty = pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in _STYLE_COLUMNS.items()})
+        pyogrio.write_dataframe(empty, path, layer=_STYLES, driver="GPKG", layer_options={"FID": "id"})
+    with closing(sqlite3.connect(path)) as database, database:
+        for layer, qml in styles.items():
+            database.execute(f"DELETE FROM {_STYLES} WHERE f_table_name = ? AND description = ?", (layer, _OURS))
+            theirs = dict(
+                database.execute(f"SELECT styleName, useAsDefault FROM {_STYLES} WHERE f_table_name = ?", (layer,))
+            )
+            database.execute(
+                f"INSERT INTO {_STYLES} (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, styleName, "
+                "styleQML, styleSLD, useAsDefault, description, owner) VALUES ('', '', ?, ?, ?, ?, '', ?, ?, '')",
+                (layer, _GEOMETRY, "geobayes" if layer in theirs else layer, qml, not any(theirs.values()), _OURS),
+            )
+
+
+def _incomplete(path: Path, layers: Mapping[str, gpd.GeoDataFrame], kept: Sequence[str]) -> list[str]:
+    """Name what did not reach the file. GDAL finishes a layer as it closes the file, where a failure raises nothing."""
+    import pyogrio
+
+    faults = sorted({*kept} - {*table_names(path)})
+    for name, frame in layers.items():
+        info = pyogrio.read_info(path, layer=name)
+        if info["features"] != len(frame) or not info["capabilities"]["fast_spatial_filter"]:
+            faults.append(name)
+    return faults
 
 
 def _journals(path: Path) -> list[Path]:

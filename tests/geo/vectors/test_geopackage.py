@@ -4,12 +4,14 @@ from contextlib import closing
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
+import rasterio
 import shapely
 
 from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.vectors.geopackage import write_layers
-from tests.geo.raster_helpers import disk_full_at
+from tests.geo.raster_helpers import TRANSFORM, disk_full_at
 
 POINTS = [shapely.Point(0, 0), None, shapely.Point(1, 1)]
 
@@ -60,3 +62,53 @@ def test_a_full_disk_keeps_the_old_file(tmp_path):
         with pytest.raises(GeoBayesError, match="Cannot write"), disk_full_at(int(share * len(old))):
             write_layers(path, {"sites": frame})
         assert [file.read_bytes() for file in tmp_path.iterdir()] == [old]
+
+
+def everything_else(path):
+    """Every table's definition and rows, but for those that describe the layer `sites`."""
+    with closing(sqlite3.connect(path)) as database:
+        return {line for line in database.iterdump() if "sites" not in line and "layer_styles" not in line}
+
+
+def test_tables_rasters_views_styles_and_logged_edits_are_kept(tmp_path):
+    path, frame = tmp_path / "a.gpkg", gpd.GeoDataFrame({"a": [1, 2, 3]}, geometry=POINTS, crs=4326)
+    shape = {"width": 2, "height": 2, "count": 1, "dtype": "float32", "crs": 4326, "transform": TRANSFORM}
+    with rasterio.open(path, "w", driver="GPKG", raster_table="dem", **shape) as raster:
+        raster.write(np.full((1, 2, 2), 7, "float32"))
+    write_layers(path, {"sites": frame, "areas": frame})
+    pyogrio.write_dataframe(pd.DataFrame({"note": ["mine"]}), path, layer="notes")
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript("""
+            PRAGMA journal_mode = WAL;
+            CREATE TABLE qgis_projects (name TEXT);
+            INSERT INTO qgis_projects VALUES ('in the log');
+            CREATE VIEW large AS SELECT * FROM areas WHERE a > 1;
+            INSERT INTO layer_styles (f_table_name, styleName, styleQML, useAsDefault)
+                VALUES ('sites', 'sites', 'q', 1);
+            UPDATE layer_styles SET styleQML = 'changed' WHERE f_table_name = 'areas';
+        """)
+        before = everything_else(path)
+        write_layers(path, {"sites": frame.iloc[:1]})
+    assert everything_else(path) == before
+    assert len(gpd.read_file(path, layer="sites")) == 1
+    with rasterio.open(path) as raster:
+        assert raster.read(1).tolist() == [[7, 7], [7, 7]]
+    styles = gpd.read_file(path, layer="layer_styles")
+    assert styles[["styleName", "useAsDefault"]].to_numpy().tolist() == [["areas", 1], ["sites", 1], ["geobayes", 0]]
+    assert styles["styleQML"][:2].tolist() == ["changed", "q"]
+
+
+def test_a_table_whose_name_differs_only_by_case_is_not_replaced(tmp_path):
+    frame = gpd.GeoDataFrame(geometry=POINTS, crs=4326)
+    frame.to_file(tmp_path / "a.gpkg", layer="Areas")
+    with pytest.raises(GeoBayesError, match="has a table 'Areas'"):
+        write_layers(tmp_path / "a.gpkg", {"areas": frame})
+
+
+def test_a_folder_with_an_exclamation_mark(tmp_path):
+    frame = gpd.GeoDataFrame(geometry=POINTS, crs=4326)
+    for name in ("sites", "areas"):
+        write_layers(tmp_path / "done! é/a.gpkg", {name: frame})
+    (tmp_path / "done! é").rename(tmp_path / "plain")
+    assert [path.name for path in (tmp_path / "plain").iterdir()] == ["a.gpkg"]
+    assert [len(gpd.read_file(tmp_path / "plain/a.gpkg", layer=name)) for name in ("sites", "areas")] == [3, 3]
