@@ -5,6 +5,7 @@ from .options import (
     POSITIONAL,
     UNSENT,
     Choice,
+    Codes,
     Count,
     Crs,
     Extra,
@@ -42,10 +43,12 @@ COVARIATE_SOURCES = (
         tip="A map needs a raster or a fixed value for every covariate. For example: rain | climate | 2, or age | 5.",
     ),
 )
-EXCEEDANCE = Words("EXCEEDANCE", "Give the probability of exceeding", tip="Thresholds, separated by spaces: 0.2 0.5")
+EXCEEDANCE = Words("EXCEEDANCE", "Give the probability of exceeding", tip="Thresholds, separated by spaces: 0.2 50%")
 GRID = (
     Number("RESOLUTION", "Map: cell size in metres", tip="With no cell size and no grid to copy, no map is made."),
-    Polygons("MASK", "Map: area to cover", tip="Default: a box around the survey."),
+    Polygons(
+        "MASK", "Map: area to cover", tip="Cuts the grid of a cell size or a raster. Default: a box around the survey."
+    ),
     Raster("LIKE", "Map: or copy the grid of this raster"),
 )
 MAPPING = (*COVARIATE_SOURCES, *GRID, EXCEEDANCE)
@@ -87,13 +90,20 @@ MISSING_CRS = (
     Crs("CRS", "Coordinate system of layers that have none", advanced=True),
     Switch("LOCAL", "Layers with no coordinate system are on a local plane", flag="--crs=local", advanced=True),
 )
+MISSING = Codes(
+    "MISSING",
+    "Values that mean missing",
+    advanced=True,
+    tip="Separated by spaces: -9999 applies everywhere, and age=999 to one field or covariate. The raster of people "
+    'is called weights. Put quotes round one with a space: "river dist=999".',
+)
 RUNNING = (
     Extra("EXTRA", "Further options for the engine", flag=UNSENT, advanced=True, tip="As on the command line."),
     Switch("OVERWRITE", "Replace the files of an earlier run"),
     Switch("LOAD", "Add the results to the project", flag=UNSENT, defaultValue=True),
 )
 RESULTS = OutputFolder("OUTPUT", "Results folder", flag="--out", required=True)
-FOLDER = (JOBS, *MISSING_CRS, *RUNNING, RESULTS)
+FOLDER = (JOBS, MISSING, *MISSING_CRS, *RUNNING, RESULTS)
 
 SITES = Layer("SITES", "Sites", "sites")
 MAPS = (Map("MAP", "Map", "*.tif"), Maps("MAPS", "All maps", "*.tif"))

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import os
+import re
+import secrets
 import shutil
-import sys
 import tempfile
 from pathlib import Path
-from typing import Any, Iterator, Sequence
+from typing import Any, Sequence
 
 from qgis.core import (
     QgsProcessingContext,
@@ -19,44 +19,51 @@ from qgis.core import (
 
 from . import child, engine
 from .algorithm import Algorithm
+from .pythons import GET_PYTHON, find_python
 
-_VERSIONS = ("3.12", "3.11", "3.13")
-_PROBE = "import sys, venv, ensurepip; print('Python %d.%d' % sys.version_info[:2])"
-_GET_PYTHON = (
-    "Install Python 3.11, 3.12 or 3.13 from python.org (on Debian or Ubuntu, the package python3-venv) and run this "
-    "again. If you have one, choose its program under 'Python to use'."
+_NETWORK = "Check the network connection. Behind a proxy, set HTTPS_PROXY."
+# The first that matches is the cause: pip also says that it found no version when it could not reach the index.
+_CAUSES = (
+    (r"No space left|not enough space|Disk quota", "The disk is full. The engine needs about 1.2 GB."),
+    (r"Long Path|WinError 206|File name too long", "A path is too long. On Windows, enable long paths."),
+    (r"Permission denied|Access is denied|WinError 32", "A file is closed to you, or held by a virus scanner."),
+    (r"CERTIFICATE_VERIFY_FAILED", "The index's certificate is not trusted. Set PIP_CERT to your network's own."),
+    (r"ProxyError|NewConnectionError|Connection(Reset)?Error|Connection broken|timed out", _NETWORK),
+    (
+        r"No matching distribution|ResolutionImpossible|requires a different Python",
+        "A library has no build for this Python on this system. Choose another under 'Python to use', such as 3.12.",
+    ),
+    (r"ensurepip", GET_PYTHON),
 )
 
 
-def _candidates() -> Iterator[list[str]]:
-    """Yield commands that may start Python. Never `sys.executable`: on Windows and macOS that is QGIS itself."""
-    # An application started from the desktop may not have the terminal's PATH.
-    folders = [*os.get_exec_path(), "/opt/homebrew/bin", "/usr/local/bin"]
-    folders += [f"/Library/Frameworks/Python.framework/Versions/{version}/bin" for version in _VERSIONS]
-    folders += [str(Path(sys.prefix, "bin")), sys.prefix]
-    launcher = shutil.which("py") if os.name == "nt" else None
-    if launcher:
-        yield from ([launcher, f"-{version}"] for version in _VERSIONS)
-    for name in (*(f"python{version}" for version in _VERSIONS), "python3", "python"):
-        yield from ([found] for found in (shutil.which(name, path=folder) for folder in folders) if found)
+def _diagnosis(lines: Sequence[str]) -> str:
+    """Quote the line that says why a step failed, and say what to do about it."""
+    for pattern, mend in _CAUSES:
+        for line in reversed(lines):
+            if re.search(pattern, line):
+                return f"{line.strip()}\n{mend}"
+    errors = [line for line in lines if line.lower().startswith("error")] or [line for line in lines if line.strip()]
+    return f"{errors[-1] if errors else 'it gave no reason.'}\nThe log above has the rest."
 
 
-def find_python(named: str, feedback: QgsProcessingFeedback) -> list[str]:
-    """Return the command of a Python that can hold the engine: the one named, or else the first found."""
-    for command in [[named]] if named else _candidates():
-        lines = child.ask([*command, "-I", "-c", _PROBE], feedback)
-        if any(f"Python {version}" in lines for version in _VERSIONS):
-            return command
-        if named:
-            raise QgsProcessingException(f"'{named}' cannot hold the engine ({' '.join(lines[-1:])}). {_GET_PYTHON}")
-    raise QgsProcessingException(f"No suitable Python was found. {_GET_PYTHON}")
+def _step(doing: str, command: Sequence[object], feedback: QgsProcessingFeedback) -> None:
+    lines: list[str] = []
 
+    def hear(line: str) -> None:
+        if line.lstrip().startswith(("Downloading", "Using cached")):
+            lines.clear()  # a connection that failed before this has recovered
+        lines.append(line)
+        feedback.pushConsoleInfo(line)
 
-def _step(doing: str, command: Sequence[object], mend: str, feedback: QgsProcessingFeedback) -> None:
     feedback.setProgressText(doing)
-    with tempfile.TemporaryDirectory(prefix="geobayes-") as scratch:
-        if child.run(command, feedback, feedback.pushConsoleInfo, scratch) != 0:
-            raise QgsProcessingException(f"{doing} failed; the log above says why. {mend}")
+    try:
+        with tempfile.TemporaryDirectory(prefix="geobayes-") as scratch:
+            if child.run(command, feedback, hear, scratch) == 0:
+                return
+    except OSError as error:
+        lines.append(str(error))
+    raise QgsProcessingException(f"{doing} failed: {_diagnosis(lines)}")
 
 
 def _fill(environment: Path, python: list[str], feedback: QgsProcessingFeedback) -> Path:
@@ -64,11 +71,10 @@ def _fill(environment: Path, python: list[str], feedback: QgsProcessingFeedback)
     wheel = next(Path(__file__).parent.glob("geobayes-*.whl"), None)
     if wheel is None:
         raise QgsProcessingException("This copy of the plugin carries no engine. Install the plugin from its zip.")
-    _step("Creating the environment", [*python, "-I", "-m", "venv", environment], _GET_PYTHON, feedback)
+    _step("Creating the environment", [*python, "-I", "-m", "venv", environment], feedback)
     feedback.setProgress(10)
-    pip = [engine.program(environment, "python"), "-I", "-m", "pip", "install", "--no-input", "--prefer-binary", wheel]
-    mend = "Check the network connection and the free disk space. Behind a proxy, set HTTPS_PROXY."
-    _step("Installing geobayes and its libraries", pip, mend, feedback)
+    pip = [engine.program(environment, "python"), "-I", "-m", "pip", "install", "--no-input", "--only-binary=:all:"]
+    _step("Installing geobayes and its libraries", [*pip, f"{wheel}[formats]"], feedback)
     return engine.check(engine.program(environment, "geobayes"), "Try another Python.", feedback)
 
 
@@ -79,7 +85,7 @@ class Install(Algorithm):
     takes a few minutes and about 1.2 GB of disk. QGIS's own Python is not changed. An earlier engine is replaced only
     when the new one works.
 
-    You need Python 3.11, 3.12 or 3.13 on this computer. It is usually found by itself; if not, get it from python.org.
+    You need Python 3.11 to 3.14 on this computer. It is usually found by itself; if not, get it from python.org.
     """
 
     title = "Install the engine"
@@ -95,10 +101,10 @@ class Install(Algorithm):
     ) -> dict[str, Any]:
         python = find_python(self.parameterAsFile(parameters, "PYTHON", context), feedback)
         feedback.pushInfo(f"Using {' '.join(python)}")
+        # An environment cannot be moved, so each is built under a name of its own.
+        environment = engine.home() / f"engine-{secrets.token_hex(4)}"
         try:
-            engine.home().mkdir(parents=True, exist_ok=True)
-            # An environment cannot be moved, so each is built under a name of its own.
-            environment = Path(tempfile.mkdtemp(prefix="engine-", dir=engine.home()))
+            environment.mkdir(parents=True)  # tempfile would try a closed folder for hours on Windows
         except OSError as error:
             raise QgsProcessingException(f"Cannot write into '{engine.home()}': {error.strerror}.") from None
         try:

@@ -18,6 +18,7 @@ from qgis.core import (
     QgsVectorFileWriter,
 )
 
+from . import nodata
 from .child import stop_if_cancelled
 
 
@@ -47,7 +48,7 @@ class Job:
         return folder / (re.sub(r"\W+", "_", name)[:60] + "_copy" + suffix)
 
     def vector_file(self, name: str) -> Path | None:
-        """Copy a parameter's features as QGIS sees them: with selection, filter, edits, joins and assigned CRS."""
+        """Copy a parameter's features as QGIS sees them: with selection, filter, edits, joins, encoding and CRS."""
         source = self.get("Source", name)
         if source is None:
             if self.parameters.get(name):
@@ -77,15 +78,29 @@ class Job:
         return path
 
     def raster_file(self, layer: QgsRasterLayer) -> Path:
-        """Return a raster's own file, or a copy if it has none or QGIS has assigned it another CRS."""
-        provider, source = layer.dataProvider(), Path(layer.source())
-        if layer.providerType() == "gdal" and layer.crs() == provider.crs() and source.is_file():
+        """Return a raster's own file, or a copy if it has none or QGIS has given it another CRS or no-data values."""
+        source, readable = Path(layer.source()), layer.providerType() == "gdal"
+        if nodata.is_customised(layer):
+            cells = layer.source().partition("|")[0] if readable else str(self._raster_copy(layer))
+            path = self._copy_path(layer.name(), ".tif")
+            if not nodata.copy_as_shown(layer, cells, path, self.feedback):
+                raise _unreadable(layer)
+            return path
+        if readable and layer.crs() == layer.dataProvider().crs() and source.is_file():
             return source.absolute()
+        return self._raster_copy(layer)
+
+    def _raster_copy(self, layer: QgsRasterLayer) -> Path:
+        provider = layer.dataProvider()
         path, pipe = self._copy_path(layer.name(), ".tif"), QgsRasterPipe()
         if provider.xSize() and pipe.set(provider.clone()):
             grid = provider.xSize(), provider.ySize(), provider.extent(), layer.crs()
             if int(QgsRasterFileWriter(str(path)).writeRaster(pipe, *grid, self.context.transformContext())) == 0:
                 return path
-        raise QgsProcessingException(
-            f"Cannot read the cells of '{layer.name()}'. Save it as a GeoTIFF (Export > Save As) and use that."
-        )
+        raise _unreadable(layer)
+
+
+def _unreadable(layer: QgsRasterLayer) -> QgsProcessingException:
+    return QgsProcessingException(
+        f"Cannot read the cells of '{layer.name()}'. Save it as a GeoTIFF (Export > Save As) and use that."
+    )

@@ -103,6 +103,13 @@ class Extra(Text):
             raise QgsProcessingException(f"Cannot read '{self.label}': {error}.") from None
 
 
+class Codes(Extra):
+    """Several values, separated by spaces. Quotes keep a name or a value with spaces in it whole."""
+
+    def arguments(self, job: Job) -> list[str]:
+        return [f"{self.flag}={word}" for word in super().arguments(job)]
+
+
 class Number(Option):
     """A real number."""
 

@@ -17,6 +17,9 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+MARK = "geobayes"
+"""How the id of every layer that the plugin opens begins."""
+
 
 @dataclass(frozen=True)
 class Output:
@@ -83,15 +86,17 @@ class Maps(Output):
         return self.matches(files)
 
 
-def show(outputs: Sequence[Output], files: Sequence[Path], context: QgsProcessingContext) -> None:
-    """Have Processing add the results to the project, the first output on top.
+def show(outputs: Sequence[Output], files: Sequence[Path], wanted: set[str], context: QgsProcessingContext) -> None:
+    """Have Processing add the `wanted` sources to the project, the first output on top.
 
     They are opened here because Processing would open a bare path without its default style.
     """
     for height, output in enumerate(reversed(outputs)):
         for source, title in output.shown(files):
+            if source not in wanted:
+                continue
             # Layers are stacked by id, which begins with their first name; from QGIS 3.32, by the sort key.
-            layer = output.opener(source, f"geobayes{height:02}")
+            layer = output.opener(source, f"{MARK}{height:02}")
             layer.setName(title)
             details = QgsProcessingContext.LayerDetails(title, context.project(), output.name)
             details.forceName, details.layerSortKey = True, height

@@ -16,6 +16,7 @@ from .algorithm import Algorithm
 from .job import Job
 from .options import POSITIONAL, Option
 from .outputs import Output, show
+from .release import releasing
 
 _UNFINISHED = re.compile(r"\.draft-|\..*\.[0-9a-f]{12}\b")
 """How the engine names a map's working folder, and any file until it is whole."""
@@ -80,17 +81,21 @@ class Verb(Algorithm):
         # Each reading of a temporary destination makes a new path, so it is read once.
         out = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context)).absolute()
         scratch = tempfile.mkdtemp(prefix="geobayes-")
+        unseen: set[str] = set()
         try:
             job = Job(self, {**parameters, "OUTPUT": str(out)}, context, feedback, Path(scratch))
             arguments = self._arguments(job)
-            with _tidying(out), _dropping_checkpoint(out, feedback, "--resume" in arguments):
+            resumed = "--resume" in arguments
+            project = context.project() if resumed or "--overwrite" in arguments else None
+            with releasing(project, out, unseen), _tidying(out), _dropping_checkpoint(out, feedback, resumed):
                 files = engine.run(program, self.name(), arguments, feedback, scratch)
+                unseen.update(source for output in self.outputs for source, _ in output.shown(files))
         except QgsProcessingException as error:
             raise QgsProcessingException(f"{error}{self._glossary(str(error))}") from None
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
         if job.get("Boolean", "LOAD"):
-            show(self.outputs, files, context)
+            show(self.outputs, files, unseen, context)
         return {"OUTPUT": str(out), **{output.name: output.value(files) for output in self.outputs}}
 
     def _arguments(self, job: Job) -> list[str]:

@@ -18,7 +18,7 @@ from plugins.build import build
 class Qgis:
     root: Path
     plugin: Path
-    engine = Path(sys.executable).with_name("geobayes")
+    engine = Path(os.environ.get("GEOBAYES_ENGINE") or Path(sys.executable).with_name("geobayes"))
 
     @property
     def profile(self):

@@ -5,9 +5,12 @@ import os
 import sys
 import threading
 import time
+from contextlib import nullcontext
 from pathlib import Path
+from types import SimpleNamespace
 
 from qgis import analysis, core
+from qgis.PyQt.QtCore import QEventLoop
 
 sys.path[:0] = [sys.argv[1], "/usr/share/qgis/python/plugins"]
 application = core.QgsApplication([], False)
@@ -136,6 +139,83 @@ def interruptions(survey, out, *extras):
         (outcome("prevalence", {**given, "EXTRA": extra}, CancelAtWarning()), Path(out, "checkpoint.npz").exists())
         for extra in extras
     ]
+
+
+def rerun(survey, out, failing):
+    """Fit, run a failing engine that lists the files that QGIS holds, and fit again, all into one folder."""
+    given = {"INPUT": survey, "RESPONSE": "high zinc", "RESOLUTION": 500, "NO_REPORT": True, "OUTPUT": out, **QUICK}
+    processing.runAndLoadResults("geobayes:prevalence", dict(given))
+
+    def colouring(layer):
+        return layer.renderer().classAttribute() if layer is sites else layer.opacity()
+
+    def state():
+        return {
+            layer.name(): [layer.id(), layer.isValid(), layer.renderer().type(), colouring(layer)]
+            for layer in project.mapLayers().values()
+        }
+
+    (sites,), (estimate,) = project.mapLayersByName("Sites"), project.mapLayersByName("prevalence")
+    sites.renderer().setClassAttribute("zinc")
+    estimate.setOpacity(0.5)
+    list(sites.getFeatures())
+    before, real = state(), os.environ["GEOBAYES_ENGINE"]
+    os.environ["GEOBAYES_ENGINE"] = failing
+    held = [outcome("prevalence", given), in_background("prevalence", {**given, "OVERWRITE": True})]
+    failed = state()
+    os.environ["GEOBAYES_ENGINE"] = real
+    processing.runAndLoadResults("geobayes:prevalence", {**given, "INPUT": sites, "OVERWRITE": True, "SEED": 1})
+    means = [feature["prevalence_mean"] for feature in sites.getFeatures()]
+    return held, before, failed, state(), len(project.mapLayers()), means
+
+
+def in_background(algorithm, parameters):
+    """Run in another thread, as a dialog does, and return the log."""
+    context, feedback, loop = core.QgsProcessingContext(), core.QgsProcessingFeedback(), QEventLoop()
+    context.setProject(project)
+    task = core.QgsProcessingAlgRunnerTask(plugin.provider.algorithm(algorithm), parameters, context, feedback)
+    task.executed.connect(loop.quit)
+    application.taskManager().addTask(task)
+    loop.exec()
+    return feedback.textLog()
+
+
+def properties(fit, raster, points, out):
+    """Run the engine on layers whose no-data values and encoding are set in QGIS."""
+    layers = {name: core.QgsRasterLayer(raster, name) for name in ("added", "off", "people", "grid")}
+    spans = [core.QgsRasterRange(1, 1), core.QgsRasterRange(3, 5, core.QgsRasterRange.BoundsType.IncludeMax)]
+    for name in ("added", "people", "grid"):
+        layers[name].dataProvider().setUserNoDataValue(1, spans)
+    layers["off"].dataProvider().setUseSourceNoDataValue(1, False)
+    areas = core.QgsVectorLayer(points)
+    areas.setProviderEncoding("windows-1251")
+    project.addMapLayers([*layers.values(), areas])
+    given = {"RASTERS": [layers["added"], layers["off"]], "WEIGHTS": layers["people"], "LIKE": layers["grid"]}
+    missing = '-9999 "river dist=999"'
+    return outcome("aggregate", {"FIT": fit, "AREAS": areas, "MISSING": missing, "OUTPUT": out, **given})
+
+
+def installing(*pythons):
+    """Install with each Python in turn. The last is found only in a simulated Windows registry."""
+    said = [outcome("install", {"PYTHON": python}) for python in pythons[:-1]]
+    tag = "Software\\Python\\PythonCore\\3.14"
+    keys = {"Software\\Python": ["PyLauncher", "PythonCore"], "Software\\Python\\PythonCore": ["3.14"]}
+    keys[f"{tag}\\InstallPath"] = {"ExecutablePath": pythons[-1]}
+
+    def look_up(table, name):
+        if name not in table:
+            raise FileNotFoundError(name)
+        return table[name]
+
+    sys.modules["winreg"] = SimpleNamespace(
+        HKEY_CURRENT_USER=keys,
+        HKEY_LOCAL_MACHINE={},
+        OpenKey=lambda hive, path: nullcontext(look_up(hive, path)),
+        QueryInfoKey=lambda key: (len(key), 0, 0),
+        EnumKey=lambda key, index: key[index],
+        QueryValueEx=lambda key, name: (look_up(key, name), 1),
+    )
+    return [*said, outcome("install", {})]
 
 
 print(json.dumps(globals()[sys.argv[2]](*sys.argv[3:])), flush=True)

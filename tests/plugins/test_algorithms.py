@@ -16,6 +16,7 @@ import rasterio
 import geobayes as gb
 from geobayes import datasets
 from plugins.build import CHECKOUT
+from tests.geo.raster_helpers import write_raster
 
 QUICK = {"chains": 1, "draws": 50, "warmup": 50, "seed": 0, "jobs": 1}
 QUICKLY = {name.upper(): value for name, value in QUICK.items()}
@@ -212,3 +213,46 @@ def test_only_cancel_removes_a_checkpoint_and_only_its_own(qgis, survey, tmp_pat
     ends = qgis.scenario("interruptions", survey, tmp_path / "out", *extras, env={"GEOBAYES_ENGINE": str(mock)})
     assert [said for said, _ in ends] == ["The engine stopped with code 1.", *["Cancelled."] * 4]
     assert [kept for _, kept in ends] == [True, True, True, False, False]
+
+
+def test_layers_are_released_while_their_files_are_replaced(qgis, survey, tmp_path):
+    mock = tmp_path / "mock"
+    mock.write_text(
+        f'{ANSWERS_VERSION}echo "holds $(ls -l /proc/$PPID/fd | grep -c "{tmp_path}/out/") files"; exit 1\n'
+    )
+    mock.chmod(0o755)
+    (kept, released), before, failed, after, count, means = qgis.scenario("rerun", survey, tmp_path / "out", mock)
+    assert re.search("holds [1-9]", kept)
+    assert "holds 0 files" in released
+    assert failed == before
+    restyled = {"Sites": "prevalence_mean", "prevalence": 1}
+    assert (after, count) == ({name: [*before[name][:3], style] for name, style in restyled.items()}, 2)
+    assert gb.load(tmp_path / "out").record["seed"] == 1
+    np.testing.assert_allclose(means, gb.load(tmp_path / "out").sites()["prevalence_mean"])
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "float32"])
+def test_no_data_values_and_an_encoding_set_in_qgis_reach_the_engine(qgis, tmp_path, dtype):
+    raster = write_raster(tmp_path / "a.tif", np.arange(7, dtype=dtype)[None], nodata=0, descriptions=["rain"])
+    areas = gpd.GeoDataFrame({"name": ["Київ"]}, geometry=gpd.points_from_xy([0], [0]).buffer(1), crs=32631)
+    areas.to_file(tmp_path / "areas.shp", encoding="cp1251")
+    (tmp_path / "areas.cpg").unlink()
+    mock = tmp_path / "mock"
+    mock.write_text(
+        f'{ANSWERS_VERSION}cp -r "$TMPDIR" "{tmp_path}/sent"; printf "%s\\n" "$@" | sed "s,$TMPDIR/,,"; exit 1'
+    )
+    mock.chmod(0o755)
+    given = tmp_path / "fit.nc", raster, tmp_path / "areas.shp", tmp_path / "out"
+    words = qgis.scenario("properties", *given, env={"GEOBAYES_ENGINE": str(mock)}).splitlines()
+    sent = {flag: tmp_path / "sent" / value for flag, _, value in (word.rpartition("=") for word in words)}
+
+    def cells(flag):
+        with rasterio.open(sent[flag]) as copy, rasterio.open(raster) as original:
+            assert (copy.crs, copy.transform, copy.descriptions) == (original.crs, original.transform, ("rain",))
+            return copy.read(1, masked=True)[0].tolist()
+
+    for flag in ("--covariate=added", "--weights", "--like"):
+        assert cells(flag) == [None, None, 2, 3, None, None, 6]
+    assert cells("--covariate=off") == [0, 1, 2, 3, 4, 5, 6]
+    assert gpd.read_file(sent["--areas"])["name"].tolist() == ["Київ"]
+    assert {"--missing=-9999", "--missing=river dist=999"} <= set(words)

@@ -1,6 +1,7 @@
 """Finding and installing the engine, and what the plugin promises."""
 
 import ast
+import configparser
 import os
 import re
 import sys
@@ -12,7 +13,7 @@ from geobayes import datasets
 from geobayes.core.covariance.kernels import KERNELS
 from geobayes.core.likelihood.families import families_for
 from geobayes.core.registry import spellings
-from plugins.build import CHECKOUT, PLUGIN
+from plugins.build import CHECKOUT, PLUGIN, metadata
 
 SNOW = datasets.path("snow", "snow_libpysal.gpkg")
 ROUTES = {
@@ -21,6 +22,7 @@ ROUTES = {
     "ROADS": f"{SNOW}|layername=streets",
     "OUTPUT": "TEMPORARY_OUTPUT",
 }
+WITH_QGIS = ("qgis", "processing", "osgeo", "numpy")
 NO_ENGINE = {"GEOBAYES_ENGINE": ""}
 
 
@@ -30,19 +32,19 @@ def script(path, text):
     return path
 
 
-def test_source_suits_python_37_and_imports_only_qgis():
+def test_source_suits_python_37_and_imports_only_what_comes_with_qgis():
     for file in PLUGIN.glob("*.py"):
         for node in ast.walk(ast.parse(file.read_text(), feature_version=(3, 7))):
             modules = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
             modules += [node.module] if isinstance(node, ast.ImportFrom) and not node.level else []
-            assert {name.split(".")[0] for name in modules} <= {*sys.stdlib_module_names, "qgis", "processing"}
+            assert {name.split(".")[0] for name in modules} <= {*sys.stdlib_module_names, *WITH_QGIS}
 
 
 def test_with_no_engine_algorithms_are_listed_documented_and_say_what_to_do(qgis, tmp_path):
     python = script(tmp_path / "python", "echo Python 3.9")
     names, using, installing = qgis.scenario("without_engine", tmp_path / "fit.nc", python, env=NO_ENGINE)
     assert "not installed. To get it, run geobayes > Set-up" in using
-    assert "(Python 3.9). Install Python 3.11, 3.12 or 3.13" in installing
+    assert "(Python 3.9). Install a 64-bit Python 3.11 to 3.14" in installing
     verbs = {"prevalence", "rates", "joint", "radii", "distances", "predict", "aggregate", "validate"}
     assert names.keys() == {*verbs, "install"}
     assert all("REPORT" in listed for listed in names.values() if "SITES" in listed)
@@ -74,3 +76,32 @@ def test_the_dialogs_offer_what_the_registries_hold(qgis):
     assert {verb: set(names) for verb, names in families.items()} == {
         verb: set(families_for(verb)) for verb in families
     }
+
+
+def test_the_installer_takes_python_314_from_the_registry_and_gives_the_real_cause(qgis, tmp_path):
+    def python(name, pip):
+        """A Python 3.14 whose environment holds a copy of itself."""
+        venv = 'mkdir "$4/bin"; cp "$0" "$4/bin/python"'
+        return script(tmp_path / name, f'case "$3" in venv) {venv};; pip) {pip}; exit 1;; *) echo Python 3.14;; esac')
+
+    none = "echo ERROR: No matching distribution found for numba"
+    retry = "echo WARNING: Retrying after NewConnectionError"
+    offline, wheelless, full, registered = qgis.scenario(
+        "installing",
+        python("offline", f"{retry}; {none}"),
+        python("wheelless", f"{retry}; echo Downloading numpy; {none}"),
+        python("full", "echo ERROR: No space left on device"),
+        python("registered", 'echo "ERROR: $*"; echo A new pip is available'),
+    )
+    assert "Check the network" in offline
+    assert "found for numba\nA library has no build" in wheelless
+    assert "The disk is full" in full
+    assert re.search(r"failed: ERROR: .*--only-binary=:all: \S+\.whl\[formats\]", registered)
+    assert not list(qgis.profile.glob("geobayes/engine-*"))
+
+
+def test_contacts_are_written_only_if_given():
+    parser = configparser.ConfigParser()
+    parser.read_string(metadata("1.2", email="a@example.org", tracker="https://example.org/a%20b", repository=None))
+    written = [parser["general"].get(name) for name in ("version", "email", "tracker", "repository")]
+    assert written == ["1.2", "a@example.org", "https://example.org/a%20b", None]
