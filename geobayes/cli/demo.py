@@ -26,7 +26,7 @@ def demo(
 
         names = list(PARTS) if only is None else [choose(only, PARTS, "part of the demo")]
         for name in names:
-            Folder.claim(out / name, ["fit.nc"], overwrite=overwrite)
+            Folder.claim(out / name, ["fit.nc", "summary.csv", "results.gpkg", "run.json"], overwrite=overwrite)
         files = []
         for name in names:
             speaker.text(f"== {name}: {PARTS[name].__doc__}")

@@ -1,5 +1,6 @@
 """The one way in which hot loops are compiled."""
 
+import tempfile
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -16,10 +17,14 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 
 def compiled(function: Function) -> Function:
     """Compile a function on first use, and keep the result on disk where any folder is writable."""
+    # Numba tries its cache folders with tempfile, which on Windows retries a denied one two billion times.
+    tries, tempfile.TMP_MAX = tempfile.TMP_MAX, 20
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # numba found no place for its cache
         return cast(Function, numba.njit(**_OPTIONS)(function))
+    finally:
+        tempfile.TMP_MAX = tries
 
 
 class _Announcer(event.Listener):

@@ -32,6 +32,6 @@ class RangeCheck:
             low, high = self._limits[name]
             digits = 4 if high - low > 0.01 * abs(high) else 7  # decimal years differ in their last digits
             notify(
-                f"In {count:,} of {self._total:,} {places}, '{name}' is outside the range of the data ({low:.{digits}g} to "
-                f"{high:.{digits}g}), so its effect is extrapolated there."
+                f"In {count:,} of {self._total:,} {places}, '{name}' is outside the range of the data "
+                f"({low:.{digits}g} to {high:.{digits}g}), so its effect is extrapolated there."
             )

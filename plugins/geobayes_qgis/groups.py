@@ -58,7 +58,7 @@ ROADS = (
         "ROADS_FILE",
         "Or an OpenStreetMap file",
         flag="--roads",
-        fileFilter="OpenStreetMap (*.pbf *.osm *.bz2 *.gz)",
+        fileFilter="OpenStreetMap or GraphML (*.pbf *.osm *.bz2 *.gz *.xml *.json *.graphml);;All files (*)",
     ),
     Choice("MODE", "Way of travelling", options=["walk", "bike", "drive"]),
     Choice("COST", "Measure routes by length (metres) or time (minutes)", options=["length", "time"]),

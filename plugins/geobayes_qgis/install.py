@@ -74,7 +74,7 @@ def _fill(environment: Path, python: list[str], feedback: QgsProcessingFeedback)
     _step("Creating the environment", [*python, "-I", "-m", "venv", environment], feedback)
     feedback.setProgress(10)
     pip = [engine.program(environment, "python"), "-I", "-m", "pip", "install", "--no-input", "--only-binary=:all:"]
-    _step("Installing geobayes and its libraries", [*pip, f"{wheel}[formats]"], feedback)
+    _step("Installing geobayes and its libraries", [*pip, str(wheel)], feedback)
     return engine.check(engine.program(environment, "geobayes"), "Try another Python.", feedback)
 
 

@@ -96,7 +96,7 @@ def test_the_installer_takes_python_314_from_the_registry_and_gives_the_real_cau
     assert "Check the network" in offline
     assert "found for numba\nA library has no build" in wheelless
     assert "The disk is full" in full
-    assert re.search(r"failed: ERROR: .*--only-binary=:all: \S+\.whl\[formats\]", registered)
+    assert re.search(r"failed: ERROR: .*--only-binary=:all: \S+\.whl", registered)
     assert not list(qgis.profile.glob("geobayes/engine-*"))
 
 
