@@ -18,13 +18,13 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 def compiled(function: Function) -> Function:
     """Compile a function on first use, and keep the result on disk where any folder is writable."""
     # Numba tries its cache folders with tempfile, which on Windows retries a denied one two billion times.
-    tries, tempfile.TMP_MAX = tempfile.TMP_MAX, 20
+    tries, tempfile.TMP_MAX = tempfile.TMP_MAX, 20  # type: ignore[misc]
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # numba found no place for its cache
         return cast(Function, numba.njit(**_OPTIONS)(function))
     finally:
-        tempfile.TMP_MAX = tries
+        tempfile.TMP_MAX = tries  # type: ignore[misc]
 
 
 class _Announcer(event.Listener):
