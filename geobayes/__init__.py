@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from geobayes.geo.vectors.points import read_points
     from geobayes.models.comparison import compare
     from geobayes.models.fit import Fit
+    from geobayes.models.glm import SpatialGLM
     from geobayes.models.joint import MixedType
     from geobayes.models.loading import load
     from geobayes.models.prevalence import BridgeLogistic
@@ -37,6 +38,7 @@ __all__ = [
     "MixedType",
     "MultivariateBridge",
     "RoadNetwork",
+    "SpatialGLM",
     "Validation",
     "__version__",
     "compare",
@@ -55,6 +57,7 @@ _HOMES = {
     "MixedType": "models.joint",
     "Grid": "geo.rasters.grid",
     "MultivariateBridge": "samplers.bridge.distribution",
+    "SpatialGLM": "models.glm",
     "Validation": "models.validation",
     "compare": "models.comparison",
     "load": "models.loading",

@@ -1,46 +1,28 @@
-"""The model to beat: ordinary regression on the same covariates, with no field and no sources."""
+"""The model to beat: the same covariates, group effects and smooths, with overdispersion, but with no map."""
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from geobayes.core.arrays import Floats
-from geobayes.core.likelihood.families import Family
-from geobayes.core.likelihood.regression import Regression
-from geobayes.formula.design import Design
-from geobayes.prediction.surface import Member, Surface
+from geobayes.checks.scores import Outcomes
+from geobayes.core.mcmc.chains import Sampling
+from geobayes.formula.syntax import Parsed
+from geobayes.prediction.surface import PREDICTION_DRAWS
 from geobayes.survey.responses import Response
-from geobayes.survey.survey import Survey
-
-_DRAWS, _SCALE = 1000, 10.0
-
-
-def baseline(survey: Survey, design: Design, responses: Sequence[Response], rng: np.random.Generator) -> Surface:
-    """Fit each response alone, with its family's usual link and a normal approximation to the posterior."""
-    to_user, families = design.standardiser(), [type(response.family)() for response in responses]
-    fits = []
-    for family, y, size in zip(families, survey.y.T, survey.size.T, strict=True):
-        seen = np.isfinite(y)
-        fits.append(
-            _fit(family, y[seen], size[seen], design.offset[seen], design.matrix[seen] @ to_user, design.intercept, rng)
-        )
-    coefficients = np.stack([to_user @ draws for draws, _ in fits], axis=1)
-    dispersions = np.array([np.full(_DRAWS, dispersion) for _, dispersion in fits])
-    return Surface(
-        [response.expression for response in responses], design, [Member(families, coefficients, None, dispersions)]
-    )
+from geobayes.survey.survey import Rows, Survey
+from geobayes.terms.regression import TermsRegression
 
 
-def _fit(
-    family: Family, y: Floats, size: Floats, offset: Floats, matrix: Floats, intercept: bool, rng: np.random.Generator
-) -> tuple[Floats, float]:
-    centre, spread = family.scale(y, size, offset)
-    precision = np.eye(matrix.shape[1]) / (_SCALE * spread) ** 2
-    mean = centre * (np.arange(matrix.shape[1]) < intercept)
-    regression, dispersion = Regression(family, y, size, offset, precision, precision @ mean), spread**2
-    mode = regression.mode(matrix, dispersion)
-    for width in (8.0, 1.0) if family.dispersed else ():
-        trials = dispersion * np.exp(np.linspace(-width, width, 81))
-        dispersion = trials[np.argmax([family.log_density(y, size, mode.linear, trial).sum() for trial in trials])]
-        mode = regression.mode(matrix, dispersion)
-    return np.column_stack([mode.draw(rng) for _ in range(_DRAWS)]), dispersion
+def baseline_outcomes(
+    survey: Survey, formula: Parsed, responses: Sequence[Response], sampling: Sampling, rows: Rows
+) -> Outcomes:
+    """Fit each response alone, under the default priors of `map`, and predict some rows.
+
+    Wherever the data can show site noise, the baseline has it. Without that, any model with a field would win on
+    overdispersed data, map or no map.
+    """
+    predictions = []
+    for column, response in enumerate(responses):
+        regression = TermsRegression(survey, survey.design(formula), response.family, None, column=column)
+        groups = regression.sample({}, sampling).groups
+        predictions.append(regression.surface(response.expression, groups, PREDICTION_DRAWS).outcomes(rows))
+    for parts in zip(*predictions, strict=True):
+        yield parts[0][0], [outcomes[0] for _, outcomes in parts]

@@ -6,17 +6,16 @@ import numpy as np
 import pandas as pd
 
 from geobayes.checks.scores import expectation, observed_parts
-from geobayes.core.arrays import Floats
 from geobayes.core.mcmc import diagnostics
 from geobayes.errors import GeoBayesError
 from geobayes.prediction.surface import Surface, log_likelihood
-from geobayes.survey.survey import Rows, Survey
+from geobayes.survey.survey import Rows, Survey, Values
 
 
 def pointwise_criteria(surface: Surface, survey: Survey) -> pd.DataFrame:
     """Return each observation's log predictive density, WAIC penalty, and PSIS-LOO `log_score` with its Pareto k."""
     parts = []
-    for j, rows, outcomes, y, size in observed_parts(surface.outcomes(survey.rows(slice(None))), survey.y, survey.size):
+    for j, rows, outcomes, y, size in observed_parts(surface.outcomes(survey.rows(slice(None))), survey.values):
         values = diagnostics.pointwise_criteria(log_likelihood(outcomes, y, size))
         parts.append(
             pd.DataFrame(values.T, columns=["fitted", "penalty", "log_score", "pareto_k"]).assign(
@@ -38,9 +37,7 @@ def fitted_values(surface: Surface, survey: Survey, names: Sequence[str]) -> pd.
                 "predicted": expectation(outcomes, size),
             }
         )
-        for j, rows, outcomes, y, size in observed_parts(
-            surface.outcomes(survey.rows(slice(None))), survey.y, survey.size
-        )
+        for j, rows, outcomes, y, size in observed_parts(surface.outcomes(survey.rows(slice(None))), survey.values)
     ]
     return pd.concat(parts, ignore_index=True)
 
@@ -60,18 +57,17 @@ def information_criteria(surface: Surface, survey: Survey) -> dict[str, float]:
     }
 
 
-def held_out_scores(surface: Surface, rows: Rows, y: Floats, size: Floats, names: Sequence[str]) -> dict[str, float]:
+def held_out_scores(surface: Surface, rows: Rows, values: Values, names: Sequence[str]) -> dict[str, float]:
     """Return log predictive densities of new observations: of all at once, summed by row, and summed by response."""
     together, by_row, by_response, count = np.zeros(surface.count), 0.0, np.zeros(len(names)), 0
     for batch, responses in surface.jointly(0).outcomes(rows):
-        parts = np.stack(
-            [log_likelihood(outcomes, y[batch, j], size[batch, j]) for j, outcomes in enumerate(responses)]
-        )
-        parts[np.isnan(y[batch].T)] = 0
+        parts = np.zeros((len(names), len(batch), surface.count))
+        for j, seen, outcomes, y, size in observed_parts(iter([(batch, responses)]), values):
+            parts[j, batch.searchsorted(seen)] = log_likelihood(outcomes, y, size)
+            count += len(seen)
         together += parts.sum(axis=(0, 1))
         by_row += float(diagnostics.log_mean_exp(parts.sum(axis=0)).sum())
         by_response += diagnostics.log_mean_exp(parts).sum(axis=1)
-        count += int(np.isfinite(y[batch]).sum())
     if not count:
         raise GeoBayesError(
             "None of the held-out points has a location, its covariates and a response. Check its columns."

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from geobayes.core.arrays import Floats, Integers
+from geobayes.core.likelihood.families import Normal
 from geobayes.core.mcmc import diagnostics
 from geobayes.prediction.surface import Outcome, log_likelihood
+from geobayes.survey.survey import Values
 
 Outcomes = Iterator[tuple[Integers, list[list[Outcome]]]]
 
@@ -27,37 +29,34 @@ def auc(cases: Floats, trials: Floats, chance: Floats) -> float:
 
 def expectation(outcomes: Sequence[Outcome], size: Floats) -> Floats:
     """Return each row's predictive mean."""
-    return size * np.hstack([outcome.family.link.mean(outcome.linear) for outcome in outcomes]).mean(axis=1)
+    return np.hstack([o.family.expectation(size[:, None], o.linear, o.dispersion) for o in outcomes]).mean(axis=1)
 
 
-def replicate(outcomes: Sequence[Outcome], size: Floats, rng: np.random.Generator) -> Floats:
-    """Draw new observations, (rows, draws)."""
-    return np.hstack([o.family.draw(size[:, None], o.linear, o.dispersion, rng) for o in outcomes])
-
-
-def observed_parts(
-    batches: Outcomes, y: Floats, size: Floats
-) -> Iterator[tuple[int, Integers, list[Outcome], Floats, Floats]]:
+def observed_parts(batches: Outcomes, values: Values) -> Iterator[tuple[int, Integers, list[Outcome], Floats, Floats]]:
     """Yield a response's number, the rows of a batch at which it is observed, and their outcomes, y and size."""
     for batch, responses in batches:
         for j, outcomes in enumerate(responses):
-            seen = np.isfinite(y[batch, j])
+            seen = np.isfinite(values.y[batch, j])
             if seen.any():
                 rows = batch[seen]
-                yield (
-                    j,
-                    rows,
-                    [Outcome(o.family, o.linear[seen], o.dispersion) for o in outcomes],
-                    y[rows, j],
-                    size[rows, j],
-                )
+                sides = None if values.sides is None else values.sides[rows, j]
+                yield j, rows, [o.observed(seen, sides) for o in outcomes], values.y[rows, j], values.size[rows, j]
 
 
-def score_rows(batches: Outcomes, y: Floats, size: Floats, rng: np.random.Generator) -> pd.DataFrame:
+def replicate(outcomes: Sequence[Outcome], y: Floats, size: Floats, rng: np.random.Generator) -> Floats:
+    """Draw new observations, (rows, draws). In a censored row, one beyond the limit is seen as the limit."""
+    draws = np.hstack([o.family.draw(size[:, None], o.linear, o.dispersion, rng) for o in outcomes])
+    family = outcomes[0].family
+    if isinstance(family, Normal) and family.sides is not None:
+        return np.where(family.sides * (draws - y[:, None]) > 0, y[:, None], draws)
+    return draws
+
+
+def score_rows(batches: Outcomes, values: Values, rng: np.random.Generator) -> pd.DataFrame:
     """Return a row for each observation. `pit` is its place in the predictive distribution, randomised over ties."""
     parts = []
-    for j, rows, outcomes, observed, sizes in observed_parts(batches, y, size):
-        draws = np.sort(replicate(outcomes, sizes, rng), axis=1)
+    for j, rows, outcomes, observed, sizes in observed_parts(batches, values):
+        draws = np.sort(replicate(outcomes, observed, sizes, rng), axis=1)
         below, up_to = (draws < observed[:, None]).sum(axis=1), (draws <= observed[:, None]).sum(axis=1)
         lower, upper = np.quantile(draws, [0.025, 0.975], axis=1, method="inverted_cdf")
         columns = {
@@ -84,6 +83,7 @@ def overall(rows: pd.DataFrame, *, binary: bool) -> dict[str, float]:
         "log_score": rows["log_score"].mean(),
         "crps": rows["crps"].mean(),
         "rmse": float(np.sqrt(np.mean((observed - predicted) ** 2))),
+        "quantity_rmse": float(np.sqrt(np.mean(((observed - predicted) / size) ** 2))),
         "coverage": rows["observed"].between(rows["q025"], rows["q975"]).mean(),
         "pit_coverage": rows["pit"].between(0.025, 0.975).mean(),
         "auc": auc(observed, size, np.round(predicted / size, 12)) if binary else np.nan,

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geobayes.checks.baseline import baseline
+from geobayes.checks.baseline import baseline_outcomes
 from geobayes.checks.folds import assign_folds
 from geobayes.checks.scores import overall, score_rows
 from geobayes.core.arrays import Integers
@@ -55,10 +55,11 @@ def _run_fold(shared: tuple[Trial, Integers, Sampling], number: int) -> tuple[pd
     trial, fold, sampling = shared
     survey = trial.survey
     rng = np.random.default_rng([sampling.seed, number])
+    sampling = dataclasses.replace(sampling, seed=int(rng.integers(2**31)))
     with collecting(silent=True), showing(False):
         try:
             kept = survey.subset(fold != number)
-            surface, rhat = trial.refit(kept, dataclasses.replace(sampling, seed=int(rng.integers(2**31))))
+            surface, rhat = trial.refit(kept, sampling)
         except GeoBayesError as error:
             raise GeoBayesError(
                 f"Without fold {number + 1} the model cannot be fitted. Use more --folds, or --blocks random. "
@@ -70,13 +71,13 @@ def _run_fold(shared: tuple[Trial, Integers, Sampling], number: int) -> tuple[pd
                 held &= survey.frame[name].isin(kept.frame[name]).to_numpy()
         which = np.flatnonzero(held)
         rows = dataclasses.replace(survey.rows(which), site=None)
-        surfaces = {
-            "spatial": surface,
-            "baseline": baseline(kept, kept.design(trial.formulas[-1]), trial.responses, rng),
+        predictions = {
+            "spatial": surface.outcomes(rows),
+            "baseline": baseline_outcomes(kept, trial.formulas[-1], trial.responses, sampling, rows),
         }
         tables = [
-            score_rows(s.outcomes(rows), survey.y[which], survey.size[which], rng).assign(model=name)
-            for name, s in surfaces.items()
+            score_rows(outcomes, survey.values[which], rng).assign(model=name)
+            for name, outcomes in predictions.items()
             if len(which)
         ]
     table = pd.concat(tables) if tables else pd.DataFrame({"row": np.empty(0, int)})
@@ -106,7 +107,7 @@ def cross_validate(trial: Trial, folds: int, blocks: str, sampling: Sampling) ->
     rows = pd.concat([table for table in tables if len(table)]).sort_values(
         ["response", "row"], kind="stable", ignore_index=True
     )
-    if worst > 1.1:
+    if worst > 1.05:
         notify(f"In some fold the chains disagree (R-hat {worst:.2f}), so the scores are rough. Give more --draws.")
     if len(unscored := np.setdiff1d(np.arange(len(survey.site)), rows["row"])):
         notify(f"Not scored, as no other fold has their level of a factor: {name_rows(survey.frame.index[unscored])}.")

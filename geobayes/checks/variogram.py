@@ -7,9 +7,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
-from geobayes.checks.scores import observed_parts, replicate
+from geobayes.checks.scores import expectation, observed_parts, replicate
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.likelihood.families import Family, Support
+from geobayes.core.likelihood.hurdles import Hurdle
 from geobayes.prediction.surface import Surface
 from geobayes.survey.survey import Survey
 
@@ -28,17 +29,18 @@ def residual_variogram(surface: Surface, survey: Survey, names: Sequence[str]) -
     which = np.flatnonzero(np.isin(survey.site, chosen))
     rows = survey.rows(which)
     site = chosen.searchsorted(survey.site[which])
-    y = survey.y[which]
-    size = survey.size[which]
+    values = survey.values[which]
     # By response and site: trials or exposure, rows, the trend, the observed total, and then each simulated total.
     sums = np.zeros((len(names), len(chosen), 4 + surface.count))
     families: dict[int, Family] = {}
-    for j, batch, outcomes, observed, sizes in observed_parts(surface.without_field().outcomes(rows), y, size):
+    for j, batch, outcomes, observed, sizes in observed_parts(surface.without_field().outcomes(rows), values):
         heaviest = max(outcomes, key=lambda outcome: outcome.linear.shape[1])
         families[j], trend = heaviest.family, heaviest.linear.mean(axis=1)
+        if isinstance(heaviest.family, Hurdle):  # its z is that of the amount alone
+            trend = np.log(expectation(outcomes, sizes) / sizes)
         np.add.at(sums[j, :, :4], site[batch], np.column_stack([sizes, np.ones(len(batch)), sizes * trend, observed]))
-    for j, batch, outcomes, _, sizes in observed_parts(surface.afresh(chosen, rng).outcomes(rows), y, size):
-        np.add.at(sums[j, :, 4:], site[batch], replicate(outcomes, sizes, rng))
+    for j, batch, outcomes, observed, sizes in observed_parts(surface.afresh(chosen, rng).outcomes(rows), values):
+        np.add.at(sums[j, :, 4:], site[batch], replicate(outcomes, observed, sizes, rng))
     tables = []
     for j, family in families.items():
         seen = sums[j, :, 1] > 0

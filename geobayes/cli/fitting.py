@@ -16,7 +16,7 @@ from geobayes.geo.inputs import CrsLike
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.vectors.points import read_points
 from geobayes.models.analysis import plan_map
-from geobayes.models.base import Model, method_of
+from geobayes.models.base import Model, method_of, settled
 from geobayes.models.fit import Fit
 from geobayes.models.method import Method
 from geobayes.models.outputs import fit_files, write_fit, write_report
@@ -80,13 +80,17 @@ def fit_and_write(
 ) -> None:
     """Check every input, then fit, write the results and say what they are. `inputs` are the model's own."""
     mapping, chains, resources = options.mapping, options.sampling, Resources(**plain(options.compute))
-    method, mapped = method_of(model), wants_map(mapping)
+    mapped, seconds = wants_map(mapping), dict[str, float]()
     if mapping.exceedance and not mapped:
         raise GeoBayesError("--exceedance adds a band to a map. Ask for one with --resolution METRES or --like RASTER.")
     sampling = make_sampling(chains.seed, chains.chains, chains.draws, chains.warmup, resources)
-    folder, checkpoint = _claim(method, options, mapped=mapped)
-    with timed(folder.seconds, "reading"):
+    with timed(seconds, "reading"):
         points = read_source(data, options.source)
+        model = settled(model, points)  # the family may decide the names of the files
+    method = method_of(model)
+    folder, checkpoint = _claim(method, options, mapped=mapped)
+    folder.seconds |= seconds
+    with timed(folder.seconds, "reading"):
         survey = method.take_in(points, pairs(mapping.covariate, "--covariate"), options.source.crs, **inputs)
         plan = plan_for(method, survey, mapping, options.source.crs) if mapped else None
         held = None if holdout is None else _read_holdout(method, survey, holdout, options)

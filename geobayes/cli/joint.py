@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from geobayes.cli.options import Approximation, Data, Fitting, Kernel, Priors, either, option, pairs
+from geobayes.cli.options import Approximation, Data, Fitting, Kernel, Nugget, Priors, either, option, pairs
 from geobayes.cli.session import speaking
 from geobayes.core.likelihood.families import families_for
 from geobayes.core.likelihood.links import LINKS
@@ -41,6 +41,7 @@ def joint(
     holdout: Annotated[
         Path | None, option("Input", "FILE", "Points with the same columns, to score the fit on.")
     ] = None,
+    nugget: Nugget = "0",
     kernel: Kernel = "exponential",
     approximation: Approximation = "auto",
     prior: Priors = None,
@@ -56,6 +57,7 @@ def joint(
             _read_responses(response),
             formula,
             separate=separate,
+            nugget=nugget,
             kernel=kernel,
             approximation=approximation,
             priors=pairs(prior, "--prior"),

@@ -9,6 +9,7 @@ from geobayes.cli.aggregate import aggregate
 from geobayes.cli.demo import demo
 from geobayes.cli.distances import distances
 from geobayes.cli.joint import joint
+from geobayes.cli.map import map_
 from geobayes.cli.options import with_groups
 from geobayes.cli.predict import predict
 from geobayes.cli.prevalence import prevalence
@@ -17,8 +18,8 @@ from geobayes.cli.rates import rates
 from geobayes.cli.validate import validate
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for verb in (demo, prevalence, rates, joint, radii, distances, predict, aggregate, validate):
-    app.command()(with_groups(verb))
+for verb in (demo, map_, prevalence, rates, joint, radii, distances, predict, aggregate, validate):
+    app.command(verb.__name__.rstrip("_"))(with_groups(verb))
 
 
 def _show_version(asked: bool) -> None:

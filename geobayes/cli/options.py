@@ -50,6 +50,8 @@ Trials = Annotated[str | None, option("Model", "COL", "The column with the numbe
 Exposure = Annotated[str | None, option("Model", "COL", "The column with the time, area or population at risk.")]
 Kernel = Annotated[str, option("Model", "K", f"{KERNEL_NAMES}. Default: exponential.")]
 Approximation = Annotated[str, option("Model", "A", "auto (default), exact, vecchia:M, or knots:Q for prevalence.")]
+NUGGET = "Noise from site to site. A value is its variance over the field's."
+Nugget = Annotated[str, option("Model", "estimate|auto|VALUE", f"{NUGGET} Default: 0, as in the paper.")]
 Priors = Annotated[list[str] | None, option("Model", "NAME=PRIOR", "Such as range=uniform:10,50000. Repeatable.")]
 Crs = Annotated[
     str | None, option("Input", "CRS", "For every input that has none: EPSG:32628, or local for planar.", "--crs")

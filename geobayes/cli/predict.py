@@ -20,6 +20,9 @@ def predict(
     distances: Annotated[
         Path | None, option("Input", "FILE", "For radii fitted to --distances: the same for POINTS.")
     ] = None,
+    single_site: Annotated[
+        bool, option("Input", None, "Predict for one site at each point, with its site noise.", "--single-site")
+    ] = False,
 ) -> None:
     """Predict from a saved fit, at new points or over a map."""
     with speaking(voice, reading) as speaker:
@@ -33,6 +36,8 @@ def predict(
         mapped = grids.wants_map(mapping)
         if at is None and not mapped:
             raise GeoBayesError("Say where to predict: --at POINTS, --resolution METRES or --like RASTER.")
+        if at is None and single_site:
+            raise GeoBayesError("--single-site is for points, as a map's cell holds many sites. Give --at POINTS.")
         fit = load(saved)
         analysis = analysis_of(fit)
         files = [
@@ -46,7 +51,12 @@ def predict(
         if at is not None:
             points, covariates = fitting.read_source(at, source, crs), pairs(mapping.covariate, "--covariate")
             predictions = fit.predict(
-                points, covariates=covariates, exceedance=mapping.exceedance, crs=crs, distances=distances
+                points,
+                covariates=covariates,
+                exceedance=mapping.exceedance,
+                crs=crs,
+                distances=distances,
+                single_site=single_site,
             )
             folder.add_layers({"predictions": predictions}, outputs.shown_columns(analysis))
         if plan is not None:

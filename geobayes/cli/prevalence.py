@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from geobayes.cli.options import Approximation, Data, Fitting, Formula, Kernel, Priors, Trials, option, pairs
+from geobayes.cli.options import Approximation, Data, Fitting, Formula, Kernel, Nugget, Priors, Trials, option, pairs
 from geobayes.cli.session import speaking
 
 
@@ -13,6 +13,7 @@ def prevalence(
     trials: Trials = None,
     process: Annotated[str, option("Model", "bridge|gaussian", "bridge adds population-averaged effects.")] = "bridge",
     attenuation: Annotated[str, option("Model", "bayes|pairwise|VALUE", "How the bridge's is found.")] = "bayes",
+    nugget: Nugget = "0",
     kernel: Kernel = "exponential",
     approximation: Approximation = "auto",
     prior: Priors = None,
@@ -27,6 +28,7 @@ def prevalence(
             trials=trials,
             process=process,
             attenuation=attenuation,
+            nugget=nugget,
             kernel=kernel,
             approximation=approximation,
             priors=pairs(prior, "--prior"),

@@ -17,10 +17,10 @@ def validate(
         str, option("Validation", "spatial|random", "Hold out blocks (default) or single sites.")
     ] = "spatial",
     seed: Annotated[int, option("Sampling", "N", "Decides the folds and the draws. Default: 0.")] = 0,
-    draws: Annotated[int, option("Sampling", "N", "Draws in each of a fold's two chains. Default: 500.")] = 500,
+    draws: Annotated[int, option("Sampling", "N", "Draws per chain, and more until converged. Default: 500.")] = 500,
     warmup: Annotated[int | None, option("Sampling", "N", "Tuning iterations per chain.")] = None,
 ) -> None:
-    """Test a saved fit's model on sites that it has not seen, beside a regression with no map."""
+    """Test a saved fit's model on sites that it has not seen, beside the same model with no map."""
     with speaking(voice) as speaker:
         from geobayes.cli.fitting import plain
         from geobayes.models import outputs

@@ -8,6 +8,8 @@ from geobayes.core.arrays import Floats
 
 def cholesky(matrix: Floats) -> Floats:
     """Return the lower factor of a symmetric matrix; raise `LinAlgError` if it is not positive definite."""
+    if not matrix.size:
+        return matrix
     factor, failed = lapack.dpotrf(matrix.T, lower=1)
     if failed:
         raise np.linalg.LinAlgError("The matrix is not positive definite")

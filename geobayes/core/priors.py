@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,11 +21,16 @@ _ARGUMENTS = {
     "invgamma": ("SHAPE", "SCALE"),
     "invchi2": ("DF", "SCALE"),
     "halfcauchy": ("SCALE",),
+    "exponential": ("RATE",),
+    "pc": ("VALUE", "PROBABILITY"),
     "invwishart": ("DF", "SCALE"),
 }
 _SHORT_FORMS = {"normal": 0, "cauchy": 0, "t": 1}
-POSITIVE = ("uniform", "lognormal", "gamma", "invgamma", "invchi2", "halfcauchy")
+POSITIVE = ("uniform", "lognormal", "gamma", "invgamma", "invchi2", "halfcauchy", "exponential")
 """The distributions that suit any positive parameter."""
+
+PENALISED = (*POSITIVE, "pc")
+"""Those for an sd or a range, which have a penalised-complexity prior too."""
 
 INTERCEPT_SCALE, SLOPE_SCALE = 10.0, 2.5
 
@@ -50,6 +55,16 @@ class Prior:
                 raise GeoBayesError(f"In the prior '{text}', {argument} must be above 0. {usage}.")
         if name == "uniform" and not 0 <= numbers[0] < numbers[1]:
             raise GeoBayesError(f"The prior '{text}' needs 0 <= LO < HI. {usage}.")
+        if name == "pc":
+            if numbers[1] >= 1:
+                raise GeoBayesError(f"In the prior '{text}', PROBABILITY must be below 1. {usage}.")
+            # P(sd > VALUE) or P(range < VALUE) is PROBABILITY (Simpson and others, 2017; Fuglstad and others, 2019).
+            value, surprise = numbers[0], -math.log(numbers[1])
+            return (
+                cls("invgamma", (1.0, surprise * value))
+                if parameter.endswith("range")
+                else cls("exponential", (surprise / value,))
+            )
         return cls(name, numbers)
 
     def __str__(self) -> str:
@@ -80,6 +95,8 @@ class Prior:
                 return -0.5 * ((free - a) / b) ** 2
             case "gamma":
                 return a * free - b * math.exp(free)
+            case "exponential":
+                return free - a * math.exp(free)
             case "invgamma":
                 return -a * free - b * math.exp(-free)
             case "invchi2":
@@ -144,9 +161,17 @@ def _softplus(x: float) -> float:
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
 
 
+def _plain(name: str) -> str:
+    return "".join(str(name).casefold().split())
+
+
 def parse_priors(given: Mapping[str, str], allowed: Mapping[str, Sequence[str]]) -> dict[str, Prior]:
     """Read a user's priors, given which distributions each of a model's parameters may take."""
-    names = {choose(name, allowed, "parameter in --prior (priors= in Python)"): text for name, text in given.items()}
+    spellings = {_plain(name): name for name in allowed}
+    names = {
+        spellings.get(_plain(name)) or choose(name, allowed, "parameter in --prior (priors= in Python)"): text
+        for name, text in given.items()
+    }
     return {name: Prior.parse(text, allowed[name], name) for name, text in names.items()}
 
 
@@ -177,6 +202,24 @@ class CoefficientPrior:
         scale = np.full(size, slope_scale)
         scale[: int(intercept)] = max(INTERCEPT_SCALE, slope_scale)
         return cls(np.zeros(size), scale, np.eye(size), to_user, degrees)
+
+    @classmethod
+    def orthogonal(
+        cls, matrix: Floats, to_user: Floats, *, intercept: bool, centre: float, spread: float
+    ) -> "CoefficientPrior":
+        """Give each orthogonal direction of a standardised design a normal prior: a g-prior (Zellner, 1986).
+
+        It does not depend on how the terms are written, so `x + I(x^2)` is shrunk no more than `poly(x, 2)`. Each
+        direction adds about `SLOPE_SCALE` times `spread` to the predictor, whose mean is `centre`.
+        """
+        directions, basis = np.linalg.qr(matrix / math.sqrt(len(matrix)))
+        scale = np.full(len(basis), SLOPE_SCALE * spread)
+        scale[: int(intercept)] = INTERCEPT_SCALE * spread
+        return cls(directions.sum(axis=0) * centre / math.sqrt(len(matrix)), scale, basis, to_user)
+
+    def for_response(self, centre: float, spread: float) -> "CoefficientPrior":
+        """Move a prior with the default scales to a response of this spread, with the first coefficient at `centre`."""
+        return replace(self, mean=np.where(np.arange(len(self.mean)) < 1, centre, 0.0), scale=self.scale * spread)
 
     def gaussian(self, weights: Floats | float = 1.0) -> tuple[Floats, Floats]:
         """Return b's precision, and precision times mean, given the weights of the normal scale mixture."""

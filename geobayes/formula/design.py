@@ -1,5 +1,7 @@
 """Design matrices: learnt from the training rows, then built for any others."""
 
+import copy
+import dataclasses
 import math
 from itertools import combinations, product
 
@@ -9,9 +11,11 @@ import pandas as pd
 from geobayes.errors import GeoBayesError
 from geobayes.formula.encoders import Category, learn_encoder
 from geobayes.formula.expressions import Calculator, Floats, require_finite
+from geobayes.formula.grammar import Node, column
 from geobayes.formula.inputs import category_uses, gather
 from geobayes.formula.syntax import Parsed
 from geobayes.formula.terms import MAX_COLUMNS, too_many_columns
+from geobayes.geo.tables.columns import fold
 
 _COLLINEAR = 1e-7  # The share of a centred column's length that the earlier columns must leave unexplained.
 _CONSTANT = 1e-13  # A spread this small, relative to the values, is rounding.
@@ -21,8 +25,14 @@ _Block = dict[str, bool]
 
 
 def prepare(parsed: Parsed, frame: pd.DataFrame) -> pd.DataFrame:
-    """Take a formula's variables from the user's table, cleaned and named as typed. Missing values stay missing."""
-    return gather(frame, parsed.variables, parsed.parts + parsed.offsets)
+    """Take a formula's variables from the user's table, cleaned and named as typed. Missing values stay missing.
+
+    The variables of group effects are taken too, where the table has them.
+    """
+    present = {fold(name) for name in frame.columns}
+    groups = [name for name in parsed.group_variables if fold(name) in present]
+    as_categories = tuple(Node("call", "", "C", children=(column(name),)) for name in groups)
+    return gather(frame, [*parsed.variables, *groups], parsed.parts + parsed.offsets + as_categories)
 
 
 class Design:
@@ -62,6 +72,17 @@ class Design:
                 unusable |= ~np.isfinite(frame[name].to_numpy(dtype=float))
         matrix[unusable] = offset[unusable] = np.nan
         return matrix, offset
+
+    def without_offset(self) -> "Design":
+        """Return the same design with no offset."""
+        design = copy.copy(self)
+        design.parsed, design.has_offset = dataclasses.replace(self.parsed, offsets=()), False
+        design.offset = np.zeros_like(self.offset)
+        return design
+
+    def values(self, node: Node, frame: pd.DataFrame) -> Floats:
+        """Compute an expression of the formula on prepared rows, with the training rows' constants."""
+        return Calculator(frame, self._moments).values(node)
 
     def standardiser(self) -> Floats:
         """Return T, shape (p, p): `matrix @ T` is standardised and `T @ coefficients` is on the user's scale.

@@ -14,12 +14,12 @@ from geobayes.geo.tables.columns import name_rows
 
 
 class Quantity:
-    """A number: one column."""
+    """A number, or the linear part of a smooth: one column."""
 
     def __init__(self, node: Node, training: Calculator) -> None:
-        self.node = node
+        self.node = node.children[0] if node.calls("s") else node
         self.names = [_title(node)]
-        require_finite(training.values(node), training.frame.index, node.text)
+        require_finite(training.values(self.node), training.frame.index, node.text)
 
     def columns(self, calculator: Calculator) -> Floats:
         """Return the values, shape (rows, 1)."""

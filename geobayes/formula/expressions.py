@@ -16,7 +16,7 @@ from geobayes.geo.tables.columns import name_rows, numeric
 Floats = NDArray[np.float64]
 
 MAX_EXPONENT = 100
-WHOLE_TERMS = ("C", "poly", "bs", "cr", "offset")
+WHOLE_TERMS = ("C", "poly", "bs", "cr", "s", "offset")
 _ELEMENTWISE: dict[str, Any] = {
     "I": np.positive,
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos")},
@@ -44,7 +44,6 @@ _ADVICE = {
     "as.factor": "Write C(column) for a category.",
     "relevel": 'Write C(column, ref="level").',
     "ns": "Write cr(column, df=4) for a natural spline.",
-    "s": "Write cr(column, df=4) for a smooth term.",
 }
 
 

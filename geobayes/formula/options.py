@@ -1,4 +1,4 @@
-"""Read and limit the arguments of C(), poly(), bs(), cr() and offset()."""
+"""Read and limit the arguments of C(), poly(), bs(), cr(), s() and offset()."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ _SIGNATURES = {
     "poly": ("degree", "raw"),
     "bs": ("df", "knots", "degree"),
     "cr": ("df", "knots"),
+    "s": ("k",),
     "offset": (),
 }
 _SYNONYMS = {"reference": "ref", "base": "ref"}
@@ -38,6 +39,8 @@ def read_options(call: Node) -> dict[str, Any]:
         options[name] = _value(call, name, argument)
     if call.name in ("bs", "cr"):
         _check_spline(call, options)
+    if options.get("k", 3) < 3:
+        raise GeoBayesError(f"In {call.text}, make k, the number of knots, at least 3.")
     return options
 
 

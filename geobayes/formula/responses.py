@@ -26,7 +26,11 @@ def read_response(
     size = np.ones(len(y))
     if family.support is Support.POSITIVE:
         mend = f"A {family.name} response must be above 0: correct or drop those rows."
+        if (y == 0).any() and not (y < 0).any():
+            mend += " If the zeros are real, use geobayes map with --family tweedie or hurdle-gamma."
         _refuse(y <= 0, values, y, "is not positive", mend)
+    elif family.support is Support.NON_NEGATIVE:
+        _refuse(y < 0, values, y, "is negative", "Correct those rows, or use --family gaussian.")
     elif family.support is Support.CASES:
         mend = f"For proportions or percentages, give the number of cases, and the number tested with {_TRIALS}."
         y = _whole(values, y, mend)

@@ -10,7 +10,7 @@ from geobayes.errors import GeoBayesError
 from geobayes.formula.expressions import Calculator, check, require_finite
 from geobayes.formula.grammar import Node, column, read
 from geobayes.formula.inputs import gather, used_as_numbers
-from geobayes.formula.terms import Term, expand
+from geobayes.formula.terms import Grouping, Term, expand
 from geobayes.geo.tables.columns import fold
 
 
@@ -19,7 +19,8 @@ class Parsed:
     """A checked formula.
 
     `response` is the left side, ready for `evaluate`. `variables` are the columns that the right side uses, offsets
-    included, spelt as typed but without backticks.
+    included, spelt as typed but without backticks. Those of the `groupings` are not among them, as a prediction can
+    do without them.
     """
 
     text: str
@@ -27,6 +28,17 @@ class Parsed:
     variables: tuple[str, ...]
     expanded: tuple[Term, ...] = field(repr=False, compare=False)
     offsets: tuple[Node, ...] = field(repr=False, compare=False)
+    groupings: tuple[Grouping, ...] = ()
+
+    @property
+    def group_variables(self) -> tuple[str, ...]:
+        """The columns that only group effects use."""
+        return tuple(dict.fromkeys(name for names in self.groupings for name in names if name not in self.variables))
+
+    @property
+    def smooths(self) -> tuple[Node, ...]:
+        """The calls of s(). A design holds only their linear parts."""
+        return tuple(part for part in self.parts if part.calls("s"))
 
     @property
     def parts(self) -> tuple[Node, ...]:
@@ -34,8 +46,11 @@ class Parsed:
         return tuple({part.text: part for term in self.expanded for part in term}.values())
 
 
-def parse(text: str, *, response: bool) -> Parsed:
-    """Check a formula without running any of it. `response` demands a left side if true and forbids one if false."""
+def parse(text: str, *, response: bool, random: bool = False) -> Parsed:
+    """Check a formula without running any of it.
+
+    `response` demands a left side if true, and forbids one if false. `random` allows group effects and smooths.
+    """
     left, right = read(text)
     if response and left is None:
         raise GeoBayesError(f'The formula {text!r} has no response. Put one left of ~, as in "cases ~ age".')
@@ -43,11 +58,17 @@ def parse(text: str, *, response: bool) -> Parsed:
         if not response:
             raise GeoBayesError(f'The formula {text!r} must not have a response. Write "~ {right.text}".')
         _check_expression(left)
-    terms, offsets = expand(right)
+    terms, offsets, groupings = expand(right)
     parts = {part.text: part for term in (*terms, offsets) for part in term}
     used = {name for part in parts.values() for name in part.variables}
     variables = tuple(name for name in right.variables if name in used)
-    return Parsed(text, left.text if left else None, variables, terms, offsets)
+    parsed = Parsed(text, left.text if left else None, variables, terms, offsets, groupings)
+    if not random and (parsed.groupings or parsed.smooths):
+        raise GeoBayesError(
+            "Group effects (1 | group) and smooths s(x) are for geobayes map and prevalence (SpatialGLM and "
+            "BridgeLogistic in Python). In this model, write C(group), or cr(x, df=4) for a curve."
+        )
+    return parsed
 
 
 def evaluate(text: str, frame: pd.DataFrame) -> pd.Series:

@@ -15,12 +15,16 @@ _MAX_PRODUCTS = 40 * MAX_COLUMNS  # Over the whole formula, so that products tha
 Term = tuple[Node, ...]
 """The parts that a term multiplies together. The intercept has none."""
 
+Grouping = tuple[str, ...]
+"""The columns whose combinations are the levels of a group effect."""
 
-def expand(right: Node) -> tuple[tuple[Term, ...], tuple[Node, ...]]:
-    """Return the terms in the order typed, the intercept first, and the offset() calls."""
+
+def expand(right: Node) -> tuple[tuple[Term, ...], tuple[Node, ...], tuple[Grouping, ...]]:
+    """Return the terms in the order typed, the intercept first; the offset() calls; and the groupings."""
     intercept = True
     terms: list[Term] = []
     offsets: list[Node] = []
+    groupings: list[Grouping] = []
     products = count()
     for sign, node in _summands(right):
         if node.kind == "number" and node.number in (0, 1):
@@ -28,11 +32,36 @@ def expand(right: Node) -> tuple[tuple[Term, ...], tuple[Node, ...]]:
         elif node.calls("offset") and sign == "+":
             read_options(node)
             offsets.append(node)
+        elif "|" in _unwrapped(node).operators and sign == "+":
+            groupings += _groupings(_unwrapped(node))
         else:
             terms = _join(sign, terms, _terms(node, products), products)
     if not terms and not intercept:
         raise GeoBayesError("The formula has no terms. Add a covariate, or write ~ 1 for an intercept alone.")
-    return ((), *terms) if intercept else tuple(terms), tuple(dict.fromkeys(offsets))
+    for part in (part for term in terms if len(term) > 1 for part in term if part.calls("s")):
+        raise GeoBayesError(f"{part.text} cannot be in an interaction. Add it alone, or use cr(column, df=4) there.")
+    distinct = {frozenset(grouping): grouping for grouping in groupings}
+    return ((), *terms) if intercept else tuple(terms), tuple(dict.fromkeys(offsets)), tuple(distinct.values())
+
+
+def _unwrapped(node: Node) -> Node:
+    return _unwrapped(node.children[0]) if node.kind == "group" else node
+
+
+def _groupings(node: Node) -> list[Grouping]:
+    """Read `1 | a`, `1 | a:b`, or `1 | a/b`, which is short for both of those."""
+    left, right = node.children[0], node.children[-1]
+    if len(node.children) > 2 or left.kind != "number" or left.number != 1:
+        raise GeoBayesError(
+            f"In ({node.text}), a group can have only its own intercept. Write + (1 | {right.text}), with its brackets."
+        )
+    groupings: list[Grouping] = [()]
+    for step in right.children if set(right.operators) == {"/"} else [right]:
+        columns = step.children if set(step.operators) == {":"} else (step,)
+        if any(column.kind != "column" for column in columns):
+            raise GeoBayesError(f"In ({node.text}), name a column right of the bar, or several joined by : or /.")
+        groupings.append(tuple(dict.fromkeys([*groupings[-1], *(column.name for column in columns)])))
+    return groupings[1:]
 
 
 def _summands(node: Node) -> list[tuple[str, Node]]:
@@ -69,7 +98,7 @@ def _check_part(node: Node) -> None:
         read_options(node)
         return
     if "|" in node.operators:
-        raise GeoBayesError(f"Random effects such as ({node.text}) are not supported. Use C(group) for fixed ones.")
+        raise GeoBayesError(f"({node.text}) can only be added. Write it as + ({node.text}), outside other brackets.")
     check(node)
     if node.kind not in ("column", "call") or not node.variables:
         raise GeoBayesError(f"{node.text} is not a term. Put arithmetic on columns inside I(), as in I(age / 365).")

@@ -5,12 +5,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
+
+import geopandas as gpd
 
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import collecting
 from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
+from geobayes.geo.vectors.points import read_points
 from geobayes.models.fit import Fit
 from geobayes.models.method import Method
 from geobayes.models.running import make_sampling, resumable, run
@@ -133,9 +136,11 @@ class Model(ABC):
         seed_given: bool,
         **inputs: Any,
     ) -> Fit[Self]:
-        method, journal = self._method, None
         with collecting() as notices, showing(progress):
-            survey = method.take_in(data, covariates, crs, **inputs)
+            points = read_points(data, crs=crs)
+            model = settled(self, points)
+            method, journal = method_of(model), None
+            survey = method.take_in(points, covariates, crs, **inputs)
             if checkpoint is not None:
                 sampling, journal = resumable(
                     method, survey, sampling, sampler, Path(checkpoint), seed_given=seed_given
@@ -143,9 +148,18 @@ class Model(ABC):
             analysis = run(method, survey, sampling, sampler, notices)
         if journal is not None:
             journal.remove()
-        return Fit(self, analysis)
+        return Fit(model, analysis)
 
 
 def method_of(model: Model) -> Method:
     """Return a model's inner side. This is no method of the model, as that would be public."""
     return model._method  # noqa: SLF001
+
+
+Kind = TypeVar("Kind", bound=Model)
+
+
+def settled(model: Kind, points: gpd.GeoDataFrame) -> Kind:
+    """Return the model with any settings that it leaves to the data filled in."""
+    choices = method_of(model).settle(points)
+    return dataclasses.replace(model, **choices) if choices else model

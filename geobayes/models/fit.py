@@ -133,6 +133,24 @@ class Fit(Plots, Generic[Fitted]):
         """
         return self._table("bayes_factors")
 
+    def effects(self) -> pd.DataFrame:
+        """Return each smooth along its covariate's `value`, and each group effect by `level`, as in `effects.csv`.
+
+        Effects are on the link's scale, and centred on zero.
+
+        Examples
+        --------
+        >>> curved = gb.SpatialGLM("zinc ~ s(dist) + (1 | soil)", family="lognormal").fit(soil, **quick)
+        >>> curved.effects()["term"].unique().tolist()
+        ['(1|soil)', 's(dist)']
+
+        """
+        if "effects" not in self._contents.tables:
+            raise GeoBayesError(
+                "This fit has no smooth s(x) and no group effect (1 | group). See summary() for the rest."
+            )
+        return self._table("effects")
+
     def _table(self, name: str) -> pd.DataFrame:
         if name not in self._contents.tables:
             raise GeoBayesError(f"Only a fit of rates (FlexibleLink) has {name.replace('_', ' ')}.")
@@ -159,6 +177,7 @@ class Fit(Plots, Generic[Fitted]):
         missing: Missing | None = None,
         encoding: str | None = None,
         distances: DistancesLike | None = None,
+        single_site: bool = False,
     ) -> gpd.GeoDataFrame:
         """Predict at points. The result keeps their columns, index and CRS.
 
@@ -174,6 +193,9 @@ class Fit(Plots, Generic[Fitted]):
             As in the model's `fit`.
         distances
             For a fit of radii to your own distances: the same for these points.
+        single_site
+            Predict for one site at each point, with its site noise and any group effect that is not known. By default
+            those are averaged over, as on the map, which gives narrower intervals.
 
         Examples
         --------
@@ -185,7 +207,7 @@ class Fit(Plots, Generic[Fitted]):
         crs, thresholds = self._survey.crs_for_others(crs), statistics.read_thresholds(exceedance, self._method.shares)
         with stating(missing, encoding), one_thread():
             layer, opened = read_points(data, crs=crs), open_covariates(covariates, crs=crs)
-            surface = self._analysis.predictor
+            surface = self._analysis.predictor.at_single_sites() if single_site else self._analysis.predictor
             columns = self._method.point_columns(surface, self._survey, layer, opened, thresholds, distances)
         points.notify_unpredicted(next(iter(columns.values())))
         return statistics.attach(layer, columns)
@@ -225,8 +247,8 @@ class Fit(Plots, Generic[Fitted]):
         with stating(missing, encoding), one_thread():
             layer = read_points(data, crs=crs)
             rows = method.new_rows(self._survey, layer, open_covariates(covariates, crs=crs), distances)
-            y, size = read_responses(layer, method.responses)
-            return pd.Series(held_out_scores(self._analysis.predictor, rows, y, size, method.response_names))
+            values = read_responses(layer, method.responses)
+            return pd.Series(held_out_scores(self._analysis.predictor, rows, values, method.response_names))
 
     def predict_raster(
         self,
@@ -330,7 +352,7 @@ class Fit(Plots, Generic[Fitted]):
         scheduler: "Scheduler | None" = None,
         progress: bool | Listener = True,
     ) -> Validation:
-        """Fit the model again without each fold of sites, and score it there beside a regression with no map.
+        """Fit the model again without each fold of sites, and score it there beside the same model with no map.
 
         Parameters
         ----------
@@ -341,7 +363,8 @@ class Fit(Plots, Generic[Fitted]):
         seed
             Decides the folds and the draws.
         draws, warmup
-            The draws and tuning iterations in each of a fold's two chains.
+            The draws and tuning iterations in each of a fold's two chains. Chains that have not converged go on, for
+            up to ten times as many draws.
         jobs, scheduler, progress
             As in the model's `fit`.
 
@@ -352,7 +375,7 @@ class Fit(Plots, Generic[Fitted]):
 
         """
         trial = Trial(self._survey, self._method.formulas, self._method.responses, self._method.refit)
-        sampling = Sampling(seed, 2, draws, warmup, Resources(jobs, scheduler))
+        sampling = Sampling(seed, 2, draws, warmup, Resources(jobs, scheduler), patience=10)
         with showing(progress):
             return Validation(**vars(cross_validate(trial, folds, blocks, sampling)))
 

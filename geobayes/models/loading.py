@@ -8,13 +8,14 @@ from geobayes.geo.inputs import FilePath
 from geobayes.models.analysis import Analysis
 from geobayes.models.base import method_of
 from geobayes.models.fit import Fit
+from geobayes.models.glm import SpatialGLM
 from geobayes.models.joint import MixedType
 from geobayes.models.prevalence import BridgeLogistic
 from geobayes.models.radii import BufferRadii
 from geobayes.models.rates import FlexibleLink
 from geobayes.storage.netcdf import damaged, read_contents
 
-AnyModel = BridgeLogistic | BufferRadii | FlexibleLink | MixedType
+AnyModel = BridgeLogistic | BufferRadii | FlexibleLink | MixedType | SpatialGLM
 _MODELS = {model.__name__: model for model in get_args(AnyModel)}
 
 

@@ -17,13 +17,13 @@ from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.priors import Prior
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import Parsed
-from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
+from geobayes.geo.inputs import Covariates, CrsLike, FilePath
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.space import LOCAL
-from geobayes.geo.vectors.points import read_points
-from geobayes.models.spatial import Approximation
-from geobayes.prediction import points, statistics
+from geobayes.models.spatial import Approximation, notify_if_bounded
+from geobayes.prediction import statistics
+from geobayes.prediction.points import expected_counts, new_rows
 from geobayes.prediction.surface import PREDICTION_DRAWS, Surface
 from geobayes.report.findings import Findings
 from geobayes.storage.contents import Contents
@@ -55,8 +55,6 @@ class Method(ABC):
 
     samplers: ClassVar[Sequence[str]] = ("auto",)
     reports_criteria: ClassVar[bool] = False
-    tables: ClassVar[Sequence[str]] = ("summary",)
-    """The tables of a fit that are written as CSV."""
 
     @abstractmethod
     def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
@@ -65,6 +63,11 @@ class Method(ABC):
     @abstractmethod
     def surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:
         """Return the predictor, with `count` posterior draws or else all that were kept."""
+
+    @property
+    def tables(self) -> list[str]:
+        """The tables of a fit that are written as CSV."""
+        return ["summary", *(["effects"] if self.formulas[-1].groupings or self.formulas[-1].smooths else ())]
 
     @property
     def response_names(self) -> list[str]:
@@ -76,11 +79,22 @@ class Method(ABC):
         """For each quantity, whether it lies between 0 and 1."""
         return {name: response.counts_cases for name, response in zip(self.quantities, self.responses, strict=True)}
 
-    def take_in(self, data: LayerLike, covariates: Covariates | None, crs: CrsLike | None, **inputs: Any) -> Survey:
-        """Read and check the points. `inputs` are any others that this kind of model takes."""
-        layer = read_points(data, crs=crs)
-        opened = open_covariates(covariates, crs=LOCAL if layer.crs is None else crs)
-        return intake.take_in(layer, self.formulas, self.responses, opened)
+    def settle(self, points: gpd.GeoDataFrame) -> dict[str, Any]:
+        """Return the settings that the model leaves to the data."""
+        return {}
+
+    def review(self, contents: Contents, survey: Survey) -> None:
+        """Warn of what a finished fit shows to be wrong with its model."""
+        for name, prior in contents.record["priors"].items():
+            if name.endswith("range") and name in contents.groups["posterior"]:
+                notify_if_bounded(name, prior, contents.groups["posterior"][name].to_numpy())
+
+    def take_in(
+        self, points: gpd.GeoDataFrame, covariates: Covariates | None, crs: CrsLike | None, **inputs: Any
+    ) -> Survey:
+        """Check the points, as `read_points` gives them. `inputs` are any others that this kind of model takes."""
+        opened = open_covariates(covariates, crs=LOCAL if points.crs is None else crs)
+        return intake.take_in(points, self.formulas, self.responses, opened)
 
     def refit(self, survey: Survey, sampling: Sampling) -> tuple[Surface, float]:
         """Fit part of a survey, and return the predictor and the chains' largest R-hat."""
@@ -106,7 +120,7 @@ class Method(ABC):
         """Prepare new points for prediction."""
         if distances is not None:
             raise GeoBayesError("Distances to sources are for a fit of radii alone. Leave them out.")
-        return points.new_rows(layer, survey, self.formulas, covariates)
+        return new_rows(layer, survey, self.formulas, covariates)
 
     def point_columns(
         self,
@@ -123,7 +137,7 @@ class Method(ABC):
         columns = statistics.as_columns(table, surface.names, thresholds)
         for j, (name, response) in enumerate(zip(surface.names, self.responses, strict=True)):
             prefix = "" if len(surface.names) == 1 else f"{name}_"
-            columns |= points.expected_counts(layer, response.exposure, table[:, j], prefix)
+            columns |= expected_counts(layer, response.exposure, table[:, j], prefix)
         return columns
 
     def site_columns(self, surface: Surface, survey: Survey) -> dict[str, Floats]:

@@ -24,6 +24,10 @@ class Plots(ABC):
     def bayes_factors(self) -> pd.DataFrame:
         """Return the table that `plot_bayes_factors` draws."""
 
+    @abstractmethod
+    def effects(self) -> pd.DataFrame:
+        """Return the table that `plot_effects` draws."""
+
     def plot_map(self, raster: xr.Dataset | None = None, *, quantity: str | None = None) -> "Figure":
         """Map the estimate beside its standard deviation.
 
@@ -59,6 +63,19 @@ class Plots(ABC):
         from geobayes.report.figures.parameters import coefficients
 
         return _unless_empty(coefficients(self._analysis.findings))
+
+    def plot_effects(self) -> "Figure":
+        """Plot `effects()`: each smooth as a curve and each group effect by level, with 95% intervals.
+
+        Examples
+        --------
+        >>> curved = gb.SpatialGLM("zinc ~ s(dist)", family="lognormal").fit(soil, **quick)
+        >>> curved.plot_effects().savefig("curves.png")
+
+        """
+        from geobayes.report.figures.parameters import effects
+
+        return effects(self.effects())
 
     def plot_traces(self) -> "Figure":
         """Plot the thinned chains of each parameter or, if there are over 24, of those with the largest R-hat.

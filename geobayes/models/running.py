@@ -57,6 +57,8 @@ def run(method: Method, survey: Survey, sampling: Sampling, sampler: str, notice
             ) from error
     report("Checking convergence", 0, 1)
     with timed(seconds, "diagnostics"):
+        with one_thread():
+            method.review(sampled, survey)
         posterior = sampled.groups["posterior"]
         summary = sampled.tables["summary"] if "summary" in sampled.tables else summarise(posterior)
         if fault := shortfall(summary):

@@ -1,7 +1,10 @@
-"""The spatial settings that all models share: the approximation, and the default prior on the range."""
+"""The spatial settings that all models share: the approximation and the range's prior, and warnings about them."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.kernels import Kernel
@@ -9,8 +12,12 @@ from geobayes.core.covariance.structures import Exact, Structure
 from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.priors import INTERCEPT_SCALE, SLOPE_SCALE, Prior
 from geobayes.core.specs import split_spec
-from geobayes.errors import GeoBayesError
+from geobayes.errors import GeoBayesError, notify
+from geobayes.formula.syntax import Parsed
 from geobayes.storage.contents import Contents
+from geobayes.survey.responses import Response
+from geobayes.survey.survey import Survey
+from geobayes.terms.evidence import calls_for_noise
 
 MAX_EXACT_SITES = 5000
 _SIZES = {"knots": (100, 2000), "vecchia": (20, 200)}
@@ -74,3 +81,27 @@ def describe_coefficient_prior(prior: Prior | None) -> str:
         return str(prior)
     scales = f"scale {INTERCEPT_SCALE:g} on the intercept and {SLOPE_SCALE:g} on standardised slopes"
     return f"{prior or 'normal'}, mean 0, {scales}"
+
+
+def notify_if_bounded(name: str, prior: str, ranges: Floats) -> None:
+    """Warn if the upper bound of a wide uniform prior holds a range back. `prior` is as the record has it."""
+    if not prior.startswith("uniform:"):
+        return
+    low, high = Prior.parse(prior, ("uniform",), name).numbers
+    if high > 5 * low and np.quantile(ranges, 0.975) > 0.88 * high:
+        notify(
+            f"The {name} is held back by its prior, which stops at {high:,.6g}: the data allow more. To lift that "
+            f"limit, give --prior {name}=lognormal:{math.log(np.median(ranges)):.3g},1.5 (priors= in Python), or use "
+            "geobayes map."
+        )
+
+
+def notify_if_noisy(survey: Survey, formula: Parsed, responses: Sequence[Response], kernel: Kernel) -> None:
+    """Warn of each response that calls for site noise, in a model that has none."""
+    for column, response in enumerate(responses):
+        if calls_for_noise(survey, formula, response.family, column, kernel):
+            notify(
+                f"'{response.expression}' differs from site to site in a way that no map can follow, and this model "
+                "has no term for that. Its range is probably too short, and its map too spotty. Fit again with "
+                '--nugget estimate (nugget="estimate" in Python).'
+            )

@@ -7,15 +7,19 @@ from typing import Self
 
 import numpy as np
 
-from geobayes.core.arrays import Floats, Integers
+from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.core.covariance.kriging import Field
 from geobayes.core.covariance.simulation import draw_afresh, draw_jointly
-from geobayes.core.likelihood.families import Family
+from geobayes.core.likelihood.families import Family, Normal
 from geobayes.formula.design import Design
+from geobayes.prediction.effects import Effect
 from geobayes.survey.survey import Rows
 
 PREDICTION_DRAWS = 1000
 _BATCH_VALUES = 2**18
+
+Predicted = tuple[Floats, Floats | None]
+"""A linear predictor (rows, q, draws), and the variance of any noise in it that is still to be averaged over."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Member:
     coefficients: Floats
     field: Field | None
     dispersion: Floats | None = None
+    effects: Sequence[Effect] = ()
 
     def field_at(self, rows: Rows, usable: Integers, rng: np.random.Generator | None) -> Callable[[Integers], Floats]:
         """Return a function that draws the field at some of the `usable` rows: jointly, if there is an `rng`."""
@@ -42,12 +47,29 @@ class Member:
         draw = draw_jointly(field, rows.coordinates[usable], rng)
         return lambda batch: draw(usable.searchsorted(batch))
 
-    def add_trend(self, field: Floats, matrix: Floats, offset: Floats) -> Floats:
-        """Turn the field (rows, q, draws) into the linear predictor, in place."""
-        field += (matrix @ self.coefficients.reshape(len(self.coefficients), -1)).reshape(field.shape)
-        if offset.any():
-            field += offset[:, None, None]
-        return field
+    def predictor(
+        self, rows: Rows, usable: Integers, rng: np.random.Generator | None, *, single: bool
+    ) -> Callable[[Integers, Floats, Floats], Predicted]:
+        """Return a function from some of the `usable` rows, their design matrix and their offset to the predictor."""
+        field, parts = self.field_at(rows, usable, rng), [effect.at(rows, single=single) for effect in self.effects]
+
+        def predict(batch: Integers, matrix: Floats, offset: Floats) -> Predicted:
+            linear, variance = field(batch), None
+            linear += (matrix @ self.coefficients.reshape(len(self.coefficients), -1)).reshape(linear.shape)
+            if offset.any():
+                linear += offset[:, None, None]
+            for known, unknown in (part(batch) for part in parts):
+                if known is not None:
+                    linear += known
+                if unknown is not None:
+                    variance = unknown if variance is None else variance + unknown
+            return linear, variance
+
+        return predict
+
+    def dispersion_of(self, column: int) -> Floats | float:
+        """Return one response's dispersion."""
+        return 1.0 if self.dispersion is None else self.dispersion[column]
 
 
 @dataclass(frozen=True)
@@ -58,11 +80,21 @@ class Outcome:
     linear: Floats
     dispersion: Floats | float = 1.0
 
+    def observed(self, rows: Booleans, sides: Integers | None) -> "Outcome":
+        """Return the outcome at some of its rows, whose values may be censored on these `sides`."""
+        family, shape = self.family, np.asarray(self.family.shape)
+        if shape.ndim == 2:
+            family = dataclasses.replace(family, shape=shape[rows])
+        if sides is not None and isinstance(family, Normal):
+            family = dataclasses.replace(family, sides=sides[:, None])
+        return Outcome(family, self.linear[rows], self.dispersion)
+
 
 @dataclass(frozen=True)
 class Surface:
-    """Posterior draws of link^-1(x'coefficients + offset + field) for each named quantity.
+    """Posterior draws of link^-1(x'coefficients + offset + field + effects) for each named quantity.
 
+    A cell or a district holds many sites, so their noise is averaged over, as are group effects of unknown level.
     Each row's draws are right on their own. They are right jointly too if there is a generator in `joint`.
     """
 
@@ -70,6 +102,7 @@ class Surface:
     design: Design
     members: Sequence[Member]
     joint: np.random.Generator | None = dataclasses.field(default=None, kw_only=True)
+    single: bool = dataclasses.field(default=False, kw_only=True)
 
     @property
     def count(self) -> int:
@@ -80,51 +113,57 @@ class Surface:
         """Return this surface with joint draws."""
         return dataclasses.replace(self, joint=np.random.default_rng(seed))
 
-    def without_field(self) -> Self:
-        """Return the surface with no field in the response's predictor."""
-        return dataclasses.replace(self, members=[dataclasses.replace(member, field=None) for member in self.members])
+    def at_single_sites(self) -> Self:
+        """Return the surface for one site at each row, in place of the mean over the sites that could be there."""
+        return dataclasses.replace(self, single=True)
 
-    def afresh(self, sites: Integers, rng: np.random.Generator) -> Self:
-        """Return the surface with the response's field drawn anew from its prior, at these of the survey's sites."""
+    def without_field(self) -> Self:
+        """Return the surface with no field and no site noise in the response's predictor."""
         members = [
-            dataclasses.replace(m, field=None if m.field is None else draw_afresh(m.field, sites, rng))
+            dataclasses.replace(m, field=None, effects=list(filter(None, (effect.trend() for effect in m.effects))))
             for m in self.members
         ]
         return dataclasses.replace(self, members=members)
 
-    def _linear(self, rows: Rows) -> Iterator[tuple[Integers, list[Floats]]]:
+    def afresh(self, sites: Integers, rng: np.random.Generator) -> Self:
+        """Return the surface with the response's field and noise drawn anew, at these of the survey's sites."""
+        members = [
+            dataclasses.replace(
+                m,
+                field=None if m.field is None else draw_afresh(m.field, sites, rng),
+                effects=[effect.afresh() for effect in m.effects],
+            )
+            for m in self.members
+        ]
+        return dataclasses.replace(self, members=members)
+
+    def _linear(self, rows: Rows, *, single: bool) -> Iterator[tuple[Integers, list[Predicted]]]:
         """Yield positions of rows with no missing value, in batches that stay in cache, and each member's draws."""
         matrix, offset = self.design.build(rows.frame)
         usable = np.flatnonzero(np.isfinite(matrix.sum(axis=1) + offset + rows.coordinates.sum(axis=1)))
         size = max(16, _BATCH_VALUES // (self.count * len(self.names)))
-        fields = [member.field_at(rows, usable, self.joint) for member in self.members] if len(usable) else []
+        predictors = [m.predictor(rows, usable, self.joint, single=single) for m in self.members] if len(usable) else []
         for start in range(0, len(usable), size):
             batch = usable[start : start + size]
-            parts = zip(self.members, fields, strict=True)
-            yield batch, [member.add_trend(field(batch), matrix[batch], offset[batch]) for member, field in parts]
-
-    def means(self, linear: Sequence[Floats]) -> Floats:
-        """Turn the members' linear predictors into the quantities (rows, q, draws), overwriting them."""
-        for member, values in zip(self.members, linear, strict=True):
-            for column, family in enumerate(member.families):
-                values[:, column] = family.link.mean(values[:, column])
-        return linear[0] if len(linear) == 1 else np.concatenate(linear, axis=2)
+            yield batch, [predict(batch, matrix[batch], offset[batch]) for predict in predictors]
 
     def draws(self, rows: Rows) -> Iterator[tuple[Integers, Floats]]:
         """Yield positions of rows and their quantities (rows, q, draws). Rows with a missing value never come."""
-        for batch, linear in self._linear(rows):
-            yield batch, self.means(linear)
+        for batch, predicted in self._linear(rows, single=self.single):
+            for member, (linear, variance) in zip(self.members, predicted, strict=True):
+                for j, family in enumerate(member.families):
+                    noise = None if variance is None else variance[..., j, :]
+                    linear[:, j] = family.mean(linear[:, j], member.dispersion_of(j), noise)
+            yield batch, predicted[0][0] if len(predicted) == 1 else np.concatenate([z for z, _ in predicted], axis=2)
 
     def outcomes(self, rows: Rows) -> Iterator[tuple[Integers, list[list[Outcome]]]]:
-        """Yield positions of rows and, for each response, each member's predictive distribution."""
-        for batch, linear in self._linear(rows):
+        """Yield positions of rows and, for each response, each member's predictive distribution at a single site."""
+        for batch, predicted in self._linear(rows, single=True):
+            members = list(zip(self.members, predicted, strict=True))
             yield (
                 batch,
                 [
-                    [
-                        Outcome(m.families[j], z[:, j].astype(float), 1.0 if m.dispersion is None else m.dispersion[j])
-                        for m, z in zip(self.members, linear, strict=True)
-                    ]
+                    [Outcome(m.families[j], z[:, j].astype(float), m.dispersion_of(j)) for m, (z, _) in members]
                     for j in range(len(self.names))
                 ],
             )

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from geobayes.core.likelihood.families import Support
-from geobayes.report.findings import Findings, Radii
+from geobayes.report.findings import Findings, Part, Radii
 from geobayes.report.markup import heading, paragraph, table
 from geobayes.report.narrative import figure, ratio_in_words
-from geobayes.survey.responses import Response
 
 _MEANINGS = {
     "odds ratio": "An odds ratio of 2 doubles the odds, and 1 is no effect.",
@@ -27,14 +26,16 @@ _EXPOSURES = {
 def explain(findings: Findings) -> Iterator[str]:
     """Yield the sections on effects that apply to a fit."""
     yield paragraph("Each figure is the best estimate (the median), then an interval that has a 95% chance to hold it.")
-    measures = list(map(_measure, findings.responses, findings.links))
+    parts, marginal = findings.parts(), findings.rows_under("marginal:")
     if findings.radii is not None:
-        yield from _radii(findings, findings.radii, measures[0])
+        yield from _radii(findings, findings.radii, _measure(parts[0]))
     if "models" in findings.tables:
         yield from _ensemble(findings.tables["models"])
-    marginal = findings.rows_under("marginal:")
-    for (name, rows), measure in zip(findings.coefficients().items(), measures, strict=True):
-        yield from _covariates(name, rows, measure, marginal, spatial=findings.radii is None)
+    for part in parts:
+        if len(rows := part.coefficients.drop("Intercept", errors="ignore")):
+            yield from _covariates(part.title, rows, _measure(part), marginal, spatial=findings.radii is None)
+        elif "effects" not in findings.tables:
+            yield from (heading(f"What goes with {part.title}", 3), paragraph("The formula has no covariates."))
     if (correlations := findings.rows_under("corr:"))["sd"].any():  # those of separate fields are fixed at 0
         yield heading("How the responses go together", 3)
         yield paragraph(
@@ -42,14 +43,35 @@ def explain(findings: Findings) -> Iterator[str]:
             "high in the same places; near -1, one is high where the other is low."
         )
         yield table(_readings(correlations, "correlation", "responses", ("high together", "opposed")))
-    if "range" in findings.summary.index:
-        yield heading("How far the spatial pattern reaches", 3)
-        yield paragraph(_reach(findings))
+    shared = {part.prefix: f" in {part.title}" if part.prefix else "" for part in parts}
+    for prefix, subject in shared.items():
+        if len(sds := findings.rows_under(f"{prefix}sd:")) > 1:
+            yield from _variation(sds, subject)
+        if f"{prefix}range" in findings.summary.index:
+            yield heading(f"How far the spatial pattern{subject} reaches", 3)
+            yield paragraph(_reach(findings, prefix))
 
 
-def _measure(response: Response, link: str) -> str:
-    """Name what a response's link lets a coefficient be read as."""
-    if link == "log" and response.family.support is not Support.COUNTS:
+def _variation(sds: pd.DataFrame, subject: str) -> Iterator[str]:
+    yield heading(f"Where the variation{subject} comes from", 3)
+    yield paragraph(
+        "Each row is a standard deviation on the link's scale, so they can be set beside each other. One near zero "
+        "adds nothing. The map follows the spatial pattern, and averages over site noise and over any groups that it "
+        "is not given."
+    )
+    sources = {"field": "the spatial pattern", "site": "noise from site to site"}
+    names = [
+        sources.get(name)
+        or name.replace("site:", "site noise in ", 1) + ", beyond a straight line" * name.startswith("s(")
+        for name in sds.index
+    ]
+    yield table(pd.DataFrame({"source": names, "standard deviation": [_interval(row) for _, row in sds.iterrows()]}))
+
+
+def _measure(part: Part) -> str:
+    """Name what a predictor's link lets a coefficient be read as."""
+    link = part.link
+    if link == "log" and part.response.family.support is not Support.COUNTS:
         return "ratio of means"
     return {"log": "rate ratio", "logit": "odds ratio", "identity": "difference"}.get(link, "coefficient")
 
@@ -74,10 +96,6 @@ def _readings(
 
 def _covariates(name: str, rows: pd.DataFrame, measure: str, marginal: pd.DataFrame, *, spatial: bool) -> Iterator[str]:
     yield heading(f"What goes with {name}", 3)
-    rows = rows.drop("Intercept", errors="ignore")
-    if rows.empty:
-        yield paragraph("The formula has no covariates.")
-        return
     yield paragraph(
         "Each row is for one more unit of the term, or for a class against the reference class, with the other terms "
         f"{'and the place ' * spatial}held the same. {_MEANINGS[measure]} These are associations, which need not be "
@@ -127,9 +145,9 @@ def _ensemble(models: pd.DataFrame) -> Iterator[str]:
         yield table(models[["link", "kernel", "log_bayes_factor"]].assign(weight=models["weight"].map("{:.1%}".format)))
 
 
-def _reach(findings: Findings) -> str:
+def _reach(findings: Findings, prefix: str) -> str:
     summary, unit, kernel = findings.summary, findings.distance_unit, findings.kernel
-    row = summary.loc["range"]
+    row = summary.loc[f"{prefix}range"]
     text = (
         f"The range is {_interval(row)} {unit}. With the {kernel.name} kernel, that means that the correlation between "
         f"{'the radii at ' * (findings.radii is not None)}two places falls to 5% at "

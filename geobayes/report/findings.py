@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import geopandas as gpd
@@ -24,11 +25,22 @@ class Radii:
 
 
 @dataclass(frozen=True)
+class Part:
+    """One linear predictor. `coefficients` are its rows of the summary by term, less the linear parts of smooths."""
+
+    title: str
+    prefix: str
+    response: Response
+    link: str
+    coefficients: pd.DataFrame
+
+
+@dataclass(frozen=True)
 class Findings:
     """A fit's parameters and what they mean. All of it is quick to gather.
 
-    `links` names each response's link, in the form in which its coefficients are to be read. `kernel` has the
-    estimated shape, if that was estimated.
+    `links` names each part's link, in the form in which its coefficients are to be read. `kernel` has the
+    estimated shape, if that was estimated. A hurdle's parameters start with its two `prefixes`.
     """
 
     title: str
@@ -42,6 +54,7 @@ class Findings:
     kernel: Kernel
     radii: Radii | None = None
     prints_odds_ratios: bool = False
+    prefixes: Sequence[str] = ("",)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -63,14 +76,19 @@ class Findings:
         summary = self.summary
         return summary[summary.index.str.startswith(prefix)].rename(lambda name: name.removeprefix(prefix))
 
-    def coefficients(self) -> dict[str, pd.DataFrame]:
-        """Return each response's coefficients, as rows of the summary indexed by term."""
-        rows, terms = self.rows_under("coef:"), list(self.posterior["term"].to_numpy())
-        # By position, as a name may itself hold a colon.
-        return {
-            response.expression: rows.iloc[j * len(terms) : (j + 1) * len(terms)].set_axis(terms)
-            for j, response in enumerate(self.responses)
-        }
+    def parts(self) -> list[Part]:
+        """Return each response's predictor, or each of a hurdle's two."""
+        terms, parts = list(self.posterior["term"].to_numpy()), []
+        smooths = [term for term in terms if term.startswith("s(")]
+        for number, ((prefix, (j, response)), link) in enumerate(
+            zip(product(self.prefixes, enumerate(self.responses)), self.links, strict=True)
+        ):
+            # By position, as a name may itself hold a colon.
+            rows = self.rows_under(f"{prefix}coef:").iloc[j * len(terms) : (j + 1) * len(terms)].set_axis(terms)
+            name = response.expression
+            title = (f"{name} being above zero", f"{name}, where above zero")[number] if prefix else name
+            parts.append(Part(title, prefix, response, link, rows.drop(smooths)))
+        return parts
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ def odds_ratios(summary: pd.DataFrame) -> pd.DataFrame:
     columns = {}
     for prefix, heading in (("coef:", "site-specific"), ("marginal:", "population-averaged")):
         rows = summary[summary.index.str.startswith(prefix)].drop(f"{prefix}Intercept", errors="ignore")
+        rows = rows[~rows.index.str.startswith(f"{prefix}s(")]  # a smooth has no one ratio
         if len(rows):
             columns[heading] = {name.removeprefix(prefix): ratio_in_words(row) for name, row in rows.iterrows()}
     return pd.DataFrame(columns)
@@ -62,6 +63,13 @@ def criteria_in_words(criteria: Mapping[str, float]) -> str:
     return text
 
 
+def noise_in_words(summary: pd.DataFrame) -> str:
+    """Say what came of leaving site noise to the data."""
+    if rows := [name for name in summary.index if "sd:site" in name]:
+        return f"Noise from site to site is estimated ({', '.join(rows)}). Maps and area figures average over it."
+    return "Site noise is left out: with one observation at a site, it cannot be told from the family's own variation."
+
+
 def narrate(findings: Findings) -> str:
     """Return the text that printing a fit shows."""
     record, summary = findings.record, findings.summary
@@ -79,6 +87,8 @@ def narrate(findings: Findings) -> str:
         if len(models) > 1:
             table = models.iloc[:, :5].to_string(index=False, float_format="{:.3f}".format)
             parts.append(f"The table above is the heaviest model's. Predictions mix all by their weights:\n{table}")
+    if record["settings"].get("nugget") == "auto":
+        parts.append(noise_in_words(summary))
     if "criteria" in record:
         parts.append(criteria_in_words(record["criteria"]))
     return "\n\n".join([*parts, verdict(findings)])
@@ -97,13 +107,18 @@ def validation_verdicts(held_out: HeldOut) -> list[str]:
     for response, rows in held_out.rows.groupby("response", sort=False):
         by_site = rows.pivot_table("log_score", "site", "model", aggfunc="sum")
         gaps = by_site["spatial"] - by_site["baseline"]
-        words = "better than" if gaps.mean() > 0 else "worse than"
-        if abs(gaps.mean()) < 2 * gaps.sem():
-            words = "about as well as"
+        gain, error = gaps.mean(), gaps.sem()
+        if abs(gain) < 2 * error:
+            words = "about as well as the same model with no map, so the map adds nothing that this test can show"
+        else:
+            words = f"{'better' if gain > 0 else 'worse'} than the same model with no map"
         held = rows.loc[rows["model"] == "spatial", "pit"].between(0.025, 0.975).mean()
+        errors = held_out.scores.set_index(["response", "model"])["quantity_rmse"][response]
         sentences.append(
-            f"For {response}, the model predicts held-out sites {words} a regression with no map, "
-            f"and its 95% intervals hold {held:.0%} of the observations (ties broken at random)."
+            f"For {response}, the model predicts held-out sites {words}. Its log score a site differs by {gain:+.3f} "
+            f"(standard error {error:.3f}). Its typical error, in the unit of the map, is {figure(errors['spatial'])} "
+            f"against {figure(errors['baseline'])}. Its 95% intervals hold {held:.0%} of the observations (ties broken "
+            "at random)."
         )
     return sentences
 

@@ -37,6 +37,7 @@ def report_page(
         *_maps(findings, evidence, maps),
         heading("Effects"),
         *explain(findings),
+        *_curves(findings),
         *(() if validation is None else _validation(validation)),
         *_checks(findings, evidence),
         *_details(findings),
@@ -77,6 +78,17 @@ def _maps(findings: Findings, evidence: Evidence, maps: Sequence[Path]) -> Itera
     yield paragraph(f"{words} The highest and lowest 2% of values take the colours at the ends of the scale.")
     for number, quantity in enumerate(findings.quantities):
         yield _picture(map_figure(findings, evidence.sites, quantity, Cells.read(maps[number]) if maps else None))
+
+
+def _curves(findings: Findings) -> list[str]:
+    if "effects" not in findings.tables:
+        return []
+    return _check(
+        "Curves and groups",
+        "A curve shows how the response changes along a covariate, with all else held the same, and a dot how far a "
+        "group lies from the rest. Zero is the average. Bands and bars are 95% intervals. effects.csv has the figures.",
+        parameters.effects(findings.tables["effects"]),
+    )
 
 
 def _validation(validation: HeldOut) -> Iterator[str]:

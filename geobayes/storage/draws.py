@@ -26,11 +26,15 @@ def label(
 
 @dataclass(frozen=True)
 class Selection:
-    """Evenly spaced draws among those that kept their latent arrays, in order of increasing range."""
+    """Evenly spaced draws among those that kept their latent arrays, in order of increasing range.
+
+    Where a fit has parts, `prefix` picks one.
+    """
 
     posterior: xr.Dataset
     latent: xr.Dataset
     count: int | None = None
+    prefix: str = ""
 
     @cached_property
     def _chosen(self) -> tuple[Integers, Integers, Integers]:
@@ -39,13 +43,13 @@ class Selection:
         total = self.latent.sizes["chain"] * len(kept)
         count = self.count or total
         chain, draw = np.divmod(np.arange(count) * total // count, len(kept))
-        if "range" in self.posterior:
-            order = np.argsort(self.posterior["range"].to_numpy()[chain, kept[draw]], kind="stable")
+        if f"{self.prefix}range" in self.posterior:
+            order = np.argsort(self.posterior[f"{self.prefix}range"].to_numpy()[chain, kept[draw]], kind="stable")
             chain, draw = chain[order], draw[order]
         return chain, draw, kept[draw]
 
     def __getitem__(self, name: str) -> Floats:
         """Return a variable with the draws along its last axis."""
-        chain, thinned, unthinned = self._chosen
+        name, (chain, thinned, unthinned) = self.prefix + name, self._chosen
         source, draw = (self.latent, thinned) if name in self.latent else (self.posterior, unthinned)
         return np.ascontiguousarray(np.moveaxis(source[name].to_numpy()[chain, draw], 0, -1))

@@ -14,7 +14,9 @@ from geobayes.errors import GeoBayesError
 from geobayes.geo.atomic import replacing
 from geobayes.storage.contents import Contents
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 adds terms, censored values and `SpatialGLM`. A file in format 1 is read as one that has none of them."""
+
 _TABLE = "table_"
 
 

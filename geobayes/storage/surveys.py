@@ -7,7 +7,7 @@ from pyproj import CRS
 from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.layers import attributes
 from geobayes.storage.contents import Contents
-from geobayes.survey.survey import Survey
+from geobayes.survey.survey import Survey, Values
 
 
 def pack_survey(survey: Survey) -> Contents:
@@ -21,6 +21,8 @@ def pack_survey(survey: Survey) -> Contents:
         },
         coords={"row": survey.frame.index.to_numpy()},
     )
+    if survey.values.sides is not None:
+        observed["sides"] = (("row", "response"), survey.values.sides)
     record = {"crs": crs_to_text(survey.crs), **survey.notes}
     return Contents(record, {"observed": observed}, {"variables": survey.frame, "places": attributes(survey.places)})
 
@@ -33,7 +35,8 @@ def unpack_survey(contents: Contents) -> Survey:
     places.attrs = {"crs": LOCAL} if crs == LOCAL else {}
     frame = contents.tables["variables"].set_axis(observed["row"].to_numpy())
     y, size, site = (observed[name].to_numpy() for name in ("y", "size", "site_of_row"))
-    return Survey(frame, y, size, site, places)
+    sides = observed["sides"].to_numpy() if "sides" in observed else None
+    return Survey(frame, Values(y, size, sides), site, places)
 
 
 def crs_to_text(crs: CRS | None) -> str:

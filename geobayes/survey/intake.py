@@ -36,20 +36,20 @@ def take_in(
     points = points.reset_index(drop=True)
     doubt_scopes(points.columns, covariates)
     check_spread(points.geometry)
-    y, size = read_responses(points, responses)
+    values = read_responses(points, responses)
     rasters = {
         name: covariate
         for name, covariate in match_covariates(formulas, covariates).items()
         if not covariate.constant and lookup(points.columns, name) is None
     }
-    frame = gather(points, formulas, rasters)
+    frame = gather(points, formulas, rasters, groups=True)
     own = frame.drop(columns=list(rasters))
     doubt_codes(points, own, formulas, responses)
     doubt_dates(own, formulas)
 
     faults = {
         "no location": (points.geometry.isna() | points.geometry.is_empty).to_numpy(),
-        "no response, or no trials or exposure": np.isnan(y).all(axis=1),
+        "no response, or no trials or exposure": np.isnan(values.y).all(axis=1),
     }
     for name in frame:
         faults[f"no value of '{name}'" + (" on its raster" if name in rasters else "")] = frame[name].isna().to_numpy()
@@ -64,7 +64,10 @@ def take_in(
         },
         "sites": len(first),
     }
-    survey = Survey(frame[keep], y[keep], size[keep], site, _places(points[keep], site, first), notes)
+    survey = Survey(frame[keep], values[keep], site, _places(points[keep], site, first), notes)
+    if survey.values.sides is not None:
+        below, above = (int((survey.values.sides == side).sum()) for side in (-1, 1))
+        notify(f"Values written with a limit are taken as censored: {below:,} below theirs, and {above:,} above.")
     check_survey(survey, formulas, responses)
     _check_separation(survey, formulas[-1], responses)
     return survey

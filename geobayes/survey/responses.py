@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from geobayes.core.arrays import Floats
-from geobayes.core.likelihood.families import Family, Support
+from geobayes.core.arrays import Floats, Integers
+from geobayes.core.likelihood.families import Family, Normal, Support
 from geobayes.errors import GeoBayesError
 from geobayes.formula.responses import read_response
 from geobayes.formula.syntax import evaluate
-from geobayes.geo.tables.columns import find_column
+from geobayes.geo.tables.columns import find_column, name_rows
 from geobayes.geo.vectors.layers import attributes
+from geobayes.survey.censoring import split_limits
+from geobayes.survey.survey import Values
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Response:
     family: Family
     trials: str | None = None
     exposure: str | None = None
+    censorable: bool = False
+    """Whether the model can take values beyond a limit, if the family can."""
 
     def __post_init__(self) -> None:
         family = self.family.name
@@ -39,19 +42,23 @@ class Response:
         """Whether it is yes or no, or cases out of trials."""
         return self.family.support is Support.CASES
 
-    def read(self, table: pd.DataFrame) -> tuple[Floats, Floats]:
-        """Return the response, NaN where unusable, and its trials or exposure."""
+    def read(self, table: pd.DataFrame) -> tuple[Floats, Floats, Integers]:
+        """Return the response, NaN where unusable; its trials or exposure; and the side on which it is censored."""
+        table, sides = split_limits(table, self.expression)
+        if sides.any() and not (self.censorable and isinstance(self.family, Normal)):
+            raise GeoBayesError(
+                f"Column {self.expression!r} has limits, such as <0.5, in {name_rows(sides != 0)}. Only geobayes map "
+                "takes those, with --family gaussian or lognormal (SpatialGLM in Python). Or correct those cells."
+            )
         roles = {"trials": self.trials, "exposure": self.exposure}
         sizes = {
             role: table[find_column(table.columns, name, role=f"{role} column")] for role, name in roles.items() if name
         }
-        return read_response(evaluate(self.expression, table), self.family, **sizes)
+        return *read_response(evaluate(self.expression, table), self.family, **sizes), sides
 
 
-def read_responses(
-    points: gpd.GeoDataFrame, responses: Sequence[Response]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return y, NaN where unusable, and the trials or exposures, each (rows, responses)."""
+def read_responses(points: gpd.GeoDataFrame, responses: Sequence[Response]) -> Values:
+    """Read the responses from a layer."""
     table = attributes(points)
-    y, size = zip(*(response.read(table) for response in responses), strict=True)
-    return np.column_stack(y), np.column_stack(size)
+    y, size, sides = map(np.column_stack, zip(*(response.read(table) for response in responses), strict=True))
+    return Values(y, size, sides if sides.any() else None)

@@ -24,23 +24,56 @@ class Rows:
     coordinates: Floats
     site: Integers | None
 
+    def places(self) -> Integers:
+        """Number the rows' distinct locations."""
+        return np.unique(np.nan_to_num(self.coordinates), axis=0, return_inverse=True)[1].ravel()
+
+
+@dataclass(frozen=True)
+class Values:
+    """What was observed, each (rows, responses).
+
+    `y` is NaN where it is missing, and `size` holds trials or exposures. If any value is censored, `sides` is -1 where
+    the truth is below y, and 1 where it is above.
+    """
+
+    y: Floats
+    size: Floats
+    sides: Integers | None = None
+
+    def __getitem__(self, rows: Integers | Booleans) -> "Values":
+        return Values(self.y[rows], self.size[rows], None if self.sides is None else self.sides[rows])
+
+    def of(self, response: int) -> "Values":
+        """Return one response alone."""
+        own = slice(response, response + 1)
+        return Values(self.y[:, own], self.size[:, own], None if self.sides is None else self.sides[:, own])
+
 
 @dataclass(frozen=True)
 class Survey:
     """The rows that were used, and their distinct locations.
 
-    `frame` holds the formulas' variables, indexed by position in the user's input. `y` and `size` (trials or
-    exposure) are (rows, responses), with y NaN where a response is missing. `places` has a row per site, with
+    `frame` holds the formulas' variables, indexed by position in the user's input. `places` has a row per site, with
     the input columns that do not vary within sites. `notes` is what the run's record says of the input.
     """
 
     frame: pd.DataFrame
-    y: Floats
-    size: Floats
+    values: Values
     site: Integers
     places: gpd.GeoDataFrame
     notes: dict[str, Any] = field(default_factory=dict)
     _designs: dict[str, Design] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def y(self) -> Floats:
+        """The responses, (rows, responses)."""
+        return self.values.y
+
+    @property
+    def size(self) -> Floats:
+        """Their trials or exposures."""
+        return self.values.size
 
     @property
     def crs(self) -> CRS | None:
@@ -75,4 +108,4 @@ class Survey:
         """Return the survey of some sites alone."""
         rows = sites[self.site]
         site, places = (sites.cumsum() - 1)[self.site[rows]], self.places[sites].reset_index(drop=True)
-        return replace(self, frame=self.frame[rows], y=self.y[rows], size=self.size[rows], site=site, places=places)
+        return replace(self, frame=self.frame[rows], values=self.values[rows], site=site, places=places)

@@ -23,9 +23,10 @@ def lookup(names: Iterable[str], name: str) -> str | None:
         return None
 
 
-def variables_of(formulas: Sequence[Parsed]) -> list[str]:
-    """List the variables of several formulas, each once."""
-    return list(dict.fromkeys(name for formula in formulas for name in formula.variables))
+def variables_of(formulas: Sequence[Parsed], *, groups: bool = False) -> list[str]:
+    """List the variables of several formulas, each once, with or without those of `groups`."""
+    names = (name for formula in formulas for name in formula.variables + formula.group_variables * groups)
+    return list(dict.fromkeys(names))
 
 
 def match_covariates(
@@ -35,7 +36,7 @@ def match_covariates(
 
     For prediction, `fitted` holds the variables of the fit's own rows: categories are then spelt as they were there.
     """
-    keys = {name: lookup(covariates, name) for name in variables_of(formulas)}
+    keys = {name: lookup(covariates, name) for name in variables_of(formulas, groups=True)}
     for unused in sorted(set(covariates) - set(keys.values())):
         notify(f"The covariate '{unused}' is not in the formula, so it is not used.")
     matched = {name: covariates[key] for name, key in keys.items() if key is not None}
@@ -44,15 +45,20 @@ def match_covariates(
     return {name: as_in_data(name, covariate, formulas, fitted[name]) for name, covariate in matched.items()}
 
 
-def gather(points: gpd.GeoDataFrame, formulas: Sequence[Parsed], covariates: Mapping[str, Covariate]) -> pd.DataFrame:
-    """Return the formulas' variables, indexed by position: from `covariates` where named there, else from columns."""
+def gather(
+    points: gpd.GeoDataFrame, formulas: Sequence[Parsed], covariates: Mapping[str, Covariate], *, groups: bool = False
+) -> pd.DataFrame:
+    """Return the formulas' variables, indexed by position: from `covariates` where named there, else from columns.
+
+    Those of group effects may be absent, unless `groups` demands them.
+    """
     table = attributes(points)
     x, y = points.geometry.x.to_numpy(), points.geometry.y.to_numpy()
     located = np.isfinite(x + y)
     for name, covariate in covariates.items():
         notify_codes_as_numbers(name, covariate, formulas)
         table[name] = pd.Series(covariate.sample(x[located], y[located], points.crs), index=np.flatnonzero(located))
-    for name in variables_of(formulas):
+    for name in variables_of(formulas, groups=groups):
         try:
             find_column(table.columns, name)
         except GeoBayesError as error:

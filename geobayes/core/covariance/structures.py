@@ -73,7 +73,7 @@ class DenseWhitener:
         total = np.empty((*curvature.shape, *curvature.shape))
         for (a, b), weight in np.ndenumerate(cross):
             np.multiply(self._precision, weight, out=total[:, a, :, b])
-        total = total.reshape(curvature.size, -1)
+        total = total.reshape(curvature.size, curvature.size)
         total.flat[:: curvature.size + 1] += curvature.ravel()
         lower = linalg.cholesky(total)
         return DenseFactor(lower, linalg.half_log_determinant(lower))

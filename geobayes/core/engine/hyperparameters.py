@@ -7,12 +7,13 @@ latent Gaussian model into likelihood, field and hyperparameters in Rue, Martino
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from geobayes.core.arrays import Floats
+from geobayes.core.engine.observations import Observations
 from geobayes.core.priors import CoefficientPrior
 
 
@@ -21,8 +22,9 @@ class Hyperparameters:
     """The values of theta, and the priors that they imply.
 
     The coefficients, flat (terms, q), have a normal prior with this `mean` and `precision`, or else the
-    `heavy_tailed` prior that it approximates. `log_prior` is theta's density on its free scales, with any part of the
-    coefficients' normalising constant that depends on theta.
+    `heavy_tailed` prior that it approximates, on as many of them as that has. `log_prior` is theta's density on its
+    free scales, with any part of the coefficients' normalising constant that depends on theta. `variances` (blocks, q)
+    are those of the independent effects. `shapes` (q,) replace the families' own.
     """
 
     range: float
@@ -32,13 +34,12 @@ class Hyperparameters:
     precision: Floats
     log_prior: float
     heavy_tailed: CoefficientPrior | None = None
+    variances: Floats = field(default_factory=lambda: np.empty((0, 1)))
+    shapes: Floats | None = None
 
 
 class Parameterisation(ABC):
     """A model's hyperparameters, as a position on free scales."""
-
-    single: ClassVar[bool] = True
-    """Whether the model has one response by nature, so that its field is kept without that axis."""
 
     @abstractmethod
     def guess(self) -> Floats:
@@ -58,3 +59,7 @@ class Parameterisation(ABC):
         self, hyperparameters: Hyperparameters, coefficients: Floats, rng: np.random.Generator
     ) -> dict[str, Any]:
         """Name one draw's parameters on the user's scale, given its standardised coefficients (terms, q)."""
+
+    def kept(self, data: Observations, latent: Floats) -> dict[str, Floats]:
+        """Name the parts of a latent vector that a fit keeps for prediction."""
+        return {"field": data.split(latent)[0][:, 0]}

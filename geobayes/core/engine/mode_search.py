@@ -16,8 +16,7 @@ from geobayes.core.covariance.structures import Structure, Whitener
 from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
 from geobayes.core.engine.observations import Observations
 from geobayes.core.engine.pseudo_data import PseudoData
-from geobayes.core.engine.rescaling import Rescaling
-from geobayes.core.engine.transport import TransportMap
+from geobayes.core.engine.transport import Layout, TransportMap
 from geobayes.core.search import derivatives, maximise
 from geobayes.progress import report
 
@@ -30,14 +29,15 @@ class ModeSearch:
     def __init__(self, data: Observations, structure: Structure, parameters: Parameterisation) -> None:
         self._data, self._structure, self._parameters = data, structure, parameters
         self._whiteners: dict[float, Whitener] = {}
-        self.position, self.rescaling = parameters.guess(), Rescaling(data)
-        dispersions = parameters.hyperparameters(self.position).dispersions
+        self.position, self.layout = parameters.guess(), Layout(data)
+        start = parameters.hyperparameters(self.position)
+        data, dispersions = data.shaped(start.shapes), start.dispersions
         guesses = [r.family.guess(r.y, r.size + 1e-300) for r in data.responses]
         weights = [
             r.family.information(r.size, z, d) for r, z, d in zip(data.responses, guesses, dispersions, strict=True)
         ]
         slopes: list[Floats] = [w * (z - r.offset) for r, z, w in zip(data.responses, guesses, weights, strict=True)]
-        self.pseudo_data = PseudoData(np.zeros(data.size), slopes, weights, dispersions)
+        self.pseudo_data = PseudoData(np.zeros(data.size), slopes, weights, dispersions, start.shapes)
 
     def _transport(self, hyperparameters: Hyperparameters, tolerance: float) -> TransportMap:
         if hyperparameters.range not in self._whiteners:
@@ -45,15 +45,15 @@ class ModeSearch:
                 hyperparameters.range: self._structure.whitener(hyperparameters.range)
             }
         return TransportMap(
-            self._data,
-            self.rescaling,
+            self.layout,
             hyperparameters,
             self._whiteners[hyperparameters.range],
             self.pseudo_data,
             tolerance=tolerance,
         )
 
-    def _log_marginal(self, position: Floats) -> float:
+    def log_marginal(self, position: Floats) -> float:
+        """Return the Laplace approximation to the log posterior density of theta, up to a constant."""
         try:
             transport = self._transport(self._parameters.hyperparameters(position), 1e-5)
         except np.linalg.LinAlgError:
@@ -69,15 +69,15 @@ class ModeSearch:
             start = transport.evaluate(old)[0]
             trials = (old + share * (transport.mean - old) for share in 0.5 ** np.arange(20))
             latent = next((trial for trial in trials if transport.evaluate(trial)[0] >= start), old)
-            self.pseudo_data = PseudoData.at(self._data, latent, hyperparameters.dispersions)
+            self.pseudo_data = PseudoData.at(self._data, latent, hyperparameters.dispersions, hyperparameters.shapes)
             self.pseudo_data.field_regression = transport.precision.field_regression
             if transport.evaluate(latent)[0] < start + 0.05:
                 break
         self.pseudo_data.field_regression = None
         self.pseudo_data.field_regression = self._transport(hyperparameters, 1.0).precision.field_regression
 
-    def run(self) -> Floats:
-        """Leave `position` and `pseudo_data` at the mode, and return the covariance that its curvature implies."""
+    def find_mode(self) -> Floats:
+        """Leave `position` and `pseudo_data` at the mode, and return a rough standard error for each coordinate."""
         scale: Floats = np.full(len(self.position), 0.2)
         for iteration in range(_ROUNDS):
             report("Finding the posterior", iteration, _ROUNDS)
@@ -85,21 +85,26 @@ class ModeSearch:
             old = self.position
             box = np.array([old - 1.2, old + 1.2])
             box[:, 0] = np.clip(box[:, 0], *self._parameters.first_bounds)
-            self.position = maximise(self._log_marginal, old, box, scale, tolerance=0.1, iterations=15)
-            improvement = self._log_marginal(self.position) - self._log_marginal(old)
+            self.position = maximise(self.log_marginal, old, box, scale, tolerance=0.1, iterations=15)
+            improvement = self.log_marginal(self.position) - self.log_marginal(old)
             if improvement < 0.3:
                 break
             if iteration == 0:
-                maximum = self._log_marginal(self.position)
+                maximum = self.log_marginal(self.position)
                 curvatures = [
-                    2 * maximum - self._log_marginal(self.position + step) - self._log_marginal(self.position - step)
+                    2 * maximum - self.log_marginal(self.position + step) - self.log_marginal(self.position - step)
                     for step in 0.05 * np.eye(len(old))
                 ]
                 scale = 0.05 / np.sqrt(np.clip(curvatures, 0.01, 100))
         self._newton()
+        return scale
+
+    def run(self) -> Floats:
+        """Find the mode, and return the covariance that its curvature implies."""
+        scale = self.find_mode()
         wide_bounds = np.array([self.position - 9, self.position + 9])
         values, vectors = np.linalg.eigh(
-            np.nan_to_num(derivatives(self._log_marginal, self.position, wide_bounds, scale / 2)[1])
+            np.nan_to_num(derivatives(self.log_marginal, self.position, wide_bounds, scale / 2)[1])
         )
         self.pseudo_data.log_scales = self._transport(self._parameters.hyperparameters(self.position), 1.0).log_scales
         return (vectors / np.maximum(np.abs(values), 0.4)) @ vectors.T

@@ -10,17 +10,18 @@ published idea is the Gaussian variational approximation of Opper and Archambeau
 slope and curvature.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geobayes.core.arrays import Floats
 from geobayes.core.engine.observations import Observations
+from geobayes.core.engine.precision import FieldRegression
 
 
 @dataclass
 class PseudoData:
-    """The log likelihood's slopes and curvatures (`weights`) by row around `latent`, at `dispersions`.
+    """The log likelihood's slopes and curvatures (`weights`) by row around `latent`, at `dispersions` and `shapes`.
 
     `log_scales` are the reference scales of the `Rescaling`, if it is in use. `field_regression` is kept here
     for `PosteriorPrecision` to reuse. All of this affects speed alone, and is frozen after warm-up.
@@ -30,13 +31,16 @@ class PseudoData:
     slopes: list[Floats]
     weights: list[Floats]
     dispersions: Floats
+    shapes: Floats | None = None
     log_scales: Floats | None = None
-    field_regression: Floats | None = None
+    field_regression: FieldRegression | None = None
 
     @classmethod
-    def at(cls, data: Observations, latent: Floats, dispersions: Floats) -> "PseudoData":
+    def at(cls, data: Observations, latent: Floats, dispersions: Floats, shapes: Floats | None = None) -> "PseudoData":
         """Expand the likelihood around one latent vector."""
-        return cls(latent, data.likelihood(latent, dispersions)[1], data.curvatures(latent, dispersions), dispersions)
+        data = data.shaped(shapes)
+        slopes, weights = data.likelihood(latent, dispersions)[1], data.curvatures(latent, dispersions)
+        return cls(latent, slopes, weights, dispersions, shapes)
 
     def averaged_with(self, other: "PseudoData", share: float) -> "PseudoData":
         """Return the running mean with one more expansion."""
@@ -44,16 +48,16 @@ class PseudoData:
         weights: list[Floats] = [
             old + share * (new - old) for old, new in zip(self.weights, other.weights, strict=True)
         ]
-        return PseudoData(
-            self.latent + share * (other.latent - self.latent), slopes, weights, self.dispersions, self.log_scales
-        )
+        latent = self.latent + share * (other.latent - self.latent)
+        return replace(self, latent=latent, slopes=slopes, weights=weights, field_regression=None)
 
     def rescaled(self, data: Observations, dispersions: Floats) -> tuple[list[Floats], list[Floats]]:
-        """Return the slopes, and the curvatures clipped at zero, for other dispersions."""
+        """Return the slopes, and the curvatures clipped at zero, for other dispersions and the shapes in `data`."""
         slopes, weights = list(self.slopes), [np.maximum(values, 0) for values in self.weights]
-        for j in np.flatnonzero(dispersions != self.dispersions).tolist():
+        for j in np.flatnonzero((dispersions != self.dispersions) | (self.shapes is not None)).tolist():
             response, z = data.responses[j], data.predictors(self.latent)[j]
-            new, old = (response.family.information(response.size, z, d[j]) for d in (dispersions, self.dispersions))
+            new = response.family.information(response.size, z, dispersions[j])
+            old = data.shaped(self.shapes).responses[j].family.information(response.size, z, self.dispersions[j])
             ratio = np.divide(new, old, out=np.ones_like(new), where=old > 0)
             slopes[j], weights[j] = slopes[j] * ratio, weights[j] * ratio
             if response.family.name == "gamma" and dispersions[j] < self.dispersions[j]:

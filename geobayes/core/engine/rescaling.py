@@ -50,7 +50,7 @@ class Rescaling:
         self._data, self._columns = data, []
         for j, r in enumerate(data.responses):
             alone = np.bincount(r.site, r.size)[r.site] == 1
-            if r.family.name == "binomial" and alone.mean() > 0.8 and not r.offset.any():
+            if data.sites and r.family.name == "binomial" and alone.mean() > 0.8 and not r.offset.any():
                 steepness = float(r.family.link.canonical(np.zeros(1))[1][0])
                 self._columns.append(_Column(j, r.site[alone], r.matrix[alone], steepness * (2 * r.y[alone] - 1)))
 
@@ -60,8 +60,9 @@ class Rescaling:
         The scale follows the sd of the field given its neighbours and the other responses once that passes the link's
         own noise, and is constant well below it. On independent sites this is close to the best ratio at every sd.
         """
-        scales, local = np.zeros(len(cross)), math.exp(-2 * whitener.log_determinant / self._data.sites)
+        scales = np.zeros(len(cross))
         for column in self._columns:
+            local = math.exp(-2 * whitener.log_determinant / self._data.sites)
             j = column.index  # the other responses are seen with noise, so they explain less than all that they could
             variance = local * covariance[j, j] ** 0.25 * cross[j, j] ** -0.75 * column.signs[0] ** 2
             scales[j] = 0.25 * math.log(variance**2 + _ONSET**2)

@@ -58,7 +58,7 @@ class State(Cached):
     conditional: ConditionalProposal | None = None
     updates: int = 0
     reported: dict[str, Any] = field(default_factory=dict, metadata={"cache": True})
-    field_: Floats | None = field(default=None, metadata={"cache": True})
+    latent: Floats | None = field(default=None, metadata={"cache": True})
     transport: TransportMap | None = field(default=None, metadata={"cache": True})
 
 
@@ -75,9 +75,9 @@ class Engine(Sampler[State]):
         with np.errstate(all="ignore"):
             search = ModeSearch(data, structure, parameters)
             self._covariance = search.run()
-        small = data.size < 1500  # these have the least normal posteriors, and the cheapest iterations
+        small = data.field_size < 1500  # these have the least normal posteriors, and the cheapest iterations
         self.warmup, self.draws = (200 if small else 100) + 80 * len(search.position), 1000 if small else 500
-        self._mode, self._pseudo_data, self._rescaling = search.position, search.pseudo_data, search.rescaling
+        self._mode, self._pseudo_data, self._layout = search.position, search.pseudo_data, search.layout
 
     def start(self, rng: np.random.Generator) -> State:
         proposal = AdaptiveProposal(
@@ -111,7 +111,7 @@ class Engine(Sampler[State]):
             if old and old.hyperparameters.range == hyperparameters.range
             else self.structure.whitener(hyperparameters.range)
         )
-        return TransportMap(self.data, self._rescaling, hyperparameters, whitener, state.pseudo_data)
+        return TransportMap(self._layout, hyperparameters, whitener, state.pseudo_data)
 
     def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
         transport = state.transport = state.transport or self._transport(state, state.position)
@@ -122,9 +122,8 @@ class Engine(Sampler[State]):
         state.white, current = white[0], float(density[0])
         for _ in range(MOVES):
             current = self._move_hyperparameters(state, current, rng, warmed)
-        latent = state.transport.latent(state.white)
-        state.field_, coefficients = self.data.split(latent)
-        state.reported = self.model.report(state.transport.hyperparameters, coefficients, rng)
+        latent = state.latent = state.transport.latent(state.white)
+        state.reported = self.model.report(state.transport.hyperparameters, self.data.split(latent)[1], rng)
         if warmed is not None:
             self._adapt(state, latent, state.transport.log_scales, warmed)
 
@@ -174,7 +173,8 @@ class Engine(Sampler[State]):
         state.proposal.learn(state.position)
         count, old = state.hamiltonian.tuned, np.asarray(state.running.log_scales)
         share = (8 if warmed < _TRANSIENT else 3) / (count + 20)
-        state.running = state.running.averaged_with(PseudoData.at(self.data, latent, state.running.dispersions), share)
+        here = PseudoData.at(self.data, latent, state.running.dispersions, state.running.shapes)
+        state.running = state.running.averaged_with(here, share)
         state.running.log_scales = old + share * (log_scales - old)
         state.centre = state.centre + share * (state.position - state.centre)
         if count % 3 == 0:
@@ -201,5 +201,4 @@ class Engine(Sampler[State]):
         return state.reported
 
     def latent(self, state: State) -> dict[str, Floats]:
-        field_ = np.asarray(state.field_)
-        return {"field": field_[:, 0] if self.model.single else field_}
+        return self.model.kept(self.data, np.asarray(state.latent))

@@ -18,14 +18,19 @@ import numpy as np
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.structures import Whitener
+from geobayes.core.engine.elimination import Nesting
 from geobayes.core.engine.hyperparameters import Hyperparameters
 from geobayes.core.engine.observations import Observations
 from geobayes.core.engine.precision import PosteriorPrecision, PriorPrecision
 from geobayes.core.engine.pseudo_data import PseudoData
 from geobayes.core.engine.rescaling import Rescaled, Rescaling
 
-_STALE = 0.1
-"""Below this share of the pseudo-data's dispersion, reusing their field regression would trap a chain."""
+
+class Layout:
+    """The observations, and what every map derives from their design alone."""
+
+    def __init__(self, data: Observations) -> None:
+        self.data, self.nesting, self.rescaling = data, Nesting(data), Rescaling(data)
 
 
 class TransportMap:
@@ -33,17 +38,21 @@ class TransportMap:
 
     def __init__(
         self,
-        data: Observations,
-        rescaling: Rescaling,
+        layout: Layout,
         hyperparameters: Hyperparameters,
         whitener: Whitener,
         pseudo_data: PseudoData,
         *,
         tolerance: float = 1.0,
     ) -> None:
+        data, rescaling, variances = (
+            layout.data.shaped(hyperparameters.shapes),
+            layout.rescaling,
+            hyperparameters.variances,
+        )
         self.data, self.hyperparameters, self.whitener, self._rescaling = data, hyperparameters, whitener, rescaling
         factor = linalg.cholesky(hyperparameters.covariance)
-        self._prior = PriorPrecision(whitener, linalg.inverse(factor), hyperparameters.precision)
+        self._prior = PriorPrecision(whitener, linalg.inverse(factor), hyperparameters.precision, 1 / variances)
         self.log_scales = rescaling.log_scales(hyperparameters.covariance, self._prior.cross, whitener)
         self._scale_ratios = scale_ratios = np.exp(
             self.log_scales - (self.log_scales if pseudo_data.log_scales is None else pseudo_data.log_scales)
@@ -53,17 +62,18 @@ class TransportMap:
             whitener,
             self._prior.cross * scale_ratios * scale_ratios[:, None],
             hyperparameters.precision * coefficient_ratios * coefficient_ratios[:, None],
+            scale_ratios**2 / variances,
         )
         slopes, weights = pseudo_data.rescaled(data, hyperparameters.dispersions)
-        stale = (hyperparameters.dispersions < _STALE * pseudo_data.dispersions).any()
         self.precision = PosteriorPrecision(
-            data, reference_prior, weights, None if stale else pseudo_data.field_regression
+            data, layout.nesting, reference_prior, weights, pseudo_data.field_regression
         )
         gradient = data.design_transposed_times(slopes) - reference_prior.times(
-            self._centred(pseudo_data.latent, hyperparameters.mean / coefficient_ratios)
+            data, self._centred(pseudo_data.latent, hyperparameters.mean / coefficient_ratios)
         )
         self.mean = pseudo_data.latent + self.precision.solve(gradient, steps=6, tolerance=tolerance)
         log_normaliser = len(factor) * whitener.log_determinant - data.sites * linalg.half_log_determinant(factor)
+        log_normaliser -= 0.5 * float(np.dot(data.counts, np.log(variances).sum(axis=1)))
         self._constant = (
             hyperparameters.log_prior
             + data.constant(hyperparameters.dispersions)
@@ -73,7 +83,7 @@ class TransportMap:
 
     def _centred(self, latent: Floats, mean: Floats) -> Floats:
         centred = latent.copy()
-        centred[self.data.field_size :] -= mean
+        centred[self.data.random_size :] -= mean
         return centred
 
     def _forward(self, white: Floats) -> Rescaled:
@@ -87,13 +97,13 @@ class TransportMap:
         """Return the log density of theta and a latent vector, plus log det T, and its gradient in that vector."""
         data, centred = self.data, self._centred(latent, self.hyperparameters.mean)
         value, slopes = data.likelihood(latent, self.hyperparameters.dispersions)
-        prior_term, field_size = self._prior.times(centred), data.field_size
-        if self.hyperparameters.heavy_tailed is None:
-            value -= 0.5 * float(centred @ prior_term)
-        else:
-            log_prior, slope = self.hyperparameters.heavy_tailed.log_density(latent[field_size:])
-            value = value + log_prior - 0.5 * float(centred[:field_size] @ prior_term[:field_size])
-            prior_term[field_size:] = -slope
+        prior_term = self._prior.times(data, centred)
+        value -= 0.5 * float(centred @ prior_term)
+        if (heavy_tailed := self.hyperparameters.heavy_tailed) is not None:
+            own = slice(data.random_size, data.random_size + len(heavy_tailed.mean))
+            log_prior, slope = heavy_tailed.log_density(latent[own])
+            value += log_prior + 0.5 * float(centred[own] @ prior_term[own])
+            prior_term[own] = -slope
         return value + self._constant, data.design_transposed_times(slopes) - prior_term
 
     def density(self, white: Floats) -> float:

@@ -1,3 +1,3 @@
 """Families and links: how observations depend on the linear predictor."""
 
-from geobayes.core.likelihood import flexible_links  # noqa: F401 - importing it completes the registry of links
+from geobayes.core.likelihood import amounts, flexible_links, hurdles  # noqa: F401 - they complete the registries

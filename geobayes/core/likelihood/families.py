@@ -1,7 +1,7 @@
 """Response families: the distribution of y given the linear predictor z.
 
 `size` holds trials or exposures. A dispersion d means a variance of d (Gaussian), d mean^2 (gamma) or
-mean + d mean^2 (negative binomial). All arguments broadcast. A new family is one class here.
+mean + d mean^2 (negative binomial). All arguments broadcast. A new family is one class, here or in `amounts`.
 """
 
 import math
@@ -13,9 +13,12 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from geobayes.core.arrays import Floats
+from geobayes.core.arrays import Floats, Integers
 from geobayes.core.likelihood.links import LINKS, Identity, Link, Log, Logit, ProbabilityLink, Sloped, softplus
+from geobayes.core.priors import Prior
 from geobayes.core.registry import Registry
+from geobayes.core.specs import choose
+from geobayes.errors import GeoBayesError
 
 Dispersion = Floats | float
 
@@ -25,6 +28,7 @@ class Support(Enum):
 
     REAL = auto()
     POSITIVE = auto()
+    NON_NEGATIVE = auto()
     COUNTS = auto()
     CASES = auto()
     """Whole numbers up to the trials."""
@@ -32,14 +36,20 @@ class Support(Enum):
 
 @dataclass(frozen=True)
 class Family(ABC):
-    """A distribution for y with expectation size * link.mean(z). The default link is the log."""
+    """A distribution for y with expectation size * link.mean(z). The default link is the log.
+
+    A family with a `shape_name` has one more parameter, its `shape`. Like a dispersion, that may be an array.
+    """
 
     link: Link = Log()
+    shape: Dispersion = math.nan
 
     name: ClassVar[str]
     support: ClassVar[Support]
     dispersed: ClassVar[bool] = False
-    verbs: ClassVar[tuple[str, ...]] = ("joint",)
+    shape_name: ClassVar[str | None] = None
+    shape_prior: ClassVar[Prior]
+    verbs: ClassVar[tuple[str, ...]] = ("map",)
     """The models that offer it. For "radii" it needs a compiled twin in that sampler."""
 
     @classmethod
@@ -48,6 +58,9 @@ class Family(ABC):
         usual = cls().link
         others = LINKS.where(lambda kind: kind.means == usual.means and (shaped or kind.shape_bounds is None))
         return {usual.name: type(usual)} | others
+
+    def __str__(self) -> str:
+        return self.name if self.link == type(self)().link else f"{self.name}:{self.link.name}"
 
     @abstractmethod
     def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
@@ -64,6 +77,18 @@ class Family(ABC):
     @abstractmethod
     def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
         """Draw y."""
+
+    def mean(self, z: Floats, dispersion: Dispersion, variance: Floats | None = None) -> Floats:
+        """Return the mean of y for a size of 1, averaged over any normal noise in z that has this `variance`."""
+        return self.link.mean(z) if variance is None else self.link.average(z, variance)
+
+    def expectation(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        """Return the mean of y."""
+        return size * self.link.mean(z)
+
+    def dispersion_unit(self, typical: float) -> float:
+        """Return the factor by which the dispersion depends on y's unit, given a typical y."""
+        return 1.0
 
     def log_density(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion = 1.0) -> Floats:
         """Return log p(y | z)."""
@@ -83,7 +108,7 @@ class Family(ABC):
         """Return the centre and spread of z - offset under the usual link, which free default priors from y's unit."""
         return float(np.log(y.sum() / (size * np.exp(offset)).sum())), 1.0
 
-    def _expectation(self, size: Floats, z: Floats) -> Floats:
+    def _capped(self, size: Floats, z: Floats) -> Floats:
         return np.minimum(size * self.link.mean(z), 1e15)  # beyond this NumPy draws no counts
 
 
@@ -95,29 +120,69 @@ def families_for(verb: str) -> dict[str, type[Family]]:
     return FAMILIES.where(lambda kind: verb in kind.verbs)
 
 
+def read_family(text: str, verb: str) -> Family:
+    """Read `FAMILY` or `FAMILY:LINK`, for a model that estimates no link."""
+    name, _, link = str(text).partition(":")
+    families = families_for(verb)
+    if (plain := name.strip().lower().replace("_", "-")) in FAMILIES and plain not in families:
+        raise GeoBayesError(f"This model has no {plain} family. Use geobayes map (SpatialGLM in Python), which has.")
+    family = families[choose(name, families, "family")]
+    links = family.links(shaped=False)
+    return family(links[choose(link, links, f"link for the {family.name} family")]()) if link else family()
+
+
 def _times(count: Floats, logs: Floats) -> Floats:
     """Return count * logs, taking 0 * -inf as 0."""
     return count * np.maximum(logs, -1e250)
 
 
+@dataclass(frozen=True)
+class Normal(Family):
+    """A family under which some function of y is normal, with the dispersion as its variance.
+
+    Where `sides` is -1 or 1, y is censored: the true value is below or above it.
+    """
+
+    sides: Integers | None = None
+
+    dispersed = True
+
+    @abstractmethod
+    def residual(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+        """Return that function of y less its mean, and the derivative of the mean in z."""
+
+    def log_jacobian(self, y: Floats) -> Floats:
+        """Return the log of that function's derivative."""
+        return np.zeros_like(y)
+
+    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+        gap, rise = self.residual(y, size, z, dispersion)
+        slope = gap / dispersion
+        value = -0.5 * gap * slope
+        if self.sides is not None:
+            outward = -self.sides / np.sqrt(dispersion)
+            tail = special.log_ndtr(outward * gap)
+            hazard = math.sqrt(2 / math.pi) / special.erfcx(-outward * gap / math.sqrt(2))
+            value, slope = np.where(self.sides, tail, value), np.where(self.sides, -outward * hazard, slope)
+        return value, slope * rise
+
+    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
+        exact = self.log_jacobian(y) - 0.5 * np.log(2 * math.pi * dispersion)
+        return exact if self.sides is None else np.where(self.sides, 0.0, exact)
+
+
 @FAMILIES.add
 @dataclass(frozen=True)
-class Gaussian(Family):
+class Gaussian(Normal):
     """A measurement with normal error."""
 
     link: Link = Identity()
     name = "gaussian"
     support = Support.REAL
-    verbs = ("joint", "radii")
-    dispersed = True
+    verbs = ("map", "joint", "radii")
 
-    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
-        gap = y - z
-        slope = gap / dispersion
-        return -0.5 * gap * slope, slope
-
-    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
-        return np.zeros_like(y) - 0.5 * np.log(2 * math.pi * dispersion)
+    def residual(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+        return y - z, np.ones(())
 
     def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
         return np.ones_like(z) / dispersion
@@ -140,7 +205,7 @@ class Binomial(Family):
     link: ProbabilityLink = Logit()
     name = "binomial"
     support = Support.CASES
-    verbs = ("joint", "rates", "radii")
+    verbs = ("map", "joint", "rates", "radii")
 
     def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
         if isinstance(self.link, Logit):
@@ -172,7 +237,7 @@ class Poisson(Family):
 
     name = "poisson"
     support = Support.COUNTS
-    verbs = ("joint", "rates", "radii")
+    verbs = ("map", "joint", "rates", "radii")
 
     def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
         log_rate, slope = self.link.log_mean(z)
@@ -187,7 +252,7 @@ class Poisson(Family):
         return size * np.exp(log_rate) * slope**2
 
     def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
-        return np.asarray(rng.poisson(self._expectation(size, z)), dtype=float)
+        return np.asarray(rng.poisson(self._capped(size, z)), dtype=float)
 
 
 @FAMILIES.add
@@ -196,7 +261,7 @@ class NegativeBinomial(Family):
 
     name = "negative-binomial"
     support = Support.COUNTS
-    verbs = ("joint", "radii")
+    verbs = ("map", "joint", "radii")
     dispersed = True
 
     def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
@@ -215,7 +280,7 @@ class NegativeBinomial(Family):
         return expected / (1 + dispersion * expected) * slope**2
 
     def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
-        rate = rng.gamma(1 / dispersion, dispersion * self._expectation(size, z))
+        rate = rng.gamma(1 / dispersion, dispersion * self._capped(size, z))
         return np.asarray(rng.poisson(np.minimum(rate, 1e15)), dtype=float)
 
 
@@ -225,7 +290,7 @@ class Gamma(Family):
 
     name = "gamma"
     support = Support.POSITIVE
-    verbs = ("joint", "rates")
+    verbs = ("map", "joint", "rates")
     dispersed = True
 
     def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:

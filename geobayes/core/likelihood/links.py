@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from geobayes.core.arrays import Floats
+from geobayes.core.likelihood import quadrature
 from geobayes.core.registry import Registry
 
 Sloped = tuple[Floats, Floats]
@@ -48,6 +49,10 @@ class Link(ABC):
         """Return the mean."""
         with np.errstate(over="ignore"):
             return np.exp(self.log_mean(z)[0])
+
+    def average(self, z: Floats, variance: Floats) -> Floats:
+        """Return the mean, averaged over normal noise in z."""
+        return quadrature.average(self.mean, z, variance)
 
     @abstractmethod
     def log_mean(self, z: Floats) -> Sloped:
@@ -95,6 +100,9 @@ class Identity(Link):
     def mean(self, z: Floats) -> Floats:
         return z
 
+    def average(self, z: Floats, variance: Floats) -> Floats:
+        return z
+
     def log_mean(self, z: Floats) -> Sloped:
         return np.log(z), 1 / z
 
@@ -108,6 +116,9 @@ class Log(Link):
     """mean = exp(z)."""
 
     name = "log"
+
+    def average(self, z: Floats, variance: Floats) -> Floats:
+        return self.mean(z + variance / 2)
 
     def log_mean(self, z: Floats) -> Sloped:
         return z, np.ones((), z.dtype)
@@ -126,6 +137,16 @@ class Logit(ProbabilityLink):
     def mean(self, z: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return 1 / (1 + np.exp(-z))
+
+    def average(self, z: Floats, variance: Floats) -> Floats:
+        odds_against, sd = np.exp(-np.clip(z, -40, 40)), np.sqrt(variance)  # one exponential serves every node
+        total, part = np.zeros_like(z), np.empty_like(z)
+        with np.errstate(over="ignore"):
+            for node, weight in zip(*quadrature.normal_rule(variance), strict=True):
+                np.multiply(odds_against, np.exp(node * sd), out=part)
+                part += 1
+                total += np.divide(weight, part, out=part)
+        return np.minimum(total, 1, out=total)
 
     def log_mean(self, z: Floats) -> Sloped:
         return -softplus(-z), self.mean(-z)

@@ -83,7 +83,10 @@ class Journal(Protocol):
 
 @dataclass(frozen=True)
 class Sampling:
-    """The user's sampling settings. None leaves a setting to the sampler."""
+    """The user's sampling settings. None leaves a setting to the sampler.
+
+    Chains that have not converged after their `draws` may go on to `patience` times as many.
+    """
 
     seed: int
     chains: int | None = None
@@ -91,6 +94,7 @@ class Sampling:
     warmup: int | None = None
     resources: Resources = field(default_factory=Resources)
     journal: Journal | None = None
+    patience: int = 1
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("chains", 1), ("draws", 10), ("warmup", 0)):
@@ -137,6 +141,7 @@ def run_chains(sampler: Sampler[Any], sampling: Sampling, *, stream: int = 0) ->
     chains = [_Chain(np.random.default_rng([sampling.seed, stream, index])) for index in range(count)]
     warmup = sampler.warmup if sampling.warmup is None else sampling.warmup
     run = (sampling.journal and sampling.journal.recall(stream)) or Run(chains, warmup, sampling.draws or sampler.draws)
+    most = sampling.draws * sampling.patience if sampling.draws else MAX_DRAWS
     with Executor(sampler, sampling.resources) as executor:
         while True:
             for _ in _advance(run, executor, sampler.least_block):
@@ -144,10 +149,10 @@ def run_chains(sampler: Sampler[Any], sampling: Sampling, *, stream: int = 0) ->
                     sampling.journal.keep(stream, run)
                 report("Warming up" if run.done <= run.warmup else "Sampling", run.done, run.warmup + run.target)
             parameters = _join(run.parameters)
-            growth = 1.0 if sampling.draws or run.target >= MAX_DRAWS else _shortfall(parameters)
+            growth = 1.0 if run.target >= most else _shortfall(parameters)
             if growth == 1.0:
                 return Draws(parameters, _join(run.latent), run.stride, warmup)
-            run.target = min(math.ceil(run.target * growth), MAX_DRAWS)
+            run.target = min(math.ceil(run.target * growth), most)
 
 
 def _advance(run: Run, executor: Executor[Sampler[Any]], least: int) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """How a joint model is sampled, and how it predicts."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations, combinations_with_replacement
@@ -15,15 +16,16 @@ from geobayes.core.engine.sampler import Engine
 from geobayes.core.likelihood.families import Family, Support
 from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
 from geobayes.core.priors import INTERCEPT_SCALE, CoefficientPrior, Prior, RootPrior
-from geobayes.errors import GeoBayesError
+from geobayes.errors import GeoBayesError, notify
 from geobayes.models.method import Method
-from geobayes.models.spatial import Approximation, default_range_prior
+from geobayes.models.spatial import Approximation, default_range_prior, notify_if_noisy
 from geobayes.prediction.surface import Member, Surface
 from geobayes.samplers.mixed.parameters import JointParameterisation
 from geobayes.samplers.mixed.published import SliceSampler
 from geobayes.storage.contents import Contents
 from geobayes.storage.draws import Selection, label
 from geobayes.survey.survey import Survey
+from geobayes.terms.noise import Nugget, SiteNoise, tells_noise
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +35,7 @@ class JointMethod(Method):
     dispersion: Mapping[str, float]
     variance: Mapping[str, float]
     separate: bool
+    nugget: Nugget
 
     samplers = ("auto", "published")
 
@@ -53,12 +56,37 @@ class JointMethod(Method):
         """Each response's family, with its link."""
         return [response.family for response in self.responses]
 
-    def _observations(self, survey: Survey, matrix: Floats) -> Observations:
+    def _noise(self, survey: Survey) -> list[float | RootPrior]:
+        """Return each response's prior on its site noise, or its fixed ratio; or nothing, if none has any."""
+        offset, noise = survey.design(self.formulas[0]).offset, list[float | RootPrior]()
+        for name, family, y, size in zip(self.quantities, self.families, survey.y.T, survey.size.T, strict=True):
+            seen = np.isfinite(y)
+            if isinstance(self.nugget, float):
+                noise.append(self.nugget)
+            elif tells_noise(family, survey.site, size, seen):
+                default = Prior("exponential", (1 / family.scale(y[seen], size[seen], offset[seen])[1],))
+                noise.append(RootPrior(self.priors.get(f"sd:site:{name}") or self.priors.get("sd:site") or default))
+            else:
+                noise.append(0.0)
+                if self.nugget == "estimate":
+                    notify(
+                        f"'{name}' gets no site noise: with one observation at a site, that cannot be told from the "
+                        f"{family.name} family's own variation."
+                    )
+        return noise if any(noise) else []
+
+    def review(self, contents: Contents, survey: Survey) -> None:
+        super().review(contents, survey)
+        if self.nugget == 0:
+            notify_if_noisy(survey, self.formulas[0], self.responses, self.kernel)
+
+    def _observations(self, survey: Survey, matrix: Floats, *, noisy: bool) -> Observations:
         offset, responses = survey.design(self.formulas[0]).offset, []
         for family, y, size in zip(self.families, survey.y.T, survey.size.T, strict=True):
             seen = np.isfinite(y)
-            responses.append(Observed(family, y[seen], size[seen], offset[seen], matrix[seen], survey.site[seen]))
-        return Observations(responses, len(survey.places))
+            site = survey.site[seen]
+            responses.append(Observed(family, y[seen], size[seen], offset[seen], matrix[seen], site, [site] * noisy))
+        return Observations(responses, len(survey.places), [len(survey.places)] * noisy)
 
     def _parameters(self, survey: Survey, data: Observations) -> JointParameterisation:
         design, priors, kernel = survey.design(self.formulas[0]), self.priors, self.kernel
@@ -100,15 +128,16 @@ class JointMethod(Method):
         approximation = self.approximation.resolve(sites, exact_up_to=200 // len(names), columns=len(names))
         structure = approximation.structure(self.kernel, survey.coordinates)
         matrix = design.matrix @ design.standardiser()
-        data = self._observations(survey, matrix)
-        model = self._parameters(survey, data)
+        noise = self._noise(survey)
+        data = self._observations(survey, matrix, noisy=bool(noise))
+        model = dataclasses.replace(self._parameters(survey, data), noise=noise)
         kernel: Sampler[Any]
         if sampler == "published":
             by_site = matrix[survey.first_rows]
-            if self.variance or not np.array_equal(by_site[survey.site], matrix):
+            if self.variance or noise or not np.array_equal(by_site[survey.site], matrix):
                 raise GeoBayesError(
-                    "The published sampler cannot fix a variance or take covariates that vary within a site. "
-                    "Leave out --sampler."
+                    "The published sampler cannot fix a variance, or take site noise or covariates that vary within "
+                    "a site. Leave out --sampler."
                 )
             kernel = SliceSampler(data, structure, model, by_site)
         else:
@@ -119,6 +148,8 @@ class JointMethod(Method):
             "cov": ["pair"],
             "corr": ["distinct_pair"],
             "dispersion": ["dispersed"],
+            "sd": ["component"],
+            "noise": ["site", "response"],
         }
         dispersed = [name for name, has in zip(names, model.dispersed, strict=True) if has]
         labels = {
@@ -127,6 +158,7 @@ class JointMethod(Method):
             "pair": [f"{a}:{b}" for a, b in combinations_with_replacement(names, 2)],
             "distinct_pair": [f"{a}:{b}" for a, b in combinations(names, 2)],
             "dispersed": dispersed,
+            "component": [f"site:{name}" for name, given in zip(names, noise, strict=False) if given],
         }
         normal = self.priors.get("coefficients") or "normal:0,10 on standardised data"
         priors = {
@@ -137,6 +169,7 @@ class JointMethod(Method):
         for name, prior in zip(names, model.dispersions, strict=True):
             if not isinstance(prior, float):
                 priors[f"dispersion:{name}"] = f"{prior.sd} on its root" if isinstance(prior, RootPrior) else str(prior)
+        priors |= {f"sd:site:{n}": str(p.sd) for n, p in zip(names, noise, strict=False) if isinstance(p, RootPrior)}
         method = "published" if sampler == "published" else "engine"
         record = {"priors": priors, "approximation": str(approximation), "sampler": method, "warmup": draws.warmup}
         return Contents(record, label(draws, dimensions | {"field": ["site", "response"]}, labels))
@@ -152,4 +185,10 @@ class JointMethod(Method):
         structure = Approximation.used(contents).structure(self.kernel, survey.coordinates)
         coefficients = np.ascontiguousarray(draws["coef"].transpose(1, 0, 2))
         member = Member(families, coefficients, Field(structure, draws["field"], ranges, covariance), dispersion)
+        if "sd" in draws.posterior:
+            variance = np.zeros_like(dispersion)
+            variance[np.isin([f"site:{name}" for name in self.quantities], draws.posterior["component"])] = (
+                draws["sd"] ** 2
+            )
+            member = SiteNoise(survey).add_to(member, draws, variance)
         return Surface(self.quantities, survey.design(self.formulas[0]), [member])

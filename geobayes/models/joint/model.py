@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from geobayes.core.covariance.kernels import Kernel
-from geobayes.core.likelihood.families import Family, families_for
-from geobayes.core.priors import POSITIVE, parse_priors
-from geobayes.core.specs import choose, to_number
+from geobayes.core.likelihood.families import read_family
+from geobayes.core.priors import PENALISED, POSITIVE, parse_priors
+from geobayes.core.specs import to_number
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import parse
 from geobayes.geo.tables.columns import find_column
@@ -16,9 +16,10 @@ from geobayes.models.joint.method import JointMethod
 from geobayes.models.method import Method
 from geobayes.models.spatial import Approximation
 from geobayes.survey.responses import Response
+from geobayes.terms.noise import read_nugget
 
 MAX_RESPONSES = 10
-_PRIORS = {"coefficients": ("normal",), "covariance": ("invwishart",), "range": POSITIVE, "dispersion": POSITIVE}
+_PRIORS = {"coefficients": ("normal",), "covariance": ("invwishart",), "range": PENALISED, "dispersion": POSITIVE}
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,9 @@ class MixedType(Model):
         Maps a response to a fixed variance of its field, as is usual for a binary one.
     separate
         Make the responses' fields independent.
+    nugget
+        Noise from site to site: "estimate", its variance over the field's, or "auto" to estimate it where the data
+        can show it. The paper's model has none, but most surveys of clusters need it.
     kernel, approximation, priors
         As in `BridgeLogistic`, but with no knots.
 
@@ -63,6 +67,7 @@ class MixedType(Model):
     dispersion: Mapping[str, float] = field(default_factory=dict)
     variance: Mapping[str, float] = field(default_factory=dict)
     separate: bool = False
+    nugget: str | float = 0.0
     kernel: str = "exponential"
     approximation: str = "auto"
     priors: Mapping[str, str] = field(default_factory=dict)
@@ -74,6 +79,7 @@ class MixedType(Model):
                 "({'count': 'poisson'} in Python)."
             )
         self._set(responses=self.responses, kernel=str(Kernel.parse(self.kernel)), priors=self.priors or {})
+        self._set(nugget=read_nugget(self.nugget))
         for option in ("trials", "exposure", "dispersion", "variance"):
             given = (getattr(self, option) or {}).items()
             named = {find_column(self.responses, name, role=f"response in --{option}"): value for name, value in given}
@@ -85,29 +91,22 @@ class MixedType(Model):
 
     def _read(self, identity: Mapping[str, Any]) -> Method:
         listed = ", ".join(f"{name} ({family})" for name, family in self.responses.items())
+        noises = ["sd:site", *(f"sd:site:{name}" for name in self.responses)]
         kind = "Separate" if self.separate else "Joint"
         return JointMethod(
             identity=identity,
             title=f"{kind} responses, {self.kernel} kernel: {listed} {self.formula}",
             formulas=[parse(self.formula, response=False)],
             responses=[
-                Response(name, _read_family(text), self.trials.get(name), self.exposure.get(name))
+                Response(name, read_family(text, "joint"), self.trials.get(name), self.exposure.get(name))
                 for name, text in self.responses.items()
             ],
             quantities=list(self.responses),
             kernel=Kernel.parse(self.kernel),
             approximation=Approximation.parse(self.approximation),
-            priors=parse_priors(self.priors, _PRIORS),
+            priors=parse_priors(self.priors, _PRIORS | dict.fromkeys(noises if self.nugget else (), PENALISED)),
             dispersion=self.dispersion,
             variance=self.variance,
             separate=self.separate,
+            nugget=self.nugget,
         )
-
-
-def _read_family(text: str) -> Family:
-    """Read `FAMILY` or `FAMILY:LINK`."""
-    name, _, link = str(text).partition(":")
-    families = families_for("joint")
-    family = families[choose(name, families, "family")]
-    links = family.links(shaped=False)
-    return family(links[choose(link, links, f"link for the {family.name} family")]()) if link else family()

@@ -14,12 +14,19 @@ from geobayes.core.covariance.kernels import diameter
 from geobayes.core.covariance.kriging import Field
 from geobayes.core.covariance.structures import Knots, Structure, space_filling_knots
 from geobayes.core.covariance.vecchia import Vecchia
+from geobayes.core.engine.sampler import Engine
 from geobayes.core.likelihood.families import Binomial
 from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
 from geobayes.core.priors import CoefficientPrior, Prior, RootPrior
 from geobayes.errors import GeoBayesError, notify
 from geobayes.models.method import Method
-from geobayes.models.spatial import MAX_EXACT_SITES, Approximation, default_range_prior, describe_coefficient_prior
+from geobayes.models.spatial import (
+    MAX_EXACT_SITES,
+    Approximation,
+    default_range_prior,
+    describe_coefficient_prior,
+    notify_if_noisy,
+)
 from geobayes.prediction.surface import Member, Surface
 from geobayes.report.findings import Findings
 from geobayes.samplers.bridge import pairwise
@@ -28,9 +35,15 @@ from geobayes.samplers.bridge.latent import engine_for, suits_polya_gamma
 from geobayes.samplers.bridge.mixing import BridgePrior
 from geobayes.samplers.bridge.problem import Problem
 from geobayes.samplers.bridge.published import ParticleSampler
+from geobayes.samplers.terms.parameters import Priors, VariancePrior
 from geobayes.storage.contents import Contents
 from geobayes.storage.draws import Selection, label
 from geobayes.survey.survey import Survey
+from geobayes.terms.base import Term
+from geobayes.terms.field import SpatialField
+from geobayes.terms.noise import Nugget
+from geobayes.terms.priors import describe_variances, variance_prior
+from geobayes.terms.regression import TermsRegression, parts_with_noise, sample_predictors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +52,7 @@ class PrevalenceMethod(Method):
 
     process: str
     attenuation: str | float
+    nugget: Nugget
     knots: Sequence[Sequence[float]] | None
 
     samplers = ("auto", "published")
@@ -59,10 +73,36 @@ class PrevalenceMethod(Method):
                 "The bridge process has its own prior on the variance. Set its scale with --prior sd=halfcauchy:SCALE, "
                 "or use --process gaussian."
             )
+        self._check_terms()
+
+    def _check_terms(self) -> None:
+        formula = self.formulas[0]
+        own = [name for name in self.priors if name.startswith("sd:") and not name.startswith("sd:s(")]
+        if self.process == "bridge" and own:
+            raise GeoBayesError(
+                f"In the bridge process {own[0]} is a share of one variance, and has no prior of its own. Set that "
+                "variance's scale with --prior sd=halfcauchy:SCALE, or use --process gaussian."
+            )
+        if "sd:site" in own and isinstance(self.nugget, float):
+            raise GeoBayesError("The prior for sd:site needs site noise to be estimated. Give --nugget estimate.")
+        if self.attenuation == "pairwise" and (formula.groupings or formula.smooths):
+            raise GeoBayesError("The pairwise attenuation takes no group effects or smooths. Use --attenuation bayes.")
+        if self._may_have_terms and (self.knots is not None or self.approximation.name == "knots"):
+            raise GeoBayesError("Knots take no site noise, group effects or smooths. Use --approximation vecchia.")
+
+    @property
+    def _may_have_terms(self) -> bool:
+        """Whether the model may have more than the paper's one field."""
+        return bool(self.nugget or self.formulas[0].groupings or self.formulas[0].smooths)
 
     @property
     def _sd_prior(self) -> Prior:
-        return self.priors.get("sd", Prior("halfcauchy", (1.0,)))
+        return self.priors.get("sd:field") or self.priors.get("sd", Prior("halfcauchy", (1.0,)))
+
+    def review(self, contents: Contents, survey: Survey) -> None:
+        super().review(contents, survey)
+        if self.nugget == 0:
+            notify_if_noisy(survey, self.formulas[0], self.responses, self.kernel)
 
     def findings(self, contents: Contents, survey: Survey, sites: Callable[[], gpd.GeoDataFrame]) -> Findings:
         return dataclasses.replace(super().findings(contents, survey, sites), prints_odds_ratios=True)
@@ -115,27 +155,62 @@ class PrevalenceMethod(Method):
             raise GeoBayesError("Of the knots and the data, one has a CRS and the other is local. Give both the same.")
         return Approximation("knots", len(knots)), knots
 
-    def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
-        approximation, knots = self._choose_knots(survey, sampler)
-        problem = self._problem(survey)
-        method, kernel = _choose_sampler(problem, self._structure(survey, approximation, knots), sampler)
+    def _regression(self, survey: Survey, approximation: Approximation) -> TermsRegression:
+        structure = approximation.structure(self.kernel, survey.coordinates)
+        return TermsRegression(survey, survey.design(self.formulas[0]), Binomial(), structure, self.nugget)
+
+    def _term_prior(self, term: Term, problem: Problem) -> VariancePrior:
+        """Return the bridge's prior for each term that shares its variance, and else the term's own."""
+        given = {name: prior for name, prior in self.priors.items() if name != "sd" or self.process == "gaussian"}
+        own = variance_prior(term, given, self.nugget)
+        shares = self.process == "bridge" and term.random and not isinstance(own, float)
+        return problem.variance_prior if shares or isinstance(term, SpatialField) else own
+
+    def _sample_terms(
+        self, survey: Survey, problem: Problem, approximation: Approximation, sampling: Sampling
+    ) -> tuple[Contents, dict[str, str]]:
+        (predictor,) = self._regression(survey, approximation).predictors
+        variances = {term.key: self._term_prior(term, problem) for term in predictor.terms}
+        priors = Priors(problem.coefficient_prior, problem.range_prior, problem.diameter / 10, variances)
+        engine = Engine(*predictor.problem(priors, reports_variance=True))
+        return sample_predictors([predictor], {"": engine}, sampling), describe_variances(priors, predictor.terms)
+
+    def _sample_field(
+        self, problem: Problem, structure: Structure | Knots, terms: Sequence[str], sampling: Sampling, sampler: str
+    ) -> Contents:
+        method, kernel = _choose_sampler(problem, structure, sampler)
         draws = run_chains(kernel, sampling)
-        dimensions = {"coef": ["term"], "marginal": ["term"], "field": ["site"]}
-        groups = label(draws, dimensions, {"term": survey.design(self.formulas[0]).terms})
-        if knots is not None:
-            groups["knots"] = xr.Dataset({"knots": (("knot", "axis"), knots)})
-        priors = {
+        groups = label(draws, {"coef": ["term"], "marginal": ["term"], "field": ["site"]}, {"term": terms})
+        if isinstance(structure, Knots):
+            groups["knots"] = xr.Dataset({"knots": (("knot", "axis"), structure.inducing_points)})
+        return Contents({"sampler": method, "warmup": draws.warmup}, groups)
+
+    def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
+        if self._may_have_terms and sampler == "published":
+            raise GeoBayesError(
+                "The published sampler takes no site noise, group effects or smooths. Leave out --sampler."
+            )
+        (approximation, knots), problem = self._choose_knots(survey, sampler), self._problem(survey)
+        if self._may_have_terms:
+            contents, priors = self._sample_terms(survey, problem, approximation, sampling)
+        else:
+            structure, terms = self._structure(survey, approximation, knots), survey.design(self.formulas[0]).terms
+            contents, priors = self._sample_field(problem, structure, terms, sampling, sampler), {}
+        used = {
             "coefficients": describe_coefficient_prior(self.priors.get("coefficients")),
             "range": str(problem.range_prior),
         }
         if "variance" in self.priors:
-            priors["variance"] = str(self.priors["variance"])
+            used["variance"] = str(self.priors["variance"])
         elif self.attenuation == "bayes":
-            priors["sd"] = str(self._sd_prior)
-        record = {"priors": priors, "approximation": str(approximation), "sampler": method, "warmup": draws.warmup}
-        return Contents(record, groups)
+            used["sd"] = str(self._sd_prior)
+        return Contents({"priors": used | priors, "approximation": str(approximation)}) | contents
 
     def surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:
+        if self._may_have_terms:
+            regression = self._regression(survey, Approximation.used(contents))
+            regression = dataclasses.replace(regression, noisy=parts_with_noise(contents.groups))
+            return regression.surface(self.quantities[0], contents.groups, count)
         draws = Selection(contents.groups["posterior"], contents.groups["latent"], count)
         knots = contents.groups["knots"]["knots"].to_numpy() if "knots" in contents.groups else None
         spatial = Field(

@@ -8,7 +8,7 @@ import numpy as np
 
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.likelihood.families import Binomial
-from geobayes.core.priors import POSITIVE, parse_priors
+from geobayes.core.priors import PENALISED, POSITIVE, parse_priors
 from geobayes.core.specs import choose, to_number
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import parse
@@ -20,8 +20,10 @@ from geobayes.models.method import Method
 from geobayes.models.prevalence.method import PrevalenceMethod
 from geobayes.models.spatial import Approximation
 from geobayes.survey.responses import Response
+from geobayes.terms.noise import read_nugget
+from geobayes.terms.priors import sd_names
 
-_PRIORS = {"coefficients": ("normal", "t", "cauchy"), "range": POSITIVE, "sd": POSITIVE, "variance": POSITIVE}
+_PRIORS = {"coefficients": ("normal", "t", "cauchy"), "range": PENALISED, "sd": PENALISED, "variance": POSITIVE}
 
 
 @dataclass(frozen=True)
@@ -34,13 +36,16 @@ class BridgeLogistic(Model):
     Parameters
     ----------
     formula
-        Such as "positive ~ age + netuse".
+        Such as "positive ~ s(age) + netuse + (1 | household)".
     trials
         The column with the number examined, where the response counts cases.
     process
         "bridge", or "gaussian" for the usual model, which has no population-averaged coefficients.
     attenuation
         "bayes" to sample it, "pairwise" to fix it at its pairwise-likelihood estimate, or a number in (0, 1).
+    nugget
+        Noise from site to site: "estimate", its variance over the field's, or "auto" to estimate it where the data
+        can show it. The paper's model has none, but most surveys of clusters need it.
     kernel
         "exponential", "matern[:NU]", "power[:P]", "spherical" or "gaussian".
     approximation
@@ -65,6 +70,7 @@ class BridgeLogistic(Model):
     trials: str | None = None
     process: str = "bridge"
     attenuation: str | float = "bayes"
+    nugget: str | float = 0.0
     kernel: str = "exponential"
     approximation: str = "auto"
     knots: LayerLike | Sequence[Sequence[float]] | None = field(default=None, repr=False)
@@ -73,6 +79,7 @@ class BridgeLogistic(Model):
     def _normalise(self) -> None:
         self._set(
             process=choose(self.process, ("bridge", "gaussian"), "process"),
+            nugget=read_nugget(self.nugget),
             attenuation=_read_attenuation(self.attenuation),
             kernel=str(Kernel.parse(self.kernel)),
             priors=self.priors or {},
@@ -80,7 +87,7 @@ class BridgeLogistic(Model):
         )
 
     def _read(self, identity: Mapping[str, Any]) -> Method:
-        formula = parse(self.formula, response=True)
+        formula = parse(self.formula, response=True, random=True)
         return PrevalenceMethod(
             identity=identity,
             title=f"Prevalence, {self.process} process, {self.kernel} kernel: {self.formula}",
@@ -89,8 +96,9 @@ class BridgeLogistic(Model):
             quantities=["prevalence"],
             kernel=Kernel.parse(self.kernel),
             approximation=Approximation.parse(self.approximation, ("auto", "exact", "vecchia", "knots")),
-            priors=parse_priors(self.priors, _PRIORS),
+            priors=parse_priors(self.priors, _PRIORS | dict.fromkeys(sd_names(formula), PENALISED)),
             process=self.process,
+            nugget=self.nugget,
             attenuation=self.attenuation,
             knots=_read_knots(self.knots),
         )

@@ -1,6 +1,5 @@
 """From a survey and a model's settings to the sampler's problem: standardised designs and their priors."""
 
-import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
@@ -51,8 +50,7 @@ def build_problem(
     for name, basis, intercept in (("coefficients", to_user[0], covariates.intercept), ("effect", to_user[1], False)):
         prior = CoefficientPrior.resolve(priors.get(name), basis, intercept=intercept)
         if prior.basis is not basis:
-            mean = np.where(np.arange(len(basis)) < intercept, centre, 0.0)
-            prior = dataclasses.replace(prior, mean=mean, scale=prior.scale * spread)
+            prior = prior.for_response(centre if intercept else 0.0, spread)
         blocks.append(prior.gaussian())
     precision, shift = block_diag(blocks[0][0], blocks[1][0]), np.concatenate([blocks[0][1], blocks[1][1]])
     return Problem(

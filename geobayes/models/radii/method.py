@@ -15,7 +15,7 @@ from geobayes.core.likelihood.families import Family, Gaussian
 from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
 from geobayes.core.priors import Prior, RootPrior
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.inputs import Covariates, CrsLike, LayerLike
+from geobayes.geo.inputs import Covariates, CrsLike
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.roads.reach import streets_within
 from geobayes.geo.space import LOCAL
@@ -68,8 +68,10 @@ class RadiiMethod(Method):
     def shares(self) -> dict[str, bool]:
         return dict.fromkeys(self.quantities, False)
 
-    def take_in(self, data: LayerLike, covariates: Covariates | None, crs: CrsLike | None, **inputs: Any) -> Survey:
-        survey, distances = super().take_in(data, covariates, crs), inputs["distances"]
+    def take_in(
+        self, points: gpd.GeoDataFrame, covariates: Covariates | None, crs: CrsLike | None, **inputs: Any
+    ) -> Survey:
+        survey, distances = super().take_in(points, covariates, crs), inputs["distances"]
         trend, modifiers, _ = map(survey.design, self.formulas)
         if trend.has_offset or modifiers.has_offset or not trend.intercept:
             raise GeoBayesError("--radius-formula needs its intercept, and an offset belongs in --formula alone.")

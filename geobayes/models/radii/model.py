@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.likelihood.families import FAMILIES, families_for
-from geobayes.core.priors import POSITIVE, parse_priors
+from geobayes.core.priors import PENALISED, POSITIVE, parse_priors
 from geobayes.core.specs import choose, to_number
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import parse
@@ -94,7 +94,7 @@ class BufferRadii(Model):
         sides = [parse(text, response=False) for text in (self.radius_formula, self.effect_formula)]
         formula, radius = parse(self.formula, response=True), self.radius
         own = {"gaussian": ("sigma", "variance"), "negative-binomial": ("dispersion",)}.get(self.family, ())
-        positive = dict.fromkeys([*own, *(["range"] if radius == "spatial" else ())], POSITIVE)
+        positive = dict.fromkeys(own, POSITIVE) | ({"range": PENALISED} if radius == "spatial" else {})
         kind = radius if isinstance(radius, str) else "fixed"
         return RadiiMethod(
             identity=identity,

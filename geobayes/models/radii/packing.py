@@ -36,5 +36,5 @@ def unpack_sources(survey: Survey, contents: Contents, buffer: str) -> SourcedSu
         roads = packing.unpack(arrays, contents.record["roads"])
     buffers = Buffers.from_pairs(buffer, len(places), group["site_of_pair"].to_numpy(), group["cost"].to_numpy())
     return SourcedSurvey(
-        survey.frame, survey.y, survey.size, survey.site, places, sources=Sources(points, roads), buffers=buffers
+        survey.frame, survey.values, survey.site, places, sources=Sources(points, roads), buffers=buffers
     )

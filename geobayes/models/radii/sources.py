@@ -158,9 +158,7 @@ class SourcedSurvey(Survey):
             site, cost = first.searchsorted(row[leading]), cost[leading]
         notes = survey.notes | {"distances": sources.measure}
         buffers = Buffers.from_pairs(kind, count, site, cost)
-        return cls(
-            survey.frame, survey.y, survey.size, survey.site, survey.places, notes, sources=sources, buffers=buffers
-        )
+        return cls(survey.frame, survey.values, survey.site, survey.places, notes, sources=sources, buffers=buffers)
 
     def rows(self, which: Integers | slice) -> ExposedRows:
         rows = super().rows(which)

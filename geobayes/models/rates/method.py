@@ -54,7 +54,9 @@ class RatesMethod(Method):
     dispersion: float | None
     transformation: str
 
-    tables = ("summary", "models")
+    @property
+    def tables(self) -> list[str]:
+        return ["summary", "models"]
 
     def __post_init__(self) -> None:
         if self.dispersion is not None and not self.family.dispersed:

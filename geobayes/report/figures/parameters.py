@@ -1,21 +1,25 @@
 """Figures of a fit's parameters."""
 
+import re
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from geobayes.checks.convergence import flatten
-from geobayes.report.figures.canvas import ACCENT, LITERAL, REFERENCE, SERIES, label, panels
+from geobayes.report.figures.canvas import ACCENT, LITERAL, PALE, REFERENCE, SERIES, label, panels
 from geobayes.report.findings import Findings
 
 _TRACE_POINTS = 1000
+_MOST_NAMED, _MOST_DRAWN = 25, 400
 
 
 def coefficients(findings: Findings) -> Figure:
     """Draw medians and 95% intervals. An intercept is shown only where it is alone."""
-    groups = {title: _slopes(rows) for title, rows in findings.coefficients().items()}
-    groups["Population-averaged"] = _slopes(findings.rows_under("marginal:"))
+    groups = {part.title: _slopes(part.coefficients) for part in findings.parts()}
+    groups["Population-averaged"] = _slopes(findings.rows_under("marginal:").filter(regex=r"^(?!s\()", axis=0))
     groups["Effect of a unit of exposure"] = findings.rows_under("effect:")
     groups["Radius"] = findings.rows_under("radius:").drop("Intercept", errors="ignore")
     groups = {title: rows for title, rows in groups.items() if len(rows)}
@@ -32,6 +36,37 @@ def coefficients(findings: Findings) -> Figure:
 
 def _slopes(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.drop("Intercept", errors="ignore") if len(rows) > 1 else rows
+
+
+def effects(table: pd.DataFrame) -> Figure:
+    """Draw each smooth along its covariate, and each group effect by level, with 95% intervals."""
+    groups = {str(name): rows for name, rows in table.groupby("term", sort=False)}
+    named = [len(rows) for rows in groups.values() if rows["value"].isna().all() and len(rows) <= _MOST_NAMED]
+    figure, every = panels(list(groups), height=max(3.1, 1.1 + 0.2 * max(named, default=0)))
+    for axes, (name, rows) in zip(every, groups.items(), strict=True):
+        if rows["value"].isna().all():
+            _levels(axes, rows)
+            continue
+        axes.fill_between(rows["value"], rows["q025"], rows["q975"], color=PALE)
+        axes.axhline(0, **REFERENCE)
+        axes.plot(rows["value"], rows["q50"], color=ACCENT)
+        axes.set_xlabel(label(re.sub(r"^.*?s\((.*?)(, [^()]*)?\)$", r"\1", name), 50), **LITERAL)
+        axes.set_ylabel("effect, on the link's scale")
+    return figure
+
+
+def _levels(axes: Axes, rows: pd.DataFrame) -> None:
+    """Draw a few levels by name, and many in order of size."""
+    count, few = len(rows), len(rows) <= _MOST_NAMED
+    if not few:
+        rows = rows.sort_values("q50", ascending=False).iloc[:: -(-count // _MOST_DRAWN)]
+    place = np.arange(len(rows))
+    axes.hlines(place, rows["q025"], rows["q975"], color=ACCENT if few else PALE, linewidth=2 if few else 1)
+    axes.axvline(0, **REFERENCE)
+    axes.plot(rows["q50"], place, "o", color=ACCENT, markersize=5 if few else 1.5)
+    axes.set_yticks(place if few else [], [label(level, 24) for level in rows["level"]] if few else [], **LITERAL)
+    axes.set(xlabel="effect, on the link's scale", ylabel="" if few else f"{count:,} levels, in order of effect")
+    axes.invert_yaxis()
 
 
 def traces(findings: Findings, most: int) -> Figure:

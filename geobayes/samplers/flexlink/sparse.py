@@ -16,6 +16,7 @@ import numpy as np
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.covariance.vecchia.structure import SparseWhitener
+from geobayes.core.engine.elimination import Nesting
 from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
 from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.precision import PosteriorPrecision, PriorPrecision
@@ -44,11 +45,11 @@ class SparsePrior:
         )
 
     def times(self, vector: Floats) -> Floats:
-        return self._unit.times(vector)
+        return self._unit.times(self._data, vector)
 
     def hessian(self, variance: float, weights: Floats) -> PosteriorPrecision:
         prior = PriorPrecision(self._unit.whitener, self._unit.cross / variance, self._unit.coefficients / variance)
-        return PosteriorPrecision(self._data, prior, [np.maximum(weights, 0)])
+        return PosteriorPrecision(self._data, Nesting(self._data), prior, [np.maximum(weights, 0)])
 
 
 @dataclass(frozen=True)

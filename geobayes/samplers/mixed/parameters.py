@@ -17,7 +17,11 @@ import numpy as np
 from geobayes.core import linalg
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
+from geobayes.core.engine.observations import Observations
 from geobayes.core.priors import LogScale, Prior, RootPrior
+
+_NO_NOISE = 1e-12
+"""The ratio for a response that has no site noise beside one that has."""
 
 
 @dataclass(frozen=True)
@@ -26,10 +30,12 @@ class JointParameterisation(Parameterisation):
 
     With `separate`, Sigma is diagonal and each variance has that prior's margin. `variances` is NaN except where a
     variance is held fixed. That variance is integrated out of the prior: conditioning on a large one would push its
-    correlations to -1 and 1. Each of `dispersions` is a number or a prior.
+    correlations to -1 and 1. Each of `dispersions` is a number or a prior. If there is site `noise`, each response has
+    a prior on its variance, or a fixed ratio to its field's.
 
     A position is the log range; the log of each free variance over range^`exponent`, which dense data pin down;
-    the inverse tanh of each canonical partial correlation; and the free dispersions. The variance of a `skewed`
+    the inverse tanh of each canonical partial correlation; the free dispersions; and the free noises.
+    The variance of a `skewed`
     response, a yes/no one, has a long upper tail; there its inverse cube root takes over from its log.
     """
 
@@ -47,7 +53,7 @@ class JointParameterisation(Parameterisation):
     typical_range: float
     exponent: float
 
-    single = False
+    noise: Sequence[float | RootPrior] = ()
 
     @cached_property
     def _layout(self) -> tuple[Integers, tuple[Any, Any], list[int]]:
@@ -64,6 +70,7 @@ class JointParameterisation(Parameterisation):
         noise = [
             value.free(0.3 * self.scales[j]) for j, value in enumerate(self.dispersions) if not isinstance(value, float)
         ]
+        noise += [p.free(0.3 * self.scales[j]) for j, p in enumerate(self.noise) if not isinstance(p, float)]
         return np.concatenate(
             [[LogScale(self.range_prior).free(self.typical_range)], np.zeros(len(free)), np.zeros(len(rows)), noise]
         )
@@ -100,9 +107,16 @@ class JointParameterisation(Parameterisation):
             log_prior += -(self.degrees + q + 1) * half_log + (q + 1) / 2 * np.log(variances).sum()
             log_prior += (q - columns) / 2 @ np.log1p(-(partial[rows, columns] ** 2))
         dispersions = np.array([value if isinstance(value, float) else np.nan for value in self.dispersions])
-        for j, value in zip(estimated, noise, strict=True):
+        for j, value in zip(estimated, noise, strict=False):
             prior: Any = self.dispersions[j]
             dispersions[j], log_prior = prior.value(value), log_prior + prior.log_density(value)
+        site_variances, rest = np.empty(len(self.noise)), iter(noise[len(estimated) :])
+        for j, given in enumerate(self.noise):
+            if isinstance(given, float):
+                site_variances[j] = max(given, _NO_NOISE) * variances[j]
+            else:
+                site_variances[j] = given.value(value := next(rest))
+                log_prior += given.log_density(value)
         precision = np.einsum("ab,ij->aibj", self.row_precision, cross).reshape(self.mean.size, -1)
         return Hyperparameters(
             range_,
@@ -111,12 +125,19 @@ class JointParameterisation(Parameterisation):
             self.mean.ravel(),
             precision,
             float(log_prior),
+            variances=site_variances.reshape(-1, q),
         )
 
     def report(
         self, hyperparameters: Hyperparameters, coefficients: Floats, rng: np.random.Generator
     ) -> dict[str, Any]:
-        return self.name(coefficients, hyperparameters.covariance, hyperparameters.dispersions, hyperparameters.range)
+        named = self.name(coefficients, hyperparameters.covariance, hyperparameters.dispersions, hyperparameters.range)
+        if self.noise:
+            named["sd"] = np.sqrt(hyperparameters.variances[0, [given != 0 for given in self.noise]])
+        return named
+
+    def kept(self, data: Observations, latent: Floats) -> dict[str, Floats]:
+        return {"field": data.split(latent)[0], **dict(zip(["noise"], data.effects(latent), strict=False))}
 
     def name(self, coefficients: Floats, covariance: Floats, dispersions: Floats, range_: float) -> dict[str, Any]:
         """Name one draw's parameters, on the user's scale."""

@@ -1,0 +1,52 @@
+"""`geobayes map`."""
+
+from typing import Annotated
+
+from geobayes.cli.options import (
+    NUGGET,
+    Approximation,
+    Data,
+    Exposure,
+    Fitting,
+    Formula,
+    Kernel,
+    Priors,
+    Trials,
+    either,
+    option,
+    pairs,
+)
+from geobayes.cli.session import speaking
+from geobayes.core.likelihood.families import families_for
+
+_FAMILIES = either(families_for("map"))
+
+
+def map_(
+    data: Data,
+    formula: Formula,
+    options: Fitting,
+    family: Annotated[str | None, option("Model", "NAME", f"{_FAMILIES}. Default: chosen from the values.")] = None,
+    trials: Trials = None,
+    exposure: Exposure = None,
+    nugget: Annotated[str, option("Model", "auto|estimate|VALUE", f"{NUGGET} Default: auto.")] = "auto",
+    kernel: Kernel = "exponential",
+    approximation: Approximation = "auto",
+    prior: Priors = None,
+) -> None:
+    """Map one response of any kind, with the best defaults that we know. Start here."""
+    with speaking(options.voice, options.reading) as speaker:
+        from geobayes.cli.fitting import fit_and_write
+        from geobayes.models.glm import SpatialGLM
+
+        model = SpatialGLM(
+            formula,
+            family=family,
+            trials=trials,
+            exposure=exposure,
+            nugget=nugget,
+            kernel=kernel,
+            approximation=approximation,
+            priors=pairs(prior, "--prior"),
+        )
+        fit_and_write(model, data, options, speaker)

@@ -1,0 +1,117 @@
+"""Families for measurements that are skewed, have outliers, or hold exact zeros."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from geobayes.core.arrays import Floats
+from geobayes.core.likelihood.families import FAMILIES, Dispersion, Family, Gaussian, Normal, Support
+from geobayes.core.likelihood.links import Identity, Link, Sloped
+from geobayes.core.priors import Prior
+
+
+@FAMILIES.add
+@dataclass(frozen=True)
+class StudentT(Family):
+    """A measurement with outliers. The dispersion is the squared scale, and the shape the degrees of freedom."""
+
+    link: Link = Identity()
+    shape: Dispersion = 5.0
+
+    name = "student-t"
+    support = Support.REAL
+    dispersed = True
+    shape_name, shape_prior = "degrees", Prior("gamma", (2.0, 0.1))
+
+    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+        gap, spread = y - z, self.shape * dispersion
+        return -(self.shape + 1) / 2 * np.log1p(gap * gap / spread), (self.shape + 1) * gap / (spread + gap * gap)
+
+    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
+        return np.zeros_like(y) - special.betaln(self.shape / 2, 0.5) - 0.5 * np.log(self.shape * dispersion)
+
+    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        return np.ones_like(z) * (self.shape + 1) / ((self.shape + 3) * dispersion)
+
+    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
+        return z + np.sqrt(dispersion) * rng.standard_t(self.shape, z.shape)
+
+    def guess(self, y: Floats, size: Floats) -> Floats:
+        return y
+
+    def scale(self, y: Floats, size: Floats, offset: Floats) -> tuple[float, float]:
+        low, middle, high = np.quantile(y - offset, [0.1587, 0.5, 0.8413]).tolist()
+        return (middle, (high - low) / 2) if high > low else Gaussian().scale(y, size, offset)
+
+
+@FAMILIES.add
+class Lognormal(Normal):
+    """A positive amount whose log is normal. The link is that of its mean, not of its median."""
+
+    name = "lognormal"
+    support = Support.POSITIVE
+
+    def residual(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+        log_mean, slope = self.link.log_mean(z)
+        return np.log(y / size) - log_mean + dispersion / 2, slope
+
+    def log_jacobian(self, y: Floats) -> Floats:
+        return -np.log(y)
+
+    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        return np.ones_like(z) * self.link.log_mean(z)[1] ** 2 / dispersion
+
+    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
+        return size * rng.lognormal(self.link.log_mean(z)[0] - dispersion / 2, np.sqrt(dispersion))
+
+    def guess(self, y: Floats, size: Floats) -> Floats:
+        return self.link.from_canonical(np.log(y / size))
+
+
+@FAMILIES.add
+@dataclass(frozen=True)
+class Tweedie(Family):
+    """An amount with exact zeros: the sum of a Poisson number of gamma amounts.
+
+    Its variance is dispersion * mean^shape, where the shape, or power, lies between 1 and 2.
+    """
+
+    shape: Dispersion = 1.5
+
+    name = "tweedie"
+    support = Support.NON_NEGATIVE
+    dispersed = True
+    # Nearer to 1 the density has a peak at each whole number of amounts, and nearer to 2 it has no zeros.
+    shape_name, shape_prior = "power", Prior("uniform", (1.05, 1.95))
+
+    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+        log_rate, slope = self.link.log_mean(z)
+        log_mean, power = np.clip(np.log(size) + log_rate, -300, 300), self.shape
+        observed, expected = y * np.exp((1 - power) * log_mean), np.exp((2 - power) * log_mean)
+        return (observed / (1 - power) - expected / (2 - power)) / dispersion, (
+            observed - expected
+        ) * slope / dispersion
+
+    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
+        from geobayes.core.likelihood.tweedie_series import log_series  # late, as it needs Numba
+
+        arrays = np.broadcast_arrays(y, dispersion, self.shape)
+        return log_series(*(values.astype(float).ravel() for values in arrays)).reshape(arrays[0].shape)
+
+    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        log_rate, slope = self.link.log_mean(z)
+        return np.exp((2 - self.shape) * (np.log(size) + log_rate)) * slope**2 / dispersion
+
+    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
+        mean, power = self._capped(size, z), self.shape
+        count = rng.poisson(np.minimum(mean ** (2 - power) / (dispersion * (2 - power)), 1e15))
+        return rng.gamma(count * (2 - power) / (power - 1), dispersion * (power - 1) * mean ** (power - 1))
+
+    def guess(self, y: Floats, size: Floats) -> Floats:
+        rate = y / size
+        return self.link.from_canonical(np.log(rate + 0.1 * rate.mean()))
+
+    def dispersion_unit(self, typical: float) -> float:
+        return math.pow(typical, 2 - float(self.shape))

@@ -1,0 +1,31 @@
+"""Means over normal noise, by Gauss-Hermite quadrature."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from geobayes.core.arrays import Floats
+
+_MOST_NODES = 96
+
+
+@cache
+def _rule(count: int) -> tuple[list[float], list[float]]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    return nodes.tolist(), (weights / weights.sum()).tolist()
+
+
+def normal_rule(variance: Floats) -> tuple[list[float], list[float]]:
+    """Return standard normal nodes and weights, enough for a link's mean under this much noise, to about 1e-4."""
+    largest = float(np.max(variance))
+    return _rule(min(math.ceil(2.5 + 2.5 * math.sqrt(largest) + 1.5 * largest), _MOST_NODES))
+
+
+def average(function: Callable[[Floats], Floats], z: Floats, variance: Floats) -> Floats:
+    """Return the mean of function(z + noise), where the noise is normal with this variance."""
+    sd, total = np.sqrt(variance), np.zeros_like(z)
+    for node, weight in zip(*normal_rule(variance), strict=True):
+        total += weight * function(z + node * sd)
+    return total

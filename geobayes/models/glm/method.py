@@ -1,0 +1,71 @@
+"""How the general model is sampled, and how it predicts."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+
+from geobayes.core.likelihood.hurdles import Hurdle
+from geobayes.core.mcmc.chains import Sampling
+from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.vectors.layers import attributes
+from geobayes.models.glm.choice import choose_family
+from geobayes.models.method import Method
+from geobayes.models.spatial import Approximation, notify_if_noisy
+from geobayes.prediction.surface import Surface
+from geobayes.report.findings import Findings
+from geobayes.storage.contents import Contents
+from geobayes.survey.survey import Survey
+from geobayes.terms.noise import Nugget
+from geobayes.terms.regression import AMOUNT, PRESENCE, TermsRegression, parts_with_noise
+
+
+@dataclass(frozen=True, kw_only=True)
+class GlmMethod(Method):
+    """Unless it `has_family`, its response's family is a placeholder that `settle` replaces."""
+
+    nugget: Nugget
+    has_family: bool
+
+    def __post_init__(self) -> None:
+        if self.nugget not in ("auto", "estimate") and any(name.endswith("sd:site") for name in self.priors):
+            raise GeoBayesError("--nugget fixes the site noise, so it takes no prior. Use --nugget estimate.")
+
+    def settle(self, points: gpd.GeoDataFrame) -> dict[str, Any]:
+        if self.has_family:
+            return {}
+        family, reason = choose_family(attributes(points), self.responses[0])
+        notify(
+            f"The family is {family}, because '{self.response_names[0]}' {reason}. "
+            "To choose another, give --family (family= in Python)."
+        )
+        return {"family": family}
+
+    def _regression(self, survey: Survey, approximation: Approximation) -> TermsRegression:
+        structure = approximation.structure(self.kernel, survey.coordinates)
+        return TermsRegression(
+            survey, survey.design(self.formulas[0]), self.responses[0].family, structure, self.nugget
+        )
+
+    def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
+        approximation = self.approximation.resolve(len(survey.places), exact_up_to=200)
+        contents = self._regression(survey, approximation).sample(self.priors, sampling)
+        return contents | Contents({"approximation": str(approximation)})
+
+    def review(self, contents: Contents, survey: Survey) -> None:
+        super().review(contents, survey)
+        if self.nugget == 0 and not isinstance(self.responses[0].family, Hurdle):
+            notify_if_noisy(survey, self.formulas[0], self.responses, self.kernel)
+
+    def surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:
+        regression = self._regression(survey, Approximation.used(contents))
+        regression = dataclasses.replace(regression, noisy=parts_with_noise(contents.groups))
+        return regression.surface(self.quantities[0], contents.groups, count)
+
+    def findings(self, contents: Contents, survey: Survey, sites: Callable[[], gpd.GeoDataFrame]) -> Findings:
+        findings = super().findings(contents, survey, sites)
+        if isinstance(self.responses[0].family, Hurdle):
+            return dataclasses.replace(findings, prefixes=(PRESENCE, AMOUNT), links=("logit", "log"))
+        return dataclasses.replace(findings, prints_odds_ratios=findings.links[0] == "logit")

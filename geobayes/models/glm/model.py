@@ -1,0 +1,101 @@
+"""The public general model."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.likelihood.families import Binomial, Family, Gaussian, Poisson, Support, families_for, read_family
+from geobayes.core.likelihood.hurdles import Hurdle
+from geobayes.core.priors import parse_priors
+from geobayes.formula.syntax import parse
+from geobayes.models.base import Model
+from geobayes.models.glm.method import GlmMethod
+from geobayes.models.method import Method
+from geobayes.models.spatial import Approximation
+from geobayes.survey.responses import Response
+from geobayes.terms.noise import read_nugget
+from geobayes.terms.priors import allowed_priors
+from geobayes.terms.regression import AMOUNT, PRESENCE
+
+
+@dataclass(frozen=True)
+class SpatialGLM(Model):
+    """A map of one response of any kind, with the best defaults that we know. Start here.
+
+    It is a generalised linear mixed model with a spatial field. Villages and trawls also differ for reasons that no map
+    can follow, so it has noise from site to site wherever the data can show that.
+
+    Parameters
+    ----------
+    formula
+        Such as "zinc ~ s(dist) + (1 | soil)". `s(x)` is a smooth curve, and `(1 | group)` an effect for each group.
+    family
+        "gaussian", "student-t", "lognormal", "gamma", "binomial", "poisson", "negative-binomial", "tweedie",
+        "hurdle-gamma", "hurdle-lognormal" or "hurdle-negative-binomial". By default it is chosen from the values, with
+        a notice of the reason, and `fit.model.family` holds the choice.
+    trials
+        The column with the number examined, where the response counts cases.
+    exposure
+        The column with the time, area or population from which a count or an amount comes.
+    nugget
+        Site noise: "auto", "estimate", or its variance over the field's. 0 leaves it out.
+    kernel
+        "exponential", "matern[:NU]", "power[:P]", "spherical" or "gaussian".
+    approximation
+        "auto", "exact" or "vecchia:M".
+    priors
+        Such as {"sd": "exponential:2", "range": "pc:5000,0.05"}.
+
+    Examples
+    --------
+    >>> import geobayes as gb
+    >>> model = gb.SpatialGLM("zinc ~ sqrt(dist)")
+    >>> fit = model.fit(gb.datasets.load("meuse").head(40), seed=1, draws=50, warmup=50)  # short, for speed
+    >>> fit.model.family, list(fit.summary().index[2:])
+    ('lognormal', ['sd:field', 'range', 'dispersion'])
+
+    """
+
+    formula: str
+    _: KW_ONLY
+    family: str | None = None
+    trials: str | None = None
+    exposure: str | None = None
+    nugget: str | float = "auto"
+    kernel: str = "exponential"
+    approximation: str = "auto"
+    priors: Mapping[str, str] = field(default_factory=dict)
+
+    def _normalise(self) -> None:
+        self._set(nugget=read_nugget(self.nugget), kernel=str(Kernel.parse(self.kernel)), priors=self.priors or {})
+        if self.family is not None:
+            self._set(family=str(read_family(self.family, "map")))
+
+    def _read(self, identity: Mapping[str, Any]) -> Method:
+        formula = parse(self.formula, response=True, random=True)
+        family: Family
+        if self.family is None:  # until the data settle it, any family that takes these columns serves
+            family = Binomial() if self.trials else Poisson() if self.exposure else Gaussian()
+            families = [kind() for kind in families_for("map").values()]
+        else:
+            family = read_family(self.family, "map")
+            families = [family]
+        allowed = allowed_priors(formula, families)
+        if any(isinstance(kind, Hurdle) for kind in families):
+            allowed |= {prefix + name: kinds for prefix in (PRESENCE, AMOUNT) for name, kinds in allowed.items()}
+            del allowed[f"{PRESENCE}dispersion"]
+        response = str(formula.response)
+        quantity = {Support.CASES: "prevalence", Support.COUNTS: "rate"}.get(family.support, response.replace("`", ""))
+        return GlmMethod(
+            identity=identity,
+            title=f"Map of {quantity}, {family} family, {self.kernel} kernel: {self.formula}",
+            formulas=[formula],
+            responses=[Response(response, family, self.trials, self.exposure, censorable=True)],
+            quantities=[quantity],
+            kernel=Kernel.parse(self.kernel),
+            approximation=Approximation.parse(self.approximation),
+            priors=parse_priors(self.priors, allowed),
+            nugget=self.nugget,
+            has_family=self.family is not None,
+        )

@@ -1,0 +1,96 @@
+"""What terms other than the field add to a linear predictor, at any rows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.survey.survey import Rows
+
+Part = Callable[[Integers], tuple[Floats | None, Floats | None]]
+"""From positions of rows to what is added there, and the variance of what is unknown; each to (rows, q, draws)."""
+
+_SHUFFLES = 64
+
+
+class Effect(ABC):
+    """Posterior draws of one term."""
+
+    @abstractmethod
+    def at(self, rows: Rows, *, single: bool) -> Part:
+        """Prepare for some rows. If each is a `single` site, what is unknown is drawn and has no variance left."""
+
+    def trend(self) -> "Effect | None":
+        """Return the effect, unless it belongs with the field among what the covariates leave unexplained."""
+        return self
+
+    def afresh(self) -> "Effect":
+        """Return the effect as it would be in a new survey of the same places."""
+        return self
+
+
+@dataclass(frozen=True)
+class Curve(Effect):
+    """A `basis` (rows, columns) of a frame, times `coefficients` (columns, draws)."""
+
+    basis: Callable[[pd.DataFrame], Floats]
+    coefficients: Floats
+
+    def at(self, rows: Rows, *, single: bool) -> Part:
+        basis = self.basis(rows.frame)
+        return lambda batch: ((basis[batch] @ self.coefficients)[:, None], None)
+
+
+@dataclass(frozen=True)
+class Levels(Effect):
+    """Independent effects: `values` (levels, q, draws) for the known levels, and `variance` (q, draws) for new ones.
+
+    `find` gives each row's level, with numbers beyond the known ones for new levels. `seed` keeps the draws for new
+    levels apart from those of other terms. A `local` effect belongs to sites.
+    """
+
+    values: Floats
+    variance: Floats
+    find: Callable[[Rows, bool], Integers]
+    seed: int
+    local: bool = False
+    forgotten: bool = False
+
+    @cached_property
+    def _scores(self) -> Floats:
+        """Evenly spread normal scores in several orders. A new level takes one of those, turned by some places."""
+        count = self.values.shape[2]
+        scores = special.ndtri((np.arange(count) + 0.5) / count).astype(np.float32)
+        return np.random.default_rng([self.seed, 0]).permuted(np.tile(scores, (_SHUFFLES, 1)), axis=1)
+
+    def at(self, rows: Rows, *, single: bool) -> Part:
+        (levels, q, count), variance = self.values.shape, self.variance.astype(np.float32)
+        codes = self.find(rows, single) + levels * self.forgotten
+        picks = np.random.default_rng([self.seed, 1]).integers(
+            2**31, size=(codes.max(initial=0) + 1 if single else 0, q)
+        )
+
+        def part(batch: Integers) -> tuple[Floats | None, Floats | None]:
+            new = codes[batch] >= levels
+            if new.all() and not single:
+                return None, variance
+            known = self.values[np.where(new, 0, codes[batch])]
+            if single:
+                turn, order = np.divmod(picks[codes[batch][new], :, None], _SHUFFLES)
+                known[new] = np.sqrt(variance) * self._scores[order, (turn + np.arange(count)) % count]
+                return known, None
+            known[new] = 0
+            return known, new[:, None, None] * variance if new.any() else None
+
+        return part
+
+    def trend(self) -> Effect | None:
+        return None if self.local else self
+
+    def afresh(self) -> Effect:
+        return replace(self, forgotten=self.local)

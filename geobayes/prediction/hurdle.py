@@ -1,0 +1,48 @@
+"""The surface of a hurdle: the chance of being above zero, times the amount where it is, draw by draw."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.core.likelihood.hurdles import Hurdle
+from geobayes.prediction.surface import Outcome, Surface
+from geobayes.survey.survey import Rows
+
+
+@dataclass(frozen=True)
+class HurdleSurface(Surface):
+    """Its own members give the amount, and `presence` gives the chance."""
+
+    presence: Surface
+    family: Hurdle
+
+    @cached_property
+    def _pairing(self) -> Integers:
+        """The parts are independent, but each has its draws in order of range. So they are paired at random."""
+        return np.random.default_rng(0).permutation(self.count)
+
+    @property
+    def _presence(self) -> Surface:
+        return dataclasses.replace(self.presence, joint=self.joint, single=self.single)
+
+    def without_field(self) -> Self:
+        return dataclasses.replace(super().without_field(), presence=self.presence.without_field())
+
+    def afresh(self, sites: Integers, rng: np.random.Generator) -> Self:
+        return dataclasses.replace(super().afresh(sites, rng), presence=self.presence.afresh(sites, rng))
+
+    def draws(self, rows: Rows) -> Iterator[tuple[Integers, Floats]]:
+        for (batch, amount), (_, chance) in zip(super().draws(rows), self._presence.draws(rows), strict=True):
+            yield batch, amount * chance[:, :, self._pairing]
+
+    def outcomes(self, rows: Rows) -> Iterator[tuple[Integers, list[list[Outcome]]]]:
+        for (batch, [[amount]]), (_, [[presence]]) in zip(
+            super().outcomes(rows), self._presence.outcomes(rows), strict=True
+        ):
+            family = dataclasses.replace(self.family, shape=presence.linear[:, self._pairing])
+            yield batch, [[dataclasses.replace(amount, family=family)]]

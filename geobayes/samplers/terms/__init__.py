@@ -1,0 +1,1 @@
+"""One response whose predictor is a sum of terms, on the latent-field engine."""

@@ -1,0 +1,31 @@
+"""The three forms in which the engine takes a term's latent values. Each is normal, with one variance."""
+
+from dataclasses import dataclass
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.core.covariance.structures import Structure
+
+
+@dataclass(frozen=True)
+class Spatial:
+    """A value for each site, correlated by distance."""
+
+    structure: Structure
+
+
+@dataclass(frozen=True)
+class Independent:
+    """A value for each of `count` levels, of which each row has one. It costs little, however many there are."""
+
+    level: Integers
+    count: int
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A coefficient for each column of a `matrix` (rows, columns). They join the engine's dense block."""
+
+    matrix: Floats
+
+
+Block = Spatial | Independent | Columns

@@ -1,0 +1,67 @@
+"""Group effects, written `(1 | group)`."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.errors import GeoBayesError
+from geobayes.formula.levels import labelled, listed, ordered
+from geobayes.formula.terms import Grouping
+from geobayes.prediction.effects import Levels
+from geobayes.prediction.surface import Member
+from geobayes.samplers.terms.blocks import Block, Columns, Independent
+from geobayes.storage.draws import Selection
+from geobayes.survey.survey import Rows, Survey
+from geobayes.terms.base import Term
+
+_MOST_COLUMNS, _MOST_CELLS = 40, 5_000_000
+"""A few levels are cheap as columns, where their correlation with the intercept and the field is followed exactly."""
+
+_JOIN = "\x1f"  # between the parts of a level, which may themselves hold a colon
+
+
+def group_name(grouping: Grouping) -> str:
+    """Name a group effect."""
+    return f"(1|{':'.join(grouping)})"
+
+
+class GroupEffect(Term):
+    """An independent effect for each level. A level that is new or not given is treated as site noise is."""
+
+    def __init__(self, survey: Survey, grouping: Grouping, number: int) -> None:
+        self.name, self.key, self._grouping = group_name(grouping), f"group{number}", grouping
+        own = self._labels(survey.frame)
+        self.levels = pd.Index(ordered(own.unique().tolist()))
+        if len(self.levels) < 2:
+            raise GeoBayesError(f"{self.name} has one level, {listed(list(self.levels))}. Remove it from the formula.")
+        self._level = self.levels.get_indexer(own)
+
+    def _labels(self, frame: pd.DataFrame) -> pd.Series:
+        """Spell each row's level, or leave it missing."""
+        parts = []
+        for name in self._grouping:
+            codes, labels = labelled(frame[name]) if name in frame else (np.full(len(frame), -1), [])
+            parts.append(pd.Series(np.array([*labels, None], dtype=object)[codes], dtype="string"))
+        return parts[0].str.cat(parts[1:], sep=_JOIN) if parts[1:] else parts[0]
+
+    def block(self) -> Block:
+        count = len(self.levels)
+        if count <= _MOST_COLUMNS and count * len(self._level) <= _MOST_CELLS:
+            return Columns(np.eye(count)[self._level])
+        return Independent(self._level, count)
+
+    def add_to(self, member: Member, draws: Selection, variance: Floats) -> Member:
+        effect = Levels(draws[self.key][:, None], variance, self._find, seed=len(member.effects))
+        return dataclasses.replace(member, effects=[*member.effects, effect])
+
+    def _find(self, rows: Rows, single: bool) -> Integers:
+        labels = self._labels(rows.frame)
+        known, new = self.levels.get_indexer(labels), pd.factorize(labels)[0]
+        if single:  # rows with no level share one where they share a place
+            new = np.where(new < 0, new.max(initial=0) + 1 + rows.places(), new)
+        return np.where(known < 0, len(self.levels) + np.maximum(new, 0), known)
+
+    def describe(self, draws: Selection) -> tuple[pd.DataFrame, Floats]:
+        return pd.DataFrame({"level": self.levels.str.replace(_JOIN, ":")}), draws[self.key].astype(float)

@@ -1,0 +1,71 @@
+"""Site noise: what differs from one site to the next, however near."""
+
+import dataclasses
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geobayes.core.arrays import Booleans, Floats, Integers
+from geobayes.core.likelihood.families import Family, Support
+from geobayes.core.specs import choose, to_number
+from geobayes.errors import GeoBayesError
+from geobayes.prediction.effects import Levels
+from geobayes.prediction.surface import Member
+from geobayes.samplers.terms.blocks import Block, Independent
+from geobayes.storage.draws import Selection
+from geobayes.survey.survey import Rows, Survey
+from geobayes.terms.base import Term
+
+Nugget = str | float
+""""auto", "estimate", or the noise's variance over the field's. 0 is no noise."""
+
+_FEWEST_REPEATED = 0.1
+"""The share of sites that must have several observations for those to tell noise from the family's own."""
+
+
+class SiteNoise(Term):
+    """An independent effect for each site. A map averages over it."""
+
+    name, key = "site", "noise"
+
+    def __init__(self, survey: Survey) -> None:
+        self._site, self._places = survey.site, survey.coordinates
+
+    @property
+    def axis(self) -> str:
+        return "site"
+
+    def block(self) -> Block:
+        return Independent(self._site, len(self._places))
+
+    def add_to(self, member: Member, draws: Selection, variance: Floats) -> Member:
+        values = draws[self.key].reshape(len(self._places), *variance.shape)
+        effect = Levels(values, variance, self._find, seed=len(member.effects), local=True)
+        return dataclasses.replace(member, effects=[*member.effects, effect])
+
+    def _find(self, rows: Rows, single: bool) -> Integers:
+        """Give the survey's rows their sites, and likewise a single site at the very place of one."""
+        if rows.site is not None:
+            return rows.site
+        if not single:
+            return np.full(len(rows.frame), len(self._places))
+        tree = KDTree(self._places)
+        gap, site = tree.query(np.nan_to_num(rows.coordinates))
+        return np.where(gap <= 1e-8 * np.max(tree.maxes - tree.mins), site, len(self._places) + rows.places())
+
+
+def read_nugget(value: Nugget) -> Nugget:
+    """Check a user's choice of site noise."""
+    if isinstance(value, str) and value.strip()[:1].isalpha():
+        return choose(value, ("auto", "estimate"), "--nugget")
+    if isinstance(value, bool) or (number := to_number(value, "--nugget, unless it is auto or estimate,")) < 0:
+        raise GeoBayesError(f"--nugget must be auto, estimate, or a number from 0; got {value}.")
+    return number
+
+
+def tells_noise(family: Family, site: Integers, size: Floats, seen: Booleans) -> bool:
+    """Say whether a response can tell site noise from its family's own variation."""
+    if family.support is Support.COUNTS and not family.dispersed:
+        return True
+    counts = np.bincount(site[seen], size[seen] if family.support is Support.CASES else None)
+    return bool(np.mean(counts[counts > 0] > 1) >= _FEWEST_REPEATED)

@@ -1,0 +1,121 @@
+"""One response as a sum of terms: the model of `geobayes map`, and without its field the baseline of validation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from geobayes.core.covariance.kernels import Exponential, diameter
+from geobayes.core.covariance.structures import Structure
+from geobayes.core.engine.sampler import Engine
+from geobayes.core.likelihood.families import Binomial, Family
+from geobayes.core.likelihood.hurdles import Hurdle, PositiveCount
+from geobayes.core.mcmc.chains import Sampling, run_chains
+from geobayes.core.priors import Prior
+from geobayes.errors import GeoBayesError
+from geobayes.formula.design import Design
+from geobayes.prediction.hurdle import HurdleSurface
+from geobayes.prediction.surface import Surface
+from geobayes.samplers.terms.parameters import Priors
+from geobayes.samplers.terms.together import Together
+from geobayes.storage.contents import Contents
+from geobayes.storage.draws import label
+from geobayes.survey.survey import Survey, Values
+from geobayes.terms.noise import Nugget, tells_noise
+from geobayes.terms.predictor import Groups, Predictor, terms_of
+from geobayes.terms.priors import default_priors, describe_priors
+
+PRESENCE, AMOUNT = "presence:", "amount:"
+
+
+@dataclass(frozen=True)
+class TermsRegression:
+    """A survey's response number `column`. With no `structure` it has no field.
+
+    `noisy` has the prefixes of the parts that have site noise, where a saved fit has settled that.
+    """
+
+    survey: Survey
+    design: Design
+    family: Family
+    structure: Structure | None
+    nugget: Nugget = "auto"
+    column: int = 0
+    noisy: Sequence[str] | None = None
+
+    @cached_property
+    def predictors(self) -> list[Predictor]:
+        """The one predictor, or a hurdle's two."""
+        values, family = self.survey.values.of(self.column), self.family
+        if not isinstance(family, Hurdle):
+            return [self._predictor(family, values, self.design, "")]
+        y, amount = values.y, family.amount
+        if not (y == 0).any():
+            raise GeoBayesError(f"The response has no zeros, so it needs no hurdle. Use --family {amount.name}.")
+        if isinstance(amount, PositiveCount):
+            amount = replace(amount, typical=float(np.median(values.size[y >= 0])))
+        above = Values(np.sign(y), np.ones_like(y))
+        return [
+            self._predictor(Binomial(), above, self.design.without_offset(), PRESENCE),
+            self._predictor(amount, replace(values, y=np.where(y > 0, y, np.nan)), self.design, AMOUNT),
+        ]
+
+    def _predictor(self, family: Family, values: Values, design: Design, prefix: str) -> Predictor:
+        if self.noisy is not None:
+            noise = prefix in self.noisy
+        elif self.nugget == "auto":
+            noise = tells_noise(family, self.survey.site, values.size[:, 0], np.isfinite(values.y[:, 0]))
+        else:
+            noise = self.nugget != 0
+        terms = terms_of(self.survey, design, self.structure, noise=noise)
+        return Predictor(self.survey, design, family, values, terms, prefix)
+
+    def priors(self, predictor: Predictor, given: Mapping[str, Prior]) -> Priors:
+        """Return one predictor's priors."""
+        kernel = Exponential() if self.structure is None else self.structure.kernel
+        extent = diameter(self.survey.coordinates)
+        return default_priors(
+            predictor.observed(), predictor.design, predictor.terms, self.nugget, kernel, extent, given
+        )
+
+    def sample(self, given: Mapping[str, Prior], sampling: Sampling) -> Contents:
+        """Return the posterior's groups, the table of effects, and the priors as used."""
+        engines, used = {}, dict[str, str]()
+        for predictor in self.predictors:
+            prefix = predictor.prefix
+            own = {
+                **given,
+                **{name.removeprefix(prefix): prior for name, prior in given.items() if name.startswith(prefix)},
+            }
+            priors = self.priors(predictor, own)
+            engines[prefix] = Engine(*predictor.problem(priors))
+            described = describe_priors(priors, predictor.terms, predictor.family, own)
+            used |= {prefix + name: text for name, text in described.items()}
+        return sample_predictors(self.predictors, engines, sampling) | Contents({"priors": used})
+
+    def surface(self, name: str, groups: Groups, count: int | None) -> Surface:
+        """Return the predictor of the quantity with this name."""
+        surfaces = [Surface([name], own.design, [own.member(groups, count)]) for own in self.predictors]
+        if isinstance(self.family, Hurdle):
+            return HurdleSurface([name], self.design, surfaces[1].members, surfaces[0], self.family)
+        return surfaces[0]
+
+
+def sample_predictors(predictors: Sequence[Predictor], engines: Mapping[str, Engine], sampling: Sampling) -> Contents:
+    """Run each predictor's engine, and label the draws."""
+    draws = run_chains(Together(engines), sampling)
+    axes, labels = (
+        {name: value for part in parts for name, value in part.items()}
+        for parts in zip(*(own.axes() for own in predictors), strict=True)
+    )
+    groups = label(draws, axes, labels)
+    effects = [table for predictor in predictors for table in predictor.effects(groups)]
+    tables = {"effects": pd.concat(effects, ignore_index=True)} if effects else {}
+    return Contents({"sampler": "engine", "warmup": draws.warmup}, groups, tables)
+
+
+def parts_with_noise(groups: Groups) -> list[str]:
+    """Return the prefixes of a fit's parts that have site noise."""
+    return [prefix for prefix in ("", PRESENCE, AMOUNT) if f"{prefix}noise" in groups["latent"]]
