@@ -29,7 +29,7 @@ def heights(data, kernel):
 
 def replicate(setting, index):
     sites, _, y, _ = simulate(setting, index, 0.5, exponential, ROBIT)
-    data = METHOD.data(METHOD.take_in(layer(sites, y=y, n=TRIALS), None, "local"))[0]
+    data = METHOD.data(METHOD.take_in(gb.read_points(layer(sites, y=y, n=TRIALS), crs="local"), None, "local"))[0]
     with np.errstate(all="ignore"):
         coarse, peak = expit(heights(data, "spherical") - heights(data, "exponential"))
     return {"the best of the paper's skeleton": coarse, "the highest peak": peak}

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from geobayes.core.arrays import Floats
 from geobayes.core.specs import choose, split_spec
@@ -122,6 +123,51 @@ class RootPrior:
     def log_density(self, free: float) -> float:
         """Return the log density on the free scale, up to a constant."""
         return self.sd.log_density(free / 2)
+
+
+class ExponentialRoot(RootPrior):
+    """An exponential prior on an sd, on the free scale that makes it standard normal.
+
+    On the log scale, the posterior of a needless term has a long tail toward zero, in which chains get lost.
+    """
+
+    def value(self, free: float) -> float:
+        return (float(special.log_ndtr(-free)) / self.sd.numbers[0]) ** 2 + 1e-100
+
+    def free(self, value: float) -> float:
+        return -float(special.ndtri_exp(-math.sqrt(value) * self.sd.numbers[0]))
+
+    def log_density(self, free: float) -> float:
+        return -0.5 * free * free
+
+
+class ExponentialNoise(RootPrior):
+    """An exponential prior on the sd of noise, on a free scale that follows the sd itself down to a soft wall at zero.
+
+    Where a rough field could stand in for the noise, the likelihood has a plateau that reaches zero. Any scale like
+    the log would draw that out into a thin arm of the posterior.
+    """
+
+    _UNIT, _WALL = 0.3, 0.03
+
+    def value(self, free: float) -> float:
+        sd = self._UNIT * math.sinh(self._WALL * _softplus(free / self._WALL)) / self.sd.numbers[0]
+        return sd * sd + 1e-100
+
+    def free(self, value: float) -> float:
+        walls = math.asinh(math.sqrt(value) * self.sd.numbers[0] / self._UNIT) / self._WALL
+        return self._WALL * (walls + math.log(-math.expm1(-walls)))
+
+    def log_density(self, free: float) -> float:
+        inner = self._WALL * _softplus(free / self._WALL)
+        return math.log(math.cosh(inner)) - _softplus(-free / self._WALL) - self._UNIT * math.sinh(inner)
+
+
+def on_sd(prior: Prior, *, noise: bool = False) -> RootPrior:
+    """Return a prior on an sd as one on its variance, with the free scale that suits it."""
+    if prior.name != "exponential":
+        return RootPrior(prior)
+    return ExponentialNoise(prior) if noise else ExponentialRoot(prior)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.engine.observations import Observed
 from geobayes.core.likelihood.families import Family
-from geobayes.core.priors import PENALISED, POSITIVE, SLOPE_SCALE, CoefficientPrior, Prior, RootPrior
+from geobayes.core.priors import PENALISED, POSITIVE, SLOPE_SCALE, CoefficientPrior, Prior, RootPrior, on_sd
 from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
 from geobayes.formula.syntax import Parsed
@@ -40,7 +40,8 @@ def variance_prior(term: Term, given: Mapping[str, Prior], nugget: Nugget, sprea
     """Return a term's prior. By default its sd is exponential, which shrinks a needless term away."""
     if isinstance(term, SiteNoise) and isinstance(nugget, float):
         return nugget
-    return RootPrior(given.get(f"sd:{term.name}") or given.get("sd") or Prior("exponential", (1 / spread,)))
+    prior = given.get(f"sd:{term.name}") or given.get("sd") or Prior("exponential", (1 / spread,))
+    return on_sd(prior, noise=isinstance(term, SiteNoise))
 
 
 def default_priors(
@@ -69,7 +70,7 @@ def default_priors(
         if shape.numbers[0] < low or shape.numbers[1] > high:
             raise GeoBayesError(f"The prior for {family.shape_name} must lie within {low:g} to {high:g}; got {shape}.")
     typical_range = kernel.range_reaching(_REACH * diameter)
-    dispersion = given.get("dispersion") or RootPrior(Prior("exponential", (1 / spread,)))
+    dispersion = given.get("dispersion") or on_sd(Prior("exponential", (1 / spread,)), noise=True)
     return Priors(
         coefficients=coefficients,
         range=given.get("range") or Prior("lognormal", (math.log(typical_range), _LOG_SD)),

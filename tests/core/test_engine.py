@@ -9,9 +9,9 @@ from geobayes.core.covariance.structures import Exact
 from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.pseudo_data import PseudoData
-from geobayes.core.engine.rescaling import Rescaling
 from geobayes.core.engine.sampler import Engine
-from geobayes.core.engine.transport import TransportMap
+from geobayes.core.engine.transport import Layout, TransportMap
+from geobayes.core.likelihood.amounts import Lognormal
 from geobayes.core.likelihood.families import Binomial, Gamma, Gaussian, NegativeBinomial
 from geobayes.core.likelihood.flexible_links import Probit
 from geobayes.core.mcmc.chains import Sampling, run_chains
@@ -60,9 +60,7 @@ def test_the_whitened_density_has_the_right_jacobian_and_gradient(structure):
     pseudo_data = PseudoData.at(data, 0.3 * RNG.normal(size=28), np.array([1, 0.5]))
     pseudo_data.log_scales = np.array([0.4, 0])
     hyperparameters = model.hyperparameters(np.array([-1, 3, 0.9, 0.5, -0.3]))
-    transport = TransportMap(
-        data, Rescaling(data), hyperparameters, structure.whitener(hyperparameters.range), pseudo_data
-    )
+    transport = TransportMap(Layout(data, structure), hyperparameters, pseudo_data)
     white = 0.3 * RNG.normal(size=28)
     steps = 1e-6 * np.eye(28)
     numeric = [(transport.density(white + step) - transport.density(white - step)) / 2e-6 for step in steps]
@@ -96,19 +94,15 @@ def test_with_no_likelihood_the_engine_returns_the_prior(kind):
         assert_follows(draws["corr"][:, :, pair], stats.beta(3, 3, -1, 2).cdf)
 
 
-@pytest.mark.parametrize("family", [Gaussian(), Gamma()], ids=lambda family: family.name)
+@pytest.mark.parametrize("family", [Gaussian(), Gamma(), Lognormal()], ids=lambda family: family.name)
 def test_the_whitened_posterior_stays_standard_normal_as_a_dispersion_vanishes(family):
     """There the posterior is normal. A map that misses it would let a chain in, and not out again."""
     rng = np.random.default_rng(1)
     y = rng.gamma(5, 1, 12)
     data = Observations([Observed(family, y, np.ones(12), np.zeros(12), MATRIX, np.arange(12))], 12)
     hyperparameters = parameters(1, dispersions=[0.3]).hyperparameters(np.array([-1.0, 0.0]))
-    whitener = Exact(Exponential(), SITES).whitener(hyperparameters.range)
+    layout = Layout(data, Exact(Exponential(), SITES))
     pseudo_data = PseudoData.at(data, np.append(np.zeros(12), [1.5, 0]), hyperparameters.dispersions)
-    pseudo_data.field_regression = TransportMap(
-        data, Rescaling(data), hyperparameters, whitener, pseudo_data
-    ).precision.field_regression
-    transport = TransportMap(
-        data, Rescaling(data), replace(hyperparameters, dispersions=np.array([1e-8])), whitener, pseudo_data
-    )
+    pseudo_data.regression = TransportMap(layout, hyperparameters, pseudo_data).precision.regression
+    transport = TransportMap(layout, replace(hyperparameters, dispersions=np.array([1e-8])), pseudo_data)
     assert np.std([transport.density(white) + white @ white / 2 for white in rng.normal(size=(50, 14))]) < 0.01

@@ -45,6 +45,11 @@ class Kernel(ABC):
         """The power of h at which the correlation leaves 1. Dense data pin down variance / range^exponent."""
         return 1.0
 
+    @property
+    def gentle(self) -> bool:
+        """Whether kriging weights change slowly with the range, so that they can be interpolated along it."""
+        return not self.compact and self.exponent < 2
+
     @staticmethod
     def parse(text: str) -> "Kernel":
         """Read `exponential`, `matern:2.5` and the like."""
@@ -105,6 +110,10 @@ class Matern(Kernel):
     @property
     def exponent(self) -> float:
         return min(2 * self._shape, 2.0)
+
+    @property
+    def gentle(self) -> bool:
+        return self._shape <= 1.5
 
     def correlation(self, h: Floats) -> Floats:
         if self._shape == 0.5:

@@ -2,7 +2,7 @@
 
 A structure's `at(range)` is the correlation matrix K (sites, sites) at that range, held in whichever form is cheap. Its
 `whitener(range)`, where it has one, is a triangular L with L K L' = I: to `whiten` is to apply L, and to `colour` is to
-apply its inverse. `cross` (q, q) is the inverse of the covariance between responses, and (x) is the Kronecker product.
+apply its inverse.
 
 `Knots` is the predictive process (Banerjee, Gelfand, Finley and Sang, 2008) with the correction to the diagonal of
 Finley, Sang, Banerjee and Gelfand (2009). Its knots are the `inducing_points`. K is then low rank plus diagonal, and
@@ -26,22 +26,6 @@ Solver = tuple[Callable[[Floats], Floats], float]
 
 
 @dataclass(frozen=True)
-class DenseFactor:
-    """V with V'V the posterior precision, held as its transpose."""
-
-    lower: Floats
-    log_determinant: float
-
-    def solve(self, white: Floats) -> Floats:
-        """Return V^-1 white."""
-        return linalg.backward(self.lower, white)
-
-    def solve_transposed(self, values: Floats) -> Floats:
-        """Return V'^-1 values."""
-        return linalg.forward(self.lower, values)
-
-
-@dataclass(frozen=True)
 class DenseWhitener:
     """The triangular L with L K L' = I, held as its inverse."""
 
@@ -61,22 +45,9 @@ class DenseWhitener:
         return self.factor @ white
 
     @cached_property
-    def _precision(self) -> Floats:
+    def precision(self) -> Floats:
+        """K^-1."""
         return linalg.inverse(self.factor)
-
-    def precision_times(self, values: Floats) -> Floats:
-        """Return K^-1 values."""
-        return self._precision @ values
-
-    def posterior(self, cross: Floats, curvature: Floats) -> DenseFactor:
-        """Factorise K^-1 (x) cross + diag(curvature), for cross (q, q) and curvature (sites, q)."""
-        total = np.empty((*curvature.shape, *curvature.shape))
-        for (a, b), weight in np.ndenumerate(cross):
-            np.multiply(self._precision, weight, out=total[:, a, :, b])
-        total = total.reshape(curvature.size, curvature.size)
-        total.flat[:: curvature.size + 1] += curvature.ravel()
-        lower = linalg.cholesky(total)
-        return DenseFactor(lower, linalg.half_log_determinant(lower))
 
     @cached_property
     def columns(self) -> tuple[Integers, Integers, Floats]:
@@ -191,6 +162,8 @@ class Exact:
     def whitener(self, range_: float) -> DenseWhitener:
         """Return the factor that turns a field with this range into independent standard normals."""
         return DenseWhitener(self.at(range_).factor)
+
+    quick_whitener = whitener
 
 
 @dataclass(frozen=True)

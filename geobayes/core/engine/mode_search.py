@@ -12,9 +12,9 @@ theta; here the pseudo-data stay fixed during each maximisation, which is cheape
 import numpy as np
 
 from geobayes.core.arrays import Floats
-from geobayes.core.covariance.structures import Structure, Whitener
+from geobayes.core.covariance.structures import Structure
 from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
-from geobayes.core.engine.observations import Observations
+from geobayes.core.engine.observations import Likelihood, Observations
 from geobayes.core.engine.pseudo_data import PseudoData
 from geobayes.core.engine.transport import Layout, TransportMap
 from geobayes.core.search import derivatives, maximise
@@ -27,30 +27,19 @@ class ModeSearch:
     """Alternates between the latent vector's mode and the maximum over theta of the Laplace approximation."""
 
     def __init__(self, data: Observations, structure: Structure, parameters: Parameterisation) -> None:
-        self._data, self._structure, self._parameters = data, structure, parameters
-        self._whiteners: dict[float, Whitener] = {}
-        self.position, self.layout = parameters.guess(), Layout(data)
+        self._data, self._parameters, self.layout = data, parameters, Layout(data, structure)
+        self._last: TransportMap | None = None
+        self.position = parameters.guess()
         start = parameters.hyperparameters(self.position)
-        data, dispersions = data.shaped(start.shapes), start.dispersions
-        guesses = [r.family.guess(r.y, r.size + 1e-300) for r in data.responses]
-        weights = [
-            r.family.information(r.size, z, d) for r, z, d in zip(data.responses, guesses, dispersions, strict=True)
-        ]
-        slopes: list[Floats] = [w * (z - r.offset) for r, z, w in zip(data.responses, guesses, weights, strict=True)]
-        self.pseudo_data = PseudoData(np.zeros(data.size), slopes, weights, dispersions, start.shapes)
+        likelihood = Likelihood(data, start.dispersions, start.shapes)
+        guess = np.concatenate([family.guess(r.y, r.size + 1e-300) for r, family, _, _ in likelihood.parts])
+        weights = likelihood.information(guess)
+        slopes = weights * (guess - data.offset)
+        self.pseudo_data = PseudoData(np.zeros(data.size), slopes, weights, start.dispersions, start.shapes)
 
     def _transport(self, hyperparameters: Hyperparameters, tolerance: float) -> TransportMap:
-        if hyperparameters.range not in self._whiteners:
-            self._whiteners = dict(list(self._whiteners.items())[-1:]) | {
-                hyperparameters.range: self._structure.whitener(hyperparameters.range)
-            }
-        return TransportMap(
-            self.layout,
-            hyperparameters,
-            self._whiteners[hyperparameters.range],
-            self.pseudo_data,
-            tolerance=tolerance,
-        )
+        self._last = TransportMap(self.layout, hyperparameters, self.pseudo_data, self._last, tolerance=tolerance)
+        return self._last
 
     def log_marginal(self, position: Floats) -> float:
         """Return the Laplace approximation to the log posterior density of theta, up to a constant."""
@@ -70,11 +59,11 @@ class ModeSearch:
             trials = (old + share * (transport.mean - old) for share in 0.5 ** np.arange(20))
             latent = next((trial for trial in trials if transport.evaluate(trial)[0] >= start), old)
             self.pseudo_data = PseudoData.at(self._data, latent, hyperparameters.dispersions, hyperparameters.shapes)
-            self.pseudo_data.field_regression = transport.precision.field_regression
+            self.pseudo_data.regression = transport.precision.regression
             if transport.evaluate(latent)[0] < start + 0.05:
                 break
-        self.pseudo_data.field_regression = None
-        self.pseudo_data.field_regression = self._transport(hyperparameters, 1.0).precision.field_regression
+        self.pseudo_data.regression = None
+        self.pseudo_data.regression = self._transport(hyperparameters, 1.0).precision.regression
 
     def find_mode(self) -> Floats:
         """Leave `position` and `pseudo_data` at the mode, and return a rough standard error for each coordinate."""

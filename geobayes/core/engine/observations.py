@@ -9,11 +9,13 @@ row's site from the field, and its level from each block of independent effects.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
+from geobayes.core.engine.products import Design, design_times
 from geobayes.core.likelihood.families import Family
 
 
@@ -35,9 +37,9 @@ class Observed:
 
 @dataclass(frozen=True)
 class Observations:
-    """All responses. A list "by row" has one array for each response, over that response's rows.
+    """All responses. An array "by row" has each response's rows in turn.
 
-    `counts` has the number of levels in each block of independent effects, the most first. With no `sites` there is no
+    `counts` has the number of levels in each block of independent effects. With no `sites` there is no
     field.
     """
 
@@ -45,12 +47,30 @@ class Observations:
     sites: int
     counts: Sequence[int] = ()
 
+    @cached_property
+    def design(self) -> Design:
+        """A, for compiled loops."""
+        firsts = np.cumsum([0, self.sites, *self.counts])[:-1, None]
+        nodes = np.hstack([np.array([r.site, *r.levels]) + firsts for r in self.responses])[int(not self.sites) :]
+        columns = np.ascontiguousarray(np.vstack([r.matrix for r in self.responses]).T, dtype=float)
+        return Design(columns, nodes.astype(np.uint32, order="C"), np.cumsum([0, *(len(r.y) for r in self.responses)]))
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Each response's place in an array by row."""
+        return [slice(start, stop) for start, stop in pairwise(self.design.edges.tolist())]
+
+    @cached_property
+    def offset(self) -> Floats:
+        """The offsets by row."""
+        return np.concatenate([response.offset for response in self.responses])
+
     @property
     def field_size(self) -> int:
         """The length of the field's part of the latent vector."""
         return self.sites * len(self.responses)
 
-    @property
+    @cached_property
     def random_size(self) -> int:
         """The length of the latent vector without the coefficients."""
         return (self.sites + sum(self.counts)) * len(self.responses)
@@ -60,12 +80,11 @@ class Observations:
         """The length of the latent vector."""
         return self.random_size + self.responses[0].matrix.shape[1] * len(self.responses)
 
-    def shaped(self, shapes: Floats | None) -> "Observations":
-        """Return the observations with these shapes in their families."""
+    def families(self, shapes: Floats | None) -> list[Family]:
+        """Return each response's family, with these shapes."""
         if shapes is None:
-            return self
-        pairs = zip(self.responses, shapes, strict=True)
-        return replace(self, responses=[replace(r, family=replace(r.family, shape=shape)) for r, shape in pairs])
+            return [response.family for response in self.responses]
+        return [replace(r.family, shape=shape) for r, shape in zip(self.responses, shapes.tolist(), strict=True)]
 
     def split(self, latent: Floats) -> tuple[Floats, Floats]:
         """Return views of the field (sites, q) and the coefficients (terms, q)."""
@@ -73,53 +92,36 @@ class Observations:
         return stacked[: self.sites], stacked[self.sites + sum(self.counts) :]
 
     def effects(self, latent: Floats) -> list[Floats]:
-        """Return a view (levels, q, ...) of each block of independent effects, along the first axis of `latent`."""
-        stacked = latent.reshape(-1, len(self.responses), *latent.shape[1:])
+        """Return a view (levels, q) of each block after the field."""
+        stacked = latent.reshape(-1, len(self.responses))
         return [stacked[start:stop] for start, stop in pairwise(accumulate(self.counts, initial=self.sites))]
 
-    def design_times(self, latent: Floats) -> list[Floats]:
-        """Return A latent: the linear predictors by row, without their offsets."""
-        (field, coefficients), effects = self.split(latent), self.effects(latent)
-        by_row: list[Floats] = []
-        for j, response in enumerate(self.responses):
-            total = response.matrix @ coefficients[:, j]
-            if self.sites:
-                total += field[:, j].take(response.site)
-            for values, level in zip(effects, response.levels, strict=True):
-                total += values[:, j].take(level)
-            by_row.append(total)
-        return by_row
-
-    def predictors(self, latent: Floats) -> list[Floats]:
+    def predictors(self, latent: Floats) -> Floats:
         """Return the linear predictors by row."""
-        return [r.offset + z for r, z in zip(self.responses, self.design_times(latent), strict=True)]
+        return design_times(self.design, latent) + self.offset
 
-    def design_transposed_times(self, by_row: Sequence[Floats]) -> Floats:
-        """Apply the transpose of `design_times`."""
-        latent = np.empty(self.size)
-        (field, coefficients), effects = self.split(latent), self.effects(latent)
-        for j, (response, values) in enumerate(zip(self.responses, by_row, strict=True)):
-            coefficients[:, j] = values @ response.matrix
-            if self.sites:
-                field[:, j] = np.bincount(response.site, values, self.sites)
-            for sums, level in zip(effects, response.levels, strict=True):
-                sums[:, j] = np.bincount(level, values, len(sums))
-        return latent
 
-    def likelihood(self, latent: Floats, dispersions: Floats) -> tuple[float, list[Floats]]:
-        """Return the part of the log likelihood that involves the latent vector, and its slopes by row."""
-        parts = zip(self.responses, self.predictors(latent), dispersions, strict=True)
-        kernels = [r.family.kernel(r.y, r.size, z, dispersion) for r, z, dispersion in parts]
-        return sum(float(value.sum()) for value, _ in kernels), [slope for _, slope in kernels]
+class Likelihood:
+    """The observations' density at given dispersions and shapes, as a function of the linear predictors z by row."""
 
-    def constant(self, dispersions: Floats) -> float:
+    def __init__(self, data: Observations, dispersions: Floats, shapes: Floats | None = None) -> None:
+        self.dispersions, self.shapes = dispersions, shapes
+        self.parts = list(zip(data.responses, data.families(shapes), data.spans, dispersions.tolist(), strict=True))
+
+    def kernel(self, z: Floats) -> tuple[float, Floats]:
+        """Return the part of the log likelihood that involves z, and its slopes."""
+        kernels = [family.kernel(r.y, r.size, z[span], dispersion) for r, family, span, dispersion in self.parts]
+        slopes = kernels[0][1] if len(kernels) == 1 else np.concatenate([slope for _, slope in kernels])
+        return float(sum(value.sum() for value, _ in kernels)), slopes
+
+    def constant(self) -> float:
         """Return the rest of the log likelihood, as far as it involves the dispersions."""
-        parts = zip(self.responses, dispersions, strict=True)
-        return sum(
-            float(r.family.constant(r.y, r.size, dispersion).sum()) for r, dispersion in parts if r.family.dispersed
-        )
+        return sum(float(f.constant(r.y, r.size, d).sum()) for r, f, _, d in self.parts if f.dispersed)
 
-    def curvatures(self, latent: Floats, dispersions: Floats) -> list[Floats]:
-        """Return the likelihood's curvature by row, which can be negative."""
-        parts = zip(self.responses, self.predictors(latent), dispersions, strict=True)
-        return [r.family.curvature(r.y, r.size, z, dispersion) for r, z, dispersion in parts]
+    def curvatures(self, z: Floats) -> Floats:
+        """Return the observed curvatures, which can be negative."""
+        return np.concatenate([f.curvature(r.y, r.size, z[span], d) for r, f, span, d in self.parts])
+
+    def information(self, z: Floats) -> Floats:
+        """Return the expected curvatures."""
+        return np.concatenate([f.information(r.size, z[span], d) for r, f, span, d in self.parts])

@@ -1,79 +1,35 @@
-"""The latent vector's precision matrix under the prior and under pseudo-data, and a cheap square root of its inverse.
+"""The latent vector's precision matrix under pseudo-data, and a cheap square root of its inverse.
 
 With r for the random part and b for the coefficients, the posterior precision P has a large block P_rr and small dense
 blocks P_rb and P_bb. Block elimination separates them:
 
-- P_rr^-1 is about U U', from `elimination`.
-- `regression` is R = P_rr^-1 P_rb, (random size, terms * q). The random part's conditional mean changes by -R b.
+- P_rr^-1 is about V^-1 V'^-1, from `incomplete`.
+- The `regression` is R = P_rr^-1 P_rb, (random size, terms * q). The random part's conditional mean changes by -R b.
 - The Schur complement P_bb - P_br R = C C' is the coefficients' marginal precision.
 
-The square root T sends `white` = (w_r, w_b) to b = C'^-1 w_b and r = U w_r - R b. It also preconditions the
+The square root T sends `white` = (w_r, w_b) to b = C'^-1 w_b and r = V^-1 w_r - R b. It also preconditions the
 conjugate gradient method (Hestenes and Stiefel, 1952), which solves systems in P. Golub and Van Loan (2013) cover both
 block elimination and preconditioning.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.covariance.structures import Whitener
-from geobayes.core.engine.elimination import Nesting, RandomFactor
-from geobayes.core.engine.observations import Observations
-
-Operator = Callable[[Floats], Floats]
+from geobayes.core.engine import incomplete, products, solves
+from geobayes.core.engine.graph import Graph
+from geobayes.core.engine.products import Prior
+from geobayes.core.engine.solves import Root
 
 _STALE = 1.5
 """A reused regression is corrected where it makes the data seem this many times as informative as they were."""
 
 
-def conjugate_gradient(times: Operator, precondition: Operator, right: Floats, steps: int, tolerance: float) -> Floats:
-    """Solve a positive definite system, stopping once the error's squared length in its metric is about `tolerance`."""
-    solution, residual = np.zeros_like(right), right
-    direction = precondition(residual)
-    length = residual @ direction
-    for step in range(steps):
-        if not length > 0:
-            break
-        image = times(direction)
-        step_size = length / (direction @ image)
-        solution, residual = solution + step_size * direction, residual - step_size * image
-        if step == steps - 1:
-            break
-        corrected = precondition(residual)
-        length, previous = residual @ corrected, length
-        if length < tolerance:
-            return solution + corrected
-        direction = corrected + length / previous * direction
-    return solution
-
-
 @dataclass(frozen=True)
-class PriorPrecision:
-    """The latent vector's prior precision.
-
-    It is K^-1 (x) `cross` for the field, `effects` (blocks, q) for each independent effect, and `coefficients` for the
-    rest.
-    """
-
-    whitener: Whitener
-    cross: Floats
-    coefficients: Floats
-    effects: Floats = field(default_factory=lambda: np.empty((0, 1)))
-
-    def times(self, data: Observations, latent: Floats) -> Floats:
-        """Apply the precision."""
-        values = latent[: data.field_size].reshape(-1, len(self.cross))
-        parts = [(self.whitener.precision_times(values) @ self.cross).ravel()]
-        parts += [(own * weight).ravel() for own, weight in zip(data.effects(latent), self.effects, strict=True)]
-        return np.concatenate([*parts, self.coefficients @ latent[data.random_size :]])
-
-
-@dataclass(frozen=True)
-class FieldRegression:
-    """The field's rows of a regression R, and the diagonal of the Schur complement that it gave, less the prior's."""
+class Regression:
+    """R', and the diagonal of the Schur complement that it gave, less the prior's."""
 
     values: Floats
     information: Floats
@@ -83,89 +39,77 @@ class PosteriorPrecision:
     """P = prior precision + curvature `weights` by row, and a square root T with T T' close to P^-1.
 
     With the random part's regression on the coefficients taken out, the two are nearly independent, and each gets its
-    own factor. The field's regression in a `similar` matrix mostly serves as well as P's own, and saves finding that.
-    Where it does not, as when the field's variance or the noise vanishes, it would trap a chain, and is corrected.
+    own factor. The regression in a `similar` matrix mostly serves as well as P's own, and saves finding that. Where it
+    does not, as when a variance vanishes, it would trap a chain, and is corrected. To be `smooth` in theta, all is.
     """
 
     def __init__(
-        self,
-        data: Observations,
-        nesting: Nesting,
-        prior: PriorPrecision,
-        weights: Sequence[Floats],
-        similar: FieldRegression | None = None,
+        self, graph: Graph, prior: Prior, weights: Floats, similar: Regression | None = None, *, smooth: bool = False
     ) -> None:
-        self._data, self._prior, self._weights = data, prior, weights
-        self._factor = RandomFactor(data, nesting, prior.whitener, prior.cross, prior.effects, weights)
-        count = data.size - data.random_size
+        self._graph, self._prior, self._weights = graph, prior, weights
+        self._system = graph.rows, prior, graph.design, weights
+        self._roots = np.linalg.cholesky(prior.crosses) if prior.crosses.shape[1] > 1 else np.sqrt(prior.crosses)
+        blocks, upper, log_determinant = self._factorise()
+        count, size = len(prior.coefficients), len(upper) + len(graph.rows.blocks) * len(graph.rows.width)
+        self._root = Root(blocks, upper, np.empty((0, size)), np.zeros((count, count)))  # of the random part alone
         if similar is None:
-            on_field = self._refined(np.zeros((data.random_size, count)), np.arange(count), 50, 1e-6)
+            regression = self._refined(np.zeros((count, size)), np.arange(count), 50, 1e-6)
         else:
-            on_field = similar.values
-        self._regression, information = self._information(on_field)
-        if similar is not None:
+            regression = self._refined(similar.values, np.arange(count), 3, 0.0) if smooth else similar.values
+        information = self._information(regression)
+        if similar is not None and not smooth:
             before = _STALE * similar.information + 0.5 * prior.coefficients.diagonal()
-            if len(stale := np.flatnonzero(information.diagonal() > before)):
-                on_field = self._refined(self._regression, stale, 2, 0.0)
-                self._regression, information = self._information(on_field)
-        self.field_regression = FieldRegression(on_field, information.diagonal().copy())
-        self._schur_factor = linalg.cholesky(prior.coefficients + information)
-        self.half_log_determinant = self._factor.log_determinant + linalg.half_log_determinant(self._schur_factor)
+            if len(stale := (information.diagonal() > before).nonzero()[0]):
+                regression = self._refined(regression, stale, 2, 0.0)
+                information = self._information(regression)
+        self.regression = Regression(regression, information.diagonal())
+        schur = linalg.cholesky(prior.coefficients + information)
+        self._root = Root(blocks, upper, regression, np.ascontiguousarray(linalg.forward(schur, np.eye(count)).T))
+        self.half_log_determinant = log_determinant + linalg.half_log_determinant(schur)
+
+    def _factorise(self) -> tuple[Floats, Floats, float]:
+        """Return V's sparse blocks and its dense part, and its log determinant."""
+        graph, prior, q = self._graph, self._prior, len(self._graph.rows.width)
+        sparse = len(graph.rows.members) * q * q
+        blocks = np.zeros(sparse + prior.dense.size)
+        incomplete.add_weights(blocks, graph.links, graph.design.edges, self._weights)
+        floors = 0.5 * self._roots.diagonal(0, 1, 2) ** 2
+        log_determinant = incomplete.factorise(graph.rows, prior.entries, prior.crosses, floors, graph.fill, blocks)
+        if not graph.dense:
+            return blocks, prior.dense, log_determinant
+        left = blocks[sparse:].reshape(graph.dense, graph.dense, q, q).transpose(0, 2, 1, 3)
+        lower = linalg.cholesky((left.reshape(prior.dense.shape) + prior.dense).T)  # which reads the lower triangle
+        return blocks[:sparse].copy(), lower.T, log_determinant + linalg.half_log_determinant(lower)
 
     def _refined(self, regression: Floats, columns: Integers, steps: int, tolerance: float) -> Floats:
-        """Improve some columns of a regression by conjugate gradients, and return the field's rows."""
-        data, factor, edge = self._data, self._factor, self._data.random_size
-        on_field, zeros = regression[: data.field_size].copy(), np.zeros(regression.shape[1])
-        for column in columns if data.sites else ():
-            direction = np.concatenate([-regression[:, column], zeros])
-            direction[edge + column] = 1
-            on_field[:, column] += conjugate_gradient(
-                lambda random: self._times(np.concatenate([random, zeros]))[:edge],
-                lambda random: factor.colour(factor.colour_transposed(random)),
-                self._times(direction)[:edge],
-                steps,
-                tolerance,
-            )[: data.field_size]
-        return on_field
+        """Improve some of a regression by conjugate gradients."""
+        regression, size = regression.copy(), regression.shape[1]
+        for column in columns.tolist():
+            direction = np.zeros(size + len(regression))
+            direction[:size], direction[size + column] = -regression[column], 1
+            slope = solves.posterior_times(*self._system, direction)
+            regression[column] += self.solve(slope, steps=steps, tolerance=tolerance)[:size]
+        return regression
 
-    def _information(self, on_field: Floats) -> tuple[Floats, Floats]:
-        """Return R, and [-R; I]' P [-R; I] less the coefficients' prior.
-
-        As a sum of squares that is definite even when R is approximate.
-        """
-        data, prior, q, count = self._data, self._prior, len(self._prior.cross), on_field.shape[1]
-        regression, residuals = self._factor.complete_regression(on_field)
-        white = prior.whitener.whiten(on_field.reshape(data.sites, q * count))
-        total = np.einsum("ajbk,ab->jk", (white.T @ white).reshape(q, count, q, count), prior.cross)
-        for values, weight in zip(data.effects(regression), prior.effects, strict=True):
-            scaled = (values * np.sqrt(weight)[:, None]).reshape(-1, count)
-            total += scaled.T @ scaled
-        for rest, weights in zip(residuals, self._weights, strict=True):
-            total += (rest.T * weights) @ rest
-        return regression, total
-
-    def _times(self, latent: Floats) -> Floats:
-        by_row = [w * z for w, z in zip(self._weights, self._data.design_times(latent), strict=True)]
-        return self._prior.times(self._data, latent) + self._data.design_transposed_times(by_row)
+    def _information(self, regression: Floats) -> Floats:
+        """Return [-R; I]' P [-R; I] less the coefficients' prior. As a sum of squares it is definite for any R."""
+        graph, prior = self._graph, self._prior
+        white = products.whitened(graph.rows, prior.entries, self._roots, np.ascontiguousarray(regression.T))
+        rest = products.unexplained(graph.design, self._weights, regression)
+        total: Floats = white.T @ white + rest @ rest.T
+        if graph.dense:
+            own = regression[:, : len(prior.dense)]
+            total += own @ prior.dense @ own.T
+        return total
 
     def colour(self, white: Floats) -> Floats:
         """Return T white."""
-        edge = self._data.random_size
-        coefficients = linalg.backward(self._schur_factor, white[edge:])
-        return np.concatenate([self._factor.colour(white[:edge]) - self._regression @ coefficients, coefficients])
+        return solves.colour(self._graph.rows, self._root, white)
 
     def colour_transposed(self, gradient: Floats) -> Floats:
         """Return T' gradient."""
-        random, coefficients = gradient[: self._data.random_size], gradient[self._data.random_size :]
-        rest = linalg.forward(self._schur_factor, coefficients - random @ self._regression)
-        return np.concatenate([self._factor.colour_transposed(random), rest])
+        return solves.colour_transposed(self._graph.rows, self._root, gradient)
 
     def solve(self, vector: Floats, *, steps: int = 4, tolerance: float = 1e-6) -> Floats:
         """Return about P^-1 vector."""
-        return conjugate_gradient(
-            self._times,
-            lambda v: self.colour(self.colour_transposed(v)),
-            vector,
-            steps,
-            tolerance,
-        )
+        return solves.conjugate_gradient(*self._system, self._root, vector, steps, tolerance)

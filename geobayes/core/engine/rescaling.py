@@ -54,6 +54,11 @@ class Rescaling:
                 steepness = float(r.family.link.canonical(np.zeros(1))[1][0])
                 self._columns.append(_Column(j, r.site[alone], r.matrix[alone], steepness * (2 * r.y[alone] - 1)))
 
+    @property
+    def active(self) -> bool:
+        """Whether any response is rescaled."""
+        return bool(self._columns)
+
     def log_scales(self, covariance: Floats, cross: Floats, whitener: Whitener) -> Floats:
         """Return each response's log scale. Differences between these are the log scale ratios.
 

@@ -12,6 +12,7 @@ Sköld (2006). The choice among its proposals is this project's own: it favours 
 distance, the criterion of Pasarica and Gelman (2010).
 """
 
+import math
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -62,6 +63,15 @@ class State(Cached):
     transport: TransportMap | None = field(default=None, metadata={"cache": True})
 
 
+def _chances(state: State, position: Floats, warmed: float | None) -> Floats:
+    """Return the chance of trying each proposal. Far out in a tail, only the random walk finds the way back."""
+    squares = state.squared_jumps**2
+    weights = squares + (0.08 if warmed is None else 0.2) * squares.sum() + 1e-100
+    score = linalg.forward(state.proposal.factor, position - state.proposal.mean)
+    weights[_RANDOM_WALK] += weights.sum() * min(float(score @ score) / (2 * len(score) + 8), 1.5) ** 2
+    return weights / weights.sum()
+
+
 class Engine(Sampler[State]):
     """Holding the whitened coordinates fixed while theta moves is nearly the same as integrating the field out.
 
@@ -71,7 +81,7 @@ class Engine(Sampler[State]):
     chains, least_block = 2, 40
 
     def __init__(self, data: Observations, structure: Structure, parameters: Parameterisation) -> None:
-        self.data, self.structure, self.model = data, structure, parameters
+        self.data, self.model = data, parameters
         with np.errstate(all="ignore"):
             search = ModeSearch(data, structure, parameters)
             self._covariance = search.run()
@@ -105,13 +115,7 @@ class Engine(Sampler[State]):
         return state
 
     def _transport(self, state: State, position: Floats) -> TransportMap:
-        hyperparameters, old = self.model.hyperparameters(position), state.transport
-        whitener = (
-            old.whitener
-            if old and old.hyperparameters.range == hyperparameters.range
-            else self.structure.whitener(hyperparameters.range)
-        )
-        return TransportMap(self._layout, hyperparameters, whitener, state.pseudo_data)
+        return TransportMap(self._layout, self.model.hyperparameters(position), state.pseudo_data, state.transport)
 
     def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
         transport = state.transport = state.transport or self._transport(state, state.position)
@@ -131,11 +135,8 @@ class Engine(Sampler[State]):
         self, state: State, current: float, rng: np.random.Generator, warmed: float | None
     ) -> float:
         """Propose theta with the whitened coordinates held, and return the log density afterwards."""
-        proposal = state.proposal
-        weights = state.squared_jumps**2 + (0.08 if warmed is None else 0.2) * (
-            state.squared_jumps @ state.squared_jumps
-        )
-        kind = int(weights.cumsum().searchsorted(rng.random() * weights.sum()))
+        proposal, chances = state.proposal, _chances(state, state.position, warmed)
+        kind = min(int(chances.cumsum().searchsorted(rng.random())), _CONDITIONAL)
         try:
             if kind == _CONDITIONAL and state.conditional is not None:
                 position, log_ratio = state.conditional.propose(
@@ -144,9 +145,9 @@ class Engine(Sampler[State]):
             elif kind == _INDEPENDENCE:
                 position, log_ratio = proposal.independence(state.position, rng)
             else:
-                position, log_ratio = proposal.random_walk(
-                    state.position, rng, None if state.conditional is None else state.conditional.factor
-                )
+                shape = proposal.factor if state.conditional is None else state.conditional.factor
+                # Steps vary in size, since a funnel has no one scale.
+                position, log_ratio = proposal.random_walk(state.position, rng, shape * rng.lognormal(0, 0.6))
             low, high = self.model.first_bounds
             transport = (
                 self._transport(state, position)
@@ -156,7 +157,7 @@ class Engine(Sampler[State]):
         except np.linalg.LinAlgError:  # only at positions too extreme to matter
             return current
         density = -np.inf if transport is None else transport.density(state.white)
-        log_ratio += density - current
+        log_ratio += density - current + math.log(_chances(state, position, warmed)[kind] / chances[kind])
         if warmed is not None:
             jump = linalg.forward(proposal.factor, position - state.position)
             state.squared_jumps[kind] += 0.03 * (
@@ -188,7 +189,7 @@ class Engine(Sampler[State]):
         """Replace the pseudo-data and the conditional proposal by what warm-up has seen since."""
         proposal, map_at = state.proposal, partial(self._transport, state)
         state.updates, state.pseudo_data = state.updates + 1, state.running
-        state.pseudo_data.field_regression = map_at(state.centre).precision.field_regression
+        state.pseudo_data.regression = map_at(state.centre).precision.regression
         whites, floor = state.recent or [state.white], 0.3 if warmed < _TRANSIENT else 0.8
         state.conditional = ConditionalProposal.fit(
             map_at, state.centre, proposal.factor, whites, self.model.first_bounds, floor

@@ -13,70 +13,79 @@ See Parno and Marzouk (2018) for transport maps in MCMC, and Christensen, Robert
 spatial field by an approximation of its conditional posterior.
 """
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
-from geobayes.core.covariance.structures import Whitener
-from geobayes.core.engine.elimination import Nesting
+from geobayes.core.covariance.structures import Structure, Whitener
+from geobayes.core.engine.graph import Graph, prior_precision
 from geobayes.core.engine.hyperparameters import Hyperparameters
-from geobayes.core.engine.observations import Observations
-from geobayes.core.engine.precision import PosteriorPrecision, PriorPrecision
+from geobayes.core.engine.observations import Likelihood, Observations
+from geobayes.core.engine.precision import PosteriorPrecision
+from geobayes.core.engine.products import add_design_transposed, prior_times
 from geobayes.core.engine.pseudo_data import PseudoData
 from geobayes.core.engine.rescaling import Rescaled, Rescaling
 
 
 class Layout:
-    """The observations, and what every map derives from their design alone."""
+    """The observations and the field's structure, and what every map derives from those alone."""
 
-    def __init__(self, data: Observations) -> None:
-        self.data, self.nesting, self.rescaling = data, Nesting(data), Rescaling(data)
+    def __init__(self, data: Observations, structure: Structure) -> None:
+        self.data, self.structure = data, structure
+        self.graph, self.rescaling = Graph(data, [structure]), Rescaling(data)
+
+    def whiteners(self, hyperparameters: Hyperparameters, near: "TransportMap | None") -> Sequence[Whitener]:
+        """Return the fields' whiteners, from a `near` map if they are the same there."""
+        if near is not None and near.hyperparameters.range == hyperparameters.range:
+            return near.whiteners
+        return [self.structure.quick_whitener(hyperparameters.range)]
 
 
 class TransportMap:
-    """The map from `white` to `latent` at one theta, and the posterior density in both coordinates."""
+    """The map from `white` to `latent` at one theta, and the posterior density in both coordinates.
+
+    The mean is found to within about the root of `tolerance`, in sds. Below 1, the map is smooth in theta too.
+    """
 
     def __init__(
         self,
         layout: Layout,
         hyperparameters: Hyperparameters,
-        whitener: Whitener,
         pseudo_data: PseudoData,
+        near: "TransportMap | None" = None,
         *,
         tolerance: float = 1.0,
     ) -> None:
-        data, rescaling, variances = (
-            layout.data.shaped(hyperparameters.shapes),
-            layout.rescaling,
-            hyperparameters.variances,
-        )
-        self.data, self.hyperparameters, self.whitener, self._rescaling = data, hyperparameters, whitener, rescaling
-        factor = linalg.cholesky(hyperparameters.covariance)
-        self._prior = PriorPrecision(whitener, linalg.inverse(factor), hyperparameters.precision, 1 / variances)
-        self.log_scales = rescaling.log_scales(hyperparameters.covariance, self._prior.cross, whitener)
-        self._scale_ratios = scale_ratios = np.exp(
-            self.log_scales - (self.log_scales if pseudo_data.log_scales is None else pseudo_data.log_scales)
-        )
-        coefficient_ratios = np.tile(scale_ratios, len(hyperparameters.mean) // len(scale_ratios))
-        reference_prior = PriorPrecision(
-            whitener,
-            self._prior.cross * scale_ratios * scale_ratios[:, None],
-            hyperparameters.precision * coefficient_ratios * coefficient_ratios[:, None],
-            scale_ratios**2 / variances,
-        )
-        slopes, weights = pseudo_data.rescaled(data, hyperparameters.dispersions)
-        self.precision = PosteriorPrecision(
-            data, layout.nesting, reference_prior, weights, pseudo_data.field_regression
-        )
-        gradient = data.design_transposed_times(slopes) - reference_prior.times(
-            data, self._centred(pseudo_data.latent, hyperparameters.mean / coefficient_ratios)
-        )
+        data, graph, variances = layout.data, layout.graph, hyperparameters.variances
+        self.data, self.hyperparameters, self._graph, self._rescaling = data, hyperparameters, graph, layout.rescaling
+        self.whiteners = whiteners = layout.whiteners(hyperparameters, near)
+        self._likelihood = Likelihood(data, hyperparameters.dispersions, hyperparameters.shapes)
+        factor, q = linalg.cholesky(hyperparameters.covariance), len(data.responses)
+        crosses = np.concatenate([linalg.inverse(factor)[None], np.eye(q) / variances[:, None]])
+        self._prior = reference = prior_precision(whiteners, crosses, hyperparameters.precision)
+        self.log_scales = layout.rescaling.log_scales(hyperparameters.covariance, crosses[0], whiteners[0])
+        self._scale_ratios, mean = np.ones(q), hyperparameters.mean
+        if layout.rescaling.active and pseudo_data.log_scales is not None:
+            self._scale_ratios = ratios = np.exp(self.log_scales - pseudo_data.log_scales)
+            tiled = np.tile(ratios, len(mean) // q)
+            reference = prior_precision(
+                whiteners, crosses * ratios * ratios[:, None], hyperparameters.precision * tiled * tiled[:, None]
+            )
+            mean = mean / tiled
+        slopes, weights = pseudo_data.rescaled(data, self._likelihood)
+        self.precision = PosteriorPrecision(graph, reference, weights, pseudo_data.regression, smooth=tolerance < 1)
+        gradient = -prior_times(graph.rows, reference, self._centred(pseudo_data.latent, mean))
+        add_design_transposed(graph.design, slopes, gradient)
         self.mean = pseudo_data.latent + self.precision.solve(gradient, steps=6, tolerance=tolerance)
-        log_normaliser = len(factor) * whitener.log_determinant - data.sites * linalg.half_log_determinant(factor)
-        log_normaliser -= 0.5 * float(np.dot(data.counts, np.log(variances).sum(axis=1)))
+        log_normaliser = q * sum(own.log_determinant for own in whiteners)
+        log_normaliser -= data.sites * linalg.half_log_determinant(factor)
+        log_normaliser -= 0.5 * sum(n * math.log(v) for n, row in zip(data.counts, variances, strict=True) for v in row)
         self._constant = (
             hyperparameters.log_prior
-            + data.constant(hyperparameters.dispersions)
+            + self._likelihood.constant()
             + log_normaliser
             - self.precision.half_log_determinant
         )
@@ -96,15 +105,16 @@ class TransportMap:
     def evaluate(self, latent: Floats) -> tuple[float, Floats]:
         """Return the log density of theta and a latent vector, plus log det T, and its gradient in that vector."""
         data, centred = self.data, self._centred(latent, self.hyperparameters.mean)
-        value, slopes = data.likelihood(latent, self.hyperparameters.dispersions)
-        prior_term = self._prior.times(data, centred)
-        value -= 0.5 * float(centred @ prior_term)
+        value, slopes = self._likelihood.kernel(data.predictors(latent))
+        gradient = -prior_times(self._graph.rows, self._prior, centred)
+        value += 0.5 * float(centred @ gradient)
         if (heavy_tailed := self.hyperparameters.heavy_tailed) is not None:
             own = slice(data.random_size, data.random_size + len(heavy_tailed.mean))
             log_prior, slope = heavy_tailed.log_density(latent[own])
-            value += log_prior + 0.5 * float(centred[own] @ prior_term[own])
-            prior_term[own] = -slope
-        return value + self._constant, data.design_transposed_times(slopes) - prior_term
+            value += log_prior - 0.5 * float(centred[own] @ gradient[own])
+            gradient[own] = slope
+        add_design_transposed(self._graph.design, slopes, gradient)
+        return value + self._constant, gradient
 
     def density(self, white: Floats) -> float:
         """Return the log density of (theta, white)."""

@@ -15,7 +15,7 @@ from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.sampler import Engine
 from geobayes.core.likelihood.families import Family, Support
 from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
-from geobayes.core.priors import INTERCEPT_SCALE, CoefficientPrior, Prior, RootPrior
+from geobayes.core.priors import INTERCEPT_SCALE, CoefficientPrior, Prior, RootPrior, on_sd
 from geobayes.errors import GeoBayesError, notify
 from geobayes.models.method import Method
 from geobayes.models.spatial import Approximation, default_range_prior, notify_if_noisy
@@ -65,7 +65,8 @@ class JointMethod(Method):
                 noise.append(self.nugget)
             elif tells_noise(family, survey.site, size, seen):
                 default = Prior("exponential", (1 / family.scale(y[seen], size[seen], offset[seen])[1],))
-                noise.append(RootPrior(self.priors.get(f"sd:site:{name}") or self.priors.get("sd:site") or default))
+                prior = self.priors.get(f"sd:site:{name}") or self.priors.get("sd:site") or default
+                noise.append(on_sd(prior, noise=True))
             else:
                 noise.append(0.0)
                 if self.nugget == "estimate":

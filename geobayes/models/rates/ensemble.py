@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from geobayes.progress import report
 from geobayes.samplers.flexlink.chain import DenseSampler
 from geobayes.samplers.flexlink.estimation import Estimate, compare, estimate, estimate_by_laplace
 from geobayes.samplers.flexlink.problem import Candidate
-from geobayes.samplers.flexlink.sparse import SparsePrior, engine_at
+from geobayes.samplers.flexlink.sparse import engine_at, sparse_priors
 from geobayes.samplers.flexlink.surface import LaplaceSurface
 from geobayes.storage.contents import Contents
 from geobayes.storage.draws import Selection, label
@@ -67,7 +66,7 @@ def fit_candidate(
             found = estimate(surface, transformation, executor, [sampling.seed, index])
             sampler = DenseSampler(*surface.mode(found.position))
         else:
-            surface = LaplaceSurface(candidate, partial(SparsePrior, sparse))
+            surface = LaplaceSurface(candidate, sparse_priors(sparse, candidate.data))
             found = estimate_by_laplace(surface)
             sampler = engine_at(sparse, candidate, found.point, surface.mode(found.position)[1].variance)
     draws = run_chains(sampler, sampling, stream=index)

@@ -8,7 +8,9 @@ gradients and the second from the incomplete Cholesky factor, both in linear tim
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,40 +18,41 @@ import numpy as np
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.covariance.vecchia.structure import SparseWhitener
-from geobayes.core.engine.elimination import Nesting
+from geobayes.core.engine.graph import Graph, prior_precision
 from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
 from geobayes.core.engine.observations import Observations, Observed
-from geobayes.core.engine.precision import PosteriorPrecision, PriorPrecision
+from geobayes.core.engine.precision import PosteriorPrecision
+from geobayes.core.engine.products import prior_times
 from geobayes.core.engine.sampler import Engine
+from geobayes.core.likelihood.families import Family, Poisson
 from geobayes.samplers.flexlink.problem import Candidate, Data, Point, kernel_at
 
 
-def _observations(candidate: Candidate, point: Point) -> Observations:
-    data = candidate.data
-    return Observations(
-        [Observed(candidate.family(point), data.y, data.size, data.offset, data.matrix, data.site)], len(data.sites)
-    )
+def _observations(data: Data, family: Family) -> Observations:
+    return Observations([Observed(family, data.y, data.size, data.offset, data.matrix, data.site)], len(data.sites))
 
 
 class SparsePrior:
     """The twin of `DensePrior`. Its Hessian's determinant is that of the incomplete factor."""
 
-    def __init__(self, structure: Vecchia, candidate: Candidate, point: Point) -> None:
+    def __init__(self, structure: Vecchia, graph: Graph, candidate: Candidate, point: Point) -> None:
         entries = structure.pattern.entries(kernel_at(candidate.kernel, point), point["range"], point["nugget"])
-        self._unit = PriorPrecision(
-            SparseWhitener(structure.pattern, entries), np.ones((1, 1)), candidate.data.prior[1]
-        )
-        self._data = _observations(candidate, point)
-        self.half_log_determinant = (
-            self._unit.whitener.log_determinant + 0.5 * np.linalg.slogdet(self._unit.coefficients)[1]
-        )
+        whitener, coefficients = SparseWhitener(structure.pattern, entries), candidate.data.prior[1]
+        self._graph, self._unit = graph, prior_precision([whitener], np.ones((1, 1, 1)), coefficients)
+        self.half_log_determinant = whitener.log_determinant + 0.5 * np.linalg.slogdet(coefficients)[1]
 
     def times(self, vector: Floats) -> Floats:
-        return self._unit.times(self._data, vector)
+        return prior_times(self._graph.rows, self._unit, vector)
 
     def hessian(self, variance: float, weights: Floats) -> PosteriorPrecision:
-        prior = PriorPrecision(self._unit.whitener, self._unit.cross / variance, self._unit.coefficients / variance)
-        return PosteriorPrecision(self._data, Nesting(self._data), prior, [np.maximum(weights, 0)])
+        unit = self._unit
+        prior = unit._replace(crosses=unit.crosses / variance, coefficients=unit.coefficients / variance)
+        return PosteriorPrecision(self._graph, prior, np.maximum(weights, 0))
+
+
+def sparse_priors(structure: Vecchia, data: Data) -> Callable[[Candidate, Point], SparsePrior]:
+    """Return what makes the prior at any xi."""
+    return partial(SparsePrior, structure, Graph(_observations(data, Poisson()), [structure]))  # any family serves
 
 
 @dataclass(frozen=True)
@@ -84,4 +87,5 @@ class VarianceParameterisation(Parameterisation):
 def engine_at(structure: Vecchia, candidate: Candidate, point: Point, variance: float) -> Engine:
     """Return the sampler of the posterior at xi, given about the likeliest variance."""
     shaped = dataclasses.replace(structure, kernel=kernel_at(candidate.kernel, point), nugget=point["nugget"])
-    return Engine(_observations(candidate, point), shaped, VarianceParameterisation(candidate.data, point, variance))
+    data = _observations(candidate.data, candidate.family(point))
+    return Engine(data, shaped, VarianceParameterisation(candidate.data, point, variance))

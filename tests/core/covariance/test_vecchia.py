@@ -6,17 +6,12 @@ from geobayes.core.covariance import simulation
 from geobayes.core.covariance.kernels import JITTER, Exponential, Kernel
 from geobayes.core.covariance.kriging import Field
 from geobayes.core.covariance.structures import Exact, Knots, space_filling_knots
-from geobayes.core.covariance.vecchia import Vecchia
+from geobayes.core.covariance.vecchia import Vecchia, ladder
 from geobayes.core.covariance.vecchia.ordering import earlier_neighbours, max_min_order
 
 RNG = np.random.default_rng(0)
 SITES = RNG.uniform(0, 1, (70, 3))
 KERNELS = [Kernel.parse(text) for text in ("exponential", "matern:1.3", "power", "spherical", "gaussian")]
-CROSS = np.array([[2, -1, 0.3], [-1, 1.5, 0], [0.3, 0, 1]])
-
-
-def as_matrix(function, size):
-    return np.column_stack([function(unit.copy()) for unit in np.eye(size)])
 
 
 def test_ordering_and_neighbours_are_those_of_the_quadratic_search():
@@ -36,28 +31,31 @@ def test_with_all_neighbours_the_factor_is_the_dense_one(kernel):
     expected = np.linalg.inv(np.linalg.cholesky(kernel.matrix(cdist(SITES[order], SITES[order]), 0.4, 0.1)))
     np.testing.assert_allclose(factor[np.ix_(order, order)], expected, atol=1e-9)
     assert sparse.log_determinant == pytest.approx(dense.log_determinant)
-    curvature, vector = RNG.uniform(0, 3, (70, 3)), RNG.normal(size=210)
-    ours, theirs = sparse.posterior(CROSS, curvature), dense.posterior(CROSS, curvature)
-    assert ours.log_determinant == pytest.approx(theirs.log_determinant)
-    np.testing.assert_allclose(
-        ours.solve(ours.solve_transposed(vector)), theirs.solve(theirs.solve_transposed(vector)), atol=1e-8
-    )
 
 
 @pytest.mark.parametrize("q", [1, 2, 3])
-def test_with_few_neighbours_the_operations_agree_and_no_data_returns_the_prior(q):
+def test_with_few_neighbours_the_operations_agree(q):
     whitener, values = Vecchia(Exponential(), SITES, 6).whitener(0.5), RNG.normal(size=(70, q))
     factor = whitener.whiten(np.eye(70))
     assert (np.count_nonzero(factor, axis=1) <= 7).all()
     np.testing.assert_allclose(whitener.colour(whitener.whiten(values)), values, atol=1e-10)
-    np.testing.assert_allclose(whitener.precision_times(values), factor.T @ factor @ values, atol=1e-10)
     starts, rows, entries = whitener.columns
     np.testing.assert_array_equal(factor[rows, np.repeat(np.arange(70), np.diff(starts))], entries)
     assert len(entries) == np.count_nonzero(factor)
-    prior = whitener.posterior(CROSS[:q, :q], np.zeros((70, q)))
-    root = as_matrix(prior.solve, 70 * q)
-    np.testing.assert_allclose(as_matrix(prior.solve_transposed, 70 * q), root.T, atol=1e-10)
-    np.testing.assert_allclose(np.linalg.inv(root @ root.T), np.kron(factor.T @ factor, CROSS[:q, :q]), atol=1e-7)
+
+
+@pytest.mark.parametrize("kernel", [*KERNELS, Kernel.parse("matern:1.5")], ids=str)
+def test_an_interpolated_factor_is_as_good_as_the_solved_one_in_any_order(kernel, monkeypatch):
+    monkeypatch.setattr(ladder, "_BYTES", 0)
+    sites, ranges = np.random.default_rng(1).uniform(size=(1000, 2)), np.geomspace(0.002, 3, 13)
+    structure = Vecchia(kernel, sites, 20)
+    quick = [structure.quick_whitener(range_) for range_ in ranges]
+    for range_, ours in zip(ranges[::-1], quick[::-1], strict=True):
+        np.testing.assert_array_equal(structure.quick_whitener(range_).entries, ours.entries)
+        solved = structure.whitener(range_)
+        ratio = ours.whiten(solved.colour(np.eye(1000)))
+        divergence = ((ratio**2).sum() - 1000) / 2 - ours.log_determinant + solved.log_determinant
+        assert divergence < 0.001  # in nats; Vecchia's own is far larger
 
 
 def test_prediction_is_kriging_from_the_nearest_sites():

@@ -2,32 +2,85 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from geobayes.core.likelihood.families import FAMILIES
+from geobayes.core.likelihood.families import FAMILIES, Support, read_family
 from geobayes.core.likelihood.regression import Regression
 
 Z, SIZE, D = np.array([-2.0, 0.1, 1.5]), np.array([3.0, 7, 12]), 0.4
 MEAN = SIZE * np.exp(Z)
+CHANCE, COUNT = special.expit(0.7), stats.nbinom(1 / D, 1 / (1 + D * MEAN))
+GAMMA, LOGNORMAL = stats.gamma(1 / D, scale=D * MEAN), stats.lognorm(np.sqrt(D), scale=MEAN * np.exp(-D / 2))
+
+
+def plain(reference):
+    return reference.logpmf if hasattr(reference.dist, "pmf") else reference.logpdf, reference.mean()
+
+
+def hurdle(density, mean):
+    return lambda y: np.where(y > 0, np.log(CHANCE) + density(y + (y == 0)), np.log(1 - CHANCE)), CHANCE * mean
+
+
+def tweedie(y, mean=MEAN, dispersion=D, power=1.3, terms=300):
+    """Sum over the number of gamma amounts, one by one."""
+    rate, count = mean ** (2 - power) / (dispersion * (2 - power)), np.arange(1, terms).reshape(-1, *[1] * y.ndim)
+    amounts = stats.gamma(count * (2 - power) / (power - 1), scale=dispersion * (power - 1) * mean ** (power - 1))
+    above = special.logsumexp(stats.poisson.logpmf(count, rate) + amounts.logpdf(y + (y == 0)), axis=0)
+    return np.where(y > 0, above, -rate)
+
+
+SHAPES = {"student-t": 7.0, "tweedie": 1.3} | dict.fromkeys([name for name in FAMILIES if "hurdle" in name], 0.7)
 REFERENCE = {
-    "gaussian": stats.norm(Z, np.sqrt(D)),
-    "binomial": stats.binom(SIZE.astype(int), special.expit(Z)),
-    "poisson": stats.poisson(MEAN),
-    "negative-binomial": stats.nbinom(1 / D, 1 / (1 + D * MEAN)),
-    "gamma": stats.gamma(1 / D, scale=D * MEAN),
+    "gaussian": plain(stats.norm(Z, np.sqrt(D))),
+    "student-t": plain(stats.t(7, Z, np.sqrt(D))),
+    "binomial": plain(stats.binom(SIZE.astype(int), special.expit(Z))),
+    "poisson": plain(stats.poisson(MEAN)),
+    "negative-binomial": plain(COUNT),
+    "gamma": plain(GAMMA),
+    "lognormal": plain(LOGNORMAL),
+    "tweedie": (tweedie, MEAN),
+    "hurdle-gamma": hurdle(*plain(GAMMA)),
+    "hurdle-lognormal": hurdle(*plain(LOGNORMAL)),
+    "hurdle-negative-binomial": hurdle(lambda y: COUNT.logpmf(y) - COUNT.logsf(0), MEAN / COUNT.sf(0)),
 }
 
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_density_slope_information_and_draws(name):
-    family, reference = FAMILIES[name](), REFERENCE[name]
-    y = family.draw(SIZE, np.tile(Z, (40_000, 1)), D, np.random.default_rng(0))
-    expected = reference.logpmf(y) if hasattr(reference.dist, "pmf") else reference.logpdf(y)
-    np.testing.assert_allclose(family.log_density(y, SIZE, Z, D), expected, atol=1e-9)
+    family, (density, mean) = FAMILIES[name](shape=SHAPES.get(name, np.nan)), REFERENCE[name]
+    y = family.draw(SIZE, np.tile(Z, (100_000, 1)), D, np.random.default_rng(0))
+    np.testing.assert_allclose(family.log_density(y[:300], SIZE, Z, D), density(y[:300]), atol=1e-9)
     slope = family.kernel(y, SIZE, Z, D)[1]
-    numeric = (family.log_density(y, SIZE, Z + 1e-6, D) - family.log_density(y, SIZE, Z - 1e-6, D)) / 2e-6
+    numeric = (family.kernel(y, SIZE, Z + 1e-6, D)[0] - family.kernel(y, SIZE, Z - 1e-6, D)[0]) / 2e-6
     np.testing.assert_allclose(slope, numeric, atol=1e-6)
-    assert (abs(y.mean(axis=0) - reference.mean()) < 4 * reference.std() / 200).all()
-    # The variance of the score is the information; with 40,000 draws it is good to about 1.3%.
-    np.testing.assert_allclose(slope.var(axis=0), family.information(SIZE, Z, D), rtol=0.05)
+    np.testing.assert_allclose(family.expectation(1 if family.support is Support.REAL else SIZE, Z, D), mean)
+    assert (abs(y.mean(axis=0) - mean) < 4 * stats.sem(y)).all()
+    # The variance of the score is the information.
+    assert (abs((slope**2).mean(axis=0) - family.information(SIZE, Z, D)) < 4 * stats.sem(slope**2)).all()
+
+
+@pytest.mark.parametrize("power", [1.05, 1.5, 1.95])
+@pytest.mark.parametrize("dispersion", [0.01, 1.0, 50.0])
+def test_the_tweedie_series_holds_at_every_scale(power, dispersion):
+    y = np.array([0, 1e-4, 0.3, 5, 200])
+    found = FAMILIES["tweedie"](shape=power).log_density(y, np.ones(5), np.log(y + 0.5), dispersion)
+    np.testing.assert_allclose(found, tweedie(y, y + 0.5, dispersion, power, terms=25_000), rtol=1e-9, atol=1e-7)
+
+
+@pytest.mark.parametrize(("name", "reference"), [("gaussian", stats.norm(Z, np.sqrt(D))), ("lognormal", LOGNORMAL)])
+def test_a_censored_value_has_the_chance_of_its_side(name, reference):
+    family, y = FAMILIES[name](sides=np.array([-1, 0, 1])), np.array([1e-3, 2, 500])
+    expected = [reference.logcdf(y)[0], reference.logpdf(y)[1], reference.logsf(y)[2]]
+    np.testing.assert_allclose(family.log_density(y, SIZE, Z, D), expected)
+    numeric = (family.log_density(y, SIZE, Z + 1e-5, D) - family.log_density(y, SIZE, Z - 1e-5, D)) / 2e-5
+    np.testing.assert_allclose(family.kernel(y, SIZE, Z, D)[1], numeric, rtol=1e-6)
+
+
+@pytest.mark.parametrize("variance", [0.01, 0.3, 2.0, 15.0])
+@pytest.mark.parametrize("name", ["binomial", "binomial:probit", "binomial:cloglog", "poisson", "gaussian"])
+def test_a_mean_over_noise_is_its_integral(name, variance):
+    family, z = read_family(name, "map"), np.linspace(-8, 3, 12)
+    noise, step = np.linspace(-12, 12, 4001, retstep=True)
+    expected = family.link.mean(z[:, None] + np.sqrt(variance) * noise) @ stats.norm.pdf(noise) * step
+    np.testing.assert_allclose(family.mean(z, 1.0, np.array(variance)), expected, rtol=1e-6, atol=5e-4)
 
 
 def test_the_gaussian_mode_is_ridge_regression():

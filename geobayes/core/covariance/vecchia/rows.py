@@ -86,21 +86,6 @@ def multiply(members: Integers, entries: Floats, values: Floats) -> Floats:
 
 
 @compiled
-def precision_times(members: Integers, entries: Floats, values: Floats, width: Width) -> Floats:
-    """Return L'L values, for (sites, q)."""
-    q = len(width)
-    flat, result = values.ravel(), np.zeros(values.size)
-    for row in range(len(members)):
-        for column in range(q):
-            total = 0.0
-            for slot in range(members.shape[1]):
-                total += entries[row, slot] * flat[np.uint64(members[row, slot] * q + column)]
-            for slot in range(members.shape[1]):
-                result[np.uint64(members[row, slot] * q + column)] += entries[row, slot] * total
-    return result.reshape(values.shape)
-
-
-@compiled
 def substitute(members: Integers, entries: Floats, values: Floats) -> None:
     """Replace white noise by L^-1 of it, in place, for (sites, columns). Sites that have no row keep their values."""
     for row in range(len(members)):

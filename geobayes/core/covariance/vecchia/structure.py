@@ -1,11 +1,10 @@
-"""The Vecchia structure of a field: its pattern, its factor at a range, and its approximate posterior factor.
+"""The Vecchia structure of a field: its pattern, and its factor at a range.
 
 The sparsity `Pattern` depends on the sites alone, and is found once. Each range gives a sparse L with L'L close to K^-1
-(Vecchia, 1988), and each set of pseudo-data an incomplete Cholesky factor V of the posterior precision. `neighbours` is
-the literature's m. `cross` (q, q) is Sigma^-1, the precision between responses, as in the matrix normal form of
-Mukherjee, Hazra and Vats (2025, section 2.4).
+(Vecchia, 1988). `neighbours` is the literature's m.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,10 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from geobayes.core import linalg
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.covariance.kernels import JITTER, Kernel
-from geobayes.core.covariance.vecchia import incomplete, rows
+from geobayes.core.covariance.vecchia import rows
+from geobayes.core.covariance.vecchia.ladder import Ladder
 from geobayes.core.covariance.vecchia.ordering import earlier_neighbours, local_order, max_min_order
 
 
@@ -52,35 +51,12 @@ class Pattern:
         return rows.kriging_rows(correlations, self.pairs, 1 + JITTER + nugget, self.members.shape[1])
 
     @cached_property
-    def fill(self) -> incomplete.Fill:
-        """The updates of the incomplete factorisation."""
-        return incomplete.find_fill(self.members, np.argsort(self.members[:, 0]))
-
-    @cached_property
     def by_column(self) -> tuple[Integers, Integers, Integers]:
         """L in compressed columns: where each starts, and each entry's row and place among the flat entries."""
         own = np.repeat(self.members[:, 0], self.members.shape[1])
         real = np.flatnonzero((self.members.ravel() != own) | (np.arange(own.size) % self.members.shape[1] == 0))
         matrix = sparse.csc_array((real, (own[real], self.members.ravel()[real])))
         return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data
-
-
-@dataclass(frozen=True)
-class IncompleteFactor:
-    """V, with V'V close to the posterior precision. Vectors are flat (sites * q,)."""
-
-    members: Integers
-    width: rows.Width
-    blocks: Floats
-    log_determinant: float
-
-    def solve(self, white: Floats) -> Floats:
-        """Return V^-1 white."""
-        return incomplete.solve(self.members, self.blocks, white, self.width)
-
-    def solve_transposed(self, values: Floats) -> Floats:
-        """Return V'^-1 values."""
-        return incomplete.solve_transposed(self.members, self.blocks, values, self.width)
 
 
 @dataclass(frozen=True)
@@ -106,26 +82,11 @@ class SparseWhitener:
         rows.substitute(self.pattern.members, self.entries, values)
         return values.reshape(white.shape)
 
-    def precision_times(self, values: Floats) -> Floats:
-        """Return L'L values, for (sites, q)."""
-        return rows.precision_times(
-            self.pattern.members, self.entries, np.ascontiguousarray(values), (0,) * values.shape[1]
-        )
-
     @cached_property
     def columns(self) -> tuple[Integers, Integers, Floats]:
         """L in compressed columns: where each site's column starts, and the entries' rows and values."""
         starts, entry_rows, places = self.pattern.by_column
         return starts, entry_rows, self.entries.take(places)
-
-    def posterior(self, cross: Floats, curvature: Floats) -> IncompleteFactor:
-        """Factorise L'L (x) cross + diag(curvature), for cross (q, q) and curvature (sites, q)."""
-        pattern, width = self.pattern, (0,) * len(cross)
-        floors = 0.5 * linalg.cholesky(cross).diagonal() ** 2
-        found = incomplete.factorise(
-            pattern.members, self.entries, pattern.fill, np.ascontiguousarray(cross), curvature, floors, width
-        )
-        return IncompleteFactor(pattern.members, width, *found)
 
 
 @dataclass(frozen=True)
@@ -148,3 +109,16 @@ class Vecchia:
     def whitener(self, range_: float) -> SparseWhitener:
         """Return the factor that turns a field with this range into independent standard normals."""
         return SparseWhitener(self.pattern, self.pattern.entries(self.kernel, range_, self.nugget))
+
+    @cached_property
+    def _ladder(self) -> Ladder:
+        return Ladder(self._entries_at)
+
+    def _entries_at(self, log_range: float) -> Floats:
+        return self.pattern.entries(self.kernel, math.exp(log_range), self.nugget)
+
+    def quick_whitener(self, range_: float) -> SparseWhitener:
+        """Return nearly the same factor, at a fraction of the cost if nearby ranges have been asked for."""
+        if not self.kernel.gentle:
+            return self.whitener(range_)
+        return SparseWhitener(self.pattern, self._ladder.at(math.log(range_)))

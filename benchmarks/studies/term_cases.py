@@ -1,0 +1,108 @@
+"""Data sets drawn from the priors of models with terms, for calibration. Every term and every family has a case.
+
+Half the fits use the engine's sparse code, which is exact when every earlier site is a neighbour.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy import stats
+from scipy.special import expit
+
+import geobayes as gb
+from benchmarks.studies.paper_cases import KEPT, SITES, Case, design
+from benchmarks.studies.processes import bridge_variance, observe, smooth_root
+from benchmarks.studies.replicates import field, layer
+
+PRIORS = {"coefficients": "normal:0,1", "range": "lognormal:-1.5,0.7", "sd": "exponential:1.5"}
+DISPERSION = {"dispersion": "lognormal:-1,0.7"}
+SETTINGS = {"warmup": 150, "draws": 15 * KEPT}
+LEVELS = {"few": 5, "many": 42}
+
+
+class Predictor:
+    """A linear predictor drawn from its prior, with the truth of its parameters. `sds` replace the priors' draws."""
+
+    def __init__(self, layout, rng, terms=(), rows=3, sds=None):
+        self.sites, self.site, x = design(layout, rows)
+        self.columns, self.approximation = {"x": x}, str(layout.choice(["exact", f"vecchia:{SITES - 1}"]))
+        self.columns |= {name: layout.permutation(len(x)) % count for name, count in LEVELS.items()}
+        self.formula = " + ".join(
+            ["y ~ 1", *(term for term in terms if term != "site"), *["x"] * ("s(x)" not in terms)]
+        )
+        self.nugget, self._terms = "estimate" if "site" in terms else 0, terms
+        self.linear, self.truth = self.draw(rng, sds)
+
+    def draw(self, rng, sds=None):
+        x, range_, (a, b) = self.columns["x"], rng.lognormal(-1.5, 0.7), rng.normal(size=2)
+        linear, truth = a + b * x, {"coef:Intercept": a, "coef:s(x)" if "s(x)" in self._terms else "coef:x": b}
+        for term in ("field", *self._terms):
+            if term == "field":
+                values = field(rng, self.sites, range_)[self.site]
+            elif term == "s(x)":
+                values = smooth_root(x) @ rng.normal(size=8)
+            else:
+                level = self.site if term == "site" else self.columns[term[3:-1]]
+                values = rng.normal(size=level.max() + 1)[level]
+            truth[f"sd:{term}"] = rng.exponential(1 / 1.5) if sds is None else sds[term]
+            linear = linear + truth[f"sd:{term}"] * values
+        return linear, truth | {"range": range_}
+
+    def case(self, model, y, truth, quantity, values, *, usable):
+        data = layer(self.sites[self.site], y=y, n=4, **self.columns)
+        model = model(self.formula, nugget=self.nugget, approximation=self.approximation)
+        return Case(model, data, truth, (quantity, values.reshape(SITES, -1).mean(axis=1)), SETTINGS, usable)
+
+
+def family_case(family, terms, layout, rng):
+    predictor = Predictor(layout, rng, terms)
+    linear, truth, priors = predictor.linear, predictor.truth, PRIORS
+    if family in ("gamma", "lognormal", "negative-binomial"):  # their default prior does not depend on the data
+        truth["dispersion"] = rng.exponential() ** 2
+    elif family not in ("binomial", "poisson"):
+        truth["dispersion"], priors = rng.lognormal(-1, 0.7), PRIORS | DISPERSION
+    truth |= {"student-t": {"degrees": rng.gamma(2, 10)}, "tweedie": {"power": rng.uniform(1.05, 1.95)}}.get(family, {})
+    sized = {"binomial": {"trials": "n"}, "poisson": {"exposure": "n"}}.get(family, {})
+    shape = truth.get("degrees", truth.get("power"))
+    y = observe(rng, family, linear, truth.get("dispersion"), shape, 4 if sized else 1)
+    usable = np.ptp(y) > 0 and abs(y).max() < 1e4 and (family not in ("gamma", "lognormal") or y.min() > 1e-12)
+    if family == "gaussian":
+        usable, y = (y > -0.5).sum() > 5, [str(value) if value > -0.5 else "<-0.5" for value in y]
+    quantity = {"binomial": "prevalence", "poisson": "rate", "negative-binomial": "rate"}.get(family, "y")
+    mean = expit(linear) if family == "binomial" else linear if family in ("gaussian", "student-t") else np.exp(linear)
+    model = partial(gb.SpatialGLM, family=family, priors=priors, **sized)
+    return predictor.case(model, y, truth, quantity, mean, usable=usable)
+
+
+def hurdle_case(family, layout, rng):
+    predictor, dispersion = Predictor(layout, rng), rng.lognormal(-1, 0.7)
+    (log_odds, presence), mean = predictor.draw(rng), np.exp(predictor.linear)
+    amount = observe(rng, family, predictor.linear, dispersion)
+    if family == "negative-binomial":
+        count = stats.nbinom(1 / dispersion, 1 / (1 + dispersion * mean))
+        amount, mean = np.maximum(count.isf(rng.random(len(mean)) * count.sf(0)), 1), mean / count.sf(0)
+    y = amount * rng.binomial(1, expit(log_odds))
+    truth = {f"presence:{name}": value for name, value in presence.items()}
+    truth |= {f"amount:{name}": value for name, value in (predictor.truth | {"dispersion": dispersion}).items()}
+    model = partial(gb.SpatialGLM, family=f"hurdle-{family}", priors=PRIORS | DISPERSION)
+    usable = 5 < (y > 0).sum() < len(y) and np.ptp(y[y > 0]) > 0 and y.max() < 1e4
+    quantity = "rate" if family == "negative-binomial" else "y"
+    return predictor.case(model, y, truth, quantity, mean * expit(log_odds), usable=usable)
+
+
+def bridge_shares(layout, rng):
+    attenuation, terms = (1 + 3 * (rng.standard_cauchy() / np.pi) ** 2) ** -0.5, ("site", "(1|few)")
+    variance = bridge_variance(rng, attenuation)
+    sds = dict(zip(("field", *terms), np.sqrt(variance * rng.dirichlet(np.ones(3))), strict=True))
+    predictor = Predictor(layout, rng, terms, sds=sds)
+    truth = predictor.truth | {"attenuation": attenuation, "variance": variance}
+    truth["marginal:x"], y = attenuation * truth["coef:x"], observe(rng, "binomial", predictor.linear, size=4)
+    model = partial(gb.BridgeLogistic, trials="n", priors=PRIORS | {"sd": "halfcauchy:1"})
+    return predictor.case(model, y, truth, "prevalence", expit(predictor.linear), usable=np.ptp(y) > 0)
+
+
+TERMS = {"binomial": ("site",), "poisson": ("(1|few)", "(1|many)"), "gaussian": ("s(x)",)}
+TERMS |= dict.fromkeys(["student-t", "lognormal", "gamma", "negative-binomial", "tweedie"], ())
+CASES = {family: partial(family_case, family, terms) for family, terms in TERMS.items()}
+CASES |= {f"hurdle-{family}": partial(hurdle_case, family) for family in ("gamma", "lognormal", "negative-binomial")}
+CASES["bridge_shares"] = bridge_shares
