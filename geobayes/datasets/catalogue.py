@@ -2,65 +2,48 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from geobayes.datasets.download import Download, read_table
+from geobayes.datasets import sources
+from geobayes.datasets.conversions import cod_grid, gambia_columns, ghana_surveys, r_table, rongelap_columns
+from geobayes.datasets.download import cached
 from geobayes.errors import GeoBayesError
 
 if TYPE_CHECKING:
     import geopandas as gpd
+    import pandas as pd
 
 
 @dataclass(frozen=True)
 class _Sample:
-    """A set's points: the bundled file or the download that holds them, and how to read it."""
+    """A set's points, as the name of one of its files or a function that makes their table, and how to read them.
 
-    source: str | Download
+    `downloads` fetches each file of a set that does not come with geobayes.
+    """
+
+    source: str | Callable[[], pd.DataFrame]
     crs: int | str
     x: str | None = "x"
     y: str | None = "y"
     layer: str | None = None
+    downloads: Mapping[str, Callable[[], Path]] = field(default_factory=dict)
 
 
-def _gambia_columns(packed: Any) -> dict[str, Any]:
-    """Unpack the points of a terra PackedSpatVector."""
-    x, y = packed.coordinates.to_numpy().T
-    return {"x": x, "y": y, **{name: column.array for name, column in packed.attributes.items()}}
-
-
-def _rongelap_columns(geodata: Any) -> dict[str, Any]:
-    """Unpack a geoR geodata list."""
-    x, y = geodata["coords"].T
-    return {"x": x, "y": y, "count": geodata["data"], "time": geodata["units.m"]}
-
-
-_GAMBIA = Download(
-    "cran/geostatsp/8d8033071be3d7ec7602a903196eb98a58a4eb6e/data/gambiaUTM.RData",
-    "1a9d5783b6b4af7111f02b245e6694cb66edebf600bde44c1b2a986fe84ac1ad",
-    _gambia_columns,
-)
-_RONGELAP = Download(
-    "cran/geoR/f19753f9ee9d0be5eb66a248329cb1f014d4a145/data/rongelap.rda",
-    "4689a7627b6b2c17c1fd2d0f20a539513461e5ab760c1c18e21a0b2ca22370b6",
-    _rongelap_columns,
-)
-_RHIZOCTONIA = Download(
-    "cran/geoBayes/a349a7116c5f46a7df04c54d382b27dddfb47c9a/data/rhizoctonia.rda",
-    "f2accee3b4ec72ef42f79a874ef9585208934439e0f5f5810de13a31fa30b93f",
-)
-_LOALOA = Download(
-    "cran/PrevMap/9592ce7b4600cd81120396f10a9829be48895c00/data/loaloa.rdata",
-    "d4b3a42c3ca0364dabe7b398a88da0c37959faf423293b3924f4448648e82674",
-)
+_BENIN_FILES = {file: partial(cached, "benin", download) for file, download in sources.BENIN.items()}
 _SAMPLES = {
+    "benin": _Sample("child_stunting.csv", 4326, downloads=_BENIN_FILES),
+    "cod": _Sample(partial(r_table, "cod", sources.COD), 4326, "lon", "lat", downloads={"qcs_grid.csv": cod_grid}),
     "fulmar": _Sample("fulmar.csv", 32631),
-    "gambia": _Sample(_GAMBIA, 32628),
-    "loaloa": _Sample(_LOALOA, 4326, "LONGITUDE", "LATITUDE"),
+    "gambia": _Sample(partial(r_table, "gambia", sources.GAMBIA, gambia_columns), 32628),
+    "ghana": _Sample(ghana_surveys, 4326, "lon", "lat"),
+    "loaloa": _Sample(partial(r_table, "loaloa", sources.LOALOA), 4326, "LONGITUDE", "LATITUDE"),
     "meuse": _Sample("meuse.csv", 28992),
-    "rhizoctonia": _Sample(_RHIZOCTONIA, "local", "Xcoord", "Ycoord"),
-    "rongelap": _Sample(_RONGELAP, "local"),
+    "rhizoctonia": _Sample(partial(r_table, "rhizoctonia", sources.RHIZOCTONIA), "local", "Xcoord", "Ycoord"),
+    "rongelap": _Sample(partial(r_table, "rongelap", sources.RONGELAP, rongelap_columns), "local"),
     "snow": _Sample("snow_libpysal.gpkg", 27700, None, None, "deaths"),
     "tokyo": _Sample("tokyo.csv", "local", "X_CENTROID", "Y_CENTROID"),
     "wildfire_clm": _Sample("cells_2004_2007.csv", "local"),
@@ -79,7 +62,7 @@ def names() -> list[str]:
     --------
     >>> import geobayes as gb
     >>> gb.datasets.names()[:4]
-    ['fulmar', 'gambia', 'loaloa', 'meuse']
+    ['benin', 'cod', 'fulmar', 'gambia']
     """
     return list(_SAMPLES)
 
@@ -93,8 +76,8 @@ def load(name: str) -> gpd.GeoDataFrame:
     Parameters
     ----------
     name
-        One of `names`. gambia, loaloa, rhizoctonia and rongelap are downloaded once and then cached, and need the
-        extra ``datasets``. The others come with geobayes.
+        One of `names`. fulmar, meuse, snow, tokyo and wildfire_clm come with geobayes. The others are downloaded once
+        and then cached, and all of those but benin and ghana need the extra ``datasets``.
 
     Returns
     -------
@@ -111,26 +94,27 @@ def load(name: str) -> gpd.GeoDataFrame:
     from geobayes.geo.vectors.points import read_points
 
     sample = _sample(name)
-    source = read_table(name, sample.source) if isinstance(sample.source, Download) else path(name, sample.source)
+    source = path(name, sample.source) if isinstance(sample.source, str) else sample.source()
     return read_points(source, layer=sample.layer, x=sample.x, y=sample.y, crs=sample.crs)
 
 
 def path(name: str, filename: str) -> Path:
-    """Give the path of a file that comes with a sample set.
+    """Give the path of a file that belongs to a sample set.
 
     Use it for what `load` does not give: a set's rasters, boundary or streets, or a file to open in QGIS.
 
     Parameters
     ----------
     name
-        One of `names`, other than the sets that are downloaded.
+        One of `names`. The files of benin and cod are downloaded once and then cached. The other downloaded sets
+        have no files.
     filename
         The file's name with its suffix. If the set has no such file, the error lists those that it has.
 
     Returns
     -------
     pathlib.Path
-        The absolute path. The file is part of the installation, so copy it before you change it.
+        The absolute path. The file is part of the installation or the cache, so copy it before you change it.
 
     Examples
     --------
@@ -138,12 +122,20 @@ def path(name: str, filename: str) -> Path:
     >>> gb.datasets.path("meuse", "meuse_grid.tif").is_file()
     True
     """
-    if isinstance(_sample(name).source, Download):
+    sample = _sample(name)
+    if sample.downloads:
+        _check_file(name, filename, sample.downloads)
+        return sample.downloads[filename]().absolute()
+    if not isinstance(sample.source, str):
         raise GeoBayesError(f"The set {name!r} is a download and has no bundled files. Use load({name!r}).")
     files = {file.name: file for file in sorted((_data_folder() / name).glob("*.*"))}
+    _check_file(name, filename, files)
+    return files[filename]
+
+
+def _check_file(name: str, filename: str, files: Mapping[str, object]) -> None:
     if filename not in files:
         raise GeoBayesError(f"The set {name!r} has no file {filename!r}. Its files are {', '.join(files)}.")
-    return files[filename]
 
 
 def _sample(name: str) -> _Sample:

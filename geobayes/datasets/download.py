@@ -1,23 +1,16 @@
-"""Fetching, checking, caching and parsing the sample sets that are published as R data files."""
+"""Fetching, checking and caching the published files of sample sets."""
 
 from __future__ import annotations
 
 import hashlib
-import io
 import os
-import warnings
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, Any
 
 from geobayes.errors import GeoBayesError
 from geobayes.geo.atomic import replacing
 from geobayes.geo.cache import cache_folder
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _BASE_URL = "https://raw.githubusercontent.com"
 _TIMEOUT_SECONDS = 30
@@ -26,36 +19,18 @@ _MAX_BYTES = 2**24  # Far above any of the files: an endless reply is cut here a
 
 @dataclass(frozen=True)
 class Download:
-    """An R data file at ``OWNER/REPOSITORY/COMMIT/PATH``. `columns` unpacks the object that it is named after."""
+    """A file at ``OWNER/REPOSITORY/COMMIT/PATH``, with the checksum of its published bytes."""
 
     location: str
     sha256: str
-    columns: Callable[[Any], Any] = dict
 
     def matches(self, content: bytes) -> bool:
         """Tell whether these are the published bytes."""
         return hashlib.sha256(content).hexdigest() == self.sha256
 
 
-def read_table(name: str, download: Download) -> pd.DataFrame:
-    """Give a set as a table, downloading it unless the cache has an intact copy."""
-    import pandas as pd
-
-    try:
-        import rdata
-    except ImportError as error:
-        raise GeoBayesError(
-            f"The set {name!r} is an R data file, and reading it needs the extra 'datasets': pip install rdata"
-        ) from error
-    file = _cached(name, download)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Missing constructor for R class")
-        table = pd.DataFrame(download.columns(rdata.read_rda(file)[file.stem]))
-    # Through text at R's 15 digits, so that values and types are those of the table as R exports it.
-    return pd.read_csv(io.StringIO(table.to_csv(index=False, float_format="%.15g")))
-
-
-def _cached(name: str, download: Download) -> Path:
+def cached(name: str, download: Download) -> Path:
+    """Give the path of a file of the set `name`, downloading it unless the cache has an intact copy."""
     file = cache_folder() / "datasets" / PurePosixPath(download.location).name
     with suppress(OSError):
         if download.matches(file.read_bytes()):

@@ -24,7 +24,13 @@ def test_bundled_sets_are_points_with_their_crs(name, rows, epsg):
 
 @pytest.mark.parametrize(
     ("name", "file", "message"),
-    [("muese", "a", "meuse"), ("meuse", "../README.md", "meuse_grid.tif"), ("gambia", "a", "download")],
+    [
+        ("muese", "a", "meuse"),
+        ("meuse", "../README.md", "meuse_grid.tif"),
+        ("gambia", "a", "download"),
+        ("benin", "evi", "evi.tif"),
+        ("cod", "qcs_grid.rda", "qcs_grid.csv"),
+    ],
 )
 def test_wrong_names_list_the_right_ones(name, file, message):
     with pytest.raises(GeoBayesError, match=message):
