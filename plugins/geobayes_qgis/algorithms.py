@@ -3,11 +3,14 @@
 from .groups import (
     COVARIATE_SOURCES,
     COVARIATES,
+    EFFECTS,
     EXCEEDANCE,
     EXPOSURE,
     FIT_FILES,
     FITTING,
     FOLDER,
+    FORMULA,
+    FORMULA_WITH_TERMS,
     JOBS,
     MAPPING,
     MAPS,
@@ -25,6 +28,7 @@ from .groups import (
     TRIALS,
 )
 from .model import Responses
+from .noise import NOISE_CHOICES, NOISE_SWITCH
 from .options import (
     POSITIONAL,
     UNSENT,
@@ -44,10 +48,69 @@ from .outputs import Layer, Output, Table
 from .verb import Verb
 
 
+class Map(Verb):
+    """Maps one response of any kind: measurements, amounts, counts, yes/no results or cases.
+
+    Choose the survey and its response. If a row counts the cases in a group, also choose the number examined. If it
+    comes from a population, an area or a time, choose that. The family is chosen from the values unless you pick one,
+    and the log gives the choice and the reason.
+
+    For a map, give a cell size or a raster whose grid to copy. Every covariate then needs a raster or a fixed value:
+    a raster stands for the variable with its layer's name, and the table sets other names, bands and fixed values.
+
+    A formula, under Advanced, can add a smooth curve, s(x), and an effect for each group, (1 | group).
+
+    You get an estimate at each site with a 95% interval: a prevalence for yes/no results and cases, a rate for counts,
+    and otherwise the response itself. The map's bands are the estimate, its standard deviation, the 2.5%, 50% and
+    97.5% quantiles, and the probability of exceeding each threshold.
+
+    Read the log: it gives the covariates' effects, and warns if the fit has not converged. Choose a results folder
+    to keep the fit.
+    """
+
+    title = "Create a map (start here)"  # The toolbox sorts by title, and this one must come first.
+    section = "fit"
+    options = (
+        SURVEY,
+        Field("RESPONSE", "Response: what to map", flag=UNSENT),
+        Choice(
+            "FAMILY",
+            "Family: the kind of response",
+            options=[
+                "chosen from the values",
+                "gaussian",
+                "student-t",
+                "lognormal",
+                "gamma",
+                "binomial",
+                "poisson",
+                "negative-binomial",
+                "tweedie",
+                "hurdle-gamma",
+                "hurdle-lognormal",
+                "hurdle-negative-binomial",
+            ],
+            tip="Measurements: gaussian, or student-t with outliers. Amounts above zero: lognormal or gamma. Yes/no "
+            "results or cases: binomial. Counts: poisson or negative-binomial. Amounts with zeros: tweedie. A hurdle "
+            "models the zeros apart from the rest.",
+        ),
+        TRIALS,
+        EXPOSURE,
+        COVARIATES,
+        *NOISE_CHOICES,
+        *MAPPING,
+        FORMULA_WITH_TERMS,
+        *FITTING,
+        *FOLDER,
+    )
+    outputs = (SITES, *MAPS, *FIT_FILES, EFFECTS)
+
+
 class Prevalence(Verb):
     """Maps how common something is, such as an infection, from yes/no results or from cases out of people examined.
 
     Choose the survey and its result field. If a row counts the cases in a group, also choose the number examined.
+    A formula, under Advanced, can add a smooth curve, s(x), and an effect for each group, (1 | group).
 
     For a map, give a cell size or a raster whose grid to copy. Every covariate then needs a raster or a fixed value:
     a raster stands for the variable with its layer's name, and the table sets other names, bands and fixed values.
@@ -66,12 +129,14 @@ class Prevalence(Verb):
         Field("RESPONSE", "Result: yes/no, or number of cases", flag=UNSENT),
         TRIALS,
         COVARIATES,
+        NOISE_SWITCH,
         *MAPPING,
+        FORMULA_WITH_TERMS,
         *FITTING,
         Choice("PROCESS", "Spatial process", options=["bridge", "gaussian"], advanced=True),
         *FOLDER,
     )
-    outputs = (SITES, *MAPS, *FIT_FILES)
+    outputs = (SITES, *MAPS, *FIT_FILES, EFFECTS)
 
 
 class Rates(Verb):
@@ -95,6 +160,7 @@ class Rates(Verb):
         TRIALS,
         COVARIATES,
         *MAPPING,
+        FORMULA,
         *FITTING,
         Words("LINK", "Link", advanced=True, tip="NAME or NAME:SHAPE. Several links or kernels make an ensemble."),
         *FOLDER,
@@ -124,7 +190,9 @@ class Joint(Verb):
         Field("TRIALS", TRIALS.label, flag=UNSENT, numeric=True),
         Field("EXPOSURE", EXPOSURE.label, flag=UNSENT, numeric=True),
         COVARIATES,
+        NOISE_SWITCH,
         *MAPPING,
+        FORMULA,
         *FITTING,
         Switch("SEPARATE", "Make the responses independent", advanced=True),
         *FOLDER,
@@ -165,6 +233,7 @@ class Radii(Verb):
         ),
         *ROADS,
         *MAPPING,
+        FORMULA,
         *FITTING,
         Number("MIN_RADIUS", "Smallest radius", advanced=True),
         Text("RADIUS_FORMULA", "Covariates of the radius", advanced=True, tip="Such as ~ rural"),
@@ -212,7 +281,18 @@ class Predict(Verb):
 
     title = "Predict from a saved fit"
     section = "use"
-    options = (SAVED_FIT, Features("POINTS", "Points to predict at", flag="--at"), *MAPPING, *FOLDER)
+    options = (
+        SAVED_FIT,
+        Features("POINTS", "Points to predict at", flag="--at"),
+        Switch(
+            "SINGLE_SITE",
+            "Predict for a single site at each point",
+            tip="Includes the fit's site noise, so intervals are wider. Otherwise a point gets the average over sites "
+            "there, as a map's cell always does.",
+        ),
+        *MAPPING,
+        *FOLDER,
+    )
     outputs = (Layer("PREDICTIONS", "Predictions", "predictions"), *MAPS, RECORD)
 
 
@@ -279,4 +359,4 @@ class Validate(Verb):
     )
 
 
-VERBS = (Prevalence, Rates, Joint, Radii, Distances, Predict, Aggregate, Validate)
+VERBS = (Map, Prevalence, Rates, Joint, Radii, Distances, Predict, Aggregate, Validate)

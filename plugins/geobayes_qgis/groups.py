@@ -68,14 +68,20 @@ ROADS = (
 )
 KERNELS = ("exponential", "matern[:SHAPE]", "power[:SHAPE]", "spherical", "gaussian")
 NO_REPORT = Switch("NO_REPORT", "Leave out the report, to save time", advanced=True)
+FORMULA = Formula(
+    "FORMULA",
+    "Formula, in place of the chosen fields",
+    advanced=True,
+    tip="Such as cases ~ age + log(rain). Begin with ~ to keep the chosen response. Put names with spaces in "
+    "backticks.",
+)
+FORMULA_WITH_TERMS = Formula(
+    FORMULA.name,
+    FORMULA.label,
+    advanced=True,
+    tip=f"{FORMULA.tip} s(x) is a smooth curve in x, and (1 | group) an effect for each group.",
+)
 FITTING = (
-    Formula(
-        "FORMULA",
-        "Formula, in place of the chosen fields",
-        advanced=True,
-        tip="Such as cases ~ age + log(rain). Begin with ~ to keep the chosen response. Put names with spaces in "
-        "backticks.",
-    ),
     Words("KERNEL", "Kernel", advanced=True, tip=f"{', '.join(KERNELS)}. Default: exponential."),
     Text("APPROXIMATION", "Approximation", advanced=True, tip="auto (default), exact or vecchia:M."),
     Words("PRIORS", "Priors", flag="--prior", advanced=True, tip="Separated by spaces: range=uniform:10,50000"),
@@ -97,8 +103,9 @@ MISSING = Codes(
     tip="Separated by spaces: -9999 applies everywhere, and age=999 to one field or covariate. The raster of people "
     'is called weights. Put quotes round one with a space: "river dist=999".',
 )
+EXTRA = Extra("EXTRA", "Further options for the engine", flag=UNSENT, advanced=True, tip="As on the command line.")
 RUNNING = (
-    Extra("EXTRA", "Further options for the engine", flag=UNSENT, advanced=True, tip="As on the command line."),
+    EXTRA,
     Switch("OVERWRITE", "Replace the files of an earlier run"),
     Switch("LOAD", "Add the results to the project", flag=UNSENT, defaultValue=True),
 )
@@ -109,6 +116,7 @@ SITES = Layer("SITES", "Sites", "sites")
 MAPS = (Map("MAP", "Map", "*.tif"), Maps("MAPS", "All maps", "*.tif"))
 RECORD = Output("RECORD", "Record of the run", "run.json")
 REPORT = Page("REPORT", "Report", "report.html")
+EFFECTS = Output("EFFECTS", "Curves and group effects", "effects.csv")
 FIT_FILES = (
     Output("FIT", "Saved fit", "fit.nc"),
     Output("SUMMARY", "Parameter summary", "summary.csv"),

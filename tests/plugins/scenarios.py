@@ -9,11 +9,11 @@ from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
-from qgis import analysis, core
+from qgis import analysis, core, gui
 from qgis.PyQt.QtCore import QEventLoop
 
 sys.path[:0] = [sys.argv[1], "/usr/share/qgis/python/plugins"]
-application = core.QgsApplication([], False)
+application = core.QgsApplication([], sys.argv[2] == "dialogs")
 application.initQgis()
 
 import geobayes_qgis  # noqa: E402
@@ -56,7 +56,62 @@ def choices():
 
     kinds = [option.name for option in algorithms.Joint.options if isinstance(option, model.Responses)]
     joint = [name.lower().replace("_", "-") for name in kinds]
-    return groups.KERNELS, {"rates": families("rates"), "radii": families("radii"), "joint": joint}
+    return groups.KERNELS, {"joint": joint, **{verb: families(verb) for verb in ("map", "rates", "radii")}}
+
+
+def dialogs():
+    """The first algorithm in the toolbox, what each dialog's widgets hold when it opens, and the formulas' help."""
+    toolbox = gui.QgsProcessingToolboxProxyModel()
+    rows = [toolbox.index(row, 0) for row in range(toolbox.rowCount())]
+    (provider,) = [row for row in rows if row.data() == "geobayes"]
+    first = toolbox.index(0, 0, toolbox.index(0, 0, provider))
+    context, held, helps = core.QgsProcessingContext(), {}, {}
+    for algorithm in plugin.provider.algorithms():
+        for parameter in algorithm.parameterDefinitions():
+            if parameter.name() == "FORMULA":
+                helps[algorithm.name()] = parameter.help()
+            elif parameter.name() in ("FAMILY", "NUGGET", "NUGGET_VALUE", "SINGLE_SITE"):
+                registry = gui.QgsGui.processingGuiRegistry()
+                wrapper = registry.createParameterWidgetWrapper(parameter, gui.QgsProcessingGui.WidgetType.Standard)
+                _widget = wrapper.createWrappedWidget(context)  # the wrapper reads it, but does not keep it alive
+                held.setdefault(algorithm.name(), {})[parameter.name()] = wrapper.parameterValue()
+    return first.data(), held, helps
+
+
+def commands(survey, out, cases):
+    """Run each [algorithm, parameters] with an engine that fails, and return its words and the log."""
+    found = []
+    for algorithm, parameters in json.loads(cases):
+        feedback = core.QgsProcessingFeedback()
+        given = {"INPUT": survey, "RESPONSE": "high zinc", "BINOMIAL": ["high zinc"], "OUTPUT": out, **parameters}
+        found.append((outcome(algorithm, given, feedback).splitlines(), feedback.textLog()))
+    return found
+
+
+def saved_model(survey, out):
+    """Save, reopen and run a model whose step omits NUGGET, with an engine that fails. Return the log."""
+    model, step = core.QgsProcessingModelAlgorithm("old"), core.QgsProcessingModelChildAlgorithm("geobayes:prevalence")
+    for key, value in {"INPUT": survey, "RESPONSE": "high zinc"}.items():
+        step.addParameterSources(key, [core.QgsProcessingModelChildParameterSource.fromStaticValue(value)])
+    model.addChildAlgorithm(step)
+    model.toFile(out)
+    reopened, feedback = core.QgsProcessingModelAlgorithm(), core.QgsProcessingFeedback()
+    reopened.fromFile(out)
+    reopened.run({}, core.QgsProcessingContext(), feedback)
+    return feedback.textLog()
+
+
+def styles(survey, out, *responses):
+    """Map each response, and say how the layers that open are drawn."""
+    found = []
+    for response in responses:
+        given = {"INPUT": survey, "RESPONSE": response, "RESOLUTION": 500, "NO_REPORT": True, **QUICK}
+        processing.runAndLoadResults("geobayes:map", {**given, "OUTPUT": f"{out}/{response}"})
+        (sites,) = project.mapLayersByName("Sites")
+        renderers = {layer.name(): layer.renderer().type() for layer in project.mapLayers().values()}
+        found.append((renderers, sites.renderer().classAttribute().strip('"')))
+        project.removeAllMapLayers()
+    return found
 
 
 def selection(survey, raster, out):

@@ -63,7 +63,7 @@ def test_the_tutorial_and_predict(qgis, tmp_path, monkeypatch):
     soil, covariates = datasets.load("meuse"), {"dist": (GRID, 1)}
 
     run = qgis.results(*mapping, CHAINS=1, DRAWS=50, WARMUP=50, JOBS=1)
-    fit = gb.BridgeLogistic("I(zinc > 500) ~ sqrt(dist)").fit(soil, **QUICK | {"seed": 1})
+    fit = gb.SpatialGLM("I(zinc > 500) ~ sqrt(dist)").fit(soil, **QUICK | {"seed": 1})
     expected = fit.predict_raster(gb.Grid.like(GRID), covariates=covariates)
     assert "<html" in Path(run["results"]["REPORT"]).read_text()
     assert_same(run["results"]["SITES"], fit.sites())
@@ -93,6 +93,29 @@ def test_the_tutorial_and_predict(qgis, tmp_path, monkeypatch):
     new = qgis.run("predict", FIT=run["results"]["FIT"], POINTS=points, EXCEEDANCE=0.5, OUTPUT=tmp_path / "new")
     assert_same(new["results"]["PREDICTIONS"], fit.predict(soil, exceedance=[0.5]))
     assert not list((qgis.root / "tmp").glob("geobayes-*"))
+
+
+def test_map_with_a_smooth_groups_and_fixed_noise_then_predict_single_sites(qgis, tmp_path):
+    soil, formula = datasets.load("meuse").iloc[::2], "zinc ~ s(dist) + (1 | soil)"
+    soil.to_file(points := tmp_path / "soil.gpkg")
+    given = {"FORMULA": formula, "FAMILY": "gamma", "NUGGET_VALUE": 0.5, "NO_REPORT": "true"}
+    run = qgis.run("map", INPUT=points, OUTPUT=tmp_path / "out", **given, **QUICKLY)["results"]
+    fit = gb.SpatialGLM(formula, family="gamma", nugget=0.5).fit(soil, **QUICK)
+    assert_same(run["SITES"], fit.sites())
+    np.testing.assert_allclose(pd.read_csv(run["EFFECTS"])["mean"], fit.effects()["mean"], rtol=1e-6, atol=1e-9)
+    new = qgis.run("predict", FIT=run["FIT"], POINTS=points, SINGLE_SITE="true", OUTPUT=tmp_path / "new")
+    expected = fit.predict(soil, single_site=True)
+    assert_same(new["results"]["PREDICTIONS"], expected)
+    assert not np.allclose(expected["zinc_sd"], fit.predict(soil)["zinc_sd"])
+
+
+def test_each_quantity_of_map_loads_styled(qgis, meuse, tmp_path):
+    quantities = {"high zinc": "prevalence", "worms": "rate", "zinc ppm": "zinc ppm"}
+    meuse.assign(**{"worms": meuse["zinc"] // 200, "zinc ppm": meuse["zinc"]}).to_file(tmp_path / "soil.gpkg")
+    assert qgis.scenario("styles", tmp_path / "soil.gpkg", tmp_path, *quantities) == [
+        [{"Sites": "graduatedSymbol", quantity: "singlebandpseudocolor"}, f"{quantity}_mean"]
+        for quantity in quantities.values()
+    ]
 
 
 def test_rates_on_a_layer_with_no_crs(qgis, tmp_path):

@@ -45,7 +45,7 @@ def test_with_no_engine_algorithms_are_listed_documented_and_say_what_to_do(qgis
     names, using, installing = qgis.scenario("without_engine", tmp_path / "fit.nc", python, env=NO_ENGINE)
     assert "not installed. To get it, run geobayes > Set-up" in using
     assert "(Python 3.9). Install a 64-bit Python 3.11 to 3.14" in installing
-    verbs = {"prevalence", "rates", "joint", "radii", "distances", "predict", "aggregate", "validate"}
+    verbs = {"map", "prevalence", "rates", "joint", "radii", "distances", "predict", "aggregate", "validate"}
     assert names.keys() == {*verbs, "install"}
     assert all("REPORT" in listed for listed in names.values() if "SITES" in listed)
     documented = set(re.findall(r"`(?:geobayes:)?(\w+)`", (CHECKOUT / "docs/qgis.md").read_text()))
@@ -73,9 +73,19 @@ def test_the_installed_engine_runs(qgis, tmp_path):
 def test_the_dialogs_offer_what_the_registries_hold(qgis):
     kernels, families = qgis.scenario("choices")
     assert kernels == spellings(KERNELS)
+    assert families["map"].pop(0) == "chosen from the values"
     assert {verb: set(names) for verb, names in families.items()} == {
         verb: set(families_for(verb)) for verb in families
     }
+
+
+def test_map_leads_the_toolbox_and_dialogs_open_with_site_noise(qgis):
+    first, held, helps = qgis.scenario("dialogs")
+    assert first == "Create a map (start here)"
+    assert held["map"] == {"FAMILY": "chosen from the values", "NUGGET": "auto", "NUGGET_VALUE": None}
+    assert held["prevalence"] == held["joint"] == {"NUGGET": True}
+    assert held["predict"] == {"SINGLE_SITE": False}
+    assert {verb for verb, text in helps.items() if "s(x)" in text and "(1 | group)" in text} == {"map", "prevalence"}
 
 
 def test_the_installer_takes_python_314_from_the_registry_and_gives_the_real_cause(qgis, tmp_path):
