@@ -27,9 +27,7 @@ class Predictor:
         self.sites, self.site, x = design(layout, rows)
         self.columns, self.approximation = {"x": x}, str(layout.choice(["exact", f"vecchia:{SITES - 1}"]))
         self.columns |= {name: layout.permutation(len(x)) % count for name, count in LEVELS.items()}
-        self.formula = " + ".join(
-            ["y ~ 1", *(term for term in terms if term != "site"), *["x"] * ("s(x)" not in terms)]
-        )
+        self.formula = " + ".join(["y ~ 1" if "s(x)" in terms else "y ~ x", *(t for t in terms if t != "site")])
         self.nugget, self._terms = "estimate" if "site" in terms else 0, terms
         self.linear, self.truth = self.draw(rng, sds)
 

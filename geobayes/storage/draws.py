@@ -15,10 +15,10 @@ def label(
     draws: Draws, dimensions: Mapping[str, Sequence[str]], labels: Mapping[str, Sequence[str]]
 ) -> dict[str, xr.Dataset]:
     """Return the groups `posterior` and `latent`. `dimensions` names each array's axes after chain and draw."""
-    groups = {}
+    groups, (chains, count) = {}, next(iter(draws.parameters.values())).shape[:2]
     for group, arrays, stride in (("posterior", draws.parameters, 1), ("latent", draws.latent, draws.stride)):
         dataset = xr.Dataset({name: (("chain", "draw", *dimensions.get(name, ())), v) for name, v in arrays.items()})
-        coordinates = {"chain": np.arange(dataset.sizes["chain"]), "draw": np.arange(dataset.sizes["draw"]) * stride}
+        coordinates = {"chain": np.arange(chains), "draw": np.arange(0, count, stride)}
         named = {axis: np.array(names, dtype=object) for axis, names in labels.items() if axis in dataset.dims}
         groups[group] = dataset.assign_coords(coordinates | named)
     return groups

@@ -57,7 +57,7 @@ def test_any_text_gives_a_result_or_our_error(text):
         ("(" * 30 + "a" + ")" * 30, "nested"),
         ("a+" * 1000 + "a", "2,000"),
         ("a^2", r"I\(a \^ 2\)"),
-        ("(1 | g)", "Random effects"),
+        ("(1 | g)", "Group effects"),
         ("net use", "backticks"),
     ],
     ids=lambda text: text[:20],

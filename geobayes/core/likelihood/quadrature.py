@@ -1,4 +1,4 @@
-"""Means over normal noise, by Gauss-Hermite quadrature."""
+"""Means over normal noise, by quadrature."""
 
 import math
 from collections.abc import Callable
@@ -18,14 +18,21 @@ def _rule(count: int) -> tuple[list[float], list[float]]:
 
 
 def normal_rule(variance: Floats) -> tuple[list[float], list[float]]:
-    """Return standard normal nodes and weights, enough for a link's mean under this much noise, to about 1e-4."""
+    """Return Gauss-Hermite nodes and weights, enough for the logistic's mean under this much noise, to about 1e-4."""
     largest = float(np.max(variance))
     return _rule(min(math.ceil(2.5 + 2.5 * math.sqrt(largest) + 1.5 * largest), _MOST_NODES))
 
 
 def average(function: Callable[[Floats], Floats], z: Floats, variance: Floats) -> Floats:
-    """Return the mean of function(z + noise), where the noise is normal with this variance."""
+    """Return the mean of function(z + noise), where the noise is normal with this variance.
+
+    The trapezoid rule needs more nodes than Gauss-Hermite's under little noise, but copes with a steep link under much.
+    """
     sd, total = np.sqrt(variance), np.zeros_like(z)
-    for node, weight in zip(*normal_rule(variance), strict=True):
+    largest = min(float(np.max(sd)), 8.0)
+    step = 1 / math.hypot(1.0, 1.2 * largest)
+    nodes = step * np.arange(-(count := math.ceil((4.5 + largest) / step)), count + 1)
+    weights = np.exp(-0.5 * nodes**2)
+    for node, weight in zip(nodes.tolist(), (weights / weights.sum()).tolist(), strict=True):
         total += weight * function(z + node * sd)
     return total

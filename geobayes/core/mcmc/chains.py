@@ -151,7 +151,7 @@ def run_chains(sampler: Sampler[Any], sampling: Sampling, *, stream: int = 0) ->
             parameters = _join(run.parameters)
             growth = 1.0 if run.target >= most else _shortfall(parameters)
             if growth == 1.0:
-                return Draws(parameters, _join(run.latent), run.stride, warmup)
+                return Draws(parameters, _join(run.latent) if run.latent else {}, run.stride, warmup)
             run.target = min(math.ceil(run.target * growth), most)
 
 
@@ -160,7 +160,7 @@ def _advance(run: Run, executor: Executor[Sampler[Any]], least: int) -> Iterator
     size, total = 1, run.warmup + run.target
     while run.done < total:
         _thin(run)
-        size = min(size, total - run.done) if run.latent else min(size, run.warmup + 1 - run.done)
+        size = min(size, total - run.done) if run.parameters else min(size, run.warmup + 1 - run.done)
         tasks = [(chain, run.done, size, run.warmup, run.stride) for chain in run.chains]
         chains, parameters, latent, seconds = zip(*executor.map(_run_block, tasks), strict=True)
         run.chains, run.done = list(chains), run.done + size
