@@ -9,7 +9,8 @@ import numpy as np
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.covariance.structures import Exact
 from geobayes.core.covariance.vecchia import Vecchia
-from geobayes.core.engine.mode_search import ModeSearch
+from geobayes.core.engine.mode_search import highest_mode
+from geobayes.core.engine.transport import Layout
 from geobayes.core.likelihood.families import Family
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import Parsed
@@ -46,7 +47,5 @@ def calls_for_noise(survey: Survey, formula: Parsed, family: Family, column: int
 def _log_likelihood(regression: TermsRegression) -> float:
     (predictor,) = regression.predictors
     data, structure, parameters = predictor.problem(regression.priors(predictor, {}))
-    with np.errstate(all="ignore"):
-        search = ModeSearch(data, structure, parameters)
-        search.find_mode()
-        return search.log_marginal(search.position) - parameters.hyperparameters(search.position).log_hyperprior
+    search = highest_mode(Layout(data, structure), parameters)
+    return search.log_marginal(search.position) - parameters.hyperparameters(search.position).log_hyperprior

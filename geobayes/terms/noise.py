@@ -36,7 +36,7 @@ class SiteNoise(Term):
         return "site"
 
     def block(self) -> Block:
-        return Independent(self._site, len(self._places))
+        return Independent(self._site, len(self._places), local=True)
 
     def add_to(self, member: Member, draws: Selection, variance: Floats) -> Member:
         values = draws[self.key].reshape(len(self._places), *variance.shape)

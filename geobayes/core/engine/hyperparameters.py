@@ -45,6 +45,10 @@ class Parameterisation(ABC):
     def guess(self) -> Floats:
         """Return a position from which to search for the mode."""
 
+    def rival(self, mode: Floats) -> Floats | None:
+        """Return the mode with its last coordinate moved to where the posterior may have another, if it may."""
+        return None
+
     @property
     def first_bounds(self) -> tuple[float, float]:
         """The support of the first coordinate. The rest are unbounded. `hyperparameters` must work a little past it."""

@@ -12,24 +12,25 @@ theta; here the pseudo-data stay fixed during each maximisation, which is cheape
 import numpy as np
 
 from geobayes.core.arrays import Floats
-from geobayes.core.covariance.structures import Structure
 from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
-from geobayes.core.engine.observations import Likelihood, Observations
+from geobayes.core.engine.observations import Likelihood
 from geobayes.core.engine.pseudo_data import PseudoData
 from geobayes.core.engine.transport import Layout, TransportMap
 from geobayes.core.search import derivatives, maximise
 from geobayes.progress import report
 
 _ROUNDS = 8
+_DECISIVE = 2.0
+"""The lead in log density that a rival mode needs. With less, it is more likely the end of a plateau."""
 
 
 class ModeSearch:
     """Alternates between the latent vector's mode and the maximum over theta of the Laplace approximation."""
 
-    def __init__(self, data: Observations, structure: Structure, parameters: Parameterisation) -> None:
-        self._data, self._parameters, self.layout = data, parameters, Layout(data, structure)
+    def __init__(self, layout: Layout, parameters: Parameterisation, position: Floats) -> None:
+        self._data, self._parameters, self.layout = layout.data, parameters, layout
         self._last: TransportMap | None = None
-        self.position = parameters.guess()
+        self.position, self._scale, data = position, np.full(len(position), 0.2), layout.data
         start = parameters.hyperparameters(self.position)
         likelihood = Likelihood(data, start.dispersions, start.shapes)
         guess = np.concatenate([family.guess(r.y, r.size + 1e-300) for r, family, _, _ in likelihood.parts])
@@ -59,22 +60,23 @@ class ModeSearch:
             trials = (old + share * (transport.mean - old) for share in 0.5 ** np.arange(20))
             latent = next((trial for trial in trials if transport.evaluate(trial)[0] >= start), old)
             self.pseudo_data = PseudoData.at(self._data, latent, hyperparameters.dispersions, hyperparameters.shapes)
-            self.pseudo_data.regression = transport.precision.regression
+            self.pseudo_data.regression, self.pseudo_data.cavities = transport.precision.regression, transport.cavities
             if transport.evaluate(latent)[0] < start + 0.05:
                 break
         self.pseudo_data.regression = None
         self.pseudo_data.regression = self._transport(hyperparameters, 1.0).precision.regression
 
-    def find_mode(self) -> Floats:
-        """Leave `position` and `pseudo_data` at the mode, and return a rough standard error for each coordinate."""
-        scale: Floats = np.full(len(self.position), 0.2)
+    def find_mode(self, *, hold_last: bool = False) -> float:
+        """Leave `position` and `pseudo_data` at the mode, and return its height. The last coordinate may be held."""
         for iteration in range(_ROUNDS):
             report("Finding the posterior", iteration, _ROUNDS)
             self._newton()
             old = self.position
             box = np.array([old - 1.2, old + 1.2])
             box[:, 0] = np.clip(box[:, 0], *self._parameters.first_bounds)
-            self.position = maximise(self.log_marginal, old, box, scale, tolerance=0.1, iterations=15)
+            if hold_last:
+                box[:, -1] = old[-1]
+            self.position = maximise(self.log_marginal, old, box, self._scale, tolerance=0.1, iterations=15)
             improvement = self.log_marginal(self.position) - self.log_marginal(old)
             if improvement < 0.3:
                 break
@@ -84,16 +86,28 @@ class ModeSearch:
                     2 * maximum - self.log_marginal(self.position + step) - self.log_marginal(self.position - step)
                     for step in 0.05 * np.eye(len(old))
                 ]
-                scale = 0.05 / np.sqrt(np.clip(curvatures, 0.01, 100))
+                self._scale = 0.05 / np.sqrt(np.clip(curvatures, 0.01, 100))
         self._newton()
-        return scale
+        return self.log_marginal(self.position)
 
-    def run(self) -> Floats:
-        """Find the mode, and return the covariance that its curvature implies."""
-        scale = self.find_mode()
+    def covariance(self) -> Floats:
+        """Return the covariance that the curvature at the mode implies."""
         wide_bounds = np.array([self.position - 9, self.position + 9])
         values, vectors = np.linalg.eigh(
-            np.nan_to_num(derivatives(self.log_marginal, self.position, wide_bounds, scale / 2)[1])
+            np.nan_to_num(derivatives(self.log_marginal, self.position, wide_bounds, self._scale / 2)[1])
         )
         self.pseudo_data.log_scales = self._transport(self._parameters.hyperparameters(self.position), 1.0).log_scales
         return (vectors / np.maximum(np.abs(values), 0.4)) @ vectors.T
+
+
+def highest_mode(layout: Layout, parameters: Parameterisation) -> ModeSearch:
+    """Search from a model's guess and near any rival mode, and return the search that ends higher."""
+    with np.errstate(all="ignore"):
+        first = ModeSearch(layout, parameters, parameters.guess())
+        height = first.find_mode()
+        if (rival := parameters.rival(first.position)) is not None:
+            second = ModeSearch(layout, parameters, rival)
+            if second.find_mode(hold_last=True) > height + _DECISIVE:
+                second.find_mode()
+                return second
+    return first

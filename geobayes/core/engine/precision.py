@@ -24,15 +24,22 @@ from geobayes.core.engine.products import Prior
 from geobayes.core.engine.solves import Root
 
 _STALE = 1.5
-"""A reused regression is corrected where it makes the data seem this many times as informative as they were."""
+"""A reused regression is corrected where it makes the data seem this many times as informative as they were, or where
+the prior has loosened so that the random part could explain much more."""
 
 
 @dataclass(frozen=True)
 class Regression:
-    """R', and the diagonal of the Schur complement that it gave, less the prior's."""
+    """R', the `information` that it gave on each coefficient, and the part of that `from_prior` of the random part."""
 
     values: Floats
     information: Floats
+    from_prior: Floats
+
+    def stale(self, now: "Regression", least: Floats) -> Integers:
+        """Return the coefficients for which the same R no longer serves. Information below `least` does not matter."""
+        grown = now.information > _STALE * self.information + least
+        return np.flatnonzero(grown | (now.from_prior < 0.5 * self.from_prior - 0.1 * now.information - least))
 
 
 class PosteriorPrecision:
@@ -56,13 +63,11 @@ class PosteriorPrecision:
             regression = self._refined(np.zeros((count, size)), np.arange(count), 50, 1e-6)
         else:
             regression = self._refined(similar.values, np.arange(count), 3, 0.0) if smooth else similar.values
-        information = self._information(regression)
-        if similar is not None and not smooth:
-            before = _STALE * similar.information + 0.5 * prior.coefficients.diagonal()
-            if len(stale := (information.diagonal() > before).nonzero()[0]):
-                regression = self._refined(regression, stale, 2, 0.0)
-                information = self._information(regression)
-        self.regression = Regression(regression, information.diagonal())
+        self.regression, information = self._information(regression)
+        least = 0.5 * prior.coefficients.diagonal()
+        if similar is not None and not smooth and len(stale := similar.stale(self.regression, least)):
+            regression = self._refined(regression, stale, 2, 0.0)
+            self.regression, information = self._information(regression)
         schur = linalg.cholesky(prior.coefficients + information)
         self._root = Root(blocks, upper, regression, np.ascontiguousarray(linalg.forward(schur, np.eye(count)).T))
         self.half_log_determinant = log_determinant + linalg.half_log_determinant(schur)
@@ -91,16 +96,17 @@ class PosteriorPrecision:
             regression[column] += self.solve(slope, steps=steps, tolerance=tolerance)[:size]
         return regression
 
-    def _information(self, regression: Floats) -> Floats:
+    def _information(self, regression: Floats) -> tuple[Regression, Floats]:
         """Return [-R; I]' P [-R; I] less the coefficients' prior. As a sum of squares it is definite for any R."""
         graph, prior = self._graph, self._prior
         white = products.whitened(graph.rows, prior.entries, self._roots, np.ascontiguousarray(regression.T))
         rest = products.unexplained(graph.design, self._weights, regression)
-        total: Floats = white.T @ white + rest @ rest.T
+        from_prior = white.T @ white
         if graph.dense:
             own = regression[:, : len(prior.dense)]
-            total += own @ prior.dense @ own.T
-        return total
+            from_prior += own @ prior.dense @ own.T
+        total = from_prior + rest @ rest.T
+        return Regression(regression, total.diagonal(), from_prior.diagonal()), total
 
     def colour(self, white: Floats) -> Floats:
         """Return T white."""

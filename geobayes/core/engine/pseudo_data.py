@@ -5,8 +5,8 @@ slope / weight with variance 1 / weight: the working response of iteratively rew
 latent vector's posterior is normal, which is the Gaussian approximation of Rue, Martino and Chopin (2009).
 
 Averaging the expansion over warm-up draws, and adjusting it to other dispersions, are this project's own. The nearest
-published idea is the Gaussian variational approximation of Opper and Archambeau (2009), which also depends on the mean
-slope and curvature.
+published ideas are the Gaussian variational approximation of Opper and Archambeau (2009), which also depends on the
+mean slope and curvature, and the cavity distribution of expectation propagation: what all other rows say of a row's z.
 """
 
 from dataclasses import dataclass, field, replace
@@ -16,16 +16,22 @@ import numpy as np
 from geobayes.core.arrays import Floats
 from geobayes.core.engine.observations import Likelihood, Observations
 from geobayes.core.engine.precision import Regression
-from geobayes.core.likelihood.families import Gamma, Normal
+from geobayes.core.likelihood.families import Normal, Support
 from geobayes.core.mcmc.chains import Cached
+
+Expansion = tuple[Floats, Floats]
+"""Slopes and weights by row."""
+
+_PAIR = np.array([[0.0], [1e-5]])
 
 
 @dataclass
 class PseudoData(Cached):
     """The log likelihood's slopes and curvatures (`weights`) by row around `latent`, at `dispersions` and `shapes`.
 
-    `log_scales` are the reference scales of the `Rescaling`, if it is in use. The `regression` is kept here
-    for `PosteriorPrecision` to reuse. All of this affects speed alone, and is frozen after warm-up.
+    `cavities` (q,) are the variances of z given the other rows, and `log_scales` the reference scales of the
+    `Rescaling`. The `regression` is kept here for `PosteriorPrecision` to reuse. All of this affects speed alone, and
+    is frozen after warm-up.
     """
 
     latent: Floats
@@ -33,9 +39,10 @@ class PseudoData(Cached):
     weights: Floats
     dispersions: Floats
     shapes: Floats | None = None
+    cavities: Floats | None = None
     log_scales: Floats | None = None
     regression: Regression | None = None
-    expansion: tuple[Floats, Floats, Floats] | None = field(default=None, init=False, metadata={"cache": True})
+    own: tuple[Floats, list[Expansion]] | None = field(default=None, init=False, metadata={"cache": True})
 
     @classmethod
     def at(cls, data: Observations, latent: Floats, dispersions: Floats, shapes: Floats | None = None) -> "PseudoData":
@@ -51,25 +58,46 @@ class PseudoData(Cached):
         )
         return replace(self, latent=latent, slopes=slopes, weights=weights, regression=None)
 
-    def rescaled(self, data: Observations, likelihood: Likelihood) -> tuple[Floats, Floats]:
+    def rescaled(self, data: Observations, likelihood: Likelihood, cavities: Floats) -> Expansion:
         """Return the slopes, and the curvatures clipped at zero, for another likelihood's dispersions and shapes."""
         slopes, weights = self.slopes.copy(), np.maximum(self.weights, 0)
-        for j, (response, family, span, dispersion) in enumerate(likelihood.parts):
-            if dispersion == self.dispersions[j] and self.shapes is None:
+        own_cavities = cavities if self.cavities is None else self.cavities
+        same_shapes = self.shapes is None or np.array_equal(self.shapes, np.asarray(likelihood.shapes))
+        for j, (_, family, span, dispersion) in enumerate(likelihood.parts):
+            if dispersion == self.dispersions[j] and same_shapes:
                 continue
-            if self.expansion is None:
-                own, z = Likelihood(data, self.dispersions, self.shapes), data.predictors(self.latent)
-                self.expansion = z, own.kernel(z)[1], own.information(z)
-            z, old_slope, old = (values[span] for values in self.expansion)
-            new = family.information(response.size, z, dispersion)
+            if self.own is None:
+                z, own = data.predictors(self.latent), Likelihood(data, self.dispersions, self.shapes)
+                self.own = z, [self._expand(own, k, z, own_cavities[k], own_cavities[k]) for k in range(len(cavities))]
+            z, (old_slope, old) = self.own[0], self.own[1][j]
+            slope, new = self._expand(likelihood, j, z, own_cavities[j], cavities[j])
             ratio = np.divide(new, old, out=np.ones_like(new), where=old > 0)
-            slopes[span] *= ratio
-            weights[span] *= ratio
-            if isinstance(family, Normal):  # a lognormal's median moves with its dispersion
-                slopes[span] += family.kernel(response.y, response.size, z, dispersion)[1] - ratio * old_slope
-            elif isinstance(family, Gamma) and dispersion < self.dispersions[j]:
-                # Vanishing noise pins z to log y, and any other expansion would miss that by many of its sds.
-                share = (1 - dispersion / self.dispersions[j]) ** 2
-                slopes[span] += share * (new * (family.guess(response.y, response.size) - z) - slopes[span])
-                weights[span] += share * (new - weights[span])
+            if isinstance(family, Normal):
+                slopes[span], weights[span] = slope + ratio * (slopes[span] - old_slope), ratio * weights[span]
+            elif family.support is Support.REAL:  # at an outlier one expansion says little, so the mean is kept
+                slopes[span], weights[span] = ratio * slopes[span], ratio * weights[span]
+            else:  # what averaging adds to one expansion shrinks with the posterior variance of z
+                kept = np.minimum((old + 1 / own_cavities[j]) / (new + 1 / cavities[j]), 1) * np.minimum(ratio, 1e3)
+                slopes[span] = slope + kept * (slopes[span] - old_slope)
+                weights[span] = np.maximum(new + kept * (weights[span] - old), 0)
         return slopes, weights
+
+    def _expand(self, likelihood: Likelihood, j: int, z: Floats, own_cavity: float, cavity: float) -> Expansion:
+        """Expand one response where each row's z is likeliest, given its cavity. Slopes are carried back to `z`.
+
+        Less dispersion pulls z toward the observation, and an expansion that stayed behind would miss it by many sds.
+        """
+        response, family, span, dispersion = likelihood.parts[j]
+        y, size, start = response.y, response.size, z[span]
+        if isinstance(family, Normal) or family.support is Support.REAL or not family.dispersed:
+            return family.kernel(y, size, start, dispersion)[1], family.information(size, start, dispersion)
+        centre, mode = start - own_cavity * self.slopes[span], start
+        for _ in range(10):
+            slope, above = family.kernel(y, size, mode + _PAIR, dispersion)[1]
+            weight = np.maximum((slope - above) / _PAIR[1], 0)
+            step = (slope - (mode - centre) / cavity) / (weight + 1 / cavity)
+            expansion = slope + weight * (mode - start), weight
+            if not (step**4 * weight).max() > 0.1:
+                break
+            mode = mode + np.clip(step, -1.5, 1.5)
+        return expansion

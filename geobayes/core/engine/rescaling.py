@@ -73,6 +73,11 @@ class Rescaling:
             scales[j] = 0.25 * math.log(variance**2 + _ONSET**2)
         return scales
 
+    def ratios(self, log_scales: Floats, reference: Floats) -> Floats:
+        """Return the scale ratios. They tend to 1 as a field vanishes, where any bending would dwarf it."""
+        square = np.maximum(np.exp(4 * log_scales) - _ONSET**2, 0)
+        return np.exp((log_scales - reference) * square / (square + 0.25))
+
     def __call__(self, latent: Floats, scale_ratios: Floats) -> Rescaled:
         """Rescale each response by its ratio."""
         if not self._columns:

@@ -24,10 +24,10 @@ from geobayes.core.arrays import Floats
 from geobayes.core.covariance.structures import Structure
 from geobayes.core.engine.conditional_proposal import ConditionalProposal
 from geobayes.core.engine.hyperparameters import Parameterisation
-from geobayes.core.engine.mode_search import ModeSearch
+from geobayes.core.engine.mode_search import highest_mode
 from geobayes.core.engine.observations import Observations
 from geobayes.core.engine.pseudo_data import PseudoData
-from geobayes.core.engine.transport import TransportMap
+from geobayes.core.engine.transport import Layout, TransportMap
 from geobayes.core.mcmc import metropolis
 from geobayes.core.mcmc.chains import Cached, Sampler
 from geobayes.core.mcmc.hamiltonian import Hamiltonian
@@ -82,9 +82,9 @@ class Engine(Sampler[State]):
 
     def __init__(self, data: Observations, structure: Structure, parameters: Parameterisation) -> None:
         self.data, self.model = data, parameters
+        search = highest_mode(Layout(data, structure), parameters)
         with np.errstate(all="ignore"):
-            search = ModeSearch(data, structure, parameters)
-            self._covariance = search.run()
+            self._covariance = search.covariance()
         small = data.field_size < 1500  # these have the least normal posteriors, and the cheapest iterations
         self.warmup, self.draws = (200 if small else 100) + 80 * len(search.position), 1000 if small else 500
         self._mode, self._pseudo_data, self._layout = search.position, search.pseudo_data, search.layout
@@ -189,7 +189,8 @@ class Engine(Sampler[State]):
         """Replace the pseudo-data and the conditional proposal by what warm-up has seen since."""
         proposal, map_at = state.proposal, partial(self._transport, state)
         state.updates, state.pseudo_data = state.updates + 1, state.running
-        state.pseudo_data.regression = map_at(state.centre).precision.regression
+        central = map_at(state.centre)
+        state.pseudo_data.regression, state.running = central.precision.regression, central.recentred(state.running)
         whites, floor = state.recent or [state.white], 0.3 if warmed < _TRANSIENT else 0.8
         state.conditional = ConditionalProposal.fit(
             map_at, state.centre, proposal.factor, whites, self.model.first_bounds, floor

@@ -15,6 +15,7 @@ spatial field by an approximation of its conditional posterior.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -69,13 +70,16 @@ class TransportMap:
         self.log_scales = layout.rescaling.log_scales(hyperparameters.covariance, crosses[0], whiteners[0])
         self._scale_ratios, mean = np.ones(q), hyperparameters.mean
         if layout.rescaling.active and pseudo_data.log_scales is not None:
-            self._scale_ratios = ratios = np.exp(self.log_scales - pseudo_data.log_scales)
+            self._scale_ratios = ratios = layout.rescaling.ratios(self.log_scales, pseudo_data.log_scales)
             tiled = np.tile(ratios, len(mean) // q)
             reference = prior_precision(
                 whiteners, crosses * ratios * ratios[:, None], hyperparameters.precision * tiled * tiled[:, None]
             )
             mean = mean / tiled
-        slopes, weights = pseudo_data.rescaled(data, self._likelihood)
+        # The field's variance given its neighbours, which are themselves seen with noise; and that of the rest.
+        local = 1.5 * math.exp(-2 * whiteners[0].log_determinant / data.sites) if data.sites else 0.0
+        self.cavities = local * hyperparameters.covariance.diagonal() + variances.sum(axis=0) + 1e-12
+        slopes, weights = pseudo_data.rescaled(data, self._likelihood, self.cavities)
         self.precision = PosteriorPrecision(graph, reference, weights, pseudo_data.regression, smooth=tolerance < 1)
         gradient = -prior_times(graph.rows, reference, self._centred(pseudo_data.latent, mean))
         add_design_transposed(graph.design, slopes, gradient)
@@ -88,6 +92,19 @@ class TransportMap:
             + self._likelihood.constant()
             + log_normaliser
             - self.precision.half_log_determinant
+        )
+
+    def recentred(self, pseudo_data: PseudoData) -> PseudoData:
+        """Return pseudo-data as they would be at this theta."""
+        slopes, weights = pseudo_data.rescaled(self.data, self._likelihood, self.cavities)
+        own = self.hyperparameters
+        return replace(
+            pseudo_data,
+            slopes=slopes,
+            weights=weights,
+            dispersions=own.dispersions,
+            shapes=own.shapes,
+            cavities=self.cavities,
         )
 
     def _centred(self, latent: Floats, mean: Floats) -> Floats:

@@ -50,7 +50,7 @@ class GlmMethod(Method):
         )
 
     def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
-        approximation = self.approximation.resolve(len(survey.places), exact_up_to=200)
+        approximation = self.approximation.resolve(len(survey.places), exact_up_to=100)
         contents = self._regression(survey, approximation).sample(self.priors, sampling)
         return contents | Contents({"approximation": str(approximation)})
 

@@ -19,12 +19,8 @@ def assemble(
     observed: Observed, seen: Booleans, blocks: Mapping[str, Block], priors: Priors, *, reports_variance: bool = False
 ) -> Problem:
     """Add the blocks to a response. They cover all of a survey's rows, of which the response has those `seen`."""
-
-    def place(key: str) -> float:
-        block = blocks[key]
-        return -np.inf if isinstance(block, Spatial) else -block.count if isinstance(block, Independent) else 0
-
-    ordered = {key: blocks[key] for key in sorted(blocks, key=place)}
+    ordered = {key: blocks[key] for key in sorted(blocks, key=lambda key: not isinstance(blocks[key], Spatial))}
+    noise = next((key for key, block in blocks.items() if isinstance(block, Independent) and block.local), None)
     independent = [block for block in ordered.values() if isinstance(block, Independent)]
     columns = [block.matrix[seen] for block in ordered.values() if isinstance(block, Columns)]
     fields = [block.structure for block in ordered.values() if isinstance(block, Spatial)]
@@ -33,4 +29,4 @@ def assemble(
         observed, matrix=np.hstack([observed.matrix, *columns]), levels=[block.level[seen] for block in independent]
     )
     data = Observations([whole], len(structure.sites), [block.count for block in independent])
-    return data, structure, TermsParameterisation(observed.family, ordered, priors, reports_variance)
+    return data, structure, TermsParameterisation(observed.family, ordered, priors, reports_variance, noise)

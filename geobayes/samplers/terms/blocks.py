@@ -19,6 +19,8 @@ class Independent:
 
     level: Integers
     count: int
+    local: bool = False
+    """Whether it is site noise, for which a rough field could be mistaken."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The hyperparameters of a sum of terms, on free scales.
 
-A position is the range; the log of each term's variance, unless that is tied to the field's; then the dispersion and
-the shape, if the family has them.
+A position is the range; each term's variance, unless that is tied to the field's; then the dispersion and the shape,
+if the family has them. Where there is a field and noise, their two coordinates are those of `trade`.
 
 In the bridge process of Lee and Dunson (2024), the variance lambda of a normal effect has the mixing distribution that
 makes the effect bridge-distributed. Here the field, the site noise and the group effects share lambda, under a flat
@@ -20,10 +20,12 @@ import numpy as np
 from geobayes.core.arrays import Floats
 from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
 from geobayes.core.engine.observations import Observations
-from geobayes.core.likelihood.families import Family
+from geobayes.core.likelihood.amounts import Tweedie
+from geobayes.core.likelihood.families import Family, Gamma, NegativeBinomial
 from geobayes.core.priors import CoefficientPrior, LogScale, Prior, RootPrior
 from geobayes.samplers.bridge.mixing import BridgePrior
 from geobayes.samplers.terms.blocks import Block, Columns, Independent, Spatial
+from geobayes.samplers.terms.trade import Trade
 
 VariancePrior = Prior | RootPrior | BridgePrior | float
 """A term's own prior; or the bridge's, on a total that it shares; or a fixed ratio to the field's variance."""
@@ -47,14 +49,22 @@ class Priors:
     shape: Prior | None = None
 
 
+def _on_log_scale(prior: VariancePrior | None) -> VariancePrior | None:
+    """Return the same prior with the log of the variance as its free scale, if it can have that."""
+    if isinstance(prior, RootPrior):
+        return None if prior.sd.name == "uniform" else RootPrior(prior.sd)
+    return None if isinstance(prior, Prior) and prior.name == "uniform" else prior
+
+
 @dataclass(frozen=True)
 class TermsParameterisation(Parameterisation):
-    """`blocks` are by key, with any field first and the independent blocks in the engine's order."""
+    """`blocks` are by key, with any field first. `noise` is the key of the site noise."""
 
     family: Family
     blocks: Mapping[str, Block]
     priors: Priors
     reports_variance: bool = False
+    noise: str | None = None
 
     @cached_property
     def _variance_priors(self) -> Sequence[VariancePrior]:
@@ -83,43 +93,86 @@ class TermsParameterisation(Parameterisation):
     def first_bounds(self) -> tuple[float, float]:
         return LogScale(self.priors.range).bounds
 
+    @cached_property
+    def _pair(self) -> tuple[int, Trade] | None:
+        """The coordinate of the noise that trades with the field, if there is one and both have a log scale."""
+        field = next(iter(self.blocks.values()), None)
+        free = [key for key in self.blocks if not isinstance(self.priors.variances[key], float)]
+        priors: list[Any] = [None, *(self.priors.variances[key] for key in free), self.priors.dispersion]
+        if not isinstance(field, Spatial):
+            return None
+        noise = 1 + free.index(self.noise) if self.noise in free else len(free) + 1
+        if all(_on_log_scale(priors[k]) is not None for k in (1, noise)) and (self.noise in free or self._is_noise):
+            return noise, Trade.of(field.structure)
+        return None
+
+    @property
+    def _is_noise(self) -> bool:
+        """Whether the dispersion is about a variance on the link's scale."""
+        return isinstance(self.priors.dispersion, RootPrior) and not isinstance(self.family, Tweedie)
+
+    @cached_property
+    def _scales(self) -> list[Any]:
+        """The prior of each coordinate, before any pair is put in polar form."""
+        priors: list[Any] = [
+            LogScale(self.priors.range),
+            *(p for p in self._variance_priors if not isinstance(p, float)),
+        ]
+        priors += [prior for prior in (self.priors.dispersion, self.priors.shape) if prior is not None]
+        for k in (1, self._pair[0]) if self._pair else ():
+            priors[k] = _on_log_scale(priors[k])
+        return priors
+
+    def _position(self, values: Sequence[float]) -> Floats:
+        position = np.array([prior.free(value) for prior, value in zip(self._scales, values, strict=True)])
+        if self._pair:
+            noise, trade = self._pair
+            position[[1, noise]] = trade.polar(position[1], position[noise], values[0])
+        return position
+
+    def _values(self, position: Floats) -> tuple[list[float], float]:
+        """Return each coordinate's parameter, and the log prior density without the bridge's part."""
+        free, log_prior = position.tolist(), 0.0
+        if self._pair:
+            noise, trade = self._pair
+            free[1], free[noise], log_prior = trade.log_variances(free[1], free[noise], self._scales[0].value(free[0]))
+        pairs = list(zip(self._scales, free, strict=True))
+        log_prior += sum(prior.log_density(x) for prior, x in pairs if not isinstance(prior, BridgePrior))
+        return [prior.value(x) for prior, x in pairs], log_prior
+
     def guess(self) -> Floats:
-        priors, start = self.priors, 0.3 * self.priors.spread**2
-        position = [LogScale(priors.range).free(priors.range.value(priors.range.free(priors.typical_range)))]
-        position += [prior.free(start) for prior in self._variance_priors if not isinstance(prior, float)]
-        position += [] if priors.dispersion is None else [priors.dispersion.free(start)]
-        position += [] if priors.shape is None else [priors.shape.free(float(self.family.shape))]
-        return np.array(position)
+        priors = self.priors
+        values = [priors.range.value(priors.range.free(priors.typical_range))]
+        values += [0.3 * priors.spread**2] * (len(self._scales) - 1)
+        return self._position(values if priors.shape is None else [*values[:-1], float(self.family.shape)])
+
+    def rival(self, mode: Floats) -> Floats | None:
+        """Skewed noise can be put down to the family or to a rough field, and each of those can be a mode."""
+        if not self._has_field or not isinstance(self.family, NegativeBinomial | Gamma):
+            return None
+        *values, dispersion = self._values(mode)[0]
+        return self._position([*values, dispersion / 100])
 
     def hyperparameters(self, position: Floats) -> "TermsHyperparameters":
-        priors, free = self.priors, iter(position.tolist())
-        first = next(free)
-        log_prior, variances, shares = LogScale(priors.range).log_density(first), list[float](), list[float]()
+        priors, (values, log_prior) = self.priors, self._values(position)
+        free = iter(values)
+        range_, variances, shares = next(free), list[float](), list[float]()
         for prior in self._variance_priors:
-            if isinstance(prior, float):
-                variances.append(prior * variances[0])
-                shares[:1] = [share + variances[-1] for share in shares[:1]]
-                continue
-            variances.append(prior.value(value := next(free)))
+            variances.append(prior * variances[0] if isinstance(prior, float) else next(free))
             if isinstance(prior, BridgePrior):
                 shares.append(variances[-1])
-            else:
-                log_prior += prior.log_density(value)
+            elif isinstance(prior, float) and shares:
+                shares[0] += variances[-1]
         if self._bridge is not None:  # on log scales, a flat Dirichlet density is the product of the shares
             log_prior += self._bridge.log_density(math.log(sum(shares))) + np.log(np.divide(shares, sum(shares))).sum()
-        dispersion, shapes = 1.0, None
-        if priors.dispersion is not None:
-            dispersion = priors.dispersion.value(value := next(free))
-            log_prior += priors.dispersion.log_density(value)
-        if priors.shape is not None:
-            shapes = np.array([priors.shape.value(value := next(free))])
-            log_prior += priors.shape.log_density(value)
-            if priors.typical is not None:
-                dispersion *= replace(self.family, shape=shapes[0]).dispersion_unit(priors.typical)
+        dispersion = 1.0 if priors.dispersion is None else next(free)
+        shapes = None if priors.shape is None else np.array([next(free)])
+        if shapes is not None and priors.typical is not None:
+            dispersion *= replace(self.family, shape=shapes[0]).dispersion_unit(priors.typical)
         (mean, precision), penalised = self._fixed_effects, np.repeat(variances, self._widths)
         blocks = zip(self.blocks.values(), variances, strict=True)
         return TermsHyperparameters(
-            range=LogScale(priors.range).value(first),
+            range=range_,
             covariance=np.array([[variances[0] if self._has_field else 1.0]]),
             dispersions=np.array([dispersion]),
             mean=mean,
