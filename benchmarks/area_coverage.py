@@ -1,10 +1,11 @@
 """How often 95% intervals for district means hold the truth, on simulated surfaces.
 
 Each replicate draws a surface on a 40 x 40 grid, surveys 80 places, fits with the default priors, and aggregates to
-nine districts weighted by a simulated population. The argument is the number of replicates.
+nine districts weighted by a simulated population. The argument is the number of replicates. With `--noise`, each
+site has noise of sd 0.7 on the log odds, the truth is the mean over such sites, and the model is `map`'s.
 """
 
-import sys
+import argparse
 import warnings
 
 import geopandas as gpd
@@ -12,6 +13,7 @@ import numpy as np
 import rioxarray  # noqa: F401
 import shapely
 import xarray as xr
+from scipy import stats
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
@@ -26,20 +28,20 @@ DISTRICTS = gpd.GeoSeries(
 MEMBERS = np.array([shapely.contains_xy(shape, *CELLS.T) for shape in DISTRICTS])
 
 
-def replicate(seed):
+NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(30)
+
+
+def replicate(seed, *, noise):
     rng = np.random.default_rng(seed)
     sites = rng.uniform(0, 40, (80, 2))
     both = np.vstack([sites, CELLS])
-    chance = expit(
-        -1 + np.linalg.cholesky(np.exp(-cdist(both, both) / rng.uniform(4, 12))) @ rng.normal(size=len(both))
-    )
-    people = rng.lognormal(size=len(CELLS))
-    data = gpd.GeoDataFrame(
-        {"cases": rng.binomial(10, chance[:80]), "tested": 10}, geometry=gpd.points_from_xy(*sites.T)
-    )
-    fit = gb.BridgeLogistic("cases ~ 1", trials="tested").fit(
-        data, crs="local", seed=seed, chains=1, draws=1000, warmup=200
-    )
+    linear = -1 + np.linalg.cholesky(np.exp(-cdist(both, both) / rng.uniform(4, 12))) @ rng.normal(size=len(both))
+    people, sd = rng.lognormal(size=len(CELLS)), 0.7 * noise
+    cases = rng.binomial(10, expit(linear[:80] + (rng.normal(0, sd, 80) if noise else 0)))
+    chance = expit(linear[:, None] + sd * NODES) @ WEIGHTS / WEIGHTS.sum()
+    data = gpd.GeoDataFrame({"cases": cases, "tested": 10}, geometry=gpd.points_from_xy(*sites.T))
+    model = (gb.SpatialGLM if noise else gb.BridgeLogistic)("cases ~ 1", trials="tested")
+    fit = model.fit(data, crs="local", seed=seed, chains=1, draws=1000, warmup=200, progress=False)
     weights = xr.DataArray(people.reshape(40, 40), coords={"y": AXIS, "x": AXIS})
     areas = fit.aggregate(DISTRICTS, weights=weights, resolution=1, jobs=1)
     truth = MEMBERS @ (people * chance[80:]) / (MEMBERS @ people)
@@ -48,8 +50,9 @@ def replicate(seed):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gb.GeoBayesWarning)
-    shares = [replicate(seed) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 100)]
-    error = np.std(shares, ddof=1) / np.sqrt(len(shares))
-    print(
-        f"{9 * len(shares)} districts: coverage {np.mean(shares):.1%} (standard error {error:.1%}; target 92% to 98%)"
-    )
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("replicates", type=int, nargs="?", default=100)
+    parser.add_argument("--noise", action="store_true")
+    arguments = parser.parse_args()
+    shares = [replicate(seed, noise=arguments.noise) for seed in range(arguments.replicates)]
+    print(f"{9 * len(shares)} districts: coverage {np.mean(shares):.1%} (standard error {stats.sem(shares):.1%})")

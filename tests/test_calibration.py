@@ -9,8 +9,8 @@ from benchmarks import calibration
 from benchmarks.studies.processes import bridge_variance
 
 LEVEL = 1e-3
-SAMPLERS = {"bridge": "collapsed", "rates": "hamiltonian", "joint": "engine"}
-REPLICATES = {"bridge": 8, "rates": 12, "joint": 4, "shared_radius": 12, "spatial_radii": 8}
+SAMPLERS = {"bridge": "collapsed", "rates": "hamiltonian", "joint": "engine", "binomial": "engine"}
+REPLICATES = {"bridge": 8, "rates": 12, "joint": 4, "shared_radius": 12, "spatial_radii": 8, "binomial": 6}
 
 
 def is_plausible(ranks):

@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Booleans, Floats, Integers
@@ -13,7 +14,7 @@ from geobayes.prediction.effects import Levels
 from geobayes.prediction.surface import Member
 from geobayes.samplers.terms.blocks import Block, Independent
 from geobayes.storage.draws import Selection
-from geobayes.survey.survey import Rows, Survey
+from geobayes.survey.survey import Rows, Survey, Values
 from geobayes.terms.base import Term
 
 Nugget = str | float
@@ -69,3 +70,18 @@ def tells_noise(family: Family, site: Integers, size: Floats, seen: Booleans) ->
         return True
     counts = np.bincount(site[seen], size[seen] if family.support is Support.CASES else None)
     return bool(np.mean(counts[counts > 0] > 1) >= _FEWEST_REPEATED)
+
+
+def copies(family: Family, site: Integers, values: Values) -> Booleans:
+    """Mark the rows that repeat a measurement at its site, if no site has two that differ.
+
+    Such data say that the family's own variation is exactly zero, and the posterior is improper.
+    """
+    y, marked = values.y[:, 0] / np.where(values.size[:, 0] > 0, values.size[:, 0], 1), np.zeros(len(site), bool)
+    if family.support in (Support.CASES, Support.COUNTS):
+        return marked
+    exact = np.isfinite(y) if family.support is Support.REAL else y > 0
+    rows = pd.DataFrame({"site": site, "y": y})[exact if values.sides is None else exact & (values.sides[:, 0] == 0)]
+    if (repeated := rows.duplicated("site")).equals(rows.duplicated()):
+        marked[rows.index[repeated]] = True
+    return marked

@@ -23,7 +23,7 @@ from geobayes.samplers.terms.together import Together
 from geobayes.storage.contents import Contents
 from geobayes.storage.draws import label
 from geobayes.survey.survey import Survey, Values
-from geobayes.terms.noise import Nugget, tells_noise
+from geobayes.terms.noise import Nugget, copies, tells_noise
 from geobayes.terms.predictor import Groups, Predictor, terms_of
 from geobayes.terms.priors import default_priors, describe_priors
 
@@ -67,6 +67,7 @@ class TermsRegression:
             noise = prefix in self.noisy
         elif self.nugget == "auto":
             noise = tells_noise(family, self.survey.site, values.size[:, 0], np.isfinite(values.y[:, 0]))
+            noise = noise and not copies(family, self.survey.site, values).any()
         else:
             noise = self.nugget != 0
         terms = terms_of(self.survey, design, self.structure, noise=noise)

@@ -39,6 +39,11 @@ def test_a_cluster_gives_the_local_numbers_and_survives_a_killed_worker(cli, sur
         fit = model.fit(survey, jobs=1, **SHORT)
         assert model.fit(survey, scheduler=client, **SHORT).posterior.identical(fit.posterior)
 
+        general = gb.SpatialGLM("amount ~ s(age) + (1 | cover)", approximation="vecchia:5")
+        assert general.fit(survey, scheduler=client, **SHORT).posterior.identical(
+            general.fit(survey, jobs=1, **SHORT).posterior
+        )
+
         survey.to_file(tmp_path / "survey.gpkg")
         command = (
             "rates",

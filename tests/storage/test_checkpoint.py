@@ -19,6 +19,7 @@ MODELS = {
         {},
     ),
     "engine": (gb.MixedType({"level": "gaussian"}, approximation="vecchia:4"), {}),
+    "hurdle": (gb.SpatialGLM("cases ~ s(age)", family="hurdle-negative-binomial", approximation="vecchia:4"), {}),
     "slice": (gb.MixedType({"level": "gaussian"}), {"sampler": "published"}),
     "radii": (gb.BufferRadii("level ~ 1", family="gaussian", max_radius=6000), {"sources": simulate.sources()}),
     "shared": (

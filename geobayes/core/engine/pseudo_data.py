@@ -42,7 +42,7 @@ class PseudoData(Cached):
     cavities: Floats | None = None
     log_scales: Floats | None = None
     regression: Regression | None = None
-    own: tuple[Floats, list[Expansion]] | None = field(default=None, init=False, metadata={"cache": True})
+    own: tuple[Floats, list[Expansion]] | None = field(default=None, metadata={"cache": True})
 
     @classmethod
     def at(cls, data: Observations, latent: Floats, dispersions: Floats, shapes: Floats | None = None) -> "PseudoData":
@@ -56,7 +56,7 @@ class PseudoData(Cached):
             old + share * (new - old)
             for old, new in ((self.latent, other.latent), (self.slopes, other.slopes), (self.weights, other.weights))
         )
-        return replace(self, latent=latent, slopes=slopes, weights=weights, regression=None)
+        return replace(self, latent=latent, slopes=slopes, weights=weights, regression=None, own=None)
 
     def rescaled(self, data: Observations, likelihood: Likelihood, cavities: Floats) -> Expansion:
         """Return the slopes, and the curvatures clipped at zero, for another likelihood's dispersions and shapes."""

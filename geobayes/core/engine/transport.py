@@ -105,6 +105,7 @@ class TransportMap:
             dispersions=own.dispersions,
             shapes=own.shapes,
             cavities=self.cavities,
+            own=None,
         )
 
     def _centred(self, latent: Floats, mean: Floats) -> Floats:

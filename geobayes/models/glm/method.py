@@ -10,6 +10,7 @@ import geopandas as gpd
 from geobayes.core.likelihood.hurdles import Hurdle
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.layers import attributes
 from geobayes.models.glm.choice import choose_family
 from geobayes.models.method import Method
@@ -18,7 +19,7 @@ from geobayes.prediction.surface import Surface
 from geobayes.report.findings import Findings
 from geobayes.storage.contents import Contents
 from geobayes.survey.survey import Survey
-from geobayes.terms.noise import Nugget
+from geobayes.terms.noise import Nugget, copies
 from geobayes.terms.regression import AMOUNT, PRESENCE, TermsRegression, parts_with_noise
 
 
@@ -50,6 +51,13 @@ class GlmMethod(Method):
         )
 
     def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
+        response = self.responses[0]
+        if "dispersion" not in self.priors and (repeats := copies(response.family, survey.site, survey.values)).any():
+            raise GeoBayesError(
+                f"Wherever a site has several rows, '{response.expression}' is exactly the same in them, so they look "
+                f"like copies: {name_rows(survey.frame.index[repeats])}. Remove the copies. If they are real, say how "
+                "precise a measurement is with a prior, such as --prior dispersion=lognormal:LOGMEAN,1."
+            )
         approximation = self.approximation.resolve(len(survey.places), exact_up_to=100)
         contents = self._regression(survey, approximation).sample(self.priors, sampling)
         return contents | Contents({"approximation": str(approximation)})

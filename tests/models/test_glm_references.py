@@ -1,0 +1,88 @@
+"""The general model against other implementations."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import geobayes as gb
+from benchmarks import nuts_terms
+from tests.agreement import assert_matches
+
+DEPTH = "depth_scaled + depth_scaled2"
+SDMTMB = {
+    "presence": (
+        "pcod",
+        gb.SpatialGLM(f"present ~ {DEPTH}", family="binomial", kernel="matern:1"),
+        [(1.17, 0.46), (-2.29, 0.24), (-1.65, 0.14)],
+        {"range": 15_100, "sd:field": 1.72},
+    ),
+    "tweedie": (
+        "pcod",
+        gb.SpatialGLM(f"density ~ {DEPTH}", family="tweedie", kernel="matern:1"),
+        [(3.38, 0.21), (-1.78, 0.18), (-1.55, 0.12)],
+        {"range": 5300, "sd:field": 1.74, "dispersion": 11.1, "power": 1.51},
+    ),
+    "hurdle": (
+        "pcod",
+        gb.SpatialGLM(f"density ~ {DEPTH}", family="hurdle-gamma", kernel="matern:1"),
+        [(1.17, 0.46), (-2.29, 0.24), (-1.65, 0.14), (4.05, 0.08), (-0.48, 0.11), (-0.41, 0.08)],
+        {"amount:range": 2500, "amount:sd:field": 1.06, "amount:dispersion": 1 / 1.02, "presence:range": 15_100},
+    ),
+    "yelloweye": (
+        "yelloweye",
+        gb.SpatialGLM(
+            "catch_count ~ log(depth) + I(log(depth)^2) + (1 | year)",
+            family="negative-binomial",
+            exposure="hook_count",
+            kernel="matern:1",
+        ),
+        [(-32.0, 4.5), (12.9, 2.1), (-1.50, 0.25)],
+        {"range": 10_000, "sd:field": 2.20, "dispersion": 1 / 0.654, "sd:(1|year)": 0.27},
+    ),
+}
+"""The table, the model, sdmTMB 0.6.0's coefficients with their standard errors, and its other estimates."""
+
+
+@pytest.mark.parametrize("name", SDMTMB)
+def test_sdmtmbs_estimates_are_matched(name, shared):
+    table, model, coefficients, others = SDMTMB[name]
+    fit = model.fit(shared / f"data/fish_bc/{table}.csv", crs=4326, seed=1, chains=1, draws=400, warmup=150)
+    summary, (estimates, errors) = fit.summary(), np.transpose(coefficients)
+    assert (abs(summary.filter(like="coef:", axis=0)["mean"] - estimates) < errors).all(), summary
+    for parameter, value in others.items():
+        assert summary.loc[parameter, "q025"] < value < summary.loc[parameter, "q975"], summary
+
+
+def test_the_benin_posterior_is_matched(shared):
+    priors = {"sd": "exponential:1", "range": "lognormal:11,1.5", "coefficients": "normal:0,10"}
+    model = gb.SpatialGLM("indicator ~ 1", trials="samplesize", priors=priors)
+    fit = model.fit(shared / "data/benin/child_stunting.csv", crs=4326, seed=1)
+    assert fit.converged
+    sd, levels = fit.posterior["sd"], np.array([0.025, 0.5, 0.975])
+    for name, draws, quantiles in (
+        ("sd:field", sd.sel(component="field"), [0.296, 0.444, 1.13]),
+        ("sd:site", sd.sel(component="site"), [0.285, 0.359, 0.433]),
+        ("range", fit.posterior["range"], [29_000, 96_000, 830_000]),
+    ):
+        # The reference has Monte Carlo error too, taken as that of 1,000 draws.
+        error = np.sqrt(levels * (1 - levels) * (1 / fit.summary().loc[name, "ess_bulk"] + 1 / 1000))
+        assert (abs(stats.ecdf(draws.values.ravel()).cdf.evaluate(quantiles) - levels) < 3.5 * error).all(), name
+
+
+def test_a_model_with_every_term_matches_nuts():
+    """The reference is what `python -m benchmarks.nuts_terms` prints."""
+    reference = {
+        "coef:Intercept": (-0.9515, 0.5025),
+        "coef:s(x)": (0.3135, 0.0721),
+        "coef:w": (0.4461, 0.0766),
+        "range": (0.2739, 0.1882),
+        "sd:(1|day)": (0.6786, 0.1090),
+        "sd:(1|team)": (0.6593, 0.2736),
+        "sd:field": (0.9496, 0.2618),
+        "sd:s(x)": (1.5203, 0.5523),
+        "sd:site": (0.4776, 0.2263),
+    }
+    model = gb.SpatialGLM(nuts_terms.FORMULA, trials="n", priors=nuts_terms.PRIORS)
+    summary = model.fit(nuts_terms.survey(), crs="local", seed=1, draws=2000).summary()
+    assert set(summary.index) == set(reference)
+    assert_matches(summary, reference, skewed=("sd:", "range"))
