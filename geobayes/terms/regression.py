@@ -83,18 +83,25 @@ class TermsRegression:
 
     def sample(self, given: Mapping[str, Prior], sampling: Sampling) -> Contents:
         """Return the posterior's groups, the table of effects, and the priors as used."""
-        engines, used = {}, dict[str, str]()
+        predictors, engines, used = [], {}, dict[str, str]()
         for predictor in self.predictors:
             prefix = predictor.prefix
-            own = {
-                **given,
-                **{name.removeprefix(prefix): prior for name, prior in given.items() if name.startswith(prefix)},
-            }
-            priors = self.priors(predictor, own)
-            engines[prefix] = Engine(*predictor.problem(priors))
-            described = describe_priors(priors, predictor.terms, predictor.family, own)
+            own = {**given, **{name.removeprefix(prefix): given[name] for name in given if name.startswith(prefix)}}
+            settled, priors, engines[prefix] = self._prepare(predictor, own)
+            predictors.append(settled)
+            described = describe_priors(priors, settled.terms, settled.family, own)
             used |= {prefix + name: text for name, text in described.items()}
-        return sample_predictors(self.predictors, engines, sampling) | Contents({"priors": used})
+        return sample_predictors(predictors, engines, sampling) | Contents({"priors": used})
+
+    def _prepare(self, predictor: Predictor, given: Mapping[str, Prior]) -> tuple[Predictor, Priors, Engine]:
+        """Find the posterior's mode. Where the field would collapse there to stand in for noise, add site noise."""
+        priors = self.priors(predictor, given)
+        data, structure, parameters = predictor.problem(priors)
+        engine = Engine(data, structure, parameters)
+        if self.nugget == "auto" and parameters.field_takes_noise(engine.mode):
+            terms = terms_of(self.survey, predictor.design, self.structure, noise=True)
+            return self._prepare(replace(predictor, terms=terms), given)
+        return predictor, priors, engine
 
     def surface(self, name: str, groups: Groups, count: int | None) -> Surface:
         """Return the predictor of the quantity with this name."""

@@ -1,8 +1,12 @@
 """The general model against other implementations."""
 
+import dataclasses
+
+import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import geobayes as gb
 from benchmarks import nuts_terms
@@ -45,15 +49,28 @@ SDMTMB = {
 
 @pytest.mark.parametrize("name", SDMTMB)
 def test_sdmtmbs_estimates_are_matched(name, shared):
+    """Its field is linear within the triangles of a 3 km mesh, where ours can vary.
+
+    That matters where the range is short. So there our sites are moved to a mesh, and its sd is taken as what is left
+    in a mean over three corners.
+    """
     table, model, coefficients, others = SDMTMB[name]
-    fit = model.fit(shared / f"data/fish_bc/{table}.csv", crs=4326, seed=1, chains=1, draws=400, warmup=150)
+    trawls = pd.read_csv(shared / f"data/fish_bc/{table}.csv")
+    places = 1000 * (trawls[["X", "Y"]] if name == "presence" else 3 * (trawls[["X", "Y"]] / 3).round())
+    points = gpd.GeoDataFrame(trawls, geometry=gpd.points_from_xy(places["X"], places["Y"]), crs=32609)
+    fit = dataclasses.replace(model, nugget=0).fit(points, seed=1, chains=1, draws=400, warmup=150)
     summary, (estimates, errors) = fit.summary(), np.transpose(coefficients)
     assert (abs(summary.filter(like="coef:", axis=0)["mean"] - estimates) < errors).all(), summary
-    for parameter, value in others.items():
+    for parameter, given in others.items():
+        value = given
+        if parameter.endswith("sd:field") and name != "presence":
+            h = 3000 / others[parameter.replace("sd:field", "range")]
+            value *= np.sqrt((1 + h * special.k1(h)) / 2)
         assert summary.loc[parameter, "q025"] < value < summary.loc[parameter, "q975"], summary
 
 
 def test_the_benin_posterior_is_matched(shared):
+    """The reference used Laplace's approximation, which takes 0.007 off sd:site: `benchmarks.studies.benin_laplace`."""
     priors = {"sd": "exponential:1", "range": "lognormal:11,1.5", "coefficients": "normal:0,10"}
     model = gb.SpatialGLM("indicator ~ 1", trials="samplesize", priors=priors)
     fit = model.fit(shared / "data/benin/child_stunting.csv", crs=4326, seed=1)
@@ -61,7 +78,7 @@ def test_the_benin_posterior_is_matched(shared):
     sd, levels = fit.posterior["sd"], np.array([0.025, 0.5, 0.975])
     for name, draws, quantiles in (
         ("sd:field", sd.sel(component="field"), [0.296, 0.444, 1.13]),
-        ("sd:site", sd.sel(component="site"), [0.285, 0.359, 0.433]),
+        ("sd:site", sd.sel(component="site"), np.add([0.285, 0.359, 0.433], 0.007)),
         ("range", fit.posterior["range"], [29_000, 96_000, 830_000]),
     ):
         # The reference has Monte Carlo error too, taken as that of 1,000 draws.

@@ -87,14 +87,14 @@ class Engine(Sampler[State]):
             self._covariance = search.covariance()
         small = data.field_size < 1500  # these have the least normal posteriors, and the cheapest iterations
         self.warmup, self.draws = (200 if small else 100) + 80 * len(search.position), 1000 if small else 500
-        self._mode, self._pseudo_data, self._layout = search.position, search.pseudo_data, search.layout
+        self.mode, self._pseudo_data, self._layout = search.position, search.pseudo_data, search.layout
 
     def start(self, rng: np.random.Generator) -> State:
         proposal = AdaptiveProposal(
-            self._mode, self._covariance, linalg.cholesky(self._covariance), seen=15 * len(self._mode)
+            self.mode, self._covariance, linalg.cholesky(self._covariance), seen=15 * len(self.mode)
         )
-        step = proposal.factor @ rng.standard_normal(len(self._mode))
-        position = self._mode + step / max(1.0, 2 * np.abs(step).max())
+        step = proposal.factor @ rng.standard_normal(len(self.mode))
+        position = self.mode + step / max(1.0, 2 * np.abs(step).max())
         position[0] = np.clip(position[0], *self.model.first_bounds)
         white = rng.standard_normal(self.data.size)
         state = State(
@@ -105,7 +105,7 @@ class Engine(Sampler[State]):
             proposal,
             Hamiltonian(0.4),
             np.ones(3),
-            self._mode,
+            self.mode,
             [],
         )
         transport = state.transport = self._transport(state, position)

@@ -146,12 +146,22 @@ class TermsParameterisation(Parameterisation):
         values += [0.3 * priors.spread**2] * (len(self._scales) - 1)
         return self._position(values if priors.shape is None else [*values[:-1], float(self.family.shape)])
 
+    @property
+    def _has_skewed_noise(self) -> bool:
+        return self._has_field and isinstance(self.family, NegativeBinomial | Gamma)
+
+    def field_takes_noise(self, position: Floats) -> bool:
+        """Say whether a rough field has taken the place of the family's own noise, whose shape the data refuse."""
+        if self._pair is None or self.noise is not None or not self._has_skewed_noise:
+            return False
+        return self._pair[1].is_all_field(position[self._pair[0]])
+
     def rival(self, mode: Floats) -> Floats | None:
         """Skewed noise can be put down to the family or to a rough field, and each of those can be a mode."""
-        if not self._has_field or not isinstance(self.family, NegativeBinomial | Gamma):
+        if not self._has_skewed_noise:
             return None
         *values, dispersion = self._values(mode)[0]
-        return self._position([*values, dispersion / 100])
+        return self._position([*values, dispersion / 10_000])
 
     def hyperparameters(self, position: Floats) -> "TermsHyperparameters":
         priors, (values, log_prior) = self.priors, self._values(position)

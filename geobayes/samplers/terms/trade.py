@@ -46,6 +46,10 @@ class Trade:
         field = 2 * (log_total + log_sine) - self._log_semivariance(range_)
         return field, 2 * (log_total + log_cosine), -log_sine - log_cosine - walls
 
+    def is_all_field(self, free: float) -> bool:
+        """Say whether the noise is under a twentieth of the total."""
+        return math.cos(_angle(free)) ** 2 < 0.05
+
     def polar(self, field: float, noise: float, range_: float) -> tuple[float, float]:
         """Invert `log_variances`, roughly."""
         sds = math.exp((field + self._log_semivariance(range_)) / 2), math.exp(noise / 2)
