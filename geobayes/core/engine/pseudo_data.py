@@ -91,7 +91,7 @@ class PseudoData(Cached):
         y, size, start = response.y, response.size, z[span]
         if isinstance(family, Normal) or family.support is Support.REAL or not family.dispersed:
             return family.kernel(y, size, start, dispersion)[1], family.information(size, start, dispersion)
-        centre, mode = start - own_cavity * self.slopes[span], start
+        centre, mode = start - own_cavity**0.5 * np.clip(own_cavity**0.5 * self.slopes[span], -5, 5), start
         for _ in range(10):
             slope, above = family.kernel(y, size, mode + _PAIR, dispersion)[1]
             weight = np.maximum((slope - above) / _PAIR[1], 0)

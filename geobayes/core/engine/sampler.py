@@ -45,7 +45,10 @@ MOVES = 2
 
 @dataclass
 class State(Cached):
-    """`squared_jumps` has the mean for each of theta's three proposals, and decides how often each is tried."""
+    """`squared_jumps` has the mean for each of theta's three proposals, and decides how often each is tried.
+
+    `centre` is the recent mean of theta, and `anchor` the theta to which the pseudo-data belong.
+    """
 
     position: Floats
     white: Floats
@@ -55,6 +58,7 @@ class State(Cached):
     hamiltonian: Hamiltonian
     squared_jumps: Floats
     centre: Floats
+    anchor: Floats
     recent: list[Floats]
     conditional: ConditionalProposal | None = None
     updates: int = 0
@@ -106,6 +110,7 @@ class Engine(Sampler[State]):
             Hamiltonian(0.4),
             np.ones(3),
             self.mode,
+            self.mode,
             [],
         )
         transport = state.transport = self._transport(state, position)
@@ -129,7 +134,7 @@ class Engine(Sampler[State]):
         latent = state.latent = state.transport.latent(state.white)
         state.reported = self.model.report(state.transport.hyperparameters, self.data.split(latent)[1], rng)
         if warmed is not None:
-            self._adapt(state, latent, state.transport.log_scales, warmed)
+            self._adapt(state, latent, state.transport, warmed)
 
     def _move_hyperparameters(
         self, state: State, current: float, rng: np.random.Generator, warmed: float | None
@@ -170,13 +175,14 @@ class Engine(Sampler[State]):
         state.position, state.transport = position, transport
         return density
 
-    def _adapt(self, state: State, latent: Floats, log_scales: Floats, warmed: float) -> None:
+    def _adapt(self, state: State, latent: Floats, transport: TransportMap, warmed: float) -> None:
         state.proposal.learn(state.position)
         count, old = state.hamiltonian.tuned, np.asarray(state.running.log_scales)
         share = (8 if warmed < _TRANSIENT else 3) / (count + 20)
-        here = PseudoData.at(self.data, latent, state.running.dispersions, state.running.shapes)
-        state.running = state.running.averaged_with(here, share)
-        state.running.log_scales = old + share * (log_scales - old)
+        if transport.resembles(state.running):
+            here = PseudoData.at(self.data, latent, state.running.dispersions, state.running.shapes)
+            state.running = state.running.averaged_with(here, share)
+            state.running.log_scales = old + share * (transport.log_scales - old)
         state.centre = state.centre + share * (state.position - state.centre)
         if count % 3 == 0:
             state.recent = [*state.recent[-4:], state.white]
@@ -188,9 +194,11 @@ class Engine(Sampler[State]):
     def _update_approximations(self, state: State, warmed: float) -> None:
         """Replace the pseudo-data and the conditional proposal by what warm-up has seen since."""
         proposal, map_at = state.proposal, partial(self._transport, state)
-        state.updates, state.pseudo_data = state.updates + 1, state.running
-        central = map_at(state.centre)
-        state.pseudo_data.regression, state.running = central.precision.regression, central.recentred(state.running)
+        for position in (state.anchor, state.centre):
+            hyperparameters = self.model.hyperparameters(position)
+            transport = TransportMap(self._layout, hyperparameters, state.running, tolerance=1e-4)
+            state.running = transport.recentred(state.running)
+        state.updates, state.pseudo_data, state.anchor = state.updates + 1, state.running, state.centre
         whites, floor = state.recent or [state.white], 0.3 if warmed < _TRANSIENT else 0.8
         state.conditional = ConditionalProposal.fit(
             map_at, state.centre, proposal.factor, whites, self.model.first_bounds, floor

@@ -15,7 +15,6 @@ spatial field by an approximation of its conditional posterior.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +25,7 @@ from geobayes.core.engine.graph import Graph, prior_precision
 from geobayes.core.engine.hyperparameters import Hyperparameters
 from geobayes.core.engine.observations import Likelihood, Observations
 from geobayes.core.engine.precision import PosteriorPrecision
-from geobayes.core.engine.products import add_design_transposed, prior_times
+from geobayes.core.engine.products import add_design_transposed, design_times, prior_times
 from geobayes.core.engine.pseudo_data import PseudoData
 from geobayes.core.engine.rescaling import Rescaled, Rescaling
 
@@ -95,18 +94,22 @@ class TransportMap:
         )
 
     def recentred(self, pseudo_data: PseudoData) -> PseudoData:
-        """Return pseudo-data as they would be at this theta."""
+        """Return the pseudo-data that made this map as they are at its theta, expanded around its mean.
+
+        The slopes there are free of Monte Carlo noise, which matters where the weights are large.
+        """
         slopes, weights = pseudo_data.rescaled(self.data, self._likelihood, self.cavities)
-        own = self.hyperparameters
-        return replace(
-            pseudo_data,
-            slopes=slopes,
-            weights=weights,
-            dispersions=own.dispersions,
-            shapes=own.shapes,
-            cavities=self.cavities,
-            own=None,
+        slopes -= weights * design_times(self._graph.design, self.mean - pseudo_data.latent)
+        own, scales = self.hyperparameters, pseudo_data.log_scales
+        return PseudoData(
+            self.mean, slopes, weights, own.dispersions, own.shapes, self.cavities, scales, self.precision.regression
         )
+
+    def resembles(self, pseudo_data: PseudoData) -> bool:
+        """Say whether the data are about as precise here as at the pseudo-data's own dispersions."""
+        z, own = self.data.predictors(self.mean), Likelihood(self.data, pseudo_data.dispersions, pseudo_data.shapes)
+        here, there = self._likelihood.information(z), own.information(z)
+        return all(0.4 * there[span].sum() <= here[span].sum() <= 2.5 * there[span].sum() for span in self.data.spans)
 
     def _centred(self, latent: Floats, mean: Floats) -> Floats:
         centred = latent.copy()
