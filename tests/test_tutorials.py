@@ -43,11 +43,11 @@ def run(tmp_path, monkeypatch):
 
 def test_the_readme_maps_zinc_along_the_river(run):
     page = run("README.md")
-    with rasterio.open("results/prevalence.tif") as result, rasterio.open(page.raster) as covariates:
-        chance, distance = result.read(1, masked=True), covariates.read(1)
-    assert chance.count() == 3103
-    assert chance[distance < 0.02].mean() > 0.8
-    assert chance[distance > 0.5].mean() < 0.05
+    with rasterio.open("results/zinc.tif") as result, rasterio.open(page.raster) as covariates:
+        zinc, distance = result.read(1, masked=True), covariates.read(1)
+    assert zinc.count() == 3103
+    assert zinc[distance < 0.02].mean() > 700
+    assert zinc[distance > 0.5].mean() < 200
     assert "converged" in Path("results/report.html").read_text(encoding="utf-8")
 
 

@@ -16,7 +16,7 @@ def demo(
         "geobayes-demo"
     ),
     overwrite: Overwrite = False,
-    only: Annotated[str | None, option("Output", "PART", "Run one part alone, such as prevalence.")] = None,
+    only: Annotated[str | None, option("Output", "PART", "Run one part alone, such as map.")] = None,
 ) -> None:
     """Fit each model to real sample data, offline, and say which files to open."""
     with speaking(voice) as speaker:

@@ -13,6 +13,7 @@ from geobayes.geo.rasters.grid import Grid
 from geobayes.geo.roads.network import RoadNetwork
 from geobayes.geo.vectors.points import read_points
 from geobayes.models.fit import Fit
+from geobayes.models.glm import SpatialGLM
 from geobayes.models.joint import MixedType
 from geobayes.models.prevalence import BridgeLogistic
 from geobayes.models.radii import BufferRadii
@@ -20,6 +21,12 @@ from geobayes.models.rates import FlexibleLink
 
 _BROAD_STREET = 8
 Part = tuple[Fit[Any], dict[str, Any]]
+
+
+def general(**where: Any) -> Part:
+    """How much zinc is in the topsoil of the Meuse flood plain?"""  # noqa: D400
+    fit = SpatialGLM("zinc ~ sqrt(dist)", family="lognormal").fit(datasets.load("meuse"), seed=1, **where)
+    return fit, _meuse_map() | {"exceedance": 500}
 
 
 def prevalence(**where: Any) -> Part:
@@ -74,4 +81,4 @@ def _street_pieces(streets: gpd.GeoSeries, addresses: gpd.GeoDataFrame) -> gpd.G
     )
 
 
-PARTS = {"prevalence": prevalence, "rates": rates, "joint": joint, "radii": radii}
+PARTS = {"map": general, "prevalence": prevalence, "rates": rates, "joint": joint, "radii": radii}

@@ -363,8 +363,8 @@ class Fit(Plots, Generic[Fitted]):
         seed
             Decides the folds and the draws.
         draws, warmup
-            The draws and tuning iterations in each of a fold's two chains. Chains that have not converged go on, for
-            up to ten times as many draws.
+            The draws and tuning iterations in each of a fold's two chains. With 500 draws or more, chains that have
+            not converged go on for up to ten times as many.
         jobs, scheduler, progress
             As in the model's `fit`.
 
@@ -375,7 +375,7 @@ class Fit(Plots, Generic[Fitted]):
 
         """
         trial = Trial(self._survey, self._method.formulas, self._method.responses, self._method.refit)
-        sampling = Sampling(seed, 2, draws, warmup, Resources(jobs, scheduler), patience=10)
+        sampling = Sampling(seed, 2, draws, warmup, Resources(jobs, scheduler), patience=10 if draws >= 500 else 1)
         with showing(progress):
             return Validation(**vars(cross_validate(trial, folds, blocks, sampling)))
 

@@ -332,9 +332,9 @@ class Validate(Verb):
     model fitted to the others. Hide spatial blocks to test prediction into gaps, or random sites to test it near
     your data.
 
-    You get scores for the model and for a regression on the same covariates alone. If the model's log_score is
-    higher, it predicts better. Its pit_coverage should be near 0.95; much less means that its intervals are too
-    narrow. The layer shows where predictions were poor, and the report puts it all on one page.
+    You get scores for the model and for the same model with no map. The log says which predicts better, and whether
+    the gap could be chance. The model's pit_coverage should be near 0.95; much less means that its intervals
+    are too narrow. The layer shows where predictions were poor, and the report puts it all on one page.
     """
 
     title = "Validate a fit"

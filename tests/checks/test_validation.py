@@ -31,13 +31,12 @@ def test_spatial_folds_are_even_and_farther_from_the_rest_than_random_ones():
     assert gaps["spatial"] > 1.7 * gaps["random"]
 
 
-def test_on_loa_loa_the_spatial_model_beats_the_baseline(shared):
-    model = gb.BridgeLogistic("NO_INF ~ ELEVATION + MAX9901", trials="NO_EXAM")
-    result = model.fit(shared / "data/loaloa/loaloa.csv", seed=1, draws=10, warmup=0).validate(draws=200, warmup=150)
-    table = result.scores.set_index("model")
-    assert table.loc["spatial", "log_score"] > table.loc["baseline", "log_score"] + 1
-    assert table.loc["spatial", "coverage"] > 0.85
-    assert "intervals hold" in str(result)
+def test_on_loa_loa_the_baseline_allows_for_noise_and_the_map_still_beats_it(shared):
+    model = gb.SpatialGLM("NO_INF ~ ELEVATION + MAX9901", trials="NO_EXAM")
+    fit = model.fit(shared / "data/loaloa/loaloa.csv", seed=1, draws=10, warmup=0)
+    result = fit.validate(folds=3, blocks="random", draws=100, warmup=100)
+    assert (result.scores["coverage"] > 0.85).all()  # a baseline with no noise covers 30%
+    assert "better than the same model with no map" in str(result)
 
 
 @pytest.mark.parametrize("name", ["prevalence", "rates", "joint", "radii"])

@@ -14,7 +14,7 @@ from affine import Affine
 import geobayes as gb
 from geobayes.formula.syntax import parse
 from geobayes.prediction.maps import MapPlan
-from geobayes.survey.survey import Survey
+from geobayes.survey.survey import Survey, Values
 from tests.geo.raster_helpers import write_raster
 
 FIJI, TOWS = (Path(__file__).parents[1] / "cases" / name for name in ("antimeridian", "offset_totals"))
@@ -77,7 +77,9 @@ def test_like_with_a_mask_on_the_command_line(fiji, cli, tmp_path):
 )
 def test_a_trend_in_longitude_keeps_the_surveys_numbering(own, expected):
     places = gpd.GeoDataFrame(geometry=gpd.points_from_xy(own, [-17] * 3), crs=4326)
-    survey = Survey(pd.DataFrame({"lon": np.array(own, float)}), np.ones((3, 1)), np.ones((3, 1)), np.arange(3), places)
+    survey = Survey(
+        pd.DataFrame({"lon": np.array(own, float)}), Values(np.ones((3, 1)), np.ones((3, 1))), np.arange(3), places
+    )
     design = survey.design(parse("~ lon", response=False))
     plan = MapPlan.checked(gb.Grid.like(FIJI / "pop_180.tif"), {}, [], survey, design, scan=False)
     assert plan.rows_at(np.array([179.5, -179.5]), np.full(2, -17.0)).frame["lon"].tolist() == expected

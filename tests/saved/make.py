@@ -27,7 +27,12 @@ def roads():
 
 
 FITS = {
-    "prevalence": lambda data: gb.BridgeLogistic("cases ~ scale(rain) + cover", trials="tested").fit(data, **SHORT),
+    "map": lambda data: gb.SpatialGLM(
+        "I(amount * (level > 1)) ~ s(age, k=4) + (1 | cover)", family="hurdle-lognormal", approximation="vecchia:5"
+    ).fit(data, **SHORT),
+    "prevalence": lambda data: gb.BridgeLogistic("cases ~ scale(rain) + cover", trials="tested", nugget="estimate").fit(
+        data, **SHORT
+    ),
     "rates": lambda data: gb.FlexibleLink(
         "count ~ rain", family="poisson", exposure="hours", kernel=["exponential", "matern:1"]
     ).fit(data, **SHORT),
@@ -35,6 +40,7 @@ FITS = {
         {"level": "gaussian", "cases": "binomial:probit"},
         "~ rain",
         trials={"cases": "tested"},
+        nugget="estimate",
         approximation="vecchia:5",
     ).fit(data, **SHORT),
     "radii": lambda data: gb.BufferRadii("level ~ rain", family="gaussian", max_radius=15_000).fit(

@@ -33,7 +33,7 @@ def test_a_known_level_has_its_effect_and_any_other_is_averaged_over():
     fit = gb.SpatialGLM("count ~ (1 | boat)", family="poisson", priors={"sd": "exponential:4"}).fit(data, **SHORT)
     place = data.iloc[[0] * 4].assign(boat=["a", "d", "new", None])
     rates = fit.predict(place)["rate_q50"].to_numpy()
-    np.testing.assert_allclose(rates[:2], [5, 40], rtol=0.2)
+    np.testing.assert_allclose(rates[:2], data.groupby("boat")["count"].mean()[["a", "d"]], rtol=0.1)
     assert rates[2] == rates[3] == fit.predict(place.drop(columns="boat"))["rate_q50"].iloc[0]
     assert rates[2] == pytest.approx(18.75, rel=0.3)
 

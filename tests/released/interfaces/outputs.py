@@ -19,7 +19,7 @@ from tests.released.interfaces import contents
 
 SHORT = {"chains": 2, "draws": 20, "warmup": 20, "seed": 1, "jobs": 1}
 SHORTLY = " ".join(f"--{name} {value}" for name, value in SHORT.items())
-MAP = "--resolution 5000 --covariate rain=elevation.tif --exceedance 0.5 --exceedance 2"
+MAP = "--resolution 5000 --covariate rain=elevation.tif --exceedance 0.5 --exceedance"
 ROADS = "--roads roads.gpkg --join-crossings --max-snap 10000"
 MODELS = {
     "prevalence": "--formula 'cases ~ rain' --trials tested",
@@ -50,18 +50,18 @@ def _results(results):
     return {key: items for owner, result in results.items() for key, items in contents.of_result(owner, result).items()}
 
 
-def _verbs(verb):
-    found = _event_keys(_run(f"{verb} survey.gpkg {MODELS[verb]} {MAP} {SHORTLY} --out fit"))
-    _run(f"predict fit --at new.gpkg {MAP} --jobs 1 --out predict")
-    _run(f"aggregate fit --areas districts.gpkg --weights population.tif {MAP} --jobs 1 --out aggregate")
+def _verbs(verb, threshold):
+    found = _event_keys(_run(f"{verb} survey.gpkg {MODELS[verb]} {MAP} {threshold} {SHORTLY} --out fit"))
+    _run(f"predict fit --at new.gpkg {MAP} {threshold} --jobs 1 --out predict")
+    _run(f"aggregate fit --areas districts.gpkg --weights population.tif {MAP} {threshold} --jobs 1 --out aggregate")
     _run("validate fit/fit.nc --folds 2 --draws 10 --warmup 10 --jobs 1 --out validate")
     for folder in ("fit", "predict", "aggregate", "validate"):
         found |= contents.of_folder(folder, Path(folder))
     return found
 
 
-def _methods(fit):
-    where = {"covariates": {"rain": "elevation.tif"}, "exceedance": [0.5, 2], "jobs": 1, "progress": False}
+def _methods(fit, threshold):
+    where = {"covariates": {"rain": "elevation.tif"}, "exceedance": [0.5, threshold], "jobs": 1, "progress": False}
     validation = fit.validate(folds=2, draws=10, warmup=10, jobs=1, progress=False)
     results = {
         "summary()": fit.summary(),
@@ -71,7 +71,7 @@ def _methods(fit):
         "criteria()": fit.criteria(),
         "variogram()": fit.variogram(),
         "score()": fit.score("new.gpkg"),
-        "predict()": fit.predict("new.gpkg", exceedance=[0.5, 2]),
+        "predict()": fit.predict("new.gpkg", exceedance=[0.5, threshold]),
         "predict_raster()": fit.predict_raster(gb.Grid.like("elevation.tif"), **where),
         "aggregate()": fit.aggregate("districts.gpkg", weights="population.tif", resolution=5000, **where),
         "validate().scores": validation.scores,
@@ -86,7 +86,8 @@ def _methods(fit):
 
 
 def _model(verb):
-    return _verbs(verb) | _methods(gb.load("fit"))
+    threshold = 0.2 if verb == "prevalence" else 2
+    return _verbs(verb, threshold) | _methods(gb.load("fit"), threshold)
 
 
 def _distances():
