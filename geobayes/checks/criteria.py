@@ -60,7 +60,7 @@ def information_criteria(surface: Surface, survey: Survey) -> dict[str, float]:
 def held_out_scores(surface: Surface, rows: Rows, values: Values, names: Sequence[str]) -> dict[str, float]:
     """Return log predictive densities of new observations: of all at once, summed by row, and summed by response."""
     together, by_row, by_response, count = np.zeros(surface.count), 0.0, np.zeros(len(names)), 0
-    for batch, responses in surface.jointly(0).outcomes(rows):
+    for batch, responses in surface.over([rows]).outcomes(rows):
         parts = np.zeros((len(names), len(batch), surface.count))
         for j, seen, outcomes, y, size in observed_parts(iter([(batch, responses)]), values):
             parts[j, batch.searchsorted(seen)] = log_likelihood(outcomes, y, size)

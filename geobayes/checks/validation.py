@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 
 from geobayes.checks.baseline import baseline_outcomes
-from geobayes.checks.folds import assign_folds
+from geobayes.checks.folds import Folds, at_last_time
 from geobayes.checks.scores import overall, score_rows
-from geobayes.core.arrays import Integers
 from geobayes.core.mcmc.chains import Sampling
-from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.tables.columns import name_rows
@@ -50,22 +48,22 @@ class Trial:
     refit: Callable[[Survey, Sampling], tuple[Surface, float]]
 
 
-def _run_fold(shared: tuple[Trial, Integers, Sampling], number: int) -> tuple[pd.DataFrame, float]:
+def _run_fold(shared: tuple[Trial, Folds, Sampling], number: int) -> tuple[pd.DataFrame, float]:
     """Return the scores of one fold's observations, and the largest R-hat of its fit."""
-    trial, fold, sampling = shared
+    trial, folds, sampling = shared
     survey = trial.survey
     rng = np.random.default_rng([sampling.seed, number])
     sampling = dataclasses.replace(sampling, seed=int(rng.integers(2**31)))
     with collecting(silent=True), showing(False):
         try:
-            kept = survey.subset(fold != number)
+            kept = folds.without(survey, number)
             surface, rhat = trial.refit(kept, sampling)
         except GeoBayesError as error:
+            mend = "fewer --folds" if folds.blocks == "time" else "more --folds, or --blocks random"
             raise GeoBayesError(
-                f"Without fold {number + 1} the model cannot be fitted. Use more --folds, or --blocks random. "
-                f"The cause: {error}"
+                f"Without fold {number + 1} the model cannot be fitted. Use {mend}. The cause: {error}"
             ) from None
-        held = fold[survey.site] == number
+        held = folds.of_row == number
         for name in {name for formula in trial.formulas for name in kept.design(formula).factors}:
             if survey.frame[name].nunique() <= 200:  # a level that the fold's fit never saw cannot be predicted
                 held &= survey.frame[name].isin(kept.frame[name]).to_numpy()
@@ -75,6 +73,8 @@ def _run_fold(shared: tuple[Trial, Integers, Sampling], number: int) -> tuple[pd
             "spatial": surface.outcomes(rows),
             "baseline": baseline_outcomes(kept, trial.formulas[-1], trial.responses, sampling, rows),
         }
+        if folds.blocks == "time":
+            predictions["carried"] = surface.outcomes(at_last_time(rows, kept))
         tables = [
             score_rows(outcomes, survey.values[which], rng).assign(model=name)
             for name, outcomes in predictions.items()
@@ -87,15 +87,10 @@ def _run_fold(shared: tuple[Trial, Integers, Sampling], number: int) -> tuple[pd
 def cross_validate(trial: Trial, folds: int, blocks: str, sampling: Sampling) -> HeldOut:
     """Cross-validate. Folds run side by side, each with its chains one after another."""
     survey = trial.survey
-    blocks, count = choose(blocks, ("spatial", "random"), "kind of --blocks"), len(survey.places)
-    if not isinstance(folds, int | np.integer) or not 2 <= folds <= count or count - -(-count // folds) < 2:
-        raise GeoBayesError(
-            f"--folds must be a whole number from 2 to {count}, the number of sites, and leave two to fit; got {folds}."
-        )
-    fold = assign_folds(survey.coordinates, folds, blocks, np.random.default_rng(sampling.seed))
-    tables, worst = [], 1.0
+    dealt = Folds.deal(survey, trial.formulas, folds, blocks, np.random.default_rng(sampling.seed))
+    folds, tables, worst = dealt.count, [], 1.0
     with Executor(
-        (trial, fold, dataclasses.replace(sampling, resources=Resources(jobs=1))),
+        (trial, dealt, dataclasses.replace(sampling, resources=Resources(jobs=1))),
         sampling.resources,
         heavy=True,
     ) as executor:
@@ -109,7 +104,7 @@ def cross_validate(trial: Trial, folds: int, blocks: str, sampling: Sampling) ->
     )
     if worst > 1.05:
         notify(f"In some fold the chains disagree (R-hat {worst:.2f}), so the scores are rough. Give more --draws.")
-    if len(unscored := np.setdiff1d(np.arange(len(survey.site)), rows["row"])):
+    if len(unscored := np.setdiff1d(np.flatnonzero(dealt.of_row >= 0), rows["row"])):
         notify(f"Not scored, as no other fold has their level of a factor: {name_rows(survey.frame.index[unscored])}.")
     names, position = [response.expression for response in trial.responses], rows["row"].to_numpy()
     rows = rows.assign(
@@ -119,12 +114,13 @@ def cross_validate(trial: Trial, folds: int, blocks: str, sampling: Sampling) ->
         {"response": name, "model": kind, **overall(table, binary=trial.responses[names.index(name)].counts_cases)}
         for (name, kind), table in rows.groupby(["response", "model"], sort=False)
     ]
-    return HeldOut(pd.DataFrame(scores), rows, _by_site(survey, rows, fold, names), int(folds), blocks, sampling.seed)
+    return HeldOut(pd.DataFrame(scores), rows, _by_site(survey, rows, dealt, names), folds, dealt.blocks, sampling.seed)
 
 
-def _by_site(survey: Survey, rows: pd.DataFrame, fold: Integers, names: list[str]) -> gpd.GeoDataFrame:
+def _by_site(survey: Survey, rows: pd.DataFrame, folds: Folds, names: list[str]) -> gpd.GeoDataFrame:
     """Return each site's fold, and its means over its held-out rows."""
-    every, columns = pd.RangeIndex(len(fold)), {"fold": fold + 1}
+    every = pd.RangeIndex(len(survey.places))
+    columns = {"fold": pd.Series(folds.of_row + 1).groupby(survey.site).max().to_numpy()}
     spatial = rows[rows["model"] == "spatial"]
     for name, table in (("log_score", spatial), ("baseline_log_score", rows[rows["model"] == "baseline"])):
         columns[name] = table.groupby("site")["log_score"].mean().reindex(every).to_numpy()
@@ -138,4 +134,4 @@ def _by_site(survey: Survey, rows: pd.DataFrame, fold: Integers, names: list[str
         columns |= {
             (f"{name}_{key}" if len(names) > 1 else str(key)): values.to_numpy() for key, values in means.items()
         }
-    return attach(survey.places, columns)  # type: ignore[arg-type]
+    return attach(survey.places, columns)

@@ -9,44 +9,58 @@ from geobayes.cli.session import speaking
 
 def aggregate(
     saved: SavedFit,
-    areas: Annotated[Path, option("Input", "FILE", "The polygons, such as districts.")],
     mapping: MapOptions,
     output: Output,
     reading: Reading,
     voice: Voice,
     compute: Compute,
+    areas: Annotated[
+        Path | None, option("Input", "FILE", "Polygons, such as districts. Default: the whole map.")
+    ] = None,
     areas_layer: Annotated[str | None, option("Input", "NAME", "Their layer, if the file has several.")] = None,
     weights: Annotated[str | None, option("Input", "RASTER[:BAND]", "People per cell. Default: weigh by area.")] = None,
+    total_per: Annotated[
+        str | None, option("Areas", "km2|hectare|m2", "Total a density that is per this unit.")
+    ] = None,
+    group_by: Annotated[
+        list[str] | None, option("Areas", "COL", "Also give figures by this column. Repeatable.")
+    ] = None,
+    change: Annotated[
+        tuple[str, str] | None, option("Areas", "T1 T2", "Also give the change between two times.")
+    ] = None,
     crs: Crs = None,
 ) -> None:
     """Give each polygon's mean, total and exceedance probability from a saved fit, with intervals."""
     with speaking(voice, reading) as speaker:
         from geobayes.cli import fitting, grids
         from geobayes.geo.vectors.layers import read_layer
-        from geobayes.models import outputs
+        from geobayes.models.aggregation import Aggregation
+        from geobayes.models.area_outputs import Tables
         from geobayes.models.fit import analysis_of
         from geobayes.models.loading import load
+        from geobayes.parallel.executor import Resources
         from geobayes.progress import timed
         from geobayes.report.folder import Folder
 
         fit = load(saved)
         analysis = analysis_of(fit)
-        folder = Folder.claim(output.out, ["results.gpkg", "areas.csv", "run.json"], overwrite=output.overwrite)
+        tables = Tables.read(analysis, mapping.at_time, change, group_by or (), mapping.exceedance)
+        folder = Folder.claim(output.out, ["results.gpkg", *tables.files, "run.json"], overwrite=output.overwrite)
         assumed = analysis.survey.crs_for_others(crs)
-        bounded = grids.wants_map(mapping) and (mapping.like is not None or mapping.mask is not None)
+        bounded = grids.wants_map(mapping) and (areas is None or mapping.like is not None or mapping.mask is not None)
         with timed(folder.seconds, "aggregating"):
-            result = fit.aggregate(
-                read_layer(areas, layer=areas_layer, crs=assumed, what="areas"),
+            request = Aggregation(
+                areas=None if areas is None else read_layer(areas, layer=areas_layer, crs=assumed, what="areas"),
                 weights=weights,
+                total_per=total_per,
                 covariates=pairs(mapping.covariate, "--covariate"),
-                exceedance=mapping.exceedance,
-                grid=grids.make_grid(mapping, analysis.survey, assumed) if bounded else None,
                 resolution=None if bounded else mapping.resolution,
+                grid=grids.make_grid(mapping, analysis.survey, assumed) if bounded else None,
                 crs=assumed,
-                **fitting.plain(compute),
+                group_by=tables.group_by,
             )
-        folder.add_layers({"areas": result}, outputs.shown_columns(analysis))
-        folder.write_table("areas.csv", result.drop(columns=result.geometry.name))
-        notes = {"fit": str(saved), "areas": str(areas), "weights": weights, "map": fitting.plain(mapping)}
-        folder.write_record(fit.record, speaker.notices, **notes)
+            drawn = request.draw(analysis, tables.needed, Resources(**fitting.plain(compute)))
+        tables.write(folder, analysis, drawn)
+        notes = {"fit": str(saved), "areas": areas and str(areas), "weights": weights, "total_per": total_per}
+        folder.write_record(fit.record, speaker.notices, **notes, map=fitting.plain(mapping))
         speaker.done(folder.written)

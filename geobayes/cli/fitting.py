@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,10 @@ from geobayes.cli.session import Speaker
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard
 from geobayes.geo.inputs import CrsLike
+from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.vectors.points import read_points
-from geobayes.models.analysis import plan_map
+from geobayes.models.analysis import plan_maps
 from geobayes.models.base import Model, method_of, settled
 from geobayes.models.fit import Fit
 from geobayes.models.method import Method
@@ -26,6 +28,7 @@ from geobayes.parallel.pools import keeping_workers
 from geobayes.prediction.maps import MapPlan
 from geobayes.progress import timed
 from geobayes.report.folder import Folder
+from geobayes.survey.moments import moments_of
 from geobayes.survey.responses import read_responses
 from geobayes.survey.survey import Survey
 from geobayes.survey.variables import lookup
@@ -36,10 +39,11 @@ def read_source(path: Path, source: Source, crs: CrsLike | None = None) -> gpd.G
     return read_points(path, layer=source.layer, x=source.x, y=source.y, crs=source.crs or crs)
 
 
-def plan_for(method: Method, survey: Survey, mapping: MapOptions, crs: CrsLike | None) -> MapPlan:
-    """Check the map that the options describe."""
+def plans_for(method: Method, survey: Survey, mapping: MapOptions, crs: CrsLike | None) -> list[MapPlan]:
+    """Check the maps that the options describe."""
     grid = make_grid(mapping, survey, survey.crs_for_others(crs))
-    return plan_map(method, survey, grid, pairs(mapping.covariate, "--covariate"), mapping.exceedance, crs)
+    covariates, moments = pairs(mapping.covariate, "--covariate"), moments_of(survey, mapping.at_time)
+    return plan_maps(method, survey, grid, covariates, mapping.exceedance, crs, moments)
 
 
 def plain(options: Any) -> dict[str, Any]:
@@ -49,7 +53,7 @@ def plain(options: Any) -> dict[str, Any]:
     }
 
 
-def _claim(method: Method, options: Fitting, *, mapped: bool) -> tuple[Folder, Path]:
+def _claim(method: Method, options: Fitting, moments: Sequence[Moment | None]) -> tuple[Folder, Path]:
     """Claim the output folder, and name the checkpoint in it. A resumed run may replace what it wrote before."""
     checkpoint, overwrite = options.output.out / "checkpoint.npz", options.output.overwrite
     interrupted = os.path.lexists(checkpoint)
@@ -59,7 +63,7 @@ def _claim(method: Method, options: Fitting, *, mapped: bool) -> tuple[Folder, P
         )
     if options.resume and not interrupted:
         notify("There is no checkpoint to resume from, so the fit starts from the beginning.")
-    files = fit_files(method, mapped=mapped, report=options.reporting.wanted)
+    files = fit_files(method, moments, report=options.reporting.wanted)
     return Folder.claim(options.output.out, files, overwrite=overwrite or interrupted), checkpoint
 
 
@@ -83,17 +87,20 @@ def fit_and_write(
     mapped, seconds = wants_map(mapping), dict[str, float]()
     if mapping.exceedance and not mapped:
         raise GeoBayesError("--exceedance adds a band to a map. Ask for one with --resolution METRES or --like RASTER.")
+    if mapping.at_time and not mapped:
+        raise GeoBayesError("--at-time says when to map. Ask for a map with --resolution METRES or --like RASTER.")
     sampling = make_sampling(chains.seed, chains.chains, chains.draws, chains.warmup, resources)
     with timed(seconds, "reading"):
         points = read_source(data, options.source)
         model = settled(model, points)  # the family may decide the names of the files
     method = method_of(model)
-    folder, checkpoint = _claim(method, options, mapped=mapped)
-    folder.seconds |= seconds
-    with timed(folder.seconds, "reading"):
+    _claim(method, options, [None] * (mapped and method.timing is None))  # at once; the data may then name more maps
+    with timed(seconds, "reading"):
         survey = method.take_in(points, pairs(mapping.covariate, "--covariate"), options.source.crs, **inputs)
-        plan = plan_for(method, survey, mapping, options.source.crs) if mapped else None
+        plans = plans_for(method, survey, mapping, options.source.crs) if mapped else []
         held = None if holdout is None else _read_holdout(method, survey, holdout, options)
+    folder, checkpoint = _claim(method, options, [plan.moment for plan in plans])
+    folder.seconds |= seconds
     if not options.resume:
         discard(checkpoint)
     sampling, journal = resumable(
@@ -101,7 +108,7 @@ def fit_and_write(
     )
     with keeping_workers():
         analysis = run(method, survey, sampling, chains.sampler, speaker.notices)
-        write_fit(folder, analysis, plan, resources)
+        write_fit(folder, analysis, plans, resources)
     fit = Fit(model, analysis)
     speaker.text(str(fit))
     notes = {"input": {"data": str(data), **plain(options.source)}, "map": plain(mapping)}

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from geobayes.core.covariance.dynamic.dynamics import DYNAMICS
 from geobayes.core.covariance.kernels import KERNELS
 from geobayes.core.registry import spellings
 from geobayes.core.specs import read_threshold
@@ -67,6 +68,19 @@ class Source:
     x: Annotated[str | None, option("Input", "COL", "The easting or longitude column; else found by name.")] = None
     y: Annotated[str | None, option("Input", "COL", "The northing or latitude column; else found by name.")] = None
     crs: Crs = None
+
+
+@dataclass(frozen=True)
+class OverTime:
+    """The model's time, if it has one."""
+
+    time: Annotated[str | None, option("Time", "COL", "The column of numbers or dates. Adds a field that changes.")] = (
+        None
+    )
+    time_step: Annotated[str | None, option("Time", "STEP", "Bin the times: a number, or year, month, week, day.")] = (
+        None
+    )
+    dynamics: Annotated[str, option("Time", "|".join(DYNAMICS), "How that field carries over. Default: ar1.")] = "ar1"
 
 
 @dataclass(frozen=True)
@@ -142,6 +156,10 @@ class MapOptions:
     exceedance: Annotated[
         list[float] | None,
         option("Map", "T", "Add the probability of exceeding T, as in 0.3 or 30%. Repeatable.", parser=_threshold),
+    ] = None
+    at_time: Annotated[
+        list[str] | None,
+        option("Map", "T|all", "For a fit over time: when to predict. Default: the latest. Repeatable."),
     ] = None
 
 

@@ -32,6 +32,7 @@ def predict(
         from geobayes.models.loading import load
         from geobayes.parallel.executor import Resources
         from geobayes.report.folder import Folder, map_files
+        from geobayes.survey.moments import moments_of
 
         mapped = grids.wants_map(mapping)
         if at is None and not mapped:
@@ -40,14 +41,11 @@ def predict(
             raise GeoBayesError("--single-site is for points, as a map's cell holds many sites. Give --at POINTS.")
         fit = load(saved)
         analysis = analysis_of(fit)
-        files = [
-            "run.json",
-            *(["results.gpkg"] if at else ()),
-            *(map_files(analysis.method.quantities) if mapped else ()),
-        ]
+        moments = moments_of(analysis.survey, mapping.at_time)
+        files = ["run.json", *["results.gpkg"] * bool(at), *map_files(analysis.method.quantities, moments) * mapped]
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
         crs = analysis.survey.crs_for_others(source.crs)
-        plan = fitting.plan_for(analysis.method, analysis.survey, mapping, crs) if mapped else None
+        plans = fitting.plans_for(analysis.method, analysis.survey, mapping, crs) if mapped else []
         if at is not None:
             points, covariates = fitting.read_source(at, source, crs), pairs(mapping.covariate, "--covariate")
             predictions = fit.predict(
@@ -57,9 +55,10 @@ def predict(
                 crs=crs,
                 distances=distances,
                 single_site=single_site,
+                times=mapping.at_time,
             )
-            folder.add_layers({"predictions": predictions}, outputs.shown_columns(analysis))
-        if plan is not None:
-            folder.write_map(analysis.predictor, plan, Resources(**fitting.plain(compute)))
+            outputs.write_layers(folder, analysis, {"predictions": predictions}, moments if mapping.at_time else ())
+        if plans:
+            folder.write_map(analysis.predictor, plans, Resources(**fitting.plain(compute)))
         folder.write_record(fit.record, speaker.notices, fit=str(saved), map=fitting.plain(mapping))
         speaker.done(folder.written)

@@ -2,7 +2,19 @@
 
 from typing import Annotated
 
-from geobayes.cli.options import Approximation, Data, Fitting, Formula, Kernel, Nugget, Priors, Trials, option, pairs
+from geobayes.cli.options import (
+    Approximation,
+    Data,
+    Fitting,
+    Formula,
+    Kernel,
+    Nugget,
+    OverTime,
+    Priors,
+    Trials,
+    option,
+    pairs,
+)
 from geobayes.cli.session import speaking
 
 
@@ -10,6 +22,7 @@ def prevalence(
     data: Data,
     formula: Formula,
     options: Fitting,
+    over_time: OverTime,
     trials: Trials = None,
     process: Annotated[str, option("Model", "bridge|gaussian", "bridge adds population-averaged effects.")] = "bridge",
     attenuation: Annotated[str, option("Model", "bayes|pairwise|VALUE", "How the bridge's is found.")] = "bayes",
@@ -29,6 +42,7 @@ def prevalence(
             process=process,
             attenuation=attenuation,
             nugget=nugget,
+            **vars(over_time),
             kernel=kernel,
             approximation=approximation,
             priors=pairs(prior, "--prior"),

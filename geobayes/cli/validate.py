@@ -14,7 +14,7 @@ def validate(
     compute: Compute,
     folds: Annotated[int, option("Validation", "K", "The number of folds. Default: 5.")] = 5,
     blocks: Annotated[
-        str, option("Validation", "spatial|random", "Hold out blocks (default) or single sites.")
+        str, option("Validation", "spatial|random|time", "Hold out blocks (default), single sites, or the last times.")
     ] = "spatial",
     seed: Annotated[int, option("Sampling", "N", "Decides the folds and the draws. Default: 0.")] = 0,
     draws: Annotated[int, option("Sampling", "N", "Draws per chain, and more until converged. Default: 500.")] = 500,
@@ -36,10 +36,10 @@ def validate(
         with timed(folder.seconds, "validating"):
             result = fit.validate(folds=folds, blocks=blocks, seed=seed, draws=draws, warmup=warmup, **plain(compute))
         folder.write_table("validation.csv", result.scores)
-        folder.add_layers({"validation": result.sites}, outputs.shown_columns(analysis))
+        outputs.write_layers(folder, analysis, {"validation": result.sites})
         maps = maps_beside(saved, fit.record, analysis.method.quantities)
         outputs.write_report(folder, analysis, speaker.notices, wanted=reporting.wanted, validation=result, maps=maps)
-        settings = {"folds": folds, "blocks": result.blocks, "seed": seed, "draws": draws}
+        settings = {"folds": result.folds, "blocks": result.blocks, "seed": seed, "draws": draws}
         folder.write_record(fit.record, speaker.notices, fit=str(saved), validation=settings)
         speaker.text(str(result))
         speaker.done(folder.written)

@@ -171,6 +171,28 @@ def on_sd(prior: Prior, *, noise: bool = False) -> RootPrior:
 
 
 @dataclass(frozen=True)
+class Persistence:
+    """A prior on the correlation over one step, which makes that over a `gap` of several steps uniform."""
+
+    gap: float
+
+    def __str__(self) -> str:
+        return f"uniform:0,1{f' over {self.gap:g} steps, the usual gap between times' * (self.gap != 1)}"
+
+    def value(self, free: float) -> float:
+        """Return the correlation over one step."""
+        return math.exp(-_softplus(-free) / self.gap)
+
+    def free(self, value: float) -> float:
+        """Invert `value`."""
+        return float(special.logit(value**self.gap))
+
+    def log_density(self, free: float) -> float:
+        """Return the log density on the free scale, up to a constant."""
+        return -_softplus(free) - _softplus(-free)
+
+
+@dataclass(frozen=True)
 class LogScale:
     """A prior seen on the log scale even if it is uniform, with the density carried on smoothly past its `bounds`.
 

@@ -28,7 +28,8 @@ def maximise(
 
     if not len(start):
         return start
-    base = objective(start)
+    if not np.isfinite(base := objective(start)):
+        return start
     options = {"eps": 1e-3, "gtol": tolerance, "ftol": 1e-3 * tolerance**2, "maxiter": iterations}
     low, high = (bounds - start) / scale
     found = minimize(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -36,6 +36,10 @@ _MISSING = -1e300
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
+Period = tuple[np.datetime64, np.datetime64]
+"""A start, and the end that it stops short of."""
+
+
 class _Class(NamedTuple):
     lower: float
     upper: float
@@ -43,11 +47,17 @@ class _Class(NamedTuple):
     colour: str
 
 
-def layer_style(frame: gpd.GeoDataFrame, shown: Sequence[str], *, overlapping: bool = False) -> str:
+def layer_style(
+    frame: gpd.GeoDataFrame,
+    shown: Sequence[str],
+    *,
+    overlapping: bool = False,
+    periods: Mapping[str | float, Period] | None = None,
+) -> str:
     """Style a layer by quantiles of the first numeric column of `shown` that it has, or with a plain symbol.
 
     Missing values are grey. `overlapping` makes lines and polygons translucent. A column whose name XML cannot
-    hold is passed over.
+    hold is passed over. `periods` are those of the values in a column `time`, for QGIS's temporal controller.
     """
     kinds = frame.geom_type.dropna().str.removeprefix("Multi")
     kind = "Point" if kinds.empty else str(kinds.mode().iloc[0])
@@ -80,7 +90,27 @@ def layer_style(frame: gpd.GeoDataFrame, shown: Sequence[str], *, overlapping: b
     symbols = SubElement(renderer, "symbols")
     for number, colour in enumerate(colours):
         _add_symbol(symbols, str(number), kind, colour, overlapping)
+    if periods and "time" in frame:
+        _add_periods(root, periods)
     return _text(root)
+
+
+def _instants(period: Period) -> list[str]:
+    """Write a period with its end included, as QGIS takes it."""
+    return [f"{instant.astype('datetime64[s]')}Z" for instant in (period[0], period[1] - np.timedelta64(1, "s"))]
+
+
+def _add_periods(root: Element, periods: Mapping[str | float, Period]) -> None:
+    start, end = (
+        "CASE "
+        + " ".join(
+            f"""WHEN "time" = {time!r} THEN to_datetime('{_instants(own)[k]}')""" for time, own in periods.items()
+        )
+        + " END"
+        for k in (0, 1)
+    )
+    root.set("styleCategories", "Symbology|Temporal")
+    SubElement(root, "temporal", enabled="1", mode="4", startExpression=start, endExpression=end)
 
 
 class RasterStyle:
@@ -106,7 +136,7 @@ class RasterStyle:
             self._sample, self._keys = self._sample[kept], self._keys[kept]
             self._cutoff = float(self._keys.max())
 
-    def qml(self) -> str:
+    def qml(self, period: Period | None = None) -> str:
         """Spread the ramp from the 2nd to the 98th percentile. Cells beyond take the colour of the nearer end."""
         low, high = self._limits()
         stops = np.linspace(low, high, len(RAMP)).tolist()
@@ -127,6 +157,10 @@ class RasterStyle:
             SubElement(shader, "item", value=repr(stop), label=label, color=colour, alpha="255")
         ends = {"minimumLabel": labels[0], "maximumLabel": labels[-1]}
         SubElement(shader, "rampLegendSettings", ends, useContinuousLegend="1", orientation="2", direction="0")
+        if period is not None:
+            root.set("styleCategories", "Symbology|Temporal")
+            fixed = SubElement(SubElement(root, "temporal", enabled="1", mode="0", fetchMode="0"), "fixedRange")
+            SubElement(fixed, "start").text, SubElement(fixed, "end").text = _instants(period)
         return _text(root)
 
     def _limits(self) -> tuple[float, float]:

@@ -1,12 +1,17 @@
 """The inner side of a fit: its contents, and the results that several of its uses share."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from geobayes.checks import criteria, variogram
+from geobayes.errors import collecting
 from geobayes.geo.inputs import Covariates, CrsLike
+from geobayes.geo.rasters.changing import Moment
+from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.rasters.grid import Grid
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.models.method import Method
@@ -45,7 +50,13 @@ class Analysis:
         """The `sites` layer."""
         surface = self.all_draws()
         columns = statistics.as_columns(points.describe_sites(surface, self.survey), surface.names)
-        return statistics.attach(self.survey.places, columns | self.method.site_columns(surface, self.survey))
+        places, timeline = self.survey.places, self.survey.timeline
+        if timeline is not None:
+            steps, turn = np.unique(self.survey.pairs.time, return_inverse=True)
+            columns = {"time": np.array([timeline.start(step).value for step in steps.tolist()])[turn], **columns}
+            places = places.iloc[self.survey.pairs.site].reset_index(drop=True)
+            places = places.drop(columns=[name for name in places if name == timeline.column == "time"])
+        return statistics.attach(places, columns | self.method.site_columns(surface, self.survey))
 
     @cached_property
     def findings(self) -> Findings:
@@ -73,19 +84,24 @@ class Analysis:
             return variogram.residual_variogram(self._few_draws, self.survey, self.method.response_names)
 
 
-def plan_map(
+def open_for(survey: Survey, covariates: Covariates | None, crs: CrsLike | None) -> dict[str, Covariate]:
+    """Open the covariates of a prediction."""
+    return open_covariates(covariates, crs=survey.crs_for_others(crs), timed=survey.timeline is not None)
+
+
+def plan_maps(
     method: Method,
     survey: Survey,
     grid: Grid,
     covariates: Covariates | None,
     exceedance: Thresholds | None,
     crs: CrsLike | None,
+    moments: Sequence[Moment | None],
     *,
     scan: bool = True,
-) -> MapPlan:
-    """Open a map's covariates and check it. This needs no draws, so it can come before sampling."""
-    opened, thresholds = (
-        open_covariates(covariates, crs=survey.crs_for_others(crs)),
-        statistics.read_thresholds(exceedance, method.shares),
-    )
-    return MapPlan.checked(grid, opened, thresholds, survey, survey.design(method.formulas[0]), scan=scan)
+) -> list[MapPlan]:
+    """Open a map's covariates and check it at each moment. This needs no draws, so it can come before sampling."""
+    opened, design = open_for(survey, covariates, crs), survey.design(method.formulas[0])
+    thresholds = statistics.read_thresholds(exceedance, method.shares)
+    with collecting():  # says each thing once
+        return [MapPlan.checked(grid, opened, thresholds, survey, design, moment, scan=scan) for moment in moments]

@@ -8,38 +8,32 @@ import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
-from geobayes.checks.criteria import held_out_scores
 from geobayes.checks.validation import Trial, cross_validate
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.atomic import refuse_existing
 from geobayes.geo.conventions import Missing, stating
-from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike, RasterLike
+from geobayes.geo.inputs import Covariates, CrsLike, FilePath
 from geobayes.geo.rasters.grid import Grid
-from geobayes.geo.rasters.opening import open_covariates
-from geobayes.geo.vectors.layers import read_layer
-from geobayes.geo.vectors.points import read_points
-from geobayes.models.analysis import Analysis, plan_map
-from geobayes.models.method import DistancesLike
+from geobayes.models.analysis import Analysis, plan_maps
 from geobayes.models.outputs import fit_files, write_fit, write_report
 from geobayes.models.plots import Plots
+from geobayes.models.predictions import Predictions
 from geobayes.models.validation import Validation
 from geobayes.parallel.executor import Resources, Scheduler
-from geobayes.parallel.pools import one_thread
-from geobayes.prediction import areas as area_totals
-from geobayes.prediction import maps, points, statistics
 from geobayes.prediction.statistics import Thresholds
 from geobayes.progress import Listener, showing
 from geobayes.report.displays import notebook_display
 from geobayes.report.folder import Folder
 from geobayes.report.narrative import narrate
 from geobayes.storage.netcdf import write_contents
-from geobayes.survey.responses import read_responses
+from geobayes.survey.moments import moments_of
+from geobayes.survey.timeline import Times
 
 Fitted = TypeVar("Fitted", covariant=True)
 
 
-class Fit(Plots, Generic[Fitted]):
+class Fit(Predictions, Plots, Generic[Fitted]):
     """A fitted model. It comes from a model's `fit` or from `load`. Print it for a readable summary.
 
     Examples
@@ -159,6 +153,8 @@ class Fit(Plots, Generic[Fitted]):
     def sites(self) -> gpd.GeoDataFrame:
         """Return the estimate at each distinct location, in order of first appearance and in the input's CRS.
 
+        A fit over time has a row for each time at which a site was surveyed.
+
         Examples
         --------
         >>> list(fit.sites().filter(like="prevalence"))
@@ -166,179 +162,6 @@ class Fit(Plots, Generic[Fitted]):
 
         """
         return self._analysis.sites.copy()
-
-    def predict(
-        self,
-        data: LayerLike,
-        *,
-        covariates: Covariates | None = None,
-        exceedance: Thresholds | None = None,
-        crs: CrsLike | None = None,
-        missing: Missing | None = None,
-        encoding: str | None = None,
-        distances: DistancesLike | None = None,
-        single_site: bool = False,
-    ) -> gpd.GeoDataFrame:
-        """Predict at points. The result keeps their columns, index and CRS.
-
-        Parameters
-        ----------
-        data
-            The points: a GeoDataFrame, or anything that `read_points` reads.
-        covariates
-            A raster or a constant for each variable of the formula that is not a column of the points.
-        exceedance
-            One or more thresholds, such as 0.3 or "30%". Each adds the probability that the quantity is above it.
-        crs, missing, encoding
-            As in the model's `fit`.
-        distances
-            For a fit of radii to your own distances: the same for these points.
-        single_site
-            Predict for one site at each point, with its site noise and any group effect that is not known. By default
-            those are averaged over, as on the map, which gives narrower intervals.
-
-        Examples
-        --------
-        >>> elsewhere = gb.datasets.load("meuse").tail(3)
-        >>> len(fit.predict(elsewhere, exceedance=0.5)["prevalence_exceeds_0.5"])
-        3
-
-        """
-        crs, thresholds = self._survey.crs_for_others(crs), statistics.read_thresholds(exceedance, self._method.shares)
-        with stating(missing, encoding), one_thread():
-            layer, opened = read_points(data, crs=crs), open_covariates(covariates, crs=crs)
-            surface = self._analysis.predictor.at_single_sites() if single_site else self._analysis.predictor
-            columns = self._method.point_columns(surface, self._survey, layer, opened, thresholds, distances)
-        points.notify_unpredicted(next(iter(columns.values())))
-        return statistics.attach(layer, columns)
-
-    def score(
-        self,
-        data: LayerLike,
-        *,
-        covariates: Covariates | None = None,
-        crs: CrsLike | None = None,
-        missing: Missing | None = None,
-        encoding: str | None = None,
-        distances: DistancesLike | None = None,
-    ) -> pd.Series:
-        """Score the fit on points that it has not seen, by log predictive density. Higher is better.
-
-        Parameters
-        ----------
-        data
-            Points that have the fit's responses.
-        covariates, crs, missing, encoding, distances
-            As in `predict`.
-
-        Returns
-        -------
-        Series
-            `pointwise` sums over rows, and `pointwise:NAME` over one response. `joint` is the density of all rows at
-            once; beyond a few dozen rows it is very noisy, so compare fits by the others.
-
-        Examples
-        --------
-        >>> int(fit.score(gb.datasets.load("meuse").tail(10))["observations"])
-        10
-
-        """
-        crs, method = self._survey.crs_for_others(crs), self._method
-        with stating(missing, encoding), one_thread():
-            layer = read_points(data, crs=crs)
-            rows = method.new_rows(self._survey, layer, open_covariates(covariates, crs=crs), distances)
-            values = read_responses(layer, method.responses)
-            return pd.Series(held_out_scores(self._analysis.predictor, rows, values, method.response_names))
-
-    def predict_raster(
-        self,
-        grid: Grid,
-        *,
-        covariates: Covariates | None = None,
-        exceedance: Thresholds | None = None,
-        crs: CrsLike | None = None,
-        missing: Missing | None = None,
-        encoding: str | None = None,
-        jobs: int | None = None,
-        scheduler: "Scheduler | None" = None,
-        progress: bool | Listener = True,
-    ) -> xr.Dataset:
-        """Predict over a grid, in memory. For a GeoTIFF, or a map too large for memory, use `export`.
-
-        Parameters
-        ----------
-        grid
-            The map's cells.
-        covariates
-            A raster or a constant for every variable of the formula.
-        exceedance, crs, missing, encoding
-            As in `predict`.
-        jobs, scheduler, progress
-            As in the model's `fit`.
-
-        Examples
-        --------
-        >>> cells = fit.predict_raster(gb.Grid.covering(soil, 200), covariates={"dist": raster})
-        >>> cells["prevalence_mean"].dims
-        ('y', 'x')
-
-        """
-        with stating(missing, encoding), showing(progress):
-            plan = plan_map(self._method, self._survey, grid, covariates, exceedance, crs)
-            return maps.map_in_memory(self._analysis.predictor, plan, Resources(jobs, scheduler))
-
-    def aggregate(
-        self,
-        areas: LayerLike,
-        *,
-        weights: RasterLike | None = None,
-        covariates: Covariates | None = None,
-        exceedance: Thresholds | None = None,
-        resolution: float | None = None,
-        grid: Grid | None = None,
-        crs: CrsLike | None = None,
-        missing: Missing | None = None,
-        encoding: str | None = None,
-        jobs: int | None = None,
-        scheduler: "Scheduler | None" = None,
-        progress: bool | Listener = True,
-    ) -> gpd.GeoDataFrame:
-        """Return each polygon's mean, with intervals from joint draws. The result keeps their columns, index and CRS.
-
-        Parameters
-        ----------
-        areas
-            Polygons, such as districts.
-        weights
-            A raster of people per cell, on any grid. It weighs the means, and adds `population` and totals such as
-            `prevalence_total_mean`. By default, all ground counts alike.
-        covariates, exceedance, crs, missing, encoding
-            As in `predict_raster`.
-        resolution, grid
-            The size in metres of the cells on which the surface is evaluated, or the cells themselves. The default is
-            about 40,000 cells over all the areas.
-        jobs, scheduler, progress
-            As in the model's `fit`.
-
-        Examples
-        --------
-        >>> plain = gb.datasets.path("meuse", "meuse_area.gpkg")
-        >>> figures = fit.aggregate(plain, covariates={"dist": raster}, resolution=200)
-        >>> bool(0 < figures.loc[0, "prevalence_mean"] < 1)
-        True
-
-        """
-        if grid is not None and resolution is not None:
-            raise GeoBayesError("Give a grid or a resolution, not both.")
-        crs, survey = self._survey.crs_for_others(crs), self._survey
-        with stating(missing, encoding), showing(progress):
-            layer = read_layer(areas, crs=crs, what="areas")
-            polygons, people = area_totals.polygons_of(layer, survey), area_totals.open_weights(weights, survey, crs)
-            grid = grid or area_totals.default_grid(polygons, survey, resolution)
-            plan = plan_map(self._method, survey, grid, covariates, exceedance, crs, scan=False)
-            surface, resources = self._analysis.predictor, Resources(jobs, scheduler)
-            columns = area_totals.aggregate(surface, survey, plan, polygons, len(layer), people, resources)
-        return statistics.attach(layer, columns)
 
     def validate(
         self,
@@ -360,6 +183,7 @@ class Fit(Plots, Generic[Fitted]):
             The number of groups into which the sites are dealt.
         blocks
             "spatial" holds out compact blocks, which tests prediction into gaps. "random" holds out single sites.
+            "time" forecasts each of the last `folds` times from those before it, beside carrying the last map forward.
         seed
             Decides the folds and the draws.
         draws, warmup
@@ -415,6 +239,7 @@ class Fit(Plots, Generic[Fitted]):
         grid: Grid | None = None,
         covariates: Covariates | None = None,
         exceedance: Thresholds | None = None,
+        times: Times | None = None,
         crs: CrsLike | None = None,
         missing: Missing | None = None,
         encoding: str | None = None,
@@ -430,7 +255,7 @@ class Fit(Plots, Generic[Fitted]):
         ----------
         folder
             Where to write. It is made if it does not exist.
-        grid, covariates, exceedance, crs, missing, encoding
+        grid, covariates, exceedance, times, crs, missing, encoding
             As in `predict_raster`. With no grid, no map is written.
         overwrite
             Replace the files of an earlier run.
@@ -446,10 +271,13 @@ class Fit(Plots, Generic[Fitted]):
 
         """
         with stating(missing, encoding), collecting() as notices, showing(progress):
-            files = fit_files(self._method, mapped=grid is not None, report=report)
+            moments = [] if grid is None and times is None else moments_of(self._survey, times)
+            if grid is None and moments:
+                raise GeoBayesError("times= are the times to map. Give a grid= too, or leave them out.")
+            files = fit_files(self._method, moments, report=report)
             out = Folder.claim(folder, files, overwrite=overwrite)
-            plan = None if grid is None else plan_map(self._method, self._survey, grid, covariates, exceedance, crs)
-            write_fit(out, self._analysis, plan, Resources(jobs, scheduler))
+            plans = plan_maps(self._method, self._survey, grid, covariates, exceedance, crs, moments) if grid else []
+            write_fit(out, self._analysis, plans, Resources(jobs, scheduler))
             write_report(out, self._analysis, notices, wanted=report)
             out.write_record(self._contents.record, notices)
         return out.written

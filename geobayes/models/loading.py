@@ -54,6 +54,9 @@ def load(path: FilePath) -> Fit[AnyModel]:
             range(sites)
         ):
             raise damaged(path, "its draws do not match its sites")  # compiled code does not check its indices
+        pairs = len(analysis.survey.pairs.site)
+        if any(own.sizes.get("pair", pairs) != pairs for own in contents.groups.values()):
+            raise damaged(path, "its draws do not match its times")
         fit.summary()
     except (LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
         raise damaged(path, repr(error)) from error

@@ -12,16 +12,19 @@ from scipy import sparse
 
 from geobayes.checks.convergence import summarise
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.priors import Prior
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath
+from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.space import LOCAL
 from geobayes.models.spatial import Approximation, notify_if_bounded
+from geobayes.models.timing import Timing
 from geobayes.prediction import statistics
 from geobayes.prediction.points import expected_counts, new_rows
 from geobayes.prediction.surface import PREDICTION_DRAWS, Surface
@@ -52,6 +55,7 @@ class Method(ABC):
     kernel: Kernel
     approximation: Approximation
     priors: Mapping[str, Prior]
+    timing: Timing | None = None
 
     samplers: ClassVar[Sequence[str]] = ("auto",)
     reports_criteria: ClassVar[bool] = False
@@ -68,6 +72,11 @@ class Method(ABC):
     def tables(self) -> list[str]:
         """The tables of a fit that are written as CSV."""
         return ["summary", *(["effects"] if self.formulas[-1].groupings or self.formulas[-1].smooths else ())]
+
+    @property
+    def dynamics(self) -> Dynamics | None:
+        """How the field changes over time, if it does."""
+        return None if self.timing is None else self.timing.dynamics
 
     @property
     def response_names(self) -> list[str]:
@@ -93,8 +102,9 @@ class Method(ABC):
         self, points: gpd.GeoDataFrame, covariates: Covariates | None, crs: CrsLike | None, **inputs: Any
     ) -> Survey:
         """Check the points, as `read_points` gives them. `inputs` are any others that this kind of model takes."""
-        opened = open_covariates(covariates, crs=LOCAL if points.crs is None else crs)
-        return intake.take_in(points, self.formulas, self.responses, opened)
+        opened = open_covariates(covariates, crs=LOCAL if points.crs is None else crs, timed=self.timing is not None)
+        time, step = (None, None) if self.timing is None else (self.timing.column, self.timing.step)
+        return intake.take_in(points, self.formulas, self.responses, opened, time, step)
 
     def refit(self, survey: Survey, sampling: Sampling) -> tuple[Surface, float]:
         """Fit part of a survey, and return the predictor and the chains' largest R-hat."""
@@ -116,11 +126,12 @@ class Method(ABC):
         layer: gpd.GeoDataFrame,
         covariates: Mapping[str, Covariate],
         distances: DistancesLike | None = None,
+        moment: Moment | None = None,
     ) -> Rows:
         """Prepare new points for prediction."""
         if distances is not None:
             raise GeoBayesError("Distances to sources are for a fit of radii alone. Leave them out.")
-        return new_rows(layer, survey, self.formulas, covariates)
+        return new_rows(layer, survey, self.formulas, covariates, moment)
 
     def point_columns(
         self,
@@ -130,9 +141,10 @@ class Method(ABC):
         covariates: Mapping[str, Covariate],
         thresholds: Sequence[float],
         distances: DistancesLike | None,
+        moment: Moment | None,
     ) -> dict[str, Floats]:
         """Return the predictions at new points."""
-        rows = self.new_rows(survey, layer, covariates, distances)
+        rows = self.new_rows(survey, layer, covariates, distances, moment)
         table = statistics.tabulate(surface.draws(rows), len(layer), len(surface.names), thresholds)
         columns = statistics.as_columns(table, surface.names, thresholds)
         for j, (name, response) in enumerate(zip(surface.names, self.responses, strict=True)):

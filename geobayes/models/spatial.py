@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.covariance.structures import Exact, Structure
 from geobayes.core.covariance.vecchia import Vecchia
@@ -96,10 +97,12 @@ def notify_if_bounded(name: str, prior: str, ranges: Floats) -> None:
         )
 
 
-def notify_if_noisy(survey: Survey, formula: Parsed, responses: Sequence[Response], kernel: Kernel) -> None:
+def notify_if_noisy(
+    survey: Survey, formula: Parsed, responses: Sequence[Response], kernel: Kernel, dynamics: Dynamics | None = None
+) -> None:
     """Warn of each response that calls for site noise, in a model that has none."""
     for column, response in enumerate(responses):
-        if calls_for_noise(survey, formula, response.family, column, kernel):
+        if calls_for_noise(survey, formula, response.family, column, kernel, dynamics):
             notify(
                 f"'{response.expression}' differs from site to site in a way that no map can follow, and this model "
                 "has no term for that. Its range is probably too short, and its map too spotty. Fit again with "

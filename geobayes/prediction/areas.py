@@ -1,32 +1,53 @@
-"""Means and totals over polygons, from joint draws of the surface."""
+"""Joint draws of the surface's mean over polygons, at one time or several."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
 import shapely
+from scipy import sparse
 
-from geobayes.core.arrays import Floats
+from geobayes.core.arrays import Floats, Integers
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.inputs import CrsLike, RasterLike
-from geobayes.geo.rasters.covariates import Raster
-from geobayes.geo.rasters.grid import Grid, covering_in
+from geobayes.geo.rasters.changing import Changing, Moment, at_moment
+from geobayes.geo.rasters.covariates import Covariate, Raster
+from geobayes.geo.rasters.grid import Grid, apply_transform, cells, covering_in, tiles
 from geobayes.geo.rasters.opening import open_covariates
-from geobayes.geo.rasters.overlay import overlay
+from geobayes.geo.rasters.overlay import Pieces, overlay
 from geobayes.geo.space import align, check_overlap, map_crs, metres_per_unit
 from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.seams import check_leaps, on_the_map, outlines, reprojected
 from geobayes.parallel.executor import Executor, Resources
+from geobayes.parallel.pools import one_thread
 from geobayes.prediction.extrapolation import RangeCheck
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.offsets import OffsetCheck
-from geobayes.prediction.statistics import as_columns, describe, statistic_names
 from geobayes.prediction.surface import Surface
 from geobayes.progress import report
 from geobayes.survey.survey import Rows, Survey
 
 DEFAULT_CELLS = 40_000
+_BLOCK = 16_384
+
+
+@dataclass(frozen=True)
+class AreaDraws:
+    """The `means` (areas, moments, quantities, draws) of a layer's areas, NaN where an area has none.
+
+    `whole` (areas, moments) is each area's weight, and `covered` the share of that which had a value. `unit` says what
+    the weights count, "population" or a unit of area, if totals are wanted.
+    """
+
+    layer: gpd.GeoDataFrame
+    names: Sequence[str]
+    moments: Sequence[Moment | None]
+    means: Floats
+    whole: Floats
+    covered: Floats
+    unit: str | None
 
 
 def polygons_of(areas: gpd.GeoDataFrame, survey: Survey) -> gpd.GeoSeries:
@@ -57,81 +78,133 @@ def default_grid(polygons: gpd.GeoSeries, survey: Survey, resolution: float | No
     )
 
 
-def open_weights(given: RasterLike | None, survey: Survey, crs: CrsLike | None) -> Raster | None:
-    """Open and check the population raster, if there is one."""
+def open_weights(given: RasterLike | None, survey: Survey, crs: CrsLike | None) -> Covariate | None:
+    """Open the population raster, if there is one. It may change over time."""
     if given is None:
         return None
-    weights = open_covariates({"weights": given}, crs=crs)["weights"]
-    if not isinstance(weights, Raster):
+    return open_covariates({"weights": given}, crs=crs, timed=survey.timeline is not None)["weights"]
+
+
+def _weights_at(weights: Covariate | None, moment: Moment | None, survey: Survey) -> Raster | None:
+    if weights is None:
+        return None
+    if not isinstance(raster := at_moment(weights, moment), Raster):
         raise GeoBayesError(f"--weights must be a raster of people per cell; '{weights.describe()}' is no such file.")
-    weights.sample(
-        survey.places.geometry.x[:2], survey.places.geometry.y[:2], survey.crs
-    )  # raises if the CRSs cannot meet
-    return weights
+    x, y = survey.places.get_coordinates().to_numpy()[:2].T
+    raster.sample(x, y, survey.crs)  # raises if the CRSs cannot meet
+    return raster
 
 
-def _aggregate_one(
-    shared: tuple[Surface, Sequence[float]], task: tuple[int, Rows | None, Floats, float]
-) -> tuple[Floats, float, float]:
-    """Return the statistics of a polygon's mean (q, statistics), its weight, and the share of that with a value."""
-    (surface, thresholds), (index, rows, weight, whole) = shared, task
-    total, counted = np.zeros((len(surface.names), surface.count)), 0.0
-    for batch, draws in () if rows is None else surface.jointly(index).draws(rows):
-        total += np.tensordot(weight[batch], draws, 1)
-        counted += float(weight[batch].sum())
-    if not counted:
-        return np.full((len(total), len(statistic_names(thresholds))), np.nan), whole, 0.0
-    return describe(total / counted, thresholds), whole, min(counted / whole, 1.0)
+def outline_of(grid: Grid) -> gpd.GeoSeries:
+    """Return the polygon that a grid's cells fill."""
+    columns, rows = np.array([0, 1, 1, 0]) * grid.width, np.array([0, 0, 1, 1]) * grid.height
+    return gpd.GeoSeries(
+        [shapely.Polygon(np.column_stack(apply_transform(grid.transform, columns, rows)))], crs=grid.crs
+    )
 
 
-def aggregate(
+@dataclass(frozen=True)
+class _Cut:
+    """The pieces of all areas, each piece's area, and each area's whole weight."""
+
+    pieces: Pieces
+    area: Integers
+    whole: Floats
+
+    @classmethod
+    def of(cls, polygons: gpd.GeoSeries | None, count: int, grid: Grid, weights: Raster | None) -> "_Cut":
+        """Cut polygons by a grid. With none, the one area is the cells that the grid maps."""
+        whole, parts = np.zeros(count), []
+        shapes = outline_of(grid) if polygons is None else polygons
+        for done, index in enumerate(shapes.index):
+            report("Cutting areas into cells", done, len(shapes))
+            pieces, whole[index] = overlay(shapes.loc[[index]], grid, weights)
+            parts.append([pieces.x, pieces.y, pieces.weight, np.full(len(pieces.x), index)])
+        table = np.hstack(parts)
+        if polygons is None:
+            mapped = np.empty(grid.shape, bool)
+            for tile in tiles(grid):
+                mapped[tile.slices] = cells(grid, tile)[0]
+            column, row = np.array(apply_transform(~grid.transform, *table[:2])).astype(int)
+            table = table[:, mapped[row, column]]
+        return cls(Pieces(*table[:3]), table[3].astype(int), whole)
+
+
+def _sum_block(surface: Surface, task: tuple[Rows, Floats, Integers]) -> tuple[Floats, Floats]:
+    """Return the weighted sums (areas, quantities, draws) of some pieces, and the weights that had a value."""
+    rows, weight, area = task
+    sums, counted = np.zeros((area.max() + 1, len(surface.names), surface.count)), np.zeros(area.max() + 1)
+    for batch, draws in surface.draws(rows):
+        present, position = np.unique(area[batch], return_inverse=True)
+        shares = sparse.csr_array((weight[batch], (position, np.arange(len(batch)))))
+        sums[present] += (shares @ draws.reshape(len(batch), -1)).reshape(-1, *sums.shape[1:])
+        counted[present] += shares.sum(axis=1)
+    return sums, counted
+
+
+def draw_areas(
     surface: Surface,
     survey: Survey,
-    plan: MapPlan,
-    polygons: gpd.GeoSeries,
+    plans: Sequence[MapPlan],
+    polygons: gpd.GeoSeries | None,
     count: int,
-    weights: Raster | None,
+    weights: Covariate | None,
     resources: Resources,
-) -> dict[str, Floats]:
-    """Return the result columns of `count` areas, of which `polygons` are those that have a shape."""
-    thresholds: Sequence[float] = plan.thresholds
-    table = np.full((count, len(surface.names), len(statistic_names(thresholds))), np.nan)
-    whole, covered = np.zeros(count), np.zeros(count)
-    check = RangeCheck(survey, surface.design, tuple(plan.coordinate_columns))
-    twice = OffsetCheck(surface, survey, plan, weights)
+) -> tuple[Floats, Floats, Floats]:
+    """Return the `means`, `whole` and `covered` of `count` areas, of which `polygons` are those that have a shape.
 
-    def cut(index: int) -> tuple[int, Rows | None, Floats, float]:
-        pieces, weight = overlay(polygons.loc[[index]], plan.grid, weights)
-        rows = plan.rows_at(pieces.x, pieces.y) if len(pieces.x) else None
-        if rows is not None:
-            surface.design.build(rows.frame)  # raises here for a value that it cannot take
-            check.add(rows.frame)
-            twice.add(pieces.x, pieces.y)
-        return index, rows, pieces.weight, weight
+    One draw of the surface serves every area and time, so that sums and differences have the right intervals.
+    """
+    grid, changes = plans[0].grid, isinstance(weights, Changing)
+    rasters = [_weights_at(weights, plan.moment, survey) for plan in (plans if changes else plans[:1])]
+    cuts = [_Cut.of(polygons, count, grid, raster) for raster in rasters] * (1 if changes else len(plans))
+    check = RangeCheck(survey, surface.design, tuple(plans[0].coordinate_columns))
+    twice = OffsetCheck(surface, survey, plans[0], rasters[0])
+    blocks = [(k, slice(at, at + _BLOCK)) for k, cut in enumerate(cuts) for at in range(0, len(cut.area), _BLOCK)]
 
-    present = polygons.index.tolist()
-    with Executor((surface, thresholds), resources) as executor:
-        for done, (index, result) in enumerate(zip(present, executor.map(_aggregate_one, present, cut), strict=True)):
-            table[index], whole[index], covered[index] = result
-            report("Summing over areas", done + 1, len(present))
+    def prepare(block: tuple[int, slice]) -> tuple[Rows, Floats, Integers]:
+        (k, own), cut = block, cuts[block[0]]
+        rows = plans[k].rows_at(cut.pieces.x[own], cut.pieces.y[own])
+        surface.design.build(rows.frame)  # raises here for a value that it cannot take
+        check.add(rows.frame)
+        return rows, cut.pieces.weight[own], cut.area[own] - cut.area[own][0]
+
+    twice.add(cuts[0].pieces.x, cuts[0].pieces.y)
+    twice.judge()
+    report("Drawing the surface", 0, 1)
+    with one_thread():
+        steps = np.array([plan.moment.step for plan in plans if plan.moment is not None])
+        joint = surface.jointly(plans[0].places_of(cuts[0].pieces.x, cuts[0].pieces.y), steps)
+    sums = np.zeros((count, len(plans), len(surface.names), surface.count), np.float32)
+    counted = np.zeros((count, len(plans)))
+    with Executor(joint, resources) as executor:
+        for done, (part, weight) in enumerate(executor.map(_sum_block, blocks, prepare)):
+            k, own = blocks[done]
+            areas = slice(first := cuts[k].area[own][0], first + len(weight))
+            sums[areas, k] += part
+            counted[areas, k] += weight
+            report("Summing over areas", done + 1, len(blocks))
+    whole = counted if polygons is None else np.column_stack([cut.whole for cut in cuts])
+    with np.errstate(invalid="ignore"):
+        sums /= counted[:, :, None, None]
+        covered = np.minimum(np.nan_to_num(counted / whole), 1)
+    _judge(covered)
+    check.notify("cells of the areas")
+    return sums, whole, covered
+
+
+def _judge(covered: Floats) -> None:
     if not covered.any():
         raise GeoBayesError(
             "No area has a cell with a value for every covariate and, under --weights, with people in it. "
             "Check that the areas, the grid and the rasters overlap, and that their CRSs are right."
         )
-    twice.judge()
-    check.notify("cells of the areas")
-    if (empty := covered == 0).any():
+    if (empty := (covered == 0).any(axis=1)).any():
         notify(
             f"{empty.sum():,} areas have no shape, no population or no cell with every covariate: {name_rows(empty)}."
         )
-    if (partial := (covered > 0) & (covered < 0.99)).any():
+    if (partial := ((covered > 0) & (covered < 0.99)).any(axis=1)).any():
         notify(
             f"{partial.sum():,} areas lie partly off the map or its covariates ({name_rows(partial)}). Their figures "
             "take the missing part to be like the rest: see the column 'covered'."
         )
-    columns = as_columns(table, surface.names, thresholds)
-    if weights is not None:
-        totals = table[:, :, : len(statistic_names())] * whole[:, None, None]
-        columns |= as_columns(totals, [f"{name}_total" for name in surface.names]) | {"population": whole}
-    return columns | {"covered": covered}

@@ -1,7 +1,7 @@
 """What terms other than the field add to a linear predictor, at any rows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -29,7 +29,11 @@ class Effect(ABC):
         """Return the effect, unless it belongs with the field among what the covariates leave unexplained."""
         return self
 
-    def afresh(self) -> "Effect":
+    def jointly(self, places: Floats, times: Floats, seed: Sequence[int]) -> "Effect":
+        """Return the effect with draws that are right jointly, over these places and times."""
+        return self
+
+    def afresh(self, rng: np.random.Generator) -> "Effect":
         """Return the effect as it would be in a new survey of the same places."""
         return self
 
@@ -92,5 +96,5 @@ class Levels(Effect):
     def trend(self) -> Effect | None:
         return None if self.local else self
 
-    def afresh(self) -> Effect:
+    def afresh(self, rng: np.random.Generator) -> Effect:
         return replace(self, forgotten=self.local)

@@ -28,7 +28,11 @@ class HurdleSurface(Surface):
 
     @property
     def _presence(self) -> Surface:
-        return dataclasses.replace(self.presence, joint=self.joint, single=self.single)
+        return dataclasses.replace(self.presence, single=self.single)
+
+    def jointly(self, places: Floats, times: Floats, seed: int = 0) -> Self:
+        presence = self.presence.jointly(places, times, seed + 1)
+        return dataclasses.replace(super().jointly(places, times, seed), presence=presence)
 
     def without_field(self) -> Self:
         return dataclasses.replace(super().without_field(), presence=self.presence.without_field())

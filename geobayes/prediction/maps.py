@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from geobayes.core.arrays import Booleans, Floats
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.design import Design
 from geobayes.geo.longitudes import middle_of, wrapped
+from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.rasters.geotiff import to_dataset
 from geobayes.geo.rasters.grid import Grid, Tile, cells, tiles
@@ -23,6 +25,7 @@ from geobayes.prediction.extrapolation import RangeCheck
 from geobayes.prediction.statistics import statistic_names, tabulate
 from geobayes.prediction.surface import Surface
 from geobayes.progress import report
+from geobayes.survey.moments import covariates_at
 from geobayes.survey.survey import Rows, Survey
 from geobayes.survey.variables import match_covariates
 
@@ -31,7 +34,7 @@ _MAX_VALUES_IN_MEMORY = 500_000_000
 
 @dataclass(frozen=True)
 class MapPlan:
-    """A grid and where each of the formula's variables comes from on it."""
+    """A grid and where each of the formula's variables comes from on it, at one `moment` if the fit has a time."""
 
     grid: Grid
     covariates: Mapping[str, Covariate]
@@ -40,6 +43,7 @@ class MapPlan:
     coordinate_columns: Mapping[str, int]
     sites: KDTree
     survey_middle: float
+    moment: Moment | None = None
 
     @classmethod
     def checked(
@@ -49,6 +53,7 @@ class MapPlan:
         thresholds: Sequence[float],
         survey: Survey,
         design: Design,
+        moment: Moment | None = None,
         *,
         scan: bool = True,
     ) -> "MapPlan":
@@ -60,7 +65,8 @@ class MapPlan:
                 "One of the data and the map's grid has a CRS and the other has local coordinates, so they cannot be "
                 "laid over each other. Give the right --crs (crs= in Python), or a mask or template like the data."
             )
-        matched = match_covariates([design.parsed], covariates, survey.frame)
+        formulas = [design.parsed]
+        matched = match_covariates(formulas, covariates_at(covariates, moment, survey, formulas), survey.frame)
         axes = _coordinate_columns(survey, [name for name in design.parsed.variables if name not in matched])
         if missing := [name for name in design.parsed.variables if name not in matched and name not in axes]:
             raise GeoBayesError(
@@ -68,7 +74,7 @@ class MapPlan:
                 f"constant: --covariate {missing[0]}=FILE or --covariate {missing[0]}=VALUE (covariates= in Python)."
             )
         middle = middle_of(survey.places.geometry.x.to_numpy(), survey.crs)
-        plan = cls(grid, matched, thresholds, survey.crs, axes, KDTree(survey.coordinates), middle)
+        plan = cls(grid, matched, thresholds, survey.crs, axes, KDTree(survey.coordinates), middle, moment)
         if scan:
             plan._scan(survey, design)
         return plan
@@ -90,8 +96,12 @@ class MapPlan:
             own = convert_xy(x, y, self.grid.crs, self.survey_crs)
             own[0] = wrapped(own[0], self.survey_crs, self.survey_middle)
             values |= {name: own[axis] for name, axis in self.coordinate_columns.items()}
-        places = embed_xy(wrapped(x, self.grid.crs), y, self.grid.crs)
-        return Rows(pd.DataFrame(values, index=pd.RangeIndex(len(x))), places, None)
+        time = None if self.moment is None else np.full(len(x), self.moment.step)
+        return Rows(pd.DataFrame(values, index=pd.RangeIndex(len(x))), self.places_of(x, y), None, time=time)
+
+    def places_of(self, x: Floats, y: Floats) -> Floats:
+        """Return points in the grid's CRS as kernels see them."""
+        return embed_xy(wrapped(x, self.grid.crs), y, self.grid.crs)
 
     def _scan(self, survey: Survey, design: Design) -> None:
         total, usable, gap = 0, 0, np.inf
@@ -135,38 +145,51 @@ def _predict_tile(shared: tuple[Surface, Sequence[float], KDTree], task: tuple[B
     return bands
 
 
-def predict_tiles(surface: Surface, plan: MapPlan, resources: Resources) -> Iterator[tuple[Tile, Floats]]:
-    """Yield each tile with its (quantities, bands, height, width). Covariates are read here, not by the workers."""
-    every = list(tiles(plan.grid))
-    with Executor((surface, plan.thresholds, plan.sites), resources, heavy=len(every) > 8) as executor:
+def predict_tiles(surface: Surface, plans: Sequence[MapPlan], resources: Resources) -> Iterator[tuple[Tile, Floats]]:
+    """Yield each tile with its (plans * quantities, bands, height, width). Covariates are read here, not by workers."""
+    first = plans[0]
+    every, parts = list(product(tiles(first.grid), plans)), []
+    with Executor((surface, first.thresholds, first.sites), resources, heavy=len(every) > 8) as executor:
         report("Mapping", 0, len(every))
-        for done, (tile, bands) in enumerate(zip(every, executor.map(_predict_tile, every, plan.rows), strict=True)):
+        for done, bands in enumerate(executor.map(_predict_tile, every, lambda item: item[1].rows(item[0]))):
             report("Mapping", done + 1, len(every))
-            yield tile, bands
+            parts.append(bands)
+            if len(parts) == len(plans):
+                yield every[done][0], np.concatenate(parts)
+                parts = []
 
 
-def map_in_memory(surface: Surface, plan: MapPlan, resources: Resources) -> xr.Dataset:
-    """Return the whole map, with a variable named QUANTITY_BAND for each band."""
-    shape = (len(surface.names), len(plan.bands), *plan.grid.shape)
+def map_in_memory(surface: Surface, plans: Sequence[MapPlan], resources: Resources) -> xr.Dataset:
+    """Return the whole map, with a variable named QUANTITY_BAND for each band, and an axis for any times."""
+    grid, bands = plans[0].grid, plans[0].bands
+    shape = (len(plans) * len(surface.names), len(bands), *grid.shape)
     if np.prod(shape) > _MAX_VALUES_IN_MEMORY:
         raise GeoBayesError(
             "This map would take over 2 GB of memory. Stream it to disk with fit.export(folder, grid=...)."
         )
     whole = np.empty(shape, dtype=np.float32)
-    for tile, bands in predict_tiles(surface, plan, resources):
-        whole[:, :, *tile.slices] = bands
+    for tile, values in predict_tiles(surface, plans, resources):
+        whole[:, :, *tile.slices] = values
+    times = [plan.moment.value for plan in plans if plan.moment is not None]
     layers = {
-        f"{name}_{band}": whole[i, j] for i, name in enumerate(surface.names) for j, band in enumerate(plan.bands)
+        f"{name}_{band}": whole[i :: len(surface.names), j] if times else whole[i, j]
+        for i, name in enumerate(surface.names)
+        for j, band in enumerate(bands)
     }
-    return to_dataset(plan.grid, layers)
+    return to_dataset(grid, layers, times)
 
 
-def raster_names(quantities: Sequence[str]) -> list[str]:
-    """Return QUANTITY.tif for each quantity, made safe and distinct on every file system."""
+def raster_names(quantities: Sequence[str], moments: Sequence[Moment | None] = (None,)) -> list[str]:
+    """Return QUANTITY.tif, or QUANTITY_TIME.tif, for each quantity and time, safe and distinct on every file system."""
     names: list[str] = []
-    for quantity in quantities:
-        stem = re.sub(r"[^\w.\- ]+", "_", quantity).strip("._ ")[:100] or "map"
+    for moment, quantity in product(moments, quantities):
+        stem = file_stem(quantity, "map") + ("" if moment is None else f"_{moment.name}")
         while f"{stem}.tif".casefold() in map(str.casefold, names):
             stem += "_"
         names.append(f"{stem}.tif")
     return names
+
+
+def file_stem(text: str, fallback: str) -> str:
+    """Make a user's words fit to name a file."""
+    return re.sub(r"[^\w.\- ]+", "_", text).strip("._ ")[:100] or fallback

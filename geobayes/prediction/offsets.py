@@ -5,6 +5,7 @@ import numpy as np
 from geobayes.core.arrays import Floats
 from geobayes.core.likelihood.families import Support
 from geobayes.errors import GeoBayesError, notify
+from geobayes.formula.design import Design
 from geobayes.formula.expressions import Calculator
 from geobayes.geo.rasters.covariates import Raster
 from geobayes.geo.space import convert_xy
@@ -13,7 +14,7 @@ from geobayes.prediction.surface import Surface
 from geobayes.survey.survey import Survey
 
 _AMOUNTS = (Support.COUNTS, Support.POSITIVE)
-_POINTS = 200  # From the sites, and from each area.
+_POINTS = 2000  # From the sites, and from the areas.
 _ALIKE = 0.05  # Between logarithms: the area of a cell may be rounded, or change with latitude.
 _ROUNDING = 1e-4
 _FOLLOWS = 0.35  # The share of the weights' spread that may be left once the offset is taken from them.
@@ -59,23 +60,36 @@ class OffsetCheck:
                 raise GeoBayesError(
                     f"The weights ({self.weights.describe()}) are also in the formula's "
                     f"{' + '.join(call.text for call in own)}, so the area or population would count twice in the "
-                    f"totals. {self._mend(names)}"
+                    f"totals. {_mend(names)}"
                 )
         if any(family.support in _AMOUNTS for member in self.surface.members for family in member.families):
             notify(
                 f"The totals are the weights times predictions that include {' + '.join(c.text for c in calls)}. If "
                 "that is the area or population that the weights hold, it would count twice. "
-                + self._mend([name for call in calls for name in call.variables])
+                + _mend([name for call in calls for name in call.variables])
             )
 
-    @staticmethod
-    def _mend(names: list[str]) -> str:
-        name = names[0] if names else "area"
-        return (
-            "To predict for one unit of the weights, give the constant that makes the offset zero, such as "
-            f"--covariate {name}=1 for offset(log({name})) (covariates= in Python). Or fit counts with --exposure "
-            "in place of the offset."
+
+def doubt_offset(design: Design, plan: MapPlan, survey: Survey, unit: str) -> None:
+    """Warn if a density that is to be totalled over the ground has an offset in it, which may be an area already."""
+    x, y = convert_xy(
+        survey.places.geometry.x.to_numpy(), survey.places.geometry.y.to_numpy(), survey.crs, plan.grid.crs
+    )
+    if design.has_offset and (np.abs(design.build(plan.rows_at(x, y).frame)[1]) > _ROUNDING).any():
+        calls = design.parsed.offsets
+        notify(
+            f"The totals take the predictions to be per {unit}, but they include {' + '.join(c.text for c in calls)}. "
+            + _mend([name for call in calls for name in call.variables])
         )
+
+
+def _mend(names: list[str]) -> str:
+    name = names[0] if names else "area"
+    return (
+        "To predict for one unit of the weights, give the constant that makes the offset zero, such as "
+        f"--covariate {name}=1 for offset(log({name})) (covariates= in Python). Or fit counts with --exposure "
+        "in place of the offset."
+    )
 
 
 def _same(offset: Floats, weight: Floats, *, mapped: bool) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.specs import Percentage, read_threshold
 from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.rasters.changing import Moment
 
 QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
 Thresholds = float | str | Iterable[float | str]
@@ -69,6 +70,16 @@ def as_columns(table: Floats, names: Sequence[str], thresholds: Sequence[float] 
         for i, name in enumerate(names)
         for j, statistic in enumerate(statistic_names(thresholds))
     }
+
+
+def at_times(
+    layer: gpd.GeoDataFrame, moments: Sequence[Moment | None], columns: dict[str, Floats]
+) -> tuple[gpd.GeoDataFrame, dict[str, Floats]]:
+    """Repeat a layer for each time, and lead its result columns with that time."""
+    if moments[0] is None:
+        return layer, columns
+    times = np.repeat([moment.value for moment in moments if moment is not None], len(layer))
+    return layer.iloc[np.tile(np.arange(len(layer)), len(moments))], {"time": times, **columns}
 
 
 def attach(layer: gpd.GeoDataFrame, columns: dict[str, Floats]) -> gpd.GeoDataFrame:

@@ -35,26 +35,25 @@ class Member:
     dispersion: Floats | None = None
     effects: Sequence[Effect] = ()
 
-    def field_at(self, rows: Rows, usable: Integers, rng: np.random.Generator | None) -> Callable[[Integers], Floats]:
-        """Return a function that draws the field at some of the `usable` rows: jointly, if there is an `rng`."""
-        field, site = self.field, rows.site
-        if field is None:
-            return lambda batch: np.zeros((len(batch), *self.coefficients.shape[1:]))
-        if site is not None:
-            return lambda batch: field.values[site[batch]].astype(float)
-        if rng is None:
-            return lambda batch: field.at(rows.coordinates[batch])
-        draw = draw_jointly(field, rows.coordinates[usable], rng)
-        return lambda batch: draw(usable.searchsorted(batch))
+    def _field_at(self, rows: Rows, batch: Integers) -> Floats:
+        if self.field is None:
+            return np.zeros((len(batch), *self.coefficients.shape[1:]))
+        if rows.site is not None:
+            return self.field.values[rows.site[batch]].astype(float)
+        return self.field.at(rows.coordinates[batch])
 
-    def predictor(
-        self, rows: Rows, usable: Integers, rng: np.random.Generator | None, *, single: bool
-    ) -> Callable[[Integers, Floats, Floats], Predicted]:
-        """Return a function from some of the `usable` rows, their design matrix and their offset to the predictor."""
-        field, parts = self.field_at(rows, usable, rng), [effect.at(rows, single=single) for effect in self.effects]
+    def jointly(self, places: Floats, times: Floats, seed: Sequence[int]) -> "Member":
+        """Return the member with draws that are right jointly, over these places and times."""
+        field = None if self.field is None else draw_jointly(self.field, places, np.random.default_rng(seed))
+        effects = [effect.jointly(places, times, [*seed, 1 + k]) for k, effect in enumerate(self.effects)]
+        return dataclasses.replace(self, field=field, effects=effects)
+
+    def predictor(self, rows: Rows, *, single: bool) -> Callable[[Integers, Floats, Floats], Predicted]:
+        """Return a function from some of the rows, their design matrix and their offset to the predictor."""
+        parts = [effect.at(rows, single=single) for effect in self.effects]
 
         def predict(batch: Integers, matrix: Floats, offset: Floats) -> Predicted:
-            linear, variance = field(batch), None
+            linear, variance = self._field_at(rows, batch), None
             linear += (matrix @ self.coefficients.reshape(len(self.coefficients), -1)).reshape(linear.shape)
             if offset.any():
                 linear += offset[:, None, None]
@@ -95,13 +94,12 @@ class Surface:
     """Posterior draws of link^-1(x'coefficients + offset + field + effects) for each named quantity.
 
     A cell or a district holds many sites, so their noise is averaged over, as are group effects of unknown level.
-    Each row's draws are right on their own. They are right jointly too if there is a generator in `joint`.
+    Each row's draws are right on their own. Those of `jointly` are right together too.
     """
 
     names: Sequence[str]
     design: Design
     members: Sequence[Member]
-    joint: np.random.Generator | None = dataclasses.field(default=None, kw_only=True)
     single: bool = dataclasses.field(default=False, kw_only=True)
 
     @property
@@ -109,9 +107,16 @@ class Surface:
         """The number of draws."""
         return sum(member.coefficients.shape[2] for member in self.members)
 
-    def jointly(self, *seed: int) -> Self:
-        """Return this surface with joint draws."""
-        return dataclasses.replace(self, joint=np.random.default_rng(seed))
+    def jointly(self, places: Floats, times: Floats, seed: int = 0) -> Self:
+        """Return this surface with joint draws over places and, if it has any, times."""
+        places = places[np.isfinite(places).all(axis=1)]
+        members = [member.jointly(places, times, [seed, k]) for k, member in enumerate(self.members)]
+        return dataclasses.replace(self, members=members) if len(places) else self
+
+    def over(self, every: Sequence[Rows]) -> Self:
+        """Return this surface with joint draws over several sets of rows, which are at the same places."""
+        times = np.concatenate([np.empty(0) if rows.time is None else rows.time for rows in every])
+        return self.jointly(every[0].coordinates, times[np.isfinite(times)])
 
     def at_single_sites(self) -> Self:
         """Return the surface for one site at each row, in place of the mean over the sites that could be there."""
@@ -131,7 +136,7 @@ class Surface:
             dataclasses.replace(
                 m,
                 field=None if m.field is None else draw_afresh(m.field, sites, rng),
-                effects=[effect.afresh() for effect in m.effects],
+                effects=[effect.afresh(rng) for effect in m.effects],
             )
             for m in self.members
         ]
@@ -140,11 +145,14 @@ class Surface:
     def _linear(self, rows: Rows, *, single: bool) -> Iterator[tuple[Integers, list[Predicted]]]:
         """Yield positions of rows with no missing value, in batches that stay in cache, and each member's draws."""
         matrix, offset = self.design.build(rows.frame)
-        usable = np.flatnonzero(np.isfinite(matrix.sum(axis=1) + offset + rows.coordinates.sum(axis=1)))
+        time = np.zeros(len(offset)) if rows.time is None else rows.time
+        usable = np.flatnonzero(np.isfinite(matrix.sum(axis=1) + offset + rows.coordinates.sum(axis=1) + time))
+        if rows.site is None:  # joint draws are made one time after another
+            usable = usable[np.argsort(time[usable], kind="stable")]
         size = max(16, _BATCH_VALUES // (self.count * len(self.names)))
-        predictors = [m.predictor(rows, usable, self.joint, single=single) for m in self.members] if len(usable) else []
+        predictors = [m.predictor(rows, single=single) for m in self.members] if len(usable) else []
         for start in range(0, len(usable), size):
-            batch = usable[start : start + size]
+            batch = np.sort(usable[start : start + size])
             yield batch, [predict(batch, matrix[batch], offset[batch]) for predict in predictors]
 
     def draws(self, rows: Rows) -> Iterator[tuple[Integers, Floats]]:

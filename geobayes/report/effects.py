@@ -50,6 +50,13 @@ def explain(findings: Findings) -> Iterator[str]:
         if f"{prefix}range" in findings.summary.index:
             yield heading(f"How far the spatial pattern{subject} reaches", 3)
             yield paragraph(_reach(findings, prefix))
+        if f"{prefix}persistence" in findings.summary.index:
+            yield heading(f"How long its changes{subject} last", 3)
+            yield paragraph(
+                "A change in the pattern has a correlation of "
+                f"{_interval(findings.summary.loc[f'{prefix}persistence'])} with that one step of time later. "
+                "Near 1 it lasts, and near 0 each time starts afresh."
+            )
 
 
 def _variation(sds: pd.DataFrame, subject: str) -> Iterator[str]:
@@ -59,7 +66,7 @@ def _variation(sds: pd.DataFrame, subject: str) -> Iterator[str]:
         "adds nothing. The map follows the spatial pattern, and averages over site noise and over any groups that it "
         "is not given."
     )
-    sources = {"field": "the spatial pattern", "site": "noise from site to site"}
+    sources = {"field": "the spatial pattern", "dynamic": "its changes over time", "site": "noise from site to site"}
     names = [
         sources.get(name)
         or name.replace("site:", "site noise in ", 1) + ", beyond a straight line" * name.startswith("s(")

@@ -15,7 +15,9 @@ import pandas as pd
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import refuse_existing, replacing, try_writing, write_csv
 from geobayes.geo.inputs import FilePath
+from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.geotiff import write_rasters
+from geobayes.geo.styles import Period
 from geobayes.geo.vectors.geopackage import table_names, write_layers
 from geobayes.parallel.executor import Resources
 from geobayes.prediction.maps import MapPlan, predict_tiles, raster_names
@@ -26,9 +28,11 @@ from geobayes.storage.contents import Contents
 from geobayes.storage.netcdf import write_contents
 
 
-def map_files(quantities: Sequence[str]) -> list[str]:
+def map_files(quantities: Sequence[str], moments: Sequence[Moment | None]) -> list[str]:
     """Name the quantities' rasters and their styles."""
-    return [name for raster in raster_names(quantities) for name in (raster, f"{raster.removesuffix('.tif')}.qml")]
+    return [
+        name for raster in raster_names(quantities, moments) for name in (raster, f"{raster.removesuffix('.tif')}.qml")
+    ]
 
 
 def maps_beside(saved: Path, record: Mapping[str, Any], quantities: Sequence[str]) -> list[Path]:
@@ -81,18 +85,21 @@ class Folder:
         """Write a CSV file."""
         self._write([name], lambda path: write_csv(table, path))
 
-    def write_map(self, surface: Surface, plan: MapPlan, resources: Resources) -> None:
-        """Write one GeoTIFF for each quantity."""
+    def write_map(self, surface: Surface, plans: Sequence[MapPlan], resources: Resources) -> None:
+        """Write one GeoTIFF for each quantity and time."""
+        grid, bands, periods = plans[0].grid, plans[0].bands, [plan.moment.period for plan in plans if plan.moment]
         with timed(self.seconds, "mapping"):
             self._write(
-                raster_names(surface.names),
-                lambda *paths: write_rasters(paths, plan.grid, plan.bands, predict_tiles(surface, plan, resources)),
+                raster_names(surface.names, [plan.moment for plan in plans]),
+                lambda *paths: write_rasters(paths, grid, bands, predict_tiles(surface, plans, resources), periods),
             )
 
-    def add_layers(self, layers: Mapping[str, gpd.GeoDataFrame], shown: Sequence[str]) -> None:
+    def add_layers(
+        self, layers: Mapping[str, gpd.GeoDataFrame], shown: Sequence[str], periods: Mapping[str | float, Period]
+    ) -> None:
         """Write layers to `results.gpkg`, keeping all else. Each is coloured by the first of `shown` that it has."""
         with timed(self.seconds, "writing"):
-            self._write([LAYERS], lambda path: write_layers(path, layers, shown), [*map(layer_key, layers)])
+            self._write([LAYERS], lambda path: write_layers(path, layers, shown, periods), [*map(layer_key, layers)])
 
     def write_text(self, name: str, text: str) -> None:
         """Write a text file."""

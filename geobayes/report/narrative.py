@@ -76,8 +76,10 @@ def narrate(findings: Findings) -> str:
     unit = "the data's own units" if record["crs"] == "local" else "metres"
     if findings.radii is not None and findings.radii.unit != findings.distance_unit:
         unit += f", and radii in {findings.radii.unit}"
+    times, rows = record.get("times"), record["rows"]["used"]
+    when = f" and {len(times):,} times, from {times[0]} to {times[-1]}" if times else ""
     parts = [
-        f"{findings.title}\n{record['rows']['used']:,} rows at {record['sites']:,} sites. Distances are in {unit}.",
+        f"{findings.title}\n{rows:,} rows at {record['sites']:,} sites{when}. Distances are in {unit}.",
         readable_summary(summary).to_string(),
     ]
     if findings.prints_odds_ratios and len(ratios := odds_ratios(summary)):
@@ -96,9 +98,11 @@ def narrate(findings: Findings) -> str:
 
 def validation_heading(held_out: HeldOut) -> str:
     """Say how a validation was made, and how to read its scores."""
-    return (
-        f"{held_out.folds}-fold validation with {held_out.blocks} folds. Better is a higher log score, a lower error."
-    )
+    how = f"{held_out.folds}-fold validation with {held_out.blocks} folds."
+    if held_out.blocks == "time":
+        last = "The last time is" if held_out.folds == 1 else f"Each of the last {held_out.folds} times is"
+        how = f"{last} forecast from the times before it. 'carried' keeps the last map before it as it was."
+    return f"{how} Better is a higher log score, a lower error."
 
 
 def validation_verdicts(held_out: HeldOut) -> list[str]:
@@ -120,6 +124,19 @@ def validation_verdicts(held_out: HeldOut) -> list[str]:
             f"against {figure(errors['baseline'])}. Its 95% intervals hold {held:.0%} of the observations (ties broken "
             "at random)."
         )
+        if "carried" in by_site:
+            gaps = by_site["spatial"] - by_site["carried"]
+            words = (
+                "about as good as"
+                if abs(gaps.mean()) < 2 * gaps.sem()
+                else "better than"
+                if gaps.mean() > 0
+                else "worse than"
+            )
+            sentences.append(
+                f"Its forecast is {words} carrying the last map forward: the log score a site differs by "
+                f"{gaps.mean():+.3f} (standard error {gaps.sem():.3f})."
+            )
     return sentences
 
 

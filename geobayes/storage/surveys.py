@@ -1,5 +1,7 @@
 """A survey as part of a fit's contents."""
 
+import dataclasses
+
 import geopandas as gpd
 import xarray as xr
 from pyproj import CRS
@@ -8,6 +10,7 @@ from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.layers import attributes
 from geobayes.storage.contents import Contents
 from geobayes.survey.survey import Survey, Values
+from geobayes.survey.timeline import Timeline
 
 
 def pack_survey(survey: Survey) -> Contents:
@@ -24,6 +27,8 @@ def pack_survey(survey: Survey) -> Contents:
     if survey.values.sides is not None:
         observed["sides"] = (("row", "response"), survey.values.sides)
     record = {"crs": crs_to_text(survey.crs), **survey.notes}
+    if survey.timeline is not None:
+        observed["time"], record["timeline"] = ("row", survey.time), dataclasses.asdict(survey.timeline)
     return Contents(record, {"observed": observed}, {"variables": survey.frame, "places": attributes(survey.places)})
 
 
@@ -36,7 +41,11 @@ def unpack_survey(contents: Contents) -> Survey:
     frame = contents.tables["variables"].set_axis(observed["row"].to_numpy())
     y, size, site = (observed[name].to_numpy() for name in ("y", "size", "site_of_row"))
     sides = observed["sides"].to_numpy() if "sides" in observed else None
-    return Survey(frame, Values(y, size, sides), site, places)
+    survey = Survey(frame, Values(y, size, sides), site, places)
+    if "time" not in observed:
+        return survey
+    timeline = Timeline(**contents.record["timeline"])
+    return dataclasses.replace(survey, timeline=timeline, time=observed["time"].to_numpy())
 
 
 def crs_to_text(crs: CRS | None) -> str:

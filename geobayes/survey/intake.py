@@ -1,24 +1,29 @@
 """From a user's points to a checked survey. Every model's input passes through here."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geobayes.core.arrays import Booleans, Integers
+from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.responses import check_varies
 from geobayes.formula.separation import separates
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.space import check_spread, find_sites
-from geobayes.geo.tables.columns import name_rows
+from geobayes.geo.tables.columns import find_column, name_rows
 from geobayes.geo.vectors.layers import attributes
 from geobayes.survey.doubts import doubt_codes, doubt_dates, doubt_scopes
+from geobayes.survey.moments import over_time
 from geobayes.survey.responses import Response, read_responses
 from geobayes.survey.survey import Survey
+from geobayes.survey.timeline import Timeline
 from geobayes.survey.variables import gather, lookup, match_covariates
+
+_MOST_TIMES, _LEAST_GAP = 2000, 0.05
 
 
 def take_in(
@@ -26,6 +31,8 @@ def take_in(
     formulas: Sequence[Parsed],
     responses: Sequence[Response],
     covariates: Mapping[str, Covariate],
+    time: str | None = None,
+    step: str | float | None = None,
 ) -> Survey:
     """Check the points, drop the rows that cannot be used, saying why, and group the rest into sites.
 
@@ -37,12 +44,16 @@ def take_in(
     doubt_scopes(points.columns, covariates)
     check_spread(points.geometry)
     values = read_responses(points, responses)
-    rasters = {
-        name: covariate
-        for name, covariate in match_covariates(formulas, covariates).items()
-        if not covariate.constant and lookup(points.columns, name) is None
-    }
-    frame = gather(points, formulas, rasters, groups=True)
+    timeline, steps = None, None
+    if time is not None:
+        column = points[find_column(attributes(points).columns, time, role="--time column")]
+        timeline = Timeline.of(column, step)
+        steps = timeline.steps(column)
+    matched = match_covariates(formulas, covariates)
+    rasters = {name: own for name, own in matched.items() if not own.constant and not lookup(points.columns, name)}
+    frame = over_time(
+        rasters, timeline, steps, lambda own: gather(points, formulas, match_covariates(formulas, own), groups=True)
+    )
     own = frame.drop(columns=list(rasters))
     doubt_codes(points, own, formulas, responses)
     doubt_dates(own, formulas)
@@ -51,6 +62,8 @@ def take_in(
         "no location": (points.geometry.isna() | points.geometry.is_empty).to_numpy(),
         "no response, or no trials or exposure": np.isnan(values.y).all(axis=1),
     }
+    if steps is not None:
+        faults["no time"] = np.isnan(steps)
     for name in frame:
         faults[f"no value of '{name}'" + (" on its raster" if name in rasters else "")] = frame[name].isna().to_numpy()
     keep, dropped = _drop(faults)
@@ -65,12 +78,36 @@ def take_in(
         "sites": len(first),
     }
     survey = Survey(frame[keep], values[keep], site, _places(points[keep], site, first), notes)
+    if timeline is not None and steps is not None:
+        survey = _timed(survey, timeline, steps[keep])
     if survey.values.sides is not None:
         below, above = (int((survey.values.sides == side).sum()) for side in (-1, 1))
         notify(f"Values written with a limit are taken as censored: {below:,} below theirs, and {above:,} above.")
     check_survey(survey, formulas, responses)
     _check_separation(survey, formulas[-1], responses)
     return survey
+
+
+def _timed(survey: Survey, timeline: Timeline, steps: Floats) -> Survey:
+    """Give a survey its times, if a model can follow them."""
+    times, name = np.unique(steps), timeline.column
+    if len(times) < 2:
+        raise GeoBayesError(
+            f"All rows are at one time, {timeline.start(times[0]).name}. "
+            "Give a shorter --time-step, or leave out --time."
+        )
+    if len(times) > _MOST_TIMES or np.median(np.diff(times)) < _LEAST_GAP:
+        raise GeoBayesError(
+            f"'{name}' has {len(times):,} distinct times, which are too many or too close to follow one by one. "
+            "Bin them with a longer --time-step (time_step= in Python)."
+        )
+    if np.diff(times).max() > max(50 * np.median(np.diff(times)), 0.8 * np.ptp(times)):
+        ends = " and ".join(timeline.start(times[np.diff(times).argmax() + k]).name for k in (0, 1))
+        notify(
+            f"'{name}' has no time between {ends}. If one of those is a code or a slip, correct it or use --missing."
+        )
+    notes = survey.notes | {"times": [timeline.start(step).value for step in times.tolist()]}
+    return replace(survey, notes=notes, timeline=timeline, time=steps)
 
 
 def check_survey(survey: Survey, formulas: Sequence[Parsed], responses: Sequence[Response]) -> None:
@@ -98,6 +135,15 @@ def _drop(faults: Mapping[str, Booleans]) -> tuple[Booleans, dict[str, int]]:
         reasons = "; ".join(f"{count:,} have {reason}" for reason, count in dropped.items()) or "the input is empty"
         raise GeoBayesError(f"No row can be used: {reasons}. Check those columns, and the CRS of points and rasters.")
     return keep, dropped
+
+
+def drop_rows(survey: Survey, faulty: Booleans, reason: str) -> Survey:
+    """Drop some more rows, saying why."""
+    rows, count = survey.notes["rows"], int(faulty.sum())
+    notify(f"Dropped {count:,} of {rows['read']:,} rows with {reason}: {name_rows(survey.frame.index[faulty])}.")
+    rows = rows | {"used": rows["used"] - count, "dropped": rows["dropped"] + count}
+    notes = survey.notes | {"rows": rows | {"reasons": rows["reasons"] | {reason: count}}}
+    return replace(survey.with_rows(~faulty), notes=notes)
 
 
 def _places(points: gpd.GeoDataFrame, site: Integers, first: Integers) -> gpd.GeoDataFrame:

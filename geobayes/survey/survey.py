@@ -14,15 +14,20 @@ from geobayes.formula.design import Design
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.inputs import CrsLike
 from geobayes.geo.space import LOCAL, embed
+from geobayes.survey.timeline import Timeline
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows to predict: formula variables, and where they are. Rows of the survey itself also know their site."""
+    """Rows to predict: formula variables, and where they are. Rows of the survey itself also know their site.
+
+    If the fit has a time, `time` has each row's step.
+    """
 
     frame: pd.DataFrame
     coordinates: Floats
     site: Integers | None
+    time: Floats | None = field(default=None, kw_only=True)
 
     def places(self) -> Integers:
         """Number the rows' distinct locations."""
@@ -51,11 +56,25 @@ class Values:
 
 
 @dataclass(frozen=True)
+class Pairs:
+    """The distinct pairs of `site` and `time`, in order of site and then of time, and each row's pair."""
+
+    site: Integers
+    time: Floats
+    of_row: Integers
+
+    def find(self, site: Integers, time: Floats) -> Integers:
+        """Return the numbers of pairs that are among these."""
+        return np.searchsorted(self.site + 1j * self.time, site + 1j * time)
+
+
+@dataclass(frozen=True)
 class Survey:
     """The rows that were used, and their distinct locations.
 
     `frame` holds the formulas' variables, indexed by position in the user's input. `places` has a row per site, with
     the input columns that do not vary within sites. `notes` is what the run's record says of the input.
+    If it has a `timeline`, `time` has each row's step on that.
     """
 
     frame: pd.DataFrame
@@ -63,6 +82,8 @@ class Survey:
     site: Integers
     places: gpd.GeoDataFrame
     notes: dict[str, Any] = field(default_factory=dict)
+    timeline: Timeline | None = field(default=None, kw_only=True)
+    time: Floats | None = field(default=None, kw_only=True)
     _designs: dict[str, Design] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -94,6 +115,12 @@ class Survey:
         """Each site's first row."""
         return np.unique(self.site, return_index=True)[1]
 
+    @cached_property
+    def pairs(self) -> Pairs:
+        """The pairs of site and time that were surveyed. With no time, they are the sites."""
+        pairs, of_row = np.unique(self.site + 1j * (0 if self.time is None else self.time), return_inverse=True)
+        return Pairs(pairs.real.astype(int), pairs.imag.copy(), of_row)
+
     def design(self, formula: Parsed) -> Design:
         """Return a formula's design, with its constants learnt from these rows."""
         if formula.text not in self._designs:
@@ -102,10 +129,18 @@ class Survey:
 
     def rows(self, which: Integers | slice) -> Rows:
         """Return some of the survey's own rows."""
-        return Rows(self.frame.iloc[which], self.coordinates[self.site[which]], self.site[which])
+        time = None if self.time is None else self.time[which]
+        return Rows(self.frame.iloc[which], self.coordinates[self.site[which]], self.site[which], time=time)
 
     def subset(self, sites: Booleans) -> Self:
         """Return the survey of some sites alone."""
-        rows = sites[self.site]
+        return self._kept(sites, sites[self.site])
+
+    def with_rows(self, rows: Booleans) -> Self:
+        """Return the survey of some rows alone."""
+        return self._kept(np.bincount(self.site, rows) > 0, rows)
+
+    def _kept(self, sites: Booleans, rows: Booleans) -> Self:
         site, places = (sites.cumsum() - 1)[self.site[rows]], self.places[sites].reset_index(drop=True)
-        return replace(self, frame=self.frame[rows], values=self.values[rows], site=site, places=places)
+        time = None if self.time is None else self.time[rows]
+        return replace(self, frame=self.frame[rows], values=self.values[rows], site=site, places=places, time=time)

@@ -6,6 +6,7 @@ the term, by Laplace's approximation, and the two marginal likelihoods are compa
 
 import numpy as np
 
+from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.covariance.structures import Exact
 from geobayes.core.covariance.vecchia import Vecchia
@@ -23,7 +24,9 @@ _CONVINCING = 2.0
 """A gain in log likelihood that data with no site noise would give about once in fifty surveys."""
 
 
-def calls_for_noise(survey: Survey, formula: Parsed, family: Family, column: int, kernel: Kernel) -> bool:
+def calls_for_noise(
+    survey: Survey, formula: Parsed, family: Family, column: int, kernel: Kernel, dynamics: Dynamics | None
+) -> bool:
     """Say whether one response fits clearly better with site noise. A large survey is judged by a compact part."""
     seen = np.isfinite(survey.y[:, column])
     sites = np.bincount(survey.site, seen) > 0
@@ -33,11 +36,13 @@ def calls_for_noise(survey: Survey, formula: Parsed, family: Family, column: int
     sites &= gaps <= np.sort(gaps[sites])[:_MOST_SITES][-1]
     part = survey if sites.all() else survey.subset(sites)
     places = part.coordinates
-    structure = Exact(kernel, places) if len(places) <= _MOST_EXACT else Vecchia(kernel, places, 20)
+    structure = Exact(kernel, places) if len(places) <= _MOST_EXACT and not dynamics else Vecchia(kernel, places, 20)
     heights = []
     try:
         for nugget in (0.0, "estimate"):
-            regression = TermsRegression(part, part.design(formula), family, structure, nugget, column)
+            regression = TermsRegression(
+                part, part.design(formula), family, structure, nugget, column, dynamics=dynamics
+            )
             heights.append(_log_likelihood(regression))
     except (GeoBayesError, np.linalg.LinAlgError):  # the part may have a constant covariate, say
         return False
@@ -46,6 +51,6 @@ def calls_for_noise(survey: Survey, formula: Parsed, family: Family, column: int
 
 def _log_likelihood(regression: TermsRegression) -> float:
     (predictor,) = regression.predictors
-    data, structure, parameters = predictor.problem(regression.priors(predictor, {}))
-    search = highest_mode(Layout(data, structure), parameters)
+    data, structure, parameters, dynamic = predictor.problem(regression.priors(predictor, {}))
+    search = highest_mode(Layout(data, structure, dynamic), parameters)
     return search.log_marginal(search.position) - parameters.hyperparameters(search.position).log_hyperprior

@@ -8,7 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from geobayes.core.arrays import Booleans
+from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.structures import Structure
+from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.engine.observations import Observed
 from geobayes.core.likelihood.families import Family, Normal
 from geobayes.formula.design import Design
@@ -19,6 +21,7 @@ from geobayes.samplers.terms.parameters import Priors
 from geobayes.storage.draws import Selection
 from geobayes.survey.survey import Survey, Values
 from geobayes.terms.base import Term
+from geobayes.terms.dynamic import DynamicTerm
 from geobayes.terms.field import SpatialField
 from geobayes.terms.groups import GroupEffect
 from geobayes.terms.noise import SiteNoise
@@ -27,9 +30,13 @@ from geobayes.terms.smooths import Smooth
 Groups = dict[str, xr.Dataset]
 
 
-def terms_of(survey: Survey, design: Design, structure: Structure | None, *, noise: bool) -> list[Term]:
-    """Return a field if there is a `structure`, any site noise, and the formula's group effects and smooths."""
+def terms_of(
+    survey: Survey, design: Design, structure: Structure | None, dynamics: Dynamics | None, *, noise: bool
+) -> list[Term]:
+    """Return the fields if there is a `structure`, any site noise, and the formula's group effects and smooths."""
     terms: list[Term] = [] if structure is None else [SpatialField(structure)]
+    if dynamics is not None and isinstance(structure, Vecchia):
+        terms.append(DynamicTerm(survey, structure, dynamics))
     terms += [SiteNoise(survey)] if noise else []
     terms += [GroupEffect(survey, grouping, i) for i, grouping in enumerate(design.parsed.groupings)]
     return terms + [Smooth(survey, design, call, i) for i, call in enumerate(design.parsed.smooths)]

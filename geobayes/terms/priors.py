@@ -6,12 +6,22 @@ from collections.abc import Mapping, Sequence
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.engine.observations import Observed
 from geobayes.core.likelihood.families import Family
-from geobayes.core.priors import PENALISED, POSITIVE, SLOPE_SCALE, CoefficientPrior, Prior, RootPrior, on_sd
+from geobayes.core.priors import (
+    PENALISED,
+    POSITIVE,
+    SLOPE_SCALE,
+    CoefficientPrior,
+    Persistence,
+    Prior,
+    RootPrior,
+    on_sd,
+)
 from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
 from geobayes.formula.syntax import Parsed
 from geobayes.samplers.terms.parameters import Priors, VariancePrior
 from geobayes.terms.base import Term
+from geobayes.terms.dynamic import DynamicTerm
 from geobayes.terms.groups import group_name
 from geobayes.terms.noise import Nugget, SiteNoise
 
@@ -40,8 +50,20 @@ def variance_prior(term: Term, given: Mapping[str, Prior], nugget: Nugget, sprea
     """Return a term's prior. By default its sd is exponential, which shrinks a needless term away."""
     if isinstance(term, SiteNoise) and isinstance(nugget, float):
         return nugget
+    if isinstance(term, DynamicTerm) and not term.dynamics.stationary:
+        spread /= math.sqrt(term.gap)  # a walk's sd is for one step, which may be far less than the times' gap
     prior = given.get(f"sd:{term.name}") or given.get("sd") or Prior("exponential", (1 / spread,))
     return on_sd(prior, noise=isinstance(term, SiteNoise))
+
+
+def persistence_prior(terms: Sequence[Term], given: Mapping[str, Prior]) -> Prior | Persistence | None:
+    """Return the persistence's prior, if the terms have one. The default does not depend on the time's unit."""
+    for term in terms:
+        if isinstance(term, DynamicTerm) and term.dynamics.persists:
+            if (prior := given.get("persistence")) is not None and prior.numbers[1] > 1:
+                raise GeoBayesError(f"The prior for persistence must lie within 0 to 1; got {prior}.")
+            return prior or Persistence(term.gap)
+    return None
 
 
 def default_priors(
@@ -80,6 +102,7 @@ def default_priors(
         dispersion=dispersion if family.dispersed else None,
         typical=None if "dispersion" in given else float(observed.y.mean()),
         shape=shape,
+        persistence=persistence_prior(terms, given),
     )
 
 
@@ -99,7 +122,7 @@ def describe_priors(
 
 
 def describe_variances(priors: Priors, terms: Sequence[Term]) -> dict[str, str]:
-    """Say which prior each term's sd had."""
+    """Say which prior each term's sd had, and any persistence."""
 
     def words(prior: VariancePrior) -> str:
         if isinstance(prior, float):
@@ -108,4 +131,5 @@ def describe_variances(priors: Priors, terms: Sequence[Term]) -> dict[str, str]:
             return f"{prior} on its square"
         return str(prior.sd) if isinstance(prior, RootPrior) else "a share of the variance, flat Dirichlet"
 
-    return {f"sd:{term.name}": words(priors.variances[term.key]) for term in terms}
+    used = {f"sd:{term.name}": words(priors.variances[term.key]) for term in terms}
+    return used | ({} if priors.persistence is None else {"persistence": str(priors.persistence)})

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.kernels import Exponential, diameter
 from geobayes.core.covariance.structures import Structure
 from geobayes.core.engine.sampler import Engine
@@ -44,6 +45,7 @@ class TermsRegression:
     nugget: Nugget = "auto"
     column: int = 0
     noisy: Sequence[str] | None = None
+    dynamics: Dynamics | None = None
 
     @cached_property
     def predictors(self) -> list[Predictor]:
@@ -67,10 +69,10 @@ class TermsRegression:
             noise = prefix in self.noisy
         elif self.nugget == "auto":
             noise = tells_noise(family, self.survey.site, values.size[:, 0], np.isfinite(values.y[:, 0]))
-            noise = noise and not copies(family, self.survey.site, values).any()
+            noise = noise and not copies(family, self.survey.pairs.of_row, values).any()
         else:
             noise = self.nugget != 0
-        terms = terms_of(self.survey, design, self.structure, noise=noise)
+        terms = terms_of(self.survey, design, self.structure, self.dynamics, noise=noise)
         return Predictor(self.survey, design, family, values, terms, prefix)
 
     def priors(self, predictor: Predictor, given: Mapping[str, Prior]) -> Priors:
@@ -96,10 +98,10 @@ class TermsRegression:
     def _prepare(self, predictor: Predictor, given: Mapping[str, Prior]) -> tuple[Predictor, Priors, Engine]:
         """Find the posterior's mode. Where the field would collapse there to stand in for noise, add site noise."""
         priors = self.priors(predictor, given)
-        data, structure, parameters = predictor.problem(priors)
-        engine = Engine(data, structure, parameters)
+        data, structure, parameters, dynamic = predictor.problem(priors)
+        engine = Engine(data, structure, parameters, dynamic)
         if self.nugget == "auto" and parameters.field_takes_noise(engine.mode):
-            terms = terms_of(self.survey, predictor.design, self.structure, noise=True)
+            terms = terms_of(self.survey, predictor.design, self.structure, self.dynamics, noise=True)
             return self._prepare(replace(predictor, terms=terms), given)
         return predictor, priors, engine
 

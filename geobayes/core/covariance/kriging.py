@@ -40,6 +40,17 @@ def range_nodes(ranges: Floats, exponent: float) -> tuple[Floats, Floats]:
     return np.exp(nodes[used]), weights[used].astype(np.float32)
 
 
+def spans_of(weights: Floats) -> list[slice]:
+    """Return the span of draws that each node has weight in."""
+    return [slice(used[0], used[-1] + 1) for used in map(np.flatnonzero, weights)]
+
+
+def even_scores(count: int, columns: int, *, seed: int) -> Floats:
+    """Return evenly spread standard normal scores (columns, count), each row in an order of its own."""
+    scores = special.ndtri((np.arange(count) + 0.5) / count)
+    return np.random.default_rng(seed).permuted(np.tile(scores / (scores.std() or 1.0), (columns, 1)), axis=1)
+
+
 @dataclass(frozen=True)
 class Field:
     """Posterior draws of a field of q columns, in order of increasing range.
@@ -56,7 +67,7 @@ class Field:
     def nodes(self) -> tuple[Floats, Floats, list[slice]]:
         """The range nodes, their weights (nodes, draws), and the span of draws that each has weight in."""
         nodes, weights = range_nodes(self.ranges, self.structure.kernel.exponent)
-        return nodes, weights, [slice(used[0], used[-1] + 1) for used in map(np.flatnonzero, weights)]
+        return nodes, weights, spans_of(weights)
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -69,9 +80,7 @@ class Field:
     @cached_property
     def _innovations(self) -> Floats:
         """Evenly spread N(0, covariance) noise, (q, draws). All points share it, so maps carry no speckle."""
-        count, q, _ = self.covariance.shape
-        scores = special.ndtri((np.arange(count) + 0.5) / count)
-        noise = np.random.default_rng(0).permuted(np.tile(scores / (scores.std() or 1.0), (q, 1)), axis=1)
+        noise = even_scores(*self.covariance.shape[:2], seed=0)
         return np.einsum("sab,bs->as", np.linalg.cholesky(self.covariance), noise).astype(np.float32, order="C")
 
     def nearest(self, points: Floats) -> tuple[Floats, Integers]:

@@ -7,41 +7,55 @@ For nested independent effects that is exact. Dense fields lead the latent vecto
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.covariance.structures import DenseWhitener, Structure, Whitener
-from geobayes.core.covariance.vecchia import Vecchia
+from geobayes.core.covariance.dynamic.structure import Dynamic
+from geobayes.core.covariance.structures import DenseWhitener, Exact, Structure, Whitener
 from geobayes.core.engine import incomplete
 from geobayes.core.engine.observations import Observations
 from geobayes.core.engine.products import Prior, Rows
 
 
 class Graph:
-    """`structures` are those of the leading blocks, and the rest are independent effects."""
+    """`structures` are those of the leading blocks, and the rest are independent effects.
 
-    def __init__(self, data: Observations, structures: Sequence[Structure]) -> None:
+    The nodes may be given an `order` of their own, and `further` ties (2, ties), the later node first.
+    """
+
+    def __init__(
+        self,
+        data: Observations,
+        structures: Sequence[Structure | Dynamic],
+        order: Integers | None = None,
+        further: Integers | None = None,
+    ) -> None:
         self.design, sizes = data.design, [data.sites, *data.counts]
         firsts, nodes = np.cumsum([0, *sizes]), sum(sizes)
-        patterns = {k: own.pattern.members for k, own in enumerate(structures) if isinstance(own, Vecchia)}
+        patterns = {k: own.pattern.members for k, own in enumerate(structures) if not isinstance(own, Exact)}
         self.dense = int(sum(sizes[k] for k in range(len(structures)) if k not in patterns))
         places = np.cumsum([0, *(members.size for members in patterns.values())])
         # Every node's row under the prior. Independent effects share one entry, the last.
         prior_starts, prior_counts = np.full(nodes, places[-1]), np.ones(nodes, np.int32)
-        ordered, owners, others = dict[int, Integers](), [np.arange(self.dense, nodes)], [np.arange(self.dense, nodes)]
+        owners: list[Integers] = [np.arange(self.dense, nodes)]
+        ordered, others = dict[int, Integers](), owners.copy()
         for (k, members), place in zip(patterns.items(), places, strict=False):
             own, real = ordered.setdefault(k, members[:, 0] + firsts[k]), members[:, 1:] != members[:, :1]
             prior_starts[own], prior_counts[own] = place + members.shape[1] * np.arange(len(own)), 1 + real.sum(axis=1)
             owners.append(own.repeat(real.sum(axis=1)))
             others.append(members[:, 1:][real] + firsts[k])
         ordered |= {k: np.arange(firsts[k], firsts[k + 1]) for k in range(len(structures), len(sizes))}
-        order = np.concatenate([np.empty(0, int), *(ordered[k] for k in sorted(ordered, key=lambda k: sizes[k]))])
+        if order is None:
+            order = np.concatenate([np.empty(0, int), *(ordered[k] for k in sorted(ordered, key=lambda k: sizes[k]))])
         row_of = np.arange(nodes) - self.dense
         row_of[order] = np.arange(len(order))
         ties, tie_of = _ties(self.design.nodes, row_of)
         sparse = np.flatnonzero((ties[0] >= self.dense) & (ties[0] != ties[1]))
+        if further is not None:
+            owners, others = [*owners, further[0]], [*others, further[1]]
         owner, other = np.concatenate([*owners, ties[0, sparse]]), np.concatenate([*others, ties[1, sparse]])
         by_row = np.argsort(row_of[owner], kind="stable")
         starts = np.append(0, np.bincount(row_of[owner], minlength=len(order)).cumsum())
@@ -58,10 +72,12 @@ class Graph:
         links[sparse] = place_of[len(owner) - len(sparse) :]
         self.links: Integers = links[tie_of]
         """The block of V to which each pair of a row's nodes adds its weight, (pairs, rows)."""
-        self.fill = self._fill(row_of)
+        self._row_of = row_of
 
-    def _fill(self, row_of: Integers) -> incomplete.Fill:
-        starts, members = self.rows.starts, self.rows.members
+    @cached_property
+    def fill(self) -> incomplete.Fill:
+        """The updates that eliminating each row makes."""
+        starts, members, row_of = self.rows.starts, self.rows.members, self._row_of
         ends, slot = np.zeros(len(starts), np.int64), np.min_scalar_type(np.diff(starts).max(initial=1))
         for _ in range(2):  # the first pass counts
             fill = ends, np.empty(ends[-1], slot), np.empty(ends[-1], slot), np.empty(ends[-1], np.uint32)

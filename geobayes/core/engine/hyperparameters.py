@@ -24,7 +24,7 @@ class Hyperparameters:
     The coefficients, flat (terms, q), have a normal prior with this `mean` and `precision`, or else the
     `heavy_tailed` prior that it approximates, on as many of them as that has. `log_prior` is theta's density on its
     free scales, with any part of the coefficients' normalising constant that depends on theta. `variances` (blocks, q)
-    are those of the independent effects. `shapes` (q,) replace the families' own.
+    are those of the other blocks. `shapes` (q,) replace the families' own. `persistence` is that of a dynamic field.
     """
 
     range: float
@@ -36,6 +36,7 @@ class Hyperparameters:
     heavy_tailed: CoefficientPrior | None = None
     variances: Floats = field(default_factory=lambda: np.empty((0, 1)))
     shapes: Floats | None = None
+    persistence: float = 0.5
 
 
 class Parameterisation(ABC):

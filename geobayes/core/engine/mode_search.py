@@ -28,7 +28,7 @@ class ModeSearch:
     """Alternates between the latent vector's mode and the maximum over theta of the Laplace approximation."""
 
     def __init__(self, layout: Layout, parameters: Parameterisation, position: Floats) -> None:
-        self._data, self._parameters, self.layout = layout.data, parameters, layout
+        self._data, self._parameters = layout.data, parameters
         self._last: TransportMap | None = None
         self.position, self._scale, data = position, np.full(len(position), 0.2), layout.data
         start = parameters.hyperparameters(self.position)
@@ -37,6 +37,7 @@ class ModeSearch:
         weights = likelihood.information(guess)
         slopes = weights * (guess - data.offset)
         self.pseudo_data = PseudoData(np.zeros(data.size), slopes, weights, start.dispersions, start.shapes)
+        self.layout = layout.suited_to(start, weights)
 
     def _transport(self, hyperparameters: Hyperparameters, tolerance: float) -> TransportMap:
         self._last = TransportMap(self.layout, hyperparameters, self.pseudo_data, self._last, tolerance=tolerance)
@@ -90,6 +91,13 @@ class ModeSearch:
         self._newton()
         return self.log_marginal(self.position)
 
+    def settle(self) -> None:
+        """Suit a dynamic field's layout to the mode that has been found, and find the mode again."""
+        if self.layout.dynamic is not None:
+            theta, self._last = self._parameters.hyperparameters(self.position), None
+            self.layout = self.layout.suited_to(theta, self.pseudo_data.weights)
+            self.find_mode()
+
     def covariance(self) -> Floats:
         """Return the covariance that the curvature at the mode implies."""
         wide_bounds = np.array([self.position - 9, self.position + 9])
@@ -103,11 +111,12 @@ class ModeSearch:
 def highest_mode(layout: Layout, parameters: Parameterisation) -> ModeSearch:
     """Search from a model's guess and near any rival mode, and return the search that ends higher."""
     with np.errstate(all="ignore"):
-        first = ModeSearch(layout, parameters, parameters.guess())
-        height = first.find_mode()
-        if (rival := parameters.rival(first.position)) is not None:
+        best = ModeSearch(layout, parameters, parameters.guess())
+        height = best.find_mode()
+        if (rival := parameters.rival(best.position)) is not None:
             second = ModeSearch(layout, parameters, rival)
             if second.find_mode(hold_last=True) > height + _DECISIVE:
-                second.find_mode()
-                return second
-    return first
+                best = second
+                best.find_mode()
+        best.settle()
+    return best

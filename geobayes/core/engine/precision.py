@@ -92,7 +92,7 @@ class PosteriorPrecision:
         for column in columns.tolist():
             direction = np.zeros(size + len(regression))
             direction[:size], direction[size + column] = -regression[column], 1
-            slope = solves.posterior_times(*self._system, direction)
+            slope = self.times(direction)
             regression[column] += self.solve(slope, steps=steps, tolerance=tolerance)[:size]
         return regression
 
@@ -107,6 +107,10 @@ class PosteriorPrecision:
             from_prior += own @ prior.dense @ own.T
         total = from_prior + rest @ rest.T
         return Regression(regression, total.diagonal(), from_prior.diagonal()), total
+
+    def times(self, vector: Floats) -> Floats:
+        """Return P vector."""
+        return solves.posterior_times(*self._system, vector)
 
     def colour(self, white: Floats) -> Floats:
         """Return T white."""

@@ -21,6 +21,7 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.dynamic.structure import Dynamic
 from geobayes.core.covariance.structures import Structure
 from geobayes.core.engine.conditional_proposal import ConditionalProposal
 from geobayes.core.engine.hyperparameters import Parameterisation
@@ -84,12 +85,16 @@ class Engine(Sampler[State]):
 
     chains, least_block = 2, 40
 
-    def __init__(self, data: Observations, structure: Structure, parameters: Parameterisation) -> None:
+    def __init__(
+        self, data: Observations, structure: Structure, parameters: Parameterisation, dynamic: Dynamic | None = None
+    ) -> None:
         self.data, self.model = data, parameters
-        search = highest_mode(Layout(data, structure), parameters)
+        search = highest_mode(Layout(data, structure, dynamic), parameters)
         with np.errstate(all="ignore"):
             self._covariance = search.covariance()
-        small = data.field_size < 1500  # these have the least normal posteriors, and the cheapest iterations
+        small = (
+            max(data.field_size, 0 if dynamic is None else len(dynamic.site)) < 1500
+        )  # these have the least normal posteriors, and the cheapest iterations
         self.warmup, self.draws = (200 if small else 100) + 80 * len(search.position), 1000 if small else 500
         self.mode, self._pseudo_data, self._layout = search.position, search.pseudo_data, search.layout
 

@@ -13,6 +13,8 @@ See Parno and Marzouk (2018) for transport maps in MCMC, and Christensen, Robert
 spatial field by an approximation of its conditional posterior.
 """
 
+import copy
+import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -20,6 +22,7 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.dynamic.structure import Dynamic
 from geobayes.core.covariance.structures import Structure, Whitener
 from geobayes.core.engine.graph import Graph, prior_precision
 from geobayes.core.engine.hyperparameters import Hyperparameters
@@ -28,20 +31,35 @@ from geobayes.core.engine.precision import PosteriorPrecision
 from geobayes.core.engine.products import add_design_transposed, design_times, prior_times
 from geobayes.core.engine.pseudo_data import PseudoData
 from geobayes.core.engine.rescaling import Rescaled, Rescaling
+from geobayes.core.engine.tailoring import tailored
 
 
 class Layout:
-    """The observations and the field's structure, and what every map derives from those alone."""
+    """The observations and the fields' structures, and what every map derives from those alone.
 
-    def __init__(self, data: Observations, structure: Structure) -> None:
-        self.data, self.structure = data, structure
-        self.graph, self.rescaling = Graph(data, [structure]), Rescaling(data)
+    A `dynamic` field is the first block after the lasting one. There is then no graph until it is `suited_to` a theta.
+    """
 
-    def whiteners(self, hyperparameters: Hyperparameters, near: "TransportMap | None") -> Sequence[Whitener]:
+    def __init__(self, data: Observations, structure: Structure, dynamic: Dynamic | None = None) -> None:
+        self.data, self.structure, self.dynamic = data, structure, dynamic
+        if dynamic is None:
+            self.graph = Graph(data, [structure])
+        self.rescaling = Rescaling(data)
+
+    def suited_to(self, theta: Hyperparameters, weights: Floats) -> "Layout":
+        """Return the layout with a dynamic field's neighbours and pattern chosen for this theta and these weights."""
+        layout = copy.copy(self)
+        if self.dynamic is not None:
+            layout.dynamic = dataclasses.replace(self.dynamic, pilot=(theta.range, theta.persistence))
+            layout.graph = tailored(self.data, layout.dynamic, theta, np.maximum(weights, 0))
+        return layout
+
+    def whiteners(self, theta: Hyperparameters, near: "TransportMap | None") -> Sequence[Whitener]:
         """Return the fields' whiteners, from a `near` map if they are the same there."""
-        if near is not None and near.hyperparameters.range == hyperparameters.range:
+        if near and (near.hyperparameters.range, near.hyperparameters.persistence) == (theta.range, theta.persistence):
             return near.whiteners
-        return [self.structure.quick_whitener(hyperparameters.range)]
+        changing = [] if self.dynamic is None else [self.dynamic.quick_whitener(theta.range, theta.persistence)]
+        return [self.structure.quick_whitener(theta.range), *changing]
 
 
 class TransportMap:
@@ -77,7 +95,9 @@ class TransportMap:
             mean = mean / tiled
         # The field's variance given its neighbours, which are themselves seen with noise; and that of the rest.
         local = 1.5 * math.exp(-2 * whiteners[0].log_determinant / data.sites) if data.sites else 0.0
-        self.cavities = local * hyperparameters.covariance.diagonal() + variances.sum(axis=0) + 1e-12
+        self.cavities: Floats = local * hyperparameters.covariance.diagonal() + variances.sum(axis=0) + 1e-12
+        for whitener, count, variance in zip(whiteners[1:], data.counts, variances, strict=False):
+            self.cavities = self.cavities + (1.5 * math.exp(-2 * whitener.log_determinant / count) - 1) * variance
         slopes, weights = pseudo_data.rescaled(data, self._likelihood, self.cavities)
         self.precision = PosteriorPrecision(graph, reference, weights, pseudo_data.regression, smooth=tolerance < 1)
         gradient = -prior_times(graph.rows, reference, self._centred(pseudo_data.latent, mean))

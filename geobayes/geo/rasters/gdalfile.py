@@ -122,6 +122,17 @@ def file_band(path: Path, choice: str | None, name: str, *, template: bool = Fal
     return Band(f"{title}:{number}", crs, transform, cells, decoder, legends)
 
 
+def steps_of(path: Path, choice: str | None, name: str) -> list[str]:
+    """Name the steps along a variable's one extra axis, unless it has none or the `choice` picks one."""
+    try:
+        with _unchecked(path) as dataset:
+            variable, _, choice = _choose_variable(dataset, path, choice, name)
+        with _unchecked(path, variable) as dataset:
+            return [] if choice or not netcdf.extra_axes(dataset) else list(map(str, netcdf.step_names(dataset)))
+    except GeoBayesError:  # opening it as a covariate says what is wrong
+        return []
+
+
 def _choose_variable(
     dataset: DatasetReader, path: Path, choice: str | None, name: str
 ) -> tuple[str | None, str, str | None]:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from geobayes.geo.atomic import discard, drafting, replacing, write_failure
 from geobayes.geo.rasters.grid import Grid, Tile, apply_transform
 from geobayes.geo.rasters.rasterfile import GDAL_CACHE_BYTES, gdal_errors
-from geobayes.geo.styles import RasterStyle
+from geobayes.geo.styles import Period, RasterStyle
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,7 +25,11 @@ _SIDECAR = ".aux.xml"
 
 
 def write_rasters(
-    paths: Sequence[Path], grid: Grid, bands: Sequence[str], tiles: Iterable[tuple[Tile, NDArray[Any]]]
+    paths: Sequence[Path],
+    grid: Grid,
+    bands: Sequence[str],
+    tiles: Iterable[tuple[Tile, NDArray[Any]]],
+    periods: Sequence[Period | None] = (),
 ) -> None:
     """Stream tiles to float32 cloud-optimised GeoTIFFs, none of which appears until all are complete.
 
@@ -33,13 +37,16 @@ def write_rasters(
     but must not overlap; those left out are NoData. The format puts overviews first, so tiles gather in an
     uncompressed draft beside the output, which needs 4 bytes of disk for each cell of each band.
 
-    Beside each NAME.tif goes NAME.qml, with which QGIS opens the first band in colours fitted to its values.
+    Beside each NAME.tif goes NAME.qml, with which QGIS opens the first band in colours fitted to its values. Maps that
+    have `periods` are of one quantity over time: they share a scale, and QGIS shows each in its period.
     """
     import rasterio
 
     with ExitStack() as stack:
         stack.enter_context(rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES))
         writers = [stack.enter_context(_writing(Path(path), grid, bands)) for path in paths]
+        for writer, period in zip(writers, periods, strict=False):
+            writer.style, writer.period = writers[0].style, period
         for tile, values in tiles:
             expected = (len(paths), len(bands), tile.height, tile.width)
             if values.shape != expected:
@@ -58,6 +65,7 @@ class _Writer:
 
         self.path, self.finished = path, folder / "finished.tif"
         self.style, self.finished_style = RasterStyle(), folder / "finished.qml"
+        self.period: Period | None = None
         self.checksums: dict[Tile, int] = {}
         with self._reporting():
             self.draft = rasterio.open(
@@ -109,7 +117,7 @@ class _Writer:
             with rasterio.open(self.finished) as written:
                 if any(_checksum(written.read(window=_window(tile))) != sent for tile, sent in self.checksums.items()):
                     raise write_failure(self.path, "part of the map did not reach the disk")
-        self.finished_style.write_text(self.style.qml(), encoding="utf-8")
+        self.finished_style.write_text(self.style.qml(self.period), encoding="utf-8")
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -154,10 +162,11 @@ def _checksum(image: NDArray[np.float32]) -> int:
     return zlib.crc32(np.where(np.isnan(image), np.float32(np.nan), image).tobytes())
 
 
-def to_dataset(grid: Grid, arrays: Mapping[str, NDArray[Any]]) -> xr.Dataset:
+def to_dataset(grid: Grid, arrays: Mapping[str, NDArray[Any]], times: Sequence[str | float] = ()) -> xr.Dataset:
     """Label (height, width) arrays with the grid's cell centres, transform and CRS, as rioxarray reads them.
 
-    The centres are the coordinates `x` and `y`, or the two-dimensional `xc` and `yc` if the grid is rotated.
+    The centres are the coordinates `x` and `y`, or the two-dimensional `xc` and `yc` if the grid is rotated. If there
+    are `times`, they are the arrays' first axis.
     """
     import rioxarray  # noqa: F401 - gives datasets their .rio
     import xarray as xr
@@ -170,7 +179,9 @@ def to_dataset(grid: Grid, arrays: Mapping[str, NDArray[Any]]) -> xr.Dataset:
         coordinates = {"xc": (("y", "x"), x), "yc": (("y", "x"), y)}
     else:
         coordinates = {"y": transform.f + transform.e * rows, "x": transform.c + transform.a * columns}
-    dataset = xr.Dataset({name: (("y", "x"), values) for name, values in arrays.items()}, coords=coordinates)
+    axes = ("time", "y", "x") if times else ("y", "x")
+    coordinates |= {"time": list(times)} if times else {}
+    dataset = xr.Dataset({name: (axes, values) for name, values in arrays.items()}, coords=coordinates)
     for variable in dataset.data_vars.values():
         if variable.dtype.kind == "f":
             variable.encoding["_FillValue"] = np.nan

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from numbers import Real
 from pathlib import Path
 
@@ -14,33 +15,47 @@ from geobayes.errors import GeoBayesError
 from geobayes.geo.inputs import CrsLike, FilePath
 from geobayes.geo.rasters.arrays import array_band
 from geobayes.geo.rasters.band import Band
+from geobayes.geo.rasters.changing import MARK, Changing, Moment, changing
 from geobayes.geo.rasters.choosing import file_and_band
 from geobayes.geo.rasters.covariates import BandRaster, Constant, Covariate
 from geobayes.geo.rasters.labelled import Labelled
 from geobayes.geo.rasters.rasterfile import open_band, raster_crs
 
 
-def open_covariates(specs: Mapping[str, object] | None, *, crs: CrsLike | None = None) -> dict[str, Covariate]:
+def open_covariates(
+    specs: Mapping[str, object] | None, *, crs: CrsLike | None = None, timed: bool = False
+) -> dict[str, Covariate]:
     """Check and open the covariates of a map, reporting every fault at once.
 
     A covariate is a number, a factor's level, a raster's path, ``"FILE:BAND"``, ``(path, band)`` or an
     `xarray.DataArray`. A band is a number from 1 or a description; with none, a file of several bands gives the one
     described by the covariate's name. A NetCDF variable, or a column of a table of points on a grid, is chosen as a
-    band is. `crs` is for rasters that have none: without it they are local.
+    band is. `crs` is for rasters that have none: without it they are local. For a `timed` model, a raster may change.
     """
     if specs is None:
         return {}
     if not isinstance(specs, Mapping):
         raise GeoBayesError('covariates= must map names to values or rasters, as in {"age": 5, "green": "green.tif"}.')
-    opened, faults = {}, []
+    opened, faults = dict[str, Covariate](), []
     for name, spec in specs.items():
         try:
-            opened[name] = _open(name, spec, crs)
+            if (timed or (isinstance(spec, str | os.PathLike) and MARK in str(spec))) and (
+                series := changing(name, spec)
+            ) is not None:
+                if not timed:
+                    raise GeoBayesError(f"{series[0]} changes over time, but the model has none. Fit it with --time.")
+                opened[name] = Changing(series[0], partial(_at, name, series[1], crs))
+            else:
+                opened[name] = _open(name, spec, crs)
         except GeoBayesError as error:
             faults.append(f"Covariate {name!r}: {error}")
     if faults:
         raise GeoBayesError("\n".join(faults))
     return opened
+
+
+def _at(name: str, spec_at: Callable[[Moment], object], crs: CrsLike | None, moment: Moment) -> Covariate:
+    return open_covariates({name: spec_at(moment)}, crs=crs)[name]
 
 
 def _open(name: str, spec: object, crs: CrsLike | None) -> Covariate:

@@ -19,7 +19,7 @@ import pandas as pd
 
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard, replacing, write_failure
-from geobayes.geo.styles import layer_style
+from geobayes.geo.styles import Period, layer_style
 from geobayes.geo.vectors.layers import attributes
 
 _GEOMETRY = "geom"
@@ -39,7 +39,10 @@ _NULLABLE = {"boolean": "boolean", "integer": "Int64", "floating": "Float64", "m
 
 
 def write_layers(
-    path: str | os.PathLike[str], layers: Mapping[str, gpd.GeoDataFrame], shown: Sequence[str] = ()
+    path: str | os.PathLike[str],
+    layers: Mapping[str, gpd.GeoDataFrame],
+    shown: Sequence[str] = (),
+    periods: Mapping[str | float, Period] | None = None,
 ) -> None:
     """Put layers into a GeoPackage, whole or not at all, and keep all else that it holds.
 
@@ -50,13 +53,16 @@ def write_layers(
 
     Each layer gets a QGIS style, graduated on the first numeric column of `shown` that it has, by the name that is
     written. It is the default unless the user has saved one. A layer called "buffers" is translucent, as its shapes
-    overlap.
+    overlap. `periods` tie the values of a column `time` to the calendar.
     """
     from pyogrio.errors import DataLayerError, DataSourceError
 
     path = Path(path)
     stored = {name: _storable(frame, name) for name, frame in layers.items()}
-    styles = {name: layer_style(frame, shown, overlapping=name == _OVERLAPPING) for name, frame in stored.items()}
+    styles = {
+        name: layer_style(frame, shown, overlapping=name == _OVERLAPPING, periods=periods)
+        for name, frame in stored.items()
+    }
     earlier = table_names(path)
     for name in earlier:
         if name not in layers and name.lower() in layers:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geobayes.errors import GeoBayesError
+from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.inputs import CrsLike, LayerLike
 from geobayes.geo.space import ASK_FOR_CRS, LOCAL, is_real, parse_crs
 from geobayes.geo.tables.codes import Blanker, looks_like_code, missing_options
@@ -41,6 +41,15 @@ def read_layer(
             )
         frame = from_wkt(frame, column, label=label)
     return settle(frame, crs, label=label)
+
+
+def holds_polygons(source: LayerLike) -> bool:
+    """Say whether a layer or a table has polygons."""
+    with collecting(silent=True):
+        frame = open_source(source, layer=None, label=describe(source, "data"))
+        if not isinstance(frame, gpd.GeoDataFrame) and (column := wkt_column(frame)) is not None:
+            frame = from_wkt(frame, column, label=describe(source, "data"))
+    return isinstance(frame, gpd.GeoDataFrame) and bool((shapely.get_dimensions(frame.geometry.to_numpy()) == 2).any())
 
 
 def attributes(layer: gpd.GeoDataFrame) -> pd.DataFrame:

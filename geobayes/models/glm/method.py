@@ -10,6 +10,7 @@ import geopandas as gpd
 from geobayes.core.likelihood.hurdles import Hurdle
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.inputs import Covariates, CrsLike
 from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.layers import attributes
 from geobayes.models.glm.choice import choose_family
@@ -18,9 +19,13 @@ from geobayes.models.spatial import Approximation, notify_if_noisy
 from geobayes.prediction.surface import Surface
 from geobayes.report.findings import Findings
 from geobayes.storage.contents import Contents
+from geobayes.survey.intake import drop_rows
 from geobayes.survey.survey import Survey
 from geobayes.terms.noise import Nugget, copies
 from geobayes.terms.regression import AMOUNT, PRESENCE, TermsRegression, parts_with_noise
+
+_FEW_COPIES = 0.05
+"""Up to this share of the rows, copies are taken for slips. More suggest that a table was joined to the wrong one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,25 +52,40 @@ class GlmMethod(Method):
     def _regression(self, survey: Survey, approximation: Approximation) -> TermsRegression:
         structure = approximation.structure(self.kernel, survey.coordinates)
         return TermsRegression(
-            survey, survey.design(self.formulas[0]), self.responses[0].family, structure, self.nugget
+            survey,
+            survey.design(self.formulas[0]),
+            self.responses[0].family,
+            structure,
+            self.nugget,
+            dynamics=self.dynamics,
         )
 
-    def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
-        response = self.responses[0]
-        if "dispersion" not in self.priors and (repeats := copies(response.family, survey.site, survey.values)).any():
+    def take_in(
+        self, points: gpd.GeoDataFrame, covariates: Covariates | None, crs: CrsLike | None, **inputs: Any
+    ) -> Survey:
+        survey, response = super().take_in(points, covariates, crs), self.responses[0]
+        repeats = copies(response.family, survey.pairs.of_row, survey.values)
+        if "dispersion" in self.priors or not repeats.any():
+            return survey
+        if repeats.mean() > _FEW_COPIES:
             raise GeoBayesError(
                 f"Wherever a site has several rows, '{response.expression}' is exactly the same in them, so they look "
                 f"like copies: {name_rows(survey.frame.index[repeats])}. Remove the copies. If they are real, say how "
                 "precise a measurement is with a prior, such as --prior dispersion=lognormal:LOGMEAN,1."
             )
+        return drop_rows(survey, repeats, "the very measurement of an earlier row at their site")
+
+    def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
         approximation = self.approximation.resolve(len(survey.places), exact_up_to=100)
+        if self.timing is not None:
+            approximation = self.timing.approximation(self.approximation, survey)
         contents = self._regression(survey, approximation).sample(self.priors, sampling)
         return contents | Contents({"approximation": str(approximation)})
 
     def review(self, contents: Contents, survey: Survey) -> None:
         super().review(contents, survey)
         if self.nugget == 0 and not isinstance(self.responses[0].family, Hurdle):
-            notify_if_noisy(survey, self.formulas[0], self.responses, self.kernel)
+            notify_if_noisy(survey, self.formulas[0], self.responses, self.kernel, self.dynamics)
 
     def surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:
         regression = self._regression(survey, Approximation.used(contents))

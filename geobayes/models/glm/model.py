@@ -13,6 +13,7 @@ from geobayes.models.base import Model
 from geobayes.models.glm.method import GlmMethod
 from geobayes.models.method import Method
 from geobayes.models.spatial import Approximation
+from geobayes.models.timing import Timing
 from geobayes.survey.responses import Response
 from geobayes.terms.noise import read_nugget
 from geobayes.terms.priors import allowed_priors
@@ -40,6 +41,13 @@ class SpatialGLM(Model):
         The column with the time, area or population from which a count or an amount comes.
     nugget
         Site noise: "auto", "estimate", or its variance over the field's. 0 leaves it out.
+    time
+        The column with each row's time, as numbers or dates. It adds a field that changes, beside the lasting one.
+    time_step
+        The width of the bins into which times fall: a number, or "year", "quarter", "month", "week" or "day". Dates
+        need one. By default each distinct number is a time.
+    dynamics
+        How the changing field carries over: "ar1" fades, "independent" starts afresh, and "walk" accumulates.
     kernel
         "exponential", "matern[:NU]", "power[:P]", "spherical" or "gaussian".
     approximation
@@ -63,12 +71,16 @@ class SpatialGLM(Model):
     trials: str | None = None
     exposure: str | None = None
     nugget: str | float = "auto"
+    time: str | None = None
+    time_step: str | float | None = None
+    dynamics: str = "ar1"
     kernel: str = "exponential"
     approximation: str = "auto"
     priors: Mapping[str, str] = field(default_factory=dict)
 
     def _normalise(self) -> None:
         self._set(nugget=read_nugget(self.nugget), kernel=str(Kernel.parse(self.kernel)), priors=self.priors or {})
+        self._set(**Timing.normalised(self.time_step, self.dynamics))
         if self.family is not None:
             self._set(family=str(read_family(self.family, "map")))
 
@@ -81,7 +93,8 @@ class SpatialGLM(Model):
         else:
             family = read_family(self.family, "map")
             families = [family]
-        allowed = allowed_priors(formula, families)
+        timing = Timing.read(self.time, self.time_step, self.dynamics)
+        allowed = allowed_priors(formula, families) | (timing.priors if timing else {})
         if any(isinstance(kind, Hurdle) for kind in families):
             allowed |= {prefix + name: kinds for prefix in (PRESENCE, AMOUNT) for name, kinds in allowed.items()}
             del allowed[f"{PRESENCE}dispersion"]
@@ -96,6 +109,7 @@ class SpatialGLM(Model):
             kernel=Kernel.parse(self.kernel),
             approximation=Approximation.parse(self.approximation),
             priors=parse_priors(self.priors, allowed),
+            timing=timing,
             nugget=self.nugget,
             has_family=self.family is not None,
         )

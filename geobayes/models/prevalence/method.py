@@ -42,7 +42,7 @@ from geobayes.survey.survey import Survey
 from geobayes.terms.base import Term
 from geobayes.terms.field import SpatialField
 from geobayes.terms.noise import Nugget
-from geobayes.terms.priors import describe_variances, variance_prior
+from geobayes.terms.priors import describe_variances, persistence_prior, variance_prior
 from geobayes.terms.regression import TermsRegression, parts_with_noise, sample_predictors
 
 
@@ -83,17 +83,26 @@ class PrevalenceMethod(Method):
                 f"In the bridge process {own[0]} is a share of one variance, and has no prior of its own. Set that "
                 "variance's scale with --prior sd=halfcauchy:SCALE, or use --process gaussian."
             )
+        if self.process == "bridge" and self.dynamics is not None and not self.dynamics.stationary:
+            raise GeoBayesError(
+                "A walk's variance grows with time, so no one odds ratio holds for the population. "
+                "Use --dynamics ar1, or --process gaussian."
+            )
         if "sd:site" in own and isinstance(self.nugget, float):
             raise GeoBayesError("The prior for sd:site needs site noise to be estimated. Give --nugget estimate.")
-        if self.attenuation == "pairwise" and (formula.groupings or formula.smooths):
-            raise GeoBayesError("The pairwise attenuation takes no group effects or smooths. Use --attenuation bayes.")
+        if self.attenuation == "pairwise" and (formula.groupings or formula.smooths or self.timing):
+            raise GeoBayesError(
+                "The pairwise attenuation takes no time, group effects or smooths. Use --attenuation bayes."
+            )
         if self._may_have_terms and (self.knots is not None or self.approximation.name == "knots"):
-            raise GeoBayesError("Knots take no site noise, group effects or smooths. Use --approximation vecchia.")
+            raise GeoBayesError(
+                "Knots take no time, site noise, group effects or smooths. Use --approximation vecchia."
+            )
 
     @property
     def _may_have_terms(self) -> bool:
         """Whether the model may have more than the paper's one field."""
-        return bool(self.nugget or self.formulas[0].groupings or self.formulas[0].smooths)
+        return bool(self.nugget or self.timing or self.formulas[0].groupings or self.formulas[0].smooths)
 
     @property
     def _sd_prior(self) -> Prior:
@@ -102,7 +111,7 @@ class PrevalenceMethod(Method):
     def review(self, contents: Contents, survey: Survey) -> None:
         super().review(contents, survey)
         if self.nugget == 0:
-            notify_if_noisy(survey, self.formulas[0], self.responses, self.kernel)
+            notify_if_noisy(survey, self.formulas[0], self.responses, self.kernel, self.dynamics)
 
     def findings(self, contents: Contents, survey: Survey, sites: Callable[[], gpd.GeoDataFrame]) -> Findings:
         return dataclasses.replace(super().findings(contents, survey, sites), prints_odds_ratios=True)
@@ -144,6 +153,8 @@ class PrevalenceMethod(Method):
         return approximation.structure(kernel, sites) if knots is None else Knots(kernel, sites, knots)
 
     def _choose_knots(self, survey: Survey, sampler: str) -> tuple[Approximation, Floats | None]:
+        if self.timing is not None:
+            return self.timing.approximation(self.approximation, survey), None
         if self.knots is None:
             limit = MAX_EXACT_SITES if sampler == "published" else 200
             approximation = self.approximation.resolve(len(survey.places), exact_up_to=limit)
@@ -157,7 +168,9 @@ class PrevalenceMethod(Method):
 
     def _regression(self, survey: Survey, approximation: Approximation) -> TermsRegression:
         structure = approximation.structure(self.kernel, survey.coordinates)
-        return TermsRegression(survey, survey.design(self.formulas[0]), Binomial(), structure, self.nugget)
+        return TermsRegression(
+            survey, survey.design(self.formulas[0]), Binomial(), structure, self.nugget, dynamics=self.dynamics
+        )
 
     def _term_prior(self, term: Term, problem: Problem) -> VariancePrior:
         """Return the bridge's prior for each term that shares its variance, and else the term's own."""
@@ -172,6 +185,7 @@ class PrevalenceMethod(Method):
         (predictor,) = self._regression(survey, approximation).predictors
         variances = {term.key: self._term_prior(term, problem) for term in predictor.terms}
         priors = Priors(problem.coefficient_prior, problem.range_prior, problem.diameter / 10, variances)
+        priors = dataclasses.replace(priors, persistence=persistence_prior(predictor.terms, self.priors))
         engine = Engine(*predictor.problem(priors, reports_variance=True))
         return sample_predictors([predictor], {"": engine}, sampling), describe_variances(priors, predictor.terms)
 
@@ -188,7 +202,7 @@ class PrevalenceMethod(Method):
     def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
         if self._may_have_terms and sampler == "published":
             raise GeoBayesError(
-                "The published sampler takes no site noise, group effects or smooths. Leave out --sampler."
+                "The published sampler takes no time, site noise, group effects or smooths. Leave out --sampler."
             )
         (approximation, knots), problem = self._choose_knots(survey, sampler), self._problem(survey)
         if self._may_have_terms:

@@ -19,6 +19,7 @@ from geobayes.models.base import Model
 from geobayes.models.method import Method
 from geobayes.models.prevalence.method import PrevalenceMethod
 from geobayes.models.spatial import Approximation
+from geobayes.models.timing import Timing
 from geobayes.survey.responses import Response
 from geobayes.terms.noise import read_nugget
 from geobayes.terms.priors import sd_names
@@ -46,6 +47,13 @@ class BridgeLogistic(Model):
     nugget
         Noise from site to site: "estimate", its variance over the field's, or "auto" to estimate it where the data
         can show it. The paper's model has none, but most surveys of clusters need it.
+    time
+        The column with each row's time, as numbers or dates. It adds a field that changes, beside the lasting one.
+    time_step
+        The width of the bins into which times fall: a number, or "year", "quarter", "month", "week" or "day". Dates
+        need one. By default each distinct number is a time.
+    dynamics
+        How the changing field carries over: "ar1" fades, "independent" starts afresh, and "walk" accumulates.
     kernel
         "exponential", "matern[:NU]", "power[:P]", "spherical" or "gaussian".
     approximation
@@ -71,6 +79,9 @@ class BridgeLogistic(Model):
     process: str = "bridge"
     attenuation: str | float = "bayes"
     nugget: str | float = 0.0
+    time: str | None = None
+    time_step: str | float | None = None
+    dynamics: str = "ar1"
     kernel: str = "exponential"
     approximation: str = "auto"
     knots: LayerLike | Sequence[Sequence[float]] | None = field(default=None, repr=False)
@@ -84,10 +95,13 @@ class BridgeLogistic(Model):
             kernel=str(Kernel.parse(self.kernel)),
             priors=self.priors or {},
             knots=_read_knots(self.knots),
+            **Timing.normalised(self.time_step, self.dynamics),
         )
 
     def _read(self, identity: Mapping[str, Any]) -> Method:
         formula = parse(self.formula, response=True, random=True)
+        timing = Timing.read(self.time, self.time_step, self.dynamics)
+        allowed = _PRIORS | dict.fromkeys(sd_names(formula), PENALISED) | (timing.priors if timing else {})
         return PrevalenceMethod(
             identity=identity,
             title=f"Prevalence, {self.process} process, {self.kernel} kernel: {self.formula}",
@@ -96,7 +110,8 @@ class BridgeLogistic(Model):
             quantities=["prevalence"],
             kernel=Kernel.parse(self.kernel),
             approximation=Approximation.parse(self.approximation, ("auto", "exact", "vecchia", "knots")),
-            priors=parse_priors(self.priors, _PRIORS | dict.fromkeys(sd_names(formula), PENALISED)),
+            priors=parse_priors(self.priors, allowed),
+            timing=timing,
             process=self.process,
             nugget=self.nugget,
             attenuation=self.attenuation,

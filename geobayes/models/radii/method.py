@@ -16,6 +16,7 @@ from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
 from geobayes.core.priors import Prior, RootPrior
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.inputs import Covariates, CrsLike
+from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.roads.reach import streets_within
 from geobayes.geo.space import LOCAL
@@ -161,6 +162,7 @@ class RadiiMethod(Method):
         covariates: Mapping[str, Covariate],
         thresholds: Sequence[float],
         distances: DistancesLike | None,
+        moment: Moment | None,
     ) -> dict[str, Floats]:
         surface, survey = cast(RadiusSurface, surface), cast(SourcedSurvey, survey)
         lacking = [
@@ -190,6 +192,7 @@ class RadiiMethod(Method):
         layer: gpd.GeoDataFrame,
         covariates: Mapping[str, Covariate],
         distances: DistancesLike | None = None,
+        moment: Moment | None = None,
     ) -> Rows:
         rows = new_rows(layer, survey, self.formulas, covariates)
         return exposed_rows(rows, cast(SourcedSurvey, survey), layer, distances, self.bounds[1])

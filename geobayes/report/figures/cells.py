@@ -40,6 +40,7 @@ class Cells:
         """Take a quantity from the result of `predict_raster`."""
         import rioxarray  # noqa: F401 - gives datasets their .rio
 
+        raster = raster.isel(time=-1) if isinstance(raster, xr.Dataset) and "time" in raster.dims else raster
         names = [f"{quantity}_mean", f"{quantity}_sd"]
         if not isinstance(raster, xr.Dataset) or any(n not in raster or raster[n].dims != ("y", "x") for n in names):
             raise GeoBayesError(

@@ -1,8 +1,9 @@
-"""The three forms in which the engine takes a term's latent values. Each is normal, with one variance."""
+"""The forms in which the engine takes a term's latent values. Each is normal, with one variance."""
 
 from dataclasses import dataclass
 
 from geobayes.core.arrays import Floats, Integers
+from geobayes.core.covariance.dynamic.structure import Dynamic
 from geobayes.core.covariance.structures import Structure
 
 
@@ -11,6 +12,19 @@ class Spatial:
     """A value for each site, correlated by distance."""
 
     structure: Structure
+
+
+@dataclass(frozen=True)
+class Timed:
+    """A value for each pair of site and time, correlated in both. Each row has one pair, its `level`."""
+
+    structure: Dynamic
+    level: Integers
+
+    @property
+    def count(self) -> int:
+        """The number of pairs."""
+        return len(self.structure.site)
 
 
 @dataclass(frozen=True)
@@ -30,4 +44,4 @@ class Columns:
     matrix: Floats
 
 
-Block = Spatial | Independent | Columns
+Block = Spatial | Timed | Independent | Columns

@@ -1,7 +1,7 @@
 """The hyperparameters of a sum of terms, on free scales.
 
-A position is the range; each term's variance, unless that is tied to the field's; then the dispersion and the shape,
-if the family has them. Where there is a field and noise, their two coordinates are those of `trade`.
+A position is the range; each term's variance, unless that is tied to the field's; then the persistence, the dispersion
+and the shape, if the model has them. Where there is a field and noise, their two coordinates are those of `trade`.
 
 In the bridge process of Lee and Dunson (2024), the variance lambda of a normal effect has the mixing distribution that
 makes the effect bridge-distributed. Here the field, the site noise and the group effects share lambda, under a flat
@@ -22,9 +22,9 @@ from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisati
 from geobayes.core.engine.observations import Observations
 from geobayes.core.likelihood.amounts import Tweedie
 from geobayes.core.likelihood.families import Family, Gamma, NegativeBinomial
-from geobayes.core.priors import CoefficientPrior, LogScale, Prior, RootPrior
+from geobayes.core.priors import CoefficientPrior, LogScale, Persistence, Prior, RootPrior
 from geobayes.samplers.bridge.mixing import BridgePrior
-from geobayes.samplers.terms.blocks import Block, Columns, Independent, Spatial
+from geobayes.samplers.terms.blocks import Block, Columns, Independent, Spatial, Timed
 from geobayes.samplers.terms.trade import Trade
 
 VariancePrior = Prior | RootPrior | BridgePrior | float
@@ -47,6 +47,7 @@ class Priors:
     dispersion: Prior | RootPrior | None = None
     typical: float | None = None
     shape: Prior | None = None
+    persistence: Prior | Persistence | None = None
 
 
 def _on_log_scale(prior: VariancePrior | None) -> VariancePrior | None:
@@ -98,10 +99,11 @@ class TermsParameterisation(Parameterisation):
         """The coordinate of the noise that trades with the field, if there is one and both have a log scale."""
         field = next(iter(self.blocks.values()), None)
         free = [key for key in self.blocks if not isinstance(self.priors.variances[key], float)]
-        priors: list[Any] = [None, *(self.priors.variances[key] for key in free), self.priors.dispersion]
+        persistence = [] if self.priors.persistence is None else [None]
+        priors: list[Any] = [None, *(self.priors.variances[key] for key in free), *persistence, self.priors.dispersion]
         if not isinstance(field, Spatial):
             return None
-        noise = 1 + free.index(self.noise) if self.noise in free else len(free) + 1
+        noise = 1 + free.index(self.noise) if self.noise in free else len(priors) - 1
         if all(_on_log_scale(priors[k]) is not None for k in (1, noise)) and (self.noise in free or self._is_noise):
             return noise, Trade.of(field.structure)
         return None
@@ -118,7 +120,7 @@ class TermsParameterisation(Parameterisation):
             LogScale(self.priors.range),
             *(p for p in self._variance_priors if not isinstance(p, float)),
         ]
-        priors += [prior for prior in (self.priors.dispersion, self.priors.shape) if prior is not None]
+        priors += filter(None, (self.priors.persistence, self.priors.dispersion, self.priors.shape))
         for k in (1, self._pair[0]) if self._pair else ():
             priors[k] = _on_log_scale(priors[k])
         return priors
@@ -141,10 +143,12 @@ class TermsParameterisation(Parameterisation):
         return [prior.value(x) for prior, x in pairs], log_prior
 
     def guess(self) -> Floats:
-        priors = self.priors
+        priors, variance = self.priors, 0.3 * self.priors.spread**2
         values = [priors.range.value(priors.range.free(priors.typical_range))]
-        values += [0.3 * priors.spread**2] * (len(self._scales) - 1)
-        return self._position(values if priors.shape is None else [*values[:-1], float(self.family.shape)])
+        values += [variance for prior in self._variance_priors if not isinstance(prior, float)]
+        values += [] if priors.persistence is None else [priors.persistence.value(0.0)]
+        values += [variance] * (priors.dispersion is not None) + [float(self.family.shape)] * (priors.shape is not None)
+        return self._position(values)
 
     @property
     def _has_skewed_noise(self) -> bool:
@@ -175,6 +179,7 @@ class TermsParameterisation(Parameterisation):
                 shares[0] += variances[-1]
         if self._bridge is not None:  # on log scales, a flat Dirichlet density is the product of the shares
             log_prior += self._bridge.log_density(math.log(sum(shares))) + np.log(np.divide(shares, sum(shares))).sum()
+        persistence = 0.5 if priors.persistence is None else next(free)
         dispersion = 1.0 if priors.dispersion is None else next(free)
         shapes = None if priors.shape is None else np.array([next(free)])
         if shapes is not None and priors.typical is not None:
@@ -189,8 +194,11 @@ class TermsParameterisation(Parameterisation):
             precision=precision + np.diag(np.concatenate([np.zeros(len(mean) - len(penalised)), 1 / penalised])),
             log_prior=float(log_prior - 0.5 * np.log(penalised).sum()),
             heavy_tailed=None if math.isinf(priors.coefficients.degrees) else priors.coefficients,
-            variances=np.array([variance for block, variance in blocks if isinstance(block, Independent)])[:, None],
+            variances=np.array([variance for block, variance in blocks if isinstance(block, Timed | Independent)])[
+                :, None
+            ],
             shapes=shapes,
+            persistence=persistence,
             by_block=dict(zip(self.blocks, variances, strict=True)),
             total=sum(shares),
             log_hyperprior=float(log_prior),
@@ -211,6 +219,8 @@ class TermsParameterisation(Parameterisation):
             named["sd"] = np.sqrt([hyperparameters.by_block[key] for key in self.priors.variances])
         if self._has_field:
             named["range"] = hyperparameters.range
+        if self.priors.persistence is not None:
+            named["persistence"] = hyperparameters.persistence
         if self.family.dispersed:
             named["dispersion"] = hyperparameters.dispersions[0]
         if hyperparameters.shapes is not None:
@@ -220,12 +230,10 @@ class TermsParameterisation(Parameterisation):
     def kept(self, data: Observations, latent: Floats) -> dict[str, Floats]:
         (field, coefficients), effects = data.split(latent), iter(data.effects(latent))
         columns = np.split(coefficients[len(self.priors.coefficients.mean) :], np.cumsum(self._widths))
-        return {
-            key: (field if isinstance(block, Spatial) else next(effects) if isinstance(block, Independent) else own)[
-                :, 0
-            ]
-            for (key, block), own in zip(self.blocks.items(), columns, strict=False)
-        }
+        kept = {}
+        for (key, block), own in zip(self.blocks.items(), columns, strict=False):
+            kept[key] = field if isinstance(block, Spatial) else own if isinstance(block, Columns) else next(effects)
+        return {key: values[:, 0] for key, values in kept.items()}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -87,11 +87,10 @@ def test_joint_draws_have_the_conditional_covariance(kind, monkeypatch):
         np.fill_diagonal(joint, 1)
     expected = 2 * (joint[15:, 15:] - joint[15:, :15] @ np.linalg.solve(joint[:15, :15], joint[:15, 15:]))
     field = Field(structure, np.zeros((15, 1, draws), np.float32), np.full(draws, 0.3), np.full((draws, 1, 1), 2.0))
-    values = simulation.draw_jointly(field, np.vstack([points, points[:1], sites[:1]]), np.random.default_rng(1))(
-        np.arange(152)
-    )[:, 0]
+    every = np.vstack([points, points[:1], sites[:1]])
+    values = simulation.draw_jointly(field, every, np.random.default_rng(1)).at(every)[:, 0]
     # A variance from 4,000 draws has an error of 2.2%.
     assert values[:150].mean(axis=0).var() == pytest.approx(expected.mean(), rel=0.08)
     np.testing.assert_allclose(values[:150].var(axis=1), expected.diagonal(), rtol=0.1)
     assert not values[151].any()
-    assert kind == "subset" or (values[150] == values[0]).all()
+    assert (values[150] == values[0]).all()

@@ -16,7 +16,7 @@ from geobayes.core.compiled import compiled
 
 _STEP = 0.25
 _BYTES, _FEWEST = 128 * 2**20, 6
-"""The memory that rungs may take, and how many are kept whatever they take."""
+"""The memory that rungs may take, and how many are kept along each number whatever they take."""
 
 
 @compiled
@@ -31,25 +31,31 @@ def _cubic(t: float, a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
 
 
 class Ladder:
-    """A costly array-valued `function` of one number, kept at even steps."""
+    """A costly array-valued `function` of one or two numbers, kept at even steps."""
 
-    def __init__(self, function: Callable[[float], Floats]) -> None:
+    def __init__(self, function: Callable[..., Floats]) -> None:
         self._function = function
-        self._rungs: dict[int, Floats] = {}
+        self._rungs: dict[tuple[int, ...], Floats] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_function": self._function, "_rungs": {}}
 
-    def at(self, x: float) -> Floats:
+    def at(self, *place: float) -> Floats:
         """Return about the function's value."""
-        below = math.floor(x / _STEP)
-        rungs = [self._rung(index) for index in range(below - 1, below + 3)]
-        return _cubic(x / _STEP - below, *(rung.ravel() for rung in rungs)).reshape(rungs[0].shape)
+        return self._between((), place)
 
-    def _rung(self, index: int) -> Floats:
+    def _between(self, index: tuple[int, ...], rest: tuple[float, ...]) -> Floats:
+        if not rest:
+            return self._rung(index)
+        below = math.floor(rest[0] / _STEP)
+        rungs = [self._between((*index, step), rest[1:]) for step in range(below - 1, below + 3)]
+        return _cubic(rest[0] / _STEP - below, *(rung.ravel() for rung in rungs)).reshape(rungs[0].shape)
+
+    def _rung(self, index: tuple[int, ...]) -> Floats:
         rung = self._rungs.get(index)
         if rung is None:
-            rung, rungs = self._function(index * _STEP), self._rungs
-            nearest = sorted(rungs, key=lambda other: abs(other - index))[: max(_BYTES // rung.nbytes, _FEWEST) - 1]
+            rung, rungs = self._function(*(step * _STEP for step in index)), self._rungs
+            room = max(_BYTES // rung.nbytes, _FEWEST ** len(index)) - 1
+            nearest = sorted(rungs, key=lambda other: math.dist(other, index))[:room]
             self._rungs = {other: rungs[other] for other in nearest} | {index: rung}  # threads may share it
         return rung

@@ -35,15 +35,19 @@ def max_min_order(points: Floats) -> Integers:
     return np.array(order)
 
 
-def earlier_neighbours(points: Floats, count: int, first: int = 0) -> Integers:
-    """Return, for each point from `first` on, its `count` nearest earlier points, nearest first, padded with -1."""
+def earlier_neighbours(points: Floats, count: int, first: int = 0, *, queries: Floats | None = None) -> Integers:
+    """Return, for each point from `first` on, its `count` nearest earlier points, nearest first, padded with -1.
+
+    With `queries`, a point's neighbours are the earlier points that are nearest to its query.
+    """
+    queries = points if queries is None else queries
     result = np.full((len(points), count), -1, dtype=np.int32)
     start = max(first, 1)
     while start < len(points):
         stop = min(len(points), max(2 * start, 2 * count))
         tree, waiting, wanted = KDTree(points[:stop]), np.arange(start, stop), 2 * count + 4
         while len(waiting):  # at least half of the tree is earlier, so a wider search is seldom needed
-            found = tree.query(points[waiting], min(wanted, stop))[1].reshape(len(waiting), -1)
+            found = tree.query(queries[waiting], min(wanted, stop))[1].reshape(len(waiting), -1)
             earlier = found < waiting[:, None]
             slot = earlier.cumsum(axis=1) - 1
             row, column = np.nonzero(earlier & (slot < count))

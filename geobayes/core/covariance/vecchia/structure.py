@@ -19,6 +19,22 @@ from geobayes.core.covariance.vecchia.ladder import Ladder
 from geobayes.core.covariance.vecchia.ordering import earlier_neighbours, local_order, max_min_order
 
 
+def pairs_within(own: Integers, neighbours: Integers, count: int) -> tuple[Integers, Integers, Integers]:
+    """Return the rows' members, the number of each pair in them, and the distinct pairs (2, pairs) of `count` points.
+
+    Pairs are numbered from 1, and 0 is padding.
+    """
+    sets = np.column_stack([neighbours, own]).astype(np.int64)
+    later, earlier = np.tril_indices(sets.shape[1], -1)
+    keys = np.empty((len(sets), len(later)), dtype=np.int64)
+    for start in range(0, len(sets), 4096):
+        a, b = sets[start : start + 4096, later], sets[start : start + 4096, earlier]
+        keys[start : start + 4096] = np.where((a < 0) | (b < 0), -1, np.maximum(a, b) * count + np.minimum(a, b))
+    distinct, pairs = np.unique(np.append(keys, -1), return_inverse=True)
+    members = np.column_stack([own, np.where(neighbours < 0, own[:, None], neighbours)]).astype(np.int32)
+    return members, pairs[:-1].reshape(keys.shape).astype(np.int32), np.array(np.divmod(distinct[1:], count))
+
+
 @dataclass(frozen=True)
 class Pattern:
     """Rows of a site and its neighbours (`members`), and the distances within each row, each distinct pair once."""
@@ -30,20 +46,8 @@ class Pattern:
     @classmethod
     def of(cls, points: Floats, own: Integers, neighbours: Integers) -> "Pattern":
         """Build rows for the points `own`, whose `neighbours` are padded with -1."""
-        sets = np.column_stack([neighbours, own]).astype(np.int64)
-        later, earlier = np.tril_indices(sets.shape[1], -1)
-        keys = np.empty((len(sets), len(later)), dtype=np.int64)
-        for start in range(0, len(sets), 4096):
-            a, b = sets[start : start + 4096, later], sets[start : start + 4096, earlier]
-            keys[start : start + 4096] = np.where(
-                (a < 0) | (b < 0), -1, np.maximum(a, b) * len(points) + np.minimum(a, b)
-            )
-        distinct, pairs = np.unique(np.append(keys, -1), return_inverse=True)
-        a, b = np.divmod(distinct[1:], len(points))
-        members = np.column_stack([own, np.where(neighbours < 0, own[:, None], neighbours)]).astype(np.int32)
-        return cls(
-            members, pairs[:-1].reshape(keys.shape).astype(np.int32), np.linalg.norm(points[a] - points[b], axis=1)
-        )
+        members, pairs, (a, b) = pairs_within(own, neighbours, len(points))
+        return cls(members, pairs, np.linalg.norm(points[a] - points[b], axis=1))
 
     def entries(self, kernel: Kernel, range_: float, nugget: float) -> Floats:
         """Return the entries of L. Padding is uncorrelated with everything, so its entries come out as zero."""
@@ -99,9 +103,14 @@ class Vecchia:
     nugget: float = 0.0
 
     @cached_property
+    def order(self) -> Integers:
+        """The sites in max-min order."""
+        return max_min_order(self.sites)
+
+    @cached_property
     def pattern(self) -> Pattern:
         """The rows of L."""
-        order = max_min_order(self.sites)
+        order = self.order
         earlier = earlier_neighbours(self.sites[order], min(self.neighbours, len(order) - 1))
         local = local_order(earlier, KDTree(self.sites[order]).indices)
         return Pattern.of(self.sites, order[local], np.where(earlier < 0, -1, order[earlier])[local])

@@ -1,0 +1,119 @@
+"""Covariates that change over time: files or bands named by `{time}`, and rasters with a time axis."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pyproj import CRS
+
+from geobayes.errors import GeoBayesError
+from geobayes.geo.rasters.choosing import file_and_band
+from geobayes.geo.rasters.covariates import Covariate
+from geobayes.geo.rasters.gdalfile import steps_of
+from geobayes.geo.tables.dates import decimal_years
+
+MARK = "{time}"
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A time with its `name`, in the `bin` of that name, which is a fit's `step`.
+
+    `number` is the time and `span` its bin, in decimal years if they are `dated`. If they are dates or years, `period`
+    is the bin on the calendar.
+    """
+
+    name: str
+    bin: str
+    step: float
+    number: float
+    span: tuple[float, float]
+    period: tuple[np.datetime64, np.datetime64] | None
+    dated: bool
+
+    def at(self, name: str, number: float) -> Moment:
+        """Return another time in the same bin."""
+        return replace(self, name=name, number=number)
+
+    @property
+    def value(self) -> str | float:
+        """The time as a table holds it."""
+        return self.name if self.dated else int(self.number) if self.number.is_integer() else self.number
+
+
+@dataclass(frozen=True, eq=False)
+class Changing(Covariate):
+    """A covariate that is opened anew for each time."""
+
+    origin: str
+    at: Callable[[Moment], Covariate]
+
+    def describe(self) -> str:
+        """Give the covariate as the user wrote it."""
+        return self.origin
+
+    def sample(self, x: ArrayLike, y: ArrayLike, crs: CRS | None) -> NDArray[Any]:
+        """Refuse, as it has no values without a time."""
+        raise GeoBayesError(f"{self.origin} changes over time, but the model has none. Fit it with --time COLUMN.")
+
+
+def at_moment(covariate: Covariate, moment: Moment | None) -> Covariate:
+    """Return a covariate as it is at a time."""
+    return covariate.at(moment) if isinstance(covariate, Changing) and moment is not None else covariate
+
+
+def changing(name: str, spec: object) -> tuple[str, Callable[[Moment], object]] | None:
+    """If a covariate changes, describe it, and return a function that gives it at a time as a user might."""
+    if isinstance(spec, tuple | list) and len(spec) == 2 and isinstance(spec[0], str | os.PathLike):
+        spec = f"{os.fspath(spec[0])}:{spec[1]}"
+    if isinstance(spec, str | os.PathLike):
+        text = os.fspath(spec)
+        if MARK in text:
+            return text, lambda moment: text.replace(MARK, moment.bin)
+        if (located := file_and_band(text)) is None:
+            return None
+        steps = steps_of(Path(os.path.expanduser(located[0])).absolute(), located[1], name)  # noqa: PTH111
+        numbers = _as_numbers([step.removeprefix("time=").removeprefix("year=") for step in steps])
+        return None if numbers is None else (text, lambda moment: f"{text}:{_within(moment, numbers, steps, text) + 1}")
+    array: Any = spec
+    for axis in getattr(spec, "dims", ()):
+        if array.sizes[axis] > 1 and axis in array.coords:
+            values = array[axis].to_numpy()
+            if values.dtype.kind == "M" or str(axis).lower() in ("time", "year"):
+                names = [str(value)[:10] for value in values]
+                if (times := _as_numbers(names)) is not None:
+                    label = f"the array for {name!r}"
+                    return label, lambda moment: array.isel({axis: _within(moment, times, names, label)})  # noqa: B023
+    return None
+
+
+def _as_numbers(steps: Sequence[str]) -> NDArray[np.float64] | None:
+    """Read an axis of several numbers, or of dates as decimal years."""
+    for read in (lambda: np.array(steps, float), lambda: decimal_years(np.array(steps, "datetime64[s]"))):
+        try:
+            return read() if len(steps) > 1 else None
+        except ValueError:
+            continue
+    return None
+
+
+def _within(moment: Moment, times: NDArray[np.float64], names: Sequence[str], origin: str) -> int:
+    """Find the one step of an axis that lies in a moment's bin."""
+    inside = np.flatnonzero((times >= moment.span[0] - 1e-9) & (times < moment.span[1] - 1e-9))
+    if len(inside) > 1:
+        raise GeoBayesError(
+            f"{origin} has {len(inside)} steps in the time {moment.bin}, from {names[inside[0]]} to "
+            f"{names[inside[-1]]}. Sum or average them to one for each time, or use a shorter --time-step."
+        )
+    if not len(inside):
+        raise GeoBayesError(
+            f"{origin} has no step in the time {moment.bin}. Its steps run from {names[0]} to {names[-1]}. Add that "
+            "time to it, or choose one step for all times."
+        )
+    return int(inside[0])

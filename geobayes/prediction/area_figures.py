@@ -1,0 +1,90 @@
+"""From joint draws over areas to tables: each area's figures, those of higher levels, and changes over time."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geobayes.core.arrays import Floats
+from geobayes.errors import GeoBayesError, notify
+from geobayes.geo.rasters.changing import Moment
+from geobayes.geo.tables.columns import find_column, name_rows
+from geobayes.geo.vectors.layers import attributes
+from geobayes.prediction.areas import AreaDraws
+from geobayes.prediction.statistics import as_columns, at_times, attach, describe, statistic_names
+
+POPULATION = "population"
+SQUARE_METRES = {"km2": 1e6, "hectare": 1e4, "m2": 1.0}
+
+
+def _described(draws: Floats, thresholds: Sequence[float] = ()) -> Floats:
+    """Describe (rows, quantities, draws), which are left as they are. A row with no draws has no figures."""
+    table = np.concatenate([describe(part.astype(float), thresholds) for part in np.array_split(draws, 8)])
+    table[np.isnan(table[:, :, 0])] = np.nan
+    return table
+
+
+def figures(
+    areas: AreaDraws, thresholds: Sequence[float] = (), moments: Sequence[Moment | None] = ()
+) -> gpd.GeoDataFrame:
+    """Return a row for each area, and each of the `moments` in turn. By default those are all."""
+    turns = [areas.moments.index(moment) for moment in moments or areas.moments]
+    table = np.concatenate([_described(areas.means[:, k], thresholds) for k in turns])
+    whole, columns = areas.whole[:, turns].T.ravel(), as_columns(table, areas.names, thresholds)
+    if areas.unit is not None:
+        totals = table[:, :, : len(statistic_names())] * whole[:, None, None]
+        columns |= as_columns(totals, [f"{name}_total" for name in areas.names])
+        columns[POPULATION if areas.unit == POPULATION else f"area_{areas.unit}"] = whole
+    columns["covered"] = areas.covered[:, turns].T.ravel()
+    return attach(*at_times(areas.layer, [areas.moments[k] for k in turns], columns))
+
+
+def change(areas: AreaDraws, before: Moment, after: Moment) -> gpd.GeoDataFrame:
+    """Return each area's difference and ratio from one time to another, and the probability of a fall."""
+    turns = [areas.moments.index(before), areas.moments.index(after)]
+    (old, new), (old_whole, new_whole) = areas.means[:, turns].swapaxes(0, 1), areas.whole[:, turns].T[..., None, None]
+    with np.errstate(all="ignore"):
+        ratio = np.where((np.minimum(old, new) > 0).all(axis=2, keepdims=True), new / old, np.nan)
+    kinds = {"difference": new - old, "ratio": ratio}
+    if areas.unit is not None:
+        kinds["total_difference"] = new * new_whole - old * old_whole
+    columns = {"from": np.full(len(old), before.value), "to": np.full(len(old), after.value)}
+    for kind, draws in kinds.items():
+        columns |= as_columns(_described(draws), [f"{name}_{kind}" for name in areas.names])
+    falls = np.where(np.isnan(new - old).any(axis=2), np.nan, (new < old).mean(axis=2))
+    return attach(areas.layer, columns | {f"{name}_fell": falls[:, j] for j, name in enumerate(areas.names)})
+
+
+def levels_of(layer: gpd.GeoDataFrame, column: str) -> pd.Series:
+    """Return the column that says to which higher level each area belongs."""
+    table = attributes(layer)
+    values = table[find_column(table.columns, column, role="--group-by column")]
+    if values.isna().all():
+        raise GeoBayesError(f"The areas' column '{values.name}' is empty. Give --group-by another.")
+    return values
+
+
+def grouped(areas: AreaDraws, column: str) -> AreaDraws:
+    """Add areas up by a column, draw by draw. An area with no figure is taken to be like the rest of its group."""
+    values = levels_of(areas.layer, column)
+    group, levels = pd.factorize(values)
+    if (group < 0).any():
+        notify(f"{(group < 0).sum():,} areas have no '{values.name}', and are in no group: {name_rows(group < 0)}.")
+    members = [np.flatnonzero(group == number) for number in range(len(levels))]
+    weight, shapes = areas.whole * (areas.covered > 0), areas.layer.geometry.make_valid().to_numpy()
+    sums = np.array([np.einsum("at,atqs->tqs", weight[own], np.nan_to_num(areas.means[own])) for own in members])
+    whole, known, counted = (
+        np.array([table[own].sum(axis=0) for own in members]) for table in (areas.whole, weight, weight * areas.covered)
+    )
+    unions = [shapely.union_all(shapes[own]) for own in members]
+    parts = np.array([np.nansum(shapely.area(shapes[own])) for own in members])
+    if (overlapping := parts > 1.01 * shapely.area(unions)).any():
+        notify(f"Areas overlap within '{levels[overlapping][0]}' of '{values.name}', and what they share counts twice.")
+    layer = gpd.GeoDataFrame({values.name: levels}, geometry=unions, crs=areas.layer.crs)
+    layer.attrs = areas.layer.attrs
+    with np.errstate(invalid="ignore"):
+        means, covered = sums / known[:, :, None, None], np.nan_to_num(counted / whole)
+    return dataclasses.replace(areas, layer=layer, means=means, whole=whole, covered=covered)

@@ -1,0 +1,39 @@
+"""What a field that changes over time adds to a linear predictor."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.core.covariance.dynamic.field import DynamicField
+from geobayes.core.covariance.dynamic.simulation import JointDynamic
+from geobayes.prediction.effects import Effect, Part
+from geobayes.survey.survey import Rows
+
+
+@dataclass(frozen=True)
+class Changes(Effect):
+    """`find` gives the pair of site and time of each of the survey's own rows."""
+
+    field: DynamicField
+    find: Callable[[Rows], Integers]
+    joint: JointDynamic | None = None
+
+    def at(self, rows: Rows, *, single: bool) -> Part:
+        if rows.site is not None:
+            pair = self.find(rows)
+            return lambda batch: (self.field.values[pair[batch]], None)
+        points, source = np.column_stack([rows.coordinates, np.asarray(rows.time)]), self.joint or self.field
+        return lambda batch: (source.at(points[batch]), None)
+
+    def jointly(self, places: Floats, times: Floats, seed: Sequence[int]) -> Effect:
+        return replace(self, joint=JointDynamic(self.field, places, times, seed))
+
+    def trend(self) -> None:
+        return None
+
+    def afresh(self, rng: np.random.Generator) -> Effect:
+        nowhere = self.field.structure.places[:0]
+        drawn = JointDynamic(self.field, nowhere, np.empty(0), [int(rng.integers(2**31))]).at_pairs
+        return replace(self, field=replace(self.field, values=drawn))
