@@ -30,11 +30,11 @@ def simulate(count, path):
     pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], **columns}).to_csv(path, index=False)
 
 
-def run(count, warmup, draws):
+def run(verb, model, simulate, count, warmup, draws):
     with tempfile.TemporaryDirectory() as folder:
         simulate(count, Path(folder, "data.csv"))
-        options = (*MODEL, "--chains", 1, "--warmup", warmup, "--draws", draws, "--progress", "json", "--out", folder)
-        command = [sys.executable, "-m", "geobayes", "joint", f"{folder}/data.csv", *map(str, options)]
+        options = (*model, "--chains", 1, "--warmup", warmup, "--draws", draws, "--progress", "json", "--out", folder)
+        command = [sys.executable, "-m", "geobayes", verb, f"{folder}/data.csv", *map(str, options)]
         process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         stamps = [
             (sum(psutil.Process(process.pid).cpu_times()[:2]), json.loads(line)["done"])
@@ -47,13 +47,17 @@ def run(count, warmup, draws):
     return (end - start) / (last - first), usage.ru_maxrss / 1024
 
 
-if __name__ == "__main__":
+def compare(verb, model, simulate, unit, sizes):
     base = None
-    for count, warmup, draws in ((2500, 20, 200), (25_000, 20, 60), (100_000, 2, 14)):
-        seconds, megabytes = run(count, warmup, draws)
+    for count, warmup, draws in sizes:
+        seconds, megabytes = run(verb, model, simulate, count, warmup, draws)
         base = base or (seconds, megabytes)
         print(
-            f"{count:>7,} sites: {1000 * seconds:.0f} ms an iteration ({seconds / base[0]:.1f}x),",
+            f"{count:>7,} {unit}: {1000 * seconds:.0f} ms an iteration ({seconds / base[0]:.1f}x),",
             f"{megabytes:,.0f} MB ({megabytes / base[1]:.1f}x)",
             flush=True,
         )
+
+
+if __name__ == "__main__":
+    compare("joint", MODEL, simulate, "sites", ((2500, 20, 200), (25_000, 20, 60), (100_000, 2, 14)))

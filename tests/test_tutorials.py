@@ -60,6 +60,13 @@ def test_prevalence(run):
     pd.testing.assert_frame_equal(page.again.summary(), page.fit.summary())
 
 
+def test_time(run):
+    page = run("tutorials/time.md")
+    assert page.levels["prevalence_mean"].tolist() == pytest.approx([0.0, 0.0], abs=0.025)
+    assert page.change["prevalence_fell"] < 0.02
+    assert 0 < page.held < 1
+
+
 def test_rates(run):
     page = run("tutorials/rates.md")
     assert page.fit.summary().loc["range", "mean"] == pytest.approx(16_000, abs=4000)

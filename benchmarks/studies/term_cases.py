@@ -99,8 +99,25 @@ def bridge_shares(layout, rng):
     return predictor.case(model, y, truth, "prevalence", expit(predictor.linear), usable=np.ptp(y) > 0)
 
 
+def dynamic_case(dynamics, layout, rng):
+    """Every site is seen at three of four uneven times. Given the times, the default prior on persistence is flat."""
+    predictor, times = Predictor(layout, rng), np.array([0, 1, 2, 4])
+    turn = np.concatenate([np.sort(layout.permutation(4)[:3]) for _ in range(SITES)])
+    truth = predictor.truth | {"sd:dynamic": rng.exponential(1 / 1.5)}
+    truth |= {"persistence": rng.uniform()} if dynamics == "ar1" else {}
+    in_time = truth.get("persistence", 0.0) ** abs(times[:, None] - times)
+    in_time = 1 + np.minimum(times[:, None], times) if dynamics == "walk" else in_time
+    fields = np.column_stack([field(rng, predictor.sites, truth["range"]) for _ in times])
+    linear = predictor.linear + truth["sd:dynamic"] * (fields @ np.linalg.cholesky(in_time).T)[predictor.site, turn]
+    y = observe(rng, "binomial", linear, size=10)
+    data = layer(predictor.sites[predictor.site], y=y, n=10, t=times[turn], **predictor.columns)
+    model = gb.SpatialGLM("y ~ x", trials="n", nugget=0, time="t", dynamics=dynamics, priors=PRIORS)
+    return Case(model, data, truth, ("prevalence", expit(linear)), SETTINGS, np.ptp(y) > 0)
+
+
 TERMS = {"binomial": ("site",), "poisson": ("(1|few)", "(1|many)"), "gaussian": ("s(x)",)}
 TERMS |= dict.fromkeys(["student-t", "lognormal", "gamma", "negative-binomial", "tweedie"], ())
 CASES = {family: partial(family_case, family, terms) for family, terms in TERMS.items()}
 CASES |= {f"hurdle-{family}": partial(hurdle_case, family) for family in ("gamma", "lognormal", "negative-binomial")}
 CASES["bridge_shares"] = bridge_shares
+CASES |= {dynamics: partial(dynamic_case, dynamics) for dynamics in ("ar1", "independent", "walk")}

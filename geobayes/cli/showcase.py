@@ -40,6 +40,14 @@ def _meuse_map() -> dict[str, Any]:
     return {"grid": Grid.like(raster), "covariates": {"dist": raster}}
 
 
+def over_time(**where: Any) -> Part:
+    """Where in the Dutch North Sea were fulmars seen in 1998, and where in 1999?"""  # noqa: D400
+    model = SpatialGLM("I(fulmar > 0) ~ depth + C(year)", family="binomial", time="year")
+    raster = datasets.path("fulmar", "fulmar_grid.tif")
+    fit = model.fit(datasets.load("fulmar"), seed=1, **where)
+    return fit, {"grid": Grid.like(raster), "covariates": {"depth": raster}, "times": "all"}
+
+
 def rates(**where: Any) -> Part:
     """Where around Tokyo did more people of working age die in 1990 than expected?"""  # noqa: D400
     towns = datasets.load("tokyo")
@@ -81,4 +89,4 @@ def _street_pieces(streets: gpd.GeoSeries, addresses: gpd.GeoDataFrame) -> gpd.G
     )
 
 
-PARTS = {"map": general, "prevalence": prevalence, "rates": rates, "joint": joint, "radii": radii}
+PARTS = {"map": general, "time": over_time, "prevalence": prevalence, "rates": rates, "joint": joint, "radii": radii}

@@ -55,7 +55,7 @@ def load(path: FilePath) -> Fit[AnyModel]:
         ):
             raise damaged(path, "its draws do not match its sites")  # compiled code does not check its indices
         pairs = len(analysis.survey.pairs.site)
-        if any(own.sizes.get("pair", pairs) != pairs for own in contents.groups.values()):
+        if any(own.sizes.get("site_time", pairs) != pairs for own in contents.groups.values()):
             raise damaged(path, "its draws do not match its times")
         fit.summary()
     except (LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:

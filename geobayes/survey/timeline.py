@@ -115,8 +115,8 @@ class Timeline:
             period = (_instant(low), _instant(high)) if _all_years(np.array([self.origin, low])) else None
             return Moment(f"{low:.12g}", f"{low:.12g}", step, low, (low, high), period, dated=False)
         dates = np.array([low, high]).astype(np.int64).astype(f"datetime64[{self.unit}]")
-        name = str(dates[0].astype("datetime64[Y]") if self.unit == "M" and not self.size % 12 else dates[0])
-        name = name if len(name) > 4 or not low % 12 else str(dates[0])
+        whole_years = self.unit == "M" and not self.size % 12 and not low % 12
+        name = str(dates[0].astype("datetime64[Y]") if whole_years else dates[0])
         (begin, end), exact = decimal_years(dates.astype("datetime64[s]")).tolist(), dates.astype("datetime64[s]")
         return Moment(name, name, step, begin, (begin, end), (exact[0], exact[1]), dated=True)
 

@@ -30,7 +30,7 @@ class DynamicTerm(Term):
 
     @property
     def axis(self) -> str:
-        return "pair"
+        return "site_time"
 
     @property
     def gap(self) -> float:

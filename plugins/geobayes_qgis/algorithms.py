@@ -1,6 +1,7 @@
 """One algorithm for each of the engine's verbs. A docstring is the help that the dialog shows."""
 
 from .groups import (
+    AT_TIME,
     COVARIATE_SOURCES,
     COVARIATES,
     EFFECTS,
@@ -17,6 +18,7 @@ from .groups import (
     MISSING,
     MISSING_CRS,
     NO_REPORT,
+    OVER_TIME,
     RECORD,
     REPORT,
     RESULTS,
@@ -38,13 +40,14 @@ from .options import (
     Field,
     Number,
     OutputFile,
+    Pair,
     Polygons,
     Raster,
     Switch,
     Text,
     Words,
 )
-from .outputs import Layer, Output, Table
+from .outputs import Layer, Layers, Output, Table
 from .verb import Verb
 
 
@@ -59,6 +62,8 @@ class Map(Verb):
     a raster stands for the variable with its layer's name, and the table sets other names, bands and fixed values.
 
     A formula, under Advanced, can add a smooth curve, s(x), and an effect for each group, (1 | group).
+
+    For repeated surveys, choose the time's field. Each time then gets a map, and the temporal controller plays them.
 
     You get an estimate at each site with a 95% interval: a prevalence for yes/no results and cases, a rate for counts,
     and otherwise the response itself. The map's bands are the estimate, its standard deviation, the 2.5%, 50% and
@@ -98,7 +103,9 @@ class Map(Verb):
         EXPOSURE,
         COVARIATES,
         *NOISE_CHOICES,
+        *OVER_TIME,
         *MAPPING,
+        AT_TIME,
         FORMULA_WITH_TERMS,
         *FITTING,
         *FOLDER,
@@ -130,7 +137,9 @@ class Prevalence(Verb):
         TRIALS,
         COVARIATES,
         NOISE_SWITCH,
+        *OVER_TIME,
         *MAPPING,
+        AT_TIME,
         FORMULA_WITH_TERMS,
         *FITTING,
         Choice("PROCESS", "Spatial process", options=["bridge", "gaussian"], advanced=True),
@@ -291,6 +300,7 @@ class Predict(Verb):
             "there, as a map's cell always does.",
         ),
         *MAPPING,
+        AT_TIME,
         *FOLDER,
     )
     outputs = (Layer("PREDICTIONS", "Predictions", "predictions"), *MAPS, RECORD)
@@ -306,15 +316,27 @@ class Aggregate(Verb):
     population and expected cases. With a threshold, you get the probability that the area's average is above it.
 
     Check the column 'covered': below 1, part of the area could not be mapped and is taken to be like the rest. Do not
-    add up the intervals of several areas; dissolve the areas and run this again.
+    add up the intervals of several areas: group them by a field, and each group gets figures of its own.
+
+    With no areas, the whole map is the one area. For a fit over time, you can also get each area's change between two
+    times, with the probability that it fell.
     """
 
     title = "Figures for areas"
     section = "use"
     options = (
         SAVED_FIT,
-        Polygons("AREAS", "Areas", required=True),
+        Polygons("AREAS", "Areas", tip="Default: the whole map, which then needs a cell size or a raster's cells."),
+        Field("GROUP_BY", "Also give figures by these fields", parent="AREAS", allowMultiple=True),
         Raster("WEIGHTS", "People per cell", tip="Counts, not densities, on any grid. Default: weigh by area."),
+        Choice(
+            "TOTAL_PER",
+            "Or total a density that is per",
+            options=["(no total)", "km2", "hectare", "m2"],
+            tip="For a map of an amount per unit of ground, such as kilograms of fish per km2.",
+        ),
+        AT_TIME,
+        Pair("CHANGE", "Change between two times", tip="Separated by a space: 2010 2020"),
         *COVARIATE_SOURCES,
         Number("RESOLUTION", "Cell size in metres", tip="Default: about 40,000 cells over all the areas."),
         Polygons("MASK", "Use only the cells within", tip="Needs a cell size, or a raster's cells."),
@@ -322,7 +344,13 @@ class Aggregate(Verb):
         EXCEEDANCE,
         *FOLDER,
     )
-    outputs = (Layer("FIGURES", "Areas", "areas"), Output("TABLE", "Table of areas", "areas.csv"), RECORD)
+    outputs = (
+        Layer("CHANGES", "Change", "change"),
+        Layer("FIGURES", "Areas", "areas"),
+        Layers("GROUPS", "Groups of areas", "areas_*.csv"),
+        Output("TABLE", "Table of areas", "areas.csv"),
+        RECORD,
+    )
 
 
 class Validate(Verb):
@@ -341,7 +369,11 @@ class Validate(Verb):
     section = "use"
     options = (
         SAVED_FIT,
-        Choice("BLOCKS", "Hide blocks of sites (spatial), or single sites (random)", options=["spatial", "random"]),
+        Choice(
+            "BLOCKS",
+            "Hide blocks of sites (spatial), single sites (random), or the last times",
+            options=["spatial", "random", "time"],
+        ),
         Count("FOLDS", "Number of groups", minValue=2, tip="Default: 5."),
         Count("DRAWS", "Draws in each of a group's two chains", advanced=True, minValue=1, tip="Default: 500."),
         Count("WARMUP", "Warm-up iterations per chain", advanced=True),

@@ -52,6 +52,22 @@ GRID = (
     Raster("LIKE", "Map: or copy the grid of this raster"),
 )
 MAPPING = (*COVARIATE_SOURCES, *GRID, EXCEEDANCE)
+OVER_TIME = (
+    Field("TIME", "Time: a field of years, other numbers or dates", tip="Lets the map change over time."),
+    Text("TIME_STEP", "Time: step", tip="Such as 5, year or month. Dates need one. Default: each distinct number."),
+    Choice(
+        "DYNAMICS",
+        "Time: how changes carry over",
+        options=["ar1", "independent", "walk"],
+        advanced=True,
+        tip="ar1: they fade. independent: each time starts afresh. walk: they add up.",
+    ),
+)
+AT_TIME = Words(
+    "AT_TIME",
+    "Times to predict, for a fit over time",
+    tip="Separated by spaces: 2010 2015. Or all. Default: the latest.",
+)
 ROADS = (
     Lines("ROADS", "Roads"),
     File(

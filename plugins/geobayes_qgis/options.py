@@ -93,6 +93,16 @@ class Words(Text):
         return job.get(self.reader, self.name).replace(";", " ").split()
 
 
+class Pair(Words):
+    """Two values that follow one flag."""
+
+    def arguments(self, job: Job) -> list[str]:
+        words = [str(word) for word in self.values(job)]
+        if len(words) not in (0, 2):
+            raise QgsProcessingException(f"'{self.label}' takes two values. {self.tip}")
+        return [self.flag, *words] if words else []
+
+
 class Extra(Text):
     """Options as they would be typed in a terminal. Quotes group words; no shell sees them."""
 

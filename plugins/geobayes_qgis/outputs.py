@@ -67,6 +67,21 @@ class Layer(Table):
         return [source for source in sources if QgsVectorLayer(source, "", "ogr").isValid()]
 
 
+class Layers(Output):
+    """The layers of results.gpkg that are named like the tables that match `pattern`."""
+
+    definition = QgsProcessingOutputMultipleLayers
+
+    def matches(self, files: Sequence[Path]) -> list[str]:
+        return [f"{file.with_name('results.gpkg')}|layername={file.stem}" for file in files if file.match(self.pattern)]
+
+    def value(self, files: Sequence[Path]) -> object:
+        return self.matches(files)
+
+    def shown(self, files: Sequence[Path]) -> list[tuple[str, str]]:
+        return [(source, f"Areas by {source.rpartition('=areas_')[2]}") for source in self.matches(files)]
+
+
 class Map(Output):
     """The first map. All are shown."""
 

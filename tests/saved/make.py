@@ -27,6 +27,9 @@ def roads():
 
 
 FITS = {
+    "time": lambda data: gb.SpatialGLM("count ~ rain", family="poisson", exposure="hours", time="year").fit(
+        data.assign(year=np.resize([2001, 2002, 2004], len(data))), **SHORT
+    ),
     "map": lambda data: gb.SpatialGLM(
         "I(amount * (level > 1)) ~ s(age, k=4) + (1 | cover)", family="hurdle-lognormal", approximation="vecchia:5"
     ).fit(data, **SHORT),

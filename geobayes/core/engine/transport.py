@@ -85,7 +85,8 @@ class TransportMap:
         crosses = np.concatenate([linalg.inverse(factor)[None], np.eye(q) / variances[:, None]])
         self._prior = reference = prior_precision(whiteners, crosses, hyperparameters.precision)
         self.log_scales = layout.rescaling.log_scales(hyperparameters.covariance, crosses[0], whiteners[0])
-        self._scale_ratios, mean = np.ones(q), hyperparameters.mean
+        self._scale_ratios: Floats = np.ones(q)
+        mean = hyperparameters.mean
         if layout.rescaling.active and pseudo_data.log_scales is not None:
             self._scale_ratios = ratios = layout.rescaling.ratios(self.log_scales, pseudo_data.log_scales)
             tiled = np.tile(ratios, len(mean) // q)

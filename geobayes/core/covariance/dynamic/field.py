@@ -39,7 +39,8 @@ class DynamicField:
     @cached_property
     def _persistence_nodes(self) -> tuple[Floats, Floats]:
         gaps = np.diff(self.structure.searches.surveyed)
-        gap = float(np.median(gaps)) if len(gaps) else 1.0
+        usual = float(np.median(gaps)) if len(gaps) else 1.0
+        gap = max(usual / 2, min(usual, 1.0))  # times between the surveyed ones are predicted too
         angles = np.arccos(self.persistence**gap)
         nodes = np.unique(np.linspace(angles.min(), angles.max(), max(math.ceil(np.ptp(angles) / _ANGLE) + 1, 3)))
         weights = np.array([np.interp(angles, nodes, row) for row in np.eye(len(nodes))], np.float32)
