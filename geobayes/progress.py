@@ -10,6 +10,8 @@ Listener = Callable[[str, int, int], None]
 
 COMPILING = "Compiling for this computer, on the first run only"
 
+_LINE_SECONDS = 20.0
+
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
@@ -44,13 +46,17 @@ def _bar() -> Iterator[Listener]:
 
     console = Console(stderr=True)
     if not (console.is_terminal or console.is_jupyter):
-        said = False
+        said, due = False, time.monotonic() + _LINE_SECONDS
 
         def announce(stage: str, done: int, total: int) -> None:
-            nonlocal said
-            if stage == COMPILING and not said:  # a log gets no bar, but should explain the one long pause
+            """Give a log a plain line now and then, and explain the one long pause."""
+            nonlocal said, due
+            if stage == COMPILING and not said:
                 said = True
-                console.print(f"{stage}.")
+                console.print(f"{stage}.", highlight=False)
+            elif stage != COMPILING and time.monotonic() >= due:
+                due = time.monotonic() + _LINE_SECONDS
+                console.print(f"{stage}: {done / max(total, 1):.0%}", highlight=False)
 
         yield announce
         return

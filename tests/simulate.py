@@ -2,6 +2,7 @@
 
 import geopandas as gpd
 import numpy as np
+import shapely
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
@@ -35,6 +36,15 @@ def survey(sites=30, rows=2, seed=0):
         "amount": rng.gamma(5, np.exp(1 + linear / 2) / 5),
     }
     return gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(*(xy + ORIGIN)[site].T), crs=32628)
+
+
+def districts():
+    """Four strips across the survey's square."""
+    x, y = ORIGIN
+    shapes = [shapely.box(x + 5000 * k, y, x + 5000 * (k + 1), y + 20_000) for k in range(4)]
+    return gpd.GeoDataFrame(
+        {"name": list("abcd"), "side": ["west", "west", "east", "east"]}, geometry=shapes, crs=32628
+    )
 
 
 def exposure(costs, radii, kind):

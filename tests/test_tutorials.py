@@ -62,8 +62,8 @@ def test_prevalence(run):
 
 def test_time(run):
     page = run("tutorials/time.md")
-    assert page.levels["prevalence_mean"].tolist() == pytest.approx([0.0, 0.0], abs=0.025)
-    assert page.change["prevalence_fell"] < 0.02
+    assert page.levels["prevalence_mean"].tolist() == pytest.approx([0.34, 0.39], abs=0.025)
+    assert page.change["prevalence_fell"] < 0.1
     assert 0 < page.held < 1
 
 

@@ -1,9 +1,10 @@
 """`geobayes aggregate`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from geobayes.cli.options import Compute, Crs, MapOptions, Output, Reading, SavedFit, Voice, option, pairs
+from geobayes.cli.options import Compute, Crs, MapOptions, Output, Reading, Reporting, SavedFit, Voice, option
 from geobayes.cli.session import speaking
 
 
@@ -11,6 +12,7 @@ def aggregate(
     saved: SavedFit,
     mapping: MapOptions,
     output: Output,
+    reporting: Reporting,
     reading: Reading,
     voice: Voice,
     compute: Compute,
@@ -38,29 +40,39 @@ def aggregate(
         from geobayes.models.area_outputs import Tables
         from geobayes.models.fit import analysis_of
         from geobayes.models.loading import load
+        from geobayes.models.reuse import Memory
         from geobayes.parallel.executor import Resources
         from geobayes.progress import timed
-        from geobayes.report.folder import Folder
+        from geobayes.report.folder import Folder, report_name
 
         fit = load(saved)
-        analysis = analysis_of(fit)
+        analysis, memory = analysis_of(fit), Memory.beside(saved, fit.record)
         tables = Tables.read(analysis, mapping.at_time, change, group_by or (), mapping.exceedance)
-        folder = Folder.claim(output.out, ["results.gpkg", *tables.files, "run.json"], overwrite=output.overwrite)
-        assumed = analysis.survey.crs_for_others(crs)
+        report, assumed = report_name(output.out, "areas"), analysis.survey.crs_for_others(crs)
+        files = ["results.gpkg", *tables.files, *[report] * reporting.wanted, "run.json"]
+        folder = Folder.claim(output.out, files, overwrite=output.overwrite)
+        layer = None if areas is None else read_layer(areas, layer=areas_layer, crs=assumed, what="areas")
+        mapping = grids.as_in_fit(mapping, memory.map, layer)
+        looks = fitting.looks_after(analysis, memory, reporting, mapping, assumed)
+        folder.scales = looks.scales
         bounded = grids.wants_map(mapping) and (areas is None or mapping.like is not None or mapping.mask is not None)
         with timed(folder.seconds, "aggregating"):
             request = Aggregation(
-                areas=None if areas is None else read_layer(areas, layer=areas_layer, crs=assumed, what="areas"),
+                areas=layer,
                 weights=weights,
                 total_per=total_per,
-                covariates=pairs(mapping.covariate, "--covariate"),
+                covariates=fitting.covariates_after(analysis, memory, mapping),
                 resolution=None if bounded else mapping.resolution,
                 grid=grids.make_grid(mapping, analysis.survey, assumed) if bounded else None,
                 crs=assumed,
                 group_by=tables.group_by,
+                counts_outside=reporting.wanted,
             )
             drawn = request.draw(analysis, tables.needed, Resources(**fitting.plain(compute)))
-        tables.write(folder, analysis, drawn)
+        groups = tables.write(folder, analysis, drawn)
+        if reporting.wanted:
+            looks = looks if reporting.boundaries else replace(looks, boundaries=None)
+            tables.report(folder, report, analysis, drawn, groups, looks, speaker.notices)
         notes = {"fit": str(saved), "areas": areas and str(areas), "weights": weights, "total_per": total_per}
         folder.write_record(fit.record, speaker.notices, **notes, map=fitting.plain(mapping))
         speaker.done(folder.written)

@@ -4,18 +4,18 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from geobayes.cli.options import Compute, Overwrite, Reporting, Voice, option
+from geobayes.cli.options import Compute, NoReport, Overwrite, Voice, option
 from geobayes.cli.session import speaking
 
 
 def demo(
-    reporting: Reporting,
     voice: Voice,
     compute: Compute,
     out: Annotated[Path, option("Output", "DIR", "The folder for the results. Default: geobayes-demo.")] = Path(
         "geobayes-demo"
     ),
     overwrite: Overwrite = False,
+    no_report: NoReport = False,
     only: Annotated[str | None, option("Output", "PART", "Run one part alone, such as map.")] = None,
 ) -> None:
     """Fit each model to real sample data, offline, and say which files to open."""
@@ -31,7 +31,7 @@ def demo(
         for name in names:
             speaker.text(f"== {name}: {PARTS[name].__doc__}")
             fit, mapping = PARTS[name](**asdict(compute))
-            files += fit.export(out / name, overwrite=overwrite, report=reporting.wanted, **asdict(compute), **mapping)
+            files += fit.export(out / name, overwrite=overwrite, report=not no_report, **asdict(compute), **mapping)
             speaker.text(str(fit))
         speaker.done(
             [file for file in files if file.suffix in (".tif", ".gpkg", ".html")],

@@ -2,36 +2,41 @@
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import shapely
 
 from geobayes.cli.grids import make_grid, wants_map
-from geobayes.cli.options import Fitting, MapOptions, Source, pairs
+from geobayes.cli.options import Fitting, MapOptions, Reporting, Source, pairs
 from geobayes.cli.session import Speaker
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard
-from geobayes.geo.inputs import CrsLike
+from geobayes.geo.inputs import Covariates, CrsLike
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.opening import open_covariates
+from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.points import read_points
-from geobayes.models.analysis import plan_maps
+from geobayes.models.analysis import Analysis, plan_maps
 from geobayes.models.base import Model, method_of, settled
 from geobayes.models.fit import Fit
 from geobayes.models.method import Method
-from geobayes.models.outputs import fit_files, write_fit, write_report
+from geobayes.models.outputs import fit_files, memory_of, present, write_fit, write_report
+from geobayes.models.reuse import Memory
 from geobayes.models.running import make_sampling, resumable, run
 from geobayes.parallel.executor import Resources
 from geobayes.parallel.pools import keeping_workers
+from geobayes.prediction import overview
 from geobayes.prediction.maps import MapPlan
 from geobayes.progress import timed
+from geobayes.report.findings import Presentation
 from geobayes.report.folder import Folder
 from geobayes.survey.moments import moments_of
 from geobayes.survey.responses import read_responses
 from geobayes.survey.survey import Survey
-from geobayes.survey.variables import lookup
+from geobayes.survey.variables import lookup, variables_of
 
 
 def read_source(path: Path, source: Source, crs: CrsLike | None = None) -> gpd.GeoDataFrame:
@@ -39,11 +44,47 @@ def read_source(path: Path, source: Source, crs: CrsLike | None = None) -> gpd.G
     return read_points(path, layer=source.layer, x=source.x, y=source.y, crs=source.crs or crs)
 
 
-def plans_for(method: Method, survey: Survey, mapping: MapOptions, crs: CrsLike | None) -> list[MapPlan]:
+def plans_for(
+    method: Method, survey: Survey, mapping: MapOptions, covariates: Covariates, crs: CrsLike | None
+) -> list[MapPlan]:
     """Check the maps that the options describe."""
     grid = make_grid(mapping, survey, survey.crs_for_others(crs))
-    covariates, moments = pairs(mapping.covariate, "--covariate"), moments_of(survey, mapping.at_time)
-    return plan_maps(method, survey, grid, covariates, mapping.exceedance, crs, moments)
+    return plan_maps(method, survey, grid, covariates, mapping.exceedance, crs, moments_of(survey, mapping.at_time))
+
+
+def looks_for(
+    method: Method, survey: Survey, reporting: Reporting, mapping: MapOptions, crs: CrsLike | None
+) -> Presentation:
+    """Check the report's options. Its boundaries are by default the mask."""
+    file, layer = (reporting.boundaries, reporting.boundaries_layer) if reporting.boundaries else (None, None)
+    looks = present(method, survey, reporting.title, reporting.label, file, crs, layer)
+    if file is None and mapping.mask is not None:
+        mask = read_layer(mapping.mask, layer=mapping.mask_layer, crs=survey.crs_for_others(crs), what="mask")
+        polygons = mask[shapely.get_dimensions(mask.geometry.to_numpy()) == 2]
+        return dataclasses.replace(looks, boundaries=polygons if len(polygons) else None)
+    return looks
+
+
+def looks_after(
+    analysis: Analysis, memory: Memory, reporting: Reporting, mapping: MapOptions, crs: CrsLike | None
+) -> Presentation:
+    """Return a later verb's looks. What it is not told is as in the fit's own report."""
+    looks = looks_for(analysis.method, analysis.survey, reporting, mapping, crs)
+    scales = {name: (float(low), float(high)) for name, (low, high) in memory.notes.get("scales", {}).items()}
+    return Presentation(
+        looks.title,
+        looks.labels or memory.notes.get("labels", ()),
+        memory.boundaries() if looks.boundaries is None else looks.boundaries,
+        scales or overview.scales(analysis.predictor, analysis.sites, ()),
+    )
+
+
+def covariates_after(
+    analysis: Analysis, memory: Memory, mapping: MapOptions, columns: Iterable[str] = ()
+) -> dict[str, Any]:
+    """Return the covariates that are given, and the fit's own for variables that are not `columns` either."""
+    given, needed = pairs(mapping.covariate, "--covariate"), variables_of(analysis.method.formulas, groups=True)
+    return {**memory.covariates(analysis.survey, needed, [*given, *columns]), **given}
 
 
 def plain(options: Any) -> dict[str, Any]:
@@ -96,8 +137,10 @@ def fit_and_write(
     method = method_of(model)
     _claim(method, options, [None] * (mapped and method.timing is None))  # at once; the data may then name more maps
     with timed(seconds, "reading"):
-        survey = method.take_in(points, pairs(mapping.covariate, "--covariate"), options.source.crs, **inputs)
-        plans = plans_for(method, survey, mapping, options.source.crs) if mapped else []
+        covariates = pairs(mapping.covariate, "--covariate")
+        survey = method.take_in(points, covariates, options.source.crs, **inputs)
+        plans = plans_for(method, survey, mapping, covariates, options.source.crs) if mapped else []
+        looks = looks_for(method, survey, options.reporting, mapping, options.source.crs)
         held = None if holdout is None else _read_holdout(method, survey, holdout, options)
     folder, checkpoint = _claim(method, options, [plan.moment for plan in plans])
     folder.seconds |= seconds
@@ -108,7 +151,7 @@ def fit_and_write(
     )
     with keeping_workers():
         analysis = run(method, survey, sampling, chains.sampler, speaker.notices)
-        write_fit(folder, analysis, plans, resources)
+        write_fit(folder, analysis, plans, looks, resources)
     fit = Fit(model, analysis)
     speaker.text(str(fit))
     notes = {"input": {"data": str(data), **plain(options.source)}, "map": plain(mapping)}
@@ -116,7 +159,9 @@ def fit_and_write(
         scores = fit.score(held[0], covariates=held[1], crs=options.source.crs)
         notes["holdout"] = scores.to_dict()
         speaker.text(f"Held-out log scores (higher is better)\n{scores.to_string(float_format='{:.1f}'.format)}")
-    write_report(folder, analysis, speaker.notices, wanted=options.reporting.wanted)
+    if options.reporting.wanted:
+        write_report(folder, analysis, looks, speaker.notices, plans)
+    notes["reuse"] = memory_of(folder, covariates, options.source.crs, looks)
     folder.write_record(fit.record, speaker.notices, **notes)
     journal.remove()
     speaker.done(folder.written)

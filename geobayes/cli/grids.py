@@ -1,11 +1,19 @@
 """The grid that the map options describe. This imports the numerical libraries, so verbs import it late."""
 
+import dataclasses
+import math
+from pathlib import Path
+
+import geopandas as gpd
+
 from geobayes.cli.options import MapOptions
-from geobayes.errors import GeoBayesError
+from geobayes.errors import GeoBayesError, assume
 from geobayes.geo.inputs import CrsLike
 from geobayes.geo.rasters.grid import Grid, covering_in
 from geobayes.geo.space import map_crs
 from geobayes.geo.vectors.layers import read_layer
+from geobayes.geo.vectors.seams import reprojected
+from geobayes.prediction.areas import outline_of
 from geobayes.survey.survey import Survey
 
 
@@ -16,6 +24,22 @@ def wants_map(mapping: MapOptions) -> bool:
     if mapping.mask is not None and mapping.resolution is None and mapping.like is None:
         raise GeoBayesError("--mask needs the map's cells: add --resolution METRES or --like RASTER.")
     return mapping.like is not None or mapping.resolution is not None
+
+
+def as_in_fit(mapping: MapOptions, fitted: Path | None, areas: gpd.GeoDataFrame | None = None) -> MapOptions:
+    """Use the cells of the fit's own map, if the options give none and those cells span any `areas`."""
+    if fitted is None or mapping.like is not None or mapping.resolution is not None:
+        return mapping
+    if areas is not None:
+        grid = Grid.like(fitted, crs="local")
+        frame = outline_of(grid).iloc[0].buffer(math.hypot(*grid.transform[:2]), join_style="mitre")
+        if (grid.crs is None) != (areas.crs is None) or not all(
+            shape is None or shape.is_empty or frame.covers(shape)
+            for shape in reprojected(areas.geometry, grid.crs, frame.centroid.x, what="areas")
+        ):
+            return mapping
+    assume(f"The cells are those of the fit's map, {fitted}. For others, give --resolution or --like.")
+    return dataclasses.replace(mapping, like=fitted)
 
 
 def make_grid(mapping: MapOptions, survey: Survey, crs: CrsLike | None) -> Grid:

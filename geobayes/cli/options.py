@@ -57,6 +57,7 @@ Priors = Annotated[list[str] | None, option("Model", "NAME=PRIOR", "Such as rang
 Crs = Annotated[
     str | None, option("Input", "CRS", "For every input that has none: EPSG:32628, or local for planar.", "--crs")
 ]
+NoReport = Annotated[bool, option("Output", None, "Leave out report.html, to save time.", "--no-report")]
 Overwrite = Annotated[bool, option("Output", None, "Replace files of an earlier run.", "--overwrite")]
 
 
@@ -103,9 +104,15 @@ class Output:
 
 @dataclass(frozen=True)
 class Reporting:
-    """Whether to write the report."""
+    """Whether to write the report, and how it looks."""
 
-    no_report: Annotated[bool, option("Output", None, "Leave out report.html, to save time.", "--no-report")] = False
+    no_report: NoReport = False
+    title: Annotated[str | None, option("Report", "TEXT", "The report's heading.")] = None
+    label: Annotated[
+        list[str] | None, option("Report", "TEXT", "The quantity's name, such as Stunting. Repeatable.")
+    ] = None
+    boundaries: Annotated[Path | None, option("Report", "FILE", "Borders to draw. Default: the mask or areas.")] = None
+    boundaries_layer: Annotated[str | None, option("Report", "NAME", "Their layer, if the file has several.")] = None
 
     @property
     def wanted(self) -> bool:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from geobayes.cli.options import Compute, MapOptions, Output, Reading, SavedFit, Source, Voice, option, pairs
+from geobayes.cli.options import Compute, MapOptions, Output, Reading, Reporting, SavedFit, Source, Voice, option
 from geobayes.cli.session import speaking
 from geobayes.errors import GeoBayesError
 
@@ -13,6 +13,7 @@ def predict(
     source: Source,
     mapping: MapOptions,
     output: Output,
+    reporting: Reporting,
     reading: Reading,
     voice: Voice,
     compute: Compute,
@@ -27,30 +28,36 @@ def predict(
     """Predict from a saved fit, at new points or over a map."""
     with speaking(voice, reading) as speaker:
         from geobayes.cli import fitting, grids
-        from geobayes.models import outputs
+        from geobayes.models import later_outputs, outputs
         from geobayes.models.fit import analysis_of
         from geobayes.models.loading import load
+        from geobayes.models.reuse import Memory
         from geobayes.parallel.executor import Resources
-        from geobayes.report.folder import Folder, map_files
+        from geobayes.report.folder import Folder, map_files, report_name
         from geobayes.survey.moments import moments_of
 
-        mapped = grids.wants_map(mapping)
-        if at is None and not mapped:
-            raise GeoBayesError("Say where to predict: --at POINTS, --resolution METRES or --like RASTER.")
         if at is None and single_site:
             raise GeoBayesError("--single-site is for points, as a map's cell holds many sites. Give --at POINTS.")
         fit = load(saved)
-        analysis = analysis_of(fit)
-        moments = moments_of(analysis.survey, mapping.at_time)
-        files = ["run.json", *["results.gpkg"] * bool(at), *map_files(analysis.method.quantities, moments) * mapped]
+        analysis, memory = analysis_of(fit), Memory.beside(saved, fit.record)
+        mapping = mapping if at else grids.as_in_fit(mapping, memory.map)
+        if not (mapped := grids.wants_map(mapping)) and at is None:
+            raise GeoBayesError("Say where to predict: --at POINTS, --resolution METRES or --like RASTER.")
+        moments, report = moments_of(analysis.survey, mapping.at_time), report_name(output.out, "predictions")
+        files = ["run.json", *[report] * reporting.wanted, *["results.gpkg", "predictions.csv"] * bool(at)]
+        files += map_files(analysis.method.quantities, moments) * mapped
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
-        crs = analysis.survey.crs_for_others(source.crs)
-        plans = fitting.plans_for(analysis.method, analysis.survey, mapping, crs) if mapped else []
+        crs, plans, predictions = analysis.survey.crs_for_others(source.crs), [], None
+        looks = fitting.looks_after(analysis, memory, reporting, mapping, crs)
+        if mapped:
+            covariates = fitting.covariates_after(analysis, memory, mapping)
+            plans = fitting.plans_for(analysis.method, analysis.survey, mapping, covariates, crs)
+        folder.scales = later_outputs.scales_for(analysis, plans, looks.scales)
         if at is not None:
-            points, covariates = fitting.read_source(at, source, crs), pairs(mapping.covariate, "--covariate")
+            points = fitting.read_source(at, source, crs)
             predictions = fit.predict(
                 points,
-                covariates=covariates,
+                covariates=fitting.covariates_after(analysis, memory, mapping, points.columns),
                 exceedance=mapping.exceedance,
                 crs=crs,
                 distances=distances,
@@ -58,7 +65,10 @@ def predict(
                 times=mapping.at_time,
             )
             outputs.write_layers(folder, analysis, {"predictions": predictions}, moments if mapping.at_time else ())
+            later_outputs.write_points(folder, predictions)
         if plans:
             folder.write_map(analysis.predictor, plans, Resources(**fitting.plain(compute)))
+        if reporting.wanted:
+            later_outputs.report_predictions(folder, report, analysis, plans, predictions, looks, speaker.notices)
         folder.write_record(fit.record, speaker.notices, fit=str(saved), map=fitting.plain(mapping))
         speaker.done(folder.written)

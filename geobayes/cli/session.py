@@ -12,7 +12,7 @@ from typing import Any
 import typer
 
 from geobayes.cli.options import Reading, Voice
-from geobayes.errors import GeoBayesError, GeoBayesWarning, collecting
+from geobayes.errors import GeoBayesError, GeoBayesWarning, collecting, is_assumed
 from geobayes.geo.conventions import stating
 from geobayes.progress import showing
 
@@ -36,7 +36,8 @@ class Speaker:
 
     def warning(self, message: Warning | str, *details: Any, **named: Any) -> None:
         """Show a warning, in place of `warnings.showwarning`."""
-        self._say({"event": "warning", "message": str(message)}, f"Warning: {message}", aside=True)
+        event = {"event": "warning", "message": str(message), "note": is_assumed(message)}
+        self._say(event, f"{'Note' if event['note'] else 'Warning'}: {message}", aside=True)
 
     def text(self, text: str) -> None:
         """Show results."""

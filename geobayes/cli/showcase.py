@@ -26,7 +26,7 @@ Part = tuple[Fit[Any], dict[str, Any]]
 def general(**where: Any) -> Part:
     """How much zinc is in the topsoil of the Meuse flood plain?"""  # noqa: D400
     fit = SpatialGLM("zinc ~ sqrt(dist)", family="lognormal").fit(datasets.load("meuse"), seed=1, **where)
-    return fit, _meuse_map() | {"exceedance": 500}
+    return fit, _meuse_map() | {"exceedance": 500, "label": "Zinc in the topsoil, mg/kg"}
 
 
 def prevalence(**where: Any) -> Part:
@@ -42,10 +42,20 @@ def _meuse_map() -> dict[str, Any]:
 
 def over_time(**where: Any) -> Part:
     """Where in the Dutch North Sea were fulmars seen in 1998, and where in 1999?"""  # noqa: D400
-    model = SpatialGLM("I(fulmar > 0) ~ depth + C(year)", family="binomial", time="year")
-    raster = datasets.path("fulmar", "fulmar_grid.tif")
-    fit = model.fit(datasets.load("fulmar"), seed=1, **where)
-    return fit, {"grid": Grid.like(raster), "covariates": {"depth": raster}, "times": "all"}
+    birds, raster = datasets.load("fulmar"), datasets.path("fulmar", "fulmar_grid.tif")
+    # Records along a flight lie close together, so they are pooled into squares of 15 km.
+    pooled = birds.assign(seen=birds["fulmar"] > 0).groupby([birds["x"] // 15_000, birds["y"] // 15_000, "year"])
+    squares = pooled[["x", "y", "depth"]].mean().assign(seen=pooled["seen"].sum(), records=pooled.size())
+    model = SpatialGLM(
+        "seen ~ depth + C(year)", family="binomial", trials="records", time="year", dynamics="independent"
+    )
+    fit = model.fit(squares.reset_index("year").reset_index(drop=True), crs=birds.crs, seed=1, **where)
+    return fit, {
+        "grid": Grid.like(raster),
+        "covariates": {"depth": raster},
+        "times": "all",
+        "label": "Chance of seeing a fulmar",
+    }
 
 
 def rates(**where: Any) -> Part:
@@ -55,6 +65,7 @@ def rates(**where: Any) -> Part:
     return fit, {
         "grid": Grid.covering(gpd.GeoSeries([towns.buffer(7000).union_all()]), 500, crs="local"),
         "exceedance": 1,
+        "label": "Deaths over those expected",
     }
 
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from geobayes.cli.options import Compute, Output, Reporting, SavedFit, Voice, option
+from geobayes.cli.options import Compute, MapOptions, Output, Reporting, SavedFit, Voice, option
 from geobayes.cli.session import speaking
 
 
@@ -22,23 +22,28 @@ def validate(
 ) -> None:
     """Test a saved fit's model on sites that it has not seen, beside the same model with no map."""
     with speaking(voice) as speaker:
-        from geobayes.cli.fitting import plain
+        from geobayes.cli.fitting import looks_after, plain
         from geobayes.models import outputs
         from geobayes.models.fit import analysis_of
         from geobayes.models.loading import load
+        from geobayes.models.reuse import Memory
         from geobayes.progress import timed
-        from geobayes.report.folder import Folder, maps_beside
+        from geobayes.report.folder import REPORT, Folder, maps_beside
+        from geobayes.survey.moments import moments_of
 
         fit = load(saved)
         analysis = analysis_of(fit)
-        files = ["validation.csv", "results.gpkg", *[outputs.REPORT] * reporting.wanted, "run.json"]
+        files = ["validation.csv", "results.gpkg", *[REPORT] * reporting.wanted, "run.json"]
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
+        looks = looks_after(analysis, Memory.beside(saved, fit.record), reporting, MapOptions(), None)
         with timed(folder.seconds, "validating"):
             result = fit.validate(folds=folds, blocks=blocks, seed=seed, draws=draws, warmup=warmup, **plain(compute))
         folder.write_table("validation.csv", result.scores)
         outputs.write_layers(folder, analysis, {"validation": result.sites})
-        maps = maps_beside(saved, fit.record, analysis.method.quantities)
-        outputs.write_report(folder, analysis, speaker.notices, wanted=reporting.wanted, validation=result, maps=maps)
+        if reporting.wanted:
+            moments = moments_of(analysis.survey, "all" if analysis.survey.timeline else None)
+            maps, folder.scales = maps_beside(saved, fit.record, analysis.method.quantities, moments), looks.scales
+            outputs.write_report(folder, analysis, looks, speaker.notices, validation=result, maps=maps)
         settings = {"folds": result.folds, "blocks": result.blocks, "seed": seed, "draws": draws}
         folder.write_record(fit.record, speaker.notices, fit=str(saved), validation=settings)
         speaker.text(str(result))

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geobayes.core.likelihood.families import Family, Support
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError, assume
 from geobayes.formula.expressions import Floats
 from geobayes.formula.grammar import column
 from geobayes.formula.levels import listed
@@ -90,7 +90,7 @@ def _binary(values: pd.Series) -> Floats:
     ones = sorted(spelling for spelling in spellings if spelling.casefold() in _ONES)
     zeros = sorted(set(spellings) - set(ones))
     readings = [f"{listed(group)} as {number}" for group, number in ((ones, 1), (zeros, 0)) if group]
-    notify(f"Read {' and '.join(readings)} in column {_name(values)}.")
+    assume(f"Read {' and '.join(readings)} in column {_name(values)}.")
     return np.array([*(word in _ONES for word in words), np.nan])[codes]
 
 

@@ -190,7 +190,8 @@ def check_spread(points: gpd.GeoSeries) -> None:
         notify(
             f"Far from the other points: {name_rows(stray)}. The first, at x = {x[first]:.10g}, y = {y[first]:.10g}, "
             f"is {_length(distance[first], crs)} from their centre, while nine in ten are within "
-            f"{_length(usual, crs)}. Check those coordinates, and leave unknown ones empty."
+            f"{_length(usual, crs)}. Check those coordinates, and leave unknown ones empty.",
+            fault="Some sites lie far from all the others, and their coordinates may be wrong.",
         )
 
 

@@ -27,6 +27,17 @@ RAMP: tuple[str, ...] = (
 )
 """Evenly spaced stops of viridis, from low to high, which read alike with colour blindness and in grey."""
 
+DOUBT = ("#fcfbfd", "#bcbddc", "#807dba", "#3f007d")
+"""For uncertainty, from little to much. It shares no colour with an estimate's middle."""
+
+SHIFT = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
+"""For a change, from a fall to a rise."""
+
+CLASSES, LIKELY = ("#4393c3", "#e8e8e8", "#d6604d"), 0.9
+"""For likely below a threshold, unclear, and likely above; and the probability that counts as likely."""
+
+Limits = tuple[float, float]
+
 _GREY, _OUTLINE, _WHITE = "#b0b0b0", "#303030", "#ffffff"
 _MIDDLE = RAMP[len(RAMP) // 2]
 _CLASSES = 5
@@ -53,11 +64,13 @@ def layer_style(
     *,
     overlapping: bool = False,
     periods: Mapping[str | float, Period] | None = None,
+    scales: Mapping[str, Limits] | None = None,
 ) -> str:
     """Style a layer by quantiles of the first numeric column of `shown` that it has, or with a plain symbol.
 
     Missing values are grey. `overlapping` makes lines and polygons translucent. A column whose name XML cannot
     hold is passed over. `periods` are those of the values in a column `time`, for QGIS's temporal controller.
+    A column that has limits among the `scales` gets the colours of a map with those.
     """
     kinds = frame.geom_type.dropna().str.removeprefix("Multi")
     kind = "Point" if kinds.empty else str(kinds.mode().iloc[0])
@@ -70,7 +83,12 @@ def layer_style(
     else:
         values = frame[column].to_numpy(dtype=float, na_value=np.nan)
         missing = np.isnan(values)
-        classes = _classes(values[~missing])
+        if scales and column in scales:
+            classes = _even_classes(values[~missing], scales[column], RAMP)
+        elif column.endswith("_difference_mean") and (reach := float(np.abs(values[~missing]).max(initial=0))):
+            classes = _even_classes(values[~missing], (-reach, reach), SHIFT)
+        else:
+            classes = _classes(values[~missing])
         # QGIS evaluates what is not a field's name, so any name but a plain word is quoted as an identifier.
         quoted = '"' + column.replace('"', '""') + '"'
         source = column if re.fullmatch(r"[A-Za-z_]\w*", column) else quoted
@@ -79,7 +97,7 @@ def layer_style(
             source = f"coalesce({quoted}, {_MISSING})"
             classes.append(_Class(2 * _MISSING, _MISSING / 2, "missing", _GREY))
         renderer = SubElement(
-            root, "renderer-v2", type="graduatedSymbol", attr=source, graduatedMethod="GraduatedColor"
+            root, "renderer-v2", type="graduatedSymbol", attr=source, graduatedMethod="GraduatedColor", symbollevels="1"
         )
         ranges = SubElement(renderer, "ranges")
         for number, (lower, upper, label, _) in enumerate(classes):
@@ -114,9 +132,10 @@ def _add_periods(root: Element, periods: Mapping[str | float, Period]) -> None:
 
 
 class RasterStyle:
-    """The pseudocolour style of a raster's first band, fitted to a random sample of bounded size."""
+    """The pseudocolour style of a raster's `band`, between its `limits` or else fitted to a random sample of it."""
 
-    def __init__(self) -> None:
+    def __init__(self, limits: Limits | None = None, band: int = 1, ramp: Sequence[str] = RAMP) -> None:
+        self._given, self._band, self._ramp = limits, band, ramp
         self._random = np.random.default_rng(0)
         self._sample: NDArray[np.float64] = np.empty(0)
         self._keys: NDArray[np.float64] = np.empty(0)
@@ -138,29 +157,17 @@ class RasterStyle:
 
     def qml(self, period: Period | None = None) -> str:
         """Spread the ramp from the 2nd to the 98th percentile. Cells beyond take the colour of the nearer end."""
-        low, high = self._limits()
-        stops = np.linspace(low, high, len(RAMP)).tolist()
+        low, high = self._given or self._limits()
+        stops = np.linspace(low, high, len(self._ramp)).tolist()
         labels = _labels(stops)
         labels[0] = f"≤ {labels[0]}" if self._least < low else labels[0]
         labels[-1] = f"≥ {labels[-1]}" if self._greatest > high else labels[-1]
-        root = _document()
-        limits = {"classificationMin": repr(low), "classificationMax": repr(high)}
-        renderer = SubElement(
-            SubElement(root, "pipe"), "rasterrenderer", limits, type="singlebandpseudocolor", band="1", opacity="1"
-        )
-        settings = {"colorRampType": "INTERPOLATED", "minimumValue": repr(low), "maximumValue": repr(high)}
-        shader = SubElement(
-            SubElement(renderer, "rastershader"), "colorrampshader", settings, classificationMode="1", clip="0"
-        )
-        _add_ramp(shader)
-        for stop, label, colour in zip(stops, labels, RAMP, strict=True):
+        root, shader = _pseudocolour(self._band, (low, high), "INTERPOLATED", period)
+        _add_ramp(shader, self._ramp)
+        for stop, label, colour in zip(stops, labels, self._ramp, strict=True):
             SubElement(shader, "item", value=repr(stop), label=label, color=colour, alpha="255")
         ends = {"minimumLabel": labels[0], "maximumLabel": labels[-1]}
         SubElement(shader, "rampLegendSettings", ends, useContinuousLegend="1", orientation="2", direction="0")
-        if period is not None:
-            root.set("styleCategories", "Symbology|Temporal")
-            fixed = SubElement(SubElement(root, "temporal", enabled="1", mode="0", fetchMode="0"), "fixedRange")
-            SubElement(fixed, "start").text, SubElement(fixed, "end").text = _instants(period)
         return _text(root)
 
     def _limits(self) -> tuple[float, float]:
@@ -195,6 +202,55 @@ def _classes(values: NDArray[np.float64]) -> list[_Class]:
     return [_Class(*ends, label, colour) for ends, label, colour in zip(bounds, labels, colours, strict=True)]
 
 
+def _even_classes(values: NDArray[np.float64], limits: Limits, ramp: Sequence[str]) -> list[_Class]:
+    """Give each stop of a ramp the values that are nearest to it. The two at the ends take all that lie beyond."""
+    stops = np.linspace(*limits, len(ramp))
+    edges = ((stops[1:] + stops[:-1]) / 2).tolist()
+    texts, ends = _labels(edges), [float(values.min(initial=limits[0])), *edges, float(values.max(initial=limits[1]))]
+    labels = [f"up to {texts[0]}", *(f"{low} to {high}" for low, high in pairwise(texts)), f"over {texts[-1]}"]
+    return [_Class(*own, label, colour) for own, label, colour in zip(pairwise(ends), labels, ramp, strict=True)]
+
+
+def outline_style() -> str:
+    """Style boundaries as lines alone, which show over any map."""
+    root = _document()
+    symbol = SubElement(SubElement(SubElement(root, "renderer-v2", type="singleSymbol"), "symbols"), "symbol")
+    symbol.attrib |= {"name": "0", "type": "fill", "alpha": "1"}
+    _add_borders(symbol)
+    return _text(root)
+
+
+def _add_borders(symbol: Element) -> None:
+    """Draw a dark line in a light one, after all fills, so that it shows on any colour."""
+    for turn, (colour, width) in enumerate(((_rgba(_WHITE, 170), "0.5"), (_rgba(_OUTLINE), "0.16")), start=1):
+        layer = SubElement(symbol, "layer", {"class": "SimpleLine", "enabled": "1", "pass": str(turn)})
+        _add_options(layer, {"line_color": colour, "line_width": width})
+
+
+def exceedance_style(band: int, threshold: str, period: Period | None) -> str:
+    """Style a band of probabilities in three classes."""
+    labels = (f"Likely below {threshold}", "Unclear", f"Likely above {threshold}")
+    root, shader = _pseudocolour(band, (0.0, 1.0), "DISCRETE", period)
+    for upper, label, colour in zip((1 - LIKELY + 1e-6, LIKELY - 1e-6, 1.0), labels, CLASSES, strict=True):
+        SubElement(shader, "item", value=repr(upper), label=label, color=colour, alpha="255")
+    return _text(root)
+
+
+def _pseudocolour(band: int, limits: Limits, kind: str, period: Period | None) -> tuple[Element, Element]:
+    """Return a raster's style, and the shader in it that takes the colours."""
+    root, (low, high) = _document(), map(repr, limits)
+    settings = {"classificationMin": low, "classificationMax": high, "type": "singlebandpseudocolor", "band": str(band)}
+    renderer = SubElement(SubElement(root, "pipe"), "rasterrenderer", settings, opacity="1")
+    settings = {"colorRampType": kind, "minimumValue": low, "maximumValue": high}
+    if period is not None:
+        root.set("styleCategories", "Symbology|Temporal")
+        fixed = SubElement(SubElement(root, "temporal", enabled="1", mode="0", fetchMode="0"), "fixedRange")
+        SubElement(fixed, "start").text, SubElement(fixed, "end").text = _instants(period)
+    return root, SubElement(
+        SubElement(renderer, "rastershader"), "colorrampshader", settings, classificationMode="1", clip="0"
+    )
+
+
 def _labels(values: Sequence[float]) -> list[str]:
     """Write distinct numbers with three significant digits, or as many more as tell them apart."""
     for digits in range(3, 18):
@@ -208,7 +264,7 @@ def _add_symbol(symbols: Element, name: str, kind: str, colour: str, overlapping
     """Add a symbol for a kind of geometry. Sizes are in millimetres."""
     if kind == "Point":
         shape, painter = "marker", "SimpleMarker"
-        options = {"name": "circle", "size": "2.4", "color": _rgba(colour)}
+        options = {"name": "circle", "size": "1.9", "color": _rgba(colour)}
         options |= {"outline_color": _rgba(_WHITE), "outline_width": "0.15"}  # shows dark points on dark cells
     elif kind == "LineString":
         shape, painter = "line", "SimpleLine"
@@ -220,12 +276,14 @@ def _add_symbol(symbols: Element, name: str, kind: str, colour: str, overlapping
         options |= {"outline_width": "0.25" if overlapping else "0.1"}
     symbol = SubElement(symbols, "symbol", name=name, type=shape, alpha="1", clip_to_extent="1")
     _add_options(SubElement(symbol, "layer", {"class": painter, "enabled": "1", "pass": "0"}), options)
+    if shape == "fill" and not overlapping:
+        _add_borders(symbol)
 
 
-def _add_ramp(parent: Element) -> None:
+def _add_ramp(parent: Element, ramp: Sequence[str] = RAMP) -> None:
     """Record the ramp itself, so that it stays when a user classifies again."""
-    inner = (f"{place / (len(RAMP) - 1)};{_rgba(colour)}" for place, colour in enumerate(RAMP[1:-1], start=1))
-    options = {"color1": _rgba(RAMP[0]), "color2": _rgba(RAMP[-1]), "stops": ":".join(inner), "rampType": "gradient"}
+    inner = (f"{place / (len(ramp) - 1)};{_rgba(colour)}" for place, colour in enumerate(ramp[1:-1], start=1))
+    options = {"color1": _rgba(ramp[0]), "color2": _rgba(ramp[-1]), "stops": ":".join(inner), "rampType": "gradient"}
     _add_options(SubElement(parent, "colorramp", name="[source]", type="gradient"), options)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import geopandas as gpd
 
 from geobayes.core.specs import choose
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError, assume
 from geobayes.geo.inputs import Covariates, CrsLike, LayerLike, RasterLike
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.grid import Grid
@@ -15,7 +15,15 @@ from geobayes.geo.vectors.layers import read_layer
 from geobayes.models.analysis import Analysis, plan_maps
 from geobayes.parallel.executor import Resources
 from geobayes.prediction.area_figures import POPULATION, SQUARE_METRES, levels_of
-from geobayes.prediction.areas import AreaDraws, default_grid, draw_areas, open_weights, outline_of, polygons_of
+from geobayes.prediction.areas import (
+    AreaDraws,
+    default_grid,
+    draw_areas,
+    open_weights,
+    outline_of,
+    people_outside,
+    polygons_of,
+)
 from geobayes.prediction.offsets import doubt_offset
 from geobayes.survey.moments import moments_of
 from geobayes.survey.survey import Survey
@@ -34,6 +42,7 @@ class Aggregation:
     grid: Grid | None
     crs: CrsLike | None
     group_by: Sequence[str] = ()
+    counts_outside: bool = False
 
     def __post_init__(self) -> None:
         if self.grid is not None and self.resolution is not None:
@@ -53,7 +62,7 @@ class Aggregation:
         if self.total_per is not None:
             unit = choose(self.total_per, SQUARE_METRES, "unit for --total-per")
             if survey.crs is None:
-                notify(f"The coordinates are local, and are taken to be in metres for the totals per {unit}.")
+                assume(f"The coordinates are local, and are taken to be in metres for the totals per {unit}.")
         layer, polygons, grid = self._layout(survey, crs)
         for column in self.group_by:
             levels_of(layer, column)
@@ -64,7 +73,10 @@ class Aggregation:
         surface = analysis.predictor
         means, whole, covered = draw_areas(surface, survey, plans, polygons, len(layer), weights, resources)
         whole = whole / SQUARE_METRES.get(str(unit), 1.0)
-        return AreaDraws(layer, surface.names, moments, means, whole, covered, unit)
+        outside = None
+        if self.counts_outside and weights is not None and polygons is not None:
+            outside = people_outside(polygons, grid, weights, moments[-1], survey)
+        return AreaDraws(layer, surface.names, moments, means, whole, covered, unit, outside)
 
     def _layout(self, survey: Survey, crs: CrsLike | None) -> tuple[gpd.GeoDataFrame, gpd.GeoSeries | None, Grid]:
         if self.areas is not None:

@@ -16,11 +16,11 @@ from geobayes.geo.rasters.grid import Grid
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.models.method import Method
 from geobayes.parallel.pools import one_thread
-from geobayes.prediction import points, statistics
+from geobayes.prediction import overview, points, statistics
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.statistics import Thresholds
 from geobayes.prediction.surface import PREDICTION_DRAWS, Surface
-from geobayes.report.findings import Evidence, Findings
+from geobayes.report.findings import Evidence, Findings, Maps
 from geobayes.storage.contents import Contents
 from geobayes.survey.survey import Survey
 
@@ -63,9 +63,10 @@ class Analysis:
         """What the summary and the report say."""
         return self.method.findings(self.contents, self.survey, lambda: self.sites)
 
-    def evidence(self) -> Evidence:
-        """Return the slower results that the report shows."""
-        return Evidence(self.sites, self.variogram(), self.fitted())
+    def evidence(self, plans: Sequence[MapPlan], maps: Maps) -> Evidence:
+        """Return the slower results that the report shows. Its overall figure is over any maps that are planned."""
+        overall = overview.overall(self.predictor, self.survey, plans)
+        return Evidence(self.sites, self.variogram(), self.fitted(), overall, maps)
 
     def criteria(self) -> dict[str, float]:
         """Return WAIC and PSIS-LOO, and keep them in the record."""

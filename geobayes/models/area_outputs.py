@@ -1,9 +1,7 @@
 """Which tables `geobayes aggregate` writes, all from the same draws."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-
-import geopandas as gpd
 
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.vectors.layers import attributes
@@ -14,6 +12,8 @@ from geobayes.prediction import area_figures
 from geobayes.prediction.areas import AreaDraws
 from geobayes.prediction.maps import file_stem
 from geobayes.prediction.statistics import Thresholds, read_thresholds
+from geobayes.progress import timed
+from geobayes.report.findings import Presentation
 from geobayes.report.folder import Folder
 from geobayes.survey.moments import moments_of
 
@@ -58,8 +58,8 @@ class Tables:
             f"{kind}{suffix}.csv" for suffix in self._suffixes for kind in ("areas", "change")[: 1 + bool(self.change)]
         ]
 
-    def write(self, folder: Folder, analysis: Analysis, drawn: AreaDraws) -> dict[str, gpd.GeoDataFrame]:
-        """Write each table as a layer and as CSV, and return them by name."""
+    def write(self, folder: Folder, analysis: Analysis, drawn: AreaDraws) -> dict[str, AreaDraws]:
+        """Write each table as a layer and as CSV, and return the draws of each kind of group."""
         levels, layers = [drawn, *(area_figures.grouped(drawn, column) for column in self.group_by)], {}
         for suffix, level in zip(self._suffixes, levels, strict=True):
             layers[f"areas{suffix}"] = area_figures.figures(level, self.thresholds, self.moments)
@@ -68,4 +68,23 @@ class Tables:
         write_layers(folder, analysis, layers, self.moments)
         for name, layer in layers.items():
             folder.write_table(f"{name}.csv", attributes(layer))
-        return layers
+        return dict(zip(self.group_by, levels[1:], strict=True))
+
+    def report(
+        self,
+        folder: Folder,
+        name: str,
+        analysis: Analysis,
+        drawn: AreaDraws,
+        groups: Mapping[str, AreaDraws],
+        looks: Presentation,
+        notices: Sequence[str],
+    ) -> None:
+        """Write the report."""
+        with timed(folder.seconds, "reporting"):
+            from geobayes.report.area_page import AreaResults, area_report
+
+            sheet = area_report(
+                analysis.findings, AreaResults(drawn, groups, self.thresholds, self.change), looks, notices
+            )
+            folder.write_report(name, sheet.html, sheet.pictures)

@@ -1,6 +1,7 @@
 """The result of fitting any model: a thin front over prediction, checks, storage and the report."""
 
 import copy
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -13,10 +14,10 @@ from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.atomic import refuse_existing
 from geobayes.geo.conventions import Missing, stating
-from geobayes.geo.inputs import Covariates, CrsLike, FilePath
+from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
 from geobayes.geo.rasters.grid import Grid
 from geobayes.models.analysis import Analysis, plan_maps
-from geobayes.models.outputs import fit_files, write_fit, write_report
+from geobayes.models.outputs import fit_files, memory_of, present, write_fit, write_report
 from geobayes.models.plots import Plots
 from geobayes.models.predictions import Predictions
 from geobayes.models.validation import Validation
@@ -245,6 +246,9 @@ class Fit(Predictions, Plots, Generic[Fitted]):
         encoding: str | None = None,
         overwrite: bool = False,
         report: bool = True,
+        title: str | None = None,
+        label: str | Sequence[str] | None = None,
+        boundaries: LayerLike | None = None,
         jobs: int | None = None,
         scheduler: "Scheduler | None" = None,
         progress: bool | Listener = True,
@@ -260,7 +264,11 @@ class Fit(Predictions, Plots, Generic[Fitted]):
         overwrite
             Replace the files of an earlier run.
         report
-            False leaves out `report.html`.
+            False leaves out `report.html` and its figures.
+        title, label
+            The report's heading, and its name for the quantity, such as "Stunting". A joint fit takes a list of labels.
+        boundaries
+            Polygons or lines to draw over its maps. The default is the outline of the grid's mask.
         jobs, scheduler, progress
             As in the model's `fit`.
 
@@ -277,9 +285,13 @@ class Fit(Predictions, Plots, Generic[Fitted]):
             files = fit_files(self._method, moments, report=report)
             out = Folder.claim(folder, files, overwrite=overwrite)
             plans = plan_maps(self._method, self._survey, grid, covariates, exceedance, crs, moments) if grid else []
-            write_fit(out, self._analysis, plans, Resources(jobs, scheduler))
-            write_report(out, self._analysis, notices, wanted=report)
-            out.write_record(self._contents.record, notices)
+            if boundaries is None and grid is not None and grid.mask is not None:
+                boundaries = gpd.GeoSeries([grid.mask], crs=grid.crs)
+            looks = present(self._method, self._survey, title, label, boundaries, crs)
+            write_fit(out, self._analysis, plans, looks, Resources(jobs, scheduler))
+            if report:
+                write_report(out, self._analysis, looks, notices, plans)
+            out.write_record(self._contents.record, notices, reuse=memory_of(out, covariates, crs, looks))
         return out.written
 
 

@@ -172,4 +172,5 @@ class Method(ABC):
             quantities=self.quantities,
             links=[response.family.link.name for response in self.responses],
             kernel=self.kernel,
+            design=survey.design(self.formulas[-1]),
         )

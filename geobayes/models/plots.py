@@ -29,13 +29,13 @@ class Plots(ABC):
         """Return the table that `plot_effects` draws."""
 
     def plot_map(self, raster: xr.Dataset | None = None, *, quantity: str | None = None) -> "Figure":
-        """Map the estimate beside its standard deviation.
+        """Map the estimate beside its margin of error; or, over several times, the estimate at each.
 
         Parameters
         ----------
         raster
             A result of `predict_raster`. Without one, the sites are coloured. Where all sites share one radius, they
-            show the sources' effect.
+            show their exposure.
         quantity
             Which response of a joint fit to show. The default is the first.
 
@@ -44,13 +44,12 @@ class Plots(ABC):
         >>> fit.plot_map().savefig("map.png")
 
         """
-        from geobayes.report.figures.cells import Cells
-        from geobayes.report.figures.mapping import map_figure
+        from geobayes.report.quick_map import quick_map
 
         findings = self._analysis.findings
         names = findings.quantities
         name = names[0] if quantity is None else find_column(names, str(quantity), role="quantity")
-        return map_figure(findings, self._analysis.sites, name, None if raster is None else Cells.of(raster, name))
+        return quick_map(findings, self._analysis.sites, name, raster)
 
     def plot_coefficients(self) -> "Figure":
         """Plot each coefficient's median and 95% interval, on the link's scale and per unit of its term.

@@ -13,7 +13,7 @@ from geobayes._version import __version__
 from geobayes.checks.convergence import shortfall, summarise
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.specs import choose
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError, faults, notify
 from geobayes.geo.conventions import stated
 from geobayes.models.analysis import Analysis
 from geobayes.models.method import Method
@@ -71,7 +71,8 @@ def run(method: Method, survey: Survey, sampling: Sampling, sampler: str, notice
             "chains": posterior.sizes["chain"],
             "draws": posterior.sizes["draw"],
             "converged": fault is None,
-            "warnings": list(notices),
+            "warnings": list(map(str, notices)),
+            "faults": faults(notices),
             "seconds": seconds,
         }
         if stated().missing:

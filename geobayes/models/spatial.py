@@ -106,5 +106,6 @@ def notify_if_noisy(
             notify(
                 f"'{response.expression}' differs from site to site in a way that no map can follow, and this model "
                 "has no term for that. Its range is probably too short, and its map too spotty. Fit again with "
-                '--nugget estimate (nugget="estimate" in Python).'
+                '--nugget estimate (nugget="estimate" in Python).',
+                fault="Neighbouring sites differ more than this model allows for, so its map is probably too spotty.",
             )

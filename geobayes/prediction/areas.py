@@ -1,5 +1,6 @@
 """Joint draws of the surface's mean over polygons, at one time or several."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,7 +39,8 @@ class AreaDraws:
     """The `means` (areas, moments, quantities, draws) of a layer's areas, NaN where an area has none.
 
     `whole` (areas, moments) is each area's weight, and `covered` the share of that which had a value. `unit` says what
-    the weights count, "population" or a unit of area, if totals are wanted.
+    the weights count, "population" or a unit of area, if totals are wanted. `outside` is the share of the people
+    within the grid's frame who are in no area.
     """
 
     layer: gpd.GeoDataFrame
@@ -48,6 +50,7 @@ class AreaDraws:
     whole: Floats
     covered: Floats
     unit: str | None
+    outside: float | None = None
 
 
 def polygons_of(areas: gpd.GeoDataFrame, survey: Survey) -> gpd.GeoSeries:
@@ -93,6 +96,16 @@ def _weights_at(weights: Covariate | None, moment: Moment | None, survey: Survey
     x, y = survey.places.get_coordinates().to_numpy()[:2].T
     raster.sample(x, y, survey.crs)  # raises if the CRSs cannot meet
     return raster
+
+
+def people_outside(
+    polygons: gpd.GeoSeries, grid: Grid, weights: Covariate, moment: Moment | None, survey: Survey
+) -> float:
+    """Return the share of the people within a grid's frame who are in none of the polygons."""
+    raster, plain = _weights_at(weights, moment, survey), dataclasses.replace(grid, mask=None)
+    union = gpd.GeoSeries([shapely.union_all(shapely.make_valid(polygons.to_numpy()))], crs=polygons.crs)
+    inside, framed = (overlay(shape, plain, raster)[0].weight.sum() for shape in (union, outline_of(grid)))
+    return float(np.clip(round(1 - inside / framed, 6), 0, 1)) if framed else 0.0
 
 
 def outline_of(grid: Grid) -> gpd.GeoSeries:

@@ -30,8 +30,11 @@ class RangeCheck:
         """Warn of each variable that left its range."""
         for name, count in (+self._outside).items():
             low, high = self._limits[name]
+            share = count / self._total
             digits = 4 if high - low > 0.01 * abs(high) else 7  # decimal years differ in their last digits
             notify(
                 f"In {count:,} of {self._total:,} {places}, '{name}' is outside the range of the data "
-                f"({low:.{digits}g} to {high:.{digits}g}), so its effect is extrapolated there."
+                f"({low:.{digits}g} to {high:.{digits}g}), so its effect is extrapolated there.",
+                fault=f"In {share:.0%} of the {places}, {name} is beyond anything surveyed, so it is extrapolated."
+                * (share > 0.2),
             )

@@ -124,7 +124,8 @@ class MapPlan:
             notify(f"{total - usable:,} of the map's {total:,} cells lack a covariate value, and are left empty.")
         if gap > 2 * np.linalg.norm(survey.coordinates - centre, axis=1).max():
             notify(
-                "The map lies far from all the data. Check its CRS, and that latitude and longitude are not swapped."
+                "The map lies far from all the data. Check its CRS, and that latitude and longitude are not swapped.",
+                fault="The map lies far from all the data, which say little about it.",
             )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from geobayes.core.arrays import Floats
-from geobayes.errors import notify
+from geobayes.errors import assume, notify
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.covariates import Covariate
@@ -47,7 +47,7 @@ def point_moments(points: gpd.GeoDataFrame, survey: Survey, times: Times | None)
     if times is None and survey.timeline is not None:
         if lookup(points.columns, survey.timeline.column):
             return [None]
-        notify(f"The points have no column '{survey.timeline.column}', so they are predicted at the latest time.")
+        assume(f"The points have no column '{survey.timeline.column}', so they are predicted at the latest time.")
     return moments_of(survey, times)
 
 
@@ -65,7 +65,7 @@ def new_rows(
     timeline, steps = survey.timeline, None if moment is None else np.full(len(points), moment.step)
     for name in filter(None, (lookup(variables_of(formulas, groups=True), name) for name in covariates)):
         if column := lookup(points.columns, name):
-            notify(f"The covariate given for '{name}' is used in place of the points' column '{column}'.")
+            assume(f"The covariate given for '{name}' is used in place of the points' column '{column}'.")
     if timeline is not None and moment is None:
         steps = timeline.steps(points[find_column(points.columns, timeline.column, role="time column")])
     placed = align(points.geometry, survey.crs, what="points to predict at")

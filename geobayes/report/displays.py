@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from geobayes.checks.validation import HeldOut
-from geobayes.report.effects import explain
+from geobayes.errors import faults
+from geobayes.report.effects import explain, workings
 from geobayes.report.findings import Findings
 from geobayes.report.markup import bullets, fragment, heading, paragraph, table
 from geobayes.report.narrative import readable_summary, validation_heading, validation_verdicts, verdict
@@ -12,6 +13,17 @@ from geobayes.report.narrative import readable_summary, validation_heading, vali
 def verdict_banner(findings: Findings) -> str:
     """Return the verdict on convergence."""
     return paragraph(verdict(findings), "good" if findings.record["converged"] else "bad")
+
+
+def fault_banners(findings: Findings, notices: Sequence[str]) -> list[str]:
+    """Return what undermines the result, in plain words."""
+    unsettled = ["The calculation has not settled, so treat every figure here as rough."] * (
+        not findings.record["converged"]
+    )
+    return [
+        paragraph(text, "bad")
+        for text in dict.fromkeys([*unsettled, *findings.record.get("faults", ()), *faults(notices)])
+    ]
 
 
 def warning_list(findings: Findings, notices: Sequence[str] = ()) -> Iterator[str]:
@@ -36,4 +48,4 @@ def validation_results(held_out: HeldOut) -> list[str]:
 def notebook_display(findings: Findings) -> str:
     """Return what a notebook shows for a fit."""
     opening = [heading(findings.title, 3), verdict_banner(findings), *warning_list(findings)]
-    return fragment([*opening, parameter_table(findings), *explain(findings)])
+    return fragment([*opening, parameter_table(findings), *explain(findings), *workings(findings)])

@@ -1,20 +1,23 @@
 """A fit's parameters explained for someone who knows maps and not MCMC."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 import pandas as pd
 
 from geobayes.core.likelihood.families import Support
+from geobayes.report.contrasts import contrasts, described
 from geobayes.report.findings import Findings, Part, Radii
 from geobayes.report.markup import heading, paragraph, table
-from geobayes.report.narrative import figure, ratio_in_words
+from geobayes.report.narrative import ratio_in_words
+from geobayes.report.quantities import figure, length, listing, subject
 
 _MEANINGS = {
     "odds ratio": "An odds ratio of 2 doubles the odds, and 1 is no effect.",
     "rate ratio": "A rate ratio of 2 doubles the rate, and 1 is no effect.",
     "ratio of means": "A ratio of 2 doubles the mean, and 1 is no effect.",
     "difference": "A difference is in the response's own unit, and 0 is no effect.",
-    "coefficient": "Under this link a coefficient is no fixed ratio, so read its direction. The map shows its size.",
+    "coefficient": "In this model an effect is no fixed ratio, so read its direction. The map shows its size.",
 }
 _EXPOSURES = {
     "count": "each further source within the radius",
@@ -25,42 +28,59 @@ _EXPOSURES = {
 
 def explain(findings: Findings) -> Iterator[str]:
     """Yield the sections on effects that apply to a fit."""
-    yield paragraph("Each figure is the best estimate (the median), then an interval that has a 95% chance to hold it.")
-    parts, marginal = findings.parts(), findings.rows_under("marginal:")
+    yield paragraph("Each figure is the best estimate, and then an interval that has a 95% chance to hold the truth.")
+    parts, steps = findings.parts(), contrasts(findings.design, findings.survey.frame)
     if findings.radii is not None:
         yield from _radii(findings, findings.radii, _measure(parts[0]))
-    if "models" in findings.tables:
-        yield from _ensemble(findings.tables["models"])
-    for part in parts:
-        if len(rows := part.coefficients.drop("Intercept", errors="ignore")):
-            yield from _covariates(part.title, rows, _measure(part), marginal, spatial=findings.radii is None)
-        elif "effects" not in findings.tables:
-            yield from (heading(f"What goes with {part.title}", 3), paragraph("The formula has no covariates."))
+    for part in parts if steps else ():
+        marginal = None
+        if "marginal" in findings.posterior:
+            marginal = described(steps, findings.posterior["marginal"].to_numpy().reshape(part.draws.shape))
+        rows = described(steps, part.draws)
+        yield from _covariates(part.title, rows, _measure(part), marginal, spatial=findings.radii is None)
     if (correlations := findings.rows_under("corr:"))["sd"].any():  # those of separate fields are fixed at 0
         yield heading("How the responses go together", 3)
         yield paragraph(
             "These correlate the responses' spatial patterns once the covariates are allowed for. Near 1, they are "
             "high in the same places; near -1, one is high where the other is low."
         )
-        yield table(_readings(correlations, "correlation", "responses", ("high together", "opposed")))
-    shared = {part.prefix: f" in {part.title}" if part.prefix else "" for part in parts}
-    for prefix, subject in shared.items():
-        if len(sds := findings.rows_under(f"{prefix}sd:")) > 1:
-            yield from _variation(sds, subject)
+        pairs = [listing([subject(a), subject(b)]) for a, b in combinations(findings.responses, 2)]
+        yield table(_readings(correlations.set_axis(pairs), "correlation", "responses", ("high together", "opposed")))
+    for prefix, where in _subjects(parts).items():
         if f"{prefix}range" in findings.summary.index:
-            yield heading(f"How far the spatial pattern{subject} reaches", 3)
+            yield heading(f"How far the pattern{where} reaches", 3)
             yield paragraph(_reach(findings, prefix))
-        if f"{prefix}persistence" in findings.summary.index:
-            yield heading(f"How long its changes{subject} last", 3)
+
+
+def _subjects(parts: Sequence[Part]) -> dict[str, str]:
+    return {part.prefix: f" in {part.title}" if part.prefix else "" for part in parts}
+
+
+def workings(findings: Findings) -> Iterator[str]:
+    """Yield the sections on the model's own parts."""
+    summary, unit = findings.summary, findings.distance_unit
+    if "models" in findings.tables:
+        yield from _ensemble(findings.tables["models"])
+    for prefix, where in _subjects(findings.parts()).items():
+        if len(sds := findings.rows_under(f"{prefix}sd:")) > 1:
+            yield from _variation(sds, where)
+        if f"{prefix}persistence" in summary.index:
             yield paragraph(
-                "A change in the pattern has a correlation of "
-                f"{_interval(findings.summary.loc[f'{prefix}persistence'])} with that one step of time later. "
-                "Near 1 it lasts, and near 0 each time starts afresh."
+                f"A change in the pattern{where} has a correlation of {_interval(summary.loc[f'{prefix}persistence'])} "
+                "with that one step of time later. Near 1 it lasts, and near 0 each time starts afresh."
             )
+        if f"{prefix}range" in summary.index:
+            row = summary.loc[f"{prefix}range"]
+            text = f"With the {findings.kernel.name} kernel, the range{where} is {_interval(row)} {unit}."
+            if pd.isna(row["q50"]) and pd.notna(row["sd"]):
+                text += f" Its standard error is {figure(row['sd'])}; the maps take the estimate as known."
+            yield paragraph(text)
+    if nugget := summary["mean"].get("nugget"):
+        yield paragraph(f"Of the variation between sites, {nugget / (1 + nugget):.0%} has no pattern (the nugget).")
 
 
-def _variation(sds: pd.DataFrame, subject: str) -> Iterator[str]:
-    yield heading(f"Where the variation{subject} comes from", 3)
+def _variation(sds: pd.DataFrame, where: str) -> Iterator[str]:
+    yield heading(f"Where the variation{where} comes from", 3)
     yield paragraph(
         "Each row is a standard deviation on the link's scale, so they can be set beside each other. One near zero "
         "adds nothing. The map follows the spatial pattern, and averages over site noise and over any groups that it "
@@ -84,13 +104,13 @@ def _measure(part: Part) -> str:
 
 
 def _interval(row: pd.Series, factor: float = 1.0) -> str:
-    if pd.isna(row["q50"]) or row["sd"] == 0:
+    if pd.isna(row["q50"]) or row.get("sd") == 0:
         return figure(factor * row["mean"])
     return "{} ({} to {})".format(*(figure(factor * row[name]) for name in ("q50", "q025", "q975")))
 
 
 def _readings(
-    rows: pd.DataFrame, measure: str, subject: str = "term", ways: tuple[str, str] = ("higher", "lower")
+    rows: pd.DataFrame, measure: str, first: str = "term", ways: tuple[str, str] = ("higher", "lower")
 ) -> pd.DataFrame:
     """Return each row's estimate, and which way it points if its interval leaves out zero."""
     words = ratio_in_words if "ratio" in measure.split() else _interval
@@ -98,18 +118,20 @@ def _readings(
         (name, words(row), ways[0] if row["q025"] > 0 else ways[1] if row["q975"] < 0 else "unclear")
         for name, row in rows.iterrows()
     ]
-    return pd.DataFrame(cells, columns=[subject, measure, "direction"])
+    return pd.DataFrame(cells, columns=[first, measure, "direction"])
 
 
-def _covariates(name: str, rows: pd.DataFrame, measure: str, marginal: pd.DataFrame, *, spatial: bool) -> Iterator[str]:
+def _covariates(
+    name: str, rows: pd.DataFrame, measure: str, marginal: pd.DataFrame | None, *, spatial: bool
+) -> Iterator[str]:
     yield heading(f"What goes with {name}", 3)
     yield paragraph(
-        "Each row is for one more unit of the term, or for a class against the reference class, with the other terms "
+        "Each row is for a step within the range that was surveyed, or for one class against another, with all else "
         f"{'and the place ' * spatial}held the same. {_MEANINGS[measure]} These are associations, which need not be "
         "causes."
     )
-    readings = _readings(rows, measure)
-    if len(marginal):
+    readings = _readings(rows, measure, "step")
+    if marginal is not None:
         yield paragraph(
             "The site-specific odds ratio compares two people at the same place. The population-averaged one compares "
             "two people from anywhere in the region: it is nearer to 1, and is the one to quote for a whole population."
@@ -117,8 +139,6 @@ def _covariates(name: str, rows: pd.DataFrame, measure: str, marginal: pd.DataFr
         readings = readings.rename(columns={measure: f"site-specific {measure}"})
         readings.insert(2, f"population-averaged {measure}", _readings(marginal.loc[rows.index], measure)[measure])
     yield table(readings)
-    if "ratio" in measure.split() and (rows["q50"].abs() > 5).any():
-        yield paragraph("An extreme ratio often means that one unit is a large step for its term. Try scale(term).")
 
 
 def _radii(findings: Findings, radii: Radii, measure: str) -> Iterator[str]:
@@ -126,14 +146,14 @@ def _radii(findings: Findings, radii: Radii, measure: str) -> Iterator[str]:
     yield heading("How far the sources reach", 3)
     if radii.span is not None:
         yield paragraph(
-            f"The radius averages {_interval(summary.loc['mean_radius'])} {unit}. The sites' own estimates run from "
-            f"{figure(radii.span[0])} to {figure(radii.span[1])} {unit}."
+            f"The radius averages {_lengths(summary.loc['mean_radius'], unit)}. The sites' own estimates run from "
+            f"{length(radii.span[0], unit)} to {length(radii.span[1], unit)}."
         )
         if len(trend := findings.rows_under("radius:").drop("Intercept", errors="ignore")):
             yield table(_readings(trend, "coefficient", "term of the radius", ("wider", "narrower")))
     else:
         how = "estimated at" if radii.kind == "shared" else "fixed at"
-        yield paragraph(f"The radius, the same at every site, is {how} {_interval(summary.loc['radius'])} {unit}.")
+        yield paragraph(f"The radius, the same at every site, is {how} {_lengths(summary.loc['radius'], unit)}.")
     effects = findings.rows_under("effect:")
     yield paragraph(
         f"This is the effect of {_EXPOSURES[radii.buffer]}. {_MEANINGS[measure]} If its direction is unclear, the data "
@@ -152,17 +172,17 @@ def _ensemble(models: pd.DataFrame) -> Iterator[str]:
         yield table(models[["link", "kernel", "log_bayes_factor"]].assign(weight=models["weight"].map("{:.1%}".format)))
 
 
+def _lengths(row: pd.Series, unit: str, factor: float = 1.0) -> str:
+    if pd.isna(row["q50"]) or row["sd"] == 0:
+        return length(factor * row["mean"], unit)
+    return "{} ({} to {})".format(*(length(factor * row[name], unit) for name in ("q50", "q025", "q975")))
+
+
 def _reach(findings: Findings, prefix: str) -> str:
-    summary, unit, kernel = findings.summary, findings.distance_unit, findings.kernel
-    row = summary.loc[f"{prefix}range"]
-    text = (
-        f"The range is {_interval(row)} {unit}. With the {kernel.name} kernel, that means that the correlation between "
-        f"{'the radii at ' * (findings.radii is not None)}two places falls to 5% at "
-        f"{_interval(row, 1 / kernel.range_reaching(1))} {unit}. Further than that from every site, the map shows "
-        "little but the covariates and the overall level."
+    far = _lengths(
+        findings.summary.loc[f"{prefix}range"], findings.distance_unit, 1 / findings.kernel.range_reaching(1)
     )
-    if pd.isna(row["q50"]) and pd.notna(row["sd"]):
-        text += f" The range's standard error is {figure(row['sd'])}; the maps take the estimate as known."
-    if nugget := summary["mean"].get("nugget"):
-        text += f" Of the variation between sites, {nugget / (1 + nugget):.0%} has no spatial pattern (the nugget)."
-    return text
+    return (
+        f"{'The radii at two' if findings.radii else 'Two'} places are hardly alike once they are {far} apart. Further "
+        "than that from every site, the map shows little but the covariates and the overall level."
+    )

@@ -1,15 +1,20 @@
 """What a report says, as plain data."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
+from geobayes.core.arrays import Floats
 from geobayes.core.covariance.kernels import Kernel
+from geobayes.formula.design import Design
+from geobayes.prediction.overview import Overall, Scales
+from geobayes.report.quantities import Quantity, subject
 from geobayes.survey.responses import Response
 from geobayes.survey.survey import Survey
 
@@ -22,17 +27,23 @@ class Radii:
     buffer: str
     unit: str
     span: tuple[float, float] | None
+    sources: gpd.GeoSeries | None = None
+    streets: Callable[[], gpd.GeoSeries] | None = None
 
 
 @dataclass(frozen=True)
 class Part:
-    """One linear predictor. `coefficients` are its rows of the summary by term, less the linear parts of smooths."""
+    """One linear predictor. `coefficients` are its rows of the summary by term, less the linear parts of smooths.
+
+    `draws` (draws, terms) are those of all its coefficients.
+    """
 
     title: str
     prefix: str
     response: Response
     link: str
     coefficients: pd.DataFrame
+    draws: Floats
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,7 @@ class Findings:
     quantities: Sequence[str]
     links: Sequence[str]
     kernel: Kernel
+    design: Design
     radii: Radii | None = None
     prints_odds_ratios: bool = False
     prefixes: Sequence[str] = ("",)
@@ -71,6 +83,13 @@ class Findings:
         """Whether all sites have the same radius, which would make a blank map."""
         return self.radii is not None and self.radii.kind != "spatial"
 
+    def described(self, labels: Sequence[str]) -> list[Quantity]:
+        """Return the quantities, with the user's labels or else with plain ones."""
+        named = [*labels, *[None] * len(self.quantities)]
+        if self.radii is not None:
+            return [Quantity(self.quantities[0], named[0] or "Reach of the sources", unit=self.radii.unit)]
+        return [Quantity.of(*own) for own in zip(self.quantities, self.responses, named, strict=False)]
+
     def rows_under(self, prefix: str) -> pd.DataFrame:
         """Return the summary's rows whose names have this prefix, without it."""
         summary = self.summary
@@ -85,16 +104,33 @@ class Findings:
         ):
             # By position, as a name may itself hold a colon.
             rows = self.rows_under(f"{prefix}coef:").iloc[j * len(terms) : (j + 1) * len(terms)].set_axis(terms)
-            name = response.expression
+            name = subject(response)
             title = (f"{name} being above zero", f"{name}, where above zero")[number] if prefix else name
-            parts.append(Part(title, prefix, response, link, rows.drop(smooths)))
+            draws = self.posterior[f"{prefix}coef"].to_numpy().reshape(-1, len(self.responses), len(terms))[:, j]
+            parts.append(Part(title, prefix, response, link, rows.drop(smooths), draws))
         return parts
 
 
 @dataclass(frozen=True)
+class Presentation:
+    """What the user asks of a report's looks, and the colour scales that it shares with the layers."""
+
+    title: str | None = None
+    labels: Sequence[str] = ()
+    boundaries: gpd.GeoDataFrame | None = None
+    scales: Scales = field(default_factory=dict)
+
+
+Maps = Mapping[str, Sequence[tuple[str, Path]]]
+"""Each quantity's GeoTIFFs, with the names of their times."""
+
+
+@dataclass(frozen=True)
 class Evidence:
-    """The slower results that the page shows: the `sites` layer, the variogram, and each row's fitted value."""
+    """The slower results that the page shows: the `sites` layer, the variogram, each row's fitted value, and more."""
 
     sites: gpd.GeoDataFrame
     variogram: pd.DataFrame
     fitted: pd.DataFrame
+    overall: Overall
+    maps: Maps

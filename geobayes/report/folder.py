@@ -2,10 +2,11 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.atomic import refuse_existing, replacing, try_writing, write_csv
+from geobayes.geo.atomic import discard, refuse_existing, replacing, try_writing, write_csv
 from geobayes.geo.inputs import FilePath
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.geotiff import write_rasters
@@ -21,11 +22,17 @@ from geobayes.geo.styles import Period
 from geobayes.geo.vectors.geopackage import table_names, write_layers
 from geobayes.parallel.executor import Resources
 from geobayes.prediction.maps import MapPlan, predict_tiles, raster_names
+from geobayes.prediction.overview import Scales
 from geobayes.prediction.surface import Surface
 from geobayes.progress import timed
+from geobayes.report.findings import Maps
 from geobayes.report.inventory import FIT, LAYERS, RECORD, Inventory, describe, fit_id, layer_key, take_inventory
+from geobayes.report.markup import mark
 from geobayes.storage.contents import Contents
 from geobayes.storage.netcdf import write_contents
+
+REPORT = "report.html"
+_OURS = b"Software\0geobayes"
 
 
 def map_files(quantities: Sequence[str], moments: Sequence[Moment | None]) -> list[str]:
@@ -35,16 +42,36 @@ def map_files(quantities: Sequence[str], moments: Sequence[Moment | None]) -> li
     ]
 
 
-def maps_beside(saved: Path, record: Mapping[str, Any], quantities: Sequence[str]) -> list[Path]:
+def maps_in(folder: Path, files: Collection[str], quantities: Sequence[str], moments: Sequence[Moment | None]) -> Maps:
+    """Sort the maps among a folder's `files` by quantity."""
+    found: dict[str, list[tuple[str, Path]]] = {}
+    for (moment, quantity), name in zip(product(moments, quantities), raster_names(quantities, moments), strict=True):
+        if name in files and (folder / name).exists():
+            found.setdefault(quantity, []).append(("" if moment is None else moment.name, folder / name))
+    return found
+
+
+def maps_beside(
+    saved: Path, record: Mapping[str, Any], quantities: Sequence[str], moments: Sequence[Moment | None]
+) -> Maps:
     """Find the maps in a saved fit's folder, if the `run.json` there says that they are from the fit with `record`."""
-    folder = saved if saved.is_dir() else saved.parent
-    paths = [folder / name for name in raster_names(quantities)]
+    folder, fit = saved if saved.is_dir() else saved.parent, fit_id(record)
     try:
         run = json.loads((folder / RECORD).read_text(encoding="utf-8"))
-        same = run.get("fit_id", fit_id(run)) == fit_id(record)
-        return paths if same and all(path.name in run["files"] and path.exists() for path in paths) else []
+        origins = run.get("origins") or dict.fromkeys(run["files"], fit_id(run))
+        return maps_in(folder, [name for name, origin in origins.items() if origin == fit], quantities, moments)
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return []
+        return {}
+
+
+def report_name(folder: Path, kind: str) -> str:
+    """Name a later verb's report: `report.html`, unless that is or will be another's."""
+    try:
+        with (folder / REPORT).open(encoding="utf-8", errors="replace") as page:
+            taken = mark(kind) not in page.read(1000)
+    except OSError:
+        taken = False
+    return f"report_{kind}.html" if taken or os.path.lexists(folder / FIT) else REPORT
 
 
 @dataclass
@@ -60,6 +87,7 @@ class Folder:
     seconds: dict[str, float] = field(default_factory=dict)
     earlier: Inventory = field(default_factory=Inventory)
     obstacle: GeoBayesError | None = None
+    scales: Scales = field(default_factory=dict)
     _results: list[str] = field(default_factory=list)
     _fit: Mapping[str, Any] | None = None
 
@@ -88,22 +116,41 @@ class Folder:
     def write_map(self, surface: Surface, plans: Sequence[MapPlan], resources: Resources) -> None:
         """Write one GeoTIFF for each quantity and time."""
         grid, bands, periods = plans[0].grid, plans[0].bands, [plan.moment.period for plan in plans if plan.moment]
+        limits = [self.scales.get(name) for name in surface.names]
         with timed(self.seconds, "mapping"):
             self._write(
                 raster_names(surface.names, [plan.moment for plan in plans]),
-                lambda *paths: write_rasters(paths, grid, bands, predict_tiles(surface, plans, resources), periods),
+                lambda *paths: write_rasters(
+                    paths, grid, bands, predict_tiles(surface, plans, resources), periods, limits
+                ),
             )
 
     def add_layers(
         self, layers: Mapping[str, gpd.GeoDataFrame], shown: Sequence[str], periods: Mapping[str | float, Period]
     ) -> None:
         """Write layers to `results.gpkg`, keeping all else. Each is coloured by the first of `shown` that it has."""
+        scales = {f"{name}_mean": limits for name, limits in self.scales.items()}
         with timed(self.seconds, "writing"):
-            self._write([LAYERS], lambda path: write_layers(path, layers, shown, periods), [*map(layer_key, layers)])
+            self._write(
+                [LAYERS], lambda path: write_layers(path, layers, shown, periods, scales), [*map(layer_key, layers)]
+            )
 
-    def write_text(self, name: str, text: str) -> None:
-        """Write a text file."""
-        self._write([name], lambda path: _write_text(path, text))
+    def write_report(self, name: str, html: str, pictures: Mapping[str, bytes]) -> None:
+        """Write a report, and its figures into a folder named after it. They replace an earlier report's."""
+        self._write([name], lambda path: _write_text(path, html))
+        folder = self.path / name.replace("report", "figures").removesuffix(".html")
+        try:
+            ours = {path for path in folder.glob("*.png") if _OURS in path.read_bytes()[:200]}
+            discard(*(path for path in ours if path.name not in pictures))
+            for file, picture in pictures.items():
+                if os.path.lexists(folder / file) and folder / file not in ours:
+                    notify(f"'{folder / file}' is not from geobayes, so it was kept in place of that figure.")
+                else:
+                    with replacing(folder / file) as temporary:
+                        temporary.write_bytes(picture)
+        except (GeoBayesError, OSError) as error:
+            notify(f"The report is whole, but not all its figures could be written beside it. {error}")
+        self.written += [folder] * folder.is_dir()
 
     def write_record(self, record: Mapping[str, Any], notices: Sequence[str], **more: Any) -> None:
         """End the run with `run.json`: a fit's record, with this run's warnings, times and files.
@@ -120,6 +167,8 @@ class Folder:
         for remark in remarks:
             notify(remark)
         self.written.append(self.path / RECORD)
+        if self.earlier.record.get("fit_id") == fit and "reuse" in self.earlier.record:
+            more = {"reuse": self.earlier.record["reuse"], **more}
         self._record({**record, **more, "seconds": record["seconds"] | self.seconds}, fit, [*notices, *remarks])
         if self.obstacle is not None:
             raise GeoBayesError(

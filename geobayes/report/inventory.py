@@ -55,7 +55,11 @@ def take_inventory(folder: Path) -> Inventory:
         listed = dict(run["origins"]) if "origins" in run else {}
         latest, record = fit_id(run), run
     present = [name for name in _FILES if (folder / name).is_file()]
-    present += [path.name for path in sorted(folder.glob("*.csv")) if path.name in listed and path.name not in _FILES]
+    present += [
+        path.name
+        for path in sorted([*folder.glob("*.csv"), *folder.glob("*.html")])
+        if path.name in listed and path.name not in _FILES
+    ]
     present += [path.name for path in sorted(folder.glob("[!.]*.tif")) if path.name in listed or _is_map(path)]
     with suppress(GeoBayesError):  # a run that writes layers has found it readable
         present += [

@@ -7,7 +7,7 @@ from html import escape
 import pandas as pd
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 920px; margin: 2em auto;
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 780px; margin: 2em auto;
   padding: 0 1em; overflow-wrap: break-word }
 h1 { font-size: 1.5em; line-height: 1.25 }
 h2 { margin-top: 1.8em; border-bottom: 1px solid #ddd }
@@ -15,23 +15,42 @@ h3 { margin-bottom: 0.3em }
 .table { overflow-x: auto }
 table { border-collapse: collapse; margin: 0.6em 0; font-size: 0.9em; font-variant-numeric: tabular-nums }
 th, td { padding: 0.25em 0.8em; text-align: left; border-bottom: 1px solid #e4e4e4; vertical-align: top }
-figure { margin: 0.8em 0; break-inside: avoid }
+figure { margin: 0.8em 0; break-inside: avoid; text-align: center }
 img { max-width: 100%; vertical-align: top }
 .good, .bad { padding: 0.7em 1em; border-left: 5px solid #21918c; background: #e9f5f4 }
 .bad { border-color: #c2410c; background: #fdf0e7 }
+.basis { color: #555; margin-top: -0.4em }
+.lead { font-size: 1.15em }
+figcaption { font-size: 0.85em; color: #555; text-align: left; margin-top: 0.2em }
+.half { display: inline-block; width: 47%; margin-right: 2%; vertical-align: top }
+h1, h2, h3 { break-after: avoid }
+tr { break-inside: avoid }
+@page { size: A4; margin: 16mm }
+@media print {
+  body { font-size: 10pt; max-width: none; margin: 0; padding: 0; print-color-adjust: exact }
+  img { max-height: 235mm }
+  .table { overflow-x: visible }
+  .appendix { break-before: page }
+}
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def document(title: str, parts: Iterable[str]) -> str:
+def document(title: str, kind: str, parts: Iterable[str]) -> str:
     """Return a whole page, which tells the browser to run nothing and fetch nothing."""
     head = (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"{mark(kind)}"
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>"
     )
     return "\n".join([head, heading(title, 1), *parts, "</body></html>\n"])
+
+
+def mark(kind: str) -> str:
+    """Return the tag by which a page says which verb's report it is."""
+    return f'<meta name="generator" content="geobayes {kind}">'
 
 
 def fragment(parts: Iterable[str]) -> str:
@@ -39,13 +58,13 @@ def fragment(parts: Iterable[str]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def heading(text: str, level: int = 2) -> str:
+def heading(text: str, level: int = 2, kind: str = "") -> str:
     """Return a heading."""
-    return f"<h{level}>{escape(text)}</h{level}>"
+    return f"<h{level}{f' class={kind}' * bool(kind)}>{escape(text)}</h{level}>"
 
 
 def paragraph(text: str, kind: str = "") -> str:
-    """Return a paragraph, which stands out if its kind is "good" or "bad"."""
+    """Return a paragraph, which stands out if it has a kind that the style knows."""
     return f'<p class="{kind}">{escape(text)}</p>' if kind else f"<p>{escape(text)}</p>"
 
 
@@ -58,7 +77,8 @@ def table(frame: pd.DataFrame) -> str:
     """Return a table without its index. Numbers are rounded, and missing ones left empty."""
     head = "".join(f"<th>{escape(str(name))}</th>" for name in frame.columns)
     rows = ("".join(f"<td>{_cell(value)}</td>" for value in row) for row in frame.to_numpy(object))
-    return f'<div class="table"><table><tr>{head}</tr>{"".join(f"<tr>{row}</tr>" for row in rows)}</table></div>'
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    return f'<div class="table"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
 
 
 def _cell(value: object) -> str:
@@ -67,7 +87,8 @@ def _cell(value: object) -> str:
     return escape(str(value))
 
 
-def picture(svg: bytes, description: str) -> str:
+def picture(svg: bytes, description: str, caption: str = "", *, half: bool = False) -> str:
     """Return a figure. As an image, it can neither run a script nor restyle the page."""
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
-    return f'<figure><img src="{source}" alt="{escape(description)}"></figure>'
+    words = f"<figcaption>{escape(caption)}</figcaption>" * bool(caption)
+    return f'<figure{" class=half" * half}><img src="{source}" alt="{escape(description)}">{words}</figure>'

@@ -7,14 +7,9 @@ import pandas as pd
 
 from geobayes.checks.convergence import shortfall
 from geobayes.checks.validation import HeldOut
+from geobayes.report.contrasts import contrasts, described
 from geobayes.report.findings import Findings
-
-
-def figure(value: float) -> str:
-    """Format a number with three or more significant digits, and a missing one as nothing."""
-    if np.isnan(value):
-        return ""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.3g}"
+from geobayes.report.quantities import figure
 
 
 def verdict(findings: Findings) -> str:
@@ -31,17 +26,16 @@ def verdict(findings: Findings) -> str:
 def ratio_in_words(row: pd.Series) -> str:
     """Give the exponential of a summary row's median and 95% interval."""
     with np.errstate(over="ignore"):
-        return "{:#.4g} ({:#.4g} to {:#.4g})".format(*np.exp(row[["q50", "q025", "q975"]]))
+        return "{} ({} to {})".format(*map(figure, np.exp(row[["q50", "q025", "q975"]].to_numpy(float))))
 
 
-def odds_ratios(summary: pd.DataFrame) -> pd.DataFrame:
-    """Return each term's median odds ratio and 95% interval: site-specific and, if any, population-averaged."""
-    columns = {}
-    for prefix, heading in (("coef:", "site-specific"), ("marginal:", "population-averaged")):
-        rows = summary[summary.index.str.startswith(prefix)].drop(f"{prefix}Intercept", errors="ignore")
-        rows = rows[~rows.index.str.startswith(f"{prefix}s(")]  # a smooth has no one ratio
-        if len(rows):
-            columns[heading] = {name.removeprefix(prefix): ratio_in_words(row) for name, row in rows.iterrows()}
+def odds_ratios(findings: Findings) -> pd.DataFrame:
+    """Return the odds ratio of a round step in each covariate: site-specific and, if any, population-averaged."""
+    steps, columns = contrasts(findings.design, findings.survey.frame), {}
+    for name, heading in (("coef", "site-specific"), ("marginal", "population-averaged")):
+        if steps and name in findings.posterior:
+            rows = described(steps, findings.posterior[name].to_numpy().reshape(-1, len(findings.design.terms)))
+            columns[heading] = {words: ratio_in_words(row) for words, row in rows.iterrows()}
     return pd.DataFrame(columns)
 
 
@@ -82,8 +76,8 @@ def narrate(findings: Findings) -> str:
         f"{findings.title}\n{rows:,} rows at {record['sites']:,} sites{when}. Distances are in {unit}.",
         readable_summary(summary).to_string(),
     ]
-    if findings.prints_odds_ratios and len(ratios := odds_ratios(summary)):
-        parts.append(f"Odds ratios per unit of each term: median (95% interval)\n{ratios.to_string()}")
+    if findings.prints_odds_ratios and len(ratios := odds_ratios(findings)):
+        parts.append(f"Odds ratios: median (95% interval)\n{ratios.to_string()}")
     if (models := findings.tables.get("models")) is not None:
         parts.append("Rows without an ESS are empirical Bayes estimates, with their standard errors as sd.")
         if len(models) > 1:
@@ -126,18 +120,31 @@ def validation_verdicts(held_out: HeldOut) -> list[str]:
         )
         if "carried" in by_site:
             gaps = by_site["spatial"] - by_site["carried"]
-            words = (
-                "about as good as"
-                if abs(gaps.mean()) < 2 * gaps.sem()
-                else "better than"
-                if gaps.mean() > 0
-                else "worse than"
-            )
             sentences.append(
-                f"Its forecast is {words} carrying the last map forward: the log score a site differs by "
+                f"Its forecast is {_comparison(gaps)} carrying the last map forward: the log score a site differs by "
                 f"{gaps.mean():+.3f} (standard error {gaps.sem():.3f})."
             )
     return sentences
+
+
+def validation_in_brief(held_out: HeldOut) -> list[str]:
+    """Say for each response how the model did, for a reader who knows no scores."""
+    sentences, hidden = [], "The latest surveys were" if held_out.blocks == "time" else "Groups of sites were"
+    for response, rows in held_out.rows.groupby("response", sort=False):
+        by_site = rows.pivot_table("log_score", "site", "model", aggfunc="sum")
+        held = rows.loc[rows["model"] == "spatial", "pit"].between(0.025, 0.975).mean()
+        sentences.append(
+            f"{hidden} hidden in turn, and predicted from the rest. For {response}, the predictions were "
+            f"{_comparison(by_site['spatial'] - by_site['baseline'])} those made with no map. Their 95% intervals held "
+            f"{held:.0%} of the hidden results."
+        )
+    return sentences
+
+
+def _comparison(gaps: pd.Series) -> str:
+    return (
+        "about as good as" if abs(gaps.mean()) < 2 * gaps.sem() else "better than" if gaps.mean() > 0 else "worse than"
+    )
 
 
 def narrate_validation(held_out: HeldOut) -> str:

@@ -1,154 +1,127 @@
-"""The report's sections, in the order in which an analyst needs them."""
+"""A fit's report. It leads with the answer, and keeps the workings for an appendix."""
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+import dataclasses
+from collections.abc import Sequence
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from geobayes.checks.validation import HeldOut
-from geobayes.report.displays import parameter_table, validation_results, verdict_banner, warning_list
+from geobayes.report import appendix, surfaces
+from geobayes.report.displays import fault_banners
 from geobayes.report.effects import explain
-from geobayes.report.figures import checks, parameters
-from geobayes.report.figures.canvas import as_svg, titles
-from geobayes.report.figures.cells import Cells
-from geobayes.report.figures.mapping import map_figure
-from geobayes.report.findings import Evidence, Findings
-from geobayes.report.markup import bullets, document, heading, paragraph, picture, table
-from geobayes.report.narrative import criteria_in_words, figure
-
-_TRACES = 12
-_CONVERGENCE = (
-    "The estimates come from several independent runs of a simulation, called chains. Convergence means that they ran "
-    "long enough to agree. It does not mean that the model suits the data: for that, see the checks."
-)
+from geobayes.report.figures import mapping, parameters
+from geobayes.report.figures.frames import Context
+from geobayes.report.findings import Evidence, Findings, Presentation
+from geobayes.report.markup import heading, paragraph
+from geobayes.report.narrative import validation_in_brief
+from geobayes.report.quantities import Quantity, listing, subject
+from geobayes.report.sheet import Sheet
+from geobayes.report.surfaces import Subject
 
 
-def report_page(
-    findings: Findings, evidence: Evidence, notices: Sequence[str], maps: Sequence[Path], validation: HeldOut | None
-) -> str:
-    """Return `report.html`. `maps` is a GeoTIFF for each quantity, or empty."""
-    parts = [
-        verdict_banner(findings),
-        paragraph(_CONVERGENCE),
-        *warning_list(findings, notices),
-        *_data(findings),
-        *_maps(findings, evidence, maps),
-        heading("Effects"),
-        *explain(findings),
-        *_curves(findings),
-        *(() if validation is None else _validation(validation)),
-        *_checks(findings, evidence),
-        *_details(findings),
-    ]
-    return document(findings.title, parts)
+def context_of(findings: Findings, borders: gpd.GeoDataFrame | None) -> Context:
+    """Return what is drawn over a fit's maps."""
+    radii, dots = findings.radii, findings.survey.places.geometry
+    streets = None if radii is None or radii.streets is None else radii.streets()
+    return Context(None if borders is None else borders.geometry, streets, radii and radii.sources, dots)
 
 
-def _picture(drawn: Figure) -> str:
-    return picture(as_svg(drawn), "; ".join(titles(drawn)))
+def basis(findings: Findings) -> str:
+    """Say how much was examined, where and when."""
+    record, survey, times = findings.record, findings.survey, findings.record.get("times")
+    counted = f"{record['rows']['used']:,} observations"
+    if len(findings.responses) == 1 and findings.responses[0].counts_cases:
+        counted = f"{survey.size.sum():,.0f} examined, of whom {survey.y.sum():,.0f} were positive,"
+    return f"Based on {counted} at {record['sites']:,} sites{f', from {times[0]} to {times[-1]}' if times else ''}."
 
 
-def _data(findings: Findings) -> Iterator[str]:
-    record, survey = findings.record, findings.survey
-    rows, system = record["rows"], "local coordinates" if survey.crs is None else survey.crs.name
-    yield heading("Data")
-    yield paragraph(f"{rows['used']:,} of {rows['read']:,} rows were used, at {record['sites']:,} sites, in {system}.")
-    if rows["reasons"]:
-        yield bullets(f"{count:,} dropped: {reason}" for reason, count in rows["reasons"].items())
-    responses = []
-    for response, y, size in zip(findings.responses, survey.y.T, survey.size.T, strict=True):
-        seen = np.isfinite(y)
-        per = " per trial" if response.counts_cases else "" if (size[seen] == 1).all() else " per unit of exposure"
-        mean = figure(y[seen].sum() / size[seen].sum()) + per
-        responses.append((response.expression, response.family.name, f"{seen.sum():,}", mean))
-    yield table(pd.DataFrame(responses, columns=["response", "family", "observations", "mean"]))
-
-
-def _maps(findings: Findings, evidence: Evidence, maps: Sequence[Path]) -> Iterator[str]:
-    yield heading("Maps")
-    if maps:
-        words = "White dots are the sites, or a sample of them if they are many. The GeoTIFFs have every cell."
-    else:
-        words = "Each dot is a site. For a continuous map, give --resolution or --like (grid= in Python)."
-    if findings.has_one_radius and not maps:
-        words = "Each dot is a site. All have the same radius, so the map shows the effect of the sources on each."
-    else:
-        words += " Trust the estimate least where its standard deviation (sd) is high."
-    yield paragraph(f"{words} The highest and lowest 2% of values take the colours at the ends of the scale.")
-    for number, quantity in enumerate(findings.quantities):
-        yield _picture(map_figure(findings, evidence.sites, quantity, Cells.read(maps[number]) if maps else None))
-
-
-def _curves(findings: Findings) -> list[str]:
-    if "effects" not in findings.tables:
-        return []
-    return _check(
-        "Curves and groups",
-        "A curve shows how the response changes along a covariate, with all else held the same, and a dot how far a "
-        "group lies from the rest. Zero is the average. Bands and bars are 95% intervals. effects.csv has the figures.",
-        parameters.effects(findings.tables["effects"]),
-    )
-
-
-def _validation(validation: HeldOut) -> Iterator[str]:
-    yield heading("Validation")
-    yield from validation_results(validation)
-    yield from _check(
-        "Calibration on held-out sites",
-        "The dots should follow the diagonal. The histogram shows where each observation fell within its prediction "
-        "(PIT), and should be flat: a U means that the intervals are too narrow, a hump too wide, and a slope bias.",
-        checks.calibration(validation.rows),
-    )
-
-
-def _checks(findings: Findings, evidence: Evidence) -> Iterator[str]:
-    yield heading("Checks")
-    yield from _check(
-        "Does the spatial pattern fit?",
-        "The dots show how much sites differ, beyond what the covariates explain, by the distance between them. The "
-        "band holds 95% of surveys simulated from the fit. Several dots outside it suggest a missing covariate"
-        + ("." if findings.radii else ", or another kernel."),
-        checks.variogram(evidence.variogram, findings.distance_unit),
-    )
-    yield from _check(
-        "Do the fitted values match the data?",
-        "Rows are grouped by their fitted value, and each group's dot should lie near the diagonal. The model has seen "
-        "these rows, which flatters it and can make the dots steeper than the line; validation is the fair test.",
-        checks.calibration(evidence.fitted),
-    )
-    yield from _check(
-        "Did the chains agree?",
-        "Each colour is a chain. They should overlap in one level, fuzzy band; one that drifts or keeps apart needs "
-        f"more draws. Of more than {_TRACES} parameters, those that agree least are shown.",
-        parameters.traces(findings, _TRACES),
-    )
-    if "bayes_factors" in findings.tables:
-        yield from _check(
-            "How well are the link and kernel known?",
-            "Each curve is the evidence for other values of a parameter, against its estimate at 0. Values above the "
-            "dashed line fit about as well, so a flat curve means that the data say little about that parameter.",
-            parameters.bayes_factors(findings.tables["bayes_factors"], findings.distance_unit),
+def subjects_of(findings: Findings, evidence: Evidence, presentation: Presentation) -> list[Subject]:
+    """Return each quantity with its maps or, if there are none, its sites."""
+    timed, found = findings.survey.timeline is not None, []
+    for quantity in findings.described(presentation.labels):
+        maps = evidence.maps.get(quantity.name)
+        series = (
+            surfaces.read_maps(maps) if maps else surfaces.by_time(evidence.sites, f"{quantity.name}_", timed=timed)
         )
+        found.append(Subject(quantity, series, presentation.scales.get(quantity.name)))
+    return found
 
 
-def _check(title: str, reading: str, drawn: Figure) -> list[str]:
-    return [heading(title, 3), paragraph(reading), _picture(drawn)] if drawn.axes else []
+def fit_report(
+    findings: Findings,
+    evidence: Evidence,
+    presentation: Presentation,
+    notices: Sequence[str],
+    validation: HeldOut | None,
+) -> Sheet:
+    """Return the report of a fit, or of its validation."""
+    subjects, context = subjects_of(findings, evidence, presentation), context_of(findings, presentation.boundaries)
+    sheet = Sheet(presentation.title or listing([own.quantity.label for own in subjects]), "fit")
+    sheet.add(paragraph(basis(findings), "basis"), *fault_banners(findings, notices))
+    over = context if evidence.maps else dataclasses.replace(context, dots=None)
+    for number, own in enumerate(subjects):
+        sheet.add(*[heading(own.quantity.label)] * (len(subjects) > 1))
+        if findings.has_one_radius:
+            _one_radius(sheet, findings, evidence, own.quantity, dataclasses.replace(context, dots=None))
+        else:
+            sheet.add(surfaces.lead(surfaces.overall_in_words(own.quantity, number, evidence.overall)))
+            surfaces.show_estimate(sheet, own, over, "" if evidence.maps else "Each dot is a surveyed site.")
+            sheet.add(paragraph(f"{surfaces.where_it_is_high(own, presentation.boundaries)} {_trust(findings, own)}"))
+            surfaces.show_trend(sheet, own.quantity, evidence.overall.draws[:, number], evidence.overall.times)
+            sheet.add(heading("How sure it is, and what was observed", 2 + (len(subjects) > 1)))
+            surfaces.show_doubts(sheet, own, over, "the map")
+        _observed(sheet, findings, number, own, dataclasses.replace(context, dots=None))
+    if validation is not None:
+        sheet.add(heading("How well it predicts"), *map(paragraph, validation_in_brief(validation)))
+    sheet.add(heading("What goes with it"), *explain(findings))
+    if "effects" in findings.tables:
+        words = (
+            "A curve shows how the response changes along a covariate, with all else held the same, and a dot how far "
+            "a group lies from the rest. Zero is the average. Bands and bars are 95% intervals."
+        )
+        sheet.show("curves_and_groups", parameters.effects(findings.tables["effects"]), words)
+    appendix.add_to(sheet, findings, evidence, notices, validation)
+    return sheet
 
 
-def _details(findings: Findings) -> Iterator[str]:
-    record = findings.record
-    yield heading("All parameters")
-    yield paragraph(
-        "q025 to q975 is the 95% interval. ess_bulk is the number of effective draws, which should reach 400, and rhat "
-        "compares the chains and should be under 1.01. Rows with neither were fixed, or estimated as a single value."
+def _trust(findings: Findings, own: Subject) -> str:
+    if not findings.record["converged"]:
+        return "The calculation has not settled, so all these figures are rough."
+    return (
+        f"At any one place the estimate is typically within {surfaces.typical_margin(own)} of the truth, if the model "
+        "holds; averages over large areas are surer."
     )
-    yield parameter_table(findings)
-    if "criteria" in record:
-        yield paragraph(criteria_in_words(record["criteria"]))
-    yield heading("Priors and settings", 3)
-    yield bullets(f"{name}: {prior}" for name, prior in record["priors"].items())
-    yield paragraph(
-        f"Chains: {record['chains']}, each of {record['draws']:,} draws. Seed: {record['seed']}. "
-        f"Approximation: {record['approximation']}. The full record is in run.json."
-    )
+
+
+def _one_radius(sheet: Sheet, findings: Findings, evidence: Evidence, quantity: Quantity, context: Context) -> None:
+    """Give a radius that all sites share. Its map would be blank, so this maps the exposure that it gives."""
+    row = findings.summary.loc["radius"]
+    words = f"{quantity.label}: {quantity.text(row['mean'])}"
+    if row["sd"] > 0:
+        words += f", and with 95% probability between {quantity.text(row['q025'])} and {quantity.text(row['q975'])}"
+    sheet.add(surfaces.lead(f"{words}{', as it was set' * (not row['sd'])}."))
+    series = surfaces.by_time(evidence.sites, "exposure_", timed=False)
+    exposure = Subject(Quantity("exposure", "Exposure to the sources within reach"), series, None)
+    surfaces.show_estimate(sheet, exposure, context, "Each dot is a surveyed site.")
+
+
+def _observed(sheet: Sheet, findings: Findings, number: int, own: Subject, context: Context) -> None:
+    """Add each site's own result. It has the estimate's colours, unless it is another quantity."""
+    survey, response = findings.survey, findings.responses[number]
+    seen = np.isfinite(survey.y[:, number])
+    sums = pd.DataFrame({"y": survey.y[seen, number], "size": survey.size[seen, number]})
+    sums = sums.groupby(survey.pairs.of_row[seen]).sum()
+    layer = survey.places[[survey.places.geometry.name]].iloc[survey.pairs.site[sums.index]]
+    layer = layer.assign(observed_mean=(sums["y"] / sums["size"]).to_numpy())
+    if (timeline := survey.timeline) is not None:
+        steps, turn = np.unique(survey.pairs.time[sums.index], return_inverse=True)
+        layer["time"] = np.array([timeline.start(step).value for step in steps.tolist()])[turn]
+    series, same = surfaces.by_time(layer, "observed_", timed=timeline is not None), findings.radii is None
+    quantity = own.quantity if same else Quantity.of(own.quantity.name, response, None)
+    theme = mapping.estimate(dataclasses.replace(quantity, label="Observed at each site"), own.limits if same else None)
+    words = f"The survey's own results for {subject(response)}{', in the colours of the estimate' * same}."
+    half = mapping.is_tall(series) and not findings.has_one_radius
+    figure = mapping.map_figure(series, theme, context, half=half)
+    sheet.show(f"{own.quantity.name}_observed", figure, f"{words} They vary by chance too.", half=half)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geobayes.core.arrays import Booleans, Floats, Integers
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.formula.responses import check_varies
 from geobayes.formula.separation import separates
 from geobayes.formula.syntax import Parsed
@@ -82,7 +82,7 @@ def take_in(
         survey = _timed(survey, timeline, steps[keep])
     if survey.values.sides is not None:
         below, above = (int((survey.values.sides == side).sum()) for side in (-1, 1))
-        notify(f"Values written with a limit are taken as censored: {below:,} below theirs, and {above:,} above.")
+        assume(f"Values written with a limit are taken as censored: {below:,} below theirs, and {above:,} above.")
     check_survey(survey, formulas, responses)
     _check_separation(survey, formulas[-1], responses)
     return survey
@@ -128,7 +128,11 @@ def _drop(faults: Mapping[str, Booleans]) -> tuple[Booleans, dict[str, int]]:
     dropped = {}
     for reason, faulty in faults.items():
         if count := int((faulty & keep).sum()):
-            notify(f"Dropped {count:,} of {len(keep):,} rows with {reason}: {name_rows(faulty & keep)}.")
+            notify(
+                f"Dropped {count:,} of {len(keep):,} rows with {reason}: {name_rows(faulty & keep)}.",
+                fault=f"{count / len(keep):.0%} of the rows were left out, as they have {reason}."
+                * (count > 0.1 * len(keep)),
+            )
             dropped[reason] = count
             keep &= ~faulty
     if not keep.any():
@@ -164,5 +168,6 @@ def _check_separation(survey: Survey, formula: Parsed, responses: Sequence[Respo
         if response.counts_cases and separates(design.matrix[seen], survey.y[seen, j], survey.size[seen, j]):
             notify(
                 f"The covariates separate the cases of '{response.expression}' from the non-cases perfectly, "
-                "so the size of their effects comes from the prior and not from the data."
+                "so the size of their effects comes from the prior and not from the data.",
+                fault="The covariates split the cases from the rest perfectly, so their effects have no known size.",
             )

@@ -21,6 +21,7 @@ from .groups import (
     OVER_TIME,
     RECORD,
     REPORT,
+    REPORTING,
     RESULTS,
     ROADS,
     RUNNING,
@@ -43,6 +44,7 @@ from .options import (
     Pair,
     Polygons,
     Raster,
+    Response,
     Switch,
     Text,
     Words,
@@ -77,7 +79,7 @@ class Map(Verb):
     section = "fit"
     options = (
         SURVEY,
-        Field("RESPONSE", "Response: what to map", flag=UNSENT),
+        Response("Response: what to map"),
         Choice(
             "FAMILY",
             "Family: the kind of response",
@@ -106,6 +108,7 @@ class Map(Verb):
         *OVER_TIME,
         *MAPPING,
         AT_TIME,
+        *REPORTING,
         FORMULA_WITH_TERMS,
         *FITTING,
         *FOLDER,
@@ -133,13 +136,14 @@ class Prevalence(Verb):
     section = "fit"
     options = (
         SURVEY,
-        Field("RESPONSE", "Result: yes/no, or number of cases", flag=UNSENT),
+        Response("Result: yes/no, or number of cases"),
         TRIALS,
         COVARIATES,
         NOISE_SWITCH,
         *OVER_TIME,
         *MAPPING,
         AT_TIME,
+        *REPORTING,
         FORMULA_WITH_TERMS,
         *FITTING,
         Choice("PROCESS", "Spatial process", options=["bridge", "gaussian"], advanced=True),
@@ -163,12 +167,13 @@ class Rates(Verb):
     section = "fit"
     options = (
         SURVEY,
-        Field("RESPONSE", "Count or amount", flag=UNSENT, numeric=True),
+        Response("Count or amount", numeric=True),
         Choice("FAMILY", "Kind of response", options=["poisson", "binomial", "gamma"], required=True),
         EXPOSURE,
         TRIALS,
         COVARIATES,
         *MAPPING,
+        *REPORTING,
         FORMULA,
         *FITTING,
         Words("LINK", "Link", advanced=True, tip="NAME or NAME:SHAPE. Several links or kernels make an ensemble."),
@@ -201,6 +206,7 @@ class Joint(Verb):
         COVARIATES,
         NOISE_SWITCH,
         *MAPPING,
+        *REPORTING,
         FORMULA,
         *FITTING,
         Switch("SEPARATE", "Make the responses independent", advanced=True),
@@ -224,7 +230,7 @@ class Radii(Verb):
     section = "fit"
     options = (
         SURVEY,
-        Field("RESPONSE", "Outcome", flag=UNSENT),
+        Response("Outcome"),
         Choice(
             "FAMILY", "Kind of outcome", options=["gaussian", "binomial", "poisson", "negative-binomial"], required=True
         ),
@@ -242,6 +248,7 @@ class Radii(Verb):
         ),
         *ROADS,
         *MAPPING,
+        *REPORTING,
         FORMULA,
         *FITTING,
         Number("MIN_RADIUS", "Smallest radius", advanced=True),
@@ -282,10 +289,11 @@ class Distances(Verb):
 class Predict(Verb):
     """Predicts from a saved fit, at new points or over a map, without fitting again.
 
-    Choose the fit.nc in an earlier results folder. Then choose points, or give a cell size or a grid to copy.
+    Choose the fit.nc in an earlier results folder. Then choose points, or give a cell size or a grid to copy. With
+    neither, the fit's own map is made again.
 
-    Each covariate of the fit needs a field of the points, a raster or a fixed value. A raster stands for the variable
-    with its layer's name, and the table sets other names, bands and fixed values.
+    Each covariate needs a field of the points, a raster or a fixed value, unless the fit's own is still there. A raster
+    stands for the variable with its layer's name, and the table sets other names, bands and fixed values.
     """
 
     title = "Predict from a saved fit"
@@ -301,16 +309,24 @@ class Predict(Verb):
         ),
         *MAPPING,
         AT_TIME,
+        *REPORTING,
+        NO_REPORT,
         *FOLDER,
     )
-    outputs = (Layer("PREDICTIONS", "Predictions", "predictions"), *MAPS, RECORD)
+    outputs = (
+        Layer("PREDICTIONS", "Predictions", "predictions"),
+        *MAPS,
+        Output("TABLE", "Table of predictions", "predictions.csv"),
+        REPORT,
+        RECORD,
+    )
 
 
 class Aggregate(Verb):
     """Gives each district, or any other polygon, its average from a saved fit, with a 95% interval.
 
-    Choose the fit.nc in an earlier results folder, and the areas. Each covariate of the fit needs a raster or a fixed
-    value, as for a map.
+    Choose the fit.nc in an earlier results folder, and the areas. The cells and covariates of the fit's map are used
+    again. If it made none, each covariate needs a raster or a fixed value.
 
     With a raster of people per cell, the average is over people instead of land, and you also get each area's
     population and expected cases. With a threshold, you get the probability that the area's average is above it.
@@ -326,9 +342,13 @@ class Aggregate(Verb):
     section = "use"
     options = (
         SAVED_FIT,
-        Polygons("AREAS", "Areas", tip="Default: the whole map, which then needs a cell size or a raster's cells."),
+        Polygons("AREAS", "Areas", tip="Default: the whole map."),
         Field("GROUP_BY", "Also give figures by these fields", parent="AREAS", allowMultiple=True),
-        Raster("WEIGHTS", "People per cell", tip="Counts, not densities, on any grid. Default: weigh by area."),
+        Raster(
+            "WEIGHTS",
+            "People per cell (counts, not densities)",
+            tip="Counts, not densities, on any grid. Default: weigh by area.",
+        ),
         Choice(
             "TOTAL_PER",
             "Or total a density that is per",
@@ -336,12 +356,18 @@ class Aggregate(Verb):
             tip="For a map of an amount per unit of ground, such as kilograms of fish per km2.",
         ),
         AT_TIME,
-        Pair("CHANGE", "Change between two times", tip="Separated by a space: 2010 2020"),
+        Pair("CHANGE", "Change between two times (such as 2010 2020)", tip="Separated by a space: 2010 2020"),
         *COVARIATE_SOURCES,
-        Number("RESOLUTION", "Cell size in metres", tip="Default: about 40,000 cells over all the areas."),
+        Number(
+            "RESOLUTION",
+            "Cell size in metres (such as 1000)",
+            tip="Default: the fit's own, or about 40,000 cells over all the areas.",
+        ),
         Polygons("MASK", "Use only the cells within", tip="Needs a cell size, or a raster's cells."),
         Raster("LIKE", "Or use the cells of this raster"),
         EXCEEDANCE,
+        *REPORTING,
+        NO_REPORT,
         *FOLDER,
     )
     outputs = (
@@ -349,6 +375,7 @@ class Aggregate(Verb):
         Layer("FIGURES", "Areas", "areas"),
         Layers("GROUPS", "Groups of areas", "areas_*.csv"),
         Output("TABLE", "Table of areas", "areas.csv"),
+        REPORT,
         RECORD,
     )
 
@@ -378,6 +405,7 @@ class Validate(Verb):
         Count("DRAWS", "Draws in each of a group's two chains", advanced=True, minValue=1, tip="Default: 500."),
         Count("WARMUP", "Warm-up iterations per chain", advanced=True),
         Count("SEED", "Random seed", advanced=True, tip="Decides the groups and the draws. Default: 0."),
+        *REPORTING,
         NO_REPORT,
         JOBS,
         *RUNNING,

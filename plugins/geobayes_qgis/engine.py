@@ -95,6 +95,8 @@ class _Listener:
                 self.stage = event["stage"]
                 self.feedback.setProgressText(self.stage)
             self.feedback.setProgress(100 * event["done"] / max(event["total"], 1))
+        elif kind == "warning" and event.get("note"):
+            self.feedback.pushInfo(f"Note: {event['message']}")
         elif kind == "warning":
             self.feedback.pushWarning(event["message"])
         elif kind == "text":

@@ -12,6 +12,7 @@ from .options import (
     Features,
     Field,
     File,
+    Labels,
     Lines,
     Number,
     OutputFolder,
@@ -21,7 +22,7 @@ from .options import (
     Text,
     Words,
 )
-from .outputs import Layer, Map, Maps, Output, Page
+from .outputs import Doubts, Layer, Map, Maps, Output, Page
 
 SURVEY = Features("INPUT", "Survey points", flag=POSITIONAL, required=True)
 SAVED_FIT = File("FIT", "Saved fit (fit.nc)", flag=POSITIONAL, required=True, fileFilter="Saved fits (*.nc)")
@@ -43,9 +44,17 @@ COVARIATE_SOURCES = (
         tip="A map needs a raster or a fixed value for every covariate. For example: rain | climate | 2, or age | 5.",
     ),
 )
-EXCEEDANCE = Words("EXCEEDANCE", "Give the probability of exceeding", tip="Thresholds, separated by spaces: 0.2 50%")
+EXCEEDANCE = Words(
+    "EXCEEDANCE",
+    "Give the probability of exceeding (such as 0.2, or 20%)",
+    tip="Thresholds, separated by spaces: 0.2 50%",
+)
 GRID = (
-    Number("RESOLUTION", "Map: cell size in metres", tip="With no cell size and no grid to copy, no map is made."),
+    Number(
+        "RESOLUTION",
+        "Map: cell size in metres (such as 1000)",
+        tip="With no cell size and no grid to copy, no map is made.",
+    ),
     Polygons(
         "MASK", "Map: area to cover", tip="Cuts the grid of a cell size or a raster. Default: a box around the survey."
     ),
@@ -54,7 +63,11 @@ GRID = (
 MAPPING = (*COVARIATE_SOURCES, *GRID, EXCEEDANCE)
 OVER_TIME = (
     Field("TIME", "Time: a field of years, other numbers or dates", tip="Lets the map change over time."),
-    Text("TIME_STEP", "Time: step", tip="Such as 5, year or month. Dates need one. Default: each distinct number."),
+    Text(
+        "TIME_STEP",
+        "Time: step (such as 5, year or month)",
+        tip="Such as 5, year or month. Dates need one. Default: each distinct number.",
+    ),
     Choice(
         "DYNAMICS",
         "Time: how changes carry over",
@@ -65,7 +78,7 @@ OVER_TIME = (
 )
 AT_TIME = Words(
     "AT_TIME",
-    "Times to predict, for a fit over time",
+    "Times to predict (such as 2010 2015, or all)",
     tip="Separated by spaces: 2010 2015. Or all. Default: the latest.",
 )
 ROADS = (
@@ -84,6 +97,11 @@ ROADS = (
 )
 KERNELS = ("exponential", "matern[:SHAPE]", "power[:SHAPE]", "spherical", "gaussian")
 NO_REPORT = Switch("NO_REPORT", "Leave out the report, to save time", advanced=True)
+REPORTING = (
+    Text("TITLE", "Report: title", tip="Such as Child stunting in Benin, 2018."),
+    Labels("LABEL", "Report: name of what is mapped (such as Stunting)", tip="Separate several by semicolons."),
+    Polygons("BOUNDARIES", "Report: boundaries to draw", tip="Default: the area to cover, or the areas."),
+)
 FORMULA = Formula(
     "FORMULA",
     "Formula, in place of the chosen fields",
@@ -129,9 +147,14 @@ RESULTS = OutputFolder("OUTPUT", "Results folder", flag="--out", required=True)
 FOLDER = (JOBS, MISSING, *MISSING_CRS, *RUNNING, RESULTS)
 
 SITES = Layer("SITES", "Sites", "sites")
-MAPS = (Map("MAP", "Map", "*.tif"), Maps("MAPS", "All maps", "*.tif"))
+MAPS = (
+    Layer("BORDERS", "Boundaries", "boundaries"),
+    Doubts("DOUBTS", "First style for uncertainty or exceedance", "*.tif"),
+    Map("MAP", "Map", "*.tif"),
+    Maps("MAPS", "All maps", "*.tif"),
+)
 RECORD = Output("RECORD", "Record of the run", "run.json")
-REPORT = Page("REPORT", "Report", "report.html")
+REPORT = Page("REPORT", "Report", "report*.html")
 EFFECTS = Output("EFFECTS", "Curves and group effects", "effects.csv")
 FIT_FILES = (
     Output("FIT", "Saved fit", "fit.nc"),

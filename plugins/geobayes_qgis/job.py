@@ -59,8 +59,16 @@ class Job:
         options.driverName, options.layerName, options.fileEncoding = "GPKG", "features", "UTF-8"
         # With these names, fields called fid or geom stay ordinary columns, and rows keep their order.
         options.layerOptions = ["FID=geobayes_row", "GEOMETRY_NAME=geobayes_shape", "SPATIAL_INDEX=NO"]
+        fields = source.fields()
+        # A GeoPackage's row number is no part of the data, unless a parameter names it.
+        named = any(
+            re.search(r"\bfid\b", str(value)) for value in self.parameters.values() if isinstance(value, (str, list))
+        )
+        stray = -1 if named else fields.indexOf("fid")
+        if stray >= 0 and fields.at(stray).isNumeric():
+            fields.remove(stray)
         writer = QgsVectorFileWriter.create(
-            str(path), source.fields(), source.wkbType(), source.sourceCrs(), self.context.transformContext(), options
+            str(path), fields, source.wkbType(), source.sourceCrs(), self.context.transformContext(), options
         )
         features = source.getFeatures()
         if getattr(self.parameters.get(name), "selectedFeaturesOnly", False):
@@ -70,6 +78,8 @@ class Job:
             written = writer.hasError() == QgsVectorFileWriter.WriterError.NoError
             for feature in features:
                 stop_if_cancelled(self.feedback)
+                if len(feature.attributes()) > fields.count():
+                    feature.deleteAttribute(stray)
                 written = written and writer.addFeature(feature)
             if not written:
                 raise QgsProcessingException(f"Cannot copy the layer '{source.sourceName()}': {writer.errorMessage()}")

@@ -93,6 +93,13 @@ class Words(Text):
         return job.get(self.reader, self.name).replace(";", " ").split()
 
 
+class Labels(Text):
+    """Several phrases, separated by semicolons."""
+
+    def values(self, job: Job) -> Sequence[object]:
+        return list(filter(None, map(str.strip, job.get(self.reader, self.name).split(";"))))
+
+
 class Pair(Words):
     """Two values that follow one flag."""
 
@@ -181,6 +188,28 @@ class Field(Option):
             return job.fields(self.name)
         name = job.get("String", self.name)
         return [name] if name else []
+
+
+class _WantedField(QgsProcessingParameterField):
+    """A dialog shows it as required, but a script that gives a whole formula may leave it out."""
+
+    def checkValueIsAcceptable(self, value: object, context: Any = None) -> bool:
+        return not value or bool(super().checkValueIsAcceptable(value, context))
+
+    def clone(self) -> _WantedField:
+        copy = _WantedField(self.name())
+        copy.fromVariantMap(self.toVariantMap())
+        return copy
+
+
+class Response(Field):
+    """The field to map. A formula with a left side takes its place."""
+
+    parameter = _WantedField
+
+    def __init__(self, label: str, **details: Any) -> None:
+        tip = "A formula with a left side, under Advanced, takes its place."
+        super().__init__("RESPONSE", label, flag=UNSENT, required=True, tip=tip, **details)
 
 
 class Features(Option):

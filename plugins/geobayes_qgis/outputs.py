@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import glob
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Sequence
 
 from qgis.core import (
+    QgsEditorWidgetSetup,
+    QgsMapLayer,
     QgsProcessingContext,
+    QgsProcessingLayerPostProcessorInterface,
     QgsProcessingOutputFile,
     QgsProcessingOutputHtml,
     QgsProcessingOutputMultipleLayers,
@@ -19,6 +23,9 @@ from qgis.core import (
 
 MARK = "geobayes"
 """How the id of every layer that the plugin opens begins."""
+
+STYLE = "geobayes/style"
+"""The property that marks the layers of a map's other bands, and their group."""
 
 
 @dataclass(frozen=True)
@@ -101,19 +108,84 @@ class Maps(Output):
         return self.matches(files)
 
 
+class Doubts(Maps):
+    """The styles of the maps' other bands. Each opens as a layer of its own, in a group."""
+
+    definition = QgsProcessingOutputFile
+    opener = QgsRasterLayer
+
+    def styles(self, files: Sequence[Path]) -> list[tuple[str, Path, str]]:
+        """Return each layer's source, style and title."""
+        found = []
+        for source in self.matches(files):
+            stem = Path(source).stem
+            for style in sorted(Path(source).parent.glob(f"{glob.escape(stem)}.*.qml")):
+                band = style.name[len(stem) + 1 : -len(".qml")]
+                if band == "sd" or band.startswith("exceeds_"):
+                    words = "uncertainty (sd)" if band == "sd" else f"above {band[len('exceeds_') :]}?"
+                    found.append((source, style, f"{stem}: {words}"))
+        return found
+
+    def value(self, files: Sequence[Path]) -> object:
+        return next((str(style) for _, style, _ in self.styles(files)), None)
+
+
+class _Grouper(QgsProcessingLayerPostProcessorInterface):
+    """Moves a layer, switched off, into the group of its run."""
+
+    waiting: ClassVar[list[_Grouper]] = []  # Processing does not keep the Python side alive
+
+    def __init__(self, run: str) -> None:
+        super().__init__()
+        self.run = run
+        self.waiting.append(self)
+
+    def postProcessLayer(self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: object) -> None:
+        node = context.project().layerTreeRoot().findLayer(layer.id())
+        if node is None:
+            return
+        parent = node.parent()
+        group = next((own for own in parent.findGroups() if own.customProperty(STYLE) == self.run), None)
+        if group is None:
+            group = parent.insertGroup(parent.children().index(node), "Uncertainty and exceedance")
+            group.setCustomProperty(STYLE, self.run)
+        moved = node.clone()
+        moved.setItemVisibilityChecked(False)
+        moved.setExpanded(False)
+        group.addChildNode(moved)
+        parent.removeChildNode(node)
+
+
 def show(outputs: Sequence[Output], files: Sequence[Path], wanted: set[str], context: QgsProcessingContext) -> None:
     """Have Processing add the `wanted` sources to the project, the first output on top.
 
     They are opened here because Processing would open a bare path without its default style.
     """
+
+    def load(output: Output, source: str, title: str, height: int) -> tuple[QgsMapLayer, Any]:
+        # Layers are stacked by id, which begins with their first name; from QGIS 3.32, by the sort key.
+        layer = output.opener(source, f"{MARK}{height:02}")
+        layer.setName(title)
+        details = QgsProcessingContext.LayerDetails(title, context.project(), output.name)
+        details.forceName, details.layerSortKey = True, height
+        context.temporaryLayerStore().addMapLayer(layer)
+        context.addLayerToLoadOnCompletion(layer.id(), details)
+        return layer, context.layerToLoadOnCompletionDetails(layer.id())
+
     for height, output in enumerate(reversed(outputs)):
         for source, title in output.shown(files):
-            if source not in wanted:
-                continue
-            # Layers are stacked by id, which begins with their first name; from QGIS 3.32, by the sort key.
-            layer = output.opener(source, f"{MARK}{height:02}")
-            layer.setName(title)
-            details = QgsProcessingContext.LayerDetails(title, context.project(), output.name)
-            details.forceName, details.layerSortKey = True, height
-            context.temporaryLayerStore().addMapLayer(layer)
-            context.addLayerToLoadOnCompletion(layer.id(), details)
+            if source in wanted:
+                _hide_row_numbers(load(output, source, title, height)[0])
+        for source, style, title in output.styles(files) if isinstance(output, Doubts) else ():
+            layer, details = load(output, source, title, height)
+            layer.loadNamedStyle(str(style))
+            layer.setCustomProperty(STYLE, str(style))
+            details.setPostProcessor(_Grouper(str(style.parent)))
+
+
+def _hide_row_numbers(layer: QgsMapLayer) -> None:
+    if isinstance(layer, QgsVectorLayer) and layer.fields().indexOf("fid") == 0:
+        layer.setEditorWidgetSetup(0, QgsEditorWidgetSetup("Hidden", {}))
+        table = layer.attributeTableConfig()
+        table.setColumnHidden(0, True)
+        layer.setAttributeTableConfig(table)

@@ -9,7 +9,7 @@ from typing import Callable, Iterator
 from qgis.core import QgsDataProvider, QgsMapLayer, QgsMapLayerStyle, QgsProcessingException, QgsProject
 from qgis.PyQt.QtCore import QObject, Qt, QThread, pyqtSignal, pyqtSlot
 
-from .outputs import MARK
+from .outputs import MARK, STYLE
 
 
 class _Errand(QObject):
@@ -84,6 +84,9 @@ def releasing(project: QgsProject | None, out: Path, renewed: set[str]) -> Itera
             _point(layer, source)
             styles[layer.id()].writeToLayer(layer)
             match = fresh.get((_file(source).resolve(), source.partition("|")[2]))
+            if match and project and layer.customProperty(STYLE):
+                project.removeMapLayer(layer.id())  # the new map brings its own, for its own thresholds
+                continue
             if match and layer.id().startswith(MARK):
                 layer.loadDefaultStyle()  # the old colours were fitted to the old values
                 renewed.discard(match)

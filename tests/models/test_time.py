@@ -15,18 +15,12 @@ from scipy.spatial.distance import cdist
 
 import geobayes as gb
 from tests import simulate
+from tests.simulate import districts
 
 SHORT = {"seed": 1, "chains": 1, "draws": 60, "warmup": 60}
 X, Y = simulate.ORIGIN
 YEARS = [2010, 2011, 2013, 2014]
 GRID = gb.Grid.covering(gpd.GeoSeries([shapely.box(X, Y, X + 20_000, Y + 20_000)], crs=32628), 2500)
-
-
-def districts():
-    shapes = [shapely.box(X + 5000 * k, Y, X + 5000 * (k + 1), Y + 20_000) for k in range(4)]
-    return gpd.GeoDataFrame(
-        {"name": list("abcd"), "side": ["west", "west", "east", "east"]}, geometry=shapes, crs=32628
-    )
 
 
 @pytest.fixture(scope="module")

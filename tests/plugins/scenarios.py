@@ -10,7 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from qgis import analysis, core, gui
-from qgis.PyQt.QtCore import QEventLoop
+from qgis.PyQt.QtCore import QDateTime, QEventLoop, Qt
 
 sys.path[:0] = [sys.argv[1], "/usr/share/qgis/python/plugins"]
 application = core.QgsApplication([], sys.argv[2] == "dialogs")
@@ -112,6 +112,30 @@ def styles(survey, out, *responses):
         found.append((renderers, sites.renderer().classAttribute().strip('"')))
         project.removeAllMapLayers()
     return found
+
+
+def over_time(survey, areas, out):
+    """Map every time and aggregate. Return the layer tree, the layers that are on in 2011, and the sites' fields."""
+    given = {"INPUT": survey, "FORMULA": "cases ~ 1", "TRIALS": "tested", "TIME": "year", "AT_TIME": "all", **QUICK}
+    given |= {"RESOLUTION": 4000, "MASK": areas, "EXCEEDANCE": "30%", "NO_REPORT": True, "OUTPUT": f"{out}/fit"}
+    processing.runAndLoadResults("geobayes:map", given)
+    given = {"FIT": f"{out}/fit/fit.nc", "AREAS": areas, "GROUP_BY": ["side"], "CHANGE": "2010 2011", "NO_REPORT": True}
+    processing.runAndLoadResults("geobayes:aggregate", {**given, "OUTPUT": f"{out}/areas"})
+    tree = [
+        {node.name(): sorted((own.name(), own.layer().renderer().band()) for own in node.children())}
+        if node.children()
+        else node.name()
+        for node in project.layerTreeRoot().children()
+    ]
+    day = QDateTime.fromString("2011-06-01T00:00:00Z", Qt.DateFormat.ISODate)
+    span, context, shown = core.QgsDateTimeRange(day, day.addDays(1)), core.QgsVectorLayerTemporalContext(), {}
+    for name in ("prevalence_2010", "prevalence_2011"):
+        shown[name] = project.mapLayersByName(name)[0].temporalProperties().isVisibleInTemporalRange(span)
+    for name in ("Sites", "Areas"):
+        context.setLayer(layer := project.mapLayersByName(name)[0])
+        found = layer.getFeatures(layer.temporalProperties().createFilterString(context, span))
+        shown[name] = sorted({feature["time"] for feature in found})
+    return tree, shown, project.mapLayersByName("Sites")[0].fields().names()
 
 
 def selection(survey, raster, out):

@@ -16,6 +16,7 @@ import rasterio
 import geobayes as gb
 from geobayes import datasets
 from plugins.build import CHECKOUT
+from tests import simulate
 from tests.geo.raster_helpers import write_raster
 
 QUICK = {"chains": 1, "draws": 50, "warmup": 50, "seed": 0, "jobs": 1}
@@ -113,9 +114,36 @@ def test_each_quantity_of_map_loads_styled(qgis, meuse, tmp_path):
     quantities = {"high zinc": "prevalence", "worms": "rate", "zinc ppm": "zinc ppm"}
     meuse.assign(**{"worms": meuse["zinc"] // 200, "zinc ppm": meuse["zinc"]}).to_file(tmp_path / "soil.gpkg")
     assert qgis.scenario("styles", tmp_path / "soil.gpkg", tmp_path, *quantities) == [
-        [{"Sites": "graduatedSymbol", quantity: "singlebandpseudocolor"}, f"{quantity}_mean"]
+        [
+            {
+                "Sites": "graduatedSymbol",
+                **dict.fromkeys([quantity, f"{quantity}: uncertainty (sd)"], "singlebandpseudocolor"),
+            },
+            f"{quantity}_mean",
+        ]
         for quantity in quantities.values()
     ]
+
+
+def test_maps_over_time_load_in_order_and_follow_the_temporal_controller(qgis, tmp_path):
+    simulate.survey(sites=15).assign(year=[2010, 2011] * 15).to_file(tmp_path / "survey.gpkg")
+    simulate.districts().to_file(tmp_path / "areas.gpkg")
+    tree, shown, fields = qgis.scenario("over_time", tmp_path / "survey.gpkg", tmp_path / "areas.gpkg", tmp_path)
+    doubts = [
+        [f"prevalence_{year}: {words}", band]
+        for year in (2010, 2011)
+        for words, band in (("above 0.3?", 6), ("uncertainty (sd)", 2))
+    ]
+    assert tree[:6] == [
+        "Change",
+        "Areas",
+        "Areas by side",
+        "Sites",
+        "Boundaries",
+        {"Uncertainty and exceedance": doubts},
+    ]
+    assert shown == {"prevalence_2010": False, "prevalence_2011": True, "Sites": [2011], "Areas": [2011]}
+    assert [name for name in fields if "fid" in name] == ["fid"]  # the GeoPackage's own, which is hidden
 
 
 def test_rates_on_a_layer_with_no_crs(qgis, tmp_path):

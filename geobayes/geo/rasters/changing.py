@@ -47,6 +47,11 @@ class Moment:
         return self.name if self.dated else int(self.number) if self.number.is_integer() else self.number
 
 
+def values_of(moments: Sequence[Moment | None]) -> list[str | float | None]:
+    """Return times as a table holds them, or None where there is no time."""
+    return [None if moment is None else moment.value for moment in moments]
+
+
 @dataclass(frozen=True, eq=False)
 class Changing(Covariate):
     """A covariate that is opened anew for each time."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from geobayes.geo.atomic import discard, drafting, replacing, write_failure
 from geobayes.geo.rasters.grid import Grid, Tile, apply_transform
 from geobayes.geo.rasters.rasterfile import GDAL_CACHE_BYTES, gdal_errors
-from geobayes.geo.styles import Period, RasterStyle
+from geobayes.geo.styles import DOUBT, Limits, Period, RasterStyle, exceedance_style
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,6 +31,7 @@ def write_rasters(
     bands: Sequence[str],
     tiles: Iterable[tuple[Tile, NDArray[Any]]],
     periods: Sequence[Period | None] = (),
+    limits: Sequence[Limits | None] = (),
 ) -> None:
     """Stream tiles to float32 cloud-optimised GeoTIFFs, none of which appears until all are complete.
 
@@ -37,16 +39,19 @@ def write_rasters(
     but must not overlap; those left out are NoData. The format puts overviews first, so tiles gather in an
     uncompressed draft beside the output, which needs 4 bytes of disk for each cell of each band.
 
-    Beside each NAME.tif goes NAME.qml, with which QGIS opens the first band in colours fitted to its values. Maps that
-    have `periods` are of one quantity over time: they share a scale, and QGIS shows each in its period.
+    Beside each NAME.tif goes NAME.qml, with which QGIS opens the first band in colours that span its `limits`, or else
+    its values. NAME.sd.qml and NAME.exceeds_T.qml are the styles of those bands. Maps that have `periods` are of one
+    quantity over time: they share a scale, and QGIS shows each in its period.
     """
     import rasterio
 
     with ExitStack() as stack:
         stack.enter_context(rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES))
         writers = [stack.enter_context(_writing(Path(path), grid, bands)) for path in paths]
+        for writer, own in zip(writers, limits, strict=False):
+            writer.style = RasterStyle(own)
         for writer, period in zip(writers, periods, strict=False):
-            writer.style, writer.period = writers[0].style, period
+            writer.style, writer.doubt, writer.period = writers[0].style, writers[0].doubt, period
         for tile, values in tiles:
             expected = (len(paths), len(bands), tile.height, tile.width)
             if values.shape != expected:
@@ -66,6 +71,7 @@ class _Writer:
         self.path, self.finished = path, folder / "finished.tif"
         self.style, self.finished_style = RasterStyle(), folder / "finished.qml"
         self.period: Period | None = None
+        self.bands, self.doubt = bands, RasterStyle(band=2, ramp=DOUBT)
         self.checksums: dict[Tile, int] = {}
         with self._reporting():
             self.draft = rasterio.open(
@@ -92,6 +98,7 @@ class _Writer:
         image = image.astype(np.float32, copy=False)
         self.checksums[tile] = _checksum(image)
         self.style.add(image[0])
+        self.doubt.add(image[1:2])
         with self._reporting():
             self.draft.write(image, window=_window(tile))
 
@@ -118,6 +125,14 @@ class _Writer:
                 if any(_checksum(written.read(window=_window(tile))) != sent for tile, sent in self.checksums.items()):
                     raise write_failure(self.path, "part of the map did not reach the disk")
         self.finished_style.write_text(self.style.qml(self.period), encoding="utf-8")
+
+    def other_styles(self) -> Iterator[tuple[str, str]]:
+        """Yield the name and the style of each further band that is worth a layer."""
+        for number, band in enumerate(self.bands, start=1):
+            if band == "sd":
+                yield band, self.doubt.qml(self.period)
+            elif band.startswith("exceeds_"):
+                yield band, exceedance_style(number, band.removeprefix("exceeds_"), self.period)
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -146,6 +161,9 @@ def _writing(path: Path, grid: Grid, bands: Sequence[str]) -> Iterator[_Writer]:
             writer.draft.close()
         writer.finished.replace(temporary)
         writer.finished_style.replace(after_map.enter_context(replacing(path.with_suffix(".qml"))))
+        discard(*path.parent.glob(f"{glob.escape(path.stem)}.exceeds_*.qml"))
+        for band, style in writer.other_styles():
+            after_map.enter_context(replacing(path.with_suffix(f".{band}.qml"))).write_text(style, encoding="utf-8")
         # Statistics and overviews that a GIS left beside an earlier map would be shown for this one.
         discard(Path(f"{path}{_SIDECAR}"), Path(f"{path}.ovr"))
         # GDAL writes a sidecar for a CRS that GeoTIFF cannot express.

@@ -9,7 +9,7 @@ from affine import Affine
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from geobayes.errors import GeoBayesError, collecting, notify
+from geobayes.errors import GeoBayesError, assume, collecting, notify
 from geobayes.geo.rasters.band import Band
 from geobayes.geo.rasters.cells import ArrayCells
 from geobayes.geo.rasters.choosing import choose_band
@@ -81,7 +81,7 @@ def _degrees(lattice: _Lattice, path: Path) -> CRS | None:
     corners = np.abs([west, north] + np.array([[0.5, 0.5], [columns - 0.5, rows - 0.5]]) * [width, down])
     if (corners > [540, 90.001]).any():
         return None
-    notify(
+    assume(
         f"Columns {' and '.join(lattice.axes)} of {path} were read as WGS 84 degrees (EPSG:4326). "
         f"If they are not, write their system in {path.with_suffix('.prj').name} beside it."
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geobayes.errors import notify
+from geobayes.errors import assume, notify
 from geobayes.geo.conventions import stated
 from geobayes.geo.tables.columns import fold, name_columns, name_rows
 from geobayes.geo.tables.numbers import Cells
@@ -76,7 +76,7 @@ class Blanker:
         """Say how many cells were blanked, and where."""
         if total := self.counts.total():
             columns = name_columns(f"{count:,} in {name!r}" for name, count in self.counts.items())
-            notify(f"In {label}, --missing made {total:,} {'cell' if total == 1 else 'cells'} missing: {columns}.")
+            assume(f"In {label}, --missing made {total:,} {'cell' if total == 1 else 'cells'} missing: {columns}.")
 
 
 def looks_like_code(value: float) -> bool:
@@ -107,7 +107,8 @@ def notify_suspects(name: str | None, values: NDArray[np.float64], place: NDArra
             f"{subject} is {' or '.join(map(_spell, codes))} in {rows.sum():,} of {len(values):,} rows "
             f"({name_rows(rows)}), apart from its other values, which run from {rest.min():.7g} to {rest.max():.7g}. "
             f"Such numbers are often codes for a missing value, but they were used as they are. If they are codes, "
-            f"give {missing_options(name, codes)}."
+            f"give {missing_options(name, codes)}.",
+            fault=f"{subject} holds numbers that may be codes for a missing value, and they were used as real ones.",
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError, assume
 from geobayes.geo.tables.columns import fold, name_cells
 from geobayes.geo.tables.numbers import Cells
 
@@ -64,7 +64,7 @@ def read_dates(values: pd.Series, *, order: str | None = None) -> Dates:
         )
     dates = np.array([*(reading[fitting[0]] for reading in readings), None], dtype="datetime64[us]")
     if short := [position for position, text in enumerate(texts) if not re.search(r"\d{4}", text)]:
-        notify(
+        assume(
             f"Column {values.name!r} has years of two digits, which were read as 1969 to 2068: "
             f"{texts[short[0]]!r} is {dates[short[0]].astype('datetime64[D]')}."
         )

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 import pandas as pd
 
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.conventions import stated
 
 BYTEWISE = "ISO-8859-1"
@@ -51,7 +51,7 @@ def choose_decoder(raw: bytes, name: object) -> Decoder:
         return _utf8
     words = _words(raw)
     encoding, title = _detect(words) or ("cp1252", "Windows-1252 (Western European)")
-    notify(
+    assume(
         f"{name} is not UTF-8 and was read as {title}, which gives {words[0].decode(encoding, 'replace')[:30]!r}. "
         f"Numbers are not affected; if names look wrong, give {_OPTION}, such as windows-1250 or gbk, or save it as "
         "UTF-8."

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.inputs import CrsLike
 from geobayes.geo.space import parse_crs
 from geobayes.geo.tables.columns import find_column, fold, name_cells, name_columns, numeric
@@ -64,7 +64,7 @@ def find_axes(columns: Iterable[str], *, x: str | None, y: str | None, crs: CrsL
     chosen = next((pair for pair in pairs if pair.in_degrees == degrees_wanted), pairs[0])
     if len(pairs) > 1:
         others = ", ".join(" and ".join(pair) for pair in pairs if pair != chosen)
-        notify(
+        assume(
             f"Coordinates were taken from {chosen.x} and {chosen.y}, not {others}. "
             "To choose, use --x and --y (x= and y= in Python)."
         )

@@ -19,7 +19,7 @@ import pandas as pd
 
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard, replacing, write_failure
-from geobayes.geo.styles import Period, layer_style
+from geobayes.geo.styles import Limits, Period, layer_style, outline_style
 from geobayes.geo.vectors.layers import attributes
 
 _GEOMETRY = "geom"
@@ -43,6 +43,7 @@ def write_layers(
     layers: Mapping[str, gpd.GeoDataFrame],
     shown: Sequence[str] = (),
     periods: Mapping[str | float, Period] | None = None,
+    scales: Mapping[str, Limits] | None = None,
 ) -> None:
     """Put layers into a GeoPackage, whole or not at all, and keep all else that it holds.
 
@@ -53,16 +54,18 @@ def write_layers(
 
     Each layer gets a QGIS style, graduated on the first numeric column of `shown` that it has, by the name that is
     written. It is the default unless the user has saved one. A layer called "buffers" is translucent, as its shapes
-    overlap. `periods` tie the values of a column `time` to the calendar.
+    overlap. `periods` tie the values of a column `time` to the calendar, and `scales` fix the colours of some
+    columns. A layer called "boundaries" has outlines alone.
     """
     from pyogrio.errors import DataLayerError, DataSourceError
 
     path = Path(path)
     stored = {name: _storable(frame, name) for name, frame in layers.items()}
     styles = {
-        name: layer_style(frame, shown, overlapping=name == _OVERLAPPING, periods=periods)
+        name: layer_style(frame, shown, overlapping=name == _OVERLAPPING, periods=periods, scales=scales)
         for name, frame in stored.items()
     }
+    styles |= {name: outline_style() for name in styles if name == "boundaries"}
     earlier = table_names(path)
     for name in earlier:
         if name not in layers and name.lower() in layers:

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geobayes.errors import GeoBayesError, collecting, notify
+from geobayes.errors import GeoBayesError, assume, collecting, notify
 from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import CrsLike, LayerLike
 from geobayes.geo.space import LOCAL, WGS84, is_real, parse_crs
@@ -137,7 +137,7 @@ def _from_geopoints(table: pd.DataFrame, column: str, label: str, blanker: Blank
         x, y = read_geopoints(table[column])
     except GeoBayesError as error:
         raise GeoBayesError(f"In {label}: {error}") from error
-    notify(f"Column {column} was read as geopoints: latitude, then longitude, in WGS 84 degrees (EPSG:4326).")
+    assume(f"Column {column} was read as geopoints: latitude, then longitude, in WGS 84 degrees (EPSG:4326).")
     points = gpd.array.from_shapely(np.where(np.isnan(x), None, shapely.points(x, y)), crs=WGS84)
     return _blank_locations(with_geometry(table, points), blanker)
 
@@ -154,7 +154,7 @@ def _from_axes(table: pd.DataFrame, axes: Axes, crs: CrsLike | None, label: str)
         return frame
     if crs is None and table.attrs.get("crs") != LOCAL:
         frame = settle(frame, WGS84, label=label)
-        notify(
+        assume(
             f"Columns {axes.x} and {axes.y} were read as WGS 84 degrees (EPSG:4326). "
             "If they are not, give --crs (crs= in Python)."
         )
@@ -164,7 +164,8 @@ def _from_axes(table: pd.DataFrame, axes: Axes, crs: CrsLike | None, label: str)
         system = frame.crs.name if frame.crs else "a local plane"
         notify(
             f"Columns {axes.x} and {axes.y} look like degrees, but were read as coordinates in {system}. "
-            "If they are degrees, give --crs 4326 (crs=4326 in Python) or leave it out."
+            "If they are degrees, give --crs 4326 (crs=4326 in Python) or leave it out.",
+            fault="The coordinates look like degrees but were not read as such, so every distance may be wrong.",
         )
     return frame
 
@@ -179,6 +180,6 @@ def _reduce_to_points(frame: gpd.GeoDataFrame, label: str) -> None:
     other = ~absent & (shapely.get_type_id(shapes) != shapely.GeometryType.POINT)
     extended = other & (shapely.get_num_coordinates(shapes) > 1)
     if extended.any():
-        notify(f"Polygons, lines or groups of points in {label} enter by one point inside each: {name_rows(extended)}.")
+        assume(f"Polygons, lines or groups of points in {label} enter by one point inside each: {name_rows(extended)}.")
     shapes[other] = shapely.point_on_surface(shapes[other])
     frame[frame.active_geometry_name] = gpd.array.from_shapely(shapes, crs=frame.crs)

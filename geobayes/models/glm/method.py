@@ -9,7 +9,7 @@ import geopandas as gpd
 
 from geobayes.core.likelihood.hurdles import Hurdle
 from geobayes.core.mcmc.chains import Sampling
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError, assume
 from geobayes.geo.inputs import Covariates, CrsLike
 from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.layers import attributes
@@ -43,7 +43,7 @@ class GlmMethod(Method):
         if self.has_family:
             return {}
         family, reason = choose_family(attributes(points), self.responses[0])
-        notify(
+        assume(
             f"The family is {family}, because '{self.response_names[0]}' {reason}. "
             "To choose another, give --family (family= in Python)."
         )

@@ -129,7 +129,10 @@ class RadiiMethod(Method):
         lower, upper = np.quantile(parameters["effect"], [0.025, 0.975], axis=(0, 1))
         low, high = self.bounds
         if ((lower < 0) & (upper > 0)).all():
-            notify("The effect's 95% interval includes zero, so the radii only echo their prior: they are no findings.")
+            notify(
+                "The effect's 95% interval includes zero, so the radii only echo their prior: they are no findings.",
+                fault="The sources have no clear effect, so the survey says little about their reach.",
+            )
         elif np.median(parameters.get("mean_radius", parameters["radius"])) > high - 0.05 * (high - low):
             notify(f"The radius presses on its upper limit of {high:g}. Raise --max-radius and fit again.")
 
@@ -200,7 +203,11 @@ class RadiiMethod(Method):
     def findings(self, contents: Contents, survey: Survey, sites: Callable[[], gpd.GeoDataFrame]) -> Findings:
         findings, measure = super().findings(contents, survey, sites), contents.record["distances"]
         unit = "minutes" if measure.endswith("time") else findings.distance_unit
+        sources = cast(SourcedSurvey, survey).sources
+        roads = sources.roads
         radii = Radii(
+            sources=sources.points,
+            streets=None if roads is None else lambda: roads.edges().geometry,
             kind=self.radius if isinstance(self.radius, str) else "fixed",
             buffer=self.buffer,
             unit="units of the supplied distances" if measure == "supplied" else unit,

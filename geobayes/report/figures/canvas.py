@@ -2,7 +2,10 @@
 
 import io
 import re
+import textwrap
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
@@ -16,6 +19,8 @@ from geobayes.geo.styles import RAMP
 INK, GREY, PALE, ACCENT = "#222222", "#888888", "#cfe6e5", RAMP[2]
 SERIES = tuple(RAMP[i] for i in (0, 4, 7, 2, 6, 8, 3, 5, 1))
 COLOURS = LinearSegmentedColormap.from_list("geobayes", RAMP)
+
+PRINT_DPI = 300
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For any text that holds a user's words, in which a dollar sign is not mathematics."""
@@ -58,10 +63,31 @@ def titles(figure: Figure) -> list[str]:
     return [title for axes in figure.axes if (title := axes.get_title())]
 
 
+def wrapped(text: str, width: int) -> str:
+    """Break a user's words into at most three lines."""
+    return textwrap.fill(label(text, 3 * width - 10), width)
+
+
+@contextmanager
+def _any_script() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        yield
+
+
 def as_svg(figure: Figure) -> bytes:
     """Return a figure as SVG. Its text stays text, so a browser shows scripts that matplotlib's own font lacks."""
     buffer = io.BytesIO()
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "geobayes"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "geobayes"}), _any_script():
         figure.savefig(buffer, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return buffer.getvalue()
+
+
+def as_png(figure: Figure) -> bytes:
+    """Return a figure at a resolution that is fit for print, marked as ours."""
+    buffer = io.BytesIO()
+    with _any_script():
+        figure.savefig(
+            buffer, format="png", dpi=PRINT_DPI, metadata={"Software": "geobayes"}, pil_kwargs={"compress_level": 2}
+        )
     return buffer.getvalue()

@@ -1,116 +1,160 @@
-"""Maps of an estimate beside its uncertainty: from a raster, or at the sites."""
+"""Maps of one statistic, at one time or as small multiples, each with its legend."""
 
+import dataclasses
 import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
-import geopandas as gpd
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import BoundaryNorm, Colormap, LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
-from pyproj import CRS
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from geobayes.core.arrays import Floats
-from geobayes.errors import GeoBayesError
-from geobayes.geo.space import embed_xy, map_crs
-from geobayes.report.figures.canvas import COLOURS, INK, panels
+from geobayes.geo.styles import CLASSES, DOUBT, LIKELY, SHIFT
+from geobayes.report.figures.canvas import COLOURS, LITERAL, label, panels, wrapped
 from geobayes.report.figures.cells import Cells
-from geobayes.report.findings import Findings
+from geobayes.report.figures.features import Features
+from geobayes.report.figures.frames import Context, Frame
+from geobayes.report.quantities import Quantity
 
-_MOST_ON_TOP = 3000
-_MOST_CIRCLES = 1000
-"""More dots than this are drawn as pixels, which keeps the page small."""
+Shown = Cells | Features
+Series = Mapping[str, Shown]
+"""What to draw, by the name of its time. With no time, the one name is empty."""
 
-
-def map_figure(findings: Findings, sites: gpd.GeoDataFrame, quantity: str, cells: Cells | None) -> Figure:
-    """Draw a quantity's mean and sd over the cells, with the sites on top, or else at the sites."""
-    unit = "" if findings.radii is None else f" ({findings.radii.unit})"
-    names = [f"{quantity}{unit}: estimate", f"{quantity}{unit}: uncertainty (sd)"]
-    if cells is not None:
-        return _over_cells(names, cells, sites.geometry)
-    if findings.has_one_radius:
-        return _at_sites(["effect of the sources, on the link's scale"], sites, ["effect_mean"])
-    return _at_sites(names, sites, [f"{quantity}_mean", f"{quantity}_sd"])
+MOST_TIMES, _WIDTH, _HEIGHT = 12, 7.0, 5.8
 
 
-def _at_sites(names: list[str], sites: gpd.GeoDataFrame, columns: list[str]) -> Figure:
-    crs = map_crs(sites.geometry)
-    x, y = _positions(sites.geometry, crs)
-    frame, many = _Framing((x.min(), x.max(), y.min(), y.max()), crs), len(x) > _MOST_CIRCLES
-    figure, every = panels(names, height=frame.inches)
-    size = float(np.clip(110 / np.sqrt(len(x)), 1.5, 8)) ** 2
-    for axes, values in zip(every, sites[columns].to_numpy().T, strict=True):
-        norm, edge = _colour_scale(values), 0 if many else 0.3
-        frame.finish(
-            axes,
-            axes.scatter(x, y, size, values, cmap=COLOURS, norm=norm, ec=INK, lw=edge, rasterized=many, aa=not many),
-        )
+@dataclass(frozen=True)
+class Theme:
+    """Which values a map shows, and in which colours. With `classes`, the legend names each colour."""
+
+    title: str
+    values: Callable[[Shown], Floats]
+    colours: Colormap
+    limits: tuple[float, float] | None = None
+    tick: Callable[[float], str] = "{:,.6g}".format
+    classes: Sequence[str] = ()
+    centred: bool = False
+
+
+def estimate(quantity: Quantity, limits: tuple[float, float] | None, statistic: str = "mean") -> Theme:
+    """Show a quantity itself."""
+    return Theme(quantity.label, lambda shown: shown.band(statistic), COLOURS, limits, quantity.exact)
+
+
+def margin(shown: Shown) -> Floats:
+    """Return half the width of each 95% interval."""
+    return (shown.band("q975") - shown.band("q025")) / 2
+
+
+def uncertainty(quantity: Quantity) -> Theme:
+    """Show how far out the estimate may be."""
+    colours, title = LinearSegmentedColormap.from_list("doubt", DOUBT), "Margin of error"
+    return Theme(
+        title + ", in points" * quantity.share, margin, colours, tick=lambda v: f"±{quantity.exact(v).rstrip('%')}"
+    )
+
+
+def exceedance(quantity: Quantity, statistic: str) -> Theme:
+    """Show where a quantity is likely above a threshold, and where below."""
+    limit = quantity.exact(float(statistic.removeprefix("exceeds_")))
+    classes = (f"Likely below {limit}", "Unclear", f"Likely above {limit}")
+    return Theme(f"Above {limit}?", lambda shown: shown.band(statistic), ListedColormap(CLASSES), classes=classes)
+
+
+def shift(quantity: Quantity, title: str) -> Theme:
+    """Show a difference, with no change in white."""
+    colours = LinearSegmentedColormap.from_list("shift", SHIFT)
+    tick = lambda value: "+" * (value > 0) + quantity.exact(value).rstrip("%")  # noqa: E731
+    return Theme(
+        title + ", in points" * quantity.share, lambda shown: shown.band("mean"), colours, None, tick, centred=True
+    )
+
+
+def _frame(series: Series) -> Frame:
+    boxes = np.array([shown.extent for shown in series.values()])
+    return Frame(
+        (boxes[:, 0].min(), boxes[:, 1].max(), boxes[:, 2].min(), boxes[:, 3].max()), next(iter(series.values())).crs
+    )
+
+
+def is_tall(series: Series) -> bool:
+    """Say whether two such maps go side by side on a page."""
+    return len(series) == 1 and _frame(series).tallness > 0.85
+
+
+def map_figure(series: Series, theme: Theme, context: Context, *, half: bool = False) -> Figure:
+    """Draw a map for each time, or for `MOST_TIMES` that are evenly spread. It fills a page's width, or `half`."""
+    names, frame = list(series), _frame(series)
+    names = [names[k] for k in np.unique(np.linspace(0, len(names) - 1, MOST_TIMES).round().astype(int))]
+    width, height = (_WIDTH / 2, 0.78 * _HEIGHT) if half else (_WIDTH, _HEIGHT if len(names) == 1 else 1.35 * _HEIGHT)
+    width -= 0.5 if theme.classes else 1.2
+    sides = {n: min(width / n, height / math.ceil(len(names) / n) / frame.tallness) for n in range(1, len(names) + 1)}
+    columns = max(sides, key=sides.__getitem__)
+    side, rows = sides[columns], math.ceil(len(names) / columns)
+    figure, every = panels(names, columns=columns)
+    across = max(columns * side + (0.6 if theme.classes else 1.3), 3.3)
+    figure.set_size_inches(
+        across, rows * (side * frame.tallness + 0.3 * (len(names) > 1)) + 0.65 + 0.45 * bool(theme.classes)
+    )
+    figure.suptitle(wrapped(theme.title, round(11 * across)), fontsize=10.5, fontweight="bold", **LITERAL)
+    _draw([series[name] for name in names], every, theme, context, frame, side * max(frame.tallness, 1), columns)
     return figure
 
 
-def _over_cells(names: list[str], cells: Cells, places: gpd.GeoSeries) -> Figure:
-    if (cells.crs is None) != (places.crs is None):
-        raise GeoBayesError("Only one of the raster and the fit has a CRS. Give a result of this fit's predict_raster.")
-    (x, y), (left, right, bottom, top) = _positions(places, cells.crs), cells.extent
-    if cells.crs is not None and cells.crs.is_geographic:
-        x = left + (x - left) % 360
-    on = np.flatnonzero((x >= left) & (x <= right) & (y >= bottom) & (y <= top))
-    on = np.random.default_rng(0).permutation(on)[:_MOST_ON_TOP]
-    frame, many = _Framing(cells.extent, cells.crs), len(on) > _MOST_CIRCLES
-    figure, every = panels(names, height=frame.inches)
-    for axes, values in zip(every, cells.values, strict=True):
-        image = axes.imshow(values, COLOURS, _colour_scale(values), extent=cells.extent, interpolation="nearest")
-        axes.scatter(
-            x[on], y[on], 1.2 if many else 7, "white", ec=INK, lw=0 if many else 0.3, rasterized=many, aa=not many
-        )
-        frame.finish(axes, image)
+def side_by_side(shown: Shown, themes: Sequence[Theme], context: Context) -> Figure:
+    """Draw several statistics of one map. Only the last has the context's dots."""
+    frame = _frame({"": shown})
+    figure, every = panels([label(theme.title, 48) for theme in themes], height=0.7 + 3.4 * min(frame.tallness, 1.4))
+    for axes, theme in zip(every, themes, strict=True):
+        own = context if theme is themes[-1] else dataclasses.replace(context, dots=None)
+        _draw([shown], [axes], theme, own, frame, 4.5, 1)
     return figure
 
 
-def _positions(places: gpd.GeoSeries, crs: CRS | None) -> Floats:
-    return (places if crs is None else places.to_crs(crs)).get_coordinates().to_numpy().T
+def _draw(
+    every: Sequence[Shown],
+    panels_: Sequence[Axes],
+    theme: Theme,
+    context: Context,
+    frame: Frame,
+    inches: float,
+    columns: int,
+) -> None:
+    values = [theme.values(shown) for shown in every]
+    finite = np.concatenate([own[np.isfinite(own)] for own in values])
+    norm = BoundaryNorm([-1, 1 - LIKELY + 1e-6, LIKELY - 1e-6, 2], 3) if theme.classes else _norm(finite, theme)
+    for number, (shown, axes, own) in enumerate(zip(every, panels_, values, strict=True)):
+        shown.draw(axes, own, theme.colours, norm, frame, inches)
+        frame.finish(axes, context, small=inches < 3.2, labelled=number == (len(every) - 1) // columns * columns)
+    figure = panels_[0].figure
+    if theme.classes:
+        keys = [Patch(facecolor=theme.colours(k), edgecolor="#888888", linewidth=0.4) for k in (2, 1, 0)]
+        style = {"ncols": 3 if figure.bbox.width / figure.dpi > 4.8 else 2, "fontsize": 8, "frameon": False}
+        figure.legend(keys, theme.classes[::-1], loc="outside lower center", **style)
+        return
+    clips = (norm(finite) < 0).any() + 2 * (norm(finite) > 1).any()
+    extend = ("neither", "min", "max", "both")[clips]
+    bar = figure.colorbar(
+        ScalarMappable(norm, theme.colours), ax=panels_, extend=extend, shrink=0.7, aspect=24, pad=0.03
+    )
+    bar.ax.yaxis.set(major_locator=MaxNLocator(6, steps=[1, 2, 5, 10]))
+    bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: theme.tick(round(value, 12) + 0.0)))
+    bar.ax.tick_params(labelsize=8)
+    bar.outline.set_linewidth(0.4)
 
 
-def _colour_scale(values: Floats) -> Normalize:
-    """Span the 2nd to the 98th percentile, as the map's QGIS style does, or all values if that is no span."""
-    finite = values[np.isfinite(values)]
-    low, high = np.quantile(finite, [0.02, 0.98], method="nearest") if finite.size else (0.0, 1.0)
-    return Normalize(low, high) if low < high else Normalize(finite.min(), finite.max())
-
-
-class _Framing:
-    """The view of a box (left, right, bottom, top), with the ground's own proportions at its centre."""
-
-    def __init__(self, box: tuple[float, float, float, float], crs: CRS | None) -> None:
-        left, right, bottom, top = box
-        x, y, step = (left + right) / 2, (bottom + top) / 2, max(right - left, top - bottom) / 1000
-        centre, *ends = embed_xy(np.array([x, x + step, x]), np.array([y, y, y + step]), crs)
-        self._per_x, self._per_y = (float(np.nan_to_num(np.linalg.norm(end - centre) / step, nan=1)) for end in ends)
-        width, height = (right - left) * self._per_x, (top - bottom) * self._per_y
-        self._margin = margin = 0.03 * max(width, height)
-        width, height = max(width, height / 2) + 2 * margin, height + 2 * margin
-        self._across = x - width / self._per_x / 2, x + width / self._per_x / 2
-        self._up = y - (height / 2 + 2 * margin) / self._per_y, y + height / self._per_y / 2
-        self._bar, self._local = _round_down(width / 4), crs is None
-        self.inches = 0.9 + 4.4 * min((height + 2 * margin) / width, 1.1)
-        """The height of a panel that holds the view, its title and its colour bar."""
-
-    def finish(self, axes: Axes, coloured: ScalarMappable) -> None:
-        """Set a panel's view, and add its scale bar and colour bar."""
-        axes.set(xlim=self._across, ylim=self._up, aspect=self._per_y / self._per_x)
-        axes.set_axis_off()
-        start, level = self._across[0] + self._margin / self._per_x, self._up[0] + self._margin / self._per_y
-        length = self._bar
-        axes.plot([start, start + length / self._per_x], [level, level], color=INK, linewidth=2, solid_capstyle="butt")
-        metric = f"{length / 1000:,g} km" if length >= 1000 else f"{length:g} m"
-        words = f"{length:,g} map units" if self._local else metric
-        axes.text(start + (length + self._margin / 2) / self._per_x, level, words, fontsize=8, va="center")
-        bar = axes.figure.colorbar(coloured, ax=axes, location="bottom", shrink=0.7, aspect=30, pad=0.02)
-        bar.ax.tick_params(labelsize=9)
-        bar.ax.locator_params("x", nbins=5)
-
-
-def _round_down(value: float) -> float:
-    """Return the largest of 1, 2 or 5 times a power of ten that is no greater than a positive value."""
-    power = 10.0 ** math.floor(math.log10(value))
-    return power * (5 if value >= 5 * power else 2 if value >= 2 * power else 1)
+def _norm(finite: Floats, theme: Theme) -> Normalize:
+    """Span the theme's limits; or else the 2nd to the 98th percentile, or all the values if that is no span."""
+    low, high = theme.limits or (np.quantile(finite, [0.02, 0.98], method="nearest") if finite.size else (0.0, 1.0))
+    if theme.centred:
+        low, high = -max(abs(low), abs(high)), max(abs(low), abs(high))
+    if low == high:
+        low, high = (
+            (finite.min(), finite.max()) if np.ptp(finite) else (low - (abs(low) / 10 or 1), low + (abs(low) / 10 or 1))
+        )
+    return Normalize(low, high)

@@ -21,7 +21,10 @@ def describe(qgis):
 
 def _parameter(definition):
     """A parameter is required if a script must give it: one with a default is not, even if QGIS says not optional."""
-    optional, default = bool(definition.flags() & definition.FlagOptional), definition.defaultValue()
+    default = definition.defaultValue()
+    optional = bool(
+        definition.flags() & definition.FlagOptional or (default is None and definition.checkValueIsAcceptable(None))
+    )
     traits = {"type": definition.type(), "optional": optional, "required": not optional and default is None}
     if not traits["required"]:
         traits["default"] = default

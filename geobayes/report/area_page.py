@@ -1,0 +1,159 @@
+"""The report on figures for areas: a map, a ranking and a table for each level, and any changes over time."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from geobayes.core.arrays import Floats
+from geobayes.geo.rasters.changing import Moment, values_of
+from geobayes.prediction import area_figures
+from geobayes.prediction.areas import AreaDraws
+from geobayes.report import appendix, surfaces
+from geobayes.report.displays import fault_banners
+from geobayes.report.figures import charts, mapping
+from geobayes.report.figures.frames import Context
+from geobayes.report.findings import Findings, Presentation
+from geobayes.report.markup import heading, paragraph, table
+from geobayes.report.page import basis
+from geobayes.report.quantities import Quantity, chance, listing, percent, rounded
+from geobayes.report.sheet import Sheet, names_of
+from geobayes.report.surfaces import Subject
+
+_MOST_ROWS, _MOST_TRENDS = 1000, 12
+
+
+@dataclasses.dataclass(frozen=True)
+class AreaResults:
+    """Draws for the areas, and for each of their `groups`."""
+
+    areas: AreaDraws
+    groups: Mapping[str, AreaDraws]
+    thresholds: Sequence[float]
+    change: tuple[Moment, Moment] | None
+
+
+def area_report(findings: Findings, results: AreaResults, presentation: Presentation, notices: Sequence[str]) -> Sheet:
+    """Return the report."""
+    quantities, areas = findings.described(presentation.labels), results.areas
+    several = len(areas.layer) > 1
+    sheet = Sheet(presentation.title or f"{listing([own.label for own in quantities])}{', by area' * several}", "areas")
+    sheet.add(paragraph(basis(findings), "basis"), *fault_banners(findings, notices))
+    times, whole = values_of(areas.moments), areas.whole * (areas.covered > 0)
+    for number, quantity in enumerate(quantities):
+        total = np.einsum("at,ats->ts", whole, np.nan_to_num(areas.means[:, :, number]))
+        mean = total / whole.sum(axis=0)[:, None]
+        over = "among all their people" if areas.unit == area_figures.POPULATION else "on average over their ground"
+        over = f"in the {len(areas.layer):,} areas together, {over}" if several else over.replace("their", "the area's")
+        words = surfaces.level_in_words(quantity, mean, times, over)
+        sheet.add(surfaces.lead(f"{words} {_total_in_words(areas, quantity, total[-1], whole[:, -1].sum())}"))
+        if areas.outside is not None and not number:
+            sheet.add(paragraph(f"{percent(areas.outside)} of the population within the map's frame lives in no area."))
+        levels = [*results.groups.items(), ("", areas)]
+        for column, level in levels if several else ():
+            if len(levels) > 1 or len(quantities) > 1:
+                sheet.add(heading(f"{quantity.label}, by {column or 'area'}"))
+            _level(sheet, level, column, quantity, results, presentation, float(mean[-1].mean()))
+        if several:
+            surfaces.show_trend(sheet, quantity, mean, times)
+        else:
+            shown = quantity if areas.unit is None else Quantity(quantity.name, f"{quantity.label}: total")
+            surfaces.show_trend(sheet, shown, mean if areas.unit is None else total, times)
+            sheet.add(table(_table(areas, _names(areas, ""), quantity, results, areas.moments)))
+    sheet.add(*appendix.opening(findings, notices))
+    return sheet
+
+
+def _total_in_words(areas: AreaDraws, quantity: Quantity, total: Floats, whole: float) -> str:
+    if areas.unit is None or quantity.unit:
+        return ""
+    middle, low, high = map(rounded, surfaces.summary(total))
+    if areas.unit == area_figures.POPULATION:
+        return f"That is about {middle} ({low} to {high}) {'of' if quantity.share else 'for'} {rounded(whole)} people."
+    unit = {"km2": "km²", "hectare": "hectares", "m2": "m²"}[areas.unit]
+    return f"Over {rounded(whole)} {unit}, the total is about {middle} ({low} to {high})."
+
+
+def _names(level: AreaDraws, column: str) -> list[str]:
+    own = level.layer.iloc[:, 0].astype(str).tolist() if column else names_of(level.layer)
+    return own or [f"Area {number + 1}" for number in range(len(level.layer))]
+
+
+def _context(level: AreaDraws, presentation: Presentation) -> Context:
+    return Context((level.layer if presentation.boundaries is None else presentation.boundaries).geometry)
+
+
+def _level(
+    sheet: Sheet,
+    level: AreaDraws,
+    column: str,
+    quantity: Quantity,
+    results: AreaResults,
+    presentation: Presentation,
+    overall: float,
+) -> None:
+    names, number = _names(level, column), list(level.names).index(quantity.name)
+    plain = dataclasses.replace(level, layer=level.layer[[level.layer.geometry.name]])
+    series = surfaces.by_time(area_figures.figures(plain, results.thresholds), f"{quantity.name}_", timed=True)
+    named = dataclasses.replace(quantity, name=f"{quantity.name}_by_{column or 'area'}")
+    subject, context = Subject(named, series, presentation.scales.get(quantity.name)), _context(level, presentation)
+    rows = surfaces.summary(level.means[:, :, number])
+    order = [k for k in np.argsort(-rows[:, -1, 0]) if np.isfinite(rows[k, -1, 0])]
+    surfaces.show_estimate(sheet, subject, context, "Grey areas have no estimate." * (len(order) < len(names)))
+    if count := min(len(order) // 2, 3):
+        high, low = (
+            [f"{names[k]} ({quantity.text(rows[k, -1, 0])})" for k in own[:count]] for own in (order, order[::-1])
+        )
+        words = f"The estimate{subject.when} is highest in {listing(high)}, and lowest in {listing(low)}."
+        sheet.add(paragraph(f"{words} It is typically within {surfaces.typical_margin(subject)} of the truth."))
+    surfaces.show_doubts(sheet, subject, context, "the number of areas")
+    words = f"Estimates{subject.when} with their 95% intervals. The dashed line is the overall figure."
+    words += " Where intervals overlap widely, the order could easily be otherwise."
+    sheet.show(f"{named.name}_ranking", charts.ranking(names, rows[:, -1], quantity, overall), words)
+    if len(level.moments) > 1:
+        trends = {f"{names[k]}{' ' * place}": rows[k] for place, k in enumerate(order[:_MOST_TRENDS])}
+        words = f"The {_MOST_TRENDS} highest" if len(order) > _MOST_TRENDS else "Each area"
+        figure = charts.trends(values_of(level.moments), trends, quantity)
+        sheet.show(f"{named.name}_trends", figure, f"{words} through time, with 95% intervals.")
+    if results.change is not None:
+        changes = surfaces.by_time(
+            area_figures.change(plain, *results.change), f"{quantity.name}_difference_", timed=False
+        )
+        theme = mapping.shift(quantity, f"Change from {results.change[0].name} to {results.change[1].name}")
+        words = "Blue is a fall and red a rise. The table says how sure each is."
+        sheet.show(f"{named.name}_change", mapping.map_figure(changes, theme, context), words)
+    rest = sorted(set(range(len(names))) - set(order))
+    sheet.add(table(_table(plain, names, quantity, results, level.moments[-1:]).iloc[[*order, *rest][:_MOST_ROWS]]))
+    sheet.add(*[paragraph(f"These are the {_MOST_ROWS:,} highest.")] * (len(names) > _MOST_ROWS))
+
+
+def _table(
+    level: AreaDraws, names: Sequence[str], quantity: Quantity, results: AreaResults, moments: Sequence[Moment | None]
+) -> pd.DataFrame:
+    """Return a level's figures at some moments as text."""
+    found, name = area_figures.figures(level, results.thresholds, moments), quantity.name
+
+    def intervals(layer: pd.DataFrame, prefix: str, own: Quantity) -> list[str]:
+        return [own.interval(*row) for row in layer[[f"{prefix}_{end}" for end in ("mean", "q025", "q975")]].to_numpy()]
+
+    cells: dict[str, Sequence[object]] = {"Area": list(names) * len(moments)}
+    cells |= {} if moments[0] is None else {"Time": found["time"].astype(str).tolist()}
+    cells["Estimate (95% interval)"] = intervals(found, name, quantity)
+    for threshold in results.thresholds:
+        cells[f"Chance above {quantity.exact(threshold)}"] = list(
+            map(chance, found[f"{name}_exceeds_{threshold:.12g}"])
+        )
+    if level.unit == area_figures.POPULATION:
+        cells["People"] = list(map(rounded, found[level.unit]))
+    if level.unit is not None and not quantity.unit:
+        words = "Cases" if quantity.share and level.unit == area_figures.POPULATION else "Total"
+        cells[f"{words} (95% interval)"] = intervals(found, f"{name}_total", Quantity(name, words))
+    if results.change is not None and len(moments) == 1:
+        change = area_figures.change(level, *results.change)
+        gaps = [quantity.gap(value, signed=True) for value in change[f"{name}_difference_mean"]]
+        cells[f"Change, {results.change[0].name} to {results.change[1].name}"] = gaps
+        cells["Chance of a fall"] = list(map(chance, change[f"{name}_fell"]))
+    if (found["covered"] < 0.99).any():
+        cells["Mapped"] = list(map(percent, found["covered"]))
+    return pd.DataFrame(cells)

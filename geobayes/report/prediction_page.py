@@ -1,0 +1,68 @@
+"""The report on predictions from a saved fit: over a map, at points, or both."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import geopandas as gpd
+import pandas as pd
+
+from geobayes.prediction.overview import Overall
+from geobayes.report import appendix, surfaces
+from geobayes.report.displays import fault_banners
+from geobayes.report.findings import Findings, Maps, Presentation
+from geobayes.report.markup import heading, paragraph, table
+from geobayes.report.page import basis, context_of
+from geobayes.report.quantities import Quantity, chance, listing
+from geobayes.report.sheet import Sheet, names_of
+from geobayes.report.surfaces import Subject
+
+_MOST_ROWS = 100
+
+
+def prediction_report(
+    findings: Findings,
+    maps: Maps,
+    overall: Overall | None,
+    points: gpd.GeoDataFrame | None,
+    presentation: Presentation,
+    notices: Sequence[str],
+) -> Sheet:
+    """Return the report. `overall` is that of the maps, if there are any."""
+    quantities, context = findings.described(presentation.labels), context_of(findings, presentation.boundaries)
+    sheet = Sheet(presentation.title or f"Predictions: {listing([own.label for own in quantities])}", "predictions")
+    sheet.add(paragraph(basis(findings), "basis"), *fault_banners(findings, notices))
+    for number, quantity in enumerate(quantities):
+        limits = presentation.scales.get(quantity.name)
+        sheet.add(*[heading(quantity.label)] * (len(quantities) > 1))
+        if overall is not None:
+            subject = Subject(quantity, surfaces.read_maps(maps[quantity.name]), limits)
+            sheet.add(surfaces.lead(surfaces.overall_in_words(quantity, number, overall)))
+            surfaces.show_estimate(sheet, subject, context)
+            sheet.add(paragraph(surfaces.where_it_is_high(subject, presentation.boundaries)))
+            surfaces.show_trend(sheet, quantity, overall.draws[:, number], overall.times)
+            surfaces.show_doubts(sheet, subject, context, "the map")
+        if points is not None and points[f"{quantity.name}_mean"].notna().any():
+            series = surfaces.by_time(points, f"{quantity.name}_", timed=findings.survey.timeline is not None)
+            subject = Subject(dataclasses.replace(quantity, name=f"{quantity.name}_at_points"), series, limits)
+            words = f"{quantity.label} is predicted at {len(subject.last.band('mean')):,} points."
+            sheet.add(
+                surfaces.lead(f"{words} Each is typically within {surfaces.typical_margin(subject)} of the truth.")
+            )
+            surfaces.show_estimate(sheet, subject, context, "Each dot is a point that was predicted.")
+            surfaces.show_doubts(sheet, subject, dataclasses.replace(context, dots=None), "the number of points")
+            sheet.add(table(_table(points, quantity, timed=len(series) > 1).head(_MOST_ROWS)))
+            sheet.add(*[paragraph(f"These are the first {_MOST_ROWS} rows.")] * (len(points) > _MOST_ROWS))
+    sheet.add(*appendix.opening(findings, notices))
+    return sheet
+
+
+def _table(points: gpd.GeoDataFrame, quantity: Quantity, *, timed: bool) -> pd.DataFrame:
+    count = len(points) // (points["time"].nunique() if timed else 1)
+    names = names_of(points.iloc[:count].drop(columns="time", errors="ignore")) or [f"{k + 1}" for k in range(count)]
+    cells = {"Point": names * (len(points) // count)} | ({"Time": points["time"].astype(str).tolist()} if timed else {})
+    ends = points[[f"{quantity.name}_{end}" for end in ("mean", "q025", "q975")]].to_numpy()
+    cells["Estimate (95% interval)"] = [quantity.interval(*row) for row in ends]
+    prefix = f"{quantity.name}_exceeds_"
+    for column in (name for name in map(str, points) if name.startswith(prefix) and not name.endswith("_input")):
+        cells[f"Chance above {quantity.exact(float(column.removeprefix(prefix)))}"] = list(map(chance, points[column]))
+    return pd.DataFrame(cells)

@@ -1,0 +1,99 @@
+"""Numbers as people write them: shares in per cent, long distances in kilometres, and round steps."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobayes.survey.responses import Response
+
+
+def figure(value: float) -> str:
+    """Format a number with three or more significant digits, and a missing one as nothing."""
+    if np.isnan(value):
+        return ""
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """Format a number with these significant digits at most, even if it is large."""
+    return figure(float(f"{value:.{digits}g}"))
+
+
+def round_step(value: float) -> float:
+    """Return the largest of 1, 2 or 5 times a power of ten that is no greater than a positive value."""
+    power = 10.0 ** math.floor(math.log10(value) + 1e-12)
+    return power * (5 if value >= 5 * power else 2 if value >= 2 * power else 1)
+
+
+def percent(share: float) -> str:
+    """Format a share, with a decimal only where it is small."""
+    return "" if np.isnan(share) else f"{rounded(100 * share, 3 if share > 0.99 else 2)}%"
+
+
+def chance(probability: float) -> str:
+    """Format a probability from draws, which never show certainty."""
+    if np.isnan(probability):
+        return ""
+    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
+
+
+def length(value: float, unit: str) -> str:
+    """Format a distance."""
+    if unit != "metres":
+        return f"{rounded(value, 2)} {unit}"
+    return f"{rounded(value / 1000, 2)} km" if value >= 995 else f"{rounded(value, 2)} m"
+
+
+def listing(words: Sequence[str]) -> str:
+    """Join words as a sentence does."""
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def subject(response: Response) -> str:
+    """Name a response without the marks of a formula."""
+    return re.sub(r"^I\((.*)\)$", r"\1", response.expression).replace("`", "")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A mapped quantity's `name` in files, and its `label` for readers. A distance has a `unit`."""
+
+    name: str
+    label: str
+    share: bool = False
+    unit: str = ""
+
+    @classmethod
+    def of(cls, name: str, response: Response, label: str | None) -> "Quantity":
+        """Describe the mean of a response."""
+        words = subject(response)
+        if response.counts_cases:
+            words = f"Share with {words}" if response.expression.startswith("I(") else f"Prevalence of {words}"
+        elif response.exposure is not None:
+            words = f"{words} per unit of {response.exposure}"
+        return cls(name, label or words, response.counts_cases)
+
+    def text(self, value: float) -> str:
+        """Format a value."""
+        if self.unit and not np.isnan(value):
+            return length(value, self.unit)
+        return percent(value) if self.share else rounded(value)
+
+    def exact(self, value: float) -> str:
+        """Format a threshold or a tick, with all its digits."""
+        if self.unit == "metres":
+            return f"{value / 1000:.6g} km" if abs(value) >= 1000 else f"{value:.6g} m"
+        return f"{100 * value:.6g}%" if self.share else f"{value:,.6g}"
+
+    def gap(self, value: float, *, signed: bool = False) -> str:
+        """Format a difference between values."""
+        sign = ("+" if value > 0 else "\N{MINUS SIGN}") * bool(signed and value and not np.isnan(value))
+        words = self.text(abs(value))
+        return sign + (words.replace("%", " points") if self.share else words)
+
+    def interval(self, middle: float, low: float, high: float) -> str:
+        """Format an estimate with its interval."""
+        return "no estimate" if np.isnan(middle) else f"{self.text(middle)} ({self.text(low)} to {self.text(high)})"

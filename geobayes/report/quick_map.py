@@ -1,0 +1,36 @@
+"""The map that `plot_map` returns."""
+
+import dataclasses
+
+import geopandas as gpd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from geobayes.errors import GeoBayesError
+from geobayes.report.figures import mapping
+from geobayes.report.figures.cells import Cells
+from geobayes.report.findings import Findings
+from geobayes.report.page import context_of
+from geobayes.report.quantities import Quantity
+from geobayes.report.surfaces import by_time
+
+
+def quick_map(findings: Findings, sites: gpd.GeoDataFrame, name: str, raster: xr.Dataset | None) -> Figure:
+    """Draw one quantity over a raster, or else at the sites."""
+    quantity, context = next(own for own in findings.described(()) if own.name == name), context_of(findings, None)
+    plain = dataclasses.replace(context, dots=None)
+    if raster is None and findings.has_one_radius:
+        exposure = mapping.estimate(Quantity("exposure", "Exposure to the sources within reach"), None)
+        return mapping.map_figure(by_time(sites, "exposure_", timed=False), exposure, plain)
+    if raster is None:
+        series, context = by_time(sites, f"{name}_", timed=findings.survey.timeline is not None), plain
+    elif isinstance(raster, xr.Dataset) and "time" in raster.dims:
+        series = {str(time): Cells.of(raster.sel(time=time), name) for time in raster["time"].to_numpy()}
+    else:
+        series = {"": Cells.of(raster, name)}
+    first = next(iter(series.values()))
+    if (first.crs is None) != (sites.crs is None):
+        raise GeoBayesError("Only one of the raster and the fit has a CRS. Give a result of this fit's predict_raster.")
+    if len(series) > 1:
+        return mapping.map_figure(series, mapping.estimate(quantity, None), plain)
+    return mapping.side_by_side(first, [mapping.estimate(quantity, None), mapping.uncertainty(quantity)], context)

@@ -1,0 +1,56 @@
+"""A report as it is put together: its HTML, and each of its figures as a PNG."""
+
+from dataclasses import dataclass, field
+
+import geopandas as gpd
+from matplotlib.figure import Figure
+
+from geobayes.prediction.maps import file_stem
+from geobayes.report.figures.canvas import as_png, as_svg, titles
+from geobayes.report.markup import document, picture
+
+
+@dataclass
+class Sheet:
+    """`kind` says which verb's report it is."""
+
+    title: str
+    kind: str
+    parts: list[str] = field(default_factory=list)
+    pictures: dict[str, bytes] = field(default_factory=dict)
+
+    def add(self, *parts: str) -> None:
+        """Add pieces of HTML."""
+        self.parts += parts
+
+    def show(self, name: str, figure: Figure, caption: str = "", *, half: bool = False) -> None:
+        """Add a figure, unless it has no panel. Two that are `half` go side by side."""
+        if not figure.axes:
+            return
+        stem = file_stem(name, "figure").replace(" ", "_")
+        while f"{stem}.png".casefold() in map(str.casefold, self.pictures):
+            stem += "_"
+        self.pictures[f"{stem}.png"] = as_png(figure)
+        figure.set_layout_engine("none")  # it is laid out already
+        words = "; ".join(filter(None, [figure.get_suptitle(), *titles(figure)]))
+        self.parts.append(picture(as_svg(figure), words, caption, half=half))
+
+    @property
+    def html(self) -> str:
+        """The whole page."""
+        return document(self.title, self.kind, self.parts)
+
+
+def names_of(layer: gpd.GeoDataFrame) -> list[str] | None:
+    """Return what a layer's features are called: the text column that best tells them apart, if one does."""
+    texts = {
+        name: values for name, values in layer.items() if values.dtype.kind in "OU" and name != layer.geometry.name
+    }
+    counts = {name: values.astype(str).nunique() for name, values in texts.items() if values.notna().mean() > 0.9}
+
+    def merit(name: object) -> tuple[bool, bool, int]:
+        coded = texts[name].astype(str).str.contains(r"\d").mean() > 0.5
+        return not coded, any(word in str(name).casefold() for word in ("name", "nom")), counts[name]
+
+    usable = [name for name, count in counts.items() if count >= 0.8 * len(layer)]
+    return texts[max(usable, key=merit)].fillna("").astype(str).tolist() if usable else None

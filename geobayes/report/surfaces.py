@@ -1,0 +1,160 @@
+"""The sections that show a quantity over a map or at points, and the words that go with them."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geobayes.core.arrays import Floats
+from geobayes.geo.space import map_crs
+from geobayes.geo.styles import LIKELY
+from geobayes.geo.vectors.seams import reprojected
+from geobayes.prediction.overview import Overall
+from geobayes.report.figures import charts, mapping
+from geobayes.report.figures.cells import Cells
+from geobayes.report.figures.features import Features
+from geobayes.report.figures.frames import Context
+from geobayes.report.figures.mapping import Series, Shown
+from geobayes.report.markup import heading, paragraph
+from geobayes.report.quantities import Quantity, chance, listing, percent
+from geobayes.report.sheet import Sheet, names_of
+
+_SECTORS = (("south-west", "south", "south-east"), ("west", "centre", "east"), ("north-west", "north", "north-east"))
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A quantity, what to draw of it, and the ends of its colours."""
+
+    quantity: Quantity
+    series: Series
+    limits: tuple[float, float] | None
+
+    @property
+    def last(self) -> Shown:
+        """What is shown of the latest time."""
+        return self.series[next(reversed(list(self.series)))]
+
+    @property
+    def when(self) -> str:
+        """The latest time, to end a phrase."""
+        return f" in {name}" if (name := next(reversed(list(self.series)))) else ""
+
+
+def by_time(layer: gpd.GeoDataFrame, prefix: str, *, timed: bool) -> Series:
+    """Split a layer of results by its times."""
+    layer = layer[~(layer.geometry.isna() | layer.geometry.is_empty).to_numpy()]
+    crs = map_crs(layer.geometry.representative_point())
+    parts = layer.groupby("time") if timed and "time" in layer else [("", layer)]
+    return {
+        f"{time:.12g}" if isinstance(time, float) else str(time): Features(part, prefix, crs) for time, part in parts
+    }
+
+
+def read_maps(maps: Sequence[tuple[str, Path]]) -> Series:
+    """Read one quantity's maps, given with the names of their times."""
+    return {time: Cells.read(path) for time, path in maps}
+
+
+def summary(draws: Floats) -> Floats:
+    """Reduce the last axis to a mean and the ends of a 95% interval."""
+    return np.stack([draws.mean(axis=-1), *np.quantile(draws, [0.025, 0.975], axis=-1)], axis=-1)
+
+
+def level_in_words(quantity: Quantity, draws: Floats, times: Sequence[str | float | None], over: str) -> str:
+    """Give the overall figure from draws (times, draws), and its change if there are several times."""
+    middle, low, high = map(quantity.text, summary(draws[-1]))
+    when = "" if times[-1] is None else f" in {times[-1]}"
+    text = f"{quantity.label}: {middle} {over}{when}, and with 95% probability between {low} and {high}."
+    if len(times) > 1:
+        fell = float((draws[-1] < draws[0]).mean())
+        way, sure = ("fell", fell) if fell > 0.5 else ("rose", 1 - fell)
+        text += f" In {times[0]} it was {quantity.text(draws[0].mean())}. The chance that it {way} is {chance(sure)}."
+    return text
+
+
+def overall_in_words(quantity: Quantity, number: int, overall: Overall) -> str:
+    """Give one quantity's overall figure."""
+    over = "on average over the mapped ground" if overall.mapped else "on average at the surveyed sites"
+    return level_in_words(quantity, overall.draws[:, number], overall.times, over)
+
+
+def where_it_is_high(subject: Subject, borders: gpd.GeoDataFrame | None) -> str:
+    """Say where the highest values are: by the names of any boundaries, or else by the compass."""
+    shown, text = subject.last, subject.quantity.text
+    values, (x, y) = shown.band("mean").ravel(), shown.centres()
+    values, x, y = (own[np.isfinite(values)] for own in (values, x, y))
+    if len(values) < 3 or np.ptp(values) <= 1e-6 * np.abs(values).max():
+        return ""
+    low, cut, high = np.quantile(values, [0.025, 0.9, 0.975])
+    span = f"Most estimates{subject.when} lie between {text(low)} and {text(high)}."
+    if borders is not None and len(borders) > 2 and (names := names_of(borders)):
+        shapes = reprojected(borders.geometry, shown.crs, float(x.mean()), what="boundaries")
+        area, cell = shapely.STRtree(shapely.points(x, y)).query(shapes, "contains")
+        order = [names[k] for k in pd.Series(values[cell]).groupby(area).mean().sort_values(ascending=False).index]
+        if count := min(len(order) // 3, 3):
+            highest, lowest = listing(order[:count]), listing(order[::-1][:count])
+            return f"{span} They are highest in {highest}, and lowest in {lowest}."
+    column, row = (
+        np.minimum(3 * (own - own.min()) / (np.ptp(own) or 1), 2).astype(int)[values >= cut] for own in (x, y)
+    )
+    shares = pd.Series(np.array(_SECTORS)[row, column]).value_counts(normalize=True)
+    if shares.iloc[:2].sum() < 0.6:
+        return f"{span} The highest tenth, above {text(cut)}, are in no one part of the map."
+    parts = listing([f"the {name}" for name in shares.index[: 1 if shares.iloc[0] >= 0.6 else 2]])
+    return f"{span} The highest tenth, above {text(cut)}, are mostly in {parts}."
+
+
+def typical_margin(subject: Subject) -> str:
+    """Give half the width of the usual 95% interval."""
+    return subject.quantity.gap(float(np.nanmedian(mapping.margin(subject.last)))).replace(
+        "points", "percentage points"
+    )
+
+
+def show_estimate(sheet: Sheet, subject: Subject, context: Context, what: str = "") -> None:
+    """Add the map of the estimate."""
+    words = [what, "A pointed end of the legend means that some values lie beyond it."]
+    words += ["Red triangles are the sources."] * (context.sources is not None)
+    words += [f"{mapping.MOST_TIMES} of the {len(subject.series)} times are shown."] * (
+        len(subject.series) > mapping.MOST_TIMES
+    )
+    theme, plain = mapping.estimate(subject.quantity, subject.limits), dataclasses.replace(context, dots=None)
+    sheet.show(subject.quantity.name, mapping.map_figure(subject.series, theme, plain), " ".join(filter(None, words)))
+
+
+def show_doubts(sheet: Sheet, subject: Subject, context: Context, things: str) -> None:
+    """Add the maps of the uncertainty and of each exceedance. `things` says what is counted, such as "the areas"."""
+    quantity, series, half = subject.quantity, subject.series, mapping.is_tall(subject.series)
+    words = "The margin of error is half the width of the 95% interval. Darker is less sure."
+    words += " Dots are the surveyed sites." * (context.dots is not None)
+    figure = mapping.map_figure(series, mapping.uncertainty(quantity), context, half=half)
+    sheet.show(f"{quantity.name}_uncertainty", figure, words, half=half)
+    for band in (band for band in subject.last.bands if band.startswith("exceeds_")):
+        theme, values = mapping.exceedance(quantity, band), subject.last.band(band)
+        values = values[np.isfinite(values)]
+        above, below = percent((values >= LIKELY - 1e-6).mean()), percent((values <= 1 - LIKELY + 1e-6).mean())
+        words = (
+            f"Of {things}{subject.when}, {above} is {theme.classes[2].lower()} and {below} likely below. "
+            f"Likely means a chance of {LIKELY:.0%} or more. For the rest, the survey cannot say."
+        )
+        figure = mapping.map_figure(series, theme, dataclasses.replace(context, dots=None), half=half)
+        sheet.show(f"{quantity.name}_{band}", figure, words, half=half)
+
+
+def show_trend(sheet: Sheet, quantity: Quantity, draws: Floats, times: Sequence[str | float | None]) -> None:
+    """Add the overall figure through time, if there are several times."""
+    if len(times) > 1:
+        sheet.add(heading("Over time"))
+        figure = charts.trends(times, {quantity.label: summary(draws)}, quantity)
+        sheet.show(f"{quantity.name}_trend", figure, "The overall figure at each time, with its 95% interval.")
+
+
+def lead(text: str) -> str:
+    """Return the paragraph that gives the answer."""
+    return paragraph(text, "lead")
