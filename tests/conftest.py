@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -26,6 +27,17 @@ def shared():
             pytest.fail(reason)
         pytest.skip(reason)
     return SHARED
+
+
+@pytest.fixture
+def downloaded(shared, tmp_path_factory, monkeypatch):
+    """A cache that holds the published files already, as on a machine with no network."""
+    cache = tmp_path_factory.mktemp("cache")
+    (cache / "datasets").mkdir()
+    table = (shared / "data/README.md").read_text()
+    for file, published in re.findall(r"^\| `(\S+)` \| \S+ \| `[0-9a-f]{40}` \| `(\S+)` \|", table, re.MULTILINE):
+        (cache / "datasets" / Path(published).name).write_bytes((shared / "data" / file).read_bytes())
+    monkeypatch.setenv("GEOBAYES_CACHE", str(cache))
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ Chains are cut short, so the bounds allow for the Monte Carlo error of a few doz
 
 import math
 import re
+import shlex
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,6 +17,7 @@ import rasterio
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.parallel import executor
 from geobayes.samplers.flexlink import estimation
+from tests.report.pages import parts_of
 
 ROOT = Path(__file__).parents[1]
 SHORT = {"chains": 2, "draws": 120, "warmup": 120, "resources": executor.Resources(jobs=1)}
@@ -58,6 +60,25 @@ def test_prevalence(run):
     assert page.shares["prevalence_mean"].to_dict() == pytest.approx({"south": 0.30, "north": 0.25}, abs=0.03)
     assert page.check.scores["auc"].tolist() == pytest.approx([0.92, 0.92], abs=0.03)
     pd.testing.assert_frame_equal(page.again.summary(), page.fit.summary())
+
+
+@pytest.mark.usefixtures("downloaded")
+def test_benin(run, cli):
+    run("tutorials/benin.md")
+    for command in re.findall(r"```sh\n(.*?)```", (ROOT / "tutorials/benin.md").read_text(), re.DOTALL):
+        code, _, said = cli(*shlex.split(command.replace("\\\n", ""))[1:])
+        assert code == 0, said
+    assert "Note: As in the fit, the covariates are access=" in said
+    national, communes = (parts_of(Path(folder, "report.html"))[0] for folder in ("benin", "communes"))
+    assert "11,808 examined" in national
+    assert re.search(
+        r"Stunting: 3[5-7]% on average over the mapped ground .* highest in A.* lowest in Littoral", national
+    )
+    assert re.search(r"Stunting: 3[1-3]% among the people of the 77 areas", communes)
+    assert all(words in communes for words in ("by department", "by commune", "Karimama", "lives in no area"))
+    assert not re.search(r"--[a-z]|coef:|R-hat|Python|\bnan\b", national + communes)
+    tables = [pd.read_csv(f"communes/{name}.csv")["prevalence_total_mean"] for name in ("areas", "areas_department")]
+    assert tables[0].sum() == pytest.approx(tables[1].sum(), rel=1e-5)
 
 
 def test_time(run):

@@ -72,7 +72,9 @@ def rates(**where: Any) -> Part:
 def joint(**where: Any) -> Part:
     """How do zinc and organic matter vary together over the Meuse flood plain?"""  # noqa: D400
     model = MixedType({"zinc": "gamma", "om": "gaussian"}, "~ sqrt(dist)")
-    return model.fit(datasets.load("meuse"), seed=1, **where), _meuse_map()
+    return model.fit(datasets.load("meuse"), seed=1, **where), _meuse_map() | {
+        "label": ["Zinc, mg/kg", "Organic matter, %"]
+    }
 
 
 def radii(**where: Any) -> Part:

@@ -18,7 +18,7 @@ from geobayes.report.findings import Findings, Presentation
 from geobayes.report.markup import heading, paragraph, table
 from geobayes.report.page import basis
 from geobayes.report.quantities import Quantity, chance, listing, percent, rounded
-from geobayes.report.sheet import Sheet, names_of
+from geobayes.report.sheet import Sheet, name_column, names_of
 from geobayes.report.surfaces import Subject
 
 _MOST_ROWS, _MOST_TRENDS = 1000, 12
@@ -44,8 +44,8 @@ def area_report(findings: Findings, results: AreaResults, presentation: Presenta
     for number, quantity in enumerate(quantities):
         total = np.einsum("at,ats->ts", whole, np.nan_to_num(areas.means[:, :, number]))
         mean = total / whole.sum(axis=0)[:, None]
-        over = "among all their people" if areas.unit == area_figures.POPULATION else "on average over their ground"
-        over = f"in the {len(areas.layer):,} areas together, {over}" if several else over.replace("their", "the area's")
+        over = "among the people of the" if areas.unit == area_figures.POPULATION else "on average over the"
+        over = f"{over} {len(areas.layer):,} areas" if several else f"{over} area"
         words = surfaces.level_in_words(quantity, mean, times, over)
         sheet.add(surfaces.lead(f"{words} {_total_in_words(areas, quantity, total[-1], whole[:, -1].sum())}"))
         if areas.outside is not None and not number:
@@ -53,7 +53,7 @@ def area_report(findings: Findings, results: AreaResults, presentation: Presenta
         levels = [*results.groups.items(), ("", areas)]
         for column, level in levels if several else ():
             if len(levels) > 1 or len(quantities) > 1:
-                sheet.add(heading(f"{quantity.label}, by {column or 'area'}"))
+                sheet.add(heading(f"{quantity.label}, by {column or _kind(level)}"))
             _level(sheet, level, column, quantity, results, presentation, float(mean[-1].mean()))
         if several:
             surfaces.show_trend(sheet, quantity, mean, times)
@@ -73,6 +73,12 @@ def _total_in_words(areas: AreaDraws, quantity: Quantity, total: Floats, whole: 
         return f"That is about {middle} ({low} to {high}) {'of' if quantity.share else 'for'} {rounded(whole)} people."
     unit = {"km2": "km²", "hectare": "hectares", "m2": "m²"}[areas.unit]
     return f"Over {rounded(whole)} {unit}, the total is about {middle} ({low} to {high})."
+
+
+def _kind(level: AreaDraws) -> str:
+    """Say what the areas are, if the column of their names is called by a plain word such as "commune"."""
+    column = str(name_column(level.layer) or "")
+    return column if column.isalpha() and column.casefold() not in ("name", "nom", "label") else "area"
 
 
 def _names(level: AreaDraws, column: str) -> list[str]:
@@ -107,7 +113,7 @@ def _level(
         )
         words = f"The estimate{subject.when} is highest in {listing(high)}, and lowest in {listing(low)}."
         sheet.add(paragraph(f"{words} It is typically within {surfaces.typical_margin(subject)} of the truth."))
-    surfaces.show_doubts(sheet, subject, context, "the number of areas")
+    surfaces.show_doubts(sheet, subject, context, "areas")
     words = f"Estimates{subject.when} with their 95% intervals. The dashed line is the overall figure."
     words += " Where intervals overlap widely, the order could easily be otherwise."
     sheet.show(f"{named.name}_ranking", charts.ranking(names, rows[:, -1], quantity, overall), words)

@@ -37,7 +37,8 @@ def explain(findings: Findings) -> Iterator[str]:
         if "marginal" in findings.posterior:
             marginal = described(steps, findings.posterior["marginal"].to_numpy().reshape(part.draws.shape))
         rows = described(steps, part.draws)
-        yield from _covariates(part.title, rows, _measure(part), marginal, spatial=findings.radii is None)
+        yield from [heading(part.title, 3)] * (len(parts) > 1 or findings.radii is not None)
+        yield from _covariates(rows, _measure(part), marginal, spatial=findings.radii is None)
     if (correlations := findings.rows_under("corr:"))["sd"].any():  # those of separate fields are fixed at 0
         yield heading("How the responses go together", 3)
         yield paragraph(
@@ -121,10 +122,7 @@ def _readings(
     return pd.DataFrame(cells, columns=[first, measure, "direction"])
 
 
-def _covariates(
-    name: str, rows: pd.DataFrame, measure: str, marginal: pd.DataFrame | None, *, spatial: bool
-) -> Iterator[str]:
-    yield heading(f"What goes with {name}", 3)
+def _covariates(rows: pd.DataFrame, measure: str, marginal: pd.DataFrame | None, *, spatial: bool) -> Iterator[str]:
     yield paragraph(
         "Each row is for a step within the range that was surveyed, or for one class against another, with all else "
         f"{'and the place ' * spatial}held the same. {_MEANINGS[measure]} These are associations, which need not be "
@@ -172,15 +170,15 @@ def _ensemble(models: pd.DataFrame) -> Iterator[str]:
         yield table(models[["link", "kernel", "log_bayes_factor"]].assign(weight=models["weight"].map("{:.1%}".format)))
 
 
-def _lengths(row: pd.Series, unit: str, factor: float = 1.0) -> str:
+def _lengths(row: pd.Series, unit: str, factor: float = 1.0, digits: int = 3) -> str:
     if pd.isna(row["q50"]) or row["sd"] == 0:
-        return length(factor * row["mean"], unit)
-    return "{} ({} to {})".format(*(length(factor * row[name], unit) for name in ("q50", "q025", "q975")))
+        return length(factor * row["mean"], unit, digits)
+    return "{} ({} to {})".format(*(length(factor * row[name], unit, digits) for name in ("q50", "q025", "q975")))
 
 
 def _reach(findings: Findings, prefix: str) -> str:
     far = _lengths(
-        findings.summary.loc[f"{prefix}range"], findings.distance_unit, 1 / findings.kernel.range_reaching(1)
+        findings.summary.loc[f"{prefix}range"], findings.distance_unit, 1 / findings.kernel.range_reaching(1), digits=2
     )
     return (
         f"{'The radii at two' if findings.radii else 'Two'} places are hardly alike once they are {far} apart. Further "

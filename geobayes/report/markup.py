@@ -23,7 +23,7 @@ img { max-width: 100%; vertical-align: top }
 .lead { font-size: 1.15em }
 figcaption { font-size: 0.85em; color: #555; text-align: left; margin-top: 0.2em }
 .half { display: inline-block; width: 47%; margin-right: 2%; vertical-align: top }
-h1, h2, h3 { break-after: avoid }
+h1, h2, h3, .lead { break-after: avoid }
 tr { break-inside: avoid }
 @page { size: A4; margin: 16mm }
 @media print {

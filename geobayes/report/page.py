@@ -71,7 +71,7 @@ def fit_report(
             sheet.add(paragraph(f"{surfaces.where_it_is_high(own, presentation.boundaries)} {_trust(findings, own)}"))
             surfaces.show_trend(sheet, own.quantity, evidence.overall.draws[:, number], evidence.overall.times)
             sheet.add(heading("How sure it is, and what was observed", 2 + (len(subjects) > 1)))
-            surfaces.show_doubts(sheet, own, over, "the map")
+            surfaces.show_doubts(sheet, own, over)
         _observed(sheet, findings, number, own, dataclasses.replace(context, dots=None))
     if validation is not None:
         sheet.add(heading("How well it predicts"), *map(paragraph, validation_in_brief(validation)))
@@ -100,7 +100,7 @@ def _one_radius(sheet: Sheet, findings: Findings, evidence: Evidence, quantity: 
     row = findings.summary.loc["radius"]
     words = f"{quantity.label}: {quantity.text(row['mean'])}"
     if row["sd"] > 0:
-        words += f", and with 95% probability between {quantity.text(row['q025'])} and {quantity.text(row['q975'])}"
+        words += f" (95% interval: {quantity.text(row['q025'])} to {quantity.text(row['q975'])})"
     sheet.add(surfaces.lead(f"{words}{', as it was set' * (not row['sd'])}."))
     series = surfaces.by_time(evidence.sites, "exposure_", timed=False)
     exposure = Subject(Quantity("exposure", "Exposure to the sources within reach"), series, None)
@@ -121,7 +121,7 @@ def _observed(sheet: Sheet, findings: Findings, number: int, own: Subject, conte
     series, same = surfaces.by_time(layer, "observed_", timed=timeline is not None), findings.radii is None
     quantity = own.quantity if same else Quantity.of(own.quantity.name, response, None)
     theme = mapping.estimate(dataclasses.replace(quantity, label="Observed at each site"), own.limits if same else None)
-    words = f"The survey's own results for {subject(response)}{', in the colours of the estimate' * same}."
+    words = f"The survey's own results{', in the colours of the estimate' if same else f' for {subject(response)}'}."
     half = mapping.is_tall(series) and not findings.has_one_radius
     figure = mapping.map_figure(series, theme, context, half=half)
     sheet.show(f"{own.quantity.name}_observed", figure, f"{words} They vary by chance too.", half=half)

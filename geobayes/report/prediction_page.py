@@ -40,7 +40,7 @@ def prediction_report(
             surfaces.show_estimate(sheet, subject, context)
             sheet.add(paragraph(surfaces.where_it_is_high(subject, presentation.boundaries)))
             surfaces.show_trend(sheet, quantity, overall.draws[:, number], overall.times)
-            surfaces.show_doubts(sheet, subject, context, "the map")
+            surfaces.show_doubts(sheet, subject, context)
         if points is not None and points[f"{quantity.name}_mean"].notna().any():
             series = surfaces.by_time(points, f"{quantity.name}_", timed=findings.survey.timeline is not None)
             subject = Subject(dataclasses.replace(quantity, name=f"{quantity.name}_at_points"), series, limits)
@@ -49,7 +49,7 @@ def prediction_report(
                 surfaces.lead(f"{words} Each is typically within {surfaces.typical_margin(subject)} of the truth.")
             )
             surfaces.show_estimate(sheet, subject, context, "Each dot is a point that was predicted.")
-            surfaces.show_doubts(sheet, subject, dataclasses.replace(context, dots=None), "the number of points")
+            surfaces.show_doubts(sheet, subject, dataclasses.replace(context, dots=None), "points")
             sheet.add(table(_table(points, quantity, timed=len(series) > 1).head(_MOST_ROWS)))
             sheet.add(*[paragraph(f"These are the first {_MOST_ROWS} rows.")] * (len(points) > _MOST_ROWS))
     sheet.add(*appendix.opening(findings, notices))

@@ -40,11 +40,11 @@ def chance(probability: float) -> str:
     return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
-def length(value: float, unit: str) -> str:
+def length(value: float, unit: str, digits: int = 3) -> str:
     """Format a distance."""
     if unit != "metres":
-        return f"{rounded(value, 2)} {unit}"
-    return f"{rounded(value / 1000, 2)} km" if value >= 995 else f"{rounded(value, 2)} m"
+        return f"{rounded(value, digits)} {unit}"
+    return f"{rounded(value / 1000, digits)} km" if value >= 1000 else f"{rounded(value, digits)} m"
 
 
 def listing(words: Sequence[str]) -> str:

@@ -42,7 +42,13 @@ class Sheet:
 
 
 def names_of(layer: gpd.GeoDataFrame) -> list[str] | None:
-    """Return what a layer's features are called: the text column that best tells them apart, if one does."""
+    """Return what a layer's features are called, if it says."""
+    column = name_column(layer)
+    return None if column is None else layer[column].astype(object).fillna("").astype(str).tolist()
+
+
+def name_column(layer: gpd.GeoDataFrame) -> str | None:
+    """Return the text column that best tells a layer's features apart, if one does."""
     texts = {
         name: values for name, values in layer.items() if values.dtype.kind in "OU" and name != layer.geometry.name
     }
@@ -53,4 +59,4 @@ def names_of(layer: gpd.GeoDataFrame) -> list[str] | None:
         return not coded, any(word in str(name).casefold() for word in ("name", "nom")), counts[name]
 
     usable = [name for name, count in counts.items() if count >= 0.8 * len(layer)]
-    return texts[max(usable, key=merit)].fillna("").astype(str).tolist() if usable else None
+    return max(usable, key=merit, default=None)

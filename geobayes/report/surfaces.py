@@ -70,7 +70,7 @@ def level_in_words(quantity: Quantity, draws: Floats, times: Sequence[str | floa
     """Give the overall figure from draws (times, draws), and its change if there are several times."""
     middle, low, high = map(quantity.text, summary(draws[-1]))
     when = "" if times[-1] is None else f" in {times[-1]}"
-    text = f"{quantity.label}: {middle} {over}{when}, and with 95% probability between {low} and {high}."
+    text = f"{quantity.label}: {middle} {over}{when} (95% interval: {low} to {high})."
     if len(times) > 1:
         fell = float((draws[-1] < draws[0]).mean())
         way, sure = ("fell", fell) if fell > 0.5 else ("rose", 1 - fell)
@@ -81,7 +81,8 @@ def level_in_words(quantity: Quantity, draws: Floats, times: Sequence[str | floa
 def overall_in_words(quantity: Quantity, number: int, overall: Overall) -> str:
     """Give one quantity's overall figure."""
     over = "on average over the mapped ground" if overall.mapped else "on average at the surveyed sites"
-    return level_in_words(quantity, overall.draws[:, number], overall.times, over)
+    caution = " This is not weighted by population." * (overall.mapped and quantity.share)
+    return level_in_words(quantity, overall.draws[:, number], overall.times, over) + caution
 
 
 def where_it_is_high(subject: Subject, borders: gpd.GeoDataFrame | None) -> str:
@@ -105,7 +106,7 @@ def where_it_is_high(subject: Subject, borders: gpd.GeoDataFrame | None) -> str:
     )
     shares = pd.Series(np.array(_SECTORS)[row, column]).value_counts(normalize=True)
     if shares.iloc[:2].sum() < 0.6:
-        return f"{span} The highest tenth, above {text(cut)}, are in no one part of the map."
+        return f"{span} The highest tenth, above {text(cut)}, are scattered over the map."
     parts = listing([f"the {name}" for name in shares.index[: 1 if shares.iloc[0] >= 0.6 else 2]])
     return f"{span} The highest tenth, above {text(cut)}, are mostly in {parts}."
 
@@ -119,17 +120,16 @@ def typical_margin(subject: Subject) -> str:
 
 def show_estimate(sheet: Sheet, subject: Subject, context: Context, what: str = "") -> None:
     """Add the map of the estimate."""
-    words = [what, "A pointed end of the legend means that some values lie beyond it."]
-    words += ["Red triangles are the sources."] * (context.sources is not None)
-    words += [f"{mapping.MOST_TIMES} of the {len(subject.series)} times are shown."] * (
-        len(subject.series) > mapping.MOST_TIMES
-    )
     theme, plain = mapping.estimate(subject.quantity, subject.limits), dataclasses.replace(context, dots=None)
-    sheet.show(subject.quantity.name, mapping.map_figure(subject.series, theme, plain), " ".join(filter(None, words)))
+    figure, count = mapping.map_figure(subject.series, theme, plain), len(subject.series)
+    words = [what, "A pointed end of the legend means that some values lie beyond it." * bool(figure.axes[-1].patches)]
+    words += ["Red triangles are the sources."] * (context.sources is not None)
+    words += [f"{mapping.MOST_TIMES} of the {count} times are shown."] * (count > mapping.MOST_TIMES)
+    sheet.show(subject.quantity.name, figure, " ".join(filter(None, words)))
 
 
-def show_doubts(sheet: Sheet, subject: Subject, context: Context, things: str) -> None:
-    """Add the maps of the uncertainty and of each exceedance. `things` says what is counted, such as "the areas"."""
+def show_doubts(sheet: Sheet, subject: Subject, context: Context, things: str = "") -> None:
+    """Add the maps of the uncertainty and of each exceedance. `things` names what is counted, unless that is ground."""
     quantity, series, half = subject.quantity, subject.series, mapping.is_tall(subject.series)
     words = "The margin of error is half the width of the 95% interval. Darker is less sure."
     words += " Dots are the surveyed sites." * (context.dots is not None)
@@ -138,11 +138,13 @@ def show_doubts(sheet: Sheet, subject: Subject, context: Context, things: str) -
     for band in (band for band in subject.last.bands if band.startswith("exceeds_")):
         theme, values = mapping.exceedance(quantity, band), subject.last.band(band)
         values = values[np.isfinite(values)]
-        above, below = percent((values >= LIKELY - 1e-6).mean()), percent((values <= 1 - LIKELY + 1e-6).mean())
-        words = (
-            f"Of {things}{subject.when}, {above} is {theme.classes[2].lower()} and {below} likely below. "
-            f"Likely means a chance of {LIKELY:.0%} or more. For the rest, the survey cannot say."
-        )
+        above, below = (values >= LIKELY - 1e-6), (values <= 1 - LIKELY + 1e-6)
+        words = f"Of the map{subject.when}, {percent(above.mean())} is {theme.classes[2].lower()}"
+        words += f" and {percent(below.mean())} likely below."
+        if things:
+            words = f"{theme.classes[2]}{subject.when}: {above.sum():,} of {len(values):,} {things}."
+            words += f" Likely below: {below.sum():,}."
+        words += f" Likely means a chance of {LIKELY:.0%} or more. For the rest, the survey cannot say."
         figure = mapping.map_figure(series, theme, dataclasses.replace(context, dots=None), half=half)
         sheet.show(f"{quantity.name}_{band}", figure, words, half=half)
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import special, stats
 
 import geobayes as gb
-from benchmarks import nuts_terms
+from benchmarks import nuts_terms, over_time
 from tests.agreement import assert_matches
 
 DEPTH = "depth_scaled + depth_scaled2"
@@ -67,6 +67,18 @@ def test_sdmtmbs_estimates_are_matched(name, shared):
             h = 3000 / others[parameter.replace("sd:field", "range")]
             value *= np.sqrt((1 + h * special.k1(h)) / 2)
         assert summary.loc[parameter, "q025"] < value < summary.loc[parameter, "q975"], summary
+
+
+@pytest.mark.usefixtures("downloaded")
+def test_the_ghana_model_matches_sdmtmb():
+    """Its 12 km mesh is coarse for this range, so its sd is again what is left in a mean over three corners."""
+    fit = over_time.GHANA.fit(gb.datasets.load("ghana"), seed=1, chains=1, draws=400, warmup=150)
+    summary, h = fit.summary(), 12 / 15.7
+    assert (abs(summary["mean"][:2] - [-3.15, -1.61]) < [0.13, 0.07]).all(), summary
+    expected = {"sd:dynamic": 1.53 * np.sqrt((1 + h * special.k1(h)) / 2), "sd:site": 0.82, "persistence": 0.59}
+    for parameter, value in expected.items():
+        assert summary.loc[parameter, "q025"] < value < summary.loc[parameter, "q975"], summary
+    assert abs(summary.loc["range", "mean"] - 15_700) < 2 * np.hypot(1700, summary.loc["range", "sd"])
 
 
 def test_the_benin_posterior_is_matched(shared):

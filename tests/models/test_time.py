@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 
 import geobayes as gb
 from tests import simulate
+from tests.report.pages import parts_of
 from tests.simulate import districts
 
 SHORT = {"seed": 1, "chains": 1, "draws": 60, "warmup": 60}
@@ -95,7 +96,10 @@ def test_levels_add_up_and_changes_come_from_the_same_draws(fit):
 
 def test_the_verbs_write_a_map_for_each_time_and_every_table(cli, fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
-    assert cli("predict", tmp_path, "--resolution", 4000, "--at-time", "all", "--out", tmp_path / "maps")[0] == 0
+    assert (
+        cli("predict", tmp_path, "--resolution", 4000, "--at-time", "all", "--no-report", "--out", tmp_path / "maps")[0]
+        == 0
+    )
     styles = [(tmp_path / f"maps/level_{year}.qml").read_text() for year in YEARS]
     assert len({style.partition("<temporal")[0] for style in styles}) == 1
     assert "<end>2013-12-31T23:59:59Z</end>" in styles[2]
@@ -112,6 +116,9 @@ def test_the_verbs_write_a_map_for_each_time_and_every_table(cli, fit, tmp_path)
     assert set(tables["areas"]["time"]) == {2013}
     assert tables["change_side"].set_index("side").loc["west", "level_fell"] > 0.99
     assert set(gpd.list_layers(tmp_path / "sums/results.gpkg")["name"]) >= set(tables)
+    assert all(
+        words in parts_of(tmp_path / "sums/report.html")[0] for words in ("Change from 2010 to 2014", "Over time")
+    )
     assert cli("aggregate", tmp_path, "--resolution", 2500, "--out", tmp_path / "whole")[0] == 0
     assert pd.read_csv(tmp_path / "whole/areas.csv")[["time", "covered"]].to_numpy().tolist() == [[2014, 1]]
 

@@ -1,3 +1,4 @@
+import dataclasses
 import io
 from xml.etree import ElementTree
 
@@ -13,12 +14,20 @@ from rasterio import Affine
 
 import geobayes as gb
 from geobayes.geo.styles import RAMP
-from geobayes.models.fit import analysis_of
 from geobayes.report.figures import checks
 from geobayes.report.figures.canvas import as_svg, panels, titles
 from geobayes.report.figures.cells import Cells
-from geobayes.report.figures.mapping import map_figure
+from geobayes.report.figures.features import Features
+from geobayes.report.figures.frames import Context
+from geobayes.report.figures.mapping import estimate, exceedance, map_figure
+from geobayes.report.quantities import Quantity
 from tests import simulate
+
+SHARE = Quantity("p", "p", share=True)
+
+
+def drawn(shown, theme=None):
+    return map_figure({"": shown}, theme or estimate(SHARE, None), Context())
 
 
 @pytest.mark.parametrize("name", ["prevalence", "rates", "joint", "radii"])
@@ -38,9 +47,9 @@ def test_a_map_shows_the_chosen_quantity(saved_fits):
     fit = gb.load(saved_fits / "joint")
     raster = fit.predict_raster(gb.Grid.covering(fit.sites(), 2000), covariates={"rain": 0}, jobs=1)
     figure = fit.plot_map(raster, quantity="cases")
-    mean, sd = (axes.images[0] for axes in figure.axes if axes.images)
+    mean, margin = (axes.images[0] for axes in figure.axes if axes.images)
     np.testing.assert_array_equal(mean.get_array().filled(np.nan), raster["cases_mean"])
-    np.testing.assert_array_equal(sd.get_array().filled(np.nan), raster["cases_sd"])
+    np.testing.assert_array_equal(2 * margin.get_array().filled(np.nan), raster["cases_q975"] - raster["cases_q025"])
     assert mean.get_extent() == pytest.approx(np.array(raster.rio.bounds())[[0, 2, 1, 3]])
     assert figure._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(gb.GeoBayesError, match="Did you mean 'cases'"):
@@ -63,10 +72,12 @@ def test_the_scale_bar_is_true_in_any_crs(saved_fits, crs):
     fit = gb.load(saved_fits / "prevalence")
     places = fit.sites().to_crs(crs)
     cells = Cells(np.ones((2, 3, 3)), tuple(places.total_bounds[[0, 2, 1, 3]]), places.crs)
-    axes = map_figure(analysis_of(fit).findings, fit.sites(), "prevalence", cells).axes[0]
+    axes = drawn(cells).axes[0]
     ends = type(places.geometry).from_xy(*axes.lines[0].get_data(), crs=crs).to_crs(32628)
     # UTM itself is true to 0.1%, and the bar lies off the map's centre.
     kilometres = float(axes.texts[0].get_text().removesuffix(" km"))
+    ticks = type(places.geometry).from_xy(axes.get_xticks(), [axes.get_ylim()[0]] * len(axes.get_xticks()), crs=crs)
+    assert [text.get_text() for text in axes.get_xticklabels()] == [f"{-x:.6g}°W" for x in ticks.to_crs(4326).x]
     assert ends[0].distance(ends[1]) == pytest.approx(1000 * kilometres, rel=0.005)
 
 
@@ -96,8 +107,8 @@ def test_any_values_get_a_colour_scale(saved_fits, values):
     cells = Cells(
         np.tile(np.array(values, float), (2, 2, 1)), tuple(fit.sites().total_bounds[[0, 2, 1, 3]]), CRS(32628)
     )
-    figure = map_figure(analysis_of(fit).findings, fit.sites(), "prevalence", cells)
-    assert as_svg(figure).count(b"<image") >= 2
+    figure = drawn(cells)
+    assert as_svg(figure).count(b"<image") >= 1
     scale = figure.axes[0].images[0].norm
     assert scale.vmin < scale.vmax
 
@@ -105,15 +116,25 @@ def test_any_values_get_a_colour_scale(saved_fits, values):
 def test_cells_get_the_ramps_colours(saved_fits):
     fit = gb.load(saved_fits / "prevalence")
     cells = Cells(np.tile([[0, 1], [np.nan, 1]], (2, 1, 1)), tuple(fit.sites().total_bounds[[0, 2, 1, 3]]), CRS(32628))
-    image = map_figure(analysis_of(fit).findings, fit.sites(), "prevalence", cells).axes[0].images[0]
+    image = drawn(cells).axes[0].images[0]
     low, high = to_rgba(RAMP[0]), to_rgba(RAMP[-1])
     np.testing.assert_allclose(image.to_rgba(image.get_array()), [[low, high], [(0, 0, 0, 0), high]], atol=1e-6)
 
 
-def test_100000_sites_make_a_small_picture(saved_fits):
+def test_a_legend_is_pointed_where_it_clips_and_exceedance_has_three_classes():
+    cells = Cells(np.array([[[0.05, 0.1], [0.5, 0.9]]], np.float32), (0, 2, 0, 2), None, ["mean"])
+    for limits, ends in (((0, 1), 0), ((0.2, 1), 1), ((0, 0.6), 1), ((0.2, 0.6), 2)):
+        assert len(drawn(cells, estimate(SHARE, limits)).axes[1].patches) == ends
+    figure = drawn(dataclasses.replace(cells, bands=["exceeds_0.3"]), exceedance(SHARE, "exceeds_0.3"))
+    image = figure.axes[0].images[0]
+    assert image.norm(image.get_array()).tolist() == [[0, 0], [1, 2]]
+    assert [text.get_text() for text in figure.legends[0].texts] == ["Likely above 30%", "Unclear", "Likely below 30%"]
+
+
+def test_100000_sites_make_a_small_picture():
     x, y = np.random.default_rng(0).random((2, 100_000))
     sites = gpd.GeoDataFrame({"p_mean": y.round(), "p_sd": x.round()}, geometry=gpd.points_from_xy(x, y))
-    figure = map_figure(analysis_of(gb.load(saved_fits / "prevalence")).findings, sites, "p", None)
+    figure = drawn(Features(sites, "p_", None))
     assert len(as_svg(figure)) < 1_000_000  # as circles they would take 25 MB
 
 

@@ -13,9 +13,8 @@ from matplotlib.path import Path
 from pyproj import CRS
 
 from geobayes.core.arrays import Floats
-from geobayes.geo.vectors.seams import reprojected
 from geobayes.report.figures.canvas import INK
-from geobayes.report.figures.frames import Box, Frame, box_of
+from geobayes.report.figures.frames import Box, Frame, box_of, in_crs
 
 _MOST_SHAPES = 1000
 """More than this are drawn as pixels, which keeps the page small."""
@@ -40,7 +39,7 @@ class Features:
 
     @cached_property
     def _shapes(self) -> np.ndarray:
-        return reprojected(self.layer.geometry, self.crs, what="map")
+        return in_crs(self.layer.geometry, self.crs)
 
     @property
     def extent(self) -> Box:

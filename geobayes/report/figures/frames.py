@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from pyproj import CRS
 
 from geobayes.core.arrays import Floats
-from geobayes.geo.space import WGS84, convert_xy, embed_xy
+from geobayes.geo.longitudes import wrapped
+from geobayes.geo.space import WGS84, align, convert_xy, embed_xy
 from geobayes.geo.vectors.seams import reprojected
 from geobayes.report.figures.canvas import GREY, INK
 from geobayes.report.quantities import round_step
@@ -38,6 +39,16 @@ def box_of(x: Floats, y: Floats) -> Box:
     return float(np.nanmin(x)), float(np.nanmax(x)), float(np.nanmin(y)), float(np.nanmax(y))
 
 
+def in_crs(shapes: gpd.GeoSeries, crs: CRS | None, middle: float | None = None) -> np.ndarray:
+    """Return shapes of any kind in a map's coordinates, on the turn of the globe that has `middle` in its middle."""
+    areas, moved = shapely.get_dimensions(shapes.to_numpy()) == 2, align(shapes, crs, what="map").to_numpy().copy()
+    if middle is not None:
+        moved = shapely.transform(moved, lambda xy: np.column_stack([wrapped(xy[:, 0], crs, middle), xy[:, 1]]))
+    if areas.any():
+        moved[areas] = reprojected(shapes[areas], crs, middle, what="map")
+    return moved
+
+
 class Frame:
     """The view of a box, with the ground's own proportions at its centre."""
 
@@ -56,7 +67,7 @@ class Frame:
 
     def placed(self, shapes: gpd.GeoSeries) -> np.ndarray:
         """Return shapes in the map's coordinates, with no more detail than a page shows."""
-        return shapely.simplify(reprojected(shapes, self.crs, sum(self._across) / 2, what="map"), self._grain)
+        return shapely.simplify(in_crs(shapes, self.crs, sum(self._across) / 2), self._grain)
 
     def finish(self, axes: Axes, context: Context, *, small: bool = False, labelled: bool = True) -> None:
         """Set a panel's view and draw its context. If it is `labelled`, add coordinates and a scale bar."""

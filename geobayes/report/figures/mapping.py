@@ -84,15 +84,15 @@ def _frame(series: Series) -> Frame:
 
 def is_tall(series: Series) -> bool:
     """Say whether two such maps go side by side on a page."""
-    return len(series) == 1 and _frame(series).tallness > 0.85
+    return len(series) == 1 and bool(_frame(series).tallness > 1.05)
 
 
 def map_figure(series: Series, theme: Theme, context: Context, *, half: bool = False) -> Figure:
     """Draw a map for each time, or for `MOST_TIMES` that are evenly spread. It fills a page's width, or `half`."""
     names, frame = list(series), _frame(series)
     names = [names[k] for k in np.unique(np.linspace(0, len(names) - 1, MOST_TIMES).round().astype(int))]
-    width, height = (_WIDTH / 2, 0.78 * _HEIGHT) if half else (_WIDTH, _HEIGHT if len(names) == 1 else 1.35 * _HEIGHT)
-    width -= 0.5 if theme.classes else 1.2
+    width, height = (_WIDTH / 2, 0.6 * _HEIGHT) if half else (_WIDTH, _HEIGHT if len(names) == 1 else 1.35 * _HEIGHT)
+    width -= 1.2
     sides = {n: min(width / n, height / math.ceil(len(names) / n) / frame.tallness) for n in range(1, len(names) + 1)}
     columns = max(sides, key=sides.__getitem__)
     side, rows = sides[columns], math.ceil(len(names) / columns)
@@ -142,7 +142,7 @@ def _draw(
     bar = figure.colorbar(
         ScalarMappable(norm, theme.colours), ax=panels_, extend=extend, shrink=0.7, aspect=24, pad=0.03
     )
-    bar.ax.yaxis.set(major_locator=MaxNLocator(6, steps=[1, 2, 5, 10]))
+    bar.ax.yaxis.set(major_locator=MaxNLocator(8, steps=[1, 2, 5, 10]))
     bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: theme.tick(round(value, 12) + 0.0)))
     bar.ax.tick_params(labelsize=8)
     bar.outline.set_linewidth(0.4)
