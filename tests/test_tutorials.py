@@ -72,7 +72,7 @@ def test_benin(run, cli):
     national, communes = (parts_of(Path(folder, "report.html"))[0] for folder in ("benin", "communes"))
     assert "11,808 examined" in national
     assert re.search(
-        r"Stunting: 3[5-7]% on average over the mapped ground .* highest in A.* lowest in Littoral", national
+        r"(?s)Stunting: 3[5-7]% on average over the mapped ground .* highest in A.* lowest in Littoral", national
     )
     assert re.search(r"Stunting: 3[1-3]% among the people of the 77 areas", communes)
     assert all(words in communes for words in ("by department", "by commune", "Karimama", "lives in no area"))

@@ -24,8 +24,9 @@ def flatten(posterior: xr.Dataset) -> tuple[list[str], Floats]:
 def summarise(posterior: xr.Dataset) -> pd.DataFrame:
     """Return the summary table, with the parameter's name as its first column."""
     names, draws = flatten(posterior)
-    varies = np.ptp(draws, axis=(0, 1)) > 0
-    return pd.DataFrame(
+    varies, circular = np.ptp(draws, axis=(0, 1)) > 0, [name.endswith("anisotropy:bearing") for name in names]
+    draws[:, :, circular] = _unwrapped(draws[:, :, circular])
+    table = pd.DataFrame(
         {
             "parameter": names,
             "mean": np.where(varies, draws.mean(axis=(0, 1)), draws[0, 0]),
@@ -36,6 +37,14 @@ def summarise(posterior: xr.Dataset) -> pd.DataFrame:
             "rhat": diagnostics.rhat(draws),
         }
     )
+    table.loc[circular, ["mean", *QUANTILES]] %= 180
+    return table
+
+
+def _unwrapped(bearings: Floats) -> Floats:
+    """Bring directions (chains, draws, ...), which repeat every 180 degrees, within 90 of their circular mean."""
+    mean = np.angle(np.exp(2j * np.radians(bearings)).mean(axis=(0, 1)), deg=True) / 2
+    return mean + (bearings - mean + 90) % 180 - 90
 
 
 def shortfall(summary: pd.DataFrame) -> str | None:

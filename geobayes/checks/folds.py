@@ -36,7 +36,7 @@ class Folds:
                 f"--folds must be a whole number from 2 to {sites}, the number of sites, and leave two to fit; "
                 f"got {count}."
             )
-        return cls(assign_folds(survey.coordinates, count, blocks, rng)[survey.site], int(count), blocks)
+        return cls(assign_folds(survey.ground, count, blocks, rng)[survey.site], int(count), blocks)
 
     @classmethod
     def _last_times(cls, survey: Survey, formulas: Sequence[Parsed], most: int) -> "Folds":

@@ -9,6 +9,7 @@ from scipy.spatial.distance import pdist
 
 from geobayes.checks.scores import expectation, observed_parts, replicate
 from geobayes.core.arrays import Floats, Integers
+from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.likelihood.families import Family, Support
 from geobayes.core.likelihood.hurdles import Hurdle
 from geobayes.prediction.surface import Surface
@@ -47,21 +48,28 @@ def residual_variogram(surface: Surface, survey: Survey, names: Sequence[str]) -
         weight, trend, totals = sums[j, seen, :1], sums[j, seen, 2:3], np.nan_to_num(sums[j, seen, 3:])
         with np.errstate(all="ignore"):
             level = totals / weight if family.support is Support.REAL else family.guess(totals + 1e-300, weight)
-        tables.append(_bin(survey.coordinates[chosen[seen]], level - trend / weight).assign(response=names[j]))
+        tables.append(_bin(_gaps(survey, chosen[seen]), level - trend / weight).assign(response=names[j]))
     return pd.concat(tables, ignore_index=True)[
         ["response", "distance", "pairs", "semivariance", "lower", "median", "upper"]
     ]
 
 
-def _bin(sites: Floats, residuals: Floats) -> pd.DataFrame:
+def _gaps(survey: Survey, sites: Integers) -> Floats:
+    """Return the true distances between some sites, as `pdist` orders them. With no path they are infinite."""
+    coordinates = survey.coordinates[sites]
+    joined = pdist(survey.metric.parts(coordinates)[:, None]) == 0
+    return np.where(joined, survey.calibrated(Exponential()).true(pdist(coordinates)), np.inf)
+
+
+def _bin(gaps: Floats, residuals: Floats) -> pd.DataFrame:
     """Bin the pairs up to half the greatest distance, more finely at short range. The first column is the data."""
-    gaps, (first, second) = pdist(sites), np.triu_indices(len(sites), 1)
-    bins: Integers = np.floor(_BINS * (gaps / (gaps.max(initial=0) / 2 or 1)) ** (2 / 3)).astype(int)
+    (first, second), half = np.triu_indices(len(residuals), 1), gaps[gaps < np.inf].max(initial=0) / 2 or 1
+    bins: Integers = np.floor(_BINS * np.minimum(gaps / half, 2) ** (2 / 3)).astype(int)
     rows = []
     for number in np.unique(bins[bins < _BINS]):
         a, b = first[bins == number], second[bins == number]
-        across = sparse.csr_array((np.ones(len(a)), (a, b)), shape=(len(sites),) * 2) @ residuals
-        squares = np.bincount(np.concatenate([a, b]), minlength=len(sites)) @ residuals**2
+        across = sparse.csr_array((np.ones(len(a)), (a, b)), shape=(len(residuals),) * 2) @ residuals
+        squares = np.bincount(np.concatenate([a, b]), minlength=len(residuals)) @ residuals**2
         values = (squares / 2 - (residuals * across).sum(axis=0)) / len(a)
         rows.append([gaps[bins == number].mean(), len(a), values[0], *np.quantile(values[1:], [0.025, 0.5, 0.975])])
     return pd.DataFrame(rows, columns=["distance", "pairs", "semivariance", "lower", "median", "upper"])

@@ -19,7 +19,7 @@ from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.points import read_points
-from geobayes.models.analysis import Analysis, plan_maps
+from geobayes.models.analysis import Analysis, plan_maps, plan_roads
 from geobayes.models.base import Model, method_of, settled
 from geobayes.models.fit import Fit
 from geobayes.models.method import Method
@@ -126,9 +126,10 @@ def fit_and_write(
     """Check every input, then fit, write the results and say what they are. `inputs` are the model's own."""
     mapping, chains, resources = options.mapping, options.sampling, Resources(**plain(options.compute))
     mapped, seconds = wants_map(mapping), dict[str, float]()
-    if mapping.exceedance and not mapped:
+    drawn = mapped or (inputs.get("roads") is not None and "sources" not in inputs)
+    if mapping.exceedance and not drawn:
         raise GeoBayesError("--exceedance adds a band to a map. Ask for one with --resolution METRES or --like RASTER.")
-    if mapping.at_time and not mapped:
+    if mapping.at_time and not drawn:
         raise GeoBayesError("--at-time says when to map. Ask for a map with --resolution METRES or --like RASTER.")
     sampling = make_sampling(chains.seed, chains.chains, chains.draws, chains.warmup, resources)
     with timed(seconds, "reading"):
@@ -140,6 +141,7 @@ def fit_and_write(
         covariates = pairs(mapping.covariate, "--covariate")
         survey = method.take_in(points, covariates, options.source.crs, **inputs)
         plans = plans_for(method, survey, mapping, covariates, options.source.crs) if mapped else []
+        roads = plan_roads(method, survey, covariates, mapping.exceedance, options.source.crs, mapping.at_time)
         looks = looks_for(method, survey, options.reporting, mapping, options.source.crs)
         held = None if holdout is None else _read_holdout(method, survey, holdout, options)
     folder, checkpoint = _claim(method, options, [plan.moment for plan in plans])
@@ -151,7 +153,7 @@ def fit_and_write(
     )
     with keeping_workers():
         analysis = run(method, survey, sampling, chains.sampler, speaker.notices)
-        write_fit(folder, analysis, plans, looks, resources)
+        pieces = write_fit(folder, analysis, plans, roads, looks, resources)
     fit = Fit(model, analysis)
     speaker.text(str(fit))
     notes = {"input": {"data": str(data), **plain(options.source)}, "map": plain(mapping)}
@@ -160,7 +162,7 @@ def fit_and_write(
         notes["holdout"] = scores.to_dict()
         speaker.text(f"Held-out log scores (higher is better)\n{scores.to_string(float_format='{:.1f}'.format)}")
     if options.reporting.wanted:
-        write_report(folder, analysis, looks, speaker.notices, plans)
+        write_report(folder, analysis, looks, speaker.notices, plans, roads=pieces)
     notes["reuse"] = memory_of(folder, covariates, options.source.crs, looks)
     folder.write_record(fit.record, speaker.notices, **notes)
     journal.remove()

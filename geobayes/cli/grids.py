@@ -48,5 +48,6 @@ def make_grid(mapping: MapOptions, survey: Survey, crs: CrsLike | None) -> Grid:
     if mapping.like is not None:
         return Grid.like(mapping.like, crs=crs, mask=mask)
     sites = survey.places.geometry
-    area = sites if mask is None else mask.geometry
+    area = survey.metric.domain if mask is None else mask.geometry
+    area = sites if area is None else area
     return covering_in(area, mapping.resolution or 0.0, map_crs(sites, area))

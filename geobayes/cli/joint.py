@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from geobayes.cli.options import Approximation, Data, Fitting, Kernel, Nugget, Priors, either, option, pairs
+from geobayes.cli.paths import Paths
 from geobayes.cli.session import speaking
 from geobayes.core.likelihood.families import families_for
 from geobayes.core.likelihood.links import LINKS
@@ -30,6 +31,7 @@ def joint(
     data: Data,
     response: Annotated[list[str], option("Model", "COL:FAMILY[:LINK]", f"One for each response: {_FAMILIES}.")],
     options: Fitting,
+    paths: Paths,
     formula: Annotated[str, option("Model", "F", "The covariates, as in '~ depth + slope'.")] = "~ 1",
     separate: Annotated[bool, option("Model", None, "Make the responses independent.", "--separate")] = False,
     trials: Annotated[list[str] | None, option("Model", "COL=COL", "A binomial response's trials.")] = None,
@@ -63,4 +65,4 @@ def joint(
             priors=pairs(prior, "--prior"),
             **settings,
         )
-        fit_and_write(model, data, options, speaker, holdout=holdout)
+        fit_and_write(model, data, options, speaker, holdout=holdout, **paths.open(options.source.crs))

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from geobayes.cli.options import (
     NUGGET,
+    Anisotropy,
     Approximation,
     Data,
     Exposure,
@@ -17,6 +18,7 @@ from geobayes.cli.options import (
     option,
     pairs,
 )
+from geobayes.cli.paths import Paths
 from geobayes.cli.session import speaking
 from geobayes.core.likelihood.families import families_for
 
@@ -28,10 +30,12 @@ def map_(
     formula: Formula,
     options: Fitting,
     over_time: OverTime,
+    paths: Paths,
     family: Annotated[str | None, option("Model", "NAME", f"{_FAMILIES}. Default: chosen from the values.")] = None,
     trials: Trials = None,
     exposure: Exposure = None,
     nugget: Annotated[str, option("Model", "auto|estimate|VALUE", f"{NUGGET} Default: auto.")] = "auto",
+    anisotropy: Anisotropy = False,
     kernel: Kernel = "exponential",
     approximation: Approximation = "auto",
     prior: Priors = None,
@@ -48,8 +52,9 @@ def map_(
             exposure=exposure,
             nugget=nugget,
             **vars(over_time),
+            anisotropy=anisotropy,
             kernel=kernel,
             approximation=approximation,
             priors=pairs(prior, "--prior"),
         )
-        fit_and_write(model, data, options, speaker)
+        fit_and_write(model, data, options, speaker, **paths.open(options.source.crs))

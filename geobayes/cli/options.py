@@ -53,6 +53,7 @@ Kernel = Annotated[str, option("Model", "K", f"{KERNEL_NAMES}. Default: exponent
 Approximation = Annotated[str, option("Model", "A", "auto (default), exact, vecchia:M, or knots:Q for prevalence.")]
 NUGGET = "Noise from site to site. A value is its variance over the field's."
 Nugget = Annotated[str, option("Model", "estimate|auto|VALUE", f"{NUGGET} Default: 0, as in the paper.")]
+Anisotropy = Annotated[bool, option("Model", None, "Estimate a direction of longer range.", "--anisotropy")]
 Priors = Annotated[list[str] | None, option("Model", "NAME=PRIOR", "Such as range=uniform:10,50000. Repeatable.")]
 Crs = Annotated[
     str | None, option("Input", "CRS", "For every input that has none: EPSG:32628, or local for planar.", "--crs")

@@ -25,9 +25,10 @@ def predict(
         bool, option("Input", None, "Predict for one site at each point, with its site noise.", "--single-site")
     ] = False,
 ) -> None:
-    """Predict from a saved fit, at new points or over a map."""
+    """Predict from a saved fit, at new points, over a map or along its roads."""
     with speaking(voice, reading) as speaker:
         from geobayes.cli import fitting, grids
+        from geobayes.geo.metrics.along import AlongRoads
         from geobayes.models import later_outputs, outputs
         from geobayes.models.fit import analysis_of
         from geobayes.models.loading import load
@@ -41,11 +42,13 @@ def predict(
         fit = load(saved)
         analysis, memory = analysis_of(fit), Memory.beside(saved, fit.record)
         mapping = mapping if at else grids.as_in_fit(mapping, memory.map)
-        if not (mapped := grids.wants_map(mapping)) and at is None:
+        mapped = grids.wants_map(mapping)
+        on_roads = at is None and isinstance(analysis.survey.metric, AlongRoads)
+        if not (mapped or at or on_roads):
             raise GeoBayesError("Say where to predict: --at POINTS, --resolution METRES or --like RASTER.")
         moments, report = moments_of(analysis.survey, mapping.at_time), report_name(output.out, "predictions")
         files = ["run.json", *[report] * reporting.wanted, *["results.gpkg", "predictions.csv"] * bool(at)]
-        files += map_files(analysis.method.quantities, moments) * mapped
+        files += ["results.gpkg"] * on_roads + map_files(analysis.method.quantities, moments) * mapped
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
         crs, plans, predictions = analysis.survey.crs_for_others(source.crs), [], None
         looks = fitting.looks_after(analysis, memory, reporting, mapping, crs)
@@ -66,6 +69,13 @@ def predict(
             )
             outputs.write_layers(folder, analysis, {"predictions": predictions}, moments if mapping.at_time else ())
             later_outputs.write_points(folder, predictions)
+        elif on_roads:
+            covariates = fitting.covariates_after(analysis, memory, mapping)
+            roads = fit.predict_roads(
+                covariates=covariates, exceedance=mapping.exceedance, times=mapping.at_time, crs=crs
+            )
+            outputs.write_layers(folder, analysis, {"road_pieces": roads}, moments)
+            predictions = None if plans else roads
         if plans:
             folder.write_map(analysis.predictor, plans, Resources(**fitting.plain(compute)))
         if reporting.wanted:

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from geobayes.cli.options import (
+    Anisotropy,
     Approximation,
     Data,
     Fitting,
@@ -15,6 +16,7 @@ from geobayes.cli.options import (
     option,
     pairs,
 )
+from geobayes.cli.paths import Paths
 from geobayes.cli.session import speaking
 
 
@@ -23,10 +25,12 @@ def prevalence(
     formula: Formula,
     options: Fitting,
     over_time: OverTime,
+    paths: Paths,
     trials: Trials = None,
     process: Annotated[str, option("Model", "bridge|gaussian", "bridge adds population-averaged effects.")] = "bridge",
     attenuation: Annotated[str, option("Model", "bayes|pairwise|VALUE", "How the bridge's is found.")] = "bayes",
     nugget: Nugget = "0",
+    anisotropy: Anisotropy = False,
     kernel: Kernel = "exponential",
     approximation: Approximation = "auto",
     prior: Priors = None,
@@ -43,8 +47,9 @@ def prevalence(
             attenuation=attenuation,
             nugget=nugget,
             **vars(over_time),
+            anisotropy=anisotropy,
             kernel=kernel,
             approximation=approximation,
             priors=pairs(prior, "--prior"),
         )
-        fit_and_write(model, data, options, speaker)
+        fit_and_write(model, data, options, speaker, **paths.open(options.source.crs))

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-from geobayes.cli.distances import Roads
 from geobayes.cli.options import (
     Approximation,
     Data,
@@ -17,6 +16,7 @@ from geobayes.cli.options import (
     option,
     pairs,
 )
+from geobayes.cli.paths import Roads
 from geobayes.cli.session import speaking
 from geobayes.core.likelihood.families import families_for
 

@@ -15,6 +15,7 @@ from geobayes.cli.options import (
     option,
     pairs,
 )
+from geobayes.cli.paths import Paths
 from geobayes.cli.session import speaking
 from geobayes.core.likelihood.families import families_for
 
@@ -28,6 +29,7 @@ def rates(
     formula: Formula,
     family: Annotated[str, option("Model", "NAME", f"{either(_FAMILIES)}.")],
     options: Fitting,
+    paths: Paths,
     exposure: Exposure = None,
     trials: Trials = None,
     link: Annotated[
@@ -63,4 +65,4 @@ def rates(
             approximation=approximation,
             priors=pairs(prior, "--prior"),
         )
-        fit_and_write(model, data, options, speaker)
+        fit_and_write(model, data, options, speaker, **paths.open(options.source.crs))

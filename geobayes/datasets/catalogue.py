@@ -9,7 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geobayes.datasets import sources
-from geobayes.datasets.conversions import cod_grid, gambia_columns, ghana_surveys, r_table, rongelap_columns
+from geobayes.datasets.conversions import (
+    aral_sea,
+    cod_grid,
+    gambia_columns,
+    ghana_surveys,
+    pems_columns,
+    pems_roads,
+    r_table,
+    rongelap_columns,
+)
 from geobayes.datasets.download import cached
 from geobayes.errors import GeoBayesError
 
@@ -35,6 +44,7 @@ class _Sample:
 
 _BENIN_FILES = {file: partial(cached, "benin", download) for file, download in sources.BENIN.items()}
 _SAMPLES = {
+    "aral": _Sample(partial(r_table, "aral", sources.ARAL), 4326, "lon", "lat", downloads={"sea.geojson": aral_sea}),
     "benin": _Sample("child_stunting.csv", 4326, downloads=_BENIN_FILES),
     "cod": _Sample(partial(r_table, "cod", sources.COD), 4326, "lon", "lat", downloads={"qcs_grid.csv": cod_grid}),
     "fulmar": _Sample("fulmar.csv", 32631),
@@ -42,6 +52,13 @@ _SAMPLES = {
     "ghana": _Sample(ghana_surveys, 4326, "lon", "lat"),
     "loaloa": _Sample(partial(r_table, "loaloa", sources.LOALOA), 4326, "LONGITUDE", "LATITUDE"),
     "meuse": _Sample("meuse.csv", 28992),
+    "pems": _Sample(
+        partial(r_table, "pems", sources.PEMS, pems_columns),
+        4326,
+        "lon",
+        "lat",
+        downloads={"roads.geojson": pems_roads},
+    ),
     "rhizoctonia": _Sample(partial(r_table, "rhizoctonia", sources.RHIZOCTONIA), "local", "Xcoord", "Ycoord"),
     "rongelap": _Sample(partial(r_table, "rongelap", sources.RONGELAP, rongelap_columns), "local"),
     "snow": _Sample("snow_libpysal.gpkg", 27700, None, None, "deaths"),
@@ -62,7 +79,7 @@ def names() -> list[str]:
     --------
     >>> import geobayes as gb
     >>> gb.datasets.names()[:4]
-    ['benin', 'cod', 'fulmar', 'gambia']
+    ['aral', 'benin', 'cod', 'fulmar']
     """
     return list(_SAMPLES)
 
@@ -106,8 +123,8 @@ def path(name: str, filename: str) -> Path:
     Parameters
     ----------
     name
-        One of `names`. The files of benin and cod are downloaded once and then cached. The other downloaded sets
-        have no files.
+        One of `names`. The files of aral, benin, cod and pems are downloaded once and then cached. The other
+        downloaded sets have no files.
     filename
         The file's name with its suffix. If the set has no such file, the error lists those that it has.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -70,6 +71,31 @@ def cod_grid() -> Path:
     file = cache_folder() / "datasets" / "qcs_grid.csv"
     _keep(file.with_suffix(".prj"), _COD_GRID_CRS)
     _keep(file, table.to_csv(index=False, lineterminator="\n"))
+    return file
+
+
+def pems_columns(graph: Any) -> dict[str, Any]:
+    """Unpack the sensors of a MetricGraph data set."""
+    sensors = graph["data"]
+    return {"lon": sensors[".coord_x"], "lat": sensors[".coord_y"], "speed": sensors["y"]}
+
+
+def pems_roads() -> Path:
+    """Put the highways of San Jose in the cache."""
+    lines = _r_object("pems", sources.PEMS)["edges"]["geometry"]
+    return _geojson("pems_roads.geojson", [{"type": "LineString", "coordinates": line.tolist()} for line in lines])
+
+
+def aral_sea() -> Path:
+    """Put the water of the Aral Sea in the cache."""
+    shore = _r_object("aral", sources.ARAL_SHORE)
+    ring = list(zip(shore["lon"].tolist(), shore["lat"].tolist(), strict=True))
+    return _geojson("aral_sea.geojson", [{"type": "Polygon", "coordinates": [[*ring, ring[0]]]}])
+
+
+def _geojson(name: str, shapes: list[dict[str, Any]]) -> Path:
+    features = [{"type": "Feature", "properties": {}, "geometry": shape} for shape in shapes]
+    _keep(file := cache_folder() / "datasets" / name, json.dumps({"type": "FeatureCollection", "features": features}))
     return file
 
 

@@ -2,6 +2,14 @@
 
 from geobayes.datasets.download import Download
 
+ARAL = Download(
+    "cran/gamair/20804247f3efe7d4fd296be1cb5b6aa496ddd897/data/aral.rda",
+    "edac462720826950cff10836af1c9eaf8349a757411160460653f745fc99ae6e",
+)
+ARAL_SHORE = Download(
+    "cran/gamair/20804247f3efe7d4fd296be1cb5b6aa496ddd897/data/aral.bnd.rda",
+    "36816af3a02f4bcba909329c9f54c66924f21a95be82204ee3ca76f8074cc387",
+)
 COD = Download(
     "cran/sdmTMB/6fb90212ef9ef53ab84e8b5b8849087bf5654683/data/pcod.rda",
     "b38b59dafb75b10c5008d01f8dcf9aace4002edf3a5e1f4699f760a63d75ec6c",
@@ -21,6 +29,10 @@ GHANA = Download(
 LOALOA = Download(
     "cran/PrevMap/9592ce7b4600cd81120396f10a9829be48895c00/data/loaloa.rdata",
     "d4b3a42c3ca0364dabe7b398a88da0c37959faf423293b3924f4448648e82674",
+)
+PEMS = Download(
+    "cran/MetricGraph/435c630f47b2d8a9f83e2cc778562f5af7e897ae/data/pems.rda",
+    "c55598bc833888cd2c22ec009cbd3d6dacdb9ddd92b0303e64c81332ba49b1df",
 )
 RHIZOCTONIA = Download(
     "cran/geoBayes/a349a7116c5f46a7df04c54d382b27dddfb47c9a/data/rhizoctonia.rda",

@@ -9,7 +9,7 @@ from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError, assume
 from geobayes.geo.inputs import Covariates, CrsLike, LayerLike, RasterLike
 from geobayes.geo.rasters.changing import Moment
-from geobayes.geo.rasters.grid import Grid
+from geobayes.geo.rasters.grid import Grid, confined
 from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.models.analysis import Analysis, plan_maps
@@ -85,6 +85,7 @@ class Aggregation:
             return layer, polygons, self.grid or default_grid(polygons, survey, self.resolution)
         if not isinstance(grid := self.grid, Grid):
             raise GeoBayesError("The grid must come from Grid.covering(area, resolution) or Grid.like(raster).")
+        grid = confined(grid, survey.metric.domain)
         shapes = outline_of(grid) if grid.mask is None else outline_of(grid).intersection(grid.mask)
         layer = gpd.GeoDataFrame({"name": ["The whole map"]}, geometry=shapes)
         layer.attrs = {"crs": LOCAL} if grid.crs is None else {}

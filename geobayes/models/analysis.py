@@ -8,21 +8,25 @@ import numpy as np
 import pandas as pd
 
 from geobayes.checks import criteria, variogram
-from geobayes.errors import collecting
+from geobayes.errors import collecting, notify
 from geobayes.geo.inputs import Covariates, CrsLike
+from geobayes.geo.metrics.along import AlongRoads
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.covariates import Covariate
-from geobayes.geo.rasters.grid import Grid
+from geobayes.geo.rasters.grid import Grid, confined
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.models.method import Method
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import overview, points, statistics
 from geobayes.prediction.maps import MapPlan
+from geobayes.prediction.roads import RoadPlan, lacking
 from geobayes.prediction.statistics import Thresholds
 from geobayes.prediction.surface import PREDICTION_DRAWS, Surface
 from geobayes.report.findings import Evidence, Findings, Maps
 from geobayes.storage.contents import Contents
+from geobayes.survey.moments import moments_of
 from geobayes.survey.survey import Survey
+from geobayes.survey.timeline import Times
 
 
 class Analysis:
@@ -63,10 +67,10 @@ class Analysis:
         """What the summary and the report say."""
         return self.method.findings(self.contents, self.survey, lambda: self.sites)
 
-    def evidence(self, plans: Sequence[MapPlan], maps: Maps) -> Evidence:
+    def evidence(self, plans: Sequence[MapPlan], maps: Maps, roads: gpd.GeoDataFrame | None) -> Evidence:
         """Return the slower results that the report shows. Its overall figure is over any maps that are planned."""
         overall = overview.overall(self.predictor, self.survey, plans)
-        return Evidence(self.sites, self.variogram(), self.fitted(), overall, maps)
+        return Evidence(self.sites, self.variogram(), self.fitted(), overall, maps, roads)
 
     def criteria(self) -> dict[str, float]:
         """Return WAIC and PSIS-LOO, and keep them in the record."""
@@ -104,5 +108,25 @@ def plan_maps(
     """Open a map's covariates and check it at each moment. This needs no draws, so it can come before sampling."""
     opened, design = open_for(survey, covariates, crs), survey.design(method.formulas[0])
     thresholds = statistics.read_thresholds(exceedance, method.shares)
+    grid = confined(grid, survey.metric.domain) if scan else grid  # areas are clipped instead
     with collecting():  # says each thing once
         return [MapPlan.checked(grid, opened, thresholds, survey, design, moment, scan=scan) for moment in moments]
+
+
+def plan_roads(
+    method: Method,
+    survey: Survey,
+    covariates: Covariates | None,
+    exceedance: Thresholds | None,
+    crs: CrsLike | None,
+    times: Times | None,
+) -> RoadPlan | None:
+    """Check the layer of road pieces, if the fit has roads and their covariates are given."""
+    if not isinstance(survey.metric, AlongRoads):
+        return None
+    opened, moments = open_for(survey, covariates, crs), moments_of(survey, times)
+    if fault := lacking(survey, method.formulas[0], opened, moments[0]):
+        notify(f"The layer of roads is left out. {fault}")
+        return None
+    thresholds = statistics.read_thresholds(exceedance, method.shares)
+    return RoadPlan.checked(survey, method.formulas[0], opened, thresholds, moments)

@@ -13,6 +13,7 @@ from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import collecting
 from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
+from geobayes.geo.roads.network import RoadNetwork
 from geobayes.geo.vectors.points import read_points
 from geobayes.models.fit import Fit
 from geobayes.models.method import Method
@@ -65,6 +66,8 @@ class Model(ABC):
         self,
         data: LayerLike,
         *,
+        roads: RoadNetwork | LayerLike | None = None,
+        within: LayerLike | None = None,
         covariates: Covariates | None = None,
         crs: CrsLike | None = None,
         missing: Missing | None = None,
@@ -85,6 +88,10 @@ class Model(ABC):
         ----------
         data
             The points: a GeoDataFrame, or anything that `read_points` reads.
+        roads
+            Measure distance along these: a `RoadNetwork`, or anything that `RoadNetwork.read` reads.
+        within
+            Measure distance by paths that stay inside these polygons, such as a sea. Only they are mapped.
         covariates
             A raster for each variable of the formula that is not a column of the points.
         crs
@@ -118,9 +125,10 @@ class Model(ABC):
 
         """
         sampling = make_sampling(seed, chains, draws, warmup, Resources(jobs, scheduler))
+        inputs = {"roads": roads, "within": within}
         with stating(missing, encoding):
             return self._fit(
-                data, covariates, crs, sampling, sampler, progress, checkpoint, seed_given=seed is not None
+                data, covariates, crs, sampling, sampler, progress, checkpoint, seed_given=seed is not None, **inputs
             )
 
     def _fit(

@@ -16,7 +16,7 @@ from geobayes.geo.atomic import refuse_existing
 from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
 from geobayes.geo.rasters.grid import Grid
-from geobayes.models.analysis import Analysis, plan_maps
+from geobayes.models.analysis import Analysis, plan_maps, plan_roads
 from geobayes.models.outputs import fit_files, memory_of, present, write_fit, write_report
 from geobayes.models.plots import Plots
 from geobayes.models.predictions import Predictions
@@ -279,8 +279,9 @@ class Fit(Predictions, Plots, Generic[Fitted]):
 
         """
         with stating(missing, encoding), collecting() as notices, showing(progress):
-            moments = [] if grid is None and times is None else moments_of(self._survey, times)
-            if grid is None and moments:
+            moments = [] if grid is None else moments_of(self._survey, times)
+            roads = plan_roads(self._method, self._survey, covariates, exceedance, crs, times)
+            if grid is None and roads is None and times is not None and moments_of(self._survey, times):
                 raise GeoBayesError("times= are the times to map. Give a grid= too, or leave them out.")
             files = fit_files(self._method, moments, report=report)
             out = Folder.claim(folder, files, overwrite=overwrite)
@@ -288,9 +289,9 @@ class Fit(Predictions, Plots, Generic[Fitted]):
             if boundaries is None and grid is not None and grid.mask is not None:
                 boundaries = gpd.GeoSeries([grid.mask], crs=grid.crs)
             looks = present(self._method, self._survey, title, label, boundaries, crs)
-            write_fit(out, self._analysis, plans, looks, Resources(jobs, scheduler))
+            pieces = write_fit(out, self._analysis, plans, roads, looks, Resources(jobs, scheduler))
             if report:
-                write_report(out, self._analysis, looks, notices, plans)
+                write_report(out, self._analysis, looks, notices, plans, roads=pieces)
             out.write_record(self._contents.record, notices, reuse=memory_of(out, covariates, crs, looks))
         return out.written
 

@@ -32,6 +32,7 @@ from geobayes.report.findings import Findings
 from geobayes.storage.contents import Contents
 from geobayes.storage.surveys import pack_survey, unpack_survey
 from geobayes.survey import intake
+from geobayes.survey.measuring import measured
 from geobayes.survey.responses import Response
 from geobayes.survey.survey import Rows, Survey
 
@@ -56,6 +57,7 @@ class Method(ABC):
     approximation: Approximation
     priors: Mapping[str, Prior]
     timing: Timing | None = None
+    anisotropy: bool = False
 
     samplers: ClassVar[Sequence[str]] = ("auto",)
     reports_criteria: ClassVar[bool] = False
@@ -77,6 +79,11 @@ class Method(ABC):
     def dynamics(self) -> Dynamics | None:
         """How the field changes over time, if it does."""
         return None if self.timing is None else self.timing.dynamics
+
+    @property
+    def every_kernel(self) -> Sequence[Kernel]:
+        """The kernel, or all those of an ensemble."""
+        return [self.kernel]
 
     @property
     def response_names(self) -> list[str]:
@@ -104,7 +111,8 @@ class Method(ABC):
         """Check the points, as `read_points` gives them. `inputs` are any others that this kind of model takes."""
         opened = open_covariates(covariates, crs=LOCAL if points.crs is None else crs, timed=self.timing is not None)
         time, step = (None, None) if self.timing is None else (self.timing.column, self.timing.step)
-        return intake.take_in(points, self.formulas, self.responses, opened, time, step)
+        survey = intake.take_in(points, self.formulas, self.responses, opened, time, step)
+        return measured(survey, self.every_kernel, crs, anisotropy=self.anisotropy, **inputs)
 
     def refit(self, survey: Survey, sampling: Sampling) -> tuple[Surface, float]:
         """Fit part of a survey, and return the predictor and the chains' largest R-hat."""
@@ -171,6 +179,6 @@ class Method(ABC):
             responses=self.responses,
             quantities=self.quantities,
             links=[response.family.link.name for response in self.responses],
-            kernel=self.kernel,
+            kernel=survey.calibrated(self.kernel),
             design=survey.design(self.formulas[-1]),
         )

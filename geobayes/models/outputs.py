@@ -21,6 +21,7 @@ from geobayes.parallel.executor import Resources
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import overview
 from geobayes.prediction.maps import MapPlan
+from geobayes.prediction.roads import RoadPlan
 from geobayes.progress import timed
 from geobayes.report.findings import Maps, Presentation
 from geobayes.report.folder import REPORT, Folder, map_files, maps_in
@@ -35,9 +36,17 @@ def fit_files(method: Method, moments: Sequence[Moment | None], *, report: bool)
 
 
 def write_fit(
-    folder: Folder, analysis: Analysis, plans: Sequence[MapPlan], presentation: Presentation, resources: Resources
-) -> None:
-    """Write a fit's tables, layers and maps. The fit itself goes first: all else can be made again from it."""
+    folder: Folder,
+    analysis: Analysis,
+    plans: Sequence[MapPlan],
+    roads: RoadPlan | None,
+    presentation: Presentation,
+    resources: Resources,
+) -> gpd.GeoDataFrame | None:
+    """Write a fit's tables, layers and maps, and return any layer of roads.
+
+    The fit itself goes first: all else can be made again from it.
+    """
     method = analysis.method
     with timed(folder.seconds, "writing"):
         folder.write_contents(analysis.contents)
@@ -47,9 +56,12 @@ def write_fit(
         layers |= {} if presentation.boundaries is None else {"boundaries": presentation.boundaries}
         with one_thread():
             folder.scales = overview.scales(analysis.predictor, analysis.sites, plans)
-    write_layers(folder, analysis, layers, moments_of(analysis.survey, "all" if analysis.survey.timeline else None))
+            layers |= {} if roads is None else {"road_pieces": roads.predict(analysis.predictor)}
+    surveyed = moments_of(analysis.survey, "all" if analysis.survey.timeline else None)
+    write_layers(folder, analysis, layers, [*surveyed, *(roads.moments if roads else ())])
     if plans:
         folder.write_map(analysis.predictor, plans, resources)
+    return layers.get("road_pieces")
 
 
 def write_layers(
@@ -108,12 +120,13 @@ def write_report(
     *,
     validation: HeldOut | None = None,
     maps: Maps | None = None,
+    roads: gpd.GeoDataFrame | None = None,
 ) -> None:
     """Write a fit's report. It shows `maps`, or else those of the `plans`, which this run has written."""
     with timed(folder.seconds, "reporting"), one_thread():
         from geobayes.report.page import fit_report
 
-        evidence = analysis.evidence(plans, maps or written_maps(folder, analysis, plans))
+        evidence = analysis.evidence(plans, maps or written_maps(folder, analysis, plans), roads)
         sheet = fit_report(
             analysis.findings, evidence, replace(presentation, scales=folder.scales), notices, validation
         )

@@ -20,6 +20,7 @@ from geobayes.models.method import DistancesLike
 from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import area_figures, labelled, maps, points, statistics
+from geobayes.prediction.roads import RoadPlan
 from geobayes.prediction.statistics import Thresholds
 from geobayes.progress import Listener, showing
 from geobayes.survey.moments import moments_of
@@ -164,6 +165,38 @@ class Predictions:
             method, survey = self._analysis.method, self._analysis.survey
             plans = plan_maps(method, survey, grid, covariates, exceedance, crs, moments_of(survey, times))
             return maps.map_in_memory(self._analysis.predictor, plans, Resources(jobs, scheduler))
+
+    def predict_roads(
+        self,
+        *,
+        covariates: Covariates | None = None,
+        exceedance: Thresholds | None = None,
+        times: Times | None = None,
+        crs: CrsLike | None = None,
+        missing: Missing | None = None,
+        encoding: str | None = None,
+    ) -> gpd.GeoDataFrame:
+        """For a fit by road: predict at the middle of each short piece of road, and return the pieces as lines.
+
+        Parameters
+        ----------
+        covariates, exceedance, times, crs, missing, encoding
+            As in `predict_raster`.
+
+        Examples
+        --------
+        >>> streets = gb.RoadNetwork.read(gb.datasets.path("snow", "snow_libpysal.gpkg"), layer="streets")
+        >>> houses = gb.datasets.load("snow").iloc[::8]
+        >>> by_road = gb.SpatialGLM("deaths ~ 1", family="poisson").fit(houses, roads=streets, **quick)
+        >>> set(by_road.predict_roads().geom_type)
+        {'LineString'}
+
+        """
+        method, survey = self._analysis.method, self._analysis.survey
+        thresholds, moments = statistics.read_thresholds(exceedance, method.shares), moments_of(survey, times)
+        with stating(missing, encoding), one_thread():
+            plan = RoadPlan.checked(survey, method.formulas[0], open_for(survey, covariates, crs), thresholds, moments)
+            return plan.predict(self._analysis.predictor)
 
     def aggregate(
         self,

@@ -66,14 +66,15 @@ class Approximation:
             )
         return self
 
-    def structure(self, kernel: Kernel, sites: Floats, nugget: float = 0.0) -> Structure:
+    def structure(self, kernel: Kernel, survey: Survey, nugget: float = 0.0) -> Structure:
         """Return the exact or Vecchia structure."""
+        kernel, sites = survey.calibrated(kernel), survey.coordinates
         return Vecchia(kernel, sites, self.size, nugget) if self.name == "vecchia" else Exact(kernel, sites, nugget)
 
 
-def default_range_prior(kernel: Kernel, diameter: float) -> Prior:
+def default_range_prior(kernel: Kernel, survey: Survey) -> Prior:
     """Return the uniform prior up to the range at which the two farthest sites have correlation 0.05."""
-    return Prior("uniform", (0.0, kernel.range_reaching(diameter)))
+    return Prior("uniform", (0.0, survey.calibrated(kernel).range_reaching(survey.extent)))
 
 
 def describe_coefficient_prior(prior: Prior | None) -> str:

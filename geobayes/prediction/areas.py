@@ -11,7 +11,7 @@ import shapely
 from scipy import sparse
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.inputs import CrsLike, RasterLike
 from geobayes.geo.rasters.changing import Changing, Moment, at_moment
 from geobayes.geo.rasters.covariates import Covariate, Raster
@@ -62,7 +62,18 @@ def polygons_of(areas: gpd.GeoDataFrame, survey: Survey) -> gpd.GeoSeries:
     align(shapes, survey.crs, what="areas")  # for its messages, which name rows
     check_leaps(shapes, what="areas")
     check_overlap(survey.places.geometry, align(outlines(shapes[usable]), survey.crs, what="areas"), what="areas")
-    return shapes[usable]
+    return shapes[usable] if (domain := survey.metric.domain) is None else _clipped(shapes[usable], domain)
+
+
+def _clipped(shapes: gpd.GeoSeries, domain: gpd.GeoSeries) -> gpd.GeoSeries:
+    """Keep the part of each area in which the quantity exists, so that no total counts fish on land."""
+    whole = reprojected(shapes, domain.crs, what="areas")
+    inside = gpd.GeoSeries(shapely.intersection(whole, domain.iloc[0]), shapes.index, crs=domain.crs)
+    if not (kept := shapely.area(inside.to_numpy())).any():
+        raise GeoBayesError("No area reaches into the fit's --within polygons. Check the areas, and their CRS.")
+    if (kept < 0.99 * shapely.area(whole)).any():
+        assume("Each area's figures are for its part inside the polygons of the fit.")
+    return inside[kept > 0]
 
 
 def default_grid(polygons: gpd.GeoSeries, survey: Survey, resolution: float | None) -> Grid:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
+from geobayes.core.covariance.anisotropy import Stretch, stretched
 from geobayes.core.covariance.dynamic.field import DynamicField
 from geobayes.core.covariance.dynamic.simulation import JointDynamic
 from geobayes.prediction.effects import Effect, Part
@@ -18,17 +19,19 @@ class Changes(Effect):
 
     field: DynamicField
     find: Callable[[Rows], Integers]
+    stretch: Stretch | None = None
     joint: JointDynamic | None = None
 
     def at(self, rows: Rows, *, single: bool) -> Part:
         if rows.site is not None:
             pair = self.find(rows)
             return lambda batch: (self.field.values[pair[batch]], None)
-        points, source = np.column_stack([rows.coordinates, np.asarray(rows.time)]), self.joint or self.field
+        points = np.column_stack([stretched(rows.coordinates, self.stretch), np.asarray(rows.time)])
+        source = self.joint or self.field
         return lambda batch: (source.at(points[batch]), None)
 
     def jointly(self, places: Floats, times: Floats, seed: Sequence[int]) -> Effect:
-        return replace(self, joint=JointDynamic(self.field, places, times, seed))
+        return replace(self, joint=JointDynamic(self.field, stretched(places, self.stretch), times, seed))
 
     def trend(self) -> None:
         return None

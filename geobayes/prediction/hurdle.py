@@ -45,8 +45,10 @@ class HurdleSurface(Surface):
             yield batch, amount * chance[:, :, self._pairing]
 
     def outcomes(self, rows: Rows) -> Iterator[tuple[Integers, list[list[Outcome]]]]:
-        for (batch, [[amount]]), (_, [[presence]]) in zip(
+        for (batch, [amounts]), (_, [presence]) in zip(
             super().outcomes(rows), self._presence.outcomes(rows), strict=True
         ):
-            family = dataclasses.replace(self.family, shape=presence.linear[:, self._pairing])
-            yield batch, [[dataclasses.replace(amount, family=family)]]
+            logits = np.hstack([own.linear for own in presence])[:, self._pairing]
+            shares = np.split(logits, np.cumsum([own.linear.shape[1] for own in amounts])[:-1], axis=1)
+            families = [dataclasses.replace(self.family, shape=share) for share in shares]
+            yield batch, [[dataclasses.replace(own, family=f) for own, f in zip(amounts, families, strict=True)]]

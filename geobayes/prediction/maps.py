@@ -12,9 +12,10 @@ from pyproj import CRS
 from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Booleans, Floats
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.formula.design import Design
 from geobayes.geo.longitudes import middle_of, wrapped
+from geobayes.geo.metrics.straight import Metric
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.rasters.geotiff import to_dataset
@@ -43,6 +44,7 @@ class MapPlan:
     coordinate_columns: Mapping[str, int]
     sites: KDTree
     survey_middle: float
+    metric: Metric
     moment: Moment | None = None
 
     @classmethod
@@ -74,7 +76,7 @@ class MapPlan:
                 f"constant: --covariate {missing[0]}=FILE or --covariate {missing[0]}=VALUE (covariates= in Python)."
             )
         middle = middle_of(survey.places.geometry.x.to_numpy(), survey.crs)
-        plan = cls(grid, matched, thresholds, survey.crs, axes, KDTree(survey.coordinates), middle, moment)
+        plan = cls(grid, matched, thresholds, survey.crs, axes, KDTree(survey.ground), middle, survey.metric, moment)
         if scan:
             plan._scan(survey, design)
         return plan
@@ -84,10 +86,10 @@ class MapPlan:
         """The names of each raster's bands. The last is the distance to the nearest site."""
         return [*statistic_names(self.thresholds), "distance"]
 
-    def rows(self, tile: Tile) -> tuple[Booleans, Rows]:
-        """Return which cells of a tile are on the map, and those cells as rows."""
+    def rows(self, tile: Tile) -> tuple[Booleans, Rows, Floats]:
+        """Return which cells of a tile are on the map, those cells as rows, and their places for straight lines."""
         inside, x, y = cells(self.grid, tile)
-        return inside, self.rows_at(x, y)
+        return inside, self.rows_at(x, y), embed_xy(wrapped(x, self.grid.crs), y, self.grid.crs)
 
     def rows_at(self, x: Floats, y: Floats) -> Rows:
         """Return points in the grid's CRS as rows."""
@@ -101,28 +103,33 @@ class MapPlan:
 
     def places_of(self, x: Floats, y: Floats) -> Floats:
         """Return points in the grid's CRS as kernels see them."""
-        return embed_xy(wrapped(x, self.grid.crs), y, self.grid.crs)
+        return self.metric.place(wrapped(x, self.grid.crs), y, self.grid.crs)
 
     def _scan(self, survey: Survey, design: Design) -> None:
-        total, usable, gap = 0, 0, np.inf
-        centre, check = survey.coordinates.mean(axis=0), RangeCheck(survey, design, tuple(self.coordinate_columns))
+        total, reached, usable, gap = 0, 0, 0, np.inf
+        centre, check = survey.ground.mean(axis=0), RangeCheck(survey, design, tuple(self.coordinate_columns))
         for tile in tiles(self.grid):
-            _, rows = self.rows(tile)
-            if len(rows.frame):
-                total += len(rows.frame)
-                matrix, offset = design.build(rows.frame)
-                check.add(rows.frame)
+            _, rows, ground = self.rows(tile)
+            frame = rows.frame[np.isfinite(rows.coordinates).all(axis=1) | np.isnan(ground).any(axis=1)]
+            total, reached = total + len(ground), reached + len(frame)
+            if len(frame):
+                matrix, offset = design.build(frame)
+                check.add(frame)
                 usable += np.isfinite(matrix.sum(axis=1) + offset).sum()
-                gap = np.nanmin(np.linalg.norm(rows.coordinates - centre, axis=1), initial=gap)
+                gap = np.nanmin(np.linalg.norm(ground - centre, axis=1), initial=gap)
+        if not reached:
+            raise GeoBayesError(f"Every cell of the map is {self.metric.beyond}. Check its place and its CRS.")
+        if reached < total:
+            assume(f"{total - reached:,} of the map's {total:,} cells are {self.metric.beyond}, and are left empty.")
         if not usable:
             raise GeoBayesError(
                 "No cell of the map has a value for every covariate. "
                 "Check that the covariate rasters cover the map, and that their CRS is right."
             )
         check.notify("cells of the map")
-        if usable < total:
-            notify(f"{total - usable:,} of the map's {total:,} cells lack a covariate value, and are left empty.")
-        if gap > 2 * np.linalg.norm(survey.coordinates - centre, axis=1).max():
+        if usable < reached:
+            notify(f"{reached - usable:,} of the map's {total:,} cells lack a covariate value, and are left empty.")
+        if gap > 2 * np.linalg.norm(survey.ground - centre, axis=1).max():
             notify(
                 "The map lies far from all the data. Check its CRS, and that latitude and longitude are not swapped.",
                 fault="The map lies far from all the data, which say little about it.",
@@ -135,14 +142,14 @@ def _coordinate_columns(survey: Survey, names: Sequence[str]) -> dict[str, int]:
     return {name: axis for name in names for axis in (0, 1) if np.array_equal(survey.frame[name], own[:, axis])}
 
 
-def _predict_tile(shared: tuple[Surface, Sequence[float], KDTree], task: tuple[Booleans, Rows]) -> Floats:
-    (surface, thresholds, sites), (inside, rows) = shared, task
+def _predict_tile(shared: tuple[Surface, Sequence[float], KDTree], task: tuple[Booleans, Rows, Floats]) -> Floats:
+    (surface, thresholds, sites), (inside, rows, ground) = shared, task
     bands = np.full((len(surface.names), len(statistic_names(thresholds)) + 1, *inside.shape), np.nan, np.float32)
     if inside.any():
         table = tabulate(surface.draws(rows), len(rows.frame), len(surface.names), thresholds)
         bands[:, :-1, inside] = table.transpose(1, 2, 0)
         valued = np.isfinite(bands[0, 0])
-        bands[:, -1, valued] = sites.query(rows.coordinates[valued[inside]])[0]
+        bands[:, -1, valued] = sites.query(ground[valued[inside]])[0]
     return bands
 
 

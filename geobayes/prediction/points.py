@@ -72,7 +72,11 @@ def new_rows(
     located = ~(placed.isna() | placed.is_empty).to_numpy()
     check_overlap(survey.places.geometry, placed[located], what="points to predict at")
     coordinates = np.full((len(points), survey.coordinates.shape[1]), np.nan)
-    coordinates[located] = embed(placed[located])
+    embed(placed[located])  # raises for coordinates that are impossible
+    x, y = placed[located].get_coordinates().to_numpy().T
+    coordinates[located] = survey.metric.place(x, y, survey.crs)
+    if (beyond := located & np.isnan(coordinates).any(axis=1)).any():
+        notify(f"{beyond.sum():,} points are {survey.metric.beyond}, so they cannot be placed: {name_rows(beyond)}.")
     frame = over_time(
         covariates_at(covariates, moment, survey, formulas),
         timeline,

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from geobayes.core.arrays import Booleans, Floats, Integers
+from geobayes.core.covariance.anisotropy import Stretch, stretched
 from geobayes.core.covariance.kriging import Field
 from geobayes.core.covariance.simulation import draw_afresh, draw_jointly
 from geobayes.core.likelihood.families import Family, Normal
@@ -27,6 +28,7 @@ class Member:
     """Draws from one model: `coefficients` (terms, q, draws), `dispersion` (q, draws) and a field of q columns.
 
     A fit is one member; an ensemble has several, each with a share of the draws that matches its weight.
+    An anisotropic fit has several too, whose fields are each on coordinates with a `stretch` of their own.
     """
 
     families: Sequence[Family]
@@ -34,17 +36,19 @@ class Member:
     field: Field | None
     dispersion: Floats | None = None
     effects: Sequence[Effect] = ()
+    stretch: Stretch | None = None
 
     def _field_at(self, rows: Rows, batch: Integers) -> Floats:
         if self.field is None:
             return np.zeros((len(batch), *self.coefficients.shape[1:]))
         if rows.site is not None:
             return self.field.values[rows.site[batch]].astype(float)
-        return self.field.at(rows.coordinates[batch])
+        return self.field.at(stretched(rows.coordinates[batch], self.stretch))
 
     def jointly(self, places: Floats, times: Floats, seed: Sequence[int]) -> "Member":
         """Return the member with draws that are right jointly, over these places and times."""
-        field = None if self.field is None else draw_jointly(self.field, places, np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        field = None if self.field is None else draw_jointly(self.field, stretched(places, self.stretch), rng)
         effects = [effect.jointly(places, times, [*seed, 1 + k]) for k, effect in enumerate(self.effects)]
         return dataclasses.replace(self, field=field, effects=effects)
 

@@ -1,12 +1,13 @@
 """A fit's parameters explained for someone who knows maps and not MCMC."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 
 import pandas as pd
 
 from geobayes.core.likelihood.families import Support
 from geobayes.report.contrasts import contrasts, described
+from geobayes.report.direction import directed_parts, direction_in_words
 from geobayes.report.findings import Findings, Part, Radii
 from geobayes.report.markup import heading, paragraph, table
 from geobayes.report.narrative import ratio_in_words
@@ -76,6 +77,11 @@ def workings(findings: Findings) -> Iterator[str]:
             if pd.isna(row["q50"]) and pd.notna(row["sd"]):
                 text += f" Its standard error is {figure(row['sd'])}; the maps take the estimate as known."
             yield paragraph(text)
+    if "distortion" in (metric := findings.record.get("metric", {})):
+        yield paragraph(
+            f"Distances {findings.survey.metric.way} are followed in {metric['dimensions']} dimensions, found from "
+            f"{metric['landmarks']} landmarks. Between near sites they are typically out by {metric['distortion']:.0%}."
+        )
     if nugget := summary["mean"].get("nugget"):
         yield paragraph(f"Of the variation between sites, {nugget / (1 + nugget):.0%} has no pattern (the nugget).")
 
@@ -170,17 +176,18 @@ def _ensemble(models: pd.DataFrame) -> Iterator[str]:
         yield table(models[["link", "kernel", "log_bayes_factor"]].assign(weight=models["weight"].map("{:.1%}".format)))
 
 
-def _lengths(row: pd.Series, unit: str, factor: float = 1.0, digits: int = 3) -> str:
+def _lengths(row: pd.Series, unit: str, convert: Callable[[float], float] = float, digits: int = 3) -> str:
     if pd.isna(row["q50"]) or row["sd"] == 0:
-        return length(factor * row["mean"], unit, digits)
-    return "{} ({} to {})".format(*(length(factor * row[name], unit, digits) for name in ("q50", "q025", "q975")))
+        return length(convert(row["mean"]), unit, digits)
+    return "{} ({} to {})".format(*(length(convert(row[name]), unit, digits) for name in ("q50", "q025", "q975")))
 
 
 def _reach(findings: Findings, prefix: str) -> str:
-    far = _lengths(
-        findings.summary.loc[f"{prefix}range"], findings.distance_unit, 1 / findings.kernel.range_reaching(1), digits=2
-    )
+    far = _lengths(findings.summary.loc[f"{prefix}range"], findings.distance_unit, findings.kernel.reach, digits=2)
+    directed = prefix in directed_parts(findings)
+    apart = f"apart{', on average over directions' * directed} {findings.survey.metric.way}".strip()
     return (
-        f"{'The radii at two' if findings.radii else 'Two'} places are hardly alike once they are {far} apart. Further "
-        "than that from every site, the map shows little but the covariates and the overall level."
+        f"{'The radii at two' if findings.radii else 'Two'} places are hardly alike once they are {far} {apart}. "
+        "Further than that from every site, the map shows little but the covariates and the overall level."
+        + (f" {direction_in_words(findings, prefix)}" if directed else "")
     )

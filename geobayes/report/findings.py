@@ -75,8 +75,8 @@ class Findings:
 
     @property
     def distance_unit(self) -> str:
-        """The unit of straight-line distances."""
-        return "map units" if self.survey.crs is None else "metres"
+        """The unit of the field's distances."""
+        return "minutes" if self.survey.metric.in_minutes else "map units" if self.survey.crs is None else "metres"
 
     @property
     def has_one_radius(self) -> bool:
@@ -134,3 +134,4 @@ class Evidence:
     fitted: pd.DataFrame
     overall: Overall
     maps: Maps
+    roads: gpd.GeoDataFrame | None = None

@@ -16,7 +16,7 @@ FIT, LAYERS, RECORD = "fit.nc", "results.gpkg", "run.json"
 
 # Results that are known by name, where no record lists them.
 _FILES = (FIT, "summary.csv", "models.csv", "areas.csv", "validation.csv", "report.html")
-_LAYERS = ("sites", "buffers", "predictions", "areas", "validation")
+_LAYERS = ("sites", "buffers", "road_pieces", "predictions", "areas", "validation")
 _FIRST_BANDS = ("mean", "sd", "q025", "q50", "q975")
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from geobayes.checks.convergence import shortfall
 from geobayes.checks.validation import HeldOut
 from geobayes.report.contrasts import contrasts, described
+from geobayes.report.direction import directed_parts, direction_in_words
 from geobayes.report.findings import Findings
 from geobayes.report.quantities import figure
 
@@ -67,7 +68,8 @@ def noise_in_words(summary: pd.DataFrame) -> str:
 def narrate(findings: Findings) -> str:
     """Return the text that printing a fit shows."""
     record, summary = findings.record, findings.summary
-    unit = "the data's own units" if record["crs"] == "local" else "metres"
+    unit = findings.distance_unit.replace("map units", "the data's own units")
+    unit = f"{unit} {findings.survey.metric.way}".strip()
     if findings.radii is not None and findings.radii.unit != findings.distance_unit:
         unit += f", and radii in {findings.radii.unit}"
     times, rows = record.get("times"), record["rows"]["used"]
@@ -83,6 +85,7 @@ def narrate(findings: Findings) -> str:
         if len(models) > 1:
             table = models.iloc[:, :5].to_string(index=False, float_format="{:.3f}".format)
             parts.append(f"The table above is the heaviest model's. Predictions mix all by their weights:\n{table}")
+    parts += [direction_in_words(findings, prefix) for prefix in directed_parts(findings)]
     if record["settings"].get("nugget") == "auto":
         parts.append(noise_in_words(summary))
     if "criteria" in record:

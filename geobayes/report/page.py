@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from geobayes.checks.validation import HeldOut
+from geobayes.geo.metrics.along import AlongRoads
 from geobayes.report import appendix, surfaces
 from geobayes.report.displays import fault_banners
 from geobayes.report.effects import explain
 from geobayes.report.figures import mapping, parameters
+from geobayes.report.figures.direction import reach_by_direction
 from geobayes.report.figures.frames import Context
 from geobayes.report.findings import Evidence, Findings, Presentation
 from geobayes.report.markup import heading, paragraph
@@ -25,7 +27,9 @@ def context_of(findings: Findings, borders: gpd.GeoDataFrame | None) -> Context:
     """Return what is drawn over a fit's maps."""
     radii, dots = findings.radii, findings.survey.places.geometry
     streets = None if radii is None or radii.streets is None else radii.streets()
-    return Context(None if borders is None else borders.geometry, streets, radii and radii.sources, dots)
+    metric = findings.survey.metric
+    streets = metric.pieces() if isinstance(metric, AlongRoads) else streets
+    return Context(metric.domain if borders is None else borders.geometry, streets, radii and radii.sources, dots)
 
 
 def basis(findings: Findings) -> str:
@@ -38,13 +42,12 @@ def basis(findings: Findings) -> str:
 
 
 def subjects_of(findings: Findings, evidence: Evidence, presentation: Presentation) -> list[Subject]:
-    """Return each quantity with its maps or, if there are none, its sites."""
+    """Return each quantity with its maps or, if there are none, its roads or else its sites."""
     timed, found = findings.survey.timeline is not None, []
+    layer = evidence.sites if evidence.roads is None else evidence.roads
     for quantity in findings.described(presentation.labels):
         maps = evidence.maps.get(quantity.name)
-        series = (
-            surfaces.read_maps(maps) if maps else surfaces.by_time(evidence.sites, f"{quantity.name}_", timed=timed)
-        )
+        series = surfaces.read_maps(maps) if maps else surfaces.by_time(layer, f"{quantity.name}_", timed=timed)
         found.append(Subject(quantity, series, presentation.scales.get(quantity.name)))
     return found
 
@@ -60,14 +63,15 @@ def fit_report(
     subjects, context = subjects_of(findings, evidence, presentation), context_of(findings, presentation.boundaries)
     sheet = Sheet(presentation.title or listing([own.quantity.label for own in subjects]), "fit")
     sheet.add(paragraph(basis(findings), "basis"), *fault_banners(findings, notices))
-    over = context if evidence.maps else dataclasses.replace(context, dots=None)
+    mapped = bool(evidence.maps) or evidence.roads is not None
+    over = context if mapped else dataclasses.replace(context, dots=None)
     for number, own in enumerate(subjects):
         sheet.add(*[heading(own.quantity.label)] * (len(subjects) > 1))
         if findings.has_one_radius:
             _one_radius(sheet, findings, evidence, own.quantity, dataclasses.replace(context, dots=None))
         else:
             sheet.add(surfaces.lead(surfaces.overall_in_words(own.quantity, number, evidence.overall)))
-            surfaces.show_estimate(sheet, own, over, "" if evidence.maps else "Each dot is a surveyed site.")
+            surfaces.show_estimate(sheet, own, over, "" if mapped else "Each dot is a surveyed site.")
             sheet.add(paragraph(f"{surfaces.where_it_is_high(own, presentation.boundaries)} {_trust(findings, own)}"))
             surfaces.show_trend(sheet, own.quantity, evidence.overall.draws[:, number], evidence.overall.times)
             sheet.add(heading("How sure it is, and what was observed", 2 + (len(subjects) > 1)))
@@ -76,6 +80,11 @@ def fit_report(
     if validation is not None:
         sheet.add(heading("How well it predicts"), *map(paragraph, validation_in_brief(validation)))
     sheet.add(heading("What goes with it"), *explain(findings))
+    words = (
+        "Places on the thick line are hardly alike to the centre. Thin lines are other shapes that the data allow, and "
+        "the dashed circle is a pattern with no direction."
+    )
+    sheet.show("direction", reach_by_direction(findings), words)
     if "effects" in findings.tables:
         words = (
             "A curve shows how the response changes along a covariate, with all else held the same, and a dot how far "

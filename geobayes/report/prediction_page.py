@@ -9,6 +9,7 @@ import pandas as pd
 from geobayes.prediction.overview import Overall
 from geobayes.report import appendix, surfaces
 from geobayes.report.displays import fault_banners
+from geobayes.report.figures.frames import Context
 from geobayes.report.findings import Findings, Maps, Presentation
 from geobayes.report.markup import heading, paragraph, table
 from geobayes.report.page import basis, context_of
@@ -43,17 +44,23 @@ def prediction_report(
             surfaces.show_doubts(sheet, subject, context)
         if points is not None and points[f"{quantity.name}_mean"].notna().any():
             series = surfaces.by_time(points, f"{quantity.name}_", timed=findings.survey.timeline is not None)
-            subject = Subject(dataclasses.replace(quantity, name=f"{quantity.name}_at_points"), series, limits)
-            words = f"{quantity.label} is predicted at {len(subject.last.band('mean')):,} points."
-            sheet.add(
-                surfaces.lead(f"{words} Each is typically within {surfaces.typical_margin(subject)} of the truth.")
-            )
-            surfaces.show_estimate(sheet, subject, context, "Each dot is a point that was predicted.")
-            surfaces.show_doubts(sheet, subject, dataclasses.replace(context, dots=None), "points")
-            sheet.add(table(_table(points, quantity, timed=len(series) > 1).head(_MOST_ROWS)))
-            sheet.add(*[paragraph(f"These are the first {_MOST_ROWS} rows.")] * (len(points) > _MOST_ROWS))
+            _features(sheet, Subject(quantity, series, limits), points, context)
     sheet.add(*appendix.opening(findings, notices))
     return sheet
+
+
+def _features(sheet: Sheet, subject: Subject, layer: gpd.GeoDataFrame, context: Context) -> None:
+    """Add the predictions at points, or on pieces of road."""
+    quantity, on_roads = subject.quantity, (layer.geom_type == "LineString").any()
+    things, suffix = ("pieces of road", "on_roads") if on_roads else ("points", "at_points")
+    subject = dataclasses.replace(subject, quantity=dataclasses.replace(quantity, name=f"{quantity.name}_{suffix}"))
+    words = f"{quantity.label} is predicted at {len(subject.last.band('mean')):,} {things}."
+    sheet.add(surfaces.lead(f"{words} Each is typically within {surfaces.typical_margin(subject)} of the truth."))
+    surfaces.show_estimate(sheet, subject, context, "" if on_roads else "Each dot is a point that was predicted.")
+    surfaces.show_doubts(sheet, subject, dataclasses.replace(context, dots=None), things)
+    if not on_roads:
+        sheet.add(table(_table(layer, quantity, timed=len(subject.series) > 1).head(_MOST_ROWS)))
+        sheet.add(*[paragraph(f"These are the first {_MOST_ROWS} rows.")] * (len(layer) > _MOST_ROWS))
 
 
 def _table(points: gpd.GeoDataFrame, quantity: Quantity, *, timed: bool) -> pd.DataFrame:

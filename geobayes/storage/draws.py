@@ -28,13 +28,14 @@ def label(
 class Selection:
     """Evenly spaced draws among those that kept their latent arrays, in order of increasing range.
 
-    Where a fit has parts, `prefix` picks one.
+    Where a fit has parts, `prefix` picks one. A `part` keeps only the draws at those positions.
     """
 
     posterior: xr.Dataset
     latent: xr.Dataset
     count: int | None = None
     prefix: str = ""
+    part: Integers | None = None
 
     @cached_property
     def _chosen(self) -> tuple[Integers, Integers, Integers]:
@@ -46,6 +47,8 @@ class Selection:
         if f"{self.prefix}range" in self.posterior:
             order = np.argsort(self.posterior[f"{self.prefix}range"].to_numpy()[chain, kept[draw]], kind="stable")
             chain, draw = chain[order], draw[order]
+        if self.part is not None:
+            chain, draw = chain[self.part], draw[self.part]
         return chain, draw, kept[draw]
 
     def __getitem__(self, name: str) -> Floats:

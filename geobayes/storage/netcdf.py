@@ -15,7 +15,7 @@ from geobayes.geo.atomic import replacing
 from geobayes.storage.contents import Contents
 
 FORMAT_VERSION = 2
-"""Format 2 adds terms, time, censored values and `SpatialGLM`. Format 1 is read as having none of them."""
+"""Format 2 adds terms, time, metrics, censored values and `SpatialGLM`. Format 1 is read as having none of them."""
 
 _TABLE = "table_"
 

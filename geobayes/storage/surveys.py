@@ -9,6 +9,7 @@ from pyproj import CRS
 from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.layers import attributes
 from geobayes.storage.contents import Contents
+from geobayes.storage.metrics import pack_metric, unpack_metric
 from geobayes.survey.survey import Survey, Values
 from geobayes.survey.timeline import Timeline
 
@@ -29,7 +30,8 @@ def pack_survey(survey: Survey) -> Contents:
     record = {"crs": crs_to_text(survey.crs), **survey.notes}
     if survey.timeline is not None:
         observed["time"], record["timeline"] = ("row", survey.time), dataclasses.asdict(survey.timeline)
-    return Contents(record, {"observed": observed}, {"variables": survey.frame, "places": attributes(survey.places)})
+    tables = {"variables": survey.frame, "places": attributes(survey.places)}
+    return Contents(record, {"observed": observed}, tables) | pack_metric(survey.metric)
 
 
 def unpack_survey(contents: Contents) -> Survey:
@@ -41,7 +43,7 @@ def unpack_survey(contents: Contents) -> Survey:
     frame = contents.tables["variables"].set_axis(observed["row"].to_numpy())
     y, size, site = (observed[name].to_numpy() for name in ("y", "size", "site_of_row"))
     sides = observed["sides"].to_numpy() if "sides" in observed else None
-    survey = Survey(frame, Values(y, size, sides), site, places)
+    survey = Survey(frame, Values(y, size, sides), site, places, metric=unpack_metric(contents))
     if "time" not in observed:
         return survey
     timeline = Timeline(**contents.record["timeline"])

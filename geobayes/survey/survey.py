@@ -10,9 +10,11 @@ import pandas as pd
 from pyproj import CRS
 
 from geobayes.core.arrays import Booleans, Floats, Integers
+from geobayes.core.covariance.kernels import Kernel, Ruler, diameter
 from geobayes.formula.design import Design
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.inputs import CrsLike
+from geobayes.geo.metrics.straight import Metric
 from geobayes.geo.space import LOCAL, embed
 from geobayes.survey.timeline import Timeline
 
@@ -74,7 +76,7 @@ class Survey:
 
     `frame` holds the formulas' variables, indexed by position in the user's input. `places` has a row per site, with
     the input columns that do not vary within sites. `notes` is what the run's record says of the input.
-    If it has a `timeline`, `time` has each row's step on that.
+    If it has a `timeline`, `time` has each row's step on that. The `metric` says how distance is measured.
     """
 
     frame: pd.DataFrame
@@ -84,6 +86,7 @@ class Survey:
     notes: dict[str, Any] = field(default_factory=dict)
     timeline: Timeline | None = field(default=None, kw_only=True)
     time: Floats | None = field(default=None, kw_only=True)
+    metric: Metric = field(default_factory=Metric, kw_only=True)
     _designs: dict[str, Design] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -106,9 +109,26 @@ class Survey:
         return LOCAL if crs is None and self.crs is None else crs
 
     @cached_property
+    def ground(self) -> Floats:
+        """The sites in the space of straight lines."""
+        return embed(self.places.geometry)
+
+    @cached_property
     def coordinates(self) -> Floats:
         """The sites in the space in which kernels measure distance."""
-        return embed(self.places.geometry)
+        x, y = self.places.get_coordinates().to_numpy().T
+        return self.metric.place(x, y, self.crs)
+
+    @cached_property
+    def extent(self) -> float:
+        """The greatest distance between the coordinates of two sites that a path joins."""
+        part = self.metric.parts(self.coordinates)
+        return max(diameter(self.coordinates[part == own]) for own in np.unique(part))
+
+    def calibrated(self, kernel: Kernel) -> Kernel:
+        """Return a kernel whose range is in the metric's true lengths."""
+        logs = self.metric.ruler
+        return kernel if logs is None else replace(kernel, ruler=Ruler(*map(tuple, logs.tolist())))
 
     @cached_property
     def first_rows(self) -> Integers:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
+from geobayes.core.covariance.anisotropy import Stretch, stretched
 from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.dynamic.field import DynamicField
 from geobayes.core.covariance.dynamic.structure import Dynamic
@@ -38,8 +39,11 @@ class DynamicTerm(Term):
         gaps = np.diff(np.unique(self.survey.pairs.time))
         return float(np.median(gaps)) if len(gaps) else 1.0
 
-    def _structure(self, pilot: tuple[float, float]) -> Dynamic:
-        return Dynamic(self.lasting, self.survey.pairs.site, self.survey.pairs.time, self.dynamics, pilot)
+    def _structure(self, pilot: tuple[float, float], stretch: Stretch | None = None) -> Dynamic:
+        lasting = self.lasting
+        if stretch is not None:
+            lasting = dataclasses.replace(lasting, sites=stretched(lasting.sites, stretch))
+        return Dynamic(lasting, self.survey.pairs.site, self.survey.pairs.time, self.dynamics, pilot)
 
     def block(self) -> Block:
         return Timed(self._structure((1.0, 0.5)), self.survey.pairs.of_row)  # the engine chooses the pilot
@@ -47,9 +51,9 @@ class DynamicTerm(Term):
     def add_to(self, member: Member, draws: Selection, variance: Floats) -> Member:
         ranges = draws["range"]
         persistence = draws["persistence"] if self.dynamics.persists else np.full(len(ranges), 0.5)
-        structure = self._structure((float(np.median(ranges)), float(np.median(persistence))))
+        structure = self._structure((float(np.median(ranges)), float(np.median(persistence))), member.stretch)
         field = DynamicField(structure, draws[self.key][:, None], ranges, persistence, variance[0])
-        return dataclasses.replace(member, effects=[*member.effects, Changes(field, self._find)])
+        return dataclasses.replace(member, effects=[*member.effects, Changes(field, self._find, member.stretch)])
 
     def _find(self, rows: Rows) -> Integers:
         return self.survey.pairs.find(np.asarray(rows.site), np.asarray(rows.time))

@@ -10,8 +10,8 @@ from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.covariance.structures import Exact
 from geobayes.core.covariance.vecchia import Vecchia
+from geobayes.core.engine.layout import Layout
 from geobayes.core.engine.mode_search import highest_mode
-from geobayes.core.engine.transport import Layout
 from geobayes.core.likelihood.families import Family
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import Parsed
@@ -35,7 +35,7 @@ def calls_for_noise(
     gaps = np.linalg.norm(survey.coordinates - np.median(survey.coordinates[sites], axis=0), axis=1)
     sites &= gaps <= np.sort(gaps[sites])[:_MOST_SITES][-1]
     part = survey if sites.all() else survey.subset(sites)
-    places = part.coordinates
+    places, kernel = part.coordinates, survey.calibrated(kernel)
     structure = Exact(kernel, places) if len(places) <= _MOST_EXACT and not dynamics else Vecchia(kernel, places, 20)
     heights = []
     try:

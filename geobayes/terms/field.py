@@ -3,6 +3,7 @@
 import dataclasses
 
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.anisotropy import stretched
 from geobayes.core.covariance.kriging import Field
 from geobayes.core.covariance.structures import Structure
 from geobayes.prediction.surface import Member
@@ -27,5 +28,6 @@ class SpatialField(Term):
         return Spatial(self.structure)
 
     def add_to(self, member: Member, draws: Selection, variance: Floats) -> Member:
-        field = Field(self.structure, draws[self.key][:, None], draws["range"], variance.T[:, :, None])
+        structure = dataclasses.replace(self.structure, sites=stretched(self.structure.sites, member.stretch))
+        field = Field(structure, draws[self.key][:, None], draws["range"], variance.T[:, :, None])
         return dataclasses.replace(member, field=field)

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from geobayes.core.arrays import Booleans
+from geobayes.core.covariance.anisotropy import Stretch, alike, stretches
 from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.structures import Structure
 from geobayes.core.covariance.vecchia import Vecchia
@@ -74,16 +75,25 @@ class Predictor:
     def axes(self) -> tuple[dict[str, Sequence[str]], dict[str, Sequence[str]]]:
         """Return the axes of its draws, and their labels."""
         component = f"{self.prefix.replace(':', '_')}component"
-        axes = {"coef": "term", "marginal": "term", "sd": component} | {term.key: term.axis for term in self.terms}
-        labels = {"term": self.design.terms, component: [term.name for term in self.terms]}
+        axes = {"coef": "term", "marginal": "term", "sd": component, "anisotropy": "aspect"}
+        axes |= {term.key: term.axis for term in self.terms}
+        labels = {"term": self.design.terms, component: [t.name for t in self.terms], "aspect": ["ratio", "bearing"]}
         return {self.prefix + name: [axis] for name, axis in axes.items()}, labels
 
-    def member(self, groups: Groups, count: int | None) -> Member:
-        """Return `count` of its posterior draws, or else all that were kept."""
-        draws, family = Selection(groups["posterior"], groups["latent"], count, self.prefix), self.family
+    def members(self, groups: Groups, count: int | None) -> list[Member]:
+        """Return `count` of its posterior draws, or else all that were kept. Anisotropic ones are grouped."""
+        draws = Selection(groups["posterior"], groups["latent"], count, self.prefix)
+        if f"{self.prefix}anisotropy" not in draws.posterior:
+            return [self._member(draws, None)]
+        vectors = stretches(draws["anisotropy"])
+        return [self._member(replace(draws, part=own), tuple(vectors[:, own].mean(axis=1))) for own in alike(vectors)]
+
+    def _member(self, draws: Selection, stretch: Stretch | None) -> Member:
+        family = self.family
         if family.shape_name is not None:
             family = replace(family, shape=draws[family.shape_name])
-        member = Member([family], draws["coef"][:, None], None, draws["dispersion"][None] if family.dispersed else None)
+        dispersion = draws["dispersion"][None] if family.dispersed else None
+        member = Member([family], draws["coef"][:, None], None, dispersion, stretch=stretch)
         for i, term in enumerate(self.terms):
             member = term.add_to(member, draws, draws["sd"][i : i + 1] ** 2)
         return member

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from geobayes.core.covariance.anisotropy import StretchPrior
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.engine.observations import Observed
 from geobayes.core.likelihood.families import Family
@@ -19,7 +20,9 @@ from geobayes.core.priors import (
 from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
 from geobayes.formula.syntax import Parsed
+from geobayes.geo.metrics.straight import Tangent
 from geobayes.samplers.terms.parameters import Priors, VariancePrior
+from geobayes.survey.survey import Survey
 from geobayes.terms.base import Term
 from geobayes.terms.dynamic import DynamicTerm
 from geobayes.terms.groups import group_name
@@ -64,6 +67,16 @@ def persistence_prior(terms: Sequence[Term], given: Mapping[str, Prior]) -> Prio
                 raise GeoBayesError(f"The prior for persistence must lie within 0 to 1; got {prior}.")
             return prior or Persistence(term.gap)
     return None
+
+
+def stretch_prior(survey: Survey, given: Mapping[str, Prior]) -> StretchPrior | None:
+    """Return the prior on anisotropy, if the survey is measured for that."""
+    if not isinstance(survey.metric, Tangent):
+        return None
+    mean, sd = (given["anisotropy"].numbers if "anisotropy" in given else ()) or (0.0, 1.0)
+    if mean:
+        raise GeoBayesError(f"The prior for anisotropy must be centred on none. Write anisotropy=normal:0,{sd:g}.")
+    return StretchPrior(sd)
 
 
 def default_priors(
@@ -122,7 +135,7 @@ def describe_priors(
 
 
 def describe_variances(priors: Priors, terms: Sequence[Term]) -> dict[str, str]:
-    """Say which prior each term's sd had, and any persistence."""
+    """Say which prior each term's sd had, and any persistence and anisotropy."""
 
     def words(prior: VariancePrior) -> str:
         if isinstance(prior, float):
@@ -132,4 +145,5 @@ def describe_variances(priors: Priors, terms: Sequence[Term]) -> dict[str, str]:
         return str(prior.sd) if isinstance(prior, RootPrior) else "a share of the variance, flat Dirichlet"
 
     used = {f"sd:{term.name}": words(priors.variances[term.key]) for term in terms}
-    return used | ({} if priors.persistence is None else {"persistence": str(priors.persistence)})
+    others = {"persistence": priors.persistence, "anisotropy": priors.stretch}
+    return used | {name: str(prior) for name, prior in others.items() if prior is not None}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geobayes.core.covariance.dynamic.dynamics import Dynamics
-from geobayes.core.covariance.kernels import Exponential, diameter
+from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.covariance.structures import Structure
 from geobayes.core.engine.sampler import Engine
 from geobayes.core.likelihood.families import Binomial, Family
@@ -26,7 +26,7 @@ from geobayes.storage.draws import label
 from geobayes.survey.survey import Survey, Values
 from geobayes.terms.noise import Nugget, copies, tells_noise
 from geobayes.terms.predictor import Groups, Predictor, terms_of
-from geobayes.terms.priors import default_priors, describe_priors
+from geobayes.terms.priors import default_priors, describe_priors, stretch_prior
 
 PRESENCE, AMOUNT = "presence:", "amount:"
 
@@ -78,10 +78,10 @@ class TermsRegression:
     def priors(self, predictor: Predictor, given: Mapping[str, Prior]) -> Priors:
         """Return one predictor's priors."""
         kernel = Exponential() if self.structure is None else self.structure.kernel
-        extent = diameter(self.survey.coordinates)
-        return default_priors(
-            predictor.observed(), predictor.design, predictor.terms, self.nugget, kernel, extent, given
+        priors = default_priors(
+            predictor.observed(), predictor.design, predictor.terms, self.nugget, kernel, self.survey.extent, given
         )
+        return priors if self.structure is None else replace(priors, stretch=stretch_prior(self.survey, given))
 
     def sample(self, given: Mapping[str, Prior], sampling: Sampling) -> Contents:
         """Return the posterior's groups, the table of effects, and the priors as used."""
@@ -107,7 +107,7 @@ class TermsRegression:
 
     def surface(self, name: str, groups: Groups, count: int | None) -> Surface:
         """Return the predictor of the quantity with this name."""
-        surfaces = [Surface([name], own.design, [own.member(groups, count)]) for own in self.predictors]
+        surfaces = [Surface([name], own.design, own.members(groups, count)) for own in self.predictors]
         if isinstance(self.family, Hurdle):
             return HurdleSurface([name], self.design, surfaces[1].members, surfaces[0], self.family)
         return surfaces[0]

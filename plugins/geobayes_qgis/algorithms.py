@@ -1,6 +1,7 @@
 """One algorithm for each of the engine's verbs. A docstring is the help that the dialog shows."""
 
 from .groups import (
+    ANISOTROPY,
     AT_TIME,
     COVARIATE_SOURCES,
     COVARIATES,
@@ -19,10 +20,12 @@ from .groups import (
     MISSING_CRS,
     NO_REPORT,
     OVER_TIME,
+    PATHS,
     RECORD,
     REPORT,
     REPORTING,
     RESULTS,
+    ROAD_PIECES,
     ROADS,
     RUNNING,
     SAVED_FIT,
@@ -106,6 +109,8 @@ class Map(Verb):
         COVARIATES,
         *NOISE_CHOICES,
         *OVER_TIME,
+        *PATHS,
+        ANISOTROPY,
         *MAPPING,
         AT_TIME,
         *REPORTING,
@@ -113,7 +118,7 @@ class Map(Verb):
         *FITTING,
         *FOLDER,
     )
-    outputs = (SITES, *MAPS, *FIT_FILES, EFFECTS)
+    outputs = (SITES, ROAD_PIECES, *MAPS, *FIT_FILES, EFFECTS)
 
 
 class Prevalence(Verb):
@@ -141,6 +146,8 @@ class Prevalence(Verb):
         COVARIATES,
         NOISE_SWITCH,
         *OVER_TIME,
+        *PATHS,
+        ANISOTROPY,
         *MAPPING,
         AT_TIME,
         *REPORTING,
@@ -149,7 +156,7 @@ class Prevalence(Verb):
         Choice("PROCESS", "Spatial process", options=["bridge", "gaussian"], advanced=True),
         *FOLDER,
     )
-    outputs = (SITES, *MAPS, *FIT_FILES, EFFECTS)
+    outputs = (SITES, ROAD_PIECES, *MAPS, *FIT_FILES, EFFECTS)
 
 
 class Rates(Verb):
@@ -172,6 +179,7 @@ class Rates(Verb):
         EXPOSURE,
         TRIALS,
         COVARIATES,
+        *PATHS,
         *MAPPING,
         *REPORTING,
         FORMULA,
@@ -179,7 +187,7 @@ class Rates(Verb):
         Words("LINK", "Link", advanced=True, tip="NAME or NAME:SHAPE. Several links or kernels make an ensemble."),
         *FOLDER,
     )
-    outputs = (SITES, *MAPS, *FIT_FILES)
+    outputs = (SITES, ROAD_PIECES, *MAPS, *FIT_FILES)
 
 
 class Joint(Verb):
@@ -205,6 +213,7 @@ class Joint(Verb):
         Field("EXPOSURE", EXPOSURE.label, flag=UNSENT, numeric=True),
         COVARIATES,
         NOISE_SWITCH,
+        *PATHS,
         *MAPPING,
         *REPORTING,
         FORMULA,
@@ -212,7 +221,7 @@ class Joint(Verb):
         Switch("SEPARATE", "Make the responses independent", advanced=True),
         *FOLDER,
     )
-    outputs = (SITES, *MAPS, *FIT_FILES)
+    outputs = (SITES, ROAD_PIECES, *MAPS, *FIT_FILES)
 
 
 class Radii(Verb):
@@ -315,6 +324,7 @@ class Predict(Verb):
     )
     outputs = (
         Layer("PREDICTIONS", "Predictions", "predictions"),
+        ROAD_PIECES,
         *MAPS,
         Output("TABLE", "Table of predictions", "predictions.csv"),
         REPORT,

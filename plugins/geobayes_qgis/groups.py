@@ -95,6 +95,18 @@ ROADS = (
     Switch("JOIN_CROSSINGS", "Join roads wherever they cross", advanced=True),
     Number("MAX_SNAP", "Farthest that a point may be from a road (metres)", advanced=True, tip="Default: 1000."),
 )
+PATHS = (
+    Lines("ROADS", "Measure distance along these roads", tip="For what spreads by road. Default: straight lines."),
+    Polygons(
+        "WITHIN",
+        "Or by paths that stay inside these polygons",
+        tip="Such as a lake or a sea, so that nothing crosses the land. They are also the area to map.",
+    ),
+    *(option.as_advanced() for option in ROADS[1:]),
+)
+ANISOTROPY = Switch(
+    "ANISOTROPY", "Look for a direction in the pattern", tip="It may reach farther along a coast than across it."
+)
 KERNELS = ("exponential", "matern[:SHAPE]", "power[:SHAPE]", "spherical", "gaussian")
 NO_REPORT = Switch("NO_REPORT", "Leave out the report, to save time", advanced=True)
 REPORTING = (
@@ -147,6 +159,7 @@ RESULTS = OutputFolder("OUTPUT", "Results folder", flag="--out", required=True)
 FOLDER = (JOBS, MISSING, *MISSING_CRS, *RUNNING, RESULTS)
 
 SITES = Layer("SITES", "Sites", "sites")
+ROAD_PIECES = Layer("ROAD_PIECES", "Roads", "road_pieces")
 MAPS = (
     Layer("BORDERS", "Boundaries", "boundaries"),
     Doubts("DOUBTS", "First style for uncertainty or exceedance", "*.tif"),

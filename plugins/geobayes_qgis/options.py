@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import shlex
 from pathlib import Path
 from typing import Any, Sequence
@@ -54,6 +55,12 @@ class Option:
         self.name, self.label, self.advanced, self.tip = name, label, advanced, tip
         self.flag = "--" + name.lower().replace("_", "-") if flag is None else flag
         self.details: dict[str, Any] = {"optional": not required, **details}
+
+    def as_advanced(self) -> Option:
+        """Return the same parameter, folded away under Advanced."""
+        folded = copy.copy(self)
+        folded.advanced = True
+        return folded
 
     def settings(self) -> dict[str, Any]:
         """Return the keyword arguments of the Processing parameter."""

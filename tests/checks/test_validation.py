@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 import geobayes as gb
 from geobayes.checks import scores
-from geobayes.checks.validation import assign_folds
+from geobayes.checks.folds import assign_folds
 from tests import simulate
 
 QUICK = {"folds": 3, "draws": 50, "warmup": 50, "jobs": 1}

@@ -53,12 +53,12 @@ def test_a_full_disk_is_an_error_that_leaves_every_file_whole(cli, survey, tmp_p
     survey.to_file(tmp_path / "survey.gpkg")
     command = ("prevalence", tmp_path / "survey.gpkg", *QUICK, "--out", tmp_path / "out", "--overwrite", "--quiet")
     assert cli(*command, "--resolution", 2000, "--covariate", "rain=0")[0] == 0
-    before = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    before = {path.name: path.read_bytes() for path in (tmp_path / "out").rglob("*.*")}
     with disk_full_at(room):
         code, _, error = cli(*command, *MAP)
     assert code == 2
     assert "room" in error
-    after = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    after = {path.name: path.read_bytes() for path in (tmp_path / "out").rglob("*.*")}
     assert after.keys() == before.keys()
     assert after["prevalence.tif"] == before["prevalence.tif"]
     assert (after["fit.nc"] == before["fit.nc"]) == (room == 500)

@@ -7,10 +7,11 @@ from scipy import stats
 from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.covariance.structures import Exact
 from geobayes.core.covariance.vecchia import Vecchia
+from geobayes.core.engine.layout import Layout
 from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.pseudo_data import PseudoData
 from geobayes.core.engine.sampler import Engine
-from geobayes.core.engine.transport import Layout, TransportMap
+from geobayes.core.engine.transport import TransportMap
 from geobayes.core.likelihood.amounts import Lognormal
 from geobayes.core.likelihood.families import Binomial, Gamma, Gaussian, NegativeBinomial
 from geobayes.core.likelihood.flexible_links import Probit

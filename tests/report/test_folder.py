@@ -72,7 +72,7 @@ def add_areas(fit, folder):
     """Write what `aggregate` does."""
     with collecting() as notices:
         writer = Folder.claim(folder, ["results.gpkg", "areas.csv", "run.json"], overwrite=True)
-        writer.add_layers({"areas": fit.sites()}, [])
+        writer.add_layers({"areas": fit.sites()}, [], {})
         writer.write_table("areas.csv", pd.DataFrame({"a": [1]}))
         writer.write_record(fit.record, notices)
     return sorted(notice.replace(f"{folder}{os.sep}", "").split(" is from an earlier")[0] for notice in notices)

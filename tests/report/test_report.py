@@ -56,7 +56,8 @@ def test_a_log_link_gives_rate_ratios():
     model = gb.FlexibleLink("count ~ rain", family="poisson", exposure="hours", link="log", nugget=0, range=3000)
     fit = model.fit(simulate.survey(sites=12), **SHORT)
     text = Page(page_of(fit)).text
-    assert f"rate ratio direction rain: each further 1 {figure(np.exp(fit.summary().loc['coef:rain', 'q50']))}" in text
+    step, ratio = re.search(r"rate ratio direction rain: each further (\S+) (\S+)", text).groups()
+    assert ratio == figure(np.exp(float(step) * fit.summary().loc["coef:rain", "q50"]))
     with pytest.raises(gb.GeoBayesError, match="no profiles"):
         fit.plot_bayes_factors()
 

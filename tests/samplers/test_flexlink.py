@@ -30,6 +30,7 @@ def two_sites(family, y, size):
         prior,
         6.0,
         0.8,
+        float(np.linalg.norm(SITES[0] - SITES[1])),
     )
 
 

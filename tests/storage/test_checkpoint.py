@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -87,7 +88,7 @@ def test_a_killed_command_resumes_and_leaves_earlier_results_whole(cli, survey, 
         tmp_path / "out",
     ]
     assert cli(*command)[0] == 0
-    before = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    before = {path.relative_to(tmp_path / "out"): path.read_bytes() for path in (tmp_path / "out").rglob("*.*")}
     launch = (
         "from geobayes.storage import checkpoint; checkpoint.SECONDS = 0; from geobayes.__main__ import main; main()"
     )
@@ -99,5 +100,5 @@ def test_a_killed_command_resumes_and_leaves_earlier_results_whole(cli, survey, 
     assert all((tmp_path / "out" / name).read_bytes() == content for name, content in before.items())
     assert "--resume" in cli(*command)[2]
     assert cli(*command, "--resume")[0] == 0
-    assert (tmp_path / "out/summary.csv").read_bytes() == before["summary.csv"]
+    assert (tmp_path / "out/summary.csv").read_bytes() == before[Path("summary.csv")]
     assert not (tmp_path / "out/checkpoint.npz").exists()

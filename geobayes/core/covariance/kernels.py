@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import ClassVar
 
@@ -21,13 +21,32 @@ DEFAULT_SHAPE = 1.5
 
 
 @dataclass(frozen=True)
+class Ruler:
+    """For coordinates that stretch short distances: the logs of some `true` lengths, and of the same as `drawn`."""
+
+    true: tuple[float, ...]
+    drawn: tuple[float, ...]
+
+    def to_drawn(self, length: float) -> float:
+        """Return a true length as the coordinates have it."""
+        return length * math.exp(np.interp(math.log(length), self.true, np.subtract(self.drawn, self.true)))
+
+    def to_true(self, lengths: Floats) -> Floats:
+        """Invert `to_drawn`."""
+        logs = np.log(np.maximum(lengths, 1e-300))
+        return lengths * np.exp(np.interp(logs, self.drawn, np.subtract(self.true, self.drawn)))
+
+
+@dataclass(frozen=True)
 class Kernel(ABC):
     """An isotropic correlation function of h = distance / range. `shape` is None where the user gave none.
 
-    It must be a valid covariance in three dimensions, and fall with distance.
+    It must fall with distance, and be a valid covariance in any number of dimensions; or in three, if it is `compact`.
+    With a `ruler`, ranges are true lengths, though distances are as the coordinates have them.
     """
 
     shape: float | None = None
+    ruler: Ruler | None = field(default=None, kw_only=True, repr=False)
 
     name: ClassVar[str]
     shape_bounds: ClassVar[tuple[float, float] | None] = None
@@ -63,9 +82,17 @@ class Kernel(ABC):
     def _shape(self) -> float:
         return DEFAULT_SHAPE if self.shape is None else self.shape
 
+    def drawn(self, range_: float) -> float:
+        """Return a range as the coordinates have it."""
+        return range_ if self.ruler is None else self.ruler.to_drawn(range_)
+
+    def true(self, distances: Floats) -> Floats:
+        """Return distances between coordinates as true lengths."""
+        return distances if self.ruler is None else self.ruler.to_true(distances)
+
     def __call__(self, distance: Floats, range_: float) -> Floats:
         """Return the correlation at each distance, without jitter."""
-        return self.correlation(distance / range_)
+        return self.correlation(distance / self.drawn(range_))
 
     def matrix(self, distance: Floats, range_: float, nugget: float = 0.0) -> Floats:
         """Return the correlation matrix of a square distance matrix, with jitter and nugget on its diagonal."""
@@ -73,13 +100,21 @@ class Kernel(ABC):
         matrix.flat[:: len(matrix) + 1] += JITTER + nugget
         return matrix
 
-    def range_reaching(self, distance: float, correlation: float = 0.05) -> float:
-        """Return the range at which points `distance` apart have this correlation."""
+    def fall_to(self, correlation: float = 0.05) -> float:
+        """Return the h at which the kernel has this correlation."""
         low, high = -30.0, 30.0
         for _ in range(60):
             middle = (low + high) / 2
-            low, high = (middle, high) if self(np.exp([middle]), 1.0)[0] > correlation else (low, middle)
-        return distance / math.exp(low)
+            low, high = (middle, high) if self.correlation(np.exp([middle]))[0] > correlation else (low, middle)
+        return math.exp(low)
+
+    def range_reaching(self, distance: float, correlation: float = 0.05) -> float:
+        """Return the range at which coordinates `distance` apart have this correlation."""
+        return float(self.true(np.array(distance / self.fall_to(correlation))))
+
+    def reach(self, range_: float) -> float:
+        """Return the true length over which the correlation falls to 0.05."""
+        return float(self.true(np.array(self.drawn(range_) * self.fall_to())))
 
 
 KERNELS: Registry[Kernel] = Registry()
@@ -95,7 +130,7 @@ class Exponential(Kernel):
         return np.exp(-h)
 
     def __call__(self, distance: Floats, range_: float) -> Floats:
-        scaled = distance * (-1 / range_)  # the default kernel is worth one pass over one array
+        scaled = distance * (-1 / self.drawn(range_))  # the default kernel is worth one pass over one array
         return np.exp(scaled, out=scaled)
 
 

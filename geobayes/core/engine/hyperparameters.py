@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.anisotropy import Stretch
 from geobayes.core.engine.observations import Observations
 from geobayes.core.priors import CoefficientPrior
 
@@ -24,7 +25,8 @@ class Hyperparameters:
     The coefficients, flat (terms, q), have a normal prior with this `mean` and `precision`, or else the
     `heavy_tailed` prior that it approximates, on as many of them as that has. `log_prior` is theta's density on its
     free scales, with any part of the coefficients' normalising constant that depends on theta. `variances` (blocks, q)
-    are those of the other blocks. `shapes` (q,) replace the families' own. `persistence` is that of a dynamic field.
+    are those of the other blocks. `shapes` (q,) replace the families' own. `persistence` is that of a dynamic field,
+    and `stretch` the fields' anisotropy.
     """
 
     range: float
@@ -37,6 +39,7 @@ class Hyperparameters:
     variances: Floats = field(default_factory=lambda: np.empty((0, 1)))
     shapes: Floats | None = None
     persistence: float = 0.5
+    stretch: Stretch | None = None
 
 
 class Parameterisation(ABC):

@@ -13,9 +13,10 @@ import numpy as np
 
 from geobayes.core.arrays import Floats
 from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
+from geobayes.core.engine.layout import Layout
 from geobayes.core.engine.observations import Likelihood
 from geobayes.core.engine.pseudo_data import PseudoData
-from geobayes.core.engine.transport import Layout, TransportMap
+from geobayes.core.engine.transport import TransportMap
 from geobayes.core.search import derivatives, maximise
 from geobayes.progress import report
 
@@ -92,8 +93,8 @@ class ModeSearch:
         return self.log_marginal(self.position)
 
     def settle(self) -> None:
-        """Suit a dynamic field's layout to the mode that has been found, and find the mode again."""
-        if self.layout.dynamic is not None:
+        """Suit the layout to the mode that has been found, and find the mode again."""
+        if self.layout.follows_theta:
             theta, self._last = self._parameters.hyperparameters(self.position), None
             self.layout = self.layout.suited_to(theta, self.pseudo_data.weights)
             self.find_mode()

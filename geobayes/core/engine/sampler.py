@@ -25,10 +25,11 @@ from geobayes.core.covariance.dynamic.structure import Dynamic
 from geobayes.core.covariance.structures import Structure
 from geobayes.core.engine.conditional_proposal import ConditionalProposal
 from geobayes.core.engine.hyperparameters import Parameterisation
+from geobayes.core.engine.layout import Layout
 from geobayes.core.engine.mode_search import highest_mode
 from geobayes.core.engine.observations import Observations
 from geobayes.core.engine.pseudo_data import PseudoData
-from geobayes.core.engine.transport import Layout, TransportMap
+from geobayes.core.engine.transport import TransportMap
 from geobayes.core.mcmc import metropolis
 from geobayes.core.mcmc.chains import Cached, Sampler
 from geobayes.core.mcmc.hamiltonian import Hamiltonian

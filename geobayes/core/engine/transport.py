@@ -13,8 +13,6 @@ See Parno and Marzouk (2018) for transport maps in MCMC, and Christensen, Robert
 spatial field by an approximation of its conditional posterior.
 """
 
-import copy
-import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -22,44 +20,20 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
-from geobayes.core.covariance.dynamic.structure import Dynamic
-from geobayes.core.covariance.structures import Structure, Whitener
-from geobayes.core.engine.graph import Graph, prior_precision
+from geobayes.core.covariance.structures import Whitener
+from geobayes.core.engine.graph import prior_precision
 from geobayes.core.engine.hyperparameters import Hyperparameters
-from geobayes.core.engine.observations import Likelihood, Observations
+from geobayes.core.engine.layout import Layout
+from geobayes.core.engine.observations import Likelihood
 from geobayes.core.engine.precision import PosteriorPrecision
 from geobayes.core.engine.products import add_design_transposed, design_times, prior_times
 from geobayes.core.engine.pseudo_data import PseudoData
-from geobayes.core.engine.rescaling import Rescaled, Rescaling
-from geobayes.core.engine.tailoring import tailored
+from geobayes.core.engine.rescaling import Rescaled
 
 
-class Layout:
-    """The observations and the fields' structures, and what every map derives from those alone.
-
-    A `dynamic` field is the first block after the lasting one. There is then no graph until it is `suited_to` a theta.
-    """
-
-    def __init__(self, data: Observations, structure: Structure, dynamic: Dynamic | None = None) -> None:
-        self.data, self.structure, self.dynamic = data, structure, dynamic
-        if dynamic is None:
-            self.graph = Graph(data, [structure])
-        self.rescaling = Rescaling(data)
-
-    def suited_to(self, theta: Hyperparameters, weights: Floats) -> "Layout":
-        """Return the layout with a dynamic field's neighbours and pattern chosen for this theta and these weights."""
-        layout = copy.copy(self)
-        if self.dynamic is not None:
-            layout.dynamic = dataclasses.replace(self.dynamic, pilot=(theta.range, theta.persistence))
-            layout.graph = tailored(self.data, layout.dynamic, theta, np.maximum(weights, 0))
-        return layout
-
-    def whiteners(self, theta: Hyperparameters, near: "TransportMap | None") -> Sequence[Whitener]:
-        """Return the fields' whiteners, from a `near` map if they are the same there."""
-        if near and (near.hyperparameters.range, near.hyperparameters.persistence) == (theta.range, theta.persistence):
-            return near.whiteners
-        changing = [] if self.dynamic is None else [self.dynamic.quick_whitener(theta.range, theta.persistence)]
-        return [self.structure.quick_whitener(theta.range), *changing]
+def _of_fields(theta: Hyperparameters) -> tuple[object, ...]:
+    """Return what the fields' correlations depend on."""
+    return theta.range, theta.persistence, theta.stretch
 
 
 class TransportMap:
@@ -79,7 +53,9 @@ class TransportMap:
     ) -> None:
         data, graph, variances = layout.data, layout.graph, hyperparameters.variances
         self.data, self.hyperparameters, self._graph, self._rescaling = data, hyperparameters, graph, layout.rescaling
-        self.whiteners = whiteners = layout.whiteners(hyperparameters, near)
+        same = near is not None and _of_fields(near.hyperparameters) == _of_fields(hyperparameters)
+        whiteners = near.whiteners if near and same else layout.whiteners(hyperparameters)
+        self.whiteners: Sequence[Whitener] = whiteners
         self._likelihood = Likelihood(data, hyperparameters.dispersions, hyperparameters.shapes)
         factor, q = linalg.cholesky(hyperparameters.covariance), len(data.responses)
         crosses = np.concatenate([linalg.inverse(factor)[None], np.eye(q) / variances[:, None]])

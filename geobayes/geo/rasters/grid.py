@@ -237,6 +237,17 @@ def covering_in(geometry: gpd.GeoSeries, resolution: float, crs: CRS | None) -> 
     return grid
 
 
+def confined(grid: Grid, polygons: gpd.GeoSeries | None) -> Grid:
+    """Leave empty the cells outside any polygons, as well as those outside the grid's own mask."""
+    if polygons is None or not isinstance(grid, Grid) or (grid.crs is None) != (polygons.crs is None):
+        return grid  # such a grid is refused where it is used
+    mask = _polygon_mask(polygons, grid.crs, middle_x(grid.transform, grid.shape), "--within polygons")
+    grid = replace(grid, mask=mask if grid.mask is None else shapely.intersection(mask, grid.mask))
+    if not _has_cells(grid):
+        raise GeoBayesError("No cell of the map is inside the fit's --within polygons. Map those, with smaller cells.")
+    return grid
+
+
 def tiles(grid: Grid, size: int = 256) -> Iterator[Tile]:
     """Cut a grid into tiles of at most `size` cells a side, row by row."""
     for row in range(0, grid.height, size):

@@ -50,7 +50,7 @@ class GlmMethod(Method):
         return {"family": family}
 
     def _regression(self, survey: Survey, approximation: Approximation) -> TermsRegression:
-        structure = approximation.structure(self.kernel, survey.coordinates)
+        structure = approximation.structure(self.kernel, survey)
         return TermsRegression(
             survey,
             survey.design(self.formulas[0]),
@@ -63,7 +63,7 @@ class GlmMethod(Method):
     def take_in(
         self, points: gpd.GeoDataFrame, covariates: Covariates | None, crs: CrsLike | None, **inputs: Any
     ) -> Survey:
-        survey, response = super().take_in(points, covariates, crs), self.responses[0]
+        survey, response = super().take_in(points, covariates, crs, **inputs), self.responses[0]
         repeats = copies(response.family, survey.pairs.of_row, survey.values)
         if "dispersion" in self.priors or not repeats.any():
             return survey

@@ -48,6 +48,8 @@ class SpatialGLM(Model):
         need one. By default each distinct number is a time.
     dynamics
         How the changing field carries over: "ar1" fades, "independent" starts afresh, and "walk" accumulates.
+    anisotropy
+        Estimate a direction in which the pattern reaches farther, as it may along a coast or a ridge.
     kernel
         "exponential", "matern[:NU]", "power[:P]", "spherical" or "gaussian".
     approximation
@@ -74,13 +76,14 @@ class SpatialGLM(Model):
     time: str | None = None
     time_step: str | float | None = None
     dynamics: str = "ar1"
+    anisotropy: bool = False
     kernel: str = "exponential"
     approximation: str = "auto"
     priors: Mapping[str, str] = field(default_factory=dict)
 
     def _normalise(self) -> None:
         self._set(nugget=read_nugget(self.nugget), kernel=str(Kernel.parse(self.kernel)), priors=self.priors or {})
-        self._set(**Timing.normalised(self.time_step, self.dynamics))
+        self._set(anisotropy=bool(self.anisotropy), **Timing.normalised(self.time_step, self.dynamics))
         if self.family is not None:
             self._set(family=str(read_family(self.family, "map")))
 
@@ -95,6 +98,7 @@ class SpatialGLM(Model):
             families = [family]
         timing = Timing.read(self.time, self.time_step, self.dynamics)
         allowed = allowed_priors(formula, families) | (timing.priors if timing else {})
+        allowed |= {"anisotropy": ("normal",)} if self.anisotropy else {}
         if any(isinstance(kind, Hurdle) for kind in families):
             allowed |= {prefix + name: kinds for prefix in (PRESENCE, AMOUNT) for name, kinds in allowed.items()}
             del allowed[f"{PRESENCE}dispersion"]
@@ -110,6 +114,7 @@ class SpatialGLM(Model):
             approximation=Approximation.parse(self.approximation),
             priors=parse_priors(self.priors, allowed),
             timing=timing,
+            anisotropy=self.anisotropy,
             nugget=self.nugget,
             has_family=self.family is not None,
         )

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from geobayes.core.arrays import Floats
-from geobayes.core.covariance.kernels import diameter
 from geobayes.core.covariance.kriging import Field
 from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.sampler import Engine
@@ -90,8 +89,8 @@ class JointMethod(Method):
         return Observations(responses, len(survey.places), [len(survey.places)] * noisy)
 
     def _parameters(self, survey: Survey, data: Observations) -> JointParameterisation:
-        design, priors, kernel = survey.design(self.formulas[0]), self.priors, self.kernel
-        q, to_user, extent = len(self.responses), design.standardiser(), diameter(survey.coordinates)
+        design, priors, kernel = survey.design(self.formulas[0]), self.priors, survey.calibrated(self.kernel)
+        q, to_user, extent = len(self.responses), design.standardiser(), survey.extent
         centres, spreads = np.transpose([r.family.scale(r.y, r.size, r.offset) for r in data.responses])
         prior = CoefficientPrior.resolve(
             priors.get("coefficients"), to_user, intercept=design.intercept, slope_scale=INTERCEPT_SCALE
@@ -107,7 +106,7 @@ class JointMethod(Method):
             else 1.0
             for name, r, spread in zip(self.quantities, data.responses, spreads, strict=True)
         ]
-        range_prior = priors.get("range") or default_range_prior(kernel, extent)
+        range_prior = priors.get("range") or default_range_prior(kernel, survey)
         return JointParameterisation(
             mean=mean,
             row_precision=precision,
@@ -127,7 +126,7 @@ class JointMethod(Method):
     def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
         design, names, sites = survey.design(self.formulas[0]), list(self.quantities), len(survey.places)
         approximation = self.approximation.resolve(sites, exact_up_to=200 // len(names), columns=len(names))
-        structure = approximation.structure(self.kernel, survey.coordinates)
+        structure = approximation.structure(self.kernel, survey)
         matrix = design.matrix @ design.standardiser()
         noise = self._noise(survey)
         data = self._observations(survey, matrix, noisy=bool(noise))
@@ -183,7 +182,7 @@ class JointMethod(Method):
         covariance[:, rows, columns] = covariance[:, columns, rows] = draws["cov"].T
         if any(dispersed := [family.dispersed for family in families]):
             dispersion[dispersed] = draws["dispersion"]
-        structure = Approximation.used(contents).structure(self.kernel, survey.coordinates)
+        structure = Approximation.used(contents).structure(self.kernel, survey)
         coefficients = np.ascontiguousarray(draws["coef"].transpose(1, 0, 2))
         member = Member(families, coefficients, Field(structure, draws["field"], ranges, covariance), dispersion)
         if "sd" in draws.posterior:

@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from geobayes.core.arrays import Floats
-from geobayes.core.covariance.kernels import diameter
 from geobayes.core.covariance.kriging import Field
 from geobayes.core.covariance.structures import Knots, Structure, space_filling_knots
 from geobayes.core.covariance.vecchia import Vecchia
@@ -42,7 +41,7 @@ from geobayes.survey.survey import Survey
 from geobayes.terms.base import Term
 from geobayes.terms.field import SpatialField
 from geobayes.terms.noise import Nugget
-from geobayes.terms.priors import describe_variances, persistence_prior, variance_prior
+from geobayes.terms.priors import describe_variances, persistence_prior, stretch_prior, variance_prior
 from geobayes.terms.regression import TermsRegression, parts_with_noise, sample_predictors
 
 
@@ -96,13 +95,14 @@ class PrevalenceMethod(Method):
             )
         if self._may_have_terms and (self.knots is not None or self.approximation.name == "knots"):
             raise GeoBayesError(
-                "Knots take no time, site noise, group effects or smooths. Use --approximation vecchia."
+                "Knots take no time, anisotropy, site noise, group effects or smooths. Use --approximation vecchia."
             )
 
     @property
     def _may_have_terms(self) -> bool:
         """Whether the model may have more than the paper's one field."""
-        return bool(self.nugget or self.timing or self.formulas[0].groupings or self.formulas[0].smooths)
+        formula = self.formulas[0]
+        return bool(self.nugget or self.timing or self.anisotropy or formula.groupings or formula.smooths)
 
     @property
     def _sd_prior(self) -> Prior:
@@ -131,7 +131,7 @@ class PrevalenceMethod(Method):
         return BridgePrior(estimate)
 
     def _problem(self, survey: Survey) -> Problem:
-        design, extent = survey.design(self.formulas[0]), diameter(survey.coordinates)
+        design, extent = survey.design(self.formulas[0]), survey.extent
         to_user = design.standardiser()
         matrix = design.matrix @ to_user
         return Problem(
@@ -144,13 +144,14 @@ class PrevalenceMethod(Method):
                 self.priors.get("coefficients"), to_user, intercept=design.intercept
             ),
             variance_prior=self._variance_prior(survey, matrix, design.offset),
-            range_prior=self.priors.get("range") or default_range_prior(self.kernel, extent),
+            range_prior=self.priors.get("range") or default_range_prior(self.kernel, survey),
             diameter=extent,
         )
 
     def _structure(self, survey: Survey, approximation: Approximation, knots: Floats | None) -> Structure | Knots:
-        kernel, sites = self.kernel, survey.coordinates
-        return approximation.structure(kernel, sites) if knots is None else Knots(kernel, sites, knots)
+        if knots is None:
+            return approximation.structure(self.kernel, survey)
+        return Knots(survey.calibrated(self.kernel), survey.coordinates, knots)
 
     def _choose_knots(self, survey: Survey, sampler: str) -> tuple[Approximation, Floats | None]:
         if self.timing is not None:
@@ -161,13 +162,15 @@ class PrevalenceMethod(Method):
             if approximation.name != "knots":
                 return approximation, None
             return approximation, space_filling_knots(survey.coordinates, approximation.size)
+        if survey.metric.way:
+            raise GeoBayesError(f"Your own knots cannot be placed {survey.metric.way}. Use --approximation knots:Q.")
         knots = np.array(self.knots)
         if knots.shape[1] != survey.coordinates.shape[1]:
             raise GeoBayesError("Of the knots and the data, one has a CRS and the other is local. Give both the same.")
         return Approximation("knots", len(knots)), knots
 
     def _regression(self, survey: Survey, approximation: Approximation) -> TermsRegression:
-        structure = approximation.structure(self.kernel, survey.coordinates)
+        structure = approximation.structure(self.kernel, survey)
         return TermsRegression(
             survey, survey.design(self.formulas[0]), Binomial(), structure, self.nugget, dynamics=self.dynamics
         )
@@ -186,6 +189,7 @@ class PrevalenceMethod(Method):
         variances = {term.key: self._term_prior(term, problem) for term in predictor.terms}
         priors = Priors(problem.coefficient_prior, problem.range_prior, problem.diameter / 10, variances)
         priors = dataclasses.replace(priors, persistence=persistence_prior(predictor.terms, self.priors))
+        priors = dataclasses.replace(priors, stretch=stretch_prior(survey, self.priors))
         engine = Engine(*predictor.problem(priors, reports_variance=True))
         return sample_predictors([predictor], {"": engine}, sampling), describe_variances(priors, predictor.terms)
 
@@ -202,7 +206,8 @@ class PrevalenceMethod(Method):
     def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
         if self._may_have_terms and sampler == "published":
             raise GeoBayesError(
-                "The published sampler takes no time, site noise, group effects or smooths. Leave out --sampler."
+                "The published sampler takes no time, anisotropy, site noise, group effects or smooths. "
+                "Leave out --sampler."
             )
         (approximation, knots), problem = self._choose_knots(survey, sampler), self._problem(survey)
         if self._may_have_terms:

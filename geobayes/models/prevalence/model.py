@@ -54,6 +54,8 @@ class BridgeLogistic(Model):
         need one. By default each distinct number is a time.
     dynamics
         How the changing field carries over: "ar1" fades, "independent" starts afresh, and "walk" accumulates.
+    anisotropy
+        Estimate a direction in which the pattern reaches farther, as it may along a coast or a ridge.
     kernel
         "exponential", "matern[:NU]", "power[:P]", "spherical" or "gaussian".
     approximation
@@ -82,6 +84,7 @@ class BridgeLogistic(Model):
     time: str | None = None
     time_step: str | float | None = None
     dynamics: str = "ar1"
+    anisotropy: bool = False
     kernel: str = "exponential"
     approximation: str = "auto"
     knots: LayerLike | Sequence[Sequence[float]] | None = field(default=None, repr=False)
@@ -95,6 +98,7 @@ class BridgeLogistic(Model):
             kernel=str(Kernel.parse(self.kernel)),
             priors=self.priors or {},
             knots=_read_knots(self.knots),
+            anisotropy=bool(self.anisotropy),
             **Timing.normalised(self.time_step, self.dynamics),
         )
 
@@ -102,6 +106,7 @@ class BridgeLogistic(Model):
         formula = parse(self.formula, response=True, random=True)
         timing = Timing.read(self.time, self.time_step, self.dynamics)
         allowed = _PRIORS | dict.fromkeys(sd_names(formula), PENALISED) | (timing.priors if timing else {})
+        allowed |= {"anisotropy": ("normal",)} if self.anisotropy else {}
         return PrevalenceMethod(
             identity=identity,
             title=f"Prevalence, {self.process} process, {self.kernel} kernel: {self.formula}",
@@ -112,6 +117,7 @@ class BridgeLogistic(Model):
             approximation=Approximation.parse(self.approximation, ("auto", "exact", "vecchia", "knots")),
             priors=parse_priors(self.priors, allowed),
             timing=timing,
+            anisotropy=self.anisotropy,
             process=self.process,
             nugget=self.nugget,
             attenuation=self.attenuation,

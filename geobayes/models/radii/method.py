@@ -110,7 +110,7 @@ class RadiiMethod(Method):
             extent = diameter(survey.coordinates)
             range_prior = priors.get("range") or Prior("invgamma", (1.0, extent))
             used["range"] = str(range_prior)
-            structure = approximation.structure(self.kernel, survey.coordinates)
+            structure = approximation.structure(self.kernel, survey)
             kernel = SpatialSampler(problem, structure, *trend_design(survey, trend), range_prior, extent)
         else:
             kernel = SharedSampler(problem) if self.radius == "shared" else FixedSampler(problem)
@@ -140,7 +140,7 @@ class RadiiMethod(Method):
         draws = Selection(contents.groups["posterior"], contents.groups["latent"], count)
         trend, modifiers, covariates = map(survey.design, self.formulas)
         if self.radius == "spatial":
-            structure = Approximation.used(contents).structure(self.kernel, survey.coordinates)
+            structure = Approximation.used(contents).structure(self.kernel, survey)
             spatial = Field(
                 structure, draws["field"][:, None], draws["range"], draws["radius_field_sd"][:, None, None] ** 2
             )

@@ -117,6 +117,7 @@ class BufferRadii(Model):
         sources: LayerLike | None = None,
         roads: RoadNetwork | LayerLike | None = None,
         distances: DistancesLike | None = None,
+        within: LayerLike | None = None,
         covariates: Covariates | None = None,
         crs: CrsLike | None = None,
         missing: Missing | None = None,
@@ -144,6 +145,8 @@ class BufferRadii(Model):
         distances
             Your own distances, in place of sources and roads: a matrix with a row for each row of the data and a
             column for each source, or a table as `geobayes distances` writes it.
+        within
+            Not for radii.
         covariates, crs, missing, encoding, seed, chains, draws, warmup, sampler, jobs, scheduler, progress, checkpoint
             As in the other models' `fit`.
 
@@ -158,6 +161,10 @@ class BufferRadii(Model):
         'straight'
 
         """
+        if within is not None:
+            raise GeoBayesError(
+                "Radii cannot be measured within polygons. The models of map, prevalence, rates and joint can."
+            )
         sampling = make_sampling(seed, chains, draws, warmup, Resources(jobs, scheduler))
         inputs = {"sources": sources, "roads": roads, "distances": distances}
         with stating(missing, encoding):

@@ -58,6 +58,10 @@ class RatesMethod(Method):
     def tables(self) -> list[str]:
         return ["summary", "models"]
 
+    @property
+    def every_kernel(self) -> Sequence[Kernel]:
+        return self.kernels
+
     def __post_init__(self) -> None:
         if self.dispersion is not None and not self.family.dispersed:
             raise GeoBayesError(f"The {self.family.name} family has no dispersion. Leave out --dispersion.")
@@ -83,7 +87,7 @@ class RatesMethod(Method):
             priors["variance"].numbers if "variance" in priors else (1.0, self._variance_scale(survey, unit))
         )
         rows = (y, size * unit, design.matrix @ to_user, design.offset, survey.site)
-        return Data(self.family, *rows, survey.coordinates, prior, degrees, scale), unit
+        return Data(self.family, *rows, survey.coordinates, prior, degrees, scale, survey.extent), unit
 
     def _variance_scale(self, survey: Survey, unit: float) -> float:
         """Return the default prior's scale: 1, or the variance of the sites' observed rates on the link scale if less.
@@ -99,7 +103,7 @@ class RatesMethod(Method):
         approximation = self.approximation.resolve(len(survey.places), exact_up_to=500)
         data, unit = self.data(survey)
         terms = survey.design(self.formulas[0]).terms
-        structure, members = approximation.structure(self.kernel, survey.coordinates), []
+        structure, members = approximation.structure(self.kernel, survey), []
         sparse = structure if isinstance(structure, Vecchia) else None
         if sparse is not None:
             notify(
@@ -107,7 +111,7 @@ class RatesMethod(Method):
                 "the Laplace approximation, without importance sampling. --approximation exact adds that step."
             )
         for index, (link, kernel) in enumerate(product(self.links, self.kernels)):
-            candidate = Candidate(data, *link, kernel, self.nugget, self.dispersion, self.range)
+            candidate = Candidate(data, *link, survey.calibrated(kernel), self.nugget, self.dispersion, self.range)
             members.append(ensemble.fit_candidate(candidate, index, terms, self.transformation, sampling, sparse))
         models = ensemble.weigh(members, sampled=sparse is None)
         for member in members:
@@ -137,7 +141,7 @@ class RatesMethod(Method):
             posterior, latent = ensemble.group_names(index, int(weights.argmax()))
             draws = Selection(groups[posterior], groups[latent], share)
             structure = Approximation.used(contents).structure(
-                kernel_at(Kernel.parse(row["kernel"]), point), survey.coordinates, point["nugget"]
+                kernel_at(Kernel.parse(row["kernel"]), point), survey, point["nugget"]
             )
             spatial = Field(
                 structure, draws["field"][:, None], np.full(share, point["range"]), draws["variance"][:, None, None]
@@ -153,7 +157,7 @@ class RatesMethod(Method):
         return dataclasses.replace(
             super().findings(contents, survey, sites),
             links=["log" if _is_log(link, shape) else link.name],
-            kernel=kernel_at(Kernel.parse(heaviest["kernel"]), _estimates(heaviest)),
+            kernel=survey.calibrated(kernel_at(Kernel.parse(heaviest["kernel"]), _estimates(heaviest))),
         )
 
 

@@ -1,4 +1,4 @@
-"""Points or polygons with a quantity's statistics, ready to draw."""
+"""Points, lines or polygons with a quantity's statistics, ready to draw."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.path import Path
 from pyproj import CRS
@@ -60,6 +60,13 @@ class Features:
             faces = colours.with_extremes(bad="#d9d9d9")(norm(np.ma.masked_invalid(values)))
             areas = PathCollection(paths, facecolors=faces, linewidths=0, rasterized=many, transform=axes.transData)
             axes.add_collection(areas, autolim=False)
+            return
+        if (shapely.get_dimensions(self._shapes) == 1).all():  # straight pieces of road
+            ends = list(shapely.get_coordinates(self._shapes).reshape(-1, 2, 2))
+            width = float(np.clip(25 * inches / np.sqrt(len(values)), 0.3, 2.5))
+            colour = colours.with_extremes(bad="#d9d9d9")(norm(np.ma.masked_invalid(values)))
+            lines = LineCollection(ends, colors=colour, linewidths=width, capstyle="round", rasterized=many, zorder=2)
+            axes.add_collection(lines, autolim=False)
             return
         size, (x, y) = float(np.clip(17 * inches / np.sqrt(len(values)), 1.3, 8)) ** 2, self.centres()
         edge = 0 if many or size < 6 else 0.25

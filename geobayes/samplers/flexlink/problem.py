@@ -8,7 +8,7 @@ are (rows,), `matrix` is (rows, terms) and `sites` is (sites, dimensions).
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,11 +42,7 @@ class Data:
     coefficient_prior: CoefficientPrior
     degrees: float
     scale: float
-
-    @cached_property
-    def diameter(self) -> float:
-        """The largest distance between sites."""
-        return kernels.diameter(self.sites)
+    diameter: float
 
     @cached_property
     def distances(self) -> Floats:
@@ -160,4 +156,4 @@ def family_at(family: type[Family], link: type[Link], point: Point) -> Family:
 
 def kernel_at(kernel: Kernel, point: Point) -> Kernel:
     """Return a kernel with the point's shape."""
-    return type(kernel)(point.get("smoothness"))
+    return replace(kernel, shape=point.get("smoothness"))

@@ -1,7 +1,8 @@
 """The hyperparameters of a sum of terms, on free scales.
 
-A position is the range; each term's variance, unless that is tied to the field's; then the persistence, the dispersion
-and the shape, if the model has them. Where there is a field and noise, their two coordinates are those of `trade`.
+A position is the range; each term's variance, unless that is tied to the field's; then the persistence, the stretch,
+the dispersion and the shape, if the model has them. Where there is a field and noise, their two coordinates are those
+of `trade`.
 
 In the bridge process of Lee and Dunson (2024), the variance lambda of a normal effect has the mixing distribution that
 makes the effect bridge-distributed. Here the field, the site noise and the group effects share lambda, under a flat
@@ -18,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.anisotropy import StretchPrior, ratio_and_bearing
 from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
 from geobayes.core.engine.observations import Observations
 from geobayes.core.likelihood.amounts import Tweedie
@@ -48,6 +50,7 @@ class Priors:
     typical: float | None = None
     shape: Prior | None = None
     persistence: Prior | Persistence | None = None
+    stretch: StretchPrior | None = None
 
 
 def _on_log_scale(prior: VariancePrior | None) -> VariancePrior | None:
@@ -99,8 +102,8 @@ class TermsParameterisation(Parameterisation):
         """The coordinate of the noise that trades with the field, if there is one and both have a log scale."""
         field = next(iter(self.blocks.values()), None)
         free = [key for key in self.blocks if not isinstance(self.priors.variances[key], float)]
-        persistence = [] if self.priors.persistence is None else [None]
-        priors: list[Any] = [None, *(self.priors.variances[key] for key in free), *persistence, self.priors.dispersion]
+        others = [None] * ((self.priors.persistence is not None) + 2 * (self.priors.stretch is not None))
+        priors: list[Any] = [None, *(self.priors.variances[key] for key in free), *others, self.priors.dispersion]
         if not isinstance(field, Spatial):
             return None
         noise = 1 + free.index(self.noise) if self.noise in free else len(priors) - 1
@@ -120,7 +123,8 @@ class TermsParameterisation(Parameterisation):
             LogScale(self.priors.range),
             *(p for p in self._variance_priors if not isinstance(p, float)),
         ]
-        priors += filter(None, (self.priors.persistence, self.priors.dispersion, self.priors.shape))
+        own = self.priors
+        priors += filter(None, (own.persistence, own.stretch, own.stretch, own.dispersion, own.shape))
         for k in (1, self._pair[0]) if self._pair else ():
             priors[k] = _on_log_scale(priors[k])
         return priors
@@ -147,6 +151,7 @@ class TermsParameterisation(Parameterisation):
         values = [priors.range.value(priors.range.free(priors.typical_range))]
         values += [variance for prior in self._variance_priors if not isinstance(prior, float)]
         values += [] if priors.persistence is None else [priors.persistence.value(0.0)]
+        values += [] if priors.stretch is None else [0.0, 0.0]
         values += [variance] * (priors.dispersion is not None) + [float(self.family.shape)] * (priors.shape is not None)
         return self._position(values)
 
@@ -180,6 +185,7 @@ class TermsParameterisation(Parameterisation):
         if self._bridge is not None:  # on log scales, a flat Dirichlet density is the product of the shares
             log_prior += self._bridge.log_density(math.log(sum(shares))) + np.log(np.divide(shares, sum(shares))).sum()
         persistence = 0.5 if priors.persistence is None else next(free)
+        stretch = None if priors.stretch is None else (next(free), next(free))
         dispersion = 1.0 if priors.dispersion is None else next(free)
         shapes = None if priors.shape is None else np.array([next(free)])
         if shapes is not None and priors.typical is not None:
@@ -199,6 +205,7 @@ class TermsParameterisation(Parameterisation):
             ],
             shapes=shapes,
             persistence=persistence,
+            stretch=stretch,
             by_block=dict(zip(self.blocks, variances, strict=True)),
             total=sum(shares),
             log_hyperprior=float(log_prior),
@@ -221,6 +228,8 @@ class TermsParameterisation(Parameterisation):
             named["range"] = hyperparameters.range
         if self.priors.persistence is not None:
             named["persistence"] = hyperparameters.persistence
+        if hyperparameters.stretch is not None:
+            named["anisotropy"] = ratio_and_bearing(hyperparameters.stretch)
         if self.family.dispersed:
             named["dispersion"] = hyperparameters.dispersions[0]
         if hyperparameters.shapes is not None:

@@ -34,7 +34,7 @@ class Pilot:
         early, late = surveyed[:-1], surveyed[1:]
         usual = np.median(self.dynamics.correlation(early, late, self.persistence)) if len(late) else 0.5
         gap = np.median(late - early) if len(late) else 1.0
-        return float(1 / self.kernel.range_reaching(1.0, float(np.clip(usual, 1e-6, 0.9999))) * self.range / gap)
+        return float(self.kernel.fall_to(float(np.clip(usual, 1e-6, 0.9999))) * self.kernel.drawn(self.range) / gap)
 
     def choose(self, targets: Floats, sources: Floats, candidates: Integers, count: int) -> Integers:
         """Return each target's best `count` among its candidates, padded with -1. Points end with their time."""
@@ -45,13 +45,13 @@ class Pilot:
         )
         times, which = np.unique(points[:, -1], return_inverse=True)
         in_time = self.dynamics.correlation(times[:, None], times, self.persistence)
-        chosen = _greedy(points[:, :-1] / self.range, which, self._table, in_time, local, count)
+        chosen = _greedy(points[:, :-1] / self.kernel.drawn(self.range), which, self._table, in_time, local, count)
         return np.where(chosen < 0, -1, used[chosen])
 
     @cached_property
     def _table(self) -> Floats:
         shares = np.arange(_TABLE) / _TABLE
-        return np.append(self.kernel(shares / (1 - shares), 1.0), [0.0, 0.0])
+        return np.append(self.kernel.correlation(shares / (1 - shares)), [0.0, 0.0])
 
 
 @compiled

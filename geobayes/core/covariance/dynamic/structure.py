@@ -68,16 +68,17 @@ class Dynamic:
         """The rows of L."""
         return self._rows[0]
 
-    def _entries(self, range_: float, persistence: float) -> Floats:
+    def _entries(self, range_: float, persistence: float, distances: Floats | None = None) -> Floats:
         pattern, kind, (first, second) = self._rows
+        in_space = self.lasting.kernel(pattern.distances if distances is None else distances, range_)
         in_time = self.dynamics.correlation(first, second, persistence)[kind]
-        correlations = np.concatenate([[0.0], self.lasting.kernel(pattern.distances, range_) * in_time])
+        correlations = np.concatenate([[0.0], in_space * in_time])
         entries = rows.kriging_rows(correlations, pattern.pairs, 1 + JITTER, pattern.members.shape[1])
         return entries if self.dynamics.stationary else entries / self.dynamics.sd(self.time)[pattern.members]
 
-    def whitener(self, range_: float, persistence: float) -> SparseWhitener:
-        """Return the factor that turns such a field into independent standard normals."""
-        return SparseWhitener(self.pattern, self._entries(range_, persistence))
+    def whitener(self, range_: float, persistence: float, distances: Floats | None = None) -> SparseWhitener:
+        """Return the factor that turns such a field into independent standard normals, at any `distances`."""
+        return SparseWhitener(self.pattern, self._entries(range_, persistence, distances))
 
     @cached_property
     def _ladder(self) -> Ladder:

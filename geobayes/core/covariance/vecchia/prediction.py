@@ -16,19 +16,22 @@ from geobayes.core.compiled import compiled
 def set_distances(points: Floats, sites: Floats, neighbours: Integers) -> Floats:
     """Return the distances within each point's set, flat, in the order that `kriging_rows` takes them."""
     count, size = len(points), neighbours.shape[1] + 1
-    result, near, pair = np.empty(count * size * (size - 1) // 2), np.zeros((3, size)), 0
+    result, pair = np.zeros(count * size * (size - 1) // 2), 0
+    near = np.zeros(((points.shape[1] + 2) // 3 * 3, size))  # axes are taken three at a time
     for row in range(count):
         for axis in range(points.shape[1]):
             for i in range(size - 1):
                 near[axis, i] = sites[neighbours[row, i], axis]
             near[axis, size - 1] = points[row, axis]
         for i in range(size):
-            for j in range(i):
-                square = (
-                    (near[0, i] - near[0, j]) ** 2 + (near[1, i] - near[1, j]) ** 2 + (near[2, i] - near[2, j]) ** 2
-                )
-                result[np.uint64(pair + j)] = math.sqrt(square)
+            for axis in range(0, len(near), 3):
+                x, y, z = near[axis, i], near[axis + 1, i], near[axis + 2, i]
+                for j in range(i):
+                    square = (x - near[axis, j]) ** 2 + (y - near[axis + 1, j]) ** 2 + (z - near[axis + 2, j]) ** 2
+                    result[np.uint64(pair + j)] += square
             pair += i
+    for k in range(len(result)):
+        result[k] = math.sqrt(result[k])
     return result
 
 

@@ -54,6 +54,13 @@ class Pattern:
         correlations = np.concatenate([[0.0], kernel(self.distances, range_)])
         return rows.kriging_rows(correlations, self.pairs, 1 + JITTER + nugget, self.members.shape[1])
 
+    def offsets(self, points: Floats) -> Floats:
+        """Return, for each of the `distances`, the vector between its two points."""
+        sets, ends = np.roll(self.members, -1, axis=1), np.zeros((2, len(self.distances) + 1), np.int32)
+        for end, slots in zip(ends, np.tril_indices(sets.shape[1], -1), strict=True):
+            end[self.pairs] = sets[:, slots]
+        return points[ends[0, 1:]] - points[ends[1, 1:]]
+
     @cached_property
     def by_column(self) -> tuple[Integers, Integers, Integers]:
         """L in compressed columns: where each starts, and each entry's row and place among the flat entries."""
