@@ -115,9 +115,23 @@ def dynamic_case(dynamics, layout, rng):
     return Case(model, data, truth, ("prevalence", expit(linear)), SETTINGS, np.ptp(y) > 0)
 
 
+def anisotropy_case(layout, rng):
+    """The bearing's rank is uniform wherever its circle is cut."""
+    (sites, site, x), (a, b), stretch = design(layout, 3), rng.normal(size=2), rng.normal(size=2)
+    ratio, angle = np.exp(np.hypot(*stretch)), np.arctan2(stretch[1], stretch[0]) / 2 % np.pi
+    turn = np.array([[np.sin(angle), np.cos(angle) * ratio], [np.cos(angle), -np.sin(angle) * ratio]]) / ratio**0.5
+    truth = {"coef:x": b, "range": rng.lognormal(-1.5, 0.7), "sd:field": rng.exponential(1 / 1.5)}
+    linear = a + b * x + truth["sd:field"] * field(rng, sites @ turn, truth["range"])[site]
+    y, approximation = observe(rng, "binomial", linear, size=20), str(layout.choice(["exact", f"vecchia:{SITES - 1}"]))
+    model = gb.SpatialGLM("y ~ x", trials="n", nugget=0, anisotropy=True, priors=PRIORS, approximation=approximation)
+    truth |= {"anisotropy:ratio": ratio, "anisotropy:bearing": np.degrees(angle)}
+    mapped = "prevalence", expit(linear).reshape(SITES, -1).mean(axis=1)
+    return Case(model, layer(sites[site], y=y, n=20, x=x), truth, mapped, SETTINGS, np.ptp(y) > 0)
+
+
 TERMS = {"binomial": ("site",), "poisson": ("(1|few)", "(1|many)"), "gaussian": ("s(x)",)}
 TERMS |= dict.fromkeys(["student-t", "lognormal", "gamma", "negative-binomial", "tweedie"], ())
 CASES = {family: partial(family_case, family, terms) for family, terms in TERMS.items()}
 CASES |= {f"hurdle-{family}": partial(hurdle_case, family) for family in ("gamma", "lognormal", "negative-binomial")}
-CASES["bridge_shares"] = bridge_shares
+CASES |= {"bridge_shares": bridge_shares, "anisotropy": anisotropy_case}
 CASES |= {dynamics: partial(dynamic_case, dynamics) for dynamics in ("ar1", "independent", "walk")}

@@ -52,7 +52,8 @@ class DynamicTerm(Term):
         ranges = draws["range"]
         persistence = draws["persistence"] if self.dynamics.persists else np.full(len(ranges), 0.5)
         structure = self._structure((float(np.median(ranges)), float(np.median(persistence))), member.stretch)
-        field = DynamicField(structure, draws[self.key][:, None], ranges, persistence, variance[0])
+        values, coarse = draws[self.key][:, None], member.stretch is not None
+        field = DynamicField(structure, values, ranges, persistence, variance[0], coarse)
         return dataclasses.replace(member, effects=[*member.effects, Changes(field, self._find, member.stretch)])
 
     def _find(self, rows: Rows) -> Integers:

@@ -29,5 +29,6 @@ class SpatialField(Term):
 
     def add_to(self, member: Member, draws: Selection, variance: Floats) -> Member:
         structure = dataclasses.replace(self.structure, sites=stretched(self.structure.sites, member.stretch))
-        field = Field(structure, draws[self.key][:, None], draws["range"], variance.T[:, :, None])
+        values, coarse = draws[self.key][:, None], member.stretch is not None
+        field = Field(structure, values, draws["range"], variance.T[:, :, None], coarse=coarse)
         return dataclasses.replace(member, field=field)

@@ -5,7 +5,6 @@ from outside, so these tests check only plain findings; `tests/test_tutorials.py
 """
 
 import json
-import os
 import re
 import shlex
 from pathlib import Path
@@ -18,13 +17,12 @@ import rasterio
 
 import geobayes as gb
 from tests.released import inputs
+from tests.tiers import slow
 
 EXAMPLES = Path(__file__).parent / "examples/e28d662"
 SHORT = {"draws": 20, "warmup": 40, "jobs": 1}
 BANDS = ("mean", "sd", "q025", "q50", "q975")
 FIT_FILES = {"fit.nc", "summary.csv", "results.gpkg", "report.html", "run.json"}
-
-slow = pytest.mark.skipif(not os.environ.get("GEOBAYES_REQUIRE_ALL"), reason="too slow for every run; .ci/run does it")
 
 
 @pytest.fixture(autouse=True)

@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 import geobayes as gb
+from geobayes.geo.metrics import lattice
 from geobayes.storage.netcdf import FORMAT_VERSION
 from tests import simulate
 
@@ -26,7 +27,15 @@ def roads():
     return gb.RoadNetwork.read(gpd.GeoDataFrame(geometry=diagonals, crs=32628), join_crossings=True, max_snap=10_000)
 
 
+def lake():
+    water = shapely.box(-1000, -1000, 21_000, 21_000) - shapely.box(10_000, -1000, 10_010, 15_000)
+    return gpd.GeoSeries([water], crs=32628).translate(*simulate.ORIGIN)
+
+
 FITS = {
+    "roads": lambda data: gb.SpatialGLM("level ~ rain", family="gaussian").fit(data, roads=roads(), **SHORT),
+    "within": lambda data: gb.SpatialGLM("level ~ rain", family="gaussian").fit(data, within=lake(), **SHORT),
+    "anisotropy": lambda data: gb.SpatialGLM("level ~ rain", family="gaussian", anisotropy=True).fit(data, **SHORT),
     "time": lambda data: gb.SpatialGLM("count ~ rain", family="poisson", exposure="hours", time="year").fit(
         data.assign(year=np.resize([2001, 2002, 2004], len(data))), **SHORT
     ),
@@ -52,6 +61,7 @@ FITS = {
 }
 
 if __name__ == "__main__":
+    lattice._CELLS = 300  # noqa: SLF001 - keeps the file small
     for name, make in FITS.items():
         folder = Path(__file__).parent / f"format{FORMAT_VERSION}" / name
         if not folder.exists():

@@ -18,7 +18,7 @@ from geobayes.core.covariance.vecchia.structure import SparseWhitener, Vecchia
 
 Stretch = tuple[float, float]
 
-_MOST_GROUPS, _SPREAD, _LEAST_DRAWS = 6, 0.2, 20
+_MOST_GROUPS, _SPREAD, _LEAST_DRAWS = 4, 0.2, 20
 """Draws predict in groups of like stretch, which are split until their stretches have about this sd."""
 
 
@@ -44,9 +44,9 @@ def stretches(draws: Floats) -> Floats:
 
 
 def is_evident(vectors: Floats) -> bool:
-    """Say whether isotropy lies outside the 95% ellipse of stretches (2, draws). A ratio alone is always above 1."""
+    """Say whether isotropy lies outside the 99% ellipse of stretches (2, draws). A ratio alone is always above 1."""
     mean = vectors.mean(axis=1)
-    return bool(mean @ np.linalg.pinv(np.cov(vectors)) @ mean > -2 * math.log(0.05))
+    return bool(mean @ np.linalg.pinv(np.cov(vectors)) @ mean > -2 * math.log(0.01))
 
 
 def alike(vectors: Floats) -> list[Integers]:

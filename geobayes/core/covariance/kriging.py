@@ -9,7 +9,7 @@ range; that shortcut is this project's own.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -24,15 +24,16 @@ from geobayes.core.covariance.vecchia import Vecchia, prediction, rows
 _CACHE_BYTES = 256 * 2**20
 
 
-def range_nodes(ranges: Floats, exponent: float) -> tuple[Floats, Floats]:
+def range_nodes(ranges: Floats, exponent: float, *, coarse: bool = False) -> tuple[Floats, Floats]:
     """Return a few ranges (nodes,), and the weights (nodes, draws) that interpolate between them in log range.
 
     Each draw has its own range, and a kriging system for each would cost a hundred times more than these.
-    Smooth kernels change faster with the range, and get closer nodes.
+    Smooth kernels change faster with the range, and get closer nodes. Draws that are grouped by anisotropy are
+    approximated more roughly by that, so `coarse` nodes serve them.
     """
     logs = np.log(ranges)
     nodes = np.unique(logs)
-    needed = math.ceil(np.ptp(logs) / (0.15 if exponent <= 1 else 0.075)) + 1
+    needed = math.ceil(np.ptp(logs) / (0.15 if exponent <= 1 else 0.075) / (3 if coarse else 1)) + 1
     if len(nodes) > max(needed, 4):
         nodes = np.linspace(nodes[0], nodes[-1], needed)
     weights = np.array([np.interp(logs, nodes, row) for row in np.eye(len(nodes))])
@@ -62,11 +63,12 @@ class Field:
     values: Floats
     ranges: Floats
     covariance: Floats
+    coarse: bool = field(default=False, kw_only=True)
 
     @cached_property
     def nodes(self) -> tuple[Floats, Floats, list[slice]]:
         """The range nodes, their weights (nodes, draws), and the span of draws that each has weight in."""
-        nodes, weights = range_nodes(self.ranges, self.structure.kernel.exponent)
+        nodes, weights = range_nodes(self.ranges, self.structure.kernel.exponent, coarse=self.coarse)
         return nodes, weights, spans_of(weights)
 
     @cached_property

@@ -67,7 +67,8 @@ def draw_jointly(field: Field, points: Floats, rng: np.random.Generator) -> Join
     if len(subset):
         _simulate(field, subset, rng, values[len(own.sites) :])
     wider = Vecchia(own.kernel, np.vstack([own.sites, subset]), 12, own.nugget)
-    return JointField(wider, values, field.ranges, field.covariance, _noise(field, min(_BANK, len(points) + 1), rng))
+    bank = _noise(field, min(_BANK, len(points) + 1), rng)
+    return JointField(wider, values, field.ranges, field.covariance, bank, coarse=field.coarse)
 
 
 def draw_afresh(field: Field, sites: Integers, rng: np.random.Generator) -> Field:

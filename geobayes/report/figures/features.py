@@ -13,7 +13,7 @@ from matplotlib.path import Path
 from pyproj import CRS
 
 from geobayes.core.arrays import Floats
-from geobayes.report.figures.canvas import INK
+from geobayes.report.figures.canvas import GREY, INK
 from geobayes.report.figures.frames import Box, Frame, box_of, in_crs
 
 _MOST_SHAPES = 1000
@@ -63,10 +63,11 @@ class Features:
             return
         if (shapely.get_dimensions(self._shapes) == 1).all():  # straight pieces of road
             ends = list(shapely.get_coordinates(self._shapes).reshape(-1, 2, 2))
-            width = float(np.clip(25 * inches / np.sqrt(len(values)), 0.3, 2.5))
+            width = float(np.clip(32 * inches / np.sqrt(len(values)), 0.3, 2.5))
             colour = colours.with_extremes(bad="#d9d9d9")(norm(np.ma.masked_invalid(values)))
-            lines = LineCollection(ends, colors=colour, linewidths=width, capstyle="round", rasterized=many, zorder=2)
-            axes.add_collection(lines, autolim=False)
+            for own, wide in ((GREY, 1.5 * width), (colour, width)):  # a casing shows the pale ones
+                lines = LineCollection(ends, colors=own, linewidths=wide, capstyle="round", rasterized=many, zorder=2)
+                axes.add_collection(lines, autolim=False)
             return
         size, (x, y) = float(np.clip(17 * inches / np.sqrt(len(values)), 1.3, 8)) ** 2, self.centres()
         edge = 0 if many or size < 6 else 0.25

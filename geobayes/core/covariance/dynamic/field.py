@@ -29,11 +29,12 @@ class DynamicField:
     ranges: Floats
     persistence: Floats
     variance: Floats
+    coarse: bool = False
 
     @cached_property
     def nodes(self) -> tuple[Floats, Floats, list[slice]]:
         """The range nodes, their weights (nodes, draws), and the span of draws that each has weight in."""
-        nodes, weights = range_nodes(self.ranges, self.structure.lasting.kernel.exponent)
+        nodes, weights = range_nodes(self.ranges, self.structure.lasting.kernel.exponent, coarse=self.coarse)
         return nodes, weights, spans_of(weights)
 
     @cached_property
