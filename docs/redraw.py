@@ -27,6 +27,8 @@ FIGURES = {
     "rates": "demo/rates/figures/rate.png",
     "joint": "demo/joint/figures/om.png",
     "radii": "demo/radii/figures/exposure.png",
+    "roads": "traffic/figures/speed.png",
+    "aral": "aral/figures/chl.png",
     "benin": "benin/figures/prevalence.png",
     "benin_exceedance": "benin/figures/prevalence_exceeds_0.35.png",
     "benin_communes": "communes/figures/prevalence_by_area.png",
@@ -36,11 +38,12 @@ FIGURES = {
 
 def run_tutorial(name):
     """Run a tutorial's blocks here."""
+    variables = {}
     for kind, code in re.findall(
         r"```(python|sh)\n(.*?)```", (DOCS.parent / "tutorials" / name).read_text(), re.DOTALL
     ):
         if kind == "python":
-            exec(code, {})
+            exec(code, variables)
         else:
             subprocess.run([ENGINE, *shlex.split(code.replace("\\\n", ""))[1:], "--quiet", "--overwrite"], check=True)
 
@@ -56,6 +59,7 @@ def redraw():
     """Make every result here, and keep its picture."""
     subprocess.run([ENGINE, "demo", "--out", "demo", "--quiet", "--overwrite"], check=True)
     run_tutorial("benin.md")
+    run_tutorial("paths.md")
     for name, figure in FIGURES.items():
         keep(name, figure)
     fit, river, buffer = gb.load("demo/prevalence"), gb.datasets.path("meuse", "meuse_grid.tif"), io.BytesIO()

@@ -18,6 +18,7 @@ from geobayes.core.mcmc.chains import Sampling
 from geobayes.parallel import executor
 from geobayes.samplers.flexlink import estimation
 from tests.report.pages import parts_of
+from tests.tiers import slow
 
 ROOT = Path(__file__).parents[1]
 SHORT = {"chains": 2, "draws": 120, "warmup": 120, "resources": executor.Resources(jobs=1)}
@@ -79,6 +80,16 @@ def test_benin(run, cli):
     assert not re.search(r"--[a-z]|coef:|R-hat|Python|\bnan\b", national + communes)
     tables = [pd.read_csv(f"communes/{name}.csv")["prevalence_total_mean"] for name in ("areas", "areas_department")]
     assert tables[0].sum() == pytest.approx(tables[1].sum(), rel=1e-5)
+
+
+@slow
+@pytest.mark.usefixtures("downloaded")
+def test_paths(run):
+    page = run("tutorials/paths.md")
+    assert page.errors == pytest.approx({"straight": 15, "by road": 9}, abs=0.7)
+    assert "road_pieces" in gpd.list_layers("traffic/results.gpkg")["name"].tolist()
+    west, east = page.by_water.predict(gpd.GeoSeries.from_xy([58.65, 59.0], [44.6, 44.6], crs=4326))["chl_mean"]
+    assert east > 2 * west
 
 
 def test_time(run):

@@ -3,6 +3,7 @@ import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,6 +52,7 @@ def server(shared, tmp_path, monkeypatch):
         ("cod", "fish_bc/pcod.csv", 4326),
         ("gambia", "gambia/gambia.csv", 32628),
         ("ghana", "ghana_oncho/surveys.csv", 4326),
+        ("aral", "aral/chlorophyll.csv", 4326),
         ("loaloa", "loaloa/loaloa.csv", 4326),
         ("rhizoctonia", "rhizoctonia/rhizoctonia.csv", None),
         ("rongelap", "rongelap/rongelap.csv", None),
@@ -123,3 +125,13 @@ def test_a_missing_extra_is_named_before_any_download_and_only_for_r_files(serve
         datasets.load("gambia")
     assert not server.requests
     assert (len(datasets.load("benin")), len(datasets.load("ghana"))) == (505, 1058)
+
+
+def test_the_roads_and_the_sea_equal_the_reference_layers(shared, server):
+    sensors = gpd.read_file(shared / "data/pems/pems.gpkg", layer="sensors")
+    assert datasets.load("pems")["speed"].tolist() == pytest.approx(sensors["speed"].tolist())
+    assert datasets.load("pems").geom_equals_exact(sensors.geometry, 1e-9).all()
+    roads = gpd.read_file(shared / "data/pems/pems.gpkg", layer="roads").geometry
+    assert gpd.read_file(datasets.path("pems", "roads.geojson")).geom_equals_exact(roads, 1e-9).all()
+    sea = gpd.read_file(shared / "data/aral/sea.gpkg").geometry[0]
+    assert gpd.read_file(datasets.path("aral", "sea.geojson")).geometry[0].equals(sea)

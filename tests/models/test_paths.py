@@ -176,7 +176,7 @@ def test_the_polygons_are_the_default_mask(cli, tmp_path):
 
 @slow
 @pytest.mark.usefixtures("downloaded")
-@pytest.mark.parametrize(("name", "most"), [("pems", 0.7), ("aral", 1)])
-def test_paths_predict_real_data_better_than_straight_lines(name, most):
-    straight, by_path = paths.held_out_errors(name, draws=100, warmup=100)
-    assert by_path["rmse"] < most * straight["rmse"]
+def test_paths_by_water_predict_the_aral_sea_better_than_straight_lines():
+    """The tutorial's test does the same for roads."""
+    straight, by_path = paths.held_out_errors("aral", draws=100, warmup=60)
+    assert by_path["rmse"] < straight["rmse"]

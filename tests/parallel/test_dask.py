@@ -14,6 +14,7 @@ import geobayes as gb
 from geobayes.parallel import cluster as dask_pool
 from geobayes.parallel.executor import Executor, Resources
 from tests import simulate
+from tests.saved.make import roads
 
 SHORT = {"seed": 1, "chains": 2, "draws": 60, "warmup": 40}
 
@@ -42,6 +43,14 @@ def test_a_cluster_gives_the_local_numbers_and_survives_a_killed_worker(cli, sur
         general = gb.SpatialGLM("amount ~ s(age) + (1 | cover)", approximation="vecchia:5")
         assert general.fit(survey, scheduler=client, **SHORT).posterior.identical(
             general.fit(survey, jobs=1, **SHORT).posterior
+        )
+
+        by_road = gb.SpatialGLM("level ~ 1", time="year").fit(
+            survey.assign(year=[1, 2] * (len(survey) // 2)), roads=roads(), scheduler=client, **SHORT
+        )
+        ground = {"areas": simulate.districts(), "resolution": 4000}
+        pd.testing.assert_frame_equal(
+            by_road.aggregate(**ground, scheduler=client), by_road.aggregate(**ground, jobs=1)
         )
 
         survey.to_file(tmp_path / "survey.gpkg")

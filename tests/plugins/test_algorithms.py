@@ -16,7 +16,7 @@ import rasterio
 import geobayes as gb
 from geobayes import datasets
 from plugins.build import CHECKOUT
-from tests import simulate
+from tests import simulate, ways
 from tests.geo.raster_helpers import write_raster
 
 QUICK = {"chains": 1, "draws": 50, "warmup": 50, "seed": 0, "jobs": 1}
@@ -307,3 +307,17 @@ def test_no_data_values_and_an_encoding_set_in_qgis_reach_the_engine(qgis, tmp_p
     assert cells("--covariate=off") == [0, 1, 2, 3, 4, 5, 6]
     assert gpd.read_file(sent["--areas"])["name"].tolist() == ["Київ"]
     assert {"--missing=-9999", "--missing=river dist=999"} <= set(words)
+
+
+def test_a_fit_by_road_gives_a_layer_of_roads(qgis, tmp_path):
+    data = ways.in_horseshoe(25, on_road=True)
+    data.to_file(tmp_path / "data.gpkg")
+    ways.hairpin().to_file(tmp_path / "roads.gpkg")
+    given = {"INPUT": tmp_path / "data.gpkg", "RESPONSE": "value", "ROADS": tmp_path / "roads.gpkg", "COST": "time"}
+    found = qgis.run("map", **given, NO_REPORT="true", OUTPUT=tmp_path / "out", **QUICKLY)["results"]
+    fit = gb.SpatialGLM("value ~ 1").fit(data, roads=gb.RoadNetwork.read(ways.hairpin(), cost="time"), **QUICK)
+    assert_same(found["ROAD_PIECES"], fit.predict_roads())
+    ways.horseshoe().to_file(tmp_path / "sea.gpkg")
+    given = {"INPUT": given["INPUT"], "RESPONSE": "value", "WITHIN": tmp_path / "sea.gpkg", "ANISOTROPY": "true"}
+    said = qgis.refusal("map", **given, OUTPUT=tmp_path / "both")
+    assert "In QGIS, --within is 'Or by paths that stay inside these polygons'" in said

@@ -9,6 +9,7 @@ import pytest
 import geobayes as gb
 from geobayes.storage import checkpoint
 from tests import simulate
+from tests.saved.make import roads
 
 SHORT = {"chains": 2, "draws": 90, "warmup": 90, "jobs": 1}
 MODELS = {
@@ -21,6 +22,8 @@ MODELS = {
     ),
     "engine": (gb.MixedType({"level": "gaussian"}, approximation="vecchia:4"), {}),
     "hurdle": (gb.SpatialGLM("cases ~ s(age)", family="hurdle-negative-binomial", approximation="vecchia:4"), {}),
+    "roads": (gb.SpatialGLM("level ~ 1"), {"roads": roads()}),
+    "anisotropy": (gb.SpatialGLM("level ~ 1", anisotropy=True, approximation="vecchia:4"), {}),
     "slice": (gb.MixedType({"level": "gaussian"}), {"sampler": "published"}),
     "radii": (gb.BufferRadii("level ~ 1", family="gaussian", max_radius=6000), {"sources": simulate.sources()}),
     "shared": (
