@@ -10,6 +10,9 @@ Listener = Callable[[str, int, int], None]
 
 COMPILING = "Compiling for this computer, on the first run only"
 
+LEFT = "Time left:"
+"""How a stage starts that is only there to be read."""
+
 _LINE_SECONDS = 20.0
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
@@ -20,6 +23,27 @@ def report(stage: str, done: int, total: int) -> None:
     listener = _listener.get()
     if listener is not None:
         listener(stage, done, total)
+
+
+class Countdown:
+    """Tells of the time that is left, as a stage of its own, while that is over a minute or two."""
+
+    def __init__(self, hint: str) -> None:
+        self._hint, self._first, self._due = hint, tuple[float, int]((0.0, -1)), 0.0
+
+    def tick(self, done: int, total: int) -> None:
+        """Take note of the progress. The pace is measured from the first call, which may follow compilation."""
+        now, (began, before) = time.monotonic(), self._first
+        if before < 0:
+            self._first, self._due = (now, done), now + _LINE_SECONDS
+        elif now >= self._due and done > before and (left := (now - began) / (done - before) * (total - done)) > 90:
+            self._due = now + max(60.0, left / 4)
+            report(
+                f"{LEFT} about {round(left / 60)} minutes, or more if it has not converged by then{self._hint}",
+                done,
+                total,
+            )
+            self._hint = ""
 
 
 @contextmanager
@@ -51,8 +75,8 @@ def _bar() -> Iterator[Listener]:
         def announce(stage: str, done: int, total: int) -> None:
             """Give a log a plain line now and then, and explain the one long pause."""
             nonlocal said, due
-            if stage == COMPILING and not said:
-                said = True
+            if (stage == COMPILING and not said) or stage.startswith(LEFT):
+                said = said or stage == COMPILING
                 console.print(f"{stage}.", highlight=False)
             elif stage != COMPILING and time.monotonic() >= due:
                 due = time.monotonic() + _LINE_SECONDS
@@ -62,7 +86,14 @@ def _bar() -> Iterator[Listener]:
         return
     with Progress(console=console, transient=True, refresh_per_second=4) as bar:
         task = bar.add_task("Starting", total=None)
-        yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)
+
+        def show(stage: str, done: int, total: int) -> None:
+            if stage.startswith(LEFT):
+                console.print(f"{stage}.", highlight=False)
+            else:
+                bar.update(task, description=stage, completed=done, total=total)
+
+        yield show
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The summary table of a posterior's parameters, and whether their chains have converged."""
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -60,4 +61,14 @@ def shortfall(summary: pd.DataFrame) -> str | None:
     return (
         f"The fit has not converged: {' and '.join(faults)}. Treat its figures as rough. "
         "Run it with more --draws (draws= in Python), or with a simpler formula."
+    )
+
+
+def doubts_in_words(doubts: Sequence[str]) -> str | None:
+    """Say why a quick approximation should not be trusted, or return None if it may be."""
+    if not doubts:
+        return None
+    return (
+        f"The quick approximation should not be trusted here: {'; and '.join(doubts)}. Treat its figures as rough, and "
+        "fit again without --sampler laplace (sampler= in Python)."
     )

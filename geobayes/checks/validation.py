@@ -37,7 +37,7 @@ class HeldOut:
 
 @dataclass(frozen=True)
 class Trial:
-    """What is tested. `refit` returns the predictor that some of the sites give, and its chains' largest R-hat.
+    """What is tested. `refit` returns the predictor that some of the sites give, and whether that is rough.
 
     The last of the `formulas` is that of the responses.
     """
@@ -45,11 +45,11 @@ class Trial:
     survey: Survey
     formulas: Sequence[Parsed]
     responses: Sequence[Response]
-    refit: Callable[[Survey, Sampling], tuple[Surface, float]]
+    refit: Callable[[Survey, Sampling], tuple[Surface, bool]]
 
 
-def _run_fold(shared: tuple[Trial, Folds, Sampling], number: int) -> tuple[pd.DataFrame, float]:
-    """Return the scores of one fold's observations, and the largest R-hat of its fit."""
+def _run_fold(shared: tuple[Trial, Folds, Sampling], number: int) -> tuple[pd.DataFrame, bool]:
+    """Return the scores of one fold's observations, and whether its fit is rough."""
     trial, folds, sampling = shared
     survey = trial.survey
     rng = np.random.default_rng([sampling.seed, number])
@@ -57,7 +57,7 @@ def _run_fold(shared: tuple[Trial, Folds, Sampling], number: int) -> tuple[pd.Da
     with collecting(silent=True), showing(False):
         try:
             kept = folds.without(survey, number)
-            surface, rhat = trial.refit(kept, sampling)
+            surface, rough = trial.refit(kept, sampling)
         except GeoBayesError as error:
             mend = "fewer --folds" if folds.blocks == "time" else "more --folds, or --blocks random"
             raise GeoBayesError(
@@ -81,29 +81,32 @@ def _run_fold(shared: tuple[Trial, Folds, Sampling], number: int) -> tuple[pd.Da
             if len(which)
         ]
     table = pd.concat(tables) if tables else pd.DataFrame({"row": np.empty(0, int)})
-    return table.assign(row=which[table["row"]], fold=number + 1), rhat
+    return table.assign(row=which[table["row"]], fold=number + 1), rough
 
 
 def cross_validate(trial: Trial, folds: int, blocks: str, sampling: Sampling) -> HeldOut:
     """Cross-validate. Folds run side by side, each with its chains one after another."""
     survey = trial.survey
     dealt = Folds.deal(survey, trial.formulas, folds, blocks, np.random.default_rng(sampling.seed))
-    folds, tables, worst = dealt.count, [], 1.0
+    folds, tables, rough = dealt.count, [], 0
     with Executor(
         (trial, dealt, dataclasses.replace(sampling, resources=Resources(jobs=1))),
         sampling.resources,
         heavy=True,
     ) as executor:
         report("Validating", 0, folds)
-        for table, rhat in executor.map(_run_fold, range(folds)):
+        for table, is_rough in executor.map(_run_fold, range(folds)):
             tables.append(table)
-            worst = max(worst, rhat)
+            rough += is_rough
             report("Validating", len(tables), folds)
     rows = pd.concat([table for table in tables if len(table)]).sort_values(
         ["response", "row"], kind="stable", ignore_index=True
     )
-    if worst > 1.05:
-        notify(f"In some fold the chains disagree (R-hat {worst:.2f}), so the scores are rough. Give more --draws.")
+    if rough:
+        cause, mend = "the chains disagree", "Give more --draws"
+        if sampling.approximate:
+            cause, mend = "the quick approximation is in doubt", "Use --sampler exact"
+        notify(f"In {rough} of {folds} folds {cause}, so the scores are rough. {mend}.")
     if len(unscored := np.setdiff1d(np.flatnonzero(dealt.of_row >= 0), rows["row"])):
         notify(f"Not scored, as no other fold has their level of a factor: {name_rows(survey.frame.index[unscored])}.")
     names, position = [response.expression for response in trial.responses], rows["row"].to_numpy()

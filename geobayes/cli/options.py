@@ -145,9 +145,7 @@ class Chains:
     draws: Annotated[int | None, option("Sampling", "N", "Draws per chain. Default: until converged.")] = None
     warmup: Annotated[int | None, option("Sampling", "N", "Tuning iterations per chain.")] = None
     seed: Annotated[int | None, option("Sampling", "N", "The same seed gives the same numbers.")] = None
-    sampler: Annotated[str, option("Sampling", "auto|published", "published is the paper's, as a cross-check.")] = (
-        "auto"
-    )
+    sampler: Annotated[str, option("Sampling", "auto|laplace|published", "laplace is a quick preview.")] = "auto"
 
 
 @dataclass(frozen=True)

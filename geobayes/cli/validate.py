@@ -19,6 +19,9 @@ def validate(
     seed: Annotated[int, option("Sampling", "N", "Decides the folds and the draws. Default: 0.")] = 0,
     draws: Annotated[int, option("Sampling", "N", "Draws per chain, and more until converged. Default: 500.")] = 500,
     warmup: Annotated[int | None, option("Sampling", "N", "Tuning iterations per chain.")] = None,
+    sampler: Annotated[
+        str, option("Sampling", "auto|exact|laplace", "laplace is quick. Default: as the fit.")
+    ] = "auto",
 ) -> None:
     """Test a saved fit's model on sites that it has not seen, beside the same model with no map."""
     with speaking(voice) as speaker:
@@ -37,14 +40,16 @@ def validate(
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
         looks = looks_after(analysis, Memory.beside(saved, fit.record), reporting, MapOptions(), None)
         with timed(folder.seconds, "validating"):
-            result = fit.validate(folds=folds, blocks=blocks, seed=seed, draws=draws, warmup=warmup, **plain(compute))
+            result = fit.validate(
+                folds=folds, blocks=blocks, seed=seed, draws=draws, warmup=warmup, sampler=sampler, **plain(compute)
+            )
         folder.write_table("validation.csv", result.scores)
         outputs.write_layers(folder, analysis, {"validation": result.sites})
         if reporting.wanted:
             moments = moments_of(analysis.survey, "all" if analysis.survey.timeline else None)
             maps, folder.scales = maps_beside(saved, fit.record, analysis.method.quantities, moments), looks.scales
             outputs.write_report(folder, analysis, looks, speaker.notices, validation=result, maps=maps)
-        settings = {"folds": result.folds, "blocks": result.blocks, "seed": seed, "draws": draws}
+        settings = {"folds": result.folds, "blocks": result.blocks, "seed": seed, "draws": draws, "sampler": sampler}
         folder.write_record(fit.record, speaker.notices, fit=str(saved), validation=settings)
         speaker.text(str(result))
         speaker.done(folder.written)

@@ -107,6 +107,7 @@ class Model(ABC):
         draws
             Draws per chain. By default, sampling goes on until it has converged.
         sampler
+            "laplace" gives a quick approximation, for all but rates and radii. It takes no `chains` or `warmup`.
             For prevalence and joint responses, "published" runs the paper's slower sampler as a cross-check.
         jobs, scheduler
             The number of local processes; or a Dask cluster, as an address or a client.

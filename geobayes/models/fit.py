@@ -11,6 +11,7 @@ import xarray as xr
 
 from geobayes.checks.validation import Trial, cross_validate
 from geobayes.core.mcmc.chains import Sampling
+from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.atomic import refuse_existing
 from geobayes.geo.conventions import Missing, stating
@@ -72,14 +73,17 @@ class Fit(Predictions, Plots, Generic[Fitted]):
 
     @property
     def converged(self) -> bool:
-        """Whether every parameter has a bulk ESS of 400 and an R-hat under 1.01."""
+        """Whether each parameter has a bulk ESS of 400 and an R-hat under 1.01, or an approximation is not in doubt."""
         return self._contents.record["converged"]
 
     def __str__(self) -> str:
         return narrate(self._analysis.findings)
 
     def __repr__(self) -> str:
-        return f"<Fit: {self._method.title}; {'converged' if self.converged else 'not converged'}>"
+        state = "converged" if self.converged else "not converged"
+        if self._contents.record.get("approximate"):
+            state = "approximate" if self.converged else "approximate, and in doubt"
+        return f"<Fit: {self._method.title}; {state}>"
 
     def _repr_html_(self) -> str:
         return notebook_display(self._analysis.findings)
@@ -172,6 +176,7 @@ class Fit(Predictions, Plots, Generic[Fitted]):
         seed: int = 0,
         draws: int = 500,
         warmup: int | None = None,
+        sampler: str = "auto",
         jobs: int | None = None,
         scheduler: "Scheduler | None" = None,
         progress: bool | Listener = True,
@@ -190,6 +195,8 @@ class Fit(Predictions, Plots, Generic[Fitted]):
         draws, warmup
             The draws and tuning iterations in each of a fold's two chains. With 500 draws or more, chains that have
             not converged go on for up to ten times as many.
+        sampler
+            "laplace" fits the folds by the quick approximation, and "exact" by chains. "auto" does as the fit did.
         jobs, scheduler, progress
             As in the model's `fit`.
 
@@ -200,7 +207,11 @@ class Fit(Predictions, Plots, Generic[Fitted]):
 
         """
         trial = Trial(self._survey, self._method.formulas, self._method.responses, self._method.refit)
-        sampling = Sampling(seed, 2, draws, warmup, Resources(jobs, scheduler), patience=10 if draws >= 500 else 1)
+        sampler = choose(sampler, ("auto", "exact", "laplace"), "sampler for validation")
+        quick = self._contents.record.get("approximate", False) if sampler == "auto" else sampler == "laplace"
+        self._method.read_sampler("laplace" if quick else "auto")
+        patience = 10 if draws >= 500 else 1
+        sampling = Sampling(seed, 2, draws, warmup, Resources(jobs, scheduler), patience=patience, approximate=quick)
         with showing(progress):
             return Validation(**vars(cross_validate(trial, folds, blocks, sampling)))
 

@@ -16,6 +16,7 @@ from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.priors import Prior
+from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath
@@ -35,6 +36,8 @@ from geobayes.survey import intake
 from geobayes.survey.measuring import measured
 from geobayes.survey.responses import Response
 from geobayes.survey.survey import Rows, Survey
+
+_ROUGH_RHAT = 1.05
 
 DistancesLike: TypeAlias = ArrayLike | sparse.sparray | pd.DataFrame | FilePath
 """Distances to sources: a matrix with a row for each point, or a table as `geobayes distances` writes it."""
@@ -114,11 +117,21 @@ class Method(ABC):
         survey = intake.take_in(points, self.formulas, self.responses, opened, time, step)
         return measured(survey, self.every_kernel, crs, anisotropy=self.anisotropy, **inputs)
 
-    def refit(self, survey: Survey, sampling: Sampling) -> tuple[Surface, float]:
-        """Fit part of a survey, and return the predictor and the chains' largest R-hat."""
+    def refit(self, survey: Survey, sampling: Sampling) -> tuple[Surface, bool]:
+        """Fit part of a survey, and return the predictor and whether it is rough."""
         intake.check_survey(survey, self.formulas, self.responses)
         contents = self.sample(survey, sampling, "auto")
-        return self.surface(contents, survey, PREDICTION_DRAWS), summarise(contents.groups["posterior"])["rhat"].max()
+        if sampling.approximate:
+            rough = bool(contents.record["doubts"])
+        else:
+            rough = summarise(contents.groups["posterior"])["rhat"].max() > _ROUGH_RHAT
+        return self.surface(contents, survey, PREDICTION_DRAWS), rough
+
+    def read_sampler(self, name: str) -> str:
+        """Check a user's choice of sampler."""
+        if str(name).strip().lower() == "laplace" and "laplace" not in self.samplers:
+            raise GeoBayesError("Only map, prevalence and joint have the quick approximation. Leave out --sampler.")
+        return choose(name, self.samplers, "sampler for this model")
 
     def pack(self, survey: Survey) -> Contents:
         """Return the survey as part of a fit's contents."""

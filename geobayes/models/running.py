@@ -10,9 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from geobayes._version import __version__
-from geobayes.checks.convergence import shortfall, summarise
+from geobayes.checks.convergence import doubts_in_words, shortfall, summarise
 from geobayes.core.mcmc.chains import Sampling
-from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError, faults, notify
 from geobayes.geo.conventions import stated
 from geobayes.models.analysis import Analysis
@@ -45,7 +44,9 @@ def resumable(
 
 def run(method: Method, survey: Survey, sampling: Sampling, sampler: str, notices: Sequence[str]) -> Analysis:
     """Sample, and judge convergence. `notices` is the run's open collection of warnings."""
-    sampler = choose(sampler, method.samplers, "sampler for this model")
+    sampler = method.read_sampler(sampler)
+    hint = ". For a quick preview, there is --sampler laplace" * ("laplace" in method.samplers)
+    sampling = dataclasses.replace(sampling, approximate=sampler == "laplace", hint=hint)
     seconds: dict[str, float] = {}
     with timed(seconds, "sampling"), one_thread(), keeping_workers():
         try:
@@ -61,7 +62,9 @@ def run(method: Method, survey: Survey, sampling: Sampling, sampler: str, notice
             method.review(sampled, survey)
         posterior = sampled.groups["posterior"]
         summary = sampled.tables["summary"] if "summary" in sampled.tables else summarise(posterior)
-        if fault := shortfall(summary):
+        if sampling.approximate:
+            summary = summary.assign(ess_bulk=np.nan, ess_tail=np.nan, rhat=np.nan)  # its draws are no chain
+        if fault := doubts_in_words(sampled.record["doubts"]) if sampling.approximate else shortfall(summary):
             notify(fault)
         record = {
             **method.identity,
@@ -78,6 +81,6 @@ def run(method: Method, survey: Survey, sampling: Sampling, sampler: str, notice
         if stated().missing:
             record["missing"] = [code if name is None else f"{name}={code}" for name, code in stated().missing]
         analysis = Analysis(method, Contents(record, tables={"summary": summary}) | method.pack(survey) | sampled)
-        if method.reports_criteria:
+        if method.reports_criteria and not sampling.approximate:
             analysis.criteria()
     return analysis

@@ -36,5 +36,5 @@ class RangeCheck:
                 f"In {count:,} of {self._total:,} {places}, '{name}' is outside the range of the data "
                 f"({low:.{digits}g} to {high:.{digits}g}), so its effect is extrapolated there.",
                 fault=f"In {share:.0%} of the {places}, {name} is beyond anything surveyed, so it is extrapolated."
-                * (share > 0.2),
+                * bool(share > 0.2),
             )

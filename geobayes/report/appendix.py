@@ -17,9 +17,17 @@ from geobayes.report.quantities import figure
 from geobayes.report.sheet import Sheet
 
 _TRACES = 12
+_DIAGNOSTICS = (
+    " ess_bulk is the number of effective draws, which should reach 400, and rhat compares the chains and should be "
+    "under 1.01. Rows with neither were fixed, or estimated as a single value."
+)
 _CONVERGENCE = (
     "The estimates come from several independent runs of a simulation, called chains. Convergence means that they ran "
     "long enough to agree. It does not mean that the model suits the data: for that, see the checks."
+)
+_APPROXIMATION = (
+    "The estimates come from a corrected Laplace approximation. Its check says whether it is likely to be close to the "
+    "exact calculation. It does not say that the model suits the data: for that, see the checks."
 )
 
 
@@ -28,7 +36,7 @@ def opening(findings: Findings, notices: Sequence[str]) -> Iterator[str]:
     yield heading("Technical appendix", kind="appendix")
     yield paragraph(f"{findings.title}.")
     yield verdict_banner(findings)
-    yield paragraph(_CONVERGENCE)
+    yield paragraph(_APPROXIMATION if findings.approximate else _CONVERGENCE)
     yield from warning_list(findings, notices)
 
 
@@ -92,6 +100,8 @@ def _checks(sheet: Sheet, findings: Findings, evidence: Evidence) -> None:
         "these rows, which flatters it and can make the dots steeper than the line; validation is the fair test.",
         checks.calibration(evidence.fitted),
     )
+    if findings.approximate:
+        return
     _check(
         sheet,
         "chains",
@@ -113,17 +123,15 @@ def _checks(sheet: Sheet, findings: Findings, evidence: Evidence) -> None:
 
 def _details(findings: Findings) -> Iterator[str]:
     record = findings.record
+    draws = f"Chains: {record['chains']}, each of {record['draws']:,} draws"
+    draws = f"Draws from the approximate posterior: {record['draws']:,}" if findings.approximate else draws
     yield heading("All parameters", 3)
-    yield paragraph(
-        "q025 to q975 is the 95% interval. ess_bulk is the number of effective draws, which should reach 400, and rhat "
-        "compares the chains and should be under 1.01. Rows with neither were fixed, or estimated as a single value."
-    )
+    yield paragraph("q025 to q975 is the 95% interval." + _DIAGNOSTICS * (not findings.approximate))
     yield parameter_table(findings)
     if "criteria" in record:
         yield paragraph(criteria_in_words(record["criteria"]))
     yield heading("Priors and settings", 3)
     yield bullets(f"{name}: {prior}" for name, prior in record["priors"].items())
     yield paragraph(
-        f"Chains: {record['chains']}, each of {record['draws']:,} draws. Seed: {record['seed']}. "
-        f"Approximation: {record['approximation']}. The full record is in run.json."
+        f"{draws}. Seed: {record['seed']}. Approximation: {record['approximation']}. The full record is in run.json."
     )

@@ -9,6 +9,9 @@ from geobayes.report.findings import Findings
 from geobayes.report.markup import bullets, fragment, heading, paragraph, table
 from geobayes.report.narrative import readable_summary, validation_heading, validation_verdicts, verdict
 
+_UNSETTLED = "The calculation has not settled, so treat every figure here as rough."
+_PREVIEW = "This is a quick preview, made by an approximate calculation."
+
 
 def verdict_banner(findings: Findings) -> str:
     """Return the verdict on convergence."""
@@ -17,9 +20,9 @@ def verdict_banner(findings: Findings) -> str:
 
 def fault_banners(findings: Findings, notices: Sequence[str]) -> list[str]:
     """Return what undermines the result, in plain words."""
-    unsettled = ["The calculation has not settled, so treat every figure here as rough."] * (
-        not findings.record["converged"]
-    )
+    unsettled = [] if findings.record["converged"] else [_UNSETTLED]
+    if findings.approximate:
+        unsettled = [_PREVIEW + " Its own check doubts it, so treat every figure here as rough." * bool(unsettled)]
     return [
         paragraph(text, "bad")
         for text in dict.fromkeys([*unsettled, *findings.record.get("faults", ()), *faults(notices)])

@@ -79,6 +79,11 @@ class Findings:
         return "minutes" if self.survey.metric.in_minutes else "map units" if self.survey.crs is None else "metres"
 
     @property
+    def approximate(self) -> bool:
+        """Whether the fit is the quick approximation."""
+        return bool(self.record.get("approximate"))
+
+    @property
     def has_one_radius(self) -> bool:
         """Whether all sites have the same radius, which would make a blank map."""
         return self.radii is not None and self.radii.kind != "spatial"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from geobayes.checks.convergence import shortfall
+from geobayes.checks.convergence import doubts_in_words, shortfall
 from geobayes.checks.validation import HeldOut
 from geobayes.report.contrasts import contrasts, described
 from geobayes.report.direction import directed_parts, direction_in_words
@@ -16,6 +16,11 @@ from geobayes.report.quantities import figure
 def verdict(findings: Findings) -> str:
     """Say whether the fit can be relied on."""
     summary = findings.summary
+    if findings.approximate:
+        return doubts_in_words(findings.record["doubts"]) or (
+            "This is a quick approximation, and its check found no fault. For final figures, fit again without "
+            "--sampler laplace."
+        )
     if not findings.record["converged"]:
         return shortfall(summary.reset_index()) or "The fit has not converged in one of its models: see the warnings."
     return (
@@ -43,6 +48,8 @@ def odds_ratios(findings: Findings) -> pd.DataFrame:
 def readable_summary(summary: pd.DataFrame) -> pd.DataFrame:
     """Return the summary table as rounded text."""
     table = summary[["mean", "sd", "q025", "q50", "q975"]].map(figure)
+    if summary["ess_bulk"].isna().all():
+        return table.rename_axis(None)
     table["ess_bulk"] = summary["ess_bulk"].round().map(figure)
     table["rhat"] = summary["rhat"].map(lambda value: "" if np.isnan(value) else f"{value:.3f}")
     return table.rename_axis(None)
@@ -74,8 +81,9 @@ def narrate(findings: Findings) -> str:
         unit += f", and radii in {findings.radii.unit}"
     times, rows = record.get("times"), record["rows"]["used"]
     when = f" and {len(times):,} times, from {times[0]} to {times[-1]}" if times else ""
+    title = "APPROXIMATE. " * findings.approximate + findings.title
     parts = [
-        f"{findings.title}\n{rows:,} rows at {record['sites']:,} sites{when}. Distances are in {unit}.",
+        f"{title}\n{rows:,} rows at {record['sites']:,} sites{when}. Distances are in {unit}.",
         readable_summary(summary).to_string(),
     ]
     if findings.prints_odds_ratios and len(ratios := odds_ratios(findings)):

@@ -97,6 +97,8 @@ def fit_report(
 
 def _trust(findings: Findings, own: Subject) -> str:
     if not findings.record["converged"]:
+        if findings.approximate:
+            return "The approximation is in doubt, so all these figures are rough."
         return "The calculation has not settled, so all these figures are rough."
     return (
         f"At any one place the estimate is typically within {surfaces.typical_margin(own)} of the truth, if the model "

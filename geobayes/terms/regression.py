@@ -10,17 +10,17 @@ import pandas as pd
 from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.covariance.structures import Structure
-from geobayes.core.engine.sampler import Engine
+from geobayes.core.engine.mode_search import Pilot, find_pilot
 from geobayes.core.likelihood.families import Binomial, Family
 from geobayes.core.likelihood.hurdles import Hurdle, PositiveCount
-from geobayes.core.mcmc.chains import Sampling, run_chains
+from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.priors import Prior
 from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
 from geobayes.prediction.hurdle import HurdleSurface
 from geobayes.prediction.surface import Surface
+from geobayes.samplers.drawing import draw
 from geobayes.samplers.terms.parameters import Priors
-from geobayes.samplers.terms.together import Together
 from geobayes.storage.contents import Contents
 from geobayes.storage.draws import label
 from geobayes.survey.survey import Survey, Values
@@ -85,25 +85,25 @@ class TermsRegression:
 
     def sample(self, given: Mapping[str, Prior], sampling: Sampling) -> Contents:
         """Return the posterior's groups, the table of effects, and the priors as used."""
-        predictors, engines, used = [], {}, dict[str, str]()
+        predictors, pilots, used = [], {}, dict[str, str]()
         for predictor in self.predictors:
             prefix = predictor.prefix
             own = {**given, **{name.removeprefix(prefix): given[name] for name in given if name.startswith(prefix)}}
-            settled, priors, engines[prefix] = self._prepare(predictor, own)
+            settled, priors, pilots[prefix] = self._prepare(predictor, own)
             predictors.append(settled)
             described = describe_priors(priors, settled.terms, settled.family, own)
             used |= {prefix + name: text for name, text in described.items()}
-        return sample_predictors(predictors, engines, sampling) | Contents({"priors": used})
+        return sample_predictors(predictors, pilots, sampling) | Contents({"priors": used})
 
-    def _prepare(self, predictor: Predictor, given: Mapping[str, Prior]) -> tuple[Predictor, Priors, Engine]:
+    def _prepare(self, predictor: Predictor, given: Mapping[str, Prior]) -> tuple[Predictor, Priors, Pilot]:
         """Find the posterior's mode. Where the field would collapse there to stand in for noise, add site noise."""
         priors = self.priors(predictor, given)
         data, structure, parameters, dynamic = predictor.problem(priors)
-        engine = Engine(data, structure, parameters, dynamic)
-        if self.nugget == "auto" and parameters.field_takes_noise(engine.mode):
+        pilot = find_pilot(data, structure, parameters, dynamic)
+        if self.nugget == "auto" and parameters.field_takes_noise(pilot.centre):
             terms = terms_of(self.survey, predictor.design, self.structure, self.dynamics, noise=True)
             return self._prepare(replace(predictor, terms=terms), given)
-        return predictor, priors, engine
+        return predictor, priors, pilot
 
     def surface(self, name: str, groups: Groups, count: int | None) -> Surface:
         """Return the predictor of the quantity with this name."""
@@ -113,9 +113,9 @@ class TermsRegression:
         return surfaces[0]
 
 
-def sample_predictors(predictors: Sequence[Predictor], engines: Mapping[str, Engine], sampling: Sampling) -> Contents:
-    """Run each predictor's engine, and label the draws."""
-    draws = run_chains(Together(engines), sampling)
+def sample_predictors(predictors: Sequence[Predictor], pilots: Mapping[str, Pilot], sampling: Sampling) -> Contents:
+    """Draw from each predictor's posterior, and label the draws."""
+    draws = draw(pilots, sampling)
     axes, labels = (
         {name: value for part in parts for name, value in part.items()}
         for parts in zip(*(own.axes() for own in predictors), strict=True)
@@ -123,7 +123,7 @@ def sample_predictors(predictors: Sequence[Predictor], engines: Mapping[str, Eng
     groups = label(draws, axes, labels)
     effects = [table for predictor in predictors for table in predictor.effects(groups)]
     tables = {"effects": pd.concat(effects, ignore_index=True)} if effects else {}
-    return Contents({"sampler": "engine", "warmup": draws.warmup}, groups, tables)
+    return Contents(draws.record("engine"), groups, tables)
 
 
 def parts_with_noise(groups: Groups) -> list[str]:

@@ -90,7 +90,9 @@ class _Listener:
         except (ValueError, KeyError, TypeError):
             self.other.append(line)
             return
-        if kind == "progress":
+        if kind == "progress" and event["stage"].startswith("Time left:"):
+            self.feedback.pushInfo(event["stage"].replace("--sampler laplace", "the tick 'Quick preview'") + ".")
+        elif kind == "progress":
             if event["stage"] != self.stage:
                 self.stage = event["stage"]
                 self.feedback.setProgressText(self.stage)

@@ -107,6 +107,12 @@ PATHS = (
 ANISOTROPY = Switch(
     "ANISOTROPY", "Look for a direction in the pattern", tip="It may reach farther along a coast than across it."
 )
+PREVIEW = Switch(
+    "PREVIEW",
+    "Quick preview",
+    flag="--sampler=laplace",
+    tip="An approximation that takes seconds, for trying models out. Untick it for final figures.",
+)
 KERNELS = ("exponential", "matern[:SHAPE]", "power[:SHAPE]", "spherical", "gaussian")
 NO_REPORT = Switch("NO_REPORT", "Leave out the report, to save time", advanced=True)
 REPORTING = (

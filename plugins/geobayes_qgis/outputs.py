@@ -165,6 +165,7 @@ def show(outputs: Sequence[Output], files: Sequence[Path], wanted: set[str], con
     def load(output: Output, source: str, title: str, height: int) -> tuple[QgsMapLayer, Any]:
         # Layers are stacked by id, which begins with their first name; from QGIS 3.32, by the sort key.
         layer = output.opener(source, f"{MARK}{height:02}")
+        layer.loadDefaultStyle()  # opening a layer switches its style's time settings off
         layer.setName(title)
         details = QgsProcessingContext.LayerDetails(title, context.project(), output.name)
         details.forceName, details.layerSortKey = True, height

@@ -8,6 +8,7 @@ from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.covariance.structures import Exact
 from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.engine.layout import Layout
+from geobayes.core.engine.mode_search import find_pilot
 from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.pseudo_data import PseudoData
 from geobayes.core.engine.sampler import Engine
@@ -77,7 +78,7 @@ def test_with_no_likelihood_the_engine_returns_the_prior(kind):
     data = Observations([observed(Binomial(), np.zeros(12), 0)] * q, 12)
     model = parameters(q, separate=kind == "separate", variances=[2.0, np.nan] if kind == "fixed" else None)
     draws = run_chains(
-        Engine(data, Vecchia(Exponential(), SITES, 4), model), Sampling(seed=1, resources=Resources(1))
+        Engine(find_pilot(data, Vecchia(Exponential(), SITES, 4), model)), Sampling(seed=1, resources=Resources(1))
     ).parameters
     covariance = draws["cov"]
     assert_follows(draws["range"], stats.uniform(0.1, 0.9).cdf)

@@ -71,7 +71,7 @@ def test_the_tutorial_and_predict(qgis, tmp_path, monkeypatch):
     assert_same_map(run["results"]["MAP"], expected["prevalence_mean"])
     warnings = json.loads(Path(run["results"]["RECORD"]).read_text())["warnings"]
     assert warnings
-    assert set(warnings) <= set(run["log"]["warning"])
+    assert set(warnings) <= {*run["log"]["warning"], *(line.removeprefix("Note: ") for line in run["log"]["info"])}
 
     # The covariate ends at the outline too, so only a smaller mask shows that MASK is obeyed.
     north = gpd.read_file("meuse_area.gpkg").clip((178000, 331500, 182000, 334000))
@@ -277,7 +277,8 @@ def test_layers_are_released_while_their_files_are_replaced(qgis, survey, tmp_pa
     assert "holds 0 files" in released
     assert failed == before
     restyled = {"Sites": "prevalence_mean", "prevalence": 1}
-    assert (after, count) == ({name: [*before[name][:3], style] for name, style in restyled.items()}, 2)
+    assert after.pop("prevalence: uncertainty (sd)")[1]  # it is loaded anew, and only once
+    assert (after, count) == ({name: [*before[name][:3], style] for name, style in restyled.items()}, 3)
     assert gb.load(tmp_path / "out").record["seed"] == 1
     np.testing.assert_allclose(means, gb.load(tmp_path / "out").sites()["prevalence_mean"])
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from geobayes.core import linalg
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.anisotropy import Stretch
 from geobayes.core.engine.observations import Observations
@@ -40,6 +41,11 @@ class Hyperparameters:
     shapes: Floats | None = None
     persistence: float = 0.5
     stretch: Stretch | None = None
+
+    @property
+    def log_hyperprior(self) -> float:
+        """Theta's own log density, without the coefficients' normalising constant."""
+        return self.log_prior - linalg.half_log_determinant(linalg.cholesky(self.precision))
 
 
 class Parameterisation(ABC):

@@ -9,20 +9,40 @@ Rue, Martino and Chopin (2009, section 3.1) start from the same approximation. T
 theta; here the pseudo-data stay fixed during each maximisation, which is cheaper.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.dynamic.structure import Dynamic
+from geobayes.core.covariance.structures import Structure
 from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
 from geobayes.core.engine.layout import Layout
-from geobayes.core.engine.observations import Likelihood
+from geobayes.core.engine.observations import Likelihood, Observations
 from geobayes.core.engine.pseudo_data import PseudoData
-from geobayes.core.engine.transport import TransportMap
+from geobayes.core.engine.transport import Gaussian, TransportMap
 from geobayes.core.search import derivatives, maximise
 from geobayes.progress import report
 
 _ROUNDS = 8
 _DECISIVE = 2.0
 """The lead in log density that a rival mode needs. With less, it is more likely the end of a plateau."""
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """A problem, and what is known of its posterior: theta's `centre` and `covariance`, and pseudo-data from there."""
+
+    layout: Layout
+    model: Parameterisation
+    centre: Floats
+    covariance: Floats
+    pseudo_data: PseudoData
+
+    def map_at(self, position: Floats, gaussian: Gaussian | None = None) -> TransportMap:
+        """Return an accurate transport map, or else one with this Gaussian part."""
+        theta = self.model.hyperparameters(position)
+        return TransportMap(self.layout, theta, self.pseudo_data, tolerance=1e-2, gaussian=gaussian)
 
 
 class ModeSearch:
@@ -121,3 +141,13 @@ def highest_mode(layout: Layout, parameters: Parameterisation) -> ModeSearch:
                 best.find_mode()
         best.settle()
     return best
+
+
+def find_pilot(
+    data: Observations, structure: Structure, parameters: Parameterisation, dynamic: Dynamic | None = None
+) -> Pilot:
+    """Return the Laplace approximation at its highest mode."""
+    search = highest_mode(Layout(data, structure, dynamic), parameters)
+    with np.errstate(all="ignore"):
+        covariance = search.covariance()
+    return Pilot(search.layout, parameters, search.position, covariance, search.pseudo_data)

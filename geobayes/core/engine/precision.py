@@ -58,7 +58,7 @@ class PosteriorPrecision:
         self._roots = np.linalg.cholesky(prior.crosses) if prior.crosses.shape[1] > 1 else np.sqrt(prior.crosses)
         blocks, upper, log_determinant = self._factorise()
         count, size = len(prior.coefficients), len(upper) + len(graph.rows.blocks) * len(graph.rows.width)
-        self._root = Root(blocks, upper, np.empty((0, size)), np.zeros((count, count)))  # of the random part alone
+        self.root = Root(blocks, upper, np.empty((0, size)), np.zeros((count, count)))  # of the random part alone
         if similar is None:
             regression = self._refined(np.zeros((count, size)), np.arange(count), 50, 1e-6)
         else:
@@ -69,7 +69,7 @@ class PosteriorPrecision:
             regression = self._refined(regression, stale, 2, 0.0)
             self.regression, information = self._information(regression)
         schur = linalg.cholesky(prior.coefficients + information)
-        self._root = Root(blocks, upper, regression, np.ascontiguousarray(linalg.forward(schur, np.eye(count)).T))
+        self.root = Root(blocks, upper, regression, np.ascontiguousarray(linalg.forward(schur, np.eye(count)).T))
         self.half_log_determinant = log_determinant + linalg.half_log_determinant(schur)
 
     def _factorise(self) -> tuple[Floats, Floats, float]:
@@ -114,12 +114,12 @@ class PosteriorPrecision:
 
     def colour(self, white: Floats) -> Floats:
         """Return T white."""
-        return solves.colour(self._graph.rows, self._root, white)
+        return solves.colour(self._graph.rows, self.root, white)
 
     def colour_transposed(self, gradient: Floats) -> Floats:
         """Return T' gradient."""
-        return solves.colour_transposed(self._graph.rows, self._root, gradient)
+        return solves.colour_transposed(self._graph.rows, self.root, gradient)
 
     def solve(self, vector: Floats, *, steps: int = 4, tolerance: float = 1e-6) -> Floats:
         """Return about P^-1 vector."""
-        return solves.conjugate_gradient(*self._system, self._root, vector, steps, tolerance)
+        return solves.conjugate_gradient(*self._system, self.root, vector, steps, tolerance)

@@ -5,7 +5,7 @@ An iteration has these steps:
 1. Hamiltonian Monte Carlo moves `white` given theta.
 2. Metropolis-Hastings moves theta given `white`, twice. The latent vector follows through the transport map. Each
    proposal is a random walk, an independence proposal or the conditional proposal.
-3. In warm-up only, the proposals and the pseudo-data adapt.
+3. In warm-up only, the proposals adapt, and so do the pseudo-data unless the chain was prepared.
 
 Step 2 is a partially non-centred update (Papaspiliopoulos, Roberts and Sköld, 2007), as in Christensen, Roberts and
 Sköld (2006). The choice among its proposals is this project's own: it favours those with a large expected squared jump
@@ -13,7 +13,7 @@ distance, the criterion of Pasarica and Gelman (2010).
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -21,13 +21,9 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
-from geobayes.core.covariance.dynamic.structure import Dynamic
-from geobayes.core.covariance.structures import Structure
 from geobayes.core.engine.conditional_proposal import ConditionalProposal
-from geobayes.core.engine.hyperparameters import Parameterisation
-from geobayes.core.engine.layout import Layout
-from geobayes.core.engine.mode_search import highest_mode
-from geobayes.core.engine.observations import Observations
+from geobayes.core.engine.interpolated import Interpolant
+from geobayes.core.engine.mode_search import Pilot
 from geobayes.core.engine.pseudo_data import PseudoData
 from geobayes.core.engine.transport import TransportMap
 from geobayes.core.mcmc import metropolis
@@ -69,6 +65,15 @@ class State(Cached):
     transport: TransportMap | None = field(default=None, metadata={"cache": True})
 
 
+@dataclass(frozen=True)
+class Preparation:
+    """What warm-up would otherwise have to learn, beside a good pilot; and any `interpolant` of the transport maps."""
+
+    conditional: ConditionalProposal
+    step: float
+    interpolant: Interpolant | None
+
+
 def _chances(state: State, position: Floats, warmed: float | None) -> Floats:
     """Return the chance of trying each proposal. Far out in a tail, only the random walk finds the way back."""
     squares = state.squared_jumps**2
@@ -86,52 +91,41 @@ class Engine(Sampler[State]):
 
     chains, least_block = 2, 40
 
-    def __init__(
-        self, data: Observations, structure: Structure, parameters: Parameterisation, dynamic: Dynamic | None = None
-    ) -> None:
-        self.data, self.model = data, parameters
-        search = highest_mode(Layout(data, structure, dynamic), parameters)
-        with np.errstate(all="ignore"):
-            self._covariance = search.covariance()
-        small = (
-            max(data.field_size, 0 if dynamic is None else len(dynamic.site)) < 1500
-        )  # these have the least normal posteriors, and the cheapest iterations
-        self.warmup, self.draws = (200 if small else 100) + 80 * len(search.position), 1000 if small else 500
-        self.mode, self._pseudo_data, self._layout = search.position, search.pseudo_data, search.layout
+    def __init__(self, pilot: Pilot, preparation: Preparation | None = None) -> None:
+        self.pilot, self.data, self.model, self._layout = pilot, pilot.layout.data, pilot.model, pilot.layout
+        pairs = 0 if self._layout.dynamic is None else len(self._layout.dynamic.site)
+        small = max(self.data.field_size, pairs) < 1500  # these have the least normal posteriors, and cost least
+        self.warmup, self.draws = (200 if small else 100) + 80 * len(pilot.centre), 1000 if small else 500
+        self._preparation, self._interpolant = preparation, preparation.interpolant if preparation else None
+        if preparation is not None:
+            self.warmup, self.draws = 40 + 10 * len(pilot.centre), 500
 
     def start(self, rng: np.random.Generator) -> State:
-        proposal = AdaptiveProposal(
-            self.mode, self._covariance, linalg.cholesky(self._covariance), seen=15 * len(self.mode)
-        )
-        step = proposal.factor @ rng.standard_normal(len(self.mode))
-        position = self.mode + step / max(1.0, 2 * np.abs(step).max())
+        centre, covariance, pseudo_data = self.pilot.centre, self.pilot.covariance, self.pilot.pseudo_data
+        proposal = AdaptiveProposal(centre, covariance, linalg.cholesky(covariance), seen=15 * len(centre))
+        step = proposal.factor @ rng.standard_normal(len(centre))
+        position = centre + step / max(1.0, 2 * np.abs(step).max())
         position[0] = np.clip(position[0], *self.model.first_bounds)
-        white = rng.standard_normal(self.data.size)
+        white = TransportMap(self._layout, self.model.hyperparameters(position), pseudo_data).likely_white(rng)
         state = State(
-            position,
-            white,
-            self._pseudo_data,
-            self._pseudo_data,
-            proposal,
-            Hamiltonian(0.4),
-            np.ones(3),
-            self.mode,
-            self.mode,
-            [],
+            position, white, pseudo_data, pseudo_data, proposal, Hamiltonian(0.4), np.ones(3), centre, centre, []
         )
-        transport = state.transport = self._transport(state, position)
-        at_mean = transport.evaluate(transport.mean)[0]
-        while not transport.density(white) > at_mean - len(white) and white @ white > 1e-6:
-            white *= 0.7  # a normal draw can lie where the likelihood is far from normal
+        if (prepared := self._preparation) is not None:
+            state.conditional, state.hamiltonian = replace(prepared.conditional), Hamiltonian(prepared.step, tuned=20)
+            proposal.seen = 2000
         return state
 
     def _transport(self, state: State, position: Floats) -> TransportMap:
-        return TransportMap(self._layout, self.model.hyperparameters(position), state.pseudo_data, state.transport)
+        theta, gaussian = (
+            self.model.hyperparameters(position),
+            self._interpolant(position) if self._interpolant else None,
+        )
+        return TransportMap(self._layout, theta, state.pseudo_data, state.transport, gaussian=gaussian)
 
     def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
         transport = state.transport = state.transport or self._transport(state, state.position)
         white = state.white[None]
-        white, density = state.hamiltonian.move(
+        white, (density, _) = state.hamiltonian.move(
             white, transport.target(white), transport.target, rng, tune=warmed is not None
         )
         state.white, current = white[0], float(density[0])
@@ -183,6 +177,8 @@ class Engine(Sampler[State]):
 
     def _adapt(self, state: State, latent: Floats, transport: TransportMap, warmed: float) -> None:
         state.proposal.learn(state.position)
+        if self._preparation is not None:
+            return
         count, old = state.hamiltonian.tuned, np.asarray(state.running.log_scales)
         share = (8 if warmed < _TRANSIENT else 3) / (count + 20)
         if transport.resembles(state.running):

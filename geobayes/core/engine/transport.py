@@ -15,12 +15,14 @@ spatial field by an approximation of its conditional posterior.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.structures import Whitener
+from geobayes.core.engine import solves
 from geobayes.core.engine.graph import prior_precision
 from geobayes.core.engine.hyperparameters import Hyperparameters
 from geobayes.core.engine.layout import Layout
@@ -29,6 +31,14 @@ from geobayes.core.engine.precision import PosteriorPrecision
 from geobayes.core.engine.products import add_design_transposed, design_times, prior_times
 from geobayes.core.engine.pseudo_data import PseudoData
 from geobayes.core.engine.rescaling import Rescaled
+
+
+class Gaussian(NamedTuple):
+    """The linear part of a map: its mean, its square root T, and minus log det T."""
+
+    mean: Floats
+    root: solves.Root
+    half_log_determinant: float
 
 
 def _of_fields(theta: Hyperparameters) -> tuple[object, ...]:
@@ -40,6 +50,7 @@ class TransportMap:
     """The map from `white` to `latent` at one theta, and the posterior density in both coordinates.
 
     The mean is found to within about the root of `tolerance`, in sds. Below 1, the map is smooth in theta too.
+    One that is given its `gaussian` part factorises nothing, and has no `precision`.
     """
 
     def __init__(
@@ -50,6 +61,7 @@ class TransportMap:
         near: "TransportMap | None" = None,
         *,
         tolerance: float = 1.0,
+        gaussian: Gaussian | None = None,
     ) -> None:
         data, graph, variances = layout.data, layout.graph, hyperparameters.variances
         self.data, self.hyperparameters, self._graph, self._rescaling = data, hyperparameters, graph, layout.rescaling
@@ -65,29 +77,28 @@ class TransportMap:
         mean = hyperparameters.mean
         if layout.rescaling.active and pseudo_data.log_scales is not None:
             self._scale_ratios = ratios = layout.rescaling.ratios(self.log_scales, pseudo_data.log_scales)
-            tiled = np.tile(ratios, len(mean) // q)
-            reference = prior_precision(
-                whiteners, crosses * ratios * ratios[:, None], hyperparameters.precision * tiled * tiled[:, None]
-            )
-            mean = mean / tiled
+            if gaussian is None:
+                tiled = np.tile(ratios, len(mean) // q)
+                coefficients, mean = hyperparameters.precision * tiled * tiled[:, None], mean / tiled
+                reference = prior_precision(whiteners, crosses * ratios * ratios[:, None], coefficients)
         # The field's variance given its neighbours, which are themselves seen with noise; and that of the rest.
         local = 1.5 * math.exp(-2 * whiteners[0].log_determinant / data.sites) if data.sites else 0.0
         self.cavities: Floats = local * hyperparameters.covariance.diagonal() + variances.sum(axis=0) + 1e-12
         for whitener, count, variance in zip(whiteners[1:], data.counts, variances, strict=False):
             self.cavities = self.cavities + (1.5 * math.exp(-2 * whitener.log_determinant / count) - 1) * variance
-        slopes, weights = pseudo_data.rescaled(data, self._likelihood, self.cavities)
-        self.precision = PosteriorPrecision(graph, reference, weights, pseudo_data.regression, smooth=tolerance < 1)
-        gradient = -prior_times(graph.rows, reference, self._centred(pseudo_data.latent, mean))
-        add_design_transposed(graph.design, slopes, gradient)
-        self.mean = pseudo_data.latent + self.precision.solve(gradient, steps=6, tolerance=tolerance)
+        if gaussian is None:
+            slopes, weights = pseudo_data.rescaled(data, self._likelihood, self.cavities)
+            precision = PosteriorPrecision(graph, reference, weights, pseudo_data.regression, smooth=tolerance < 1)
+            gradient = -prior_times(graph.rows, reference, self._centred(pseudo_data.latent, mean))
+            add_design_transposed(graph.design, slopes, gradient)
+            centre = pseudo_data.latent + precision.solve(gradient, steps=6, tolerance=tolerance)
+            gaussian, self.precision = Gaussian(centre, precision.root, precision.half_log_determinant), precision
+        self.gaussian, self.mean = gaussian, gaussian.mean
         log_normaliser = q * sum(own.log_determinant for own in whiteners)
         log_normaliser -= data.sites * linalg.half_log_determinant(factor)
         log_normaliser -= 0.5 * sum(n * math.log(v) for n, row in zip(data.counts, variances, strict=True) for v in row)
         self._constant = (
-            hyperparameters.log_prior
-            + self._likelihood.constant()
-            + log_normaliser
-            - self.precision.half_log_determinant
+            hyperparameters.log_prior + self._likelihood.constant() + log_normaliser - gaussian.half_log_determinant
         )
 
     def recentred(self, pseudo_data: PseudoData) -> PseudoData:
@@ -114,11 +125,20 @@ class TransportMap:
         return centred
 
     def _forward(self, white: Floats) -> Rescaled:
-        return self._rescaling(self.mean + self.precision.colour(white), self._scale_ratios)
+        return self._rescaling(
+            self.mean + solves.colour(self._graph.rows, self.gaussian.root, white), self._scale_ratios
+        )
 
     def latent(self, white: Floats) -> Floats:
         """Return the latent vector at these coordinates."""
         return self._forward(white)[0]
+
+    def likely_white(self, rng: np.random.Generator) -> Floats:
+        """Draw coordinates to start from. They are shrunk if they lie where the likelihood is far from normal."""
+        white, at_mean = rng.standard_normal(self.data.size), self.evaluate(self.mean)[0]
+        while not self.density(white) > at_mean - len(white) and white @ white > 1e-6:
+            white *= 0.7
+        return white
 
     def evaluate(self, latent: Floats) -> tuple[float, Floats]:
         """Return the log density of theta and a latent vector, plus log det T, and its gradient in that vector."""
@@ -143,4 +163,5 @@ class TransportMap:
         """Return the log density and its gradient, for a batch of one chain."""
         latent, log_jacobian, chain_rule = self._forward(white[0])
         value, gradient = self.evaluate(latent)
-        return np.array([value + log_jacobian]), self.precision.colour_transposed(chain_rule(gradient))[None]
+        slope = solves.colour_transposed(self._graph.rows, self.gaussian.root, chain_rule(gradient))
+        return np.array([value + log_jacobian]), slope[None]

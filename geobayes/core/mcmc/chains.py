@@ -19,7 +19,7 @@ from geobayes.core.arrays import Floats
 from geobayes.core.mcmc import diagnostics
 from geobayes.errors import GeoBayesError
 from geobayes.parallel.executor import Executor, Resources
-from geobayes.progress import report
+from geobayes.progress import Countdown, report
 
 State = TypeVar("State")
 
@@ -85,7 +85,8 @@ class Journal(Protocol):
 class Sampling:
     """The user's sampling settings. None leaves a setting to the sampler.
 
-    Chains that have not converged after their `draws` may go on to `patience` times as many.
+    Chains that have not converged after their `draws` may go on to `patience` times as many. An `approximate`
+    sample runs no chains. A `hint` goes with the time that a long run has left.
     """
 
     seed: int
@@ -95,6 +96,8 @@ class Sampling:
     resources: Resources = field(default_factory=Resources)
     journal: Journal | None = None
     patience: int = 1
+    approximate: bool = False
+    hint: str = ""
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("chains", 1), ("draws", 10), ("warmup", 0)):
@@ -105,12 +108,22 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Draws:
-    """Parameters (chains, draws, ...), and latent arrays at every `stride`-th of those draws."""
+    """Parameters (chains, draws, ...), and latent arrays at every `stride`-th of those draws.
+
+    Those of an approximation have its `doubts`, in words.
+    """
 
     parameters: dict[str, Floats]
     latent: dict[str, Floats]
     stride: int
     warmup: int
+    doubts: tuple[str, ...] | None = None
+
+    def record(self, sampler: str) -> dict[str, Any]:
+        """Say how they were made, given the name of the exact sampler."""
+        if self.doubts is None:
+            return {"sampler": sampler, "warmup": self.warmup}
+        return {"sampler": "laplace", "warmup": 0, "approximate": True, "doubts": list(self.doubts)}
 
 
 @dataclass
@@ -142,12 +155,14 @@ def run_chains(sampler: Sampler[Any], sampling: Sampling, *, stream: int = 0) ->
     warmup = sampler.warmup if sampling.warmup is None else sampling.warmup
     run = (sampling.journal and sampling.journal.recall(stream)) or Run(chains, warmup, sampling.draws or sampler.draws)
     most = sampling.draws * sampling.patience if sampling.draws else MAX_DRAWS
+    countdown = Countdown(sampling.hint)
     with Executor(sampler, sampling.resources) as executor:
         while True:
             for _ in _advance(run, executor, sampler.least_block):
                 if sampling.journal is not None:
                     sampling.journal.keep(stream, run)
                 report("Warming up" if run.done <= run.warmup else "Sampling", run.done, run.warmup + run.target)
+                countdown.tick(run.done, run.warmup + run.target)
             parameters = _join(run.parameters)
             growth = 1.0 if run.target >= most else _shortfall(parameters)
             if growth == 1.0:

@@ -31,8 +31,8 @@ class Hamiltonian:
 
     def move(
         self, position: Floats, current: tuple[Floats, Floats], target: Target, rng: np.random.Generator, *, tune: bool
-    ) -> tuple[Floats, Floats]:
-        """Move several chains at once. `current` is the target at `position`. Returns positions and log densities."""
+    ) -> tuple[Floats, tuple[Floats, Floats]]:
+        """Move several chains at once. `current` is the target at `position`. Returns both as they then are."""
         count = min(int(_PATH / self.step + rng.random()), _MOST_STEPS)
         size = (self.step if count == _MOST_STEPS else _PATH / count) * rng.uniform(0.85, 1.15)
         cosine, sine = math.cos(size), math.sin(size)
@@ -50,4 +50,5 @@ class Hamiltonian:
             self.tuned += 1
             acceptance = float(np.exp(np.minimum(np.where(np.isnan(log_ratio), -np.inf, log_ratio), 0)).mean())
             self.step = min(_PATH, self.step * math.exp((acceptance - _ACCEPTANCE) * min(1.0, 2 / self.tuned**0.6)))
-        return np.where(accepted[:, None], proposed, position), np.where(accepted, density, current[0])
+        after = np.where(accepted, density, current[0]), np.where(accepted[:, None], gradient, current[1])
+        return np.where(accepted[:, None], proposed, position), after

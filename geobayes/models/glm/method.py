@@ -35,6 +35,8 @@ class GlmMethod(Method):
     nugget: Nugget
     has_family: bool
 
+    samplers = ("auto", "laplace")
+
     def __post_init__(self) -> None:
         if self.nugget not in ("auto", "estimate") and any(name.endswith("sd:site") for name in self.priors):
             raise GeoBayesError("--nugget fixes the site noise, so it takes no prior. Use --nugget estimate.")

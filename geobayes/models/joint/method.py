@@ -4,21 +4,21 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations, combinations_with_replacement
-from typing import Any
 
 import numpy as np
 
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.kriging import Field
+from geobayes.core.engine.mode_search import find_pilot
 from geobayes.core.engine.observations import Observations, Observed
-from geobayes.core.engine.sampler import Engine
 from geobayes.core.likelihood.families import Family, Support
-from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
+from geobayes.core.mcmc.chains import Sampling, run_chains
 from geobayes.core.priors import INTERCEPT_SCALE, CoefficientPrior, Prior, RootPrior, on_sd
 from geobayes.errors import GeoBayesError, notify
 from geobayes.models.method import Method
 from geobayes.models.spatial import Approximation, default_range_prior, notify_if_noisy
 from geobayes.prediction.surface import Member, Surface
+from geobayes.samplers.drawing import draw
 from geobayes.samplers.mixed.parameters import JointParameterisation
 from geobayes.samplers.mixed.published import SliceSampler
 from geobayes.storage.contents import Contents
@@ -36,7 +36,7 @@ class JointMethod(Method):
     separate: bool
     nugget: Nugget
 
-    samplers = ("auto", "published")
+    samplers = ("auto", "laplace", "published")
 
     def __post_init__(self) -> None:
         for name, family in zip(self.quantities, self.families, strict=True):
@@ -131,7 +131,6 @@ class JointMethod(Method):
         noise = self._noise(survey)
         data = self._observations(survey, matrix, noisy=bool(noise))
         model = dataclasses.replace(self._parameters(survey, data), noise=noise)
-        kernel: Sampler[Any]
         if sampler == "published":
             by_site = matrix[survey.first_rows]
             if self.variance or noise or not np.array_equal(by_site[survey.site], matrix):
@@ -139,10 +138,9 @@ class JointMethod(Method):
                     "The published sampler cannot fix a variance, or take site noise or covariates that vary within "
                     "a site. Leave out --sampler."
                 )
-            kernel = SliceSampler(data, structure, model, by_site)
+            draws = run_chains(SliceSampler(data, structure, model, by_site), sampling)
         else:
-            kernel = Engine(data, structure, model)
-        draws = run_chains(kernel, sampling)
+            draws = draw({"": find_pilot(data, structure, model)}, sampling)
         dimensions = {
             "coef": ["response", "term"],
             "cov": ["pair"],
@@ -171,7 +169,7 @@ class JointMethod(Method):
                 priors[f"dispersion:{name}"] = f"{prior.sd} on its root" if isinstance(prior, RootPrior) else str(prior)
         priors |= {f"sd:site:{n}": str(p.sd) for n, p in zip(names, noise, strict=False) if isinstance(p, RootPrior)}
         method = "published" if sampler == "published" else "engine"
-        record = {"priors": priors, "approximation": str(approximation), "sampler": method, "warmup": draws.warmup}
+        record = {"priors": priors, "approximation": str(approximation), **draws.record(method)}
         return Contents(record, label(draws, dimensions | {"field": ["site", "response"]}, labels))
 
     def surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:

@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -13,9 +12,9 @@ from geobayes.core.arrays import Floats
 from geobayes.core.covariance.kriging import Field
 from geobayes.core.covariance.structures import Knots, Structure, space_filling_knots
 from geobayes.core.covariance.vecchia import Vecchia
-from geobayes.core.engine.sampler import Engine
+from geobayes.core.engine.mode_search import find_pilot
 from geobayes.core.likelihood.families import Binomial
-from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
+from geobayes.core.mcmc.chains import Draws, Sampling, run_chains
 from geobayes.core.priors import CoefficientPrior, Prior, RootPrior
 from geobayes.errors import GeoBayesError, notify
 from geobayes.models.method import Method
@@ -30,10 +29,11 @@ from geobayes.prediction.surface import Member, Surface
 from geobayes.report.findings import Findings
 from geobayes.samplers.bridge import pairwise
 from geobayes.samplers.bridge.collapsed import CollapsedSampler
-from geobayes.samplers.bridge.latent import engine_for, suits_polya_gamma
+from geobayes.samplers.bridge.latent import pilot_for, suits_polya_gamma
 from geobayes.samplers.bridge.mixing import BridgePrior
 from geobayes.samplers.bridge.problem import Problem
 from geobayes.samplers.bridge.published import ParticleSampler
+from geobayes.samplers.drawing import draw
 from geobayes.samplers.terms.parameters import Priors, VariancePrior
 from geobayes.storage.contents import Contents
 from geobayes.storage.draws import Selection, label
@@ -54,7 +54,7 @@ class PrevalenceMethod(Method):
     nugget: Nugget
     knots: Sequence[Sequence[float]] | None
 
-    samplers = ("auto", "published")
+    samplers = ("auto", "laplace", "published")
     reports_criteria = True
 
     def __post_init__(self) -> None:
@@ -190,18 +190,17 @@ class PrevalenceMethod(Method):
         priors = Priors(problem.coefficient_prior, problem.range_prior, problem.diameter / 10, variances)
         priors = dataclasses.replace(priors, persistence=persistence_prior(predictor.terms, self.priors))
         priors = dataclasses.replace(priors, stretch=stretch_prior(survey, self.priors))
-        engine = Engine(*predictor.problem(priors, reports_variance=True))
-        return sample_predictors([predictor], {"": engine}, sampling), describe_variances(priors, predictor.terms)
+        pilot = find_pilot(*predictor.problem(priors, reports_variance=True))
+        return sample_predictors([predictor], {"": pilot}, sampling), describe_variances(priors, predictor.terms)
 
     def _sample_field(
         self, problem: Problem, structure: Structure | Knots, terms: Sequence[str], sampling: Sampling, sampler: str
     ) -> Contents:
-        method, kernel = _choose_sampler(problem, structure, sampler)
-        draws = run_chains(kernel, sampling)
+        method, draws = _draw_field(problem, structure, sampling, sampler)
         groups = label(draws, {"coef": ["term"], "marginal": ["term"], "field": ["site"]}, {"term": terms})
         if isinstance(structure, Knots):
             groups["knots"] = xr.Dataset({"knots": (("knot", "axis"), structure.inducing_points)})
-        return Contents({"sampler": method, "warmup": draws.warmup}, groups)
+        return Contents(draws.record(method), groups)
 
     def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
         if self._may_have_terms and sampler == "published":
@@ -242,13 +241,18 @@ class PrevalenceMethod(Method):
         return Surface(self.quantities, survey.design(self.formulas[0]), [member])
 
 
-def _choose_sampler(problem: Problem, structure: Structure | Knots, sampler: str) -> tuple[str, Sampler[Any]]:
+def _draw_field(problem: Problem, structure: Structure | Knots, sampling: Sampling, sampler: str) -> tuple[str, Draws]:
+    """Choose the sampler for the paper's model, and return its name and its draws."""
     if sampler == "published":
         if isinstance(structure, Vecchia) or not isinstance(problem.variance_prior, BridgePrior):
             raise GeoBayesError(
                 "The published sampler is for the bridge process, exact or with knots. Leave out --sampler."
             )
-        return "published", ParticleSampler(problem, structure, problem.variance_prior)
-    if isinstance(structure, Knots) or (not isinstance(structure, Vecchia) and suits_polya_gamma(problem)):
-        return "collapsed", CollapsedSampler(problem, structure)
-    return "engine", engine_for(problem, structure)
+        return "published", run_chains(ParticleSampler(problem, structure, problem.variance_prior), sampling)
+    if isinstance(structure, Knots) and sampling.approximate:
+        raise GeoBayesError("The quick approximation takes no knots. Leave out the knots, or --sampler laplace.")
+    if isinstance(structure, Knots) or (
+        not (isinstance(structure, Vecchia) or sampling.approximate) and suits_polya_gamma(problem)
+    ):
+        return "collapsed", run_chains(CollapsedSampler(problem, structure), sampling)
+    return "engine", draw({"": pilot_for(problem, structure)}, sampling)

@@ -69,7 +69,7 @@ def exceedance(quantity: Quantity, statistic: str) -> Theme:
 def shift(quantity: Quantity, title: str) -> Theme:
     """Show a difference, with no change in white."""
     colours = LinearSegmentedColormap.from_list("shift", SHIFT)
-    tick = lambda value: "+" * (value > 0) + quantity.exact(value).rstrip("%")  # noqa: E731
+    tick = lambda value: "+" * bool(value > 0) + quantity.exact(value).rstrip("%")  # noqa: E731
     return Theme(
         title + ", in points" * quantity.share, lambda shown: shown.band("mean"), colours, None, tick, centred=True
     )

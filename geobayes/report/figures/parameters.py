@@ -79,7 +79,7 @@ def traces(findings: Findings, most: int) -> Figure:
     for axes, i in zip(every, chosen, strict=True):
         axes.set_prop_cycle(color=SERIES)
         axes.plot(kept, draws[:, kept, i].T, linewidth=0.5)
-        axes.set_xlabel(f"draw (R-hat {rhat.iloc[i]:.3f})", fontsize=9)
+        axes.set_xlabel("draw" if findings.approximate else f"draw (R-hat {rhat.iloc[i]:.3f})", fontsize=9)
         axes.margins(x=0)
     return figure
 

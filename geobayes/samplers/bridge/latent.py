@@ -14,8 +14,8 @@ import numpy as np
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.structures import Structure
 from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
+from geobayes.core.engine.mode_search import Pilot, find_pilot
 from geobayes.core.engine.observations import Observations, Observed
-from geobayes.core.engine.sampler import Engine
 from geobayes.core.likelihood.families import Binomial
 from geobayes.core.priors import LogScale
 from geobayes.samplers.bridge.problem import Problem
@@ -63,10 +63,10 @@ class PrevalenceParameterisation(Parameterisation):
         )
 
 
-def engine_for(problem: Problem, structure: Structure) -> Engine:
-    """Return the engine for a prevalence problem."""
+def pilot_for(problem: Problem, structure: Structure) -> Pilot:
+    """Return a prevalence problem as the engine takes it."""
     observed = Observed(Binomial(), problem.cases, problem.trials, problem.offset, problem.matrix, problem.site)
-    return Engine(Observations([observed], len(structure.sites)), structure, PrevalenceParameterisation(problem))
+    return find_pilot(Observations([observed], len(structure.sites)), structure, PrevalenceParameterisation(problem))
 
 
 def suits_polya_gamma(problem: Problem) -> bool:

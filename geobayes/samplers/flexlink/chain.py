@@ -95,7 +95,7 @@ class DenseSampler(Sampler[State]):
             return likelihood - 0.5 * np.einsum("ij,ij->i", gap, prior_term), sd * gradient
 
         start = (state.white - mean) / sd
-        standard, density = state.hamiltonian.move(start, target(start), target, rng, tune=warmed is not None)
+        standard, (density, _) = state.hamiltonian.move(start, target(start), target, rng, tune=warmed is not None)
         state.white = mean + sd * standard
         self._move_variance(state, standard, density + self._variance_terms(state.variance, sd), rng)
         squares = self._variance * ((state.white - self._prior_mean) ** 2 @ self._share)

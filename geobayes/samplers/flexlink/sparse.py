@@ -20,6 +20,7 @@ from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.covariance.vecchia.structure import SparseWhitener
 from geobayes.core.engine.graph import Graph, prior_precision
 from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
+from geobayes.core.engine.mode_search import find_pilot
 from geobayes.core.engine.observations import Observations, Observed
 from geobayes.core.engine.precision import PosteriorPrecision
 from geobayes.core.engine.products import prior_times
@@ -88,4 +89,4 @@ def engine_at(structure: Vecchia, candidate: Candidate, point: Point, variance: 
     """Return the sampler of the posterior at xi, given about the likeliest variance."""
     shaped = dataclasses.replace(structure, kernel=kernel_at(candidate.kernel, point), nugget=point["nugget"])
     data = _observations(candidate.data, candidate.family(point))
-    return Engine(data, shaped, VarianceParameterisation(candidate.data, point, variance))
+    return Engine(find_pilot(data, shaped, VarianceParameterisation(candidate.data, point, variance)))

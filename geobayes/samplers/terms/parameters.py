@@ -208,7 +208,6 @@ class TermsParameterisation(Parameterisation):
             stretch=stretch,
             by_block=dict(zip(self.blocks, variances, strict=True)),
             total=sum(shares),
-            log_hyperprior=float(log_prior),
         )
 
     def report(
@@ -251,5 +250,3 @@ class TermsHyperparameters(Hyperparameters):
 
     by_block: Mapping[str, float]
     total: float
-    log_hyperprior: float
-    """Theta's own density, without the coefficients' normalising constant."""

@@ -47,7 +47,7 @@ def test_the_effect_of_rain_survives_an_untagged_fill():
 
 def test_weights_have_their_own_name():
     class Survey:
-        places, crs = gb.read_points(RAIN / "sites.csv"), CRS(4326)
+        places, crs, timeline = gb.read_points(RAIN / "sites.csv"), CRS(4326), None
 
     with collecting() as notices:
         assert np.nanmin(every_cell(open_weights(RAIN / "rain.tif", Survey, None))) == 30

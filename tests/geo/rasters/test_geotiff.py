@@ -25,7 +25,9 @@ def test_tiles_in_any_order_make_cloud_optimised_files(tmp_path, size):
     paths = [tmp_path / "a.tif", tmp_path / "b.tif"]
     (tmp_path / "a.tif.aux.xml").write_text("<PAMDataset/>")
     write_rasters(paths, GRID, ["mean", "sd"], reversed(pieces(size=size)))
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.qml", "a.tif", "b.qml", "b.tif"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        f"{name}.{ending}" for name in "ab" for ending in ("qml", "sd.qml", "tif")
+    ]
     for path, values in zip(paths, VALUES, strict=True):
         with rasterio.open(path) as raster:
             np.testing.assert_array_equal(raster.read(), values, strict=True)

@@ -5,34 +5,65 @@ both long and short distances. Guinness (2018) shows that this can make Vecchia'
 sorting by a coordinate. `points` is (n, dimensions).
 """
 
-import heapq
-
 import numpy as np
 from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.compiled import compiled
 
+_LEAF = 16
+
 
 def max_min_order(points: Floats) -> Integers:
     """Start at the most central point, and always take next the point farthest from those already taken."""
-    tree = KDTree(points)
+    near = KDTree(points).indices.astype(np.int64)
     first = int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmin())
-    gap = np.linalg.norm(points - points[first], axis=1)
-    heap = [(-value, index) for index, value in enumerate(gap.tolist()) if index != first]
-    heapq.heapify(heap)
-    order = [first]
-    while heap:
-        value, index = heap[0]
-        if gap[index] < -value:  # gaps only shrink, so an entry is corrected when it comes to the top
-            heapq.heapreplace(heap, (-gap[index].item(), index))
-            continue
-        order.append(heapq.heappop(heap)[1])
-        near = np.array(tree.query_ball_point(points[index], -value))
-        if len(near) > 1:
-            offsets = points[near] - points[index]
-            gap[near] = np.minimum(gap[near], np.sqrt(np.einsum("ij,ij->i", offsets, offsets)))
-    return np.array(order)
+    leaves = 1 << ((len(points) - 1) // _LEAF).bit_length()
+    starts = np.arange(leaves + 1) * len(points) // leaves
+    placed, low, high = np.ascontiguousarray(points[near], float), *np.empty((2, 2 * leaves, points.shape[1]))
+    low[leaves:], high[leaves:] = np.minimum.reduceat(placed, starts[:-1]), np.maximum.reduceat(placed, starts[:-1])
+    while leaves := leaves // 2:
+        for box, merge in ((low, np.min), (high, np.max)):
+            box[leaves : 2 * leaves] = merge(box[2 * leaves : 4 * leaves].reshape(leaves, 2, -1), axis=1)
+    return near[_farthest_first(placed, near, starts, low, high, int(np.flatnonzero(near == first)[0]))]
+
+
+@compiled
+def _farthest_first(
+    points: Floats, names: Integers, starts: Integers, low: Floats, high: Floats, first: int
+) -> Integers:
+    """Each node of a binary tree of boxes knows its farthest point, so a new one visits only the boxes that it changes.
+
+    Node k has the children 2k and 2k + 1, and the leaves hold the points from their `starts`. Ties go by name.
+    """
+    leaves, order, gap = len(starts) - 1, np.empty(len(points), np.int64), np.full(len(points), np.inf)
+    farthest, visited, new = np.zeros(2 * leaves, np.int64), np.empty(2 * leaves, np.int64), first
+    for turn in range(len(points)):
+        order[turn], visited[0], done, count, reach = new, 1, 0, 1, gap[new]
+        gap[new] = -1.0
+        while done < count:
+            node, done = visited[done], done + 1
+            for child in range(2 * node, min(2 * node + 2, 2 * leaves)):
+                square = 0.0
+                for axis in range(points.shape[1]):
+                    square += max(low[child, axis] - points[new, axis], points[new, axis] - high[child, axis], 0.0) ** 2
+                if square <= reach:
+                    visited[count], count = child, count + 1
+        for node in visited[count - 1 :: -1]:
+            if node < leaves:
+                a, b = farthest[2 * node], farthest[2 * node + 1]
+                farthest[node] = b if gap[b] > gap[a] or (gap[b] == gap[a] and names[b] < names[a]) else a
+                continue
+            a = starts[node - leaves]
+            for b in range(a, starts[node - leaves + 1]):
+                square = 0.0
+                for axis in range(points.shape[1]):
+                    square += (points[b, axis] - points[new, axis]) ** 2
+                gap[b] = min(gap[b], square)
+                a = b if gap[b] > gap[a] or (gap[b] == gap[a] and names[b] < names[a]) else a
+            farthest[node] = a
+        new = farthest[1]
+    return order
 
 
 def earlier_neighbours(points: Floats, count: int, first: int = 0, *, queries: Floats | None = None) -> Integers:

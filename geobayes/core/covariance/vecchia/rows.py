@@ -22,6 +22,29 @@ _LANES = 64
 
 
 @compiled
+def number_pairs(sets: Integers, count: int, pairs: Integers, bits: int) -> Integers:
+    """Fill `pairs` with a number for each pair in each of the `sets`, and return their keys, in that order.
+
+    A table of 2^`bits` recent pairs finds those that recur. Rows that share pairs are mostly close in their order.
+    """
+    recent, keys, used = np.zeros(1 << bits, np.int32), np.full(pairs.size // 4 + 2, -1, np.int64), 1
+    for row in range(len(sets)):
+        if used + pairs.shape[1] > len(keys):
+            keys = np.concatenate((keys, np.empty(len(keys) // 2 + pairs.shape[1], np.int64)))
+        pair = 0
+        for i in range(sets.shape[1]):
+            for j in range(i):
+                a, b, number = np.int64(max(sets[row, i], sets[row, j])), min(sets[row, i], sets[row, j]), 0
+                if b >= 0:
+                    slot = (np.uint64(a * count + b) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - bits)
+                    if keys[recent[slot]] != a * count + b:
+                        recent[slot], keys[used], used = used, a * count + b, used + 1
+                    number = recent[slot]
+                pairs[row, pair], pair = number, pair + 1
+    return keys[1:used]
+
+
+@compiled
 def kriging_rows(correlations: Floats, pairs: Integers, diagonal: float, size: int) -> Floats:
     """Return the entries of L, given where in `correlations` each row's pairs are.
 

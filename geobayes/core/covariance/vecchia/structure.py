@@ -20,24 +20,20 @@ from geobayes.core.covariance.vecchia.ordering import earlier_neighbours, local_
 
 
 def pairs_within(own: Integers, neighbours: Integers, count: int) -> tuple[Integers, Integers, Integers]:
-    """Return the rows' members, the number of each pair in them, and the distinct pairs (2, pairs) of `count` points.
+    """Return the rows' members, the number of each pair in them, and the pairs (2, pairs) among `count` points.
 
-    Pairs are numbered from 1, and 0 is padding.
+    Pairs are numbered from 1, and 0 is padding. Nearly all that recur have one number.
     """
-    sets = np.column_stack([neighbours, own]).astype(np.int64)
-    later, earlier = np.tril_indices(sets.shape[1], -1)
-    keys = np.empty((len(sets), len(later)), dtype=np.int64)
-    for start in range(0, len(sets), 4096):
-        a, b = sets[start : start + 4096, later], sets[start : start + 4096, earlier]
-        keys[start : start + 4096] = np.where((a < 0) | (b < 0), -1, np.maximum(a, b) * count + np.minimum(a, b))
-    distinct, pairs = np.unique(np.append(keys, -1), return_inverse=True)
+    sets = np.column_stack([neighbours, own]).astype(np.int32)
+    pairs = np.empty((len(sets), sets.shape[1] * (sets.shape[1] - 1) // 2), np.int32)
+    keys = rows.number_pairs(sets, count, pairs, min(pairs.size.bit_length() + 1, 22))
     members = np.column_stack([own, np.where(neighbours < 0, own[:, None], neighbours)]).astype(np.int32)
-    return members, pairs[:-1].reshape(keys.shape).astype(np.int32), np.array(np.divmod(distinct[1:], count))
+    return members, pairs, np.array([keys // count, keys % count], np.int32)
 
 
 @dataclass(frozen=True)
 class Pattern:
-    """Rows of a site and its neighbours (`members`), and the distances within each row, each distinct pair once."""
+    """Rows of a site and its neighbours (`members`), and the distances within each row, most distinct pairs once."""
 
     members: Integers
     pairs: Integers
@@ -47,7 +43,10 @@ class Pattern:
     def of(cls, points: Floats, own: Integers, neighbours: Integers) -> "Pattern":
         """Build rows for the points `own`, whose `neighbours` are padded with -1."""
         members, pairs, (a, b) = pairs_within(own, neighbours, len(points))
-        return cls(members, pairs, np.linalg.norm(points[a] - points[b], axis=1))
+        squares = np.zeros(len(a))
+        for axis in np.ascontiguousarray(points.T):  # one at a time, to save memory
+            squares += (axis[a] - axis[b]) ** 2
+        return cls(members, pairs, np.sqrt(squares, out=squares))
 
     def entries(self, kernel: Kernel, range_: float, nugget: float) -> Floats:
         """Return the entries of L. Padding is uncorrelated with everything, so its entries come out as zero."""

@@ -1,0 +1,83 @@
+"""Theta's marginal posterior near a centre, from exact draws of the whitened coordinates there.
+
+For any transport map, p(theta) / p(centre) is the mean of p(theta, white) / p(centre, white) over draws of `white`
+given the centre. If the map is good that ratio is nearly constant, and a few dozen draws give its mean. With the one
+draw white = 0 this is Laplace's approximation. The draws remove its bias, and with it any error in the determinant of
+the incomplete Cholesky factor. It is the Monte Carlo likelihood of Geyer and Thompson (1992), in whitened coordinates.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geobayes.core.arrays import Floats
+from geobayes.core.engine.mode_search import Pilot
+from geobayes.core.engine.pseudo_data import PseudoData
+from geobayes.core.engine.transport import TransportMap
+from geobayes.core.mcmc.hamiltonian import Hamiltonian
+
+
+@dataclass
+class Walker:
+    """A chain of the whitened coordinates alone. `moved` counts its accepted moves, out of those `tried`."""
+
+    white: Floats
+    hamiltonian: Hamiltonian
+    rng: np.random.Generator
+    moved: int = 0
+    tried: int = 0
+
+    def walk(self, transport: TransportMap, count: int, *, tune: bool = True) -> list[Floats]:
+        """Make some exact moves at one theta, and return where each ended."""
+        whites, white = [], self.white[None]
+        current = transport.target(white)
+        for _ in range(count):
+            moved, current = self.hamiltonian.move(white, current, transport.target, self.rng, tune=tune)
+            self.moved, self.tried = self.moved + int(moved[0, 0] != white[0, 0]), self.tried + 1
+            whites.append((white := moved)[0])
+        self.white = white[0]
+        return whites
+
+
+def averaged(pilot: Pilot, transport: TransportMap, whites: list[Floats], share: float) -> Pilot:
+    """Return the pilot with its pseudo-data moved by a `share` toward their mean over these draws."""
+    theta, data = transport.hyperparameters, pilot.layout.data
+    mean = None
+    for count, white in enumerate(whites, start=1):
+        here = PseudoData.at(data, transport.latent(white), theta.dispersions, theta.shapes)
+        mean = here if mean is None else mean.averaged_with(here, 1 / count)
+    assert mean is not None
+    if share < 1:
+        mean = transport.recentred(pilot.pseudo_data).averaged_with(mean, share)
+    mean.log_scales, mean.cavities = transport.log_scales, transport.cavities
+    mean.regression = transport.precision.regression
+    return replace(
+        pilot, pseudo_data=TransportMap(pilot.layout, theta, mean, transport, tolerance=1e-4).recentred(mean)
+    )
+
+
+class Marginal:
+    """The log marginal likelihood of theta, less that at the centre, where `transport` and `whites` are from."""
+
+    def __init__(self, pilot: Pilot, transport: TransportMap, whites: list[Floats]) -> None:
+        self._pilot, self._whites = pilot, whites
+        self._at_centre = self._densities(transport)
+
+    def _densities(self, transport: TransportMap) -> Floats:
+        return np.array([transport.density(white) for white in self._whites]) - transport.hyperparameters.log_hyperprior
+
+    def log_ratios(self, position: Floats) -> Floats:
+        """Return each draw's log ratio, which is NaN if theta is too extreme to evaluate."""
+        try:
+            return self._densities(self._pilot.map_at(position)) - self._at_centre
+        except (np.linalg.LinAlgError, OverflowError):
+            return np.full(len(self._whites), np.nan)
+
+    def __call__(self, position: Floats) -> tuple[float, float]:
+        """Return the estimate, and the variance of the log ratios, which says how far it can be trusted."""
+        ratios = self.log_ratios(position)
+        if np.isnan(ratios).all() or not np.isfinite(top := np.nanmax(ratios)):
+            return np.nan, np.nan
+        weights, (low, high) = np.nan_to_num(np.exp(ratios - top)), np.nanquantile(ratios, [0.16, 0.84])
+        bias = -weights.var() / weights.mean() ** 2 / (2 * len(weights))  # of the log of a mean
+        return float(top + np.log(weights.mean()) - bias), float((high - low) ** 2 / 4)

@@ -1,0 +1,63 @@
+"""Preparing the exact chains from the approximate posterior, so that they need little warm-up and cheap iterations."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from geobayes.core import linalg
+from geobayes.core.arrays import Floats
+from geobayes.core.engine.conditional_proposal import ConditionalProposal
+from geobayes.core.engine.interpolated import Interpolant, flat, monomials
+from geobayes.core.engine.mode_search import Pilot
+from geobayes.core.engine.sampler import Engine, Preparation
+from geobayes.core.laplace.marginal import averaged
+from geobayes.core.laplace.posterior import Approximate, approximate
+from geobayes.progress import report
+
+FEWEST_NODES = 150
+"""Below this many latent values, warm-up costs no more than preparing would."""
+
+_BYTES, _MOST_CUBIC, _TRIALS, _MOST_LOSS = 256 * 2**20, 4, 10, 0.4
+"""The memory that interpolation may take; the most parameters for which it is cubic; and at how many thetas it is
+tried, at all but one of which it must change the log density by no more than this."""
+
+
+def engine_for(pilot: Pilot) -> Engine:
+    """Return the exact sampler. It is prepared unless the problem is small, or the approximation is in doubt."""
+    if pilot.layout.data.size < FEWEST_NODES:
+        return Engine(pilot)
+    with np.errstate(all="ignore"):
+        try:
+            found = approximate(pilot, np.random.default_rng(0))
+            return Engine(pilot) if found.doubts else _prepared(found)
+        except np.linalg.LinAlgError:
+            return Engine(pilot)
+
+
+def _prepared(found: Approximate) -> Engine:
+    report("Preparing the chains", 0, 1)
+    walker, pilot = found.walker, replace(found.pilot, centre=found.sample.mean, covariance=found.sample.covariance)
+    transport = pilot.map_at(pilot.centre)
+    pilot = averaged(pilot, transport, walker.walk(transport, 42)[2:], 0.85)
+    whites = walker.walk(pilot.map_at(pilot.centre), 10)[1::2]
+    factor, bounds = linalg.cholesky(pilot.covariance), pilot.model.first_bounds
+    conditional = ConditionalProposal.fit(pilot.map_at, pilot.centre, factor, whites, bounds, 0.8)
+    return Engine(pilot, Preparation(conditional, walker.hamiltonian.step, _interpolant(pilot, found, whites)))
+
+
+def _interpolant(pilot: Pilot, found: Approximate, whites: list[Floats]) -> Interpolant | None:
+    """Fit one over the posterior, with more weight on its tails, and keep it if it serves as well as true maps do."""
+    size, sample, rng = len(pilot.centre), found.sample, found.walker.rng
+    powers = monomials(size, 3 if size <= _MOST_CUBIC else 2)
+    if 4 * len(powers) * len(flat(pilot.map_at(pilot.centre).gaussian)) > _BYTES:
+        return None
+    points = sample.positions[np.unique(sample.pick(2 * len(powers) + 4, rng, power=0.4))]
+    if len(points) < 1.3 * len(powers):
+        return None
+    interpolant = Interpolant.fit(pilot, points, powers, lambda position: pilot.map_at(position).gaussian)
+    losses = []
+    for position in sample.positions[sample.pick(_TRIALS, rng)]:
+        built, quick = pilot.map_at(position), pilot.map_at(position, interpolant(position))
+        losses.append(math.sqrt(np.mean([(built.density(white) - quick.density(white)) ** 2 for white in whites[:3]])))
+    return interpolant if np.sort(losses)[-2] <= _MOST_LOSS else None
