@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geobayes.checks import criteria, variogram
+from geobayes.core.laplace.draws import DRAWS
 from geobayes.errors import collecting, notify
 from geobayes.geo.inputs import Covariates, CrsLike
 from geobayes.geo.metrics.along import AlongRoads
@@ -39,7 +40,9 @@ class Analysis:
     @cached_property
     def predictor(self) -> Surface:
         """The surface for points, maps and areas."""
-        return self.method.surface(self.contents, self.survey, PREDICTION_DRAWS)
+        record = self.contents.record
+        count = min(max(record["draws"], DRAWS), PREDICTION_DRAWS) if record.get("approximate") else PREDICTION_DRAWS
+        return self.method.surface(self.contents, self.survey, count)
 
     def all_draws(self) -> Surface:
         """Return the surface with every draw that was kept. It is large, so it is not cached."""

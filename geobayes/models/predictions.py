@@ -29,7 +29,7 @@ from geobayes.survey.timeline import Time, Times
 
 
 class Predictions:
-    """All of these use the same 1,000 posterior draws."""
+    """All of these use the same posterior draws: 1,000, or 400 of an approximation."""
 
     _analysis: Analysis
 

@@ -62,7 +62,7 @@ class PosteriorPrecision:
         if similar is None:
             regression = self._refined(np.zeros((count, size)), np.arange(count), 50, 1e-6)
         else:
-            regression = self._refined(similar.values, np.arange(count), 3, 0.0) if smooth else similar.values
+            regression = self._refined(similar.values, np.arange(count), 1, 0.0) if smooth else similar.values
         self.regression, information = self._information(regression)
         least = 0.5 * prior.coefficients.diagonal()
         if similar is not None and not smooth and len(stale := similar.stale(self.regression, least)):

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 from scipy.interpolate import RBFInterpolator
+from scipy.spatial import KDTree
 from scipy.stats import qmc
 
 from geobayes.core import linalg
@@ -19,7 +20,10 @@ from geobayes.core.arrays import Floats, Integers
 
 _DEGREES = 6.0
 _DEPTH = 12.0
-"""Further below the best than this and the dimension, log likelihoods are compressed, so that they raise no waves."""
+"""Further below the best than this and the dimension, points only cap the result, as they would raise waves."""
+
+_RISE = 1.5
+"""How far the log likelihood may rise for each sd from the best of the nearest points."""
 
 
 def even_normals(count: int, size: int, rng: np.random.Generator) -> Floats:
@@ -62,19 +66,22 @@ class Emulator:
     def __init__(self, points: Floats, values: Floats, centre: Floats, covariance: Floats) -> None:
         self._centre, self._factor = centre, linalg.cholesky(covariance)
         known, size = self._standard(points), len(centre)
-        floor, self._ceiling = values.max() - _DEPTH - 2 * size, values.max() + 1.0
-        values = np.where(values < floor, floor - 4 * np.log1p(np.maximum(floor - values, 0) / 4), values)
-        self._function = RBFInterpolator(known, values, kernel="cubic", degree=2, smoothing=1e-3)
+        least = min((size + 1) * (size + 4) // 2, len(values))
+        kept = values >= min(values.max() - _DEPTH - 2 * size, np.sort(values)[-least])
+        self._function = RBFInterpolator(known[kept], values[kept], kernel="cubic", degree=2, smoothing=1e-2)
+        self._values, self._tree = values, KDTree(known)
         self._radius = float(np.linalg.norm(known, axis=1).max())
 
     def _standard(self, positions: Floats) -> Floats:
         return linalg.forward(self._factor, (positions - self._centre).T).T
 
     def __call__(self, positions: Floats) -> Floats:
-        """Return the log likelihood. It falls away beyond the points, where nothing is known."""
+        """Return the log likelihood. It is never far above the nearest points, and falls away beyond them all."""
         standard = self._standard(positions)
         beyond = np.maximum(np.linalg.norm(standard, axis=1) - self._radius, 0)
-        return np.minimum(self._function(standard), self._ceiling) - 0.5 * beyond**2
+        gaps, near = self._tree.query(standard, standard.shape[1] + 1)
+        ceiling = (self._values[near] + _RISE * np.minimum(gaps, 2)).max(axis=1)
+        return np.minimum(self._function(standard), ceiling) - 0.5 * beyond**2
 
     def sample(self, log_prior: Callable[[Floats], float], count: int, rng: np.random.Generator) -> Weighted:
         """Weigh `count` points from a Student-t with the emulator's centre and scale."""

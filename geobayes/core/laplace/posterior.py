@@ -24,11 +24,15 @@ _STEPS, _MOVES = 10, 8
 _FEWEST_WHITES, _MOST_WHITES, _SHIFT = 12, 96, 0.12
 """How many draws the marginal rests on: enough for its mean to have this Monte Carlo error, in sds."""
 
-_FAR = 3.0
-_ROUNDS, _ACCURATE, _ROUGH = 7, 0.3, 1.2
+_FAR, _SMALL = 3.0, 1500
+"""How many sds out the tails are probed; and the latent values below which posteriors are odd, and probes cheap."""
+
+_ROUNDS, _ACCURATE, _ROUGH = 7, 0.3, 0.7
 """The most rounds of new points; and errors in the log density at those that end the rounds, or leave a doubt."""
 
-_LEAST_EFFECTIVE, _MOST_SPREAD = 300, 4.0
+_LEAST_EFFECTIVE, _EFFICIENCY, _MOST_SPREAD = 300, 0.78, 4.0
+"""The effective size of theta's sample. Its share of the whole, for each parameter, and the spread, beyond which there
+is doubt."""
 
 
 @dataclass(frozen=True)
@@ -112,7 +116,8 @@ def _newton_step(marginal: Marginal, pilot: Pilot, factor: Floats) -> tuple[Floa
 def _explore(pilot: Pilot, walker: Walker, spread: float) -> Approximate:
     """Evaluate the marginal in rounds, each at points of the posterior so far, until those hold no surprise."""
     size, rng, transport = len(pilot.centre), walker.rng, pilot.map_at(pilot.centre)
-    count, terms = int(np.clip(spread / _SHIFT**2, _FEWEST_WHITES, _MOST_WHITES)), (size + 1) * (size + 2) // 2
+    small, terms = pilot.layout.data.size < _SMALL, (size + 1) * (size + 2) // 2
+    count = int(np.clip((1 + 2 * small) * spread / _SHIFT**2, _FEWEST_WHITES, _MOST_WHITES))
     walker.walk(transport, 2)
     walker.moved = walker.tried = 0
     marginal, prior = Marginal(pilot, transport, walker.walk(transport, count)), partial(log_prior, pilot.model)
@@ -130,31 +135,34 @@ def _explore(pilot: Pilot, walker: Walker, spread: float) -> Approximate:
         points, values = np.vstack([points, fresh[np.isfinite(found)]]), np.append(values, found[np.isfinite(found)])
         if len(points) <= terms:
             raise np.linalg.LinAlgError("The approximation found no posterior")
-        sample = Emulator(points, values, centre, covariance).sample(prior, 64 * (size + 1), rng)
+        sample = Emulator(points, values, centre, covariance).sample(prior, 64 * (size + 1) * (1 + small), rng)
         share = sample.effective / (sample.effective + 3 * size)
         centre, covariance = sample.mean, share * sample.covariance + (1 - share) * covariance
         emulator = Emulator(points, values, centre, covariance)
-        if error < _ACCURATE + 0.1 * spread:
+        if error < _ACCURATE + 0.1 * spread and number >= 3 * small:
             break
-        fresh = _probes(sample, covariance, terms // 2 + 2, rng)
+        fresh = _probes(sample, covariance, terms + 12 if small else terms // 2 + 2, rng, wide=small)
     assert emulator is not None
-    sample = emulator.sample(prior, 512, rng)
+    sample = emulator.sample(prior, 2048 if small else 512, rng)
+    efficiency = sample.effective / len(sample.weights)
     if sample.effective < _LEAST_EFFECTIVE:
-        sample = emulator.sample(prior, min(round(1.2 * 512 * _LEAST_EFFECTIVE / sample.effective), 16_384), rng)
+        sample = emulator.sample(prior, min(round(1.2 * _LEAST_EFFECTIVE / efficiency), 8192), rng)
+    odd = error > _ROUGH or efficiency < _EFFICIENCY**size
     doubts = {
         "the field is too far from normal, as with single yes/no results and a rough pattern": spread > _MOST_SPREAD,
-        "the posterior of the ranges and variances has too odd a shape": error > _ROUGH or sample.effective < 100,
+        "the posterior of the ranges and variances has too odd a shape": odd,
         "the moves that correct it were mostly refused": walker.moved < 0.4 * walker.tried,
     }
     pilot = replace(pilot, covariance=covariance)
     return Approximate(pilot, sample, walker, spread, tuple(words for words, holds in doubts.items() if holds))
 
 
-def _probes(sample: Weighted, covariance: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Return points of the posterior so far, and points far along each parameter, where it may have a long tail."""
+def _probes(sample: Weighted, covariance: Floats, count: int, rng: np.random.Generator, *, wide: bool) -> Floats:
+    """Return points of the posterior so far, and points beyond it, where it may have a tail or an arm."""
     along = _FAR * covariance / np.sqrt(covariance.diagonal())[:, None] * rng.uniform(0.85, 1.15, (len(covariance), 1))
     within = sample.positions[np.unique(sample.pick(count, rng, power=0.6))]
-    return np.vstack([within, sample.mean + along, sample.mean - along])
+    around = sample.mean + 1.7 * (sample.positions[np.unique(sample.pick(count * wide, rng))] - sample.mean)
+    return np.vstack([within, around, sample.mean + along, sample.mean - along])
 
 
 def _surprise(found: Floats, expected: Floats, variances: Floats, size: int) -> tuple[float, float]:
@@ -166,7 +174,9 @@ def _surprise(found: Floats, expected: Floats, variances: Floats, size: int) -> 
     weights = np.exp(0.5 * np.minimum(np.maximum(found, expected) + size / 2 + 1.5, 0))
     errors = np.sort(weights * np.minimum(np.abs(found - expected), 5))
     typical = np.argsort(-weights, kind="stable")[: len(weights) // 2 + 1]
-    return float(np.sqrt(np.mean(errors[-4:] ** 2))), float(np.median(np.nan_to_num(variances[typical], nan=99.0)))
+    return float(np.sqrt(np.mean(errors[-max(4, len(errors) // 5) :] ** 2))), float(
+        np.median(np.nan_to_num(variances[typical], nan=99.0))
+    )
 
 
 def _reflected(values: Floats, low: float, high: float) -> Floats:

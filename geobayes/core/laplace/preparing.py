@@ -15,8 +15,8 @@ from geobayes.core.laplace.marginal import averaged
 from geobayes.core.laplace.posterior import Approximate, approximate
 from geobayes.progress import report
 
-FEWEST_NODES = 150
-"""Below this many latent values, warm-up costs no more than preparing would."""
+FEWEST_NODES = 400
+"""Below this many latent values, warm-up is cheap, and learns a skewed posterior better."""
 
 _BYTES, _MOST_CUBIC, _TRIALS, _MOST_LOSS = 256 * 2**20, 4, 10, 0.4
 """The memory that interpolation may take; the most parameters for which it is cubic; and at how many thetas it is
