@@ -1,8 +1,8 @@
 """Two chains on two cores against one, in wall-clock time. Run it on an idle machine."""
 
-from harness import geobayes
-from joint import DATA, MODEL
-from prevalence import GAMBIA
+from benchmarks.harness import geobayes
+from benchmarks.joint import DATA, MODEL
+from benchmarks.prevalence import GAMBIA
 
 CASES = {"Gambia": (*GAMBIA, "--draws", 30_000), "joint": ("joint", DATA, *MODEL, "--draws", 1500)}
 

@@ -11,7 +11,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from geobayes import datasets
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+_SAMPLES = tempfile.TemporaryDirectory()
 
 _IMPORTS_FIRST = """
 import os, sys, time
@@ -47,6 +50,13 @@ class Run:
         return (
             f"{self.rate:.3g} ESS/s ({ess.idxmin()}: {ess.min():,.0f}, R-hat {self.summary['rhat'].max():.3f}; {text})"
         )
+
+
+def sample(name):
+    """Return a file with the points of a sample data set."""
+    path, points = Path(_SAMPLES.name) / f"{name}.csv", datasets.load(name)
+    points.drop(columns="geometry").to_csv(path, index=False)
+    return path
 
 
 def measure(*command):

@@ -5,7 +5,8 @@ import sys
 
 import numpy as np
 import pandas as pd
-from harness import SHARED, geobayes, measure
+
+from benchmarks.harness import SHARED, geobayes, measure
 
 DATA = SHARED / "reference/gaussian_poisson_2500.csv"
 MODEL = ("--crs", "local", "--response", "y_gauss:gaussian", "--response", "y_count:poisson", "--formula", "~ x + y")
@@ -37,4 +38,4 @@ elif __name__ == "__main__":
         run = geobayes("joint", DATA, *MODEL, *options)
         print(f"{name}: {run}; range {run.summary.loc['range', 'mean']:.3f}", flush=True)
     os.environ["OMP_NUM_THREADS"] = "1"  # idle threads would spin, and count as CPU time
-    print("GPBoost:", measure(sys.executable, __file__, "gpboost"))
+    print("GPBoost:", measure(sys.executable, "-m", "benchmarks.joint", "gpboost"))

@@ -11,8 +11,9 @@ import time
 from contextlib import suppress
 
 import psutil
-from harness import geobayes
-from joint import DATA, MODEL
+
+from benchmarks.harness import geobayes
+from benchmarks.joint import DATA, MODEL
 
 
 def watch(*arguments):

@@ -8,11 +8,11 @@ import sys
 import time
 
 import numpy as np
-import pandas as pd
-from harness import SHARED, geobayes
-from prevalence import GAMBIA
 from scipy.spatial.distance import cdist
 
+from benchmarks.harness import geobayes
+from benchmarks.prevalence import GAMBIA
+from geobayes import datasets
 from geobayes.core.mcmc.diagnostics import ess_bulk
 from geobayes.samplers.bridge.mixing import BridgePrior
 
@@ -24,7 +24,7 @@ def nuts(draws):
     from numpyro import distributions, infer
 
     numpyro.enable_x64()
-    data = pd.read_csv(SHARED / "data/gambia/gambia.csv")
+    data = datasets.load("gambia")
     sites, site = np.unique(data[["x", "y"]], axis=0, return_inverse=True)
     terms = data.assign(green2=data["green"] ** 2)[["age", "netuse", "treated", "green", "green2", "phc"]]
     matrix = np.column_stack(

@@ -1,9 +1,9 @@
 """Effective draws per CPU second on the Gambia data, beside the published particle sampler."""
 
-from harness import SHARED, geobayes
+from benchmarks.harness import geobayes, sample
 
 FORMULA = "pos ~ I(age/365) + netuse + treated + green + I(green**2) + phc"
-GAMBIA = ("prevalence", SHARED / "data/gambia/gambia.csv", "--crs", 32628, "--formula", FORMULA)
+GAMBIA = ("prevalence", sample("gambia"), "--crs", 32628, "--formula", FORMULA)
 GAMBIA += ("--prior", "range=uniform:10,100000", "--seed", 1)
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Effective draws per CPU second for spatial radii, on the simulated reference data."""
 
-from harness import SHARED, geobayes
+from benchmarks.harness import SHARED, geobayes
 
 DATA = SHARED / "reference/buffers"
 RADII = ("radii", DATA / "people.csv", "--sources", DATA / "sources.csv", "--crs", "local", "--max-radius", 20_000)

@@ -4,11 +4,11 @@ import statistics
 import tempfile
 
 import xarray as xr
-from harness import SHARED, geobayes
 
+from benchmarks.harness import geobayes, sample
 from geobayes.core.mcmc.diagnostics import ess_bulk
 
-RONGELAP = ("rates", SHARED / "data/rongelap/rongelap.csv", "--crs", "local", "--formula", "count ~ 1")
+RONGELAP = ("rates", sample("rongelap"), "--crs", "local", "--formula", "count ~ 1")
 RONGELAP += ("--family", "poisson", "--exposure", "time")
 RONGELAP += ("--prior", "coefficients=normal:0,10", "--prior", "variance=invchi2:1,1")
 

@@ -10,9 +10,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import shapely
-from harness import measure
 
 import geobayes as gb
+from benchmarks.harness import measure
 from geobayes.geo.roads.reach import streets_within
 
 SIDE, SPACING, ORIGINS, DESTINATIONS, TIMED_SEARCHES = 317, 100.0, 5000, 500, 15

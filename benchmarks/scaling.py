@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
-from joint import MODEL
 
+from benchmarks.joint import MODEL
 from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.covariance.vecchia import Vecchia
 

@@ -28,7 +28,7 @@ RUNS = {
 
 
 def survey(case):
-    """Return the real points; or simulated ones with ten trials, a covariate, and a field of variance 1 and range 0.1."""
+    """Return real points, or simulated ones with ten trials, a covariate, and a field of sd 1 and range 0.1."""
     import geobayes as gb
     from geobayes.core.covariance.kernels import Exponential
     from geobayes.core.covariance.vecchia import Vecchia
@@ -85,7 +85,8 @@ def compare(case, scratch):
     for how in RUNS[case]:
         if how == "release":
             archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
-            tarfile.open(fileobj=io.BytesIO(archive)).extractall(scratch / "release", filter="data")
+            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+                files.extractall(scratch / "release", filter="data")
         code = scratch / "release" if how == "release" else ROOT
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         command = [sys.executable, __file__, "--measure", case, how, file]

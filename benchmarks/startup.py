@@ -4,11 +4,11 @@ import os
 import sys
 import tempfile
 
-from harness import geobayes, measure
-from joint import DATA, MODEL
-from prevalence import GAMBIA
-from radii import GAUSSIAN, RADII
-from rates import RONGELAP
+from benchmarks.harness import geobayes, measure
+from benchmarks.joint import DATA, MODEL
+from benchmarks.prevalence import GAMBIA
+from benchmarks.radii import GAUSSIAN, RADII
+from benchmarks.rates import RONGELAP
 
 COMMANDS = {"prevalence": GAMBIA, "rates": RONGELAP, "joint": ("joint", DATA, *MODEL), "radii": (*RADII, *GAUSSIAN)}
 

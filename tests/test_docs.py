@@ -65,6 +65,11 @@ def test_the_python_reference_has_every_public_name(name):
     assert {name, *public_words(getattr(gb, name))} - code_words(prose(ROOT / "docs/python.md")) == set()
 
 
+def test_the_site_shows_the_docstring_of_every_public_name():
+    shown = re.findall(r"^::: geobayes\.(\w+)", prose(ROOT / "docs/api.md"), flags=re.MULTILINE)
+    assert sorted([*shown, "__version__"]) == sorted(gb.__all__)
+
+
 @pytest.mark.parametrize("verb", COMMAND.commands)
 def test_each_option_is_under_its_verb_or_shared(verb):
     sections = dict(part.split("\n", 1) for part in prose(ROOT / "docs/command-line.md").split("\n## "))

@@ -1,17 +1,16 @@
 """How far Laplace's approximation moves the site noise's sd on the Benin survey, with the field's parameters held.
 
-The reference posterior used that approximation. Importance sampling removes its error. No geobayes code takes part.
+The reference posterior used that approximation. Importance sampling removes its error. No geobayes model takes part.
 """
 
 import numpy as np
-import pandas as pd
 from pyproj import Transformer
 from scipy.spatial.distance import cdist
 from scipy.special import expit, logsumexp, softmax
 
-from benchmarks.harness import SHARED
+from geobayes import datasets
 
-DATA = pd.read_csv(SHARED / "data/benin/child_stunting.csv")
+DATA = datasets.load("benin")
 Y, N = DATA["indicator"].to_numpy(), DATA["samplesize"].to_numpy()
 XY = np.column_stack(Transformer.from_crs(4326, 32631, always_xy=True).transform(DATA["x"], DATA["y"]))
 WHITE = np.random.default_rng(0).normal(size=(10_000, len(Y)))

@@ -62,6 +62,12 @@ def test_the_engine_is_given_the_site_noise_that_was_meant(qgis, survey, tmp_pat
     assert both[0].startswith("Give either 'Site noise' or 'Fixed site noise")
 
 
+def test_the_quick_preview_is_off_unless_ticked(qgis, survey, tmp_path, echoing):
+    cases = [(name, given) for name in ("map", "prevalence", "joint") for given in ({}, {"PREVIEW": True})]
+    runs = qgis.scenario("commands", survey, tmp_path / "out", json.dumps(cases), env=echoing)
+    assert ["--sampler=laplace" in words for words, _ in runs] == [False, True] * 3
+
+
 @pytest.mark.parametrize(
     ("algorithm", "given", "noisy"),
     [

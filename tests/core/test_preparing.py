@@ -1,0 +1,77 @@
+"""Chains that start from the approximate posterior, with interpolated maps, are still exact."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import geobayes as gb
+from geobayes.core.engine.interpolated import Interpolant, flat, monomials
+from geobayes.core.laplace import preparing
+from geobayes.core.laplace.emulator import Emulator, even_normals
+from geobayes.samplers import drawing
+from tests import simulate
+from tests.agreement import assert_same_posterior
+
+MODEL = gb.SpatialGLM("cases ~ rain", trials="tested", approximation="vecchia:5")
+
+
+@pytest.fixture(scope="module")
+def pilot():
+    pilots = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(drawing, "engine_for", lambda pilot: pilots.append(pilot) or preparing.engine_for(pilot))
+        MODEL.fit(simulate.survey(sites=120), draws=10, warmup=0)
+    return pilots[0]
+
+
+@pytest.fixture(scope="module")
+def interpolant(pilot):
+    points = pilot.centre + even_normals(40, 3, np.random.default_rng(0)) @ np.linalg.cholesky(pilot.covariance).T / 2
+    return Interpolant.fit(pilot, points, monomials(3, 3), lambda position: pilot.map_at(position).gaussian)
+
+
+def near(pilot):
+    return pilot.centre + np.linalg.cholesky(pilot.covariance).sum(axis=1) / 3
+
+
+def test_an_interpolated_map_is_near_the_built_one_and_is_not_used_far_away(pilot, interpolant):
+    built, quick = pilot.map_at(near(pilot)).gaussian, interpolant(near(pilot))
+    change = np.linalg.norm(flat(built) - flat(pilot.map_at(pilot.centre).gaussian))
+    assert np.linalg.norm(flat(quick) - flat(built)) < 0.05 * change
+    assert interpolant(pilot.centre + 5) is None
+
+
+def test_an_interpolated_map_has_its_own_jacobian(pilot, interpolant):
+    transport = pilot.map_at(near(pilot), interpolant(near(pilot)))
+    white = np.random.default_rng(0).normal(size=pilot.layout.data.size)
+    jacobian = [transport.latent(white + step) - transport.latent(white) for step in np.eye(len(white))]
+    plain = pilot.map_at(near(pilot))
+    expected = plain.evaluate(transport.latent(white))[0] + plain.gaussian.half_log_determinant
+    assert transport.density(white) == pytest.approx(expected + np.linalg.slogdet(jacobian)[1], abs=1e-8)
+
+
+def test_prepared_chains_have_the_posterior_of_plain_ones(monkeypatch):
+    data, used = simulate.survey(sites=250), []
+    original = Interpolant.__call__
+    monkeypatch.setattr(Interpolant, "__call__", lambda self, at: used.append(at) or original(self, at))
+    prepared = MODEL.fit(data, seed=1, draws=1500, jobs=1)
+    assert len(used) > 3000
+    monkeypatch.setattr(preparing, "FEWEST_NODES", 10**6)
+    plain = MODEL.fit(data, seed=2, draws=1500)
+    assert prepared.record["warmup"] < plain.record["warmup"] / 4
+    assert_same_posterior(prepared, plain)
+
+
+def test_prepared_chains_give_the_same_numbers_in_workers():
+    data = simulate.survey(sites=250)
+    one, two = (MODEL.fit(data, seed=1, draws=60, jobs=jobs) for jobs in (1, 2))
+    assert one.posterior.identical(two.posterior)
+
+
+def test_the_emulator_recovers_a_skewed_posterior():
+    rng, truth = np.random.default_rng(0), stats.loggamma(3)
+    points = truth.mean() + 1.5 * truth.std() * even_normals(60, 2, rng)
+    emulator = Emulator(points, truth.logpdf(points).sum(axis=1), np.full(2, truth.mean()), truth.var() * np.eye(2))
+    sample = emulator.sample(lambda position: 0.0, 4096, rng)
+    for level in (0.05, 0.5, 0.95):
+        np.testing.assert_allclose(sample.weights @ (sample.positions < truth.ppf(level)), level, atol=0.015)
