@@ -54,6 +54,7 @@ def test_the_readme_maps_zinc_along_the_river(run):
     assert "converged" in Path("results/report.html").read_text(encoding="utf-8")
 
 
+@slow
 def test_prevalence(run):
     page = run("tutorials/prevalence.md")
     assert page.fit.summary().loc["coef:sqrt(dist)", "q50"] == pytest.approx(-13, abs=2)
@@ -63,6 +64,7 @@ def test_prevalence(run):
     pd.testing.assert_frame_equal(page.again.summary(), page.fit.summary())
 
 
+@slow
 @pytest.mark.usefixtures("downloaded")
 def test_benin(run, cli):
     run("tutorials/benin.md")
@@ -92,6 +94,7 @@ def test_paths(run):
     assert east > 2 * west
 
 
+@slow
 def test_time(run):
     page = run("tutorials/time.md")
     assert page.levels["prevalence_mean"].tolist() == pytest.approx([0.34, 0.39], abs=0.025)
@@ -109,6 +112,7 @@ def test_rates(run):
     pd.testing.assert_frame_equal(page.again.summary(), page.census.summary())
 
 
+@slow
 def test_joint(run):
     page = run("tutorials/joint.md")
     correlation = page.fit.summary().loc["corr:zinc:om"]

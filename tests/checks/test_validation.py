@@ -9,6 +9,7 @@ import geobayes as gb
 from geobayes.checks import scores
 from geobayes.checks.folds import assign_folds
 from tests import simulate
+from tests.tiers import slow
 
 QUICK = {"folds": 3, "draws": 50, "warmup": 50, "jobs": 1}
 
@@ -31,6 +32,7 @@ def test_spatial_folds_are_even_and_farther_from_the_rest_than_random_ones():
     assert gaps["spatial"] > 1.7 * gaps["random"]
 
 
+@slow
 def test_on_loa_loa_the_baseline_allows_for_noise_and_the_map_still_beats_it(shared):
     model = gb.SpatialGLM("NO_INF ~ ELEVATION + MAX9901", trials="NO_EXAM")
     fit = model.fit(shared / "data/loaloa/loaloa.csv", seed=1, draws=10, warmup=0)
@@ -39,6 +41,7 @@ def test_on_loa_loa_the_baseline_allows_for_noise_and_the_map_still_beats_it(sha
     assert "better than the same model with no map" in str(result)
 
 
+@slow
 @pytest.mark.parametrize("name", ["prevalence", "rates", "joint", "radii"])
 def test_the_verb_serves_every_model(cli, name, tmp_path, saved_fits):
     assert (

@@ -13,6 +13,7 @@ import pytest
 import geobayes as gb
 from geobayes.__main__ import main
 from tests.geo.raster_helpers import disk_full_at
+from tests.tiers import slow
 
 QUICK = ("--formula", "cases ~ rain", "--trials", "tested", "--draws", 50, "--warmup", 20, "--chains", 1)
 MAP = ("--resolution", 100, "--covariate", "rain=0")
@@ -29,6 +30,7 @@ print(gb.__file__)
 """
 
 
+@slow
 def test_an_unguarded_script_under_spawn_from_an_unwritable_install_in_an_accented_folder(survey, tmp_path):
     home = tmp_path / "données d'enquête 2026"
     install = shutil.copytree(Path(gb.__file__).parent, home / "geobayes", ignore=shutil.ignore_patterns("__pycache__"))

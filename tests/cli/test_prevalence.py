@@ -11,6 +11,8 @@ import psutil
 import pytest
 import rasterio
 
+from tests.tiers import slow
+
 QUICK = ("--draws", 100, "--warmup", 100, "--chains", 2, "--seed", 1)
 
 
@@ -29,6 +31,7 @@ def command(survey, tmp_path):
     )
 
 
+@slow
 def test_the_loa_loa_map_lies_on_the_villages(cli, shared, tmp_path):
     data = shared / "data/loaloa"
     options = (

@@ -35,7 +35,7 @@ def parameters(q, *, separate=False, variances=None, dispersions=None):
         scales=np.arange(1.0, q + 1),
         separate=separate,
         variances=np.array(variances or [np.nan] * q),
-        skewed=np.arange(q) == 1,
+        blurs=3.3 * (np.arange(q) == 1),
         dispersions=dispersions or [1.0] * q,
         dispersed=[False] * q,
         range_prior=Prior("uniform", (0.1, 1.0)),

@@ -9,6 +9,7 @@ import pytest
 
 from geobayes.core.covariance.kernels import KERNELS, Exponential
 from tests import simulate
+from tests.tiers import slow
 
 PROGRAM = """
 import json, sys
@@ -63,6 +64,7 @@ for command in json.loads(sys.argv[1]):
 """
 
 
+@slow
 def test_a_toy_kernel_family_and_link_work_from_the_command_line(tmp_path):
     survey = simulate.survey(sites=25)
     survey.to_file(tmp_path / "survey.gpkg")

@@ -76,6 +76,7 @@ def test_predictions_follow_the_direction_as_dense_kriging_does():
     assert (abs(found["value_mean"] - np.mean(means, axis=0)) < 0.15 * found["value_sd"]).all()
 
 
+@slow
 def test_a_hurdle_over_time_has_a_direction_for_each_part(tmp_path):
     data = ways.directed(50, 4, 0).assign(year=[1, 2] * 25, catch=lambda d: d["value"].clip(0))
     model = gb.SpatialGLM("catch ~ 1", family="hurdle-gamma", time="year", anisotropy=True)

@@ -8,6 +8,7 @@ import pytest
 import geobayes as gb
 from tests import simulate
 from tests.agreement import assert_same_posterior
+from tests.tiers import slow
 
 MODELS = {
     "prevalence": (gb.BridgeLogistic("cases ~ rain + age", trials="tested", priors={"coefficients": "t:4"}), {}),
@@ -17,6 +18,7 @@ MODELS = {
 }
 
 
+@slow
 @pytest.mark.parametrize("name", ["prevalence", "radii"])
 def test_vecchia_with_all_neighbours_is_the_exact_model(name, survey):
     model, inputs = MODELS[name]
@@ -29,6 +31,7 @@ def test_vecchia_with_all_neighbours_is_the_exact_model(name, survey):
     assert_same_posterior(exact, sparse)
 
 
+@slow
 def test_the_engine_and_polya_gamma_agree_where_the_field_is_stretched():
     data = simulate.survey(sites=25, rows=1).assign(ill=lambda table: table["cases"] > 2)
     model = gb.BridgeLogistic("ill ~ rain", process="gaussian", priors={"variance": "lognormal:2.3,0.7"})

@@ -11,6 +11,7 @@ from scipy import special, stats
 import geobayes as gb
 from benchmarks import nuts_terms, over_time
 from tests.agreement import assert_matches
+from tests.tiers import slow
 
 DEPTH = "depth_scaled + depth_scaled2"
 SDMTMB = {
@@ -47,6 +48,7 @@ SDMTMB = {
 """The table, the model, sdmTMB 0.6.0's coefficients with their standard errors, and its other estimates."""
 
 
+@slow
 @pytest.mark.parametrize("name", SDMTMB)
 def test_sdmtmbs_estimates_are_matched(name, shared):
     """Its field is linear within the triangles of a 3 km mesh, where ours can vary.
@@ -69,6 +71,7 @@ def test_sdmtmbs_estimates_are_matched(name, shared):
         assert summary.loc[parameter, "q025"] < value < summary.loc[parameter, "q975"], summary
 
 
+@slow
 @pytest.mark.usefixtures("downloaded")
 def test_the_ghana_model_matches_sdmtmb():
     """Its 12 km mesh is coarse for this range, so its sd is again what is left in a mean over three corners."""
@@ -98,6 +101,7 @@ def test_the_benin_posterior_is_matched(shared):
         assert (abs(stats.ecdf(draws.values.ravel()).cdf.evaluate(quantiles) - levels) < 3.5 * error).all(), name
 
 
+@slow
 def test_a_model_with_every_term_matches_nuts():
     """The reference is what `python -m benchmarks.nuts_terms` prints."""
     reference = {

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 import geobayes as gb
 from tests import simulate
 from tests.agreement import assert_matches, assert_same_posterior
+from tests.tiers import slow
 
 PRIORS = {"coefficients": "normal:0,10", "covariance": "invwishart:3,1"}
 
@@ -18,6 +19,7 @@ def coefficients(response, *values):
     return {f"coef:{response}:{term}": value for term, value in zip(("Intercept", "x", "y"), values, strict=True)}
 
 
+@slow
 def test_reference_with_100_sites(shared):
     model = gb.MixedType(
         {"present": "binomial", "caught": "poisson"}, "~ x + y", priors=PRIORS | {"range": "uniform:0,0.46942"}
@@ -32,6 +34,7 @@ def test_reference_with_100_sites(shared):
     assert (abs(gaps) < [0.36, 0.18, 0.36]).all()
 
 
+@slow
 def test_reference_with_2500_sites(shared):
     responses = {"y_gauss": "gaussian", "y_count": "poisson"}
     model = gb.MixedType(responses, "~ x + y", dispersion={"y_gauss": 1}, priors=PRIORS | {"range": "uniform:0,0.472"})
@@ -77,6 +80,7 @@ def test_gaussian_responses_match_the_closed_form(approximation):
     assert (abs(found["mean"] - expected) < 4.5 * found["sd"] / np.sqrt(found["ess_bulk"])).all()
 
 
+@slow
 @pytest.mark.parametrize("separate", [False, True])
 def test_the_published_sampler_agrees(separate):
     data = simulate.survey(sites=8).assign(few=lambda table: table["count"] // 8)
@@ -87,6 +91,7 @@ def test_the_published_sampler_agrees(separate):
     assert_same_posterior(model.fit(data, seed=1), model.fit(data, seed=2, sampler="published", draws=5000))
 
 
+@slow
 def test_every_family_at_once_with_maps_and_held_out_scores(cli, tmp_path):
     data = simulate.survey(sites=40, rows=3).assign(ill=lambda table: table["cases"] > 2)
     data.iloc[:100].to_file(tmp_path / "fit.gpkg")

@@ -7,6 +7,7 @@ from scipy import special, stats
 import geobayes as gb
 from tests import simulate
 from tests.agreement import assert_follows, assert_matches, assert_same_posterior
+from tests.tiers import slow
 
 GAMBIA = gb.BridgeLogistic(
     "pos ~ I(age/365) + netuse + treated + green + I(green**2) + phc", priors={"range": "uniform:10,100000"}
@@ -71,6 +72,7 @@ def test_gambia_pairwise(gambia):
     assert fit.summary().loc["attenuation", "mean"] == pytest.approx(0.8949, abs=1e-4)
 
 
+@slow
 def test_the_published_sampler_agrees(exact, survey):
     assert_same_posterior(exact, SMALL.fit(survey, seed=2, chains=2, draws=2000, sampler="published"))
 

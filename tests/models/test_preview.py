@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 import geobayes as gb
 from benchmarks.laplace import differences
 from tests import simulate
+from tests.tiers import slow
 
 QUICK = {"sampler": "laplace", "seed": 1}
 SHARES = gb.SpatialGLM("cases ~ rain", trials="tested")
@@ -98,6 +99,7 @@ def test_the_same_seed_gives_the_same_numbers(quick):
     assert SHARES.fit(simulate.survey(sites=120), jobs=2, **QUICK).posterior.identical(quick.posterior)
 
 
+@slow
 def test_it_warns_of_single_results_under_a_rough_and_large_field():
     data, rng = simulate.survey(sites=500, rows=1), np.random.default_rng(0)
     level = simulate.field(data.get_coordinates().to_numpy(), 900, rng)[:, 0]
@@ -108,6 +110,7 @@ def test_it_warns_of_single_results_under_a_rough_and_large_field():
     assert fit.record["doubts"]
 
 
+@slow
 def test_validation_follows_the_fit_unless_told_otherwise(quick):
     scores = [quick.validate(folds=2, draws=200, sampler=name).scores["log_score"] for name in ("auto", "exact")]
     assert quick.validate(folds=2, draws=200, sampler="laplace").scores["log_score"].equals(scores[0])

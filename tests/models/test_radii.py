@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 import geobayes as gb
 from tests import simulate
 from tests.agreement import assert_matches
+from tests.tiers import slow
 
 PRIORS = {"coefficients": "normal:0,100", "effect": "normal:0,30"}
 GAUSSIAN = {"family": "gaussian", "priors": PRIORS | {"variance": "invgamma:0.01,0.01"}}
@@ -41,6 +42,7 @@ def test_reference_shared(reference, seed):
     assert_matches(summary, expected | {"radius": (9002, 41)})
 
 
+@slow
 def test_reference_spatial_gaussian(reference, shared):
     fit = reference("y_gauss ~ x1", radius_formula="~ w1", **GAUSSIAN)
     expected = {"coef:Intercept": (-0.982, 0.151), "coef:x1": (0.415, 0.095), "effect:Intercept": (0.896, 0.020)}
@@ -50,6 +52,7 @@ def test_reference_spatial_gaussian(reference, shared):
     assert covered(fit, shared) == pytest.approx(0.94, abs=0.03)
 
 
+@slow
 def test_reference_spatial_binary(reference, shared):
     fit = reference("y_bin ~ x1", radius_formula="~ w1", family="binomial", priors=PRIORS)
     expected = {"coef:Intercept": (-5.37, 0.77), "coef:x1": (0.80, 0.30), "effect:Intercept": (0.93, 0.13)}
@@ -57,6 +60,7 @@ def test_reference_spatial_binary(reference, shared):
     assert covered(fit, shared) == pytest.approx(0.96, abs=0.03)
 
 
+@slow
 @pytest.mark.parametrize(("by_street", "expected"), [(True, (250, 18)), (False, (185.6, 2.3))])
 def test_soho(shared, by_street, expected):
     path = shared / "data/snow/snow.gpkg"

@@ -14,6 +14,7 @@ from geobayes.core.mcmc import diagnostics
 from geobayes.models.fit import analysis_of
 from tests import simulate
 from tests.agreement import assert_matches
+from tests.tiers import slow
 
 PROBABILITY_LINKS, RATE_LINKS = (tuple(family.links(shaped=True)) for family in (Binomial, Poisson))
 
@@ -63,6 +64,7 @@ def test_rhizoctonia(shared):
     assert both.models()["log_bayes_factor"][1] == pytest.approx(-0.03, abs=0.03)
 
 
+@slow
 def test_the_rongelap_ensemble_and_its_map(cli, shared, tmp_path):
     data = shared / "data/rongelap"
     model = ["--formula", "count ~ 1", "--family", "poisson", "--exposure", "time", "--crs", "local", "--seed", 1]

@@ -15,6 +15,7 @@ from geobayes.parallel import cluster as dask_pool
 from geobayes.parallel.executor import Executor, Resources
 from tests import simulate
 from tests.saved.make import roads
+from tests.tiers import slow
 
 SHORT = {"seed": 1, "chains": 2, "draws": 60, "warmup": 40}
 
@@ -23,6 +24,7 @@ def worker_and_copy(shared, task):
     return os.getpid(), id(shared)
 
 
+@slow
 def test_a_cluster_gives_the_local_numbers_and_survives_a_killed_worker(cli, survey, tmp_path):
     with (
         distributed.LocalCluster(

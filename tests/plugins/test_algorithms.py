@@ -18,6 +18,7 @@ from geobayes import datasets
 from plugins.build import CHECKOUT
 from tests import simulate, ways
 from tests.geo.raster_helpers import write_raster
+from tests.tiers import slow
 
 QUICK = {"chains": 1, "draws": 50, "warmup": 50, "seed": 0, "jobs": 1}
 QUICKLY = {name.upper(): value for name, value in QUICK.items()}
@@ -58,6 +59,7 @@ def tutorial_commands():
     return [shlex.split(line.removeprefix("qgis_process ")) for line in block.replace("\\\n", "").splitlines()]
 
 
+@slow
 def test_the_tutorial_and_predict(qgis, tmp_path, monkeypatch):
     monkeypatch.chdir(qgis.plugin / "meuse")
     mapping, squares, aggregating, validating = tutorial_commands()
@@ -96,6 +98,7 @@ def test_the_tutorial_and_predict(qgis, tmp_path, monkeypatch):
     assert not list((qgis.root / "tmp").glob("geobayes-*"))
 
 
+@slow
 def test_map_with_a_smooth_groups_and_fixed_noise_then_predict_single_sites(qgis, tmp_path):
     soil, formula = datasets.load("meuse").iloc[::2], "zinc ~ s(dist) + (1 | soil)"
     soil.to_file(points := tmp_path / "soil.gpkg")
@@ -110,6 +113,7 @@ def test_map_with_a_smooth_groups_and_fixed_noise_then_predict_single_sites(qgis
     assert not np.allclose(expected["zinc_sd"], fit.predict(soil)["zinc_sd"])
 
 
+@slow
 def test_each_quantity_of_map_loads_styled(qgis, meuse, tmp_path):
     quantities = {"high zinc": "prevalence", "worms": "rate", "zinc ppm": "zinc ppm"}
     meuse.assign(**{"worms": meuse["zinc"] // 200, "zinc ppm": meuse["zinc"]}).to_file(tmp_path / "soil.gpkg")
@@ -125,6 +129,7 @@ def test_each_quantity_of_map_loads_styled(qgis, meuse, tmp_path):
     ]
 
 
+@slow
 def test_maps_over_time_load_in_order_and_follow_the_temporal_controller(qgis, tmp_path):
     simulate.survey(sites=15).assign(year=[2010, 2011] * 15).to_file(tmp_path / "survey.gpkg")
     simulate.districts().to_file(tmp_path / "areas.gpkg")
@@ -146,6 +151,7 @@ def test_maps_over_time_load_in_order_and_follow_the_temporal_controller(qgis, t
     assert [name for name in fields if "fid" in name] == ["fid"]  # the GeoPackage's own, which is hidden
 
 
+@slow
 def test_rates_on_a_layer_with_no_crs(qgis, tmp_path):
     towns = datasets.load("tokyo").iloc[:60]
     with pytest.warns(UserWarning, match="crs"):
@@ -160,6 +166,7 @@ def test_rates_on_a_layer_with_no_crs(qgis, tmp_path):
     assert_same(run["results"]["SITES"], model.fit(towns, **QUICK).sites())
 
 
+@slow
 def test_joint_with_a_raster_named_after_its_variable(qgis, meuse, survey, tmp_path):
     (tmp_path / "dist.tif").write_bytes(GRID.read_bytes())
     run = qgis.run(
@@ -177,6 +184,7 @@ def test_joint_with_a_raster_named_after_its_variable(qgis, meuse, survey, tmp_p
     assert [Path(path).name for path in run["results"]["MAPS"]] == ["om.tif", "zinc.tif"]
 
 
+@slow
 def test_radii_and_distances_by_road(qgis, tmp_path):
     homes, pumps = datasets.load("snow").iloc[::4], gb.read_points(SNOW, layer="pumps")
     homes.to_file(tmp_path / "homes.gpkg")
@@ -221,6 +229,7 @@ def test_selected_features_of_a_filtered_memory_layer_load_styled(qgis, meuse, s
     assert renderers["prevalence"] == "singlebandpseudocolor"
 
 
+@slow
 def test_outputs_feed_later_steps_of_a_model(qgis, survey, tmp_path):
     qgis.scenario("chain", survey, tmp_path / "sampled.gpkg")
     sampled = gpd.read_file(tmp_path / "sampled.gpkg")
@@ -229,6 +238,7 @@ def test_outputs_feed_later_steps_of_a_model(qgis, survey, tmp_path):
     assert sampled["SAMPLE_1"].corr(sampled["prevalence_mean"]) > 0
 
 
+@slow
 @pytest.mark.parametrize("deaf", [False, True], ids=["stops when asked", "must be killed, with a checkpoint"])
 def test_cancel_leaves_no_process_and_no_partial_file(qgis, survey, tmp_path, deaf):
     env = {"GEOBAYES_TEST_RUN": str(tmp_path)}
@@ -266,6 +276,7 @@ def test_only_cancel_removes_a_checkpoint_and_only_its_own(qgis, survey, tmp_pat
     assert [kept for _, kept in ends] == [True, True, True, False, False]
 
 
+@slow
 def test_layers_are_released_while_their_files_are_replaced(qgis, survey, tmp_path):
     mock = tmp_path / "mock"
     mock.write_text(
@@ -310,6 +321,7 @@ def test_no_data_values_and_an_encoding_set_in_qgis_reach_the_engine(qgis, tmp_p
     assert {"--missing=-9999", "--missing=river dist=999"} <= set(words)
 
 
+@slow
 def test_a_fit_by_road_gives_a_layer_of_roads(qgis, tmp_path):
     data = ways.in_horseshoe(25, on_road=True)
     data.to_file(tmp_path / "data.gpkg")

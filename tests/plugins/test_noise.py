@@ -8,6 +8,7 @@ import pytest
 
 from geobayes import datasets
 from tests.plugins.test_algorithms import ANSWERS_VERSION, QUICKLY
+from tests.tiers import slow
 
 TICKED = {"NUGGET": True}
 CASES = [  # algorithm, parameters, the site noise that the engine is given, and whether the log says that it gave way
@@ -68,6 +69,7 @@ def test_the_quick_preview_is_off_unless_ticked(qgis, survey, tmp_path, echoing)
     assert ["--sampler=laplace" in words for words, _ in runs] == [False, True] * 3
 
 
+@slow
 @pytest.mark.parametrize(
     ("algorithm", "given", "noisy"),
     [

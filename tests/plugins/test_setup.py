@@ -14,6 +14,7 @@ from geobayes.core.covariance.kernels import KERNELS
 from geobayes.core.likelihood.families import families_for
 from geobayes.core.registry import spellings
 from plugins.build import CHECKOUT, PLUGIN, metadata
+from tests.tiers import slow
 
 SNOW = datasets.path("snow", "snow_libpysal.gpkg")
 ROUTES = {
@@ -61,6 +62,7 @@ def test_the_setting_wins_and_its_engine_must_match(qgis, tmp_path):
     assert "Correct the engine setting" in said
 
 
+@slow
 @pytest.mark.skipif(not os.environ.get("GEOBAYES_REQUIRE_ALL"), reason="downloads every dependency; .ci/run does it")
 def test_the_installed_engine_runs(qgis, tmp_path):
     engine = Path(qgis.run("install", env=NO_ENGINE)["results"]["ENGINE"])

@@ -84,6 +84,7 @@ def test_readme(run):
     assert chance[distance < 0.02].mean() > 0.5 > chance[distance > 0.5].mean()
 
 
+@slow
 def test_prevalence(run):
     page = run("prevalence")
     assert page.fit.summary().loc["coef:sqrt(dist)", "q50"] < 0
@@ -124,6 +125,7 @@ def test_radii(run):
     assert len(gpd.read_file("cholera/results.gpkg", layer="buffers")) == len(page.pieces)
 
 
+@slow
 def test_the_commands_of_the_readme_and_the_reference(cli, tmp_path):
     inputs.write(tmp_path)
     mapping, *others = commands("command-line")

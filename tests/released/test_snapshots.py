@@ -7,6 +7,7 @@ import pytest
 from tests.released import snapshot
 from tests.released.comparison import breaks
 from tests.released.interfaces import command_line, outputs, plugin, python
+from tests.tiers import slow
 
 RELEASES = snapshot.read_all()
 
@@ -41,6 +42,7 @@ def test_qgis(qgis):
     assert_kept("qgis", plugin.describe(qgis))
 
 
+@slow
 @pytest.mark.parametrize("case", outputs.CASES)
 def test_outputs(case, tmp_path):
     assert_kept(f"outputs of {case}", outputs.describe(case, tmp_path))

@@ -20,7 +20,7 @@ SHORT = {"seed": 1, "chains": 2, "draws": 25, "warmup": 25, "jobs": 1}
 
 def page_of(fit, *notices):
     analysis = analysis_of(fit)
-    return fit_report(analysis.findings, analysis.evidence((), {}), Presentation(), notices, None).html
+    return fit_report(analysis.findings, analysis.evidence((), {}, None), Presentation(), notices, None).html
 
 
 @pytest.mark.parametrize(

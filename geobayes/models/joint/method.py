@@ -115,7 +115,7 @@ class JointMethod(Method):
             scales=spreads**2 if scale is None else np.full(q, scale),
             separate=self.separate,
             variances=np.array([self.variance.get(name, np.nan) for name in self.quantities]),
-            skewed=np.array([r.family.support is Support.CASES and r.size.max() == 1 for r in data.responses]),
+            blurs=np.array([_blur(response) for response in data.responses]),
             dispersions=dispersions,
             dispersed=[r.family.dispersed for r in data.responses],
             range_prior=range_prior,
@@ -190,3 +190,10 @@ class JointMethod(Method):
             )
             member = SiteNoise(survey).add_to(member, draws, variance)
         return Surface(self.quantities, survey.design(self.formulas[0]), [member])
+
+
+def _blur(response: Observed) -> float:
+    """Return about the variance of the noise that a link stands for, if the response is yes or no."""
+    if response.family.support is not Support.CASES or response.size.max() > 1:
+        return 0.0
+    return float(np.pi**2 / 3 / response.family.link.canonical(np.zeros(1))[1][0] ** 2)

@@ -4,7 +4,13 @@ In the notation of Mukherjee, Hazra and Vats (2025, section 2.2), the `coefficie
 `covariance` (q, q) is Sigma, under a matrix normal, inverse Wishart prior. For Metropolis moves, Sigma is split into
 variances and canonical partial correlations (Lewandowski, Kurowicka and Joe, 2009), any values of which give a valid
 matrix. Each variance is divided by a power of the range, since dense data identify that ratio and not its parts (Zhang,
-2004). The cube-root scale for a yes/no response is this project's own.
+2004).
+
+A yes/no result is the sign of its predictor plus the link's own noise. Where the field is rough and outweighs that
+noise, the data fix the correlations of the sum, and say little of how it divides. In the usual coordinates that is a
+long, curved ridge, at whose ends chains stick. So such a response comes last, and has other coordinates: the partial
+correlations of the sum, and the inverse cube root of the variance that the other responses leave unexplained. The
+posterior is the same. These coordinates are this project's own.
 """
 
 from collections.abc import Sequence
@@ -15,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from geobayes.core import linalg
-from geobayes.core.arrays import Booleans, Floats, Integers
+from geobayes.core.arrays import Floats, Integers
 from geobayes.core.engine.hyperparameters import Hyperparameters, Parameterisation
 from geobayes.core.engine.observations import Observations
 from geobayes.core.priors import LogScale, Prior, RootPrior
@@ -35,8 +41,7 @@ class JointParameterisation(Parameterisation):
 
     A position is the log range; the log of each free variance over range^`exponent`, which dense data pin down;
     the inverse tanh of each canonical partial correlation; the free dispersions; and the free noises.
-    The variance of a `skewed`
-    response, a yes/no one, has a long upper tail; there its inverse cube root takes over from its log.
+    `blurs` has the variance of the link's own noise for a yes/no response, and 0 for any other.
     """
 
     mean: Floats
@@ -46,7 +51,7 @@ class JointParameterisation(Parameterisation):
     scales: Floats
     separate: bool
     variances: Floats
-    skewed: Booleans
+    blurs: Floats
     dispersions: Sequence[float | Prior | RootPrior]
     dispersed: Sequence[bool]
     range_prior: Prior
@@ -60,6 +65,13 @@ class JointParameterisation(Parameterisation):
         q = len(self.scales)
         estimated = [j for j, value in enumerate(self.dispersions) if not isinstance(value, float)]
         return np.flatnonzero(np.isnan(self.variances)), np.tril_indices(0 if self.separate else q, -1), estimated
+
+    @cached_property
+    def _order(self) -> tuple[Integers, Floats]:
+        """The responses in the order of the partial correlations, and their blurs if their variances are free."""
+        blurs = np.where(np.isnan(self.variances), self.blurs, 0.0)
+        order = np.argsort(blurs > 0, kind="stable")
+        return order, blurs[order]
 
     @property
     def first_bounds(self) -> tuple[float, float]:
@@ -75,37 +87,45 @@ class JointParameterisation(Parameterisation):
             [[LogScale(self.range_prior).free(self.typical_range)], np.zeros(len(free)), np.zeros(len(rows)), noise]
         )
 
-    def hyperparameters(self, position: Floats) -> Hyperparameters:
-        free, (rows, columns), estimated = self._layout
-        q, range_ = len(self.scales), LogScale(self.range_prior).value(position[0])
-        end = 1 + len(free) + len(rows)
-        logs, angles, noise = position[1 : 1 + len(free)], position[1 + len(free) : end], position[end:]
-        variances = self.variances.copy()
-        cube_root = self.skewed[free] & (logs > 0)
+    def _sigma(self, logs: Floats, angles: Floats, range_: float) -> tuple[Floats, Floats, float, float]:
+        """Return Sigma, its inverse, half its log determinant, and the log prior density of its coordinates."""
+        (free, (rows, columns), _), (order, blurs), q = self._layout, self._order, len(self.scales)
+        variances, cube_root = self.variances.copy(), (self.blurs[free] > 0) & (logs > 0)
         roots = np.where(cube_root, 1 - logs / 3, np.exp(-logs / 3))
         if not (roots > 0).all():
             raise np.linalg.LinAlgError("A variance is infinite")
         variances[free] = self.scales[free] * roots**-3 * (range_ / self.typical_range) ** self.exponent
-        partial = np.zeros((q, q))
+        variances, partial, log_prior = variances[order], np.zeros((q, q)), -np.log(roots[cube_root]).sum()
         partial[rows, columns] = np.tanh(angles)
+        for index in np.flatnonzero(blurs[rows])[::-1]:  # each adds to the variance what one more response explains
+            j, angle = rows[index], angles[index]
+            gain = np.sqrt(1 + blurs[j] / variances[j])
+            growth = 1 + (gain * np.sinh(angle)) ** 2
+            partial[j, columns[index]], variances[j] = gain * np.sinh(angle) / np.sqrt(growth), variances[j] * growth
+            log_prior += np.log(gain * np.cosh(angle) / np.sqrt(growth))
         left = np.sqrt(np.cumprod(np.column_stack([np.ones(q), 1 - partial[:, :-1] ** 2]), axis=1))
         factor = np.sqrt(variances)[:, None] * left * (partial + np.eye(q))
         if not (factor.diagonal() > 0).all():
             raise np.linalg.LinAlgError("The responses are perfectly correlated")
-        cross, half_log = linalg.inverse(factor), linalg.half_log_determinant(factor)
-
+        back = np.ix_(*[np.argsort(order)] * 2)
+        cross, half_log = linalg.inverse(factor)[back], linalg.half_log_determinant(factor)
         penalties = np.where(
             np.isnan(self.variances), self.scales * cross.diagonal(), self.degrees * np.log(cross.diagonal())
         )
-        log_prior = (
-            LogScale(self.range_prior).log_density(position[0]) - len(self.mean) * half_log - 0.5 * penalties.sum()
-        )
-        log_prior -= np.log(roots[cube_root]).sum()
+        log_prior -= 0.5 * penalties.sum()
         if self.separate:
             log_prior -= (self.degrees - q + 1) * half_log
         else:  # with the Jacobians of the variances and of the partial correlations
             log_prior += -(self.degrees + q + 1) * half_log + (q + 1) / 2 * np.log(variances).sum()
             log_prior += (q - columns) / 2 @ np.log1p(-(partial[rows, columns] ** 2))
+        return (factor @ factor.T)[back], cross, half_log, log_prior
+
+    def hyperparameters(self, position: Floats) -> Hyperparameters:
+        free, (rows, _), estimated = self._layout
+        q, range_ = len(self.scales), LogScale(self.range_prior).value(position[0])
+        logs, angles, noise = np.split(position[1:], [len(free), len(free) + len(rows)])
+        covariance, cross, half_log, log_prior = self._sigma(logs, angles, range_)
+        log_prior += LogScale(self.range_prior).log_density(position[0]) - len(self.mean) * half_log
         dispersions = np.array([value if isinstance(value, float) else np.nan for value in self.dispersions])
         for j, value in zip(estimated, noise, strict=False):
             prior: Any = self.dispersions[j]
@@ -113,14 +133,14 @@ class JointParameterisation(Parameterisation):
         site_variances, rest = np.empty(len(self.noise)), iter(noise[len(estimated) :])
         for j, given in enumerate(self.noise):
             if isinstance(given, float):
-                site_variances[j] = max(given, _NO_NOISE) * variances[j]
+                site_variances[j] = max(given, _NO_NOISE) * covariance[j, j]
             else:
                 site_variances[j] = given.value(value := next(rest))
                 log_prior += given.log_density(value)
         precision = np.einsum("ab,ij->aibj", self.row_precision, cross).reshape(self.mean.size, -1)
         return Hyperparameters(
             range_,
-            factor @ factor.T,
+            covariance,
             dispersions,
             self.mean.ravel(),
             precision,
