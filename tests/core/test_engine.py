@@ -60,7 +60,7 @@ def test_the_whitened_density_has_the_right_jacobian_and_gradient(structure):
     ]
     data, model = Observations(responses, 12), parameters(2, dispersions=[1.0, Prior("gamma", (2, 2))])
     pseudo_data = PseudoData.at(data, 0.3 * RNG.normal(size=28), np.array([1, 0.5]))
-    pseudo_data.log_scales = np.array([0.4, 0])
+    pseudo_data.log_scales = np.array([[0.4, 0]])
     hyperparameters = model.hyperparameters(np.array([-1, 3, 0.9, 0.5, -0.3]))
     transport = TransportMap(Layout(data, structure), hyperparameters, pseudo_data)
     white = 0.3 * RNG.normal(size=28)

@@ -4,13 +4,15 @@ Where the likelihood is far from normal, theta given the whitened coordinates is
 proposal that ignores them is seldom accepted in many dimensions. But that conditional is close to normal, with a
 curvature that hardly changes. So the curvature is measured in warm-up, and one Newton step from a fixed centre finds
 the mode. Its gradient comes from finite differences on a fixed `stencil` of transport maps, which are cheap to evaluate
-once built. The proposal is an over-relaxed Student-t around that mode.
+once built. If that step is long, and along a direction in which theta is much narrowed, a second one starts from an
+outpost on that side. The proposal is an over-relaxed Student-t around the result, which depends on `white` alone.
 
 The construction is this project's own. The nearest published ideas are the tailored proposal of Chib and Greenberg
 (1995), which is fitted to the target's mode and curvature, and over-relaxation (Adler, 1981).
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -27,16 +29,23 @@ MapAt = Callable[[Floats], TransportMap]
 _STEP = 0.5
 """The finite-difference step, in standard deviations of theta."""
 
+_NARROW, _OUTPOST = 0.4, 1.4
+"""The conditional variance under which a direction has outposts, and how far out they are, in sds."""
+
 
 @dataclass
 class ConditionalProposal(Cached):
-    """theta = centre + axes x. `covariance` is x's conditional one, and `bias` corrects its one-sided slopes."""
+    """theta = centre + axes x. `covariance` is x's conditional one, and `bias` corrects its one-sided slopes.
+
+    Any outposts are at x = `outpost` and at minus that.
+    """
 
     centre: Floats
     axes: Floats
     bias: Floats
     covariance: Floats
-    stencil: list[TransportMap] | None = field(default=None, metadata={"cache": True})
+    outpost: Floats
+    stencils: dict[int, list[TransportMap]] | None = field(default=None, metadata={"cache": True})
     last: tuple[Floats, Floats] | None = field(default=None, metadata={"cache": True})
 
     @classmethod
@@ -68,12 +77,13 @@ class ConditionalProposal(Cached):
             for part in derivatives(log_density, zero, np.array([zero - 9, zero + 9]), zero + _STEP)
         )
         curvature, bias = measured.copy(), _STEP / 2 * measured.diagonal()
-        if np.abs(np.subtract(bounds, centre[0])).min() < 2.5 * axes[0, 0]:
+        if truncated := np.abs(np.subtract(bounds, centre[0])).min() < 2.5 * axes[0, 0]:
             free = _definite_inverse(measured, floor)
             curvature[0, 0] += max(0.0, 1 - 1 / free[0, 0])
             free = _definite_inverse(curvature, floor)
             bias[0] -= free[0] @ slope / free[0, 0]
-        return cls(centre, axes, bias, _definite_inverse(curvature, floor))
+        values, vectors = np.linalg.eigh(covariance := _definite_inverse(curvature, floor))
+        return cls(centre, axes, bias, covariance, _OUTPOST * vectors[:, 0] * (values[0] < _NARROW and not truncated))
 
     @property
     def factor(self) -> Floats:
@@ -88,13 +98,30 @@ class ConditionalProposal(Cached):
 
     def propose(self, map_at: MapAt, position: Floats, white: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
         """Return a proposal, over-relaxed about the conditional mode, and its log Hastings correction."""
-        if self.stencil is None:
-            self.stencil = [map_at(self.centre + _STEP * axis) for axis in (0.0, *self.axes.T)]
         if self.last is None or self.last[0] is not white:
-            log_densities = np.array([transport.density(white) for transport in self.stencil])
-            slope = np.nan_to_num((log_densities[1:] - log_densities[0]) / _STEP, posinf=0, neginf=0) + self.bias
-            self.last = white, self.centre + self.axes @ (self.covariance @ slope)
+            mode = self._newton_step(map_at, white, 0)
+            if abs(along := mode @ self.outpost) > _OUTPOST**2 / 2:
+                with suppress(np.linalg.LinAlgError):
+                    mode = self._newton_step(map_at, white, int(np.sign(along)))
+            self.last = white, self.centre + self.axes @ mode
         return student_t_proposal(position, self.last[1], self.factor, rng, degrees=12.0, overrelaxation=0.3)
+
+    def _newton_step(self, map_at: MapAt, white: Floats, side: int) -> Floats:
+        """Return the mode of x as it seems from the centre, or from the outpost on one side."""
+        start, self.stencils = side * self.outpost, self.stencils or {}
+        if side not in self.stencils:
+            first = self.centre + self.axes @ start
+            self.stencils[side] = [map_at(first + _STEP * axis) for axis in (*self.axes.T, 0.0)]
+        *ends, middle = (transport.density(white) for transport in self.stencils[side])
+        slope = np.nan_to_num((np.array(ends) - middle) / _STEP, posinf=0, neginf=0) + self.bias
+        return start + self.covariance @ slope
+
+
+def coupling(map_at: MapAt, centre: Floats, axes: Floats, whites: Sequence[Floats]) -> float:
+    """Return how much theta's slopes vary with the whitened coordinates. It would be 0 under a perfect map."""
+    maps = (map_at(centre + _STEP * axis) for axis in (0.0, *axes.T))
+    densities = np.array([[transport.density(white) for white in whites] for transport in maps])
+    return float(((densities[1:] - densities[0]) / _STEP).var(axis=1).sum())
 
 
 def _definite_inverse(curvature: Floats, floor: float) -> Floats:

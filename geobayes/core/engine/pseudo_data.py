@@ -30,8 +30,8 @@ class PseudoData(Cached):
     """The log likelihood's slopes and curvatures (`weights`) by row around `latent`, at `dispersions` and `shapes`.
 
     `cavities` (q,) are the variances of z given the other rows, and `log_scales` the reference scales of the
-    `Rescaling`. The `regression` is kept here for `PosteriorPrecision` to reuse. All of this affects speed alone, and
-    is frozen after warm-up.
+    `Rescaling`, whose row `unseen` is in use. The `regression` is kept here for `PosteriorPrecision` to reuse. All of
+    this affects speed alone, and is frozen after warm-up.
     """
 
     latent: Floats
@@ -41,6 +41,7 @@ class PseudoData(Cached):
     shapes: Floats | None = None
     cavities: Floats | None = None
     log_scales: Floats | None = None
+    unseen: int = 0
     regression: Regression | None = None
     own: tuple[Floats, list[Expansion]] | None = field(default=None, metadata={"cache": True})
 

@@ -32,6 +32,10 @@ Rescaled = tuple[Floats, float, Callable[[Floats], Floats]]
 _ONSET = 6.0
 """The local variance, on the logit scale, at which half of a change in scale goes to the rescaling."""
 
+UNSEEN = np.array([0.25, 0.55, 0.85])
+"""How far the variance that the other responses could explain may count as the field's own, as they are seen with
+noise. Warm-up chooses one of these."""
+
 
 @dataclass(frozen=True)
 class _Column:
@@ -60,17 +64,17 @@ class Rescaling:
         return bool(self._columns)
 
     def log_scales(self, covariance: Floats, cross: Floats, whitener: Whitener) -> Floats:
-        """Return each response's log scale. Differences between these are the log scale ratios.
+        """Return each response's log scale, for each of `UNSEEN`. Differences between these are the log scale ratios.
 
         The scale follows the sd of the field given its neighbours and the other responses once that passes the link's
         own noise, and is constant well below it. On independent sites this is close to the best ratio at every sd.
         """
-        scales = np.zeros(len(cross))
+        scales = np.zeros((len(UNSEEN), len(cross)))
         for column in self._columns:
             local = math.exp(-2 * whitener.log_determinant / self._data.sites)
-            j = column.index  # the other responses are seen with noise, so they explain less than all that they could
-            variance = local * covariance[j, j] ** 0.25 * cross[j, j] ** -0.75 * column.signs[0] ** 2
-            scales[j] = 0.25 * math.log(variance**2 + _ONSET**2)
+            j = column.index
+            variance = local * covariance[j, j] ** UNSEEN * cross[j, j] ** (UNSEEN - 1) * column.signs[0] ** 2
+            scales[:, j] = 0.25 * np.log(variance**2 + _ONSET**2)
         return scales
 
     def ratios(self, log_scales: Floats, reference: Floats) -> Floats:

@@ -13,6 +13,7 @@ distance, the criterion of Pasarica and Gelman (2010).
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -21,10 +22,11 @@ import numpy as np
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
-from geobayes.core.engine.conditional_proposal import ConditionalProposal
+from geobayes.core.engine.conditional_proposal import ConditionalProposal, coupling
 from geobayes.core.engine.interpolated import Interpolant
 from geobayes.core.engine.mode_search import Pilot
 from geobayes.core.engine.pseudo_data import PseudoData
+from geobayes.core.engine.rescaling import UNSEEN
 from geobayes.core.engine.transport import TransportMap
 from geobayes.core.mcmc import metropolis
 from geobayes.core.mcmc.chains import Cached, Sampler
@@ -45,7 +47,8 @@ MOVES = 2
 class State(Cached):
     """`squared_jumps` has the mean for each of theta's three proposals, and decides how often each is tried.
 
-    `centre` is the recent mean of theta, and `anchor` the theta to which the pseudo-data belong.
+    `centre` is the recent mean of theta, and `anchor` the theta to which the pseudo-data belong. `couplings`
+    sums, for each choice of rescaling, how much the whitened coordinates have pulled on theta.
     """
 
     position: Floats
@@ -60,6 +63,7 @@ class State(Cached):
     recent: list[Floats]
     conditional: ConditionalProposal | None = None
     updates: int = 0
+    couplings: Floats = field(default_factory=lambda: np.zeros(len(UNSEEN)))
     reported: dict[str, Any] = field(default_factory=dict, metadata={"cache": True})
     latent: Floats | None = field(default=None, metadata={"cache": True})
     transport: TransportMap | None = field(default=None, metadata={"cache": True})
@@ -202,12 +206,22 @@ class Engine(Sampler[State]):
             state.running = transport.recentred(state.running)
         state.updates, state.pseudo_data, state.anchor = state.updates + 1, state.running, state.centre
         whites, floor = state.recent or [state.white], 0.3 if warmed < _TRANSIENT else 0.8
+        if self._layout.rescaling.active and len(self.data.responses) > 1 and len(whites) > 3 and warmed > 0.15:
+            self._choose_rescaling(state, whites)
         state.conditional = ConditionalProposal.fit(
             map_at, state.centre, proposal.factor, whites, self.model.first_bounds, floor
         )
         state.transport = None
         if warmed < _TRANSIENT:  # a chain that mixes slowly sees too little of some directions
             proposal.mean, proposal.covariance = state.centre, state.conditional.marginal_covariance()
+
+    def _choose_rescaling(self, state: State, whites: list[Floats]) -> None:
+        """Take the one under which theta depends least on the whitened coordinates."""
+        with suppress(np.linalg.LinAlgError):
+            pilots = (replace(self.pilot, pseudo_data=replace(state.running, unseen=k)) for k in range(len(UNSEEN)))
+            found = np.log([coupling(own.map_at, state.centre, state.proposal.factor, whites) for own in pilots])
+            state.couplings = state.couplings + (found if np.isfinite(found).all() else 0)
+        state.pseudo_data = state.running = replace(state.running, unseen=int(state.couplings.argmin()))
 
     def parameters(self, state: State) -> dict[str, Any]:
         return state.reported

@@ -76,7 +76,8 @@ class TransportMap:
         self._scale_ratios: Floats = np.ones(q)
         mean = hyperparameters.mean
         if layout.rescaling.active and pseudo_data.log_scales is not None:
-            self._scale_ratios = ratios = layout.rescaling.ratios(self.log_scales, pseudo_data.log_scales)
+            ratios = layout.rescaling.ratios(self.log_scales, pseudo_data.log_scales)[pseudo_data.unseen]
+            self._scale_ratios = ratios
             if gaussian is None:
                 tiled = np.tile(ratios, len(mean) // q)
                 coefficients, mean = hyperparameters.precision * tiled * tiled[:, None], mean / tiled
@@ -108,10 +109,8 @@ class TransportMap:
         """
         slopes, weights = pseudo_data.rescaled(self.data, self._likelihood, self.cavities)
         slopes -= weights * design_times(self._graph.design, self.mean - pseudo_data.latent)
-        own, scales = self.hyperparameters, pseudo_data.log_scales
-        return PseudoData(
-            self.mean, slopes, weights, own.dispersions, own.shapes, self.cavities, scales, self.precision.regression
-        )
+        own, kept = self.hyperparameters, (pseudo_data.log_scales, pseudo_data.unseen, self.precision.regression)
+        return PseudoData(self.mean, slopes, weights, own.dispersions, own.shapes, self.cavities, *kept)
 
     def resembles(self, pseudo_data: PseudoData) -> bool:
         """Say whether the data are about as precise here as at the pseudo-data's own dispersions."""
