@@ -1,4 +1,7 @@
-"""The yearly cod model with its totals, and the Ghana model, at default settings beside sdmTMB 0.6.0's figures."""
+"""The yearly cod model with its totals, and the Ghana model, at default settings beside sdmTMB 0.6.0's figures.
+
+The cod model is fitted exactly, and then by the quick approximation.
+"""
 
 import sys
 import time
@@ -27,11 +30,11 @@ def cod_totals(fit, grid):
     return totals.set_index("time").filter(like="_total_") / 1000
 
 
-def fitted(name, model):
+def fitted(name, model, sampler="auto"):
     points = gb.datasets.load(name)
-    model.fit(points.iloc[::8], seed=1, chains=1, draws=10, warmup=0, progress=False)  # compiles
+    model.fit(points.iloc[::8], seed=1, chains=1, draws=10, warmup=0, sampler=sampler, progress=False)  # compiles
     start = time.process_time()
-    fit = model.fit(points, seed=1, jobs=1, progress=False)
+    fit = model.fit(points, seed=1, jobs=1, sampler=sampler, progress=False)
     print(f"{fit}\n{name}: {time.process_time() - start:.0f} CPU s, {fit.record['draws']:,} draws a chain", flush=True)
     return fit
 
@@ -39,8 +42,8 @@ def fitted(name, model):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gb.GeoBayesWarning)
     names = sys.argv[1:] or ["cod", "ghana"]
-    if "cod" in names:
-        fit, start = fitted("cod", COD), time.process_time()
+    for sampler in ("auto", "laplace") * ("cod" in names):
+        fit, start = fitted("cod", COD, sampler), time.process_time()
         totals = cod_totals(fit, gb.datasets.path("cod", "qcs_grid.csv"))
         print(totals.assign(sdmTMB=TONNES, ratio=totals["density_total_mean"] / TONNES).round(2).to_string())
         print(f"totals: {time.process_time() - start:.0f} CPU s")

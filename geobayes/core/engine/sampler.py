@@ -42,6 +42,9 @@ _TRANSIENT = 0.4
 _RANDOM_WALK, _INDEPENDENCE, _CONDITIONAL = range(3)
 MOVES = 2
 
+SMALL = 1500
+"""Problems with fewer values than this have the least normal posteriors, and cost least."""
+
 
 @dataclass
 class State(Cached):
@@ -95,11 +98,12 @@ class Engine(Sampler[State]):
 
     chains, least_block = 2, 40
 
-    def __init__(self, pilot: Pilot, preparation: Preparation | None = None) -> None:
+    def __init__(self, pilot: Pilot, preparation: Preparation | None = None, *, head_start: bool = False) -> None:
         self.pilot, self.data, self.model, self._layout = pilot, pilot.layout.data, pilot.model, pilot.layout
         pairs = 0 if self._layout.dynamic is None else len(self._layout.dynamic.site)
-        small = max(self.data.field_size, pairs) < 1500  # these have the least normal posteriors, and cost least
-        self.warmup, self.draws = (200 if small else 100) + 80 * len(pilot.centre), 1000 if small else 500
+        small = max(self.data.field_size, pairs) < SMALL
+        self.warmup = (200 if small else 100) + (40 if head_start else 80) * len(pilot.centre)
+        self.draws = 1000 if small else 500
         self._preparation, self._interpolant = preparation, preparation.interpolant if preparation else None
         if preparation is not None:
             self.warmup, self.draws = 40 + 10 * len(pilot.centre), 500

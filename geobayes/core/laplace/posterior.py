@@ -10,6 +10,7 @@ from geobayes.core import linalg
 from geobayes.core.arrays import Floats
 from geobayes.core.engine.hyperparameters import Parameterisation
 from geobayes.core.engine.mode_search import Pilot
+from geobayes.core.engine.sampler import SMALL
 from geobayes.core.laplace.emulator import Emulator, Weighted, even_normals
 from geobayes.core.laplace.marginal import Marginal, Walker, averaged
 from geobayes.core.mcmc import metropolis
@@ -24,8 +25,8 @@ _STEPS, _MOVES = 10, 8
 _FEWEST_WHITES, _MOST_WHITES, _SHIFT = 12, 96, 0.12
 """How many draws the marginal rests on: enough for its mean to have this Monte Carlo error, in sds."""
 
-_FAR, _SMALL = 3.0, 1500
-"""How many sds out the tails are probed; and the latent values below which posteriors are odd, and probes cheap."""
+_FAR = 3.0
+"""How many sds out the tails are probed."""
 
 _ROUNDS, _ACCURATE, _ROUGH = 7, 0.3, 0.7
 """The most rounds of new points; and errors in the log density at those that end the rounds, or leave a doubt."""
@@ -116,7 +117,7 @@ def _newton_step(marginal: Marginal, pilot: Pilot, factor: Floats) -> tuple[Floa
 def _explore(pilot: Pilot, walker: Walker, spread: float) -> Approximate:
     """Evaluate the marginal in rounds, each at points of the posterior so far, until those hold no surprise."""
     size, rng, transport = len(pilot.centre), walker.rng, pilot.map_at(pilot.centre)
-    small, terms = pilot.layout.data.size < _SMALL, (size + 1) * (size + 2) // 2
+    small, terms = pilot.layout.data.size < SMALL, (size + 1) * (size + 2) // 2
     count = int(np.clip((1 + 2 * small) * spread / _SHIFT**2, _FEWEST_WHITES, _MOST_WHITES))
     walker.walk(transport, 2)
     walker.moved = walker.tried = 0

@@ -10,7 +10,7 @@ from geobayes.core.arrays import Floats
 from geobayes.core.engine.conditional_proposal import ConditionalProposal
 from geobayes.core.engine.interpolated import Interpolant, flat, monomials
 from geobayes.core.engine.mode_search import Pilot
-from geobayes.core.engine.sampler import Engine, Preparation
+from geobayes.core.engine.sampler import SMALL, Engine, Preparation
 from geobayes.core.laplace.marginal import averaged
 from geobayes.core.laplace.posterior import Approximate, approximate
 from geobayes.progress import report
@@ -24,13 +24,20 @@ tried, at all but one of which it must change the log density by no more than th
 
 
 def engine_for(pilot: Pilot) -> Engine:
-    """Return the exact sampler. It is prepared unless the problem is small, or the approximation is in doubt."""
+    """Return the exact sampler. It is prepared unless the problem is small, or the approximation is in doubt.
+
+    For a large field even a doubtful approximation is a better start than Laplace's mode.
+    """
     if pilot.layout.data.size < FEWEST_NODES:
         return Engine(pilot)
     with np.errstate(all="ignore"):
         try:
             found = approximate(pilot, np.random.default_rng(0))
-            return Engine(pilot) if found.doubts else _prepared(found)
+            if not found.doubts:
+                return _prepared(found)
+            if pilot.layout.data.field_size < SMALL:
+                return Engine(pilot)
+            return Engine(replace(found.pilot, centre=found.sample.mean), head_start=True)
         except np.linalg.LinAlgError:
             return Engine(pilot)
 
