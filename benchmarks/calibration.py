@@ -30,6 +30,7 @@ def replicate(name, index):
     kept = pd.DataFrame(draws[0, :: draws.shape[1] // KEPT], columns=names)
     result = {
         "sampler": fit.record["sampler"],
+        "warmup": fit.record["warmup"],
         "ess": fit.summary()["ess_bulk"].min(),
         "sites": site_coverage(fit, *case.mapped),
     }
@@ -75,8 +76,9 @@ if __name__ == "__main__":
         tables[name] = assess(results)
         print(
             f"\n{name}: {len(results)} replicates, {results['seconds'].median():.2f} CPU s each; "
+            f"warm-ups {results['warmup'].value_counts().to_dict()}; "
             f"slowest ESS {results['ess'].median():.0f} (median); sites covered {with_error(results['sites'], '.1%')}"
         )
         print(tables[name].to_string(float_format="{:.3f}".format))
-    if len(tables) == len(CASES):
-        draw(tables)
+    if set(tables) >= set(paper_cases.CASES):
+        draw({name: tables[name] for name in paper_cases.CASES})

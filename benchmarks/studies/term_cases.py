@@ -129,9 +129,20 @@ def anisotropy_case(layout, rng):
     return Case(model, layer(sites[site], y=y, n=20, x=x), truth, mapped, SETTINGS, np.ptp(y) > 0)
 
 
+def prepared_case(layout, rng):
+    """Enough sites for the chains to start from the approximation, with its short warm-up and interpolated maps."""
+    sites, x, (a, b) = layout.uniform(size=(200, 2)), layout.normal(size=200), rng.normal(size=2)
+    truth = {"coef:Intercept": a, "coef:x": b, "range": rng.lognormal(-1.5, 0.7)}
+    truth |= {name: rng.exponential(1 / 1.5) for name in ("sd:field", "sd:site")}
+    random = truth["sd:field"] * field(rng, sites, truth["range"]) + truth["sd:site"] * rng.normal(size=200)
+    y, model = observe(rng, "binomial", a + b * x + random, size=30), gb.SpatialGLM("y ~ x", trials="n", priors=PRIORS)
+    mapped = "prevalence", expit(a + b * x + random)
+    return Case(model, layer(sites, y=y, n=30, x=x), truth, mapped, {"draws": 15 * KEPT}, np.ptp(y) > 0)
+
+
 TERMS = {"binomial": ("site",), "poisson": ("(1|few)", "(1|many)"), "gaussian": ("s(x)",)}
 TERMS |= dict.fromkeys(["student-t", "lognormal", "gamma", "negative-binomial", "tweedie"], ())
 CASES = {family: partial(family_case, family, terms) for family, terms in TERMS.items()}
 CASES |= {f"hurdle-{family}": partial(hurdle_case, family) for family in ("gamma", "lognormal", "negative-binomial")}
-CASES |= {"bridge_shares": bridge_shares, "anisotropy": anisotropy_case}
+CASES |= {"bridge_shares": bridge_shares, "anisotropy": anisotropy_case, "prepared": prepared_case}
 CASES |= {dynamics: partial(dynamic_case, dynamics) for dynamics in ("ar1", "independent", "walk")}
