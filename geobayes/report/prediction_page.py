@@ -43,18 +43,28 @@ def prediction_report(
             surfaces.show_trend(sheet, quantity, overall.draws[:, number], overall.times)
             surfaces.show_doubts(sheet, subject, context)
         if points is not None and points[f"{quantity.name}_mean"].notna().any():
-            series = surfaces.by_time(points, f"{quantity.name}_", timed=findings.survey.timeline is not None)
-            _features(sheet, Subject(quantity, series, limits), points, context)
+            over_time = findings.survey.timeline is not None
+            timed = over_time and _repeats_by_time(points)
+            subject = Subject(quantity, surfaces.by_time(points, f"{quantity.name}_", timed=timed), limits)
+            when = subject.when * (len(subject.series) == 1) if timed else ", each at its own time" * over_time
+            _features(sheet, subject, points, context, when)
     sheet.add(*appendix.opening(findings, notices))
     return sheet
 
 
-def _features(sheet: Sheet, subject: Subject, layer: gpd.GeoDataFrame, context: Context) -> None:
+def _repeats_by_time(layer: gpd.GeoDataFrame) -> bool:
+    """Say whether the same places stand once for each time."""
+    if "time" not in layer or layer["time"].isna().any():
+        return False
+    return len({tuple(part.to_wkb()) for _, part in layer.geometry.groupby(layer["time"].to_numpy())}) == 1
+
+
+def _features(sheet: Sheet, subject: Subject, layer: gpd.GeoDataFrame, context: Context, when: str) -> None:
     """Add the predictions at points, or on pieces of road."""
     quantity, on_roads = subject.quantity, (layer.geom_type == "LineString").any()
     things, suffix = ("pieces of road", "on_roads") if on_roads else ("points", "at_points")
     subject = dataclasses.replace(subject, quantity=dataclasses.replace(quantity, name=f"{quantity.name}_{suffix}"))
-    words = f"{quantity.label} is predicted at {len(subject.last.band('mean')):,} {things}."
+    words = f"{quantity.label} is predicted at {len(subject.last.band('mean')):,} {things}{when}."
     sheet.add(surfaces.lead(f"{words} Each is typically within {surfaces.typical_margin(subject)} of the truth."))
     surfaces.show_estimate(sheet, subject, context, "" if on_roads else "Each dot is a point that was predicted.")
     surfaces.show_doubts(sheet, subject, dataclasses.replace(context, dots=None), things)

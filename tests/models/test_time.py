@@ -94,6 +94,18 @@ def test_levels_add_up_and_changes_come_from_the_same_draws(fit):
     assert change["level_difference_q975"][:2].max() < change["level_difference_mean"][2:].min()  # the west improves
 
 
+def test_a_report_on_points_says_for_which_times_it_is(cli, repeated, tmp_path):
+    points = repeated.rename(columns={"year": "time"})
+    gb.SpatialGLM("level ~ 1", time="time").fit(points, draws=10, warmup=10).save(tmp_path / "fit.nc")
+    points.iloc[:7].to_file(tmp_path / "at.gpkg")
+    for more, said in (((), "7 points, each at its own time."), (("--at-time", 2030), "7 points in 2030.")):
+        assert (
+            cli("predict", tmp_path, "--at", tmp_path / "at.gpkg", *more, "--overwrite", "--out", tmp_path / "o")[0]
+            == 0
+        )
+        assert said in (tmp_path / "o/report.html").read_text(encoding="utf-8")
+
+
 def test_the_verbs_write_a_map_for_each_time_and_every_table(cli, fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     assert (
