@@ -4,7 +4,10 @@ Parameters are drawn from the prior, data from the model, and the model is fitte
 rank among nearly independent posterior draws is uniform. Run `python -m benchmarks.calibration`.
 """
 
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -14,9 +17,11 @@ from benchmarks.studies import paper_cases, term_cases
 from benchmarks.studies.paper_cases import KEPT
 from benchmarks.studies.replicates import fit_small, run, site_coverage, streams, with_error
 from geobayes.checks.convergence import flatten
+from geobayes.core.engine.sampler import Engine
+from geobayes.samplers import drawing
 
 BINS = 10
-CASES = paper_cases.CASES | term_cases.CASES
+CASES = paper_cases.CASES | term_cases.CASES | {"far_from_normal": paper_cases.joint}
 FIGURE = Path(__file__).resolve().parents[1] / "docs/images/calibration.png"
 
 
@@ -25,7 +30,10 @@ def replicate(name, index):
     # Choosing data sets by what is observed leaves each one's posterior, and so the ranks' uniformity, as it was.
     while not (case := CASES[name](layout, rng)).usable:
         pass
-    fit = fit_small(case.model, case.data, seed, **case.settings)
+    with ExitStack() as stack:
+        if name == "far_from_normal":  # only a field too large to replicate would get these moves unasked
+            stack.enter_context(patch.object(drawing, "engine_for", partial(Engine, far_from_normal=True)))
+        fit = fit_small(case.model, case.data, seed, **case.settings)
     names, draws = flatten(fit.posterior)
     kept = pd.DataFrame(draws[0, :: draws.shape[1] // KEPT], columns=names)
     result = {

@@ -6,6 +6,7 @@ from scipy import stats
 
 import geobayes as gb
 from geobayes.core.engine.interpolated import Interpolant, flat, monomials
+from geobayes.core.engine.sampler import Engine
 from geobayes.core.laplace import preparing
 from geobayes.core.laplace.emulator import Emulator, even_normals
 from geobayes.samplers import drawing
@@ -60,6 +61,14 @@ def test_prepared_chains_have_the_posterior_of_plain_ones(monkeypatch):
     plain = MODEL.fit(data, seed=2, draws=1500)
     assert prepared.record["warmup"] < plain.record["warmup"] / 4
     assert_same_posterior(prepared, plain)
+
+
+@pytest.mark.slow
+def test_chains_for_a_field_far_from_normal_have_the_posterior_of_plain_ones(monkeypatch):
+    data = simulate.survey(sites=60)
+    plain = MODEL.fit(data, seed=2, draws=1500, jobs=1)
+    monkeypatch.setattr(drawing, "engine_for", lambda pilot: Engine(pilot, far_from_normal=True))
+    assert_same_posterior(MODEL.fit(data, seed=1, draws=3000, jobs=1), plain)
 
 
 def test_prepared_chains_give_the_same_numbers_in_workers():

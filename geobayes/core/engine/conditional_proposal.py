@@ -96,7 +96,9 @@ class ConditionalProposal(Cached):
         root = self.axes @ vectors * np.sqrt(np.maximum(values, 1))
         return root @ root.T
 
-    def propose(self, map_at: MapAt, position: Floats, white: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+    def propose(
+        self, map_at: MapAt, position: Floats, white: Floats, overrelaxation: float, rng: np.random.Generator
+    ) -> tuple[Floats, float]:
         """Return a proposal, over-relaxed about the conditional mode, and its log Hastings correction."""
         if self.last is None or self.last[0] is not white:
             mode = self._newton_step(map_at, white, 0)
@@ -104,7 +106,7 @@ class ConditionalProposal(Cached):
                 with suppress(np.linalg.LinAlgError):
                     mode = self._newton_step(map_at, white, int(np.sign(along)))
             self.last = white, self.centre + self.axes @ mode
-        return student_t_proposal(position, self.last[1], self.factor, rng, degrees=12.0, overrelaxation=0.3)
+        return student_t_proposal(position, self.last[1], self.factor, rng, degrees=12.0, overrelaxation=overrelaxation)
 
     def _newton_step(self, map_at: MapAt, white: Floats, side: int) -> Floats:
         """Return the mode of x as it seems from the centre, or from the outpost on one side."""

@@ -3,8 +3,8 @@
 An iteration has these steps:
 
 1. Hamiltonian Monte Carlo moves `white` given theta.
-2. Metropolis-Hastings moves theta given `white`, twice. The latent vector follows through the transport map. Each
-   proposal is a random walk, an independence proposal or the conditional proposal.
+2. Metropolis-Hastings moves theta given `white`, usually twice. The latent vector follows through the transport map.
+   Each proposal is a random walk, an independence proposal or the conditional proposal.
 3. In warm-up only, the proposals adapt, and so do the pseudo-data unless the chain was prepared.
 
 Step 2 is a partially non-centred update (Papaspiliopoulos, Roberts and Sköld, 2007), as in Christensen, Roberts and
@@ -28,6 +28,7 @@ from geobayes.core.engine.mode_search import Pilot
 from geobayes.core.engine.pseudo_data import PseudoData
 from geobayes.core.engine.rescaling import UNSEEN
 from geobayes.core.engine.transport import TransportMap
+from geobayes.core.engine.walker import Walker
 from geobayes.core.mcmc import metropolis
 from geobayes.core.mcmc.chains import Cached, Sampler
 from geobayes.core.mcmc.hamiltonian import Hamiltonian
@@ -40,7 +41,6 @@ _TRANSIENT = 0.4
 """Before this share of warm-up the chain may be far from stationary, so its past is forgotten quickly."""
 
 _RANDOM_WALK, _INDEPENDENCE, _CONDITIONAL = range(3)
-MOVES = 2
 
 SMALL = 1500
 """Problems with fewer values than this have the least normal posteriors, and cost least."""
@@ -94,15 +94,20 @@ class Engine(Sampler[State]):
     """Holding the whitened coordinates fixed while theta moves is nearly the same as integrating the field out.
 
     The Metropolis ratio uses the true likelihood, so the chain is exact however poor the pseudo-data.
+
+    A `far_from_normal` field is large, and its pilot comes from an approximation that is in doubt. Its maps are costly,
+    and `white` holds theta tightly. So theta makes one move to the far side of its conditional, in place of two.
     """
 
     chains, least_block = 2, 40
 
-    def __init__(self, pilot: Pilot, preparation: Preparation | None = None, *, head_start: bool = False) -> None:
+    def __init__(self, pilot: Pilot, preparation: Preparation | None = None, *, far_from_normal: bool = False) -> None:
         self.pilot, self.data, self.model, self._layout = pilot, pilot.layout.data, pilot.model, pilot.layout
         pairs = 0 if self._layout.dynamic is None else len(self._layout.dynamic.site)
         small = max(self.data.field_size, pairs) < SMALL
-        self.warmup = (200 if small else 100) + (40 if head_start else 80) * len(pilot.centre)
+        self.warmup = (200 if small else 100) + (40 if far_from_normal else 80) * len(pilot.centre)
+        self._far_from_normal = far_from_normal
+        self._moves, self._overrelaxation = (1, 0.85) if far_from_normal else (2, 0.3)
         self.draws = 1000 if small else 500
         self._preparation, self._interpolant = preparation, preparation.interpolant if preparation else None
         if preparation is not None:
@@ -137,12 +142,12 @@ class Engine(Sampler[State]):
             white, transport.target(white), transport.target, rng, tune=warmed is not None
         )
         state.white, current = white[0], float(density[0])
-        for _ in range(MOVES):
+        for _ in range(self._moves):
             current = self._move_hyperparameters(state, current, rng, warmed)
         latent = state.latent = state.transport.latent(state.white)
         state.reported = self.model.report(state.transport.hyperparameters, self.data.split(latent)[1], rng)
         if warmed is not None:
-            self._adapt(state, latent, state.transport, warmed)
+            self._adapt(state, latent, state.transport, rng, warmed)
 
     def _move_hyperparameters(
         self, state: State, current: float, rng: np.random.Generator, warmed: float | None
@@ -153,7 +158,7 @@ class Engine(Sampler[State]):
         try:
             if kind == _CONDITIONAL and state.conditional is not None:
                 position, log_ratio = state.conditional.propose(
-                    partial(self._transport, state), state.position, state.white, rng
+                    partial(self._transport, state), state.position, state.white, self._overrelaxation, rng
                 )
             elif kind == _INDEPENDENCE:
                 position, log_ratio = proposal.independence(state.position, rng)
@@ -183,7 +188,9 @@ class Engine(Sampler[State]):
         state.position, state.transport = position, transport
         return density
 
-    def _adapt(self, state: State, latent: Floats, transport: TransportMap, warmed: float) -> None:
+    def _adapt(
+        self, state: State, latent: Floats, transport: TransportMap, rng: np.random.Generator, warmed: float
+    ) -> None:
         state.proposal.learn(state.position)
         if self._preparation is not None:
             return
@@ -197,11 +204,11 @@ class Engine(Sampler[State]):
         if count % 3 == 0:
             state.recent = [*state.recent[-4:], state.white]
         if state.updates < len(_UPDATES) and warmed >= _UPDATES[state.updates]:
-            self._update_approximations(state, warmed)
+            self._update_approximations(state, rng, warmed)
         if warmed == 1:
             state.recent, state.running = [], state.pseudo_data
 
-    def _update_approximations(self, state: State, warmed: float) -> None:
+    def _update_approximations(self, state: State, rng: np.random.Generator, warmed: float) -> None:
         """Replace the pseudo-data and the conditional proposal by what warm-up has seen since."""
         proposal, map_at = state.proposal, partial(self._transport, state)
         for position in (state.anchor, state.centre):
@@ -210,6 +217,8 @@ class Engine(Sampler[State]):
             state.running = transport.recentred(state.running)
         state.updates, state.pseudo_data, state.anchor = state.updates + 1, state.running, state.centre
         whites, floor = state.recent or [state.white], 0.3 if warmed < _TRANSIENT else 0.8
+        if self._far_from_normal:  # the chain's own belong to other thetas, and would misjudge the curvature here
+            whites = Walker(state.white, state.hamiltonian, rng).walk(map_at(state.centre), 12, tune=False)[2:]
         if self._layout.rescaling.active and len(self.data.responses) > 1 and len(whites) > 3 and warmed > 0.15:
             self._choose_rescaling(state, whites)
         state.conditional = ConditionalProposal.fit(

@@ -6,7 +6,7 @@ draw white = 0 this is Laplace's approximation. The draws remove its bias, and w
 the incomplete Cholesky factor. It is the Monte Carlo likelihood of Geyer and Thompson (1992), in whitened coordinates.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,29 +14,6 @@ from geobayes.core.arrays import Floats
 from geobayes.core.engine.mode_search import Pilot
 from geobayes.core.engine.pseudo_data import PseudoData
 from geobayes.core.engine.transport import TransportMap
-from geobayes.core.mcmc.hamiltonian import Hamiltonian
-
-
-@dataclass
-class Walker:
-    """A chain of the whitened coordinates alone. `moved` counts its accepted moves, out of those `tried`."""
-
-    white: Floats
-    hamiltonian: Hamiltonian
-    rng: np.random.Generator
-    moved: int = 0
-    tried: int = 0
-
-    def walk(self, transport: TransportMap, count: int, *, tune: bool = True) -> list[Floats]:
-        """Make some exact moves at one theta, and return where each ended."""
-        whites, white = [], self.white[None]
-        current = transport.target(white)
-        for _ in range(count):
-            moved, current = self.hamiltonian.move(white, current, transport.target, self.rng, tune=tune)
-            self.moved, self.tried = self.moved + int(moved[0, 0] != white[0, 0]), self.tried + 1
-            whites.append((white := moved)[0])
-        self.white = white[0]
-        return whites
 
 
 def averaged(pilot: Pilot, transport: TransportMap, whites: list[Floats], share: float) -> Pilot:

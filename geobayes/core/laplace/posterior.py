@@ -11,8 +11,9 @@ from geobayes.core.arrays import Floats
 from geobayes.core.engine.hyperparameters import Parameterisation
 from geobayes.core.engine.mode_search import Pilot
 from geobayes.core.engine.sampler import SMALL
+from geobayes.core.engine.walker import Walker
 from geobayes.core.laplace.emulator import Emulator, Weighted, even_normals
-from geobayes.core.laplace.marginal import Marginal, Walker, averaged
+from geobayes.core.laplace.marginal import Marginal, averaged
 from geobayes.core.mcmc import metropolis
 from geobayes.core.mcmc.hamiltonian import Hamiltonian
 from geobayes.progress import report

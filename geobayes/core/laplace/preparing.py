@@ -37,7 +37,7 @@ def engine_for(pilot: Pilot) -> Engine:
                 return _prepared(found)
             if pilot.layout.data.field_size < SMALL:
                 return Engine(pilot)
-            return Engine(replace(found.pilot, centre=found.sample.mean), head_start=True)
+            return Engine(replace(found.pilot, centre=found.sample.mean), far_from_normal=True)
         except np.linalg.LinAlgError:
             return Engine(pilot)
 
