@@ -1,6 +1,6 @@
 """Distance by road, by water and by direction: held-out errors on real data, costs, and false alarms.
 
-The argument picks one of `errors`, `preparing`, `mapping` and `verdicts`.
+The argument picks one of `errors`, `preparing`, `mapping`, `turning` and `verdicts`.
 """
 
 import resource
@@ -75,6 +75,17 @@ def mapping():
     )
 
 
+def turning():
+    """Whole fits of the real cod survey, without anisotropy and with it."""
+    points = gb.datasets.load("cod")
+    for anisotropy in (False, True):
+        model = gb.SpatialGLM("present ~ depth_scaled + depth_scaled2", anisotropy=anisotropy)
+        model.fit(points.iloc[::5], seed=1, draws=10, warmup=10, **ALONE)  # compiles
+        start = time.process_time()
+        model.fit(points, seed=1, **ALONE)
+        print(f"anisotropy={anisotropy}: {time.process_time() - start:.0f} CPU s")
+
+
 def verdicts():
     """How often the report names a direction, in simulated surveys of 90 sites with none and with a ratio of 4."""
     model = gb.SpatialGLM("cases ~ 1", family="binomial", trials="tested", nugget=0, anisotropy=True)
@@ -86,6 +97,6 @@ def verdicts():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gb.GeoBayesWarning)
-    for part in (preparing, errors, mapping, verdicts):
+    for part in (preparing, errors, mapping, turning, verdicts):
         if sys.argv[1:] in ([], [part.__name__]):
             part()
