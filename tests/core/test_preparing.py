@@ -12,6 +12,7 @@ from geobayes.core.laplace.emulator import Emulator, even_normals
 from geobayes.samplers import drawing
 from tests import simulate
 from tests.agreement import assert_same_posterior
+from tests.tiers import slow
 
 MODEL = gb.SpatialGLM("cases ~ rain", trials="tested", approximation="vecchia:5")
 
@@ -63,7 +64,21 @@ def test_prepared_chains_have_the_posterior_of_plain_ones(monkeypatch):
     assert_same_posterior(prepared, plain)
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize("error", [10.0, 1e80, np.nan])
+def test_an_interpolant_that_is_wild_at_one_trial_is_not_used(monkeypatch, error):
+    original, used = Interpolant.__call__, []
+
+    def wild_at_first(self, position):
+        used.append(position)
+        gaussian = original(self, position)
+        return gaussian._replace(mean=gaussian.mean + error) if len(used) == 1 else gaussian
+
+    monkeypatch.setattr(Interpolant, "__call__", wild_at_first)
+    MODEL.fit(simulate.survey(sites=250), seed=1, draws=10, warmup=0, jobs=1)
+    assert len(used) == 10  # at the trials, and at no step of a chain
+
+
+@slow
 def test_chains_for_a_field_far_from_normal_have_the_posterior_of_plain_ones(monkeypatch):
     data = simulate.survey(sites=60)
     plain = MODEL.fit(data, seed=2, draws=1500, jobs=1)

@@ -1,6 +1,5 @@
 """Preparing the exact chains from the approximate posterior, so that they need little warm-up and cheap iterations."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,9 +17,10 @@ from geobayes.progress import report
 FEWEST_NODES = 400
 """Below this many latent values, warm-up is cheap, and learns a skewed posterior better."""
 
-_BYTES, _MOST_CUBIC, _TRIALS, _MOST_LOSS = 256 * 2**20, 4, 10, 0.4
+_BYTES, _MOST_CUBIC, _TRIALS, _MOST_LOSSES = 256 * 2**20, 4, 10, (0.4, 2.0)
 """The memory that interpolation may take; the most parameters for which it is cubic; and at how many thetas it is
-tried, at all but one of which it must change the log density by no more than this."""
+tried. It may change the log density by the first loss at all but one of those, and by the second at that one: a chain
+would hardly ever enter a region where the map is far worse."""
 
 
 def engine_for(pilot: Pilot) -> Engine:
@@ -66,5 +66,6 @@ def _interpolant(pilot: Pilot, found: Approximate, whites: list[Floats]) -> Inte
     losses = []
     for position in sample.positions[sample.pick(_TRIALS, rng)]:
         built, quick = pilot.map_at(position), pilot.map_at(position, interpolant(position))
-        losses.append(math.sqrt(np.mean([(built.density(white) - quick.density(white)) ** 2 for white in whites[:3]])))
-    return interpolant if np.sort(losses)[-2] <= _MOST_LOSS else None
+        gaps = [built.density(white) - quick.density(white) for white in whites[:3]]
+        losses.append(np.sqrt(np.mean(np.square(gaps))))
+    return interpolant if (np.sort(losses)[-2:] <= _MOST_LOSSES).all() else None
