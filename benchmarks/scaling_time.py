@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scaling import compare
 from scipy.special import expit
 
+from benchmarks.scaling import compare
 from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.covariance.vecchia import Vecchia
 
