@@ -1,9 +1,11 @@
-"""The quick approximation beside the exact chains, both at their defaults, on real surveys.
+"""The quick approximation beside the exact chains, both at their defaults, on real and simulated surveys.
 
-Arguments pick surveys by name. A gap is between medians, in the exact posterior's sds. A spread is the width of the
-central 68% interval, which is two sds of a normal distribution: the sd itself of a range rests on a few far draws.
+Arguments pick surveys by name, and `presences` picks the simulated ones. A gap is between medians, in the exact
+posterior's sds. A spread is the width of the central 68% interval, which is two sds of a normal distribution: the sd
+itself of a range rests on a few far draws.
 """
 
+import itertools
 import sys
 import time
 import warnings
@@ -13,6 +15,14 @@ import numpy as np
 import geobayes as gb
 from benchmarks.surveys import SURVEYS
 from geobayes.checks.convergence import flatten
+from tests import simulate
+
+
+def presences(sd, range_):
+    """Return 500 simulated sites with one yes or no each, which is the hardest kind of survey to approximate."""
+    data, rng = simulate.survey(sites=500, rows=1), np.random.default_rng(0)
+    level = simulate.field(data.get_coordinates().to_numpy(), range_, rng)[:, 0]
+    return data.assign(present=(sd * (level - 0.3) + rng.logistic(size=500) > 0) * 1)
 
 
 def timed(model, points, **settings):
@@ -44,5 +54,9 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", gb.GeoBayesWarning)
     for sampler in ("auto", "laplace"):  # compiles, and imports
         timed(SURVEYS["fulmar"].model(), SURVEYS["fulmar"].points()[::6], draws=10, warmup=10, sampler=sampler)
-    for name in sys.argv[1:] or SURVEYS:
-        compare(name, SURVEYS[name].model(), SURVEYS[name].points())
+    for name in sys.argv[1:] or [*SURVEYS, "presences"]:
+        if name == "presences":
+            for sd, range_ in itertools.product((1.5, 3, 6), (900, 4000)):
+                compare(f"sd {sd}, range {range_}", gb.SpatialGLM("present ~ 1"), presences(sd, range_))
+        else:
+            compare(name, SURVEYS[name].model(), SURVEYS[name].points())

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import geobayes as gb
-from benchmarks.laplace import differences
+from benchmarks.laplace import differences, presences
 from tests import simulate
 from tests.tiers import slow
 
@@ -97,6 +97,16 @@ def test_it_can_be_compared_with_other_fits(quick):
 
 def test_the_same_seed_gives_the_same_numbers(quick):
     assert SHARES.fit(simulate.survey(sites=120), jobs=2, **QUICK).posterior.identical(quick.posterior)
+
+
+@slow
+def test_it_finds_the_long_tail_that_single_results_give_the_field_sd():
+    data, model = presences(3, 900), gb.SpatialGLM("present ~ 1")
+    quick, exact = model.fit(data, **QUICK), model.fit(data, seed=1)
+    _, gaps, spreads = differences(quick, exact)
+    assert quick.converged
+    assert abs(gaps).max() < 0.3
+    assert abs(spreads - 1).max() < 0.25
 
 
 @slow

@@ -13,6 +13,7 @@ from geobayes.core import linalg
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.engine.mode_search import Pilot
 from geobayes.core.laplace.posterior import Approximate, approximate
+from geobayes.core.laplace.tails import with_tails
 from geobayes.core.mcmc.chains import LATENT_BYTES, Draws, Sampling
 from geobayes.progress import report
 
@@ -29,7 +30,7 @@ def laplace_draws(pilots: Mapping[str, Pilot], sampling: Sampling) -> Draws:
     stride, parameters, latent, doubts = math.ceil(count / room), dict[str, Floats](), dict[str, Floats](), list[str]()
     for number, (prefix, pilot) in enumerate(pilots.items()):
         with np.errstate(all="ignore"):
-            found = approximate(pilot, np.random.default_rng([sampling.seed, number]))
+            found = with_tails(approximate(pilot, np.random.default_rng([sampling.seed, number])))
             named, kept = zip(*_draw(found, count, stride), strict=True)
         parameters |= {prefix + name: np.array([[draw[name] for draw in named]]) for name in named[0]}
         latent |= {prefix + name: np.array([[draw[name] for draw in kept[::stride]]]) for name in kept[0]}

@@ -19,6 +19,7 @@ from geobayes.core.mcmc.hamiltonian import Hamiltonian
 from geobayes.progress import report
 
 STAGE = "Approximating the posterior"
+FAR_FROM_NORMAL = "the field is too far from normal, as with single yes/no results and a rough pattern"
 
 _STEPS, _MOVES = 10, 8
 """The most Newton steps toward the mode, and the exact moves that each rests on."""
@@ -42,6 +43,7 @@ class Approximate:
     """Theta's posterior `sample`, a `pilot` and a `walker` at its centre, and any `doubts` in words.
 
     `spread` is the variance of the marginal's log ratios at a typical theta. It is near 0 if the field is near normal.
+    The sample comes from the `emulator`, which interpolates the `marginal`.
     """
 
     pilot: Pilot
@@ -49,6 +51,8 @@ class Approximate:
     walker: Walker
     spread: float
     doubts: tuple[str, ...]
+    marginal: Marginal
+    emulator: Emulator
 
 
 def log_prior(model: Parameterisation, position: Floats) -> float:
@@ -67,7 +71,7 @@ def approximate(pilot: Pilot, rng: np.random.Generator) -> Approximate:
     walker = Walker(transport.likely_white(rng), Hamiltonian(0.4), rng)
     pilot, spread = _climb(pilot, walker)
     for _ in range(2):
-        found = _explore(pilot, walker, spread)
+        found = explore(pilot, walker, _marginal(pilot, walker, spread))
         shift = linalg.forward(linalg.cholesky(found.pilot.covariance), found.sample.mean - pilot.centre)
         if found.spread * (shift @ shift) < 0.5 * len(shift):
             break
@@ -115,14 +119,22 @@ def _newton_step(marginal: Marginal, pilot: Pilot, factor: Floats) -> tuple[Floa
     return step, float(slopes.var(axis=1, ddof=1).max())
 
 
-def _explore(pilot: Pilot, walker: Walker, spread: float) -> Approximate:
-    """Evaluate the marginal in rounds, each at points of the posterior so far, until those hold no surprise."""
-    size, rng, transport = len(pilot.centre), walker.rng, pilot.map_at(pilot.centre)
-    small, terms = pilot.layout.data.size < SMALL, (size + 1) * (size + 2) // 2
+def _marginal(pilot: Pilot, walker: Walker, spread: float) -> Marginal:
+    """Return the marginal from fresh draws at the centre: more of them, the further the field is from normal."""
+    transport, small = pilot.map_at(pilot.centre), pilot.layout.data.size < SMALL
     count = int(np.clip((1 + 2 * small) * spread / _SHIFT**2, _FEWEST_WHITES, _MOST_WHITES))
     walker.walk(transport, 2)
     walker.moved = walker.tried = 0
-    marginal, prior = Marginal(pilot, transport, walker.walk(transport, count)), partial(log_prior, pilot.model)
+    return Marginal(pilot, transport, walker.walk(transport, count))
+
+
+def explore(pilot: Pilot, walker: Walker, marginal: Marginal, known_spread: float | None = None) -> Approximate:
+    """Evaluate the marginal in rounds, each at points of the posterior so far, until those hold no surprise.
+
+    The spread can be measured only while all the marginal's draws are from the centre. After that it must be given.
+    """
+    size, rng, prior = len(pilot.centre), walker.rng, partial(log_prior, pilot.model)
+    small, terms, spread = pilot.layout.data.size < SMALL, (size + 1) * (size + 2) // 2, 0.0
     centre, covariance, error = pilot.centre, pilot.covariance, math.inf
     fresh = centre + 1.3 * even_normals(terms + 3 * size + 2, size, rng) @ linalg.cholesky(covariance).T
     points, values, emulator = centre[None], np.zeros(1), None
@@ -134,6 +146,7 @@ def _explore(pilot: Pilot, walker: Walker, spread: float) -> Approximate:
             priors = np.array([prior(position) for position in fresh])
             top = emulator(centre[None])[0] + prior(centre)
             error, spread = _surprise(found + priors - top, emulator(fresh) + priors - top, variances, size)
+            spread = spread if known_spread is None else known_spread
         points, values = np.vstack([points, fresh[np.isfinite(found)]]), np.append(values, found[np.isfinite(found)])
         if len(points) <= terms:
             raise np.linalg.LinAlgError("The approximation found no posterior")
@@ -141,7 +154,7 @@ def _explore(pilot: Pilot, walker: Walker, spread: float) -> Approximate:
         share = sample.effective / (sample.effective + 3 * size)
         centre, covariance = sample.mean, share * sample.covariance + (1 - share) * covariance
         emulator = Emulator(points, values, centre, covariance)
-        if error < _ACCURATE + 0.1 * spread and number >= 3 * small:
+        if error < _ACCURATE + 0.1 * spread and (number >= 3 * small or known_spread is not None):
             break
         fresh = _probes(sample, covariance, terms + 12 if small else terms // 2 + 2, rng, wide=small)
     assert emulator is not None
@@ -151,12 +164,13 @@ def _explore(pilot: Pilot, walker: Walker, spread: float) -> Approximate:
         sample = emulator.sample(prior, min(round(1.2 * _LEAST_EFFECTIVE / efficiency), 8192), rng)
     odd = error > _ROUGH or efficiency < _EFFICIENCY**size
     doubts = {
-        "the field is too far from normal, as with single yes/no results and a rough pattern": spread > _MOST_SPREAD,
+        FAR_FROM_NORMAL: spread > _MOST_SPREAD,
         "the posterior of the ranges and variances has too odd a shape": odd,
         "the moves that correct it were mostly refused": walker.moved < 0.4 * walker.tried,
     }
     pilot = replace(pilot, covariance=covariance)
-    return Approximate(pilot, sample, walker, spread, tuple(words for words, holds in doubts.items() if holds))
+    held = tuple(words for words, holds in doubts.items() if holds)
+    return Approximate(pilot, sample, walker, spread, held, marginal, emulator)
 
 
 def _probes(sample: Weighted, covariance: Floats, count: int, rng: np.random.Generator, *, wide: bool) -> Floats:
