@@ -52,6 +52,7 @@ def test_an_interpolated_map_has_its_own_jacobian(pilot, interpolant):
     assert transport.density(white) == pytest.approx(expected + np.linalg.slogdet(jacobian)[1], abs=1e-8)
 
 
+@slow
 def test_prepared_chains_have_the_posterior_of_plain_ones(monkeypatch):
     data, used = simulate.survey(sites=250), []
     original = Interpolant.__call__

@@ -84,6 +84,7 @@ def test_the_ghana_model_matches_sdmtmb():
     assert abs(summary.loc["range", "mean"] - 15_700) < 2 * np.hypot(1700, summary.loc["range", "sd"])
 
 
+@slow
 def test_the_benin_posterior_is_matched(shared):
     """The reference used Laplace's approximation, which takes 0.007 off sd:site: `benchmarks.studies.benin_laplace`."""
     priors = {"sd": "exponential:1", "range": "lognormal:11,1.5", "coefficients": "normal:0,10"}

@@ -130,6 +130,7 @@ def test_every_family_at_once_with_maps_and_held_out_scores(cli, tmp_path):
     assert one["joint"] == pytest.approx(one["pointwise"])
 
 
+@slow
 def test_a_hidden_response_is_predicted_better_jointly():
     soil = gb.datasets.load("meuse")
     hidden = soil.index % 3 == 0

@@ -128,6 +128,7 @@ def test_what_cannot_be_measured_is_refused(settings, inputs, words):
         gb.BridgeLogistic("cases ~ 1", trials="tested", **settings).fit(ways.in_horseshoe(20), **inputs, **SHORT)
 
 
+@slow
 def test_the_command_line_styles_the_roads_and_needs_them_only_once(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     data = ways.in_horseshoe(40, on_road=True).assign(rain=np.arange(40) % 3)

@@ -42,6 +42,7 @@ def test_rongelap(rongelap):
     assert fit.bayes_factors()["log_bayes_factor"].max() < 1e-3
 
 
+@slow
 def test_rhizoctonia(shared):
     data = gb.read_points(shared / "data/rhizoctonia/rhizoctonia.csv", crs="local")
     priors = {"coefficients": "normal:0,3.1623", "variance": "invchi2:4,10"}

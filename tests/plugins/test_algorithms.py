@@ -217,6 +217,7 @@ def test_radii_and_distances_by_road(qgis, tmp_path):
     np.testing.assert_allclose(costs, roads.distances(homes, pumps).ravel(), atol=1e-3)  # to the millimetre
 
 
+@slow
 def test_selected_features_of_a_filtered_memory_layer_load_styled(qgis, meuse, survey, tmp_path):
     with rasterio.open(GRID) as grid, rasterio.open(tmp_path / "bare.tif", "w", **grid.profile | {"crs": None}) as bare:
         bare.write(grid.read())

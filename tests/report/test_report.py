@@ -14,6 +14,7 @@ from geobayes.report.page import fit_report
 from geobayes.report.quantities import figure, length
 from tests import simulate
 from tests.report.pages import Page
+from tests.tiers import slow
 
 SHORT = {"seed": 1, "chains": 2, "draws": 25, "warmup": 25, "jobs": 1}
 
@@ -82,6 +83,7 @@ def test_names_stay_text_through_export_and_validation(cli, tmp_path):
     assert len(fit.plot_calibration(validation).axes) == 2
 
 
+@slow
 def test_no_report_needs_no_matplotlib_and_a_report_shows_no_other_fits_map(saved_fits, tmp_path):
     fit = gb.load(saved_fits / "rates")
     fit.export(tmp_path, grid=gb.Grid.covering(fit.sites(), 4000), covariates={"rain": 0}, jobs=1)

@@ -10,6 +10,7 @@ import geobayes as gb
 from geobayes.storage import checkpoint
 from tests import simulate
 from tests.saved.make import roads
+from tests.tiers import slow
 
 SHORT = {"chains": 2, "draws": 90, "warmup": 90, "jobs": 1}
 MODELS = {
@@ -72,6 +73,7 @@ def test_a_checkpoint_of_something_else_is_refused_and_kept(survey, tmp_path):
         model.fit(survey, checkpoint=path, **SHORT)
 
 
+@slow
 def test_a_killed_command_resumes_and_leaves_earlier_results_whole(cli, survey, tmp_path):
     survey.to_file(tmp_path / "survey.gpkg")
     command = [
