@@ -58,7 +58,7 @@ def main():
         options = ("--roads", files[2], "--mode", "drive", "--out", out, "--quiet")
         run = measure(sys.executable, "-m", "geobayes", "distances", *files[:2], *options)
         written = pd.read_csv(out, usecols=["cost"])["cost"].to_numpy().reshape(ORIGINS, DESTINATIONS)
-    print(f"geobayes distances, whole command: {run} (target: under 30 s and 1 GB)")
+    print(f"geobayes distances, whole command: {run}")
 
     network = gb.RoadNetwork.read(streets, mode="drive")
     matrix, ours = timed(network.distances, origins, destinations)
@@ -66,7 +66,7 @@ def main():
     theirs *= DESTINATIONS / TIMED_SEARCHES
     print(f"RoadNetwork.distances, snapping included: {ours:.1f} CPU s")
     print(f"NetworkX: {theirs:.0f} CPU s, scaled from {TIMED_SEARCHES} of its {DESTINATIONS} searches")
-    print(f"Speed-up: {theirs / ours:.1f} times (target: 10); {theirs / run.cpu:.1f} for the whole command")
+    print(f"Speed-up: {theirs / ours:.1f} times; {theirs / run.cpu:.1f} for the whole command")
     difference = max(np.abs(each[:, :TIMED_SEARCHES] - columns).max() for each in (matrix, written))
     print(f"Largest difference from NetworkX: {difference:.3f} m")
     _, seconds = timed(streets_within, network, origins[:2000], np.full(2000, 500.0))
