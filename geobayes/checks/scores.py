@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.likelihood.families import Normal
+from geobayes.core.likelihood.censored import as_recorded
 from geobayes.core.mcmc import diagnostics
 from geobayes.prediction.surface import Outcome, log_likelihood
 from geobayes.survey.survey import Values
@@ -46,10 +46,7 @@ def observed_parts(batches: Outcomes, values: Values) -> Iterator[tuple[int, Int
 def replicate(outcomes: Sequence[Outcome], y: Floats, size: Floats, rng: np.random.Generator) -> Floats:
     """Draw new observations, (rows, draws). In a censored row, one beyond the limit is seen as the limit."""
     draws = np.hstack([o.family.draw(size[:, None], o.linear, o.dispersion, rng) for o in outcomes])
-    family = outcomes[0].family
-    if isinstance(family, Normal) and family.sides is not None:
-        return np.where(family.sides * (draws - y[:, None]) > 0, y[:, None], draws)
-    return draws
+    return as_recorded(draws, y[:, None], outcomes[0].family.sides)
 
 
 def score_rows(batches: Outcomes, values: Values, rng: np.random.Generator) -> pd.DataFrame:

@@ -20,7 +20,12 @@ def aggregate(
         Path | None, option("Input", "FILE", "Polygons, such as districts. Default: the whole map.")
     ] = None,
     areas_layer: Annotated[str | None, option("Input", "NAME", "Their layer, if the file has several.")] = None,
-    weights: Annotated[str | None, option("Input", "RASTER[:BAND]", "People per cell. Default: weigh by area.")] = None,
+    weights: Annotated[
+        str | None, option("Input", "RASTER[:BAND]", "Where people live. Default: weigh by area.")
+    ] = None,
+    population_per: Annotated[
+        str | None, option("Input", "cell|km2|hectare", "What it counts people in. Default: as it states, or cell.")
+    ] = None,
     total_per: Annotated[
         str | None, option("Areas", "km2|hectare|m2", "Total a density that is per this unit.")
     ] = None,
@@ -67,6 +72,7 @@ def aggregate(
                 crs=assumed,
                 group_by=tables.group_by,
                 counts_outside=reporting.wanted,
+                population_per=population_per,
             )
             drawn = request.draw(analysis, tables.needed, Resources(**fitting.plain(compute)))
         groups = tables.write(folder, analysis, drawn)
@@ -74,5 +80,6 @@ def aggregate(
             looks = looks if reporting.boundaries else replace(looks, boundaries=None)
             tables.report(folder, report, analysis, drawn, groups, looks, speaker.notices)
         notes = {"fit": str(saved), "areas": areas and str(areas), "weights": weights, "total_per": total_per}
+        notes |= {"population_per": population_per} if population_per else {}
         folder.write_record(fit.record, speaker.notices, **notes, map=fitting.plain(mapping))
         speaker.done(folder.written)

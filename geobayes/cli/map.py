@@ -34,6 +34,10 @@ def map_(
     family: Annotated[str | None, option("Model", "NAME", f"{_FAMILIES}. Default: chosen from the values.")] = None,
     trials: Trials = None,
     exposure: Exposure = None,
+    censored: Annotated[str | None, option("Model", "COL", "The column that flags values beyond a limit.")] = None,
+    limit: Annotated[
+        str | None, option("Model", "VALUE|COL", "The limit, for cells such as ND that give none.")
+    ] = None,
     nugget: Annotated[str, option("Model", "auto|estimate|VALUE", f"{NUGGET} Default: auto.")] = "auto",
     anisotropy: Anisotropy = False,
     kernel: Kernel = "exponential",
@@ -50,6 +54,8 @@ def map_(
             family=family,
             trials=trials,
             exposure=exposure,
+            censored=censored,
+            limit=limit,
             nugget=nugget,
             **vars(over_time),
             anisotropy=anisotropy,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geobayes.errors import GeoBayesError
-from geobayes.formula.expressions import Calculator, check, require_finite
+from geobayes.formula.expressions import Calculator, check, constant, require_finite
 from geobayes.formula.grammar import Node, column, read
 from geobayes.formula.inputs import gather, used_as_numbers
 from geobayes.formula.terms import Grouping, Term, expand
@@ -102,3 +102,19 @@ def _check_expression(node: Node) -> None:
     check(node)
     if not node.variables:
         raise GeoBayesError(f"{node.text} uses no column. Name one, in backticks if its name is a number.")
+
+
+def transformation(text: str) -> Node | None:
+    """Return the log, root or standardisation that a response ends with, whose mean and total are not the data's."""
+    try:
+        node = read(text)[1]
+    except GeoBayesError:  # a column's bare name
+        return None
+    while not node.calls("log", "log2", "log10", "log1p", "sqrt", "scale", "center"):
+        inner = [child for child in node.children if child.variables]
+        if len(inner) != 1 or set(node.operators) - set("+-*/") or (node.kind == "call" and node.name != "I"):
+            return None
+        if node.kind == "power":
+            return node if inner[0] is node.children[0] and constant(node.children[1]) < 1 else None
+        node = inner[0]
+    return node

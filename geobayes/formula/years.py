@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 
 from geobayes.errors import GeoBayesError
 from geobayes.formula.grammar import Node
-from geobayes.geo.tables.dates import ORDERS, DateOrderError, decimal_years, read_dates
 from geobayes.geo.tables.numbers import Cells
-
-_PLAUSIBLE_YEARS = (1000, 3000)
+from geobayes.geo.times.dates import ORDERS
+from geobayes.geo.times.reading import DateOrderError, read_times
+from geobayes.geo.times.years import are_years, decimal_years
 
 
 def date_order(call: Node) -> str | None:
@@ -30,10 +30,10 @@ def years(call: Node, values: pd.Series) -> NDArray[np.float64]:
         is_float = pd.api.types.is_float_dtype(values.dtype)
         numbers = values.to_numpy(float, na_value=np.nan) if is_float else Cells(values).numbers(".")
         present = np.isfinite(numbers) if is_float else Cells(values).present
-        if ((numbers >= _PLAUSIBLE_YEARS[0]) & (numbers <= _PLAUSIBLE_YEARS[1]))[present].all():
+        if np.isfinite(numbers[present]).all() and are_years(numbers[present]):
             return numbers
     try:
-        return decimal_years(read_dates(values, order=date_order(call)))
+        return decimal_years(read_times(values, order=date_order(call)).at)
     except DateOrderError as error:
         name = call.children[0].text
         raise GeoBayesError(

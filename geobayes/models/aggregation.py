@@ -10,6 +10,7 @@ from geobayes.errors import GeoBayesError, assume
 from geobayes.geo.inputs import Covariates, CrsLike, LayerLike, RasterLike
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.grid import Grid, confined
+from geobayes.geo.rasters.population import PER
 from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.models.analysis import Analysis, plan_maps
@@ -25,6 +26,7 @@ from geobayes.prediction.areas import (
     polygons_of,
 )
 from geobayes.prediction.offsets import doubt_offset
+from geobayes.prediction.totals import without_totals
 from geobayes.survey.moments import moments_of
 from geobayes.survey.survey import Survey
 from geobayes.survey.timeline import Time
@@ -43,6 +45,7 @@ class Aggregation:
     crs: CrsLike | None
     group_by: Sequence[str] = ()
     counts_outside: bool = False
+    population_per: str | None = None
 
     def __post_init__(self) -> None:
         if self.grid is not None and self.resolution is not None:
@@ -54,6 +57,8 @@ class Aggregation:
             )
         if self.weights is not None and self.total_per is not None:
             raise GeoBayesError("--weights totals over people and --total-per over ground. Give one of them.")
+        if self.weights is None and self.population_per is not None:
+            raise GeoBayesError("--population-per says what the raster of --weights holds. Give that too.")
 
     def draw(self, analysis: Analysis, moments: Sequence[Moment | None], resources: Resources) -> AreaDraws:
         """Check all the inputs, and then draw the areas' means."""
@@ -63,10 +68,12 @@ class Aggregation:
             unit = choose(self.total_per, SQUARE_METRES, "unit for --total-per")
             if survey.crs is None:
                 assume(f"The coordinates are local, and are taken to be in metres for the totals per {unit}.")
+        untotalled = [] if unit is None else without_totals(analysis.method.mapped_responses, refuse=unit != POPULATION)
         layer, polygons, grid = self._layout(survey, crs)
         for column in self.group_by:
             levels_of(layer, column)
-        weights = open_weights(self.weights, survey, crs)
+        per = self.population_per and choose(self.population_per, PER, "unit for --population-per")
+        weights = open_weights(self.weights, per, survey, crs)
         plans = plan_maps(analysis.method, survey, grid, self.covariates, None, crs, moments, scan=False)
         if unit in SQUARE_METRES:
             doubt_offset(analysis.predictor.design, plans[0], survey, str(unit))
@@ -76,7 +83,7 @@ class Aggregation:
         outside = None
         if self.counts_outside and weights is not None and polygons is not None:
             outside = people_outside(polygons, grid, weights, moments[-1], survey)
-        return AreaDraws(layer, surface.names, moments, means, whole, covered, unit, outside)
+        return AreaDraws(layer, surface.names, moments, means, whole, covered, unit, outside, untotalled)
 
     def _layout(self, survey: Survey, crs: CrsLike | None) -> tuple[gpd.GeoDataFrame, gpd.GeoSeries | None, Grid]:
         if self.areas is not None:

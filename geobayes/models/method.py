@@ -94,6 +94,11 @@ class Method(ABC):
         return [response.expression for response in self.responses]
 
     @property
+    def mapped_responses(self) -> dict[str, Response]:
+        """The responses whose means are the quantities, by the names of those."""
+        return dict(zip(self.quantities, self.responses, strict=True))
+
+    @property
     def shares(self) -> dict[str, bool]:
         """For each quantity, whether it lies between 0 and 1."""
         return {name: response.counts_cases for name, response in zip(self.quantities, self.responses, strict=True)}

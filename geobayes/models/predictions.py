@@ -203,6 +203,7 @@ class Predictions:
         areas: LayerLike | None = None,
         *,
         weights: RasterLike | None = None,
+        population_per: str | None = None,
         total_per: str | None = None,
         times: Times | None = None,
         change: Sequence[Time] | None = None,
@@ -225,8 +226,11 @@ class Predictions:
         areas
             Polygons, such as districts. With none, the one area is the whole `grid`.
         weights
-            A raster of people per cell, on any grid. It weighs the means, and adds `population` and totals such as
+            A raster of people, on any grid. It weighs the means, and adds `population` and totals such as
             `prevalence_total_mean`. By default, all ground counts alike.
+        population_per
+            "cell", "km2" or "hectare": what that raster counts people in. The default is the unit that it states, or
+            else "cell".
         total_per
             "km2", "hectare" or "m2", if the quantity is a density per that unit. It adds totals over the ground.
         times
@@ -257,7 +261,9 @@ class Predictions:
             raise GeoBayesError("change= gives a table of its own. Ask for times= and exceedance= in another call.")
         ends = None if change is None else read_change(analysis.survey, change)
         moments = moments_of(analysis.survey, times) if ends is None else sorted(ends, key=lambda end: end.number)
-        request = Aggregation(areas, weights, total_per, covariates, resolution, grid, crs, groups)
+        request = Aggregation(
+            areas, weights, total_per, covariates, resolution, grid, crs, groups, population_per=population_per
+        )
         with stating(missing, encoding), showing(progress), collecting():
             drawn = request.draw(analysis, moments, Resources(jobs, scheduler))
         drawn = drawn if group_by is None else area_figures.grouped(drawn, group_by)
@@ -271,6 +277,7 @@ class Predictions:
         times: Times | None = None,
         single_site: bool = False,
         weights: RasterLike | None = None,
+        population_per: str | None = None,
         total_per: str | None = None,
         resolution: float | None = None,
         grid: Grid | None = None,
@@ -292,7 +299,7 @@ class Predictions:
             Points as in `predict`, or polygons as in `aggregate`.
         covariates, times, single_site, crs, missing, encoding
             As in `predict`.
-        weights, total_per, resolution, grid, jobs, scheduler, progress
+        weights, population_per, total_per, resolution, grid, jobs, scheduler, progress
             For polygons, as in `aggregate`.
 
         Returns
@@ -312,11 +319,13 @@ class Predictions:
             if data is None or holds_polygons(data):
                 if single_site:
                     raise GeoBayesError("single_site= is for points, as an area holds many sites. Leave it out.")
-                request = Aggregation(data, weights, total_per, covariates, resolution, grid, crs)
+                request = Aggregation(
+                    data, weights, total_per, covariates, resolution, grid, crs, population_per=population_per
+                )
                 return labelled.area_draws(
                     request.draw(analysis, moments_of(survey, times), Resources(jobs, scheduler))
                 )
-            if any(given is not None for given in (weights, total_per, resolution, grid)):
+            if any(given is not None for given in (weights, population_per, total_per, resolution, grid)):
                 raise GeoBayesError(
                     "weights=, total_per=, resolution= and grid= are for polygons, and these are points."
                 )

@@ -35,7 +35,9 @@ def figures(
     table = np.concatenate([_described(areas.means[:, k], thresholds) for k in turns])
     whole, columns = areas.whole[:, turns].T.ravel(), as_columns(table, areas.names, thresholds)
     if areas.unit is not None:
-        totals = table[:, :, : len(statistic_names())] * whole[:, None, None]
+        totals = table[:, :, : len(statistic_names())] * np.concatenate(
+            areas.multipliers[:, turns, :, None].swapaxes(0, 1)
+        )
         columns |= as_columns(totals, [f"{name}_total" for name in areas.names])
         columns[POPULATION if areas.unit == POPULATION else f"area_{areas.unit}"] = whole
     columns["covered"] = areas.covered[:, turns].T.ravel()
@@ -45,7 +47,8 @@ def figures(
 def change(areas: AreaDraws, before: Moment, after: Moment) -> gpd.GeoDataFrame:
     """Return each area's difference and ratio from one time to another, and the probability of a fall."""
     turns = [areas.moments.index(before), areas.moments.index(after)]
-    (old, new), (old_whole, new_whole) = areas.means[:, turns].swapaxes(0, 1), areas.whole[:, turns].T[..., None, None]
+    old, new = areas.means[:, turns].swapaxes(0, 1)
+    old_whole, new_whole = areas.multipliers[:, turns, :, None].swapaxes(0, 1)
     with np.errstate(all="ignore"):
         ratio = np.where((np.minimum(old, new) > 0).all(axis=2, keepdims=True), new / old, np.nan)
     kinds = {"difference": new - old, "ratio": ratio}

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -14,10 +14,11 @@ from geobayes.core.arrays import Floats, Integers
 from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.inputs import CrsLike, RasterLike
 from geobayes.geo.rasters.changing import Changing, Moment, at_moment
-from geobayes.geo.rasters.covariates import Covariate, Raster
+from geobayes.geo.rasters.covariates import BandRaster, Covariate, Raster
 from geobayes.geo.rasters.grid import Grid, apply_transform, cells, covering_in, tiles
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.rasters.overlay import Pieces, overlay
+from geobayes.geo.rasters.population import as_people
 from geobayes.geo.space import align, check_overlap, map_crs, metres_per_unit
 from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.seams import check_leaps, on_the_map, outlines, reprojected
@@ -40,7 +41,7 @@ class AreaDraws:
 
     `whole` (areas, moments) is each area's weight, and `covered` the share of that which had a value. `unit` says what
     the weights count, "population" or a unit of area, if totals are wanted. `outside` is the share of the people
-    within the grid's frame who are in no area.
+    within the grid's frame who are in no area. The `untotalled` quantities have no meaningful total.
     """
 
     layer: gpd.GeoDataFrame
@@ -51,6 +52,12 @@ class AreaDraws:
     covered: Floats
     unit: str | None
     outside: float | None = None
+    untotalled: Collection[str] = ()
+
+    @property
+    def multipliers(self) -> Floats:
+        """What turns each mean into a total, (areas, moments, quantities). It is NaN where there is none."""
+        return self.whole[:, :, None] * np.where([name in self.untotalled for name in self.names], np.nan, 1.0)
 
 
 def polygons_of(areas: gpd.GeoDataFrame, survey: Survey) -> gpd.GeoSeries:
@@ -92,18 +99,24 @@ def default_grid(polygons: gpd.GeoSeries, survey: Survey, resolution: float | No
     )
 
 
-def open_weights(given: RasterLike | None, survey: Survey, crs: CrsLike | None) -> Covariate | None:
-    """Open the population raster, if there is one. It may change over time."""
+def open_weights(given: RasterLike | None, per: str | None, survey: Survey, crs: CrsLike | None) -> Covariate | None:
+    """Open the population raster, if there is one, as people in each cell. It may change over time."""
     if given is None:
         return None
-    return open_covariates({"weights": given}, crs=crs, timed=survey.timeline is not None)["weights"]
+    opened = open_covariates({"weights": given}, crs=crs, timed=survey.timeline is not None)["weights"]
+
+    def counted(moment: Moment | None) -> Covariate:
+        raster = at_moment(opened, moment)
+        return as_people(raster, per) if isinstance(raster, BandRaster) else raster
+
+    return Changing(opened.origin, counted) if isinstance(opened, Changing) else counted(None)
 
 
 def _weights_at(weights: Covariate | None, moment: Moment | None, survey: Survey) -> Raster | None:
     if weights is None:
         return None
     if not isinstance(raster := at_moment(weights, moment), Raster):
-        raise GeoBayesError(f"--weights must be a raster of people per cell; '{weights.describe()}' is no such file.")
+        raise GeoBayesError(f"--weights must be a raster of people; '{weights.describe()}' is no such file.")
     x, y = survey.places.get_coordinates().to_numpy()[:2].T
     raster.sample(x, y, survey.crs)  # raises if the CRSs cannot meet
     return raster

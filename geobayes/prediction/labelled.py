@@ -37,5 +37,5 @@ def area_draws(areas: AreaDraws) -> xr.Dataset:
     """Return the draws of areas' means, and of their totals if they have any."""
     draws = {name: areas.means[:, :, j].astype(float) for j, name in enumerate(areas.names)}
     if areas.unit is not None:
-        draws |= {f"{name}_total": values * areas.whole[:, :, None] for name, values in draws.items()}
+        draws |= {f"{name}_total": draws[name] * areas.multipliers[:, :, j, None] for j, name in enumerate(areas.names)}
     return _dataset(draws, "area", areas.layer.index, areas.moments)

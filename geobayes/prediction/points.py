@@ -16,7 +16,7 @@ from geobayes.geo.tables.columns import find_column, name_rows, numeric
 from geobayes.prediction.extrapolation import RangeCheck
 from geobayes.prediction.statistics import as_columns, describe
 from geobayes.prediction.surface import Surface
-from geobayes.survey.moments import covariates_at, moments_of, over_time
+from geobayes.survey.moments import covariates_at, moments_of, over_time, with_time_counted
 from geobayes.survey.survey import Rows, Survey
 from geobayes.survey.timeline import Times
 from geobayes.survey.variables import gather, lookup, match_covariates, variables_of
@@ -77,11 +77,12 @@ def new_rows(
     coordinates[located] = survey.metric.place(x, y, survey.crs)
     if (beyond := located & np.isnan(coordinates).any(axis=1)).any():
         notify(f"{beyond.sum():,} points are {survey.metric.beyond}, so they cannot be placed: {name_rows(beyond)}.")
+    table = points if moment is not None else with_time_counted(points, timeline)
     frame = over_time(
         covariates_at(covariates, moment, survey, formulas),
         timeline,
         steps,
-        lambda own: gather(points, formulas, match_covariates(formulas, own, survey.frame)),
+        lambda own: gather(table, formulas, match_covariates(formulas, own, survey.frame)),
     )
     design = survey.design(formulas[0])
     design.build(frame)  # raises now for a value that it cannot take

@@ -11,7 +11,8 @@ from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.core.covariance.anisotropy import Stretch, stretched
 from geobayes.core.covariance.kriging import Field
 from geobayes.core.covariance.simulation import draw_afresh, draw_jointly
-from geobayes.core.likelihood.families import Family, Normal
+from geobayes.core.likelihood.censored import censored
+from geobayes.core.likelihood.families import Family
 from geobayes.formula.design import Design
 from geobayes.prediction.effects import Effect
 from geobayes.survey.survey import Rows
@@ -88,9 +89,7 @@ class Outcome:
         family, shape = self.family, np.asarray(self.family.shape)
         if shape.ndim == 2:
             family = dataclasses.replace(family, shape=shape[rows])
-        if sides is not None and isinstance(family, Normal):
-            family = dataclasses.replace(family, sides=sides[:, None])
-        return Outcome(family, self.linear[rows], self.dispersion)
+        return Outcome(censored(family, None if sides is None else sides[:, None]), self.linear[rows], self.dispersion)
 
 
 @dataclass(frozen=True)

@@ -58,20 +58,25 @@ def area_report(findings: Findings, results: AreaResults, presentation: Presenta
         if several:
             surfaces.show_trend(sheet, quantity, mean, times)
         else:
-            shown = quantity if areas.unit is None else Quantity(quantity.name, f"{quantity.label}: total")
-            surfaces.show_trend(sheet, shown, mean if areas.unit is None else total, times)
+            summed = _has_total(areas, quantity)
+            shown = Quantity(quantity.name, f"{quantity.label}: total") if summed else quantity
+            surfaces.show_trend(sheet, shown, total if summed else mean, times)
             sheet.add(table(_table(areas, _names(areas, ""), quantity, results, areas.moments)))
     sheet.add(*appendix.opening(findings, notices))
     return sheet
 
 
+def _has_total(areas: AreaDraws, quantity: Quantity) -> bool:
+    return areas.unit is not None and not quantity.unit and quantity.name not in areas.untotalled
+
+
 def _total_in_words(areas: AreaDraws, quantity: Quantity, total: Floats, whole: float) -> str:
-    if areas.unit is None or quantity.unit:
+    if not _has_total(areas, quantity):
         return ""
     middle, low, high = map(rounded, surfaces.summary(total))
     if areas.unit == area_figures.POPULATION:
         return f"That is about {middle} ({low} to {high}) {'of' if quantity.share else 'for'} {rounded(whole)} people."
-    unit = {"km2": "km²", "hectare": "hectares", "m2": "m²"}[areas.unit]
+    unit = {"km2": "km²", "hectare": "hectares", "m2": "m²"}[str(areas.unit)]
     return f"Over {rounded(whole)} {unit}, the total is about {middle} ({low} to {high})."
 
 
@@ -152,7 +157,7 @@ def _table(
         )
     if level.unit == area_figures.POPULATION:
         cells["People"] = list(map(rounded, found[level.unit]))
-    if level.unit is not None and not quantity.unit:
+    if _has_total(level, quantity):
         words = "Cases" if quantity.share and level.unit == area_figures.POPULATION else "Total"
         cells[f"{words} (95% interval)"] = intervals(found, f"{name}_total", Quantity(name, words))
     if results.change is not None and len(moments) == 1:

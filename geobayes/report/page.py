@@ -37,8 +37,12 @@ def basis(findings: Findings) -> str:
     record, survey, times = findings.record, findings.survey, findings.record.get("times")
     counted = f"{record['rows']['used']:,} observations"
     if len(findings.responses) == 1 and findings.responses[0].counts_cases:
-        counted = f"{survey.size.sum():,.0f} examined, of whom {survey.y.sum():,.0f} were positive,"
-    return f"Based on {counted} at {record['sites']:,} sites{f', from {times[0]} to {times[-1]}' if times else ''}."
+        positive = f", of whom {survey.y.sum():,.0f} were positive," * (survey.values.sides is None)
+        counted = f"{survey.size.sum():,.0f} examined{positive}"
+    words = f"Based on {counted} at {record['sites']:,} sites{f', from {times[0]} to {times[-1]}' if times else ''}."
+    if (sides := survey.values.sides) is not None:
+        words += f" {np.count_nonzero(sides):,} values are known only to lie beyond a limit, and are shown at that."
+    return words
 
 
 def subjects_of(findings: Findings, evidence: Evidence, presentation: Presentation) -> list[Subject]:

@@ -14,8 +14,11 @@ from geobayes.errors import GeoBayesError
 from geobayes.geo.atomic import replacing
 from geobayes.storage.contents import Contents
 
-FORMAT_VERSION = 2
-"""Format 2 adds terms, time, metrics, censored values and `SpatialGLM`. Format 1 is read as having none of them."""
+FORMAT_VERSION = 3
+"""Format 2 adds terms, time, metrics, censored values and `SpatialGLM`; format 3 periods and censored counts.
+
+An earlier format is read as having none of what came later.
+"""
 
 _TABLE = "table_"
 

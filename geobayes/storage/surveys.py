@@ -12,6 +12,7 @@ from geobayes.storage.contents import Contents
 from geobayes.storage.metrics import pack_metric, unpack_metric
 from geobayes.survey.survey import Survey, Values
 from geobayes.survey.timeline import Timeline
+from geobayes.survey.units import UNITS
 
 
 def pack_survey(survey: Survey) -> Contents:
@@ -43,7 +44,8 @@ def unpack_survey(contents: Contents) -> Survey:
     frame = contents.tables["variables"].set_axis(observed["row"].to_numpy())
     y, size, site = (observed[name].to_numpy() for name in ("y", "size", "site_of_row"))
     sides = observed["sides"].to_numpy() if "sides" in observed else None
-    survey = Survey(frame, Values(y, size, sides), site, places, metric=unpack_metric(contents))
+    notes = {UNITS: contents.record[UNITS]} if UNITS in contents.record else {}
+    survey = Survey(frame, Values(y, size, sides), site, places, notes, metric=unpack_metric(contents))
     if "time" not in observed:
         return survey
     timeline = Timeline(**contents.record["timeline"])

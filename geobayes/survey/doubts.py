@@ -1,5 +1,6 @@
 """Warnings about columns that a model can use as they are, but probably should not."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 import geopandas as gpd
@@ -14,10 +15,16 @@ from geobayes.formula.syntax import Parsed, variables_in
 from geobayes.geo.conventions import stated
 from geobayes.geo.tables.codes import missing_options, notify_suspects
 from geobayes.geo.tables.columns import find_column, fold, name_columns
-from geobayes.geo.tables.dates import holds_dates
 from geobayes.geo.tables.labelled import LABELLED_NUMBERS
 from geobayes.geo.tables.numbers import Cells
+from geobayes.geo.times.reading import coded_period, holds_dates
 from geobayes.survey.responses import Response
+
+_YEAR_AND = (
+    ("quarter", "[1-4]", "2023Q1"),
+    ("week", "0[1-9]|[1-4][0-9]|5[0-3]", "2023W05"),
+    ("day", "00[1-9]|0[1-9][0-9]|[12][0-9][0-9]|3[0-5][0-9]|36[0-6]", "2023-032"),
+)
 
 
 def doubt_codes(
@@ -49,7 +56,15 @@ def doubt_codes(
 
 
 def doubt_dates(variables: pd.DataFrame, formulas: Sequence[Parsed]) -> None:
-    """Warn of dates that a formula takes for categories without being asked to."""
+    """Warn of dates that a formula takes for categories without being asked to, or for plain numbers."""
+    for name in used_as_numbers([part for formula in formulas for part in formula.parts]):
+        if name in variables and (period := coded_period(variables[name])) and _leaps(variables[name]):
+            notify(
+                f"Column {name!r} looks like {period}s, such as {float(variables[name].dropna().iloc[0]):.0f}, but "
+                "was used as a plain number, in which some months are far longer than others. For a trend over time, "
+                f"write years({column(name).text}) in the formula.",
+                fault=f"The dates in {name!r} were used as plain numbers, so their effect is probably wrong.",
+            )
     for name in dict.fromkeys(part.name for formula in formulas for part in formula.parts if part.kind == "column"):
         if name in variables and holds_dates(variables[name]):
             typed = column(name).text
@@ -58,6 +73,23 @@ def doubt_dates(variables: pd.DataFrame, formulas: Sequence[Parsed]) -> None:
                 f"with an effect of its own. For a trend over time, write years({typed}) in the formula; to keep the "
                 f"categories, write C({typed})."
             )
+
+
+def doubt_plain_times(values: pd.Series) -> None:
+    """Warn of a time column of numbers that may each be a year followed by a quarter, a week or a day."""
+    texts = [f"{number:.12g}" for number in np.unique(_numbers(values)) if np.isfinite(number)]
+    for part, digits, mend in _YEAR_AND:
+        if len({text[:4] for text in texts}) > 1 and all(re.fullmatch(rf"(19|20)\d\d({digits})", t) for t in texts):
+            notify(
+                f"'{values.name}' was used as plain numbers, but {texts[0]} and the others may be a year and a {part}, "
+                f"which leap at each new year. If they are times of that kind, write them like {mend}.",
+                fault="The times may be codes that were used as plain numbers, so the gaps between them may be wrong.",
+            )
+
+
+def _leaps(codes: pd.Series) -> bool:
+    """Say whether codes such as 202212 or 20221231 pass the end of their last field."""
+    return (codes.dropna().astype(float) // 100).nunique() > 1
 
 
 def doubt_scopes(columns: Iterable[object], covariates: Iterable[str]) -> None:

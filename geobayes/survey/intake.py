@@ -17,10 +17,11 @@ from geobayes.geo.space import check_spread, find_sites
 from geobayes.geo.tables.columns import find_column, name_rows
 from geobayes.geo.vectors.layers import attributes
 from geobayes.survey.doubts import doubt_codes, doubt_dates, doubt_scopes
-from geobayes.survey.moments import over_time
+from geobayes.survey.moments import over_time, timeline_for, with_time_counted
 from geobayes.survey.responses import Response, read_responses
 from geobayes.survey.survey import Survey
 from geobayes.survey.timeline import Timeline
+from geobayes.survey.units import UNITS, compare_units
 from geobayes.survey.variables import gather, lookup, match_covariates
 
 _MOST_TIMES, _LEAST_GAP = 2000, 0.05
@@ -47,13 +48,17 @@ def take_in(
     timeline, steps = None, None
     if time is not None:
         column = points[find_column(attributes(points).columns, time, role="--time column")]
-        timeline = Timeline.of(column, step)
+        timeline = timeline_for(column, step, formulas)
         steps = timeline.steps(column)
     matched = match_covariates(formulas, covariates)
     rasters = {name: own for name, own in matched.items() if not own.constant and not lookup(points.columns, name)}
-    frame = over_time(
-        rasters, timeline, steps, lambda own: gather(points, formulas, match_covariates(formulas, own), groups=True)
-    )
+    table, units = with_time_counted(points, timeline), dict[str, str]()
+
+    def sampled(own: Mapping[str, Covariate]) -> pd.DataFrame:
+        units.update(compare_units(own, units))
+        return gather(table, formulas, match_covariates(formulas, own), groups=True)
+
+    frame = over_time(rasters, timeline, steps, sampled)
     own = frame.drop(columns=list(rasters))
     doubt_codes(points, own, formulas, responses)
     doubt_dates(own, formulas)
@@ -76,13 +81,13 @@ def take_in(
             "reasons": dropped,
         },
         "sites": len(first),
-    }
+    } | ({UNITS: units} if units else {})
     survey = Survey(frame[keep], values[keep], site, _places(points[keep], site, first), notes)
     if timeline is not None and steps is not None:
         survey = _timed(survey, timeline, steps[keep])
     if survey.values.sides is not None:
-        below, above = (int((survey.values.sides == side).sum()) for side in (-1, 1))
-        assume(f"Values written with a limit are taken as censored: {below:,} below theirs, and {above:,} above.")
+        below, above = (int((np.sign(survey.values.sides) == side).sum()) for side in (-1, 1))
+        assume(f"Values with a limit are taken as censored: {below:,} below theirs, and {above:,} above.")
     check_survey(survey, formulas, responses)
     _check_separation(survey, formulas[-1], responses)
     return survey

@@ -40,8 +40,8 @@ class Rows:
 class Values:
     """What was observed, each (rows, responses).
 
-    `y` is NaN where it is missing, and `size` holds trials or exposures. If any value is censored, `sides` is -1 where
-    the truth is below y, and 1 where it is above.
+    `y` is NaN where it is missing, and `size` holds trials or exposures. If any value is censored, `sides` is
+    negative where the truth is below y, and positive where it is above.
     """
 
     y: Floats

@@ -1,4 +1,4 @@
-"""Time as users give it, in numbers or dates, and as a model counts it: in steps from the first that was surveyed."""
+"""Time as users give it, in numbers, dates or periods, and as a model counts it: in steps from the first surveyed."""
 
 import math
 import re
@@ -12,18 +12,19 @@ import pandas as pd
 
 from geobayes.core.arrays import Floats
 from geobayes.core.specs import to_number
-from geobayes.errors import GeoBayesError
+from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.geo.rasters.changing import Moment
-from geobayes.geo.tables.columns import numeric
-from geobayes.geo.tables.dates import decimal_years, read_dates
+from geobayes.geo.tables.columns import name_cells, numeric
 from geobayes.geo.tables.numbers import Cells
+from geobayes.geo.times.periods import LENGTHS, spelt
+from geobayes.geo.times.reading import Spans, coded_period, holds_dates, read_times
+from geobayes.geo.times.years import Dates, are_years, dates_of, decimal_years
 
 Time: TypeAlias = float | str | date | np.datetime64
 Times: TypeAlias = Time | Iterable[Time]
 """One time, several, or "all"."""
 
-_UNITS = {"day": ("D", 1), "week": ("D", 7), "month": ("M", 1), "quarter": ("M", 3), "year": ("M", 12)}
-_YEARS = (1000, 3000)
+_STEPS = ("day", "week", "month", "quarter", "year")
 _ROUNDING = 1e-9
 
 
@@ -31,11 +32,11 @@ def read_step(step: str | float | None) -> str | float | None:
     """Check a time step, and return it as a number, or as text such as "year" or "3 months"."""
     if step is None:
         return None
-    if match := re.fullmatch(rf"(\d*)[ -]?({'|'.join(_UNITS)})s?", str(step).strip().lower()):
+    if match := re.fullmatch(rf"(\d*)[ -]?({'|'.join(_STEPS)})s?", str(step).strip().lower()):
         count = int(match[1] or 1)
         if count:
             return match[2] if count == 1 else f"{count} {match[2]}s"
-    elif (size := to_number(step, f"--time-step, unless it is a {', '.join(_UNITS)} or the like of '3 months',")) > 0:
+    elif (size := to_number(step, f"--time-step, unless it is a {', '.join(_STEPS)} or the like of '3 months',")) > 0:
         return size
     raise GeoBayesError(f"--time-step must be above 0; got {step}.")
 
@@ -44,11 +45,8 @@ def _are_numbers(values: pd.Series) -> bool:
     if values.dtype.kind in "Mm":
         return False
     cells = Cells(values)
-    return bool(2 * cells.is_number.sum() >= cells.present.sum())
-
-
-def _all_years(numbers: Floats) -> bool:
-    return not ((numbers < _YEARS[0]) | (numbers > _YEARS[1])).any()
+    words = pd.Series(cells.text[cells.present & ~cells.is_number], dtype=object)
+    return bool(cells.is_number.sum() >= len(words)) and not holds_dates(words)
 
 
 @dataclass(frozen=True)
@@ -56,87 +54,109 @@ class Timeline:
     """Bins of `size` from an `origin`, for the times in a `column`.
 
     For numbers there is no `unit`, and a size of 0 leaves them as they are. Dates are counted from 1970 in the unit
-    "D" (days) or "M" (months).
+    "D" (days) or "M" (months). Their bins are named as periods of the kind `naming`, or else by their first day or
+    month. Where a formula takes a column of the like of 202304 for a number, it gets a count of the unit `counts`.
     """
 
     column: str
     origin: float
     size: float
     unit: str = ""
+    naming: str = ""
+    counts: str = ""
 
     @classmethod
     def of(cls, values: pd.Series, step: str | float | None) -> "Timeline":
         """Start at a survey's earliest time; for calendar steps, at the start of its month, quarter or year."""
-        name, plain = str(values.name), _are_numbers(values)
+        name = str(values.name)
         if values.isna().all():
             raise GeoBayesError(f"The time column '{name}' is empty. Name another with --time.")
-        if not isinstance(step, str):
-            if not plain:
-                raise GeoBayesError(
-                    f"The time column '{name}' holds dates or words, not numbers. For dates, say how to bin them: "
-                    "--time-step year, quarter, month, week or day (time_step= in Python)."
-                )
+        coded = coded_period(values)
+        plain = not coded and _are_numbers(values)
+        if plain and not isinstance(step, str):
             return cls(name, float(np.nanmin(numeric(values))), step or 0.0)
-        count, _, word = step.rpartition(" ")
-        (unit, length), times = _UNITS[word.removesuffix("s")], int(count or 1)
-        if plain and _all_years(numbers := numeric(values)):
+        spans = read_times(values)
+        word, times = _binning(name, step, spans.period if coded or spans.period != "day" else "")
+        unit, length = LENGTHS[word]
+        if plain and are_years(numbers := numeric(values)):
             if length != 12:
                 raise GeoBayesError(
                     f"'{name}' holds years, which a step of a {word} cannot bin. Give a number of years."
                 )
             return cls(name, float(math.floor(np.nanmin(numbers))), float(times))
-        first = np.nanmin(cls(name, 0, 1, unit).counted(values))
-        return cls(name, float(first - first % length if unit == "M" else first), float(times * length), unit)
+        if spans.period == "season" and length != 12:
+            raise GeoBayesError(f"'{name}' holds seasons, which a step of a {word} cannot bin. Leave out --time-step.")
+        first = np.nanmin(_counted(spans.at, unit))
+        origin = first - first % length if unit == "M" and spans.period != "season" else first
+        as_written = spans.period not in ("", "day", "month", "year") and LENGTHS[spans.period] == (unit, length)
+        naming = (
+            spans.period if as_written or (word == coded and (word == "month" or not isinstance(step, str))) else ""
+        )
+        timeline = cls(name, float(origin), float(times * length), unit, naming)
+        timeline._doubt_spans(values, spans)
+        return timeline
 
-    def _dates(self, values: pd.Series) -> np.ndarray:
-        if _are_numbers(values) and _all_years(years := numeric(values)):
-            whole = np.floor(years)
-            starts = read_dates(pd.Series(whole * 10_000 + 101, name=values.name))
-            return starts + (np.nan_to_num(years - whole) * 365).astype("timedelta64[D]")
-        return read_dates(values)
+    def _doubt_spans(self, values: pd.Series, spans: Spans) -> None:
+        """Warn of rows whose times are too vague for the bins."""
+        days = (spans.end - spans.start) / np.timedelta64(1, "D")
+        if (long := days > 1.5 * self.size * (31 if self.unit == "M" else 1)).any():
+            notify(
+                f"'{self.column}' has times that are longer than a step, in {name_cells(values, long)}. Each was put "
+                "in one step. Give a longer --time-step, or leave those cells empty.",
+                fault="Some rows do not say to which of the mapped times they belong, and may be in the wrong one.",
+            )
 
-    def counted(self, values: pd.Series) -> Floats:
-        """Return the values as numbers, in the timeline's unit."""
-        if not self.unit:
-            return numeric(values)
-        dates = self._dates(values)
-        return np.where(np.isnat(dates), np.nan, dates.astype(f"datetime64[{self.unit}]").astype(np.int64))
+    def _dates(self, values: pd.Series) -> Dates:
+        return read_times(values, seasons=self.naming == "season").at
 
     def steps(self, values: pd.Series) -> Floats:
         """Return each value's step, or NaN if it is missing."""
-        since = self.counted(values) - self.origin
+        since = (_counted(self._dates(values), self.unit) if self.unit else numeric(values)) - self.origin
         return np.floor(since / self.size + _ROUNDING) if self.size else since.round(9)
+
+    def count(self, dates: Dates) -> Floats:
+        """Return the months or days, as `counts` has it, from the start of the first bin."""
+        first = np.array([int(self.origin)]).astype(f"datetime64[{self.unit}]")
+        return _counted(dates, self.counts) - _counted(first, self.counts)
+
+    def in_formula(self, values: pd.Series) -> pd.Series:
+        """Return the time column as that count."""
+        return pd.Series(self.count(self._dates(values)), values.index)
 
     def start(self, step: float) -> Moment:
         """Return the start of a step's bin, which names it."""
         low, high = (self.origin + (step + more) * (self.size or 1) for more in (0, 1))
         if not self.unit:
             low = float(f"{low:.12g}")
-            period = (_instant(low), _instant(high)) if _all_years(np.array([self.origin, low])) else None
+            period = tuple(dates_of([low, high]).astype("M8[s]")) if are_years([self.origin, low]) else None
             return Moment(f"{low:.12g}", f"{low:.12g}", step, low, (low, high), period, dated=False)
         dates = np.array([low, high]).astype(np.int64).astype(f"datetime64[{self.unit}]")
         whole_years = self.unit == "M" and not self.size % 12 and not low % 12
         name = str(dates[0].astype("datetime64[Y]") if whole_years else dates[0])
         (begin, end), exact = decimal_years(dates.astype("datetime64[s]")).tolist(), dates.astype("datetime64[s]")
+        name = spelt(exact[0].item(), self.naming) if self.naming else name
         return Moment(name, name, step, begin, (begin, end), (exact[0], exact[1]), dated=True)
 
     def moment(self, given: Time) -> Moment:
         """Read a time at which to predict. The field is that of its bin, and a formula gets the time itself."""
-        values = pd.Series([str(given).strip()], name="--at-time")
+        values = pd.Series([re.sub(r"(?<=^\d{6})\.0$|(?<=^\d{8})\.0$", "", str(given).strip())], name="--at-time")
         try:
-            step = float(self.steps(values)[0])
+            with collecting(silent=True):
+                step, dates = float(self.steps(values)[0]), self._dates(values) if self.unit else None
         except GeoBayesError:
-            step = math.nan
-        if not math.isfinite(step):
+            step, dates = math.nan, None
+        if not math.isfinite(step) or (self.naming == "season" and len(values[0]) == 4):  # a year is in two seasons
             raise GeoBayesError(
                 f"Cannot read '{given}' as a time of this fit. Write it like {self.start(0).name}, or give 'all'."
             )
         own = self.start(step)
-        if not self.unit:
+        if dates is None:
             return own.at(f"{(number := float(numeric(values)[0])):.12g}", number)
-        dates = self._dates(values).astype("datetime64[D]")
-        number = float(decimal_years(dates.astype("datetime64[s]"))[0])
-        return own if math.isclose(number, own.number, abs_tol=1e-7) else own.at(str(dates[0]), number)
+        day = dates.astype("datetime64[D]")
+        number = float(decimal_years(day.astype("datetime64[s]"))[0])
+        if math.isclose(number, own.number, abs_tol=1e-7):
+            return own
+        return own.at(values[0] if self.naming and coded_period(values) else str(day[0]), number)
 
     def moments(self, times: Times | None, surveyed: Floats) -> list[Moment]:
         """Read the times at which to predict, in order: by default the latest of the `surveyed` steps."""
@@ -151,6 +171,18 @@ class Timeline:
         return sorted({moment.name: moment for moment in found}.values(), key=lambda moment: moment.number)
 
 
-def _instant(year: float) -> np.datetime64:
-    start, end = (np.datetime64(str(math.floor(year) + more), "s") for more in (0, 1))
-    return start + (end - start) * (year % 1)
+def _binning(name: str, step: str | float | None, period: str) -> tuple[str, int]:
+    """Return the kind of period that makes a bin, and how many of them. A number counts the column's own periods."""
+    if isinstance(step, str):
+        count, _, word = step.rpartition(" ")
+        return word.removesuffix("s"), int(count or 1)
+    if not period or (step or 1) % 1:
+        raise GeoBayesError(
+            f"The time column '{name}' holds dates, not numbers. Say how to bin them: "
+            "--time-step year, quarter, month, week or day (time_step= in Python)."
+        )
+    return period, int(step or 1)
+
+
+def _counted(dates: Dates, unit: str) -> Floats:
+    return np.where(np.isnat(dates), np.nan, dates.astype(f"datetime64[{unit}]").astype(np.int64))

@@ -13,7 +13,8 @@ from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.structures import Structure
 from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.engine.observations import Observed
-from geobayes.core.likelihood.families import Family, Normal
+from geobayes.core.likelihood.censored import censored
+from geobayes.core.likelihood.families import Family
 from geobayes.formula.design import Design
 from geobayes.prediction.statistics import describe, statistic_names
 from geobayes.prediction.surface import PREDICTION_DRAWS, Member
@@ -61,10 +62,9 @@ class Predictor:
 
     def observed(self) -> Observed:
         """Return the response with its standardised design."""
-        seen, design, family = self.seen, self.design, self.family
+        seen, design = self.seen, self.design
         values, matrix = self.values[seen], design.matrix[seen] @ design.standardiser()
-        if values.sides is not None and isinstance(family, Normal):
-            family = replace(family, sides=values.sides[:, 0])
+        family = censored(self.family, None if values.sides is None else values.sides[:, 0])
         return Observed(family, values.y[:, 0], values.size[:, 0], design.offset[seen], matrix, self.survey.site[seen])
 
     def problem(self, priors: Priors, *, reports_variance: bool = False) -> Problem:

@@ -107,6 +107,13 @@ class Map(Verb):
         ),
         TRIALS,
         EXPOSURE,
+        Field(
+            "CENSORED",
+            "Flags of values below a limit",
+            advanced=True,
+            tip="A field with marks such as <, ND or true. Cells such as <0.5 need no flag.",
+        ),
+        Text("LIMIT", "That limit: a number, or a field's name", advanced=True, tip="For cells such as ND."),
         COVARIATES,
         *NOISE_CHOICES,
         *OVER_TIME,
@@ -342,7 +349,7 @@ class Aggregate(Verb):
     Choose the fit.nc in an earlier results folder, and the areas. The cells and covariates of the fit's map are used
     again. If it made none, each covariate needs a raster or a fixed value.
 
-    With a raster of people per cell, the average is over people instead of land, and you also get each area's
+    With a raster of population, the average is over people instead of land, and you also get each area's
     population and expected cases. With a threshold, you get the probability that the area's average is above it.
 
     Check the column 'covered': below 1, part of the area could not be mapped and is taken to be like the rest. Do not
@@ -360,8 +367,13 @@ class Aggregate(Verb):
         Field("GROUP_BY", "Also give figures by these fields", parent="AREAS", allowMultiple=True),
         Raster(
             "WEIGHTS",
-            "People per cell (counts, not densities)",
-            tip="Counts, not densities, on any grid. Default: weigh by area.",
+            "Population",
+            tip="People per cell, or a density, on any grid. Default: weigh by area.",
+        ),
+        Choice(
+            "POPULATION_PER",
+            "The population counts people per",
+            options=["(as the file states, or else cell)", "cell", "km2", "hectare"],
         ),
         Choice(
             "TOTAL_PER",

@@ -76,7 +76,7 @@ def test_censored_values_do_not_bias_the_slope():
     assert fit.model.family == "lognormal"
     for name, truth in {"coef:age": 0.3, "dispersion": 0.25}.items():
         assert abs(fit.summary().loc[name, "mean"] - truth) < 3 * fit.summary().loc[name, "sd"] < truth / 2
-    with pytest.raises(gb.GeoBayesError, match="gaussian or lognormal"):
+    with pytest.raises(gb.GeoBayesError, match="lognormal or gaussian"):
         gb.SpatialGLM("lead ~ age", family="gamma").fit(data)
 
 

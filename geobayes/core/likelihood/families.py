@@ -6,7 +6,7 @@ mean + d mean^2 (negative binomial). All arguments broadcast. A new family is on
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import ClassVar
 
@@ -39,10 +39,12 @@ class Family(ABC):
     """A distribution for y with expectation size * link.mean(z). The default link is the log.
 
     A family with a `shape_name` has one more parameter, its `shape`. Like a dispersion, that may be an array.
+    One that comes from `censored.censored` has `sides`, which are negative or positive where y is only a limit.
     """
 
     link: Link = Log()
     shape: Dispersion = math.nan
+    sides: Integers | None = field(default=None, kw_only=True)
 
     name: ClassVar[str]
     support: ClassVar[Support]
@@ -138,12 +140,7 @@ def _times(count: Floats, logs: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Normal(Family):
-    """A family under which some function of y is normal, with the dispersion as its variance.
-
-    Where `sides` is -1 or 1, y is censored: the true value is below or above it.
-    """
-
-    sides: Integers | None = None
+    """A family under which some function of y is normal, with the dispersion as its variance."""
 
     dispersed = True
 

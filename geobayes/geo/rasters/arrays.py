@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from affine import Affine
+from numpy.typing import NDArray
 from pyproj import CRS
 
 from geobayes.errors import GeoBayesError, notify
@@ -16,9 +18,11 @@ from geobayes.geo.rasters.cells import ArrayCells, sample_of
 from geobayes.geo.rasters.decoding import settle_decoder
 from geobayes.geo.rasters.gdalfile import file_legends
 from geobayes.geo.rasters.legends import Legend, flag_meanings
-from geobayes.geo.rasters.netcdf import direction
-from geobayes.geo.rasters.packing import band_number, settle_packing
+from geobayes.geo.rasters.netcdf import direction, in_crs_units
+from geobayes.geo.rasters.packing import applied_packing, band_number, settle_packing
+from geobayes.geo.rasters.tags import is_unsigned, numbers_in, title_of, unit_of, valid_range
 from geobayes.geo.space import WGS84
+from geobayes.geo.times.axes import TimeAxis, is_time, notify_lost_bounds, read_axis
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,13 +44,42 @@ def array_band(array: xr.DataArray, name: str) -> Band:
         raise GeoBayesError(f"The array has several layers. Choose one, as in array.isel({several[0]}=0).")
     plane = array.isel(dict.fromkeys(others, 0)).transpose(*axes)
     crs = CRS.from_user_input(plane.rio.crs) if plane.rio.crs else WGS84 if in_degrees else None
-    subject, cells, legends = f"the array for {name!r}", ArrayCells(plane.variable), _legends(plane)
+    subject, legends = f"the array for {name!r}", _legends(plane)
+    tags = {str(key).lower(): value for key, value in plane.attrs.items()}
+    cells = ArrayCells(plane.variable, unsigned=is_unsigned(tags) and plane.dtype.kind == "i")
     transform, sample = _transform(plane, subject, wraps=crs is not None and crs.is_geographic), sample_of(cells)
-    declared = [plane.rio.nodata, *np.ravel(plane.attrs.get("missing_value", []))]
-    nodata = [float(value) for value in declared if isinstance(value, int | float | np.number)]
+    transform = in_crs_units(transform, plane[axes[1]].attrs.get("units"), crs)
+    nodata = [*numbers_in(plane.rio.nodata, sample.dtype), *numbers_in(tags.get("missing_value"), sample.dtype)]
     packing, scaled_fills = settle_packing(plane, sample, nodata, name, subject)
-    decoder = settle_decoder(name, subject, sample, packing, [*nodata, *scaled_fills], legends)
-    return Band(f"an array of {plane.shape[0]} by {plane.shape[1]} cells", crs, transform, cells, decoder, legends)
+    valid = valid_range(tags, sample, packing, subject, applied=applied_packing(plane))
+    decoder = settle_decoder(name, subject, sample, packing, [*nodata, *scaled_fills], legends, valid)
+    origin, title = f"an array of {plane.shape[0]} by {plane.shape[1]} cells", f"{array.name or ''} {title_of(tags)}"
+    return Band(origin, crs, transform, cells, decoder, legends, unit=unit_of(tags), title=title)
+
+
+def array_time_axis(array: xr.DataArray, subject: str) -> tuple[Hashable, TimeAxis] | None:
+    """Give the dimension along which an array has several times, and those times."""
+    for dim in array.dims:
+        if array.sizes[dim] > 1 and dim in array.coords and is_time(str(dim), array[dim].to_numpy(), array[dim].attrs):
+            times, tags = array[dim], array[dim].attrs
+            name = tags.get("bounds", times.encoding.get("bounds"))
+            bounds = None if name is None else _bounds(array, times, name)
+            axis = read_axis(str(dim), times.to_numpy(), tags, bounds)
+            if name is not None and bounds is None:
+                notify_lost_bounds(axis, name, subject)
+            return dim, axis
+    return None
+
+
+def _bounds(array: xr.DataArray, times: xr.DataArray, name: str) -> NDArray[Any] | None:
+    """Fetch the bounds of an array's times from the file that it came from, as an array cannot hold them."""
+    import xarray as xr
+
+    source = times.encoding.get("source") or array.encoding.get("source")
+    decoding: dict[str, Any] = {"decode_times": "units" not in times.attrs, "decode_timedelta": False}
+    with suppress(OSError, ValueError, KeyError, TypeError), xr.open_dataset(Path(source or ""), **decoding) as dataset:
+        return dataset[name].sel({times.name: times.to_numpy()}).transpose(times.name, ...).to_numpy()
+    return None
 
 
 def _degree_axes(array: xr.DataArray) -> list[Hashable] | None:

@@ -22,7 +22,7 @@ class Band:
     """A band that has been checked. It holds no open file.
 
     `crs` is None unless the band states one. Each of `legends` names its categories. With `worded`, the source held
-    the names alone, and the codes mean nothing to the user.
+    the names alone, and the codes mean nothing to the user. `unit` and `title` are as it states them, if it does.
     """
 
     origin: str
@@ -32,6 +32,8 @@ class Band:
     decoder: Decoder
     legends: tuple[Legend, ...] = ()
     worded: bool = False
+    unit: str = ""
+    title: str = ""
 
     @contextmanager
     def opened(self) -> Iterator[WindowReader]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -30,10 +31,11 @@ class Cells(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class ArrayCells:
-    """A (y, x) NumPy array or xarray variable, which stays on disk if it is lazy."""
+    """A (y, x) NumPy array or xarray variable, which stays on disk if it is lazy. Its integers may be `unsigned`."""
 
     array: Any
     block_width: int = 512
+    unsigned: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -43,7 +45,37 @@ class ArrayCells:
     @contextmanager
     def opened(self) -> Iterator[StoredReader]:
         """Give a reader of windows."""
-        yield lambda rows, columns: np.ma.asarray(np.asarray(self.array[rows, columns]))
+        kind = f"u{self.array.dtype.itemsize}" if self.unsigned else None
+        yield lambda rows, columns: np.ma.asarray(np.asarray(self.array[rows, columns], kind))
+
+
+@dataclass(frozen=True)
+class UnsignedCells:
+    """A NetCDF-4 variable of signed bytes that stand for unsigned ones, which GDAL opens but cannot read."""
+
+    path: Path
+    variable: str
+    band: int
+    shape: tuple[int, int]
+    block_width: int
+    bottom_up: bool
+    nodata: float | None
+
+    @contextmanager
+    def opened(self) -> Iterator[StoredReader]:
+        """Give a reader of windows."""
+        import h5py
+
+        with self.path.open("rb") as stream, h5py.File(stream) as file:
+            stored, height = file[self.variable], self.shape[0]
+            step = np.unravel_index(self.band - 1, stored.shape[:-2])
+
+            def read(rows: slice, columns: slice) -> "np.ma.MaskedArray[Any, Any]":
+                own = slice(height - rows.stop, height - rows.start) if self.bottom_up else rows
+                values = stored[(*step, own, columns)].view(np.uint8)[:: -1 if self.bottom_up else 1]
+                return np.ma.masked_where(values == self.nodata, values)
+
+            yield read
 
 
 def sample_of(cells: Cells) -> NDArray[Any]:

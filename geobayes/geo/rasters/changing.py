@@ -13,12 +13,15 @@ from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
 from geobayes.errors import GeoBayesError
+from geobayes.geo.rasters.arrays import array_time_axis
 from geobayes.geo.rasters.choosing import file_and_band
 from geobayes.geo.rasters.covariates import Covariate
-from geobayes.geo.rasters.gdalfile import steps_of
-from geobayes.geo.tables.dates import decimal_years
+from geobayes.geo.rasters.gdalfile import time_axis_of
+from geobayes.geo.times.axes import TimeAxis
+from geobayes.geo.times.years import decimal_years
 
 MARK = "{time}"
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,9 @@ class Moment:
     @property
     def value(self) -> str | float:
         """The time as a table holds it."""
-        return self.name if self.dated else int(self.number) if self.number.is_integer() else self.number
+        if self.dated:
+            return int(self.name) if self.name.isdigit() and len(self.name) > 4 else self.name
+        return int(self.number) if self.number.is_integer() else self.number
 
 
 def values_of(moments: Sequence[Moment | None]) -> list[str | float | None]:
@@ -83,34 +88,31 @@ def changing(name: str, spec: object) -> tuple[str, Callable[[Moment], object]] 
             return text, lambda moment: text.replace(MARK, moment.bin)
         if (located := file_and_band(text)) is None:
             return None
-        steps = steps_of(Path(os.path.expanduser(located[0])).absolute(), located[1], name)  # noqa: PTH111
-        numbers = _as_numbers([step.removeprefix("time=").removeprefix("year=") for step in steps])
-        return None if numbers is None else (text, lambda moment: f"{text}:{_within(moment, numbers, steps, text) + 1}")
+        axis = time_axis_of(Path(os.path.expanduser(located[0])).absolute(), located[1], name)  # noqa: PTH111
+        return None if axis is None else (text, lambda moment: f"{text}:{_within(moment, axis, text) + 1}")
     array: Any = spec
-    for axis in getattr(spec, "dims", ()):
-        if array.sizes[axis] > 1 and axis in array.coords:
-            values = array[axis].to_numpy()
-            if values.dtype.kind == "M" or str(axis).lower() in ("time", "year"):
-                names = [str(value)[:10] for value in values]
-                if (times := _as_numbers(names)) is not None:
-                    label = f"the array for {name!r}"
-                    return label, lambda moment: array.isel({axis: _within(moment, times, names, label)})  # noqa: B023
-    return None
+    label = f"the array for {name!r}"
+    if not hasattr(array, "dims") or (found := array_time_axis(array, label)) is None:
+        return None
+    return label, lambda moment: array.isel({found[0]: _within(moment, found[1], label)})
 
 
-def _as_numbers(steps: Sequence[str]) -> NDArray[np.float64] | None:
-    """Read an axis of several numbers, or of dates as decimal years."""
-    for read in (lambda: np.array(steps, float), lambda: decimal_years(np.array(steps, "datetime64[s]"))):
-        try:
-            return read() if len(steps) > 1 else None
-        except ValueError:
-            continue
-    return None
-
-
-def _within(moment: Moment, times: NDArray[np.float64], names: Sequence[str], origin: str) -> int:
-    """Find the one step of an axis that lies in a moment's bin."""
-    inside = np.flatnonzero((times >= moment.span[0] - 1e-9) & (times < moment.span[1] - 1e-9))
+def _within(moment: Moment, axis: TimeAxis, origin: str) -> int:
+    """Find the one step of an axis whose middle lies in a moment's bin, or else whose bounds hold the whole bin."""
+    (low, high), names = np.subtract(moment.span, _ROUNDING), axis.names
+    if axis.spans is not None:
+        start, end, middle = map(decimal_years, (axis.spans.start, axis.spans.end, axis.spans.at))
+    elif axis.numbers is not None and not (axis.fault and moment.period):
+        start = end = middle = axis.numbers
+    else:
+        raise GeoBayesError(
+            f"The time axis of {origin} cannot be matched to the survey's times: {axis.fault}. Give it units such as "
+            "'days since 2020-01-01' and a CF calendar, or save each time as a file of its own and name them with "
+            f"{MARK}."
+        )
+    inside = np.flatnonzero((middle >= low) & (middle < high))
+    if not len(inside):
+        inside = np.flatnonzero((start - 2 * _ROUNDING <= low) & (end >= high))
     if len(inside) > 1:
         raise GeoBayesError(
             f"{origin} has {len(inside)} steps in the time {moment.bin}, from {names[inside[0]]} to "

@@ -69,6 +69,11 @@ class Raster(Covariate):
         """The names of the raster's categories, in as many versions as it has."""
         return ()
 
+    @property
+    def unit(self) -> str:
+        """The unit that the raster states, if any."""
+        return ""
+
     @abstractmethod
     def _opened(self) -> AbstractContextManager[WindowReader]:
         """Give a function from rows and columns to their values."""
@@ -149,6 +154,11 @@ class BandRaster(Raster):
     def legends(self) -> tuple[Legend, ...]:
         """The band's category names."""
         return self.band.legends
+
+    @property
+    def unit(self) -> str:
+        """The band's unit."""
+        return self.band.unit
 
     def describe(self) -> str:
         """Give the file and the band, or the size of the array."""

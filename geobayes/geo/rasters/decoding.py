@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,13 +32,16 @@ class Packing(NamedTuple):
 
 UNPACKED = Packing()
 
+Bounds: TypeAlias = tuple[float, float]
+UNBOUNDED = (-math.inf, math.inf)
+
 
 @dataclass(frozen=True)
 class Decoder:
     """The rule for all of a band's cells, settled when it is opened so that every window is read alike.
 
-    Cells that hold one of `empty` have no value. With `guessing`, nor have those that hold one of `unseen` or a huge
-    number: these are told of when they are met, unless `huge_known`.
+    Cells that hold one of `empty`, or a number outside `valid`, have no value. With `guessing`, nor have those that
+    hold one of `unseen` or a huge number: these are told of when they are met, unless `huge_known`.
     """
 
     name: str
@@ -48,11 +51,13 @@ class Decoder:
     unseen: tuple[float, ...]
     guessing: bool
     huge_known: bool
+    valid: Bounds = UNBOUNDED
 
     def __call__(self, stored: np.ma.MaskedArray[Any, Any]) -> NDArray[np.float64]:
         """Give the values of a window, NaN where there are none."""
         values = np.ma.filled(stored.astype(np.float64), np.nan)
-        values[np.isinf(values) | np.isin(values, self.empty)] = np.nan
+        invalid = (values < self.valid[0]) | (values > self.valid[1])
+        values[invalid | np.isinf(values) | np.isin(values, self.empty)] = np.nan
         if self.guessing:
             huge, met = np.abs(values) >= HUGE, np.isin(values, self.unseen)
             for value in np.unique(values[met if self.huge_known else met | huge])[:3]:
@@ -68,9 +73,10 @@ def settle_decoder(
     packing: Packing = UNPACKED,
     declared: Iterable[float] = (),
     legends: Sequence[Legend] = (),
+    valid: Bounds = UNBOUNDED,
 ) -> Decoder:
     """Settle how a band is read, from a sample of it, the NoData values that it declares and `--missing`."""
-    texts = stated().codes(name)
+    texts, sample = stated().codes(name), sample[(sample >= valid[0]) & (sample <= valid[1])]
     words = {fold(text) for text in texts}
     codes = [number for text in texts if math.isfinite(number := _number(text))]
     empty = [number for value in declared for number in spellings(value, sample.dtype)]
@@ -90,7 +96,7 @@ def settle_decoder(
             f"value. If it is not, give --missing {name}={_spelt(value)} (missing= in Python)."
         )
     huge_known = huge_stated or any(abs(value) >= HUGE for value in found)
-    return Decoder(name, origin, packing, (*empty, *found), fills.expected, guessing, huge_known)
+    return Decoder(name, origin, packing, (*empty, *found), fills.expected, guessing, huge_known, valid)
 
 
 def _stored_codes(codes: Sequence[float], sample: NDArray[Any], packing: Packing) -> list[float]:

@@ -5,22 +5,24 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pyproj import CRS
 
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.geo.rasters import netcdf
 from geobayes.geo.rasters.band import Band
-from geobayes.geo.rasters.cells import StoredReader, sample_of
+from geobayes.geo.rasters.cells import Cells, StoredReader, UnsignedCells, sample_of
 from geobayes.geo.rasters.choosing import choose_band, position_of
 from geobayes.geo.rasters.decoding import Packing, settle_decoder
 from geobayes.geo.rasters.legends import Legend, legends_of
+from geobayes.geo.rasters.tags import is_unsigned, notify_unapplied_scale, numbers_in, title_of, unit_of, valid_range
 from geobayes.geo.space import WGS84
 from geobayes.geo.tables.columns import name_columns
+from geobayes.geo.times.axes import TimeAxis, step_in
 
 if TYPE_CHECKING:
     from rasterio.io import DatasetReader
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 GDAL_CACHE_BYTES = 32 * 2**20
 """Left alone, GDAL's block cache grows to 5% of the machine's memory."""
 
+_HDF5 = b"\x89HDF"
 _CELL_BOUNDS = re.compile(r"_(bnds|bounds)$")
 
 
@@ -46,12 +49,20 @@ def _dataset(path: Path, variable: str | None = None) -> Iterator[DatasetReader]
 
     if not path.exists():
         raise GeoBayesError(f"The raster {path} does not exist. Check the path.")
+    # GDAL would put 0 in place of an invalid value where a variable has no fill value. The decoder sees to them.
+    options = {"HONOUR_VALID_RANGE": "NO"} if _is_netcdf(path) else {}
     try:
-        with rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES), rasterio.open(variable or path) as dataset:
+        with rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES), rasterio.open(variable or path, **options) as dataset:
             yield dataset
     except gdal_errors() as error:
         reason = str(error.__cause__ or error).rstrip(".")
         raise GeoBayesError(f"Cannot read {path} as a raster: {reason}. Give an intact GeoTIFF.") from error
+
+
+def _is_netcdf(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(4).startswith((b"CDF", _HDF5))
+    return False
 
 
 @contextmanager
@@ -110,27 +121,49 @@ def file_band(path: Path, choice: str | None, name: str, *, template: bool = Fal
     with _unchecked(path, variable) as dataset:
         transform = netcdf.placed(dataset, path, title) if dataset.driver == "netCDF" else dataset.transform
         _check(dataset, title)
-        number = _choose_step(dataset, title, choice, name, template=template)
+        number = _choose_step(dataset, path, title, choice, name, template=template)
         crs = CRS.from_user_input(dataset.crs) if dataset.crs else WGS84 if netcdf.has_degree_axes(dataset) else None
-        cells = FileCells(path, variable, number, dataset.shape, dataset.block_shapes[number - 1][1])
+        cells = _cells(dataset, path, variable, number)
         packing = Packing(dataset.scales[number - 1], dataset.offsets[number - 1])
-        # GDAL takes _FillValue alone where a NetCDF variable has both.
-        also_missing = re.findall(r"-?\d+\.?\d*(?:e[+-]?\d+)?", dataset.tags(number).get("missing_value", ""))
+        tags = _tags(dataset, number)
         legends = legends_of(dataset, number, path)
         subject = title if dataset.count == 1 else f"{title}:{number}"
-    decoder = settle_decoder(name, subject, sample_of(cells), packing, map(float, also_missing), legends)
-    return Band(f"{title}:{number}", crs, transform, cells, decoder, legends)
+    sample = sample_of(cells)
+    notify_unapplied_scale(tags, packing, subject)
+    # GDAL takes _FillValue alone where a NetCDF variable has missing_value too.
+    empty, valid = numbers_in(tags.get("missing_value"), sample.dtype), valid_range(tags, sample, packing, subject)
+    decoder = settle_decoder(name, subject, sample, packing, empty, legends, valid)
+    return Band(f"{title}:{number}", crs, transform, cells, decoder, legends, unit=unit_of(tags), title=title_of(tags))
 
 
-def steps_of(path: Path, choice: str | None, name: str) -> list[str]:
-    """Name the steps along a variable's one extra axis, unless it has none or the `choice` picks one."""
+def _cells(dataset: DatasetReader, path: Path, variable: str | None, band: int) -> Cells:
+    """Give a band's cells, having checked that the last of them can be read."""
+    import h5py
+
+    tags, width = dataset.tags(band), dataset.block_shapes[band - 1][1]
+    if dataset.driver == "netCDF" and is_unsigned(tags) and dataset.dtypes[0] == "uint8" and h5py.is_hdf5(path):
+        name = variable.rpartition(":")[2] if variable else tags["NETCDF_VARNAME"]
+        return UnsignedCells(path, name, band, dataset.shape, width, netcdf.bottom_up(dataset, path), dataset.nodata)
+    dataset.read(1, window=((dataset.height - 1, dataset.height), (dataset.width - 1, dataset.width)))
+    return FileCells(path, variable, band, dataset.shape, width)
+
+
+def _tags(dataset: DatasetReader, band: int) -> dict[str, str]:
+    """Give what a file and its band state, under lower-case names. The band's own statements come first."""
+    own = {"units": dataset.units[band - 1], "description": dataset.descriptions[band - 1]}
+    whole = {key: text for key, text in dataset.tags().items() if "#" not in key}
+    return {key.lower(): text for key, text in (whole | dataset.tags(band) | own).items() if text}
+
+
+def time_axis_of(path: Path, choice: str | None, name: str) -> TimeAxis | None:
+    """Give the times of a variable's steps, unless it has none or the `choice` picks one."""
     try:
         with _unchecked(path) as dataset:
-            variable, _, choice = _choose_variable(dataset, path, choice, name)
+            variable, title, choice = _choose_variable(dataset, path, choice, name)
         with _unchecked(path, variable) as dataset:
-            return [] if choice or not netcdf.extra_axes(dataset) else list(map(str, netcdf.step_names(dataset)))
+            return None if choice else netcdf.time_axis(dataset, path, title)
     except GeoBayesError:  # opening it as a covariate says what is wrong
-        return []
+        return None
 
 
 def _choose_variable(
@@ -156,7 +189,9 @@ def _choose_variable(
     return variables[names[position]], f"{path}:{names[position]}", choice
 
 
-def _choose_step(dataset: DatasetReader, title: str, choice: str | None, name: str, *, template: bool) -> int:
+def _choose_step(
+    dataset: DatasetReader, path: Path, title: str, choice: str | None, name: str, *, template: bool
+) -> int:
     axes = netcdf.extra_axes(dataset)
     if choice is None and (template or dataset.count == 1):
         if axes and dataset.count > 1:
@@ -167,19 +202,21 @@ def _choose_step(dataset: DatasetReader, title: str, choice: str | None, name: s
         return 1
     if not axes:
         return choose_band(name, choice, dataset.descriptions, title)
-    steps = netcdf.step_names(dataset)
+    steps = netcdf.step_names(dataset, path, title)
     if choice is None:
         raise GeoBayesError(
             f"{title} has {dataset.count:,} steps along {' and '.join(axes)}, from {steps[0]} to {steps[-1]}. Choose "
             f"one, as in {title}:1 or {title}:{steps[0]}, or average them into one raster first."
         )
+    if choice not in steps and not (choice.isdecimal() and int(choice) <= dataset.count):
+        with collecting(silent=True):
+            choice = step_in(choice, netcdf.time_axis(dataset, path, title)) or choice
     return choose_band(name, choice, steps, title, "step")
 
 
 def _check(dataset: DatasetReader, title: str) -> None:
-    """Check that a raster has real values, a place on the map and its last cell."""
+    """Check that a raster has real values and a place on the map."""
     if dataset.transform.is_identity or dataset.transform.is_degenerate:
         raise GeoBayesError(f"{title} does not say where its cells lie. Georeference it, for example in QGIS.")
     if any("complex" in dtype for dtype in dataset.dtypes):
         raise GeoBayesError(f"{title} holds complex numbers. Give a raster of real values.")
-    dataset.read(1, window=((dataset.height - 1, dataset.height), (dataset.width - 1, dataset.width)))

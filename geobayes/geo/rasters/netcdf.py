@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+import math
 import re
-import warnings
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,13 +11,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from affine import Affine
 from numpy.typing import NDArray
+from pyproj import CRS
 
-from geobayes.errors import GeoBayesError
+from geobayes.errors import GeoBayesError, collecting
+from geobayes.geo.times.axes import TimeAxis, is_time, notify_lost_bounds, read_axis
 
 if TYPE_CHECKING:
     from rasterio.io import DatasetReader
 
 _DEGREES = re.compile(r"degrees?[_ ]?(?:(e)(?:ast)?|(n)(?:orth)?)", re.IGNORECASE)
+_METRES = {"km": 1000.0, "kilometer": 1000.0, "kilometre": 1000.0}
 _OFF_CENTRE = 0.1  # In cells. The latitudes of a Gaussian grid are nearer to even than this.
 
 
@@ -38,7 +40,10 @@ def has_degree_axes(dataset: DatasetReader) -> bool:
 def placed(dataset: DatasetReader, path: Path, title: str) -> Affine:
     """Give a variable's transform, checked against its axes: GDAL spaces cells evenly from the first to the last."""
     transform, unusable = dataset.transform, dataset.transform.is_identity
-    across, down = _axis(dataset, path, "e", "x", dataset.width), _axis(dataset, path, "n", "y", dataset.height)
+    across, unit = _axis(dataset, path, "e", "x", dataset.width)
+    down, _ = _axis(dataset, path, "n", "y", dataset.height)
+    if across is not None and math.isclose(abs(transform.a), abs(across[1] - across[0]), rel_tol=0.01):
+        transform = in_crs_units(transform, unit, CRS.from_user_input(dataset.crs) if dataset.crs else None)
     if across is not None and has_degree_axes(dataset):
         stored, across = across, np.unwrap(across, period=360)
         if (stored != across).any():
@@ -55,18 +60,36 @@ def placed(dataset: DatasetReader, path: Path, title: str) -> Affine:
     return transform
 
 
-def _axis(dataset: DatasetReader, path: Path, towards: str, letter: str, size: int) -> NDArray[np.float64] | None:
-    """Read the coordinates along one of a variable's two horizontal axes, if it has them."""
-    import rasterio
-    from rasterio.errors import RasterioIOError
+def in_crs_units(transform: Affine, unit: object, crs: CRS | None) -> Affine:
+    """Rescale a transform whose axes state another unit of length than their projection's, such as kilometres."""
+    metres = _METRES.get(str(unit).strip().lower().removesuffix("s"))
+    if metres is None or crs is None or not crs.is_projected:
+        return transform
+    factor = metres / crs.axis_info[0].unit_conversion_factor
+    return Affine(*(factor * number for number in transform[:6]))
 
+
+def _axis(
+    dataset: DatasetReader, path: Path, towards: str, letter: str, size: int
+) -> tuple[NDArray[np.float64] | None, str]:
+    """Read the coordinates along one of a variable's two horizontal axes, if it has them, and their unit."""
     for key, text in dataset.tags().items():
         variable, _, attribute = key.partition("#")
         marks = {"axis": letter, "standard_name": f"projection_{letter}_coordinate"}
         if marks.get(attribute) == text.lower() or (attribute == "units" and direction(text) == towards):
-            with suppress(RasterioIOError), rasterio.open(f'NETCDF:"{path}":{variable}') as axis:
-                if axis.shape == (1, size) and size > 1:
-                    return axis.read(1)[0].astype(np.float64)
+            axis = _read_variable(path, variable)
+            if axis is not None and axis.shape == (1, size) and size > 1:
+                return axis[0], dataset.tags().get(f"{variable}#units", "")
+    return None, ""
+
+
+def _read_variable(path: Path, variable: str) -> NDArray[np.float64] | None:
+    """Read a variable of one or two dimensions, if the file has it."""
+    import rasterio
+    from rasterio.errors import RasterioIOError
+
+    with suppress(RasterioIOError), rasterio.open(f'NETCDF:"{path}":{variable}') as dataset:
+        return dataset.read(1).astype(np.float64)
     return None
 
 
@@ -75,27 +98,47 @@ def extra_axes(dataset: DatasetReader) -> list[str]:
     return re.findall(r"[^{},]+", dataset.tags().get("NETCDF_DIM_EXTRA", ""))
 
 
-def step_names(dataset: DatasetReader) -> list[str | None]:
+def time_axis(dataset: DatasetReader, path: Path, title: str) -> TimeAxis | None:
+    """Give the axis along which a variable's bands lie, if that is one of time and there is no other."""
+    axes = [own for axis in extra_axes(dataset) if (own := _steps(dataset, axis)) is not None]
+    return _in_time(dataset, path, title, *axes[0]) if len(axes) == 1 and dataset.count > 1 else None
+
+
+def step_names(dataset: DatasetReader, path: Path, title: str) -> list[str | None]:
     """Name each band by its date, or by its place on another axis, as in "level=500"."""
-    tags, axes = dataset.tags(), []
-    for axis in extra_axes(dataset):
-        values = [dataset.tags(band).get(f"NETCDF_DIM_{axis}", "") for band in dataset.indexes]
-        if len(set(values)) > 1 or dataset.count == 1:
-            dates = _dates(values, tags.get(f"{axis}#units", ""), tags.get(f"{axis}#calendar", "standard"))
-            axes.append(dates or [f"{axis}={value}" for value in values])
+    axes = []
+    for name, values in filter(None, (_steps(dataset, axis) for axis in extra_axes(dataset))):
+        with collecting(silent=True):
+            times = _in_time(dataset, path, title, name, values)
+        axes.append(times.names if times else [f"{name}={value}" for value in values])
     return [",".join(parts) for parts in zip(*axes, strict=True)] if axes else [None] * dataset.count
 
 
-def _dates(values: Iterable[str], units: str, calendar: str) -> list[str] | None:
-    """Spell times as dates, with the hour if any needs it. None if they are not times of the usual calendar."""
-    if " since " not in units:
-        return None
-    import xarray as xr
+def _steps(dataset: DatasetReader, axis: str) -> tuple[str, list[str]] | None:
+    """Give an axis with each band's place on it, unless that is the same for several bands and so tells nothing."""
+    values = [dataset.tags(band).get(f"NETCDF_DIM_{axis}", "") for band in dataset.indexes]
+    return (axis, values) if len(set(values)) > 1 or dataset.count == 1 else None
 
+
+def _in_time(dataset: DatasetReader, path: Path, title: str, name: str, places: list[str]) -> TimeAxis | None:
+    tags = {key.partition("#")[2]: text for key, text in dataset.tags().items() if key.startswith(f"{name}#")}
     try:
-        axis = xr.Variable("step", [float(value) for value in values], {"units": units, "calendar": calendar})
-        with warnings.catch_warnings(action="ignore"):
-            times = xr.decode_cf(xr.Dataset({"time": axis}))["time"].to_numpy().astype("datetime64[m]")
-    except (ValueError, TypeError, OverflowError, ImportError):
+        values = np.array(places, float)
+    except ValueError:
+        values = np.array(places, object)
+    if not is_time(name, values, tags):
         return None
-    return np.datetime_as_string(times, unit="D" if (times == times.astype("datetime64[D]")).all() else "m").tolist()
+    bounds = _read_variable(path, tags["bounds"]) if "bounds" in tags else None
+    distinct, rank = np.unique(values, return_inverse=True)
+    if bounds is not None and bounds.shape == (len(distinct), 2):  # GDAL may have turned its rows upside down
+        return read_axis(name, values, tags, bounds[np.argsort(bounds.sum(axis=1))][rank])
+    axis = read_axis(name, values, tags, None)
+    if "bounds" in tags:
+        notify_lost_bounds(axis, tags["bounds"], title)
+    return axis
+
+
+def bottom_up(dataset: DatasetReader, path: Path) -> bool:
+    """Say whether GDAL turns a variable's rows over, so that north is at the top."""
+    down, _ = _axis(dataset, path, "n", "y", dataset.height)
+    return down is None or bool(down[0] < down[-1])

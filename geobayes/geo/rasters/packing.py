@@ -24,6 +24,11 @@ def band_number(plane: xr.DataArray) -> int | None:
     return int(band) if band is not None and band.dtype.kind in "iu" and not band.ndim else None
 
 
+def applied_packing(plane: xr.DataArray) -> Packing:
+    """Give the packing that xarray has undone: it moves those tags to the encoding."""
+    return _tagged(plane.encoding, band_number(plane)) or UNPACKED
+
+
 def settle_packing(
     plane: xr.DataArray, sample: NDArray[Any], nodata: Sequence[float], name: str, subject: str
 ) -> tuple[Packing, list[float]]:
@@ -35,8 +40,8 @@ def settle_packing(
             "Open the file with mask_and_scale=True."
         )
     values = np.unique(sample).astype(np.float64)
-    if tagged == UNPACKED:  # xarray moves the tags to the encoding once it has applied them.
-        applied = _tagged(plane.encoding, band_number(plane)) or UNPACKED
+    if tagged == UNPACKED:
+        applied = applied_packing(plane)
         known = applied != UNPACKED and _is_unpacked(values, applied)
         return UNPACKED, _scaled_fills(sample, applied, (), name, subject) if known else []
     applied = next((way for way in (tagged, Packing(tagged.scale)) if _is_unpacked(values, way)), UNPACKED)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geobayes.errors import GeoBayesError
+from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.conventions import stated
 from geobayes.geo.tables.codes import Blanker
 from geobayes.geo.tables.encodings import BYTEWISE, recode
@@ -22,6 +22,10 @@ LABELLED_NUMBERS = "labelled_numbers"
 # Stata counts days, milliseconds, weeks, months, quarters and half-years from the start of 1960.
 _STATA_TIME = re.compile(r"%-?(?:t([dcCwmqh])|d)")
 _MONTHS_IN = {"m": 1, "q": 3, "h": 6}
+_STATA_WEIGHT = re.compile(rb"_dta\0.{28,124}_svy_wvar\0", re.DOTALL)  # the characteristic that svyset leaves
+# SPSS counts seconds from the start of the Gregorian calendar. pyreadstat leaves these formats as seconds.
+_SPSS_PERIOD = re.compile(r"MOYR|QYR|WKYR")
+_SPSS_WEIGHT = slice(76, 80)  # in the header: the place of the variable by which cases are weighted, or 0
 
 
 def read_labelled(path: Path, blanker: Blanker | None) -> pd.DataFrame:
@@ -39,11 +43,16 @@ def read_labelled(path: Path, blanker: Blanker | None) -> pd.DataFrame:
     for (name, values), own, form in zip(table.items(), labels, formats, strict=True):
         if stata and pd.api.types.is_numeric_dtype(values) and (time := _STATA_TIME.match(form or "")):
             values = _stata_dates(values, time[1] or "d")
+        elif stata and re.match(r"%-?tb", form or ""):  # as text, so that nothing takes it for a date or a number
+            values = values.map("business day {:.0f}".format, na_action="ignore")
+        elif not stata and pd.api.types.is_numeric_dtype(values) and _SPSS_PERIOD.match(form or ""):
+            values = _spss_dates(values)
         elif own:
             names = {mend(code) if isinstance(code, str) else code: clean(mend(text)) for code, text in own.items()}
             values, partly[name] = _apply_labels(values, names, blanker)
         columns[name] = values
     table = pd.DataFrame(columns)
+    _notify_weighted(path, stata=stata)
     if partly := {name: pairs for name, pairs in partly.items() if pairs}:
         table.attrs[LABELLED_NUMBERS] = partly
     return table
@@ -52,11 +61,12 @@ def read_labelled(path: Path, blanker: Blanker | None) -> pd.DataFrame:
 def _read(path: Path, *, stata: bool, encoding: str | None) -> tuple[pd.DataFrame, Any]:
     import pyreadstat
 
-    read = pyreadstat.read_dta if stata else pyreadstat.read_sav
     try:
         with path.open("rb") as file:
-            table, about = read(
-                file, encoding=encoding, dates_as_pandas_datetime=not stata, disable_datetime_conversion=stata
+            table, about = (
+                _read_stata(file)
+                if stata
+                else pyreadstat.read_sav(file, encoding=encoding, dates_as_pandas_datetime=True)
             )
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError) as error:
         raise GeoBayesError(
@@ -69,6 +79,34 @@ def _read(path: Path, *, stata: bool, encoding: str | None) -> tuple[pd.DataFram
             if pd.api.types.infer_dtype(table[name]) in ("integer", "empty"):
                 table[name] = table[name].astype(float)
     return table, about
+
+
+def _read_stata(file: Any) -> tuple[pd.DataFrame, Any]:
+    """Read all text a character to a byte. pyreadstat takes long strings (strL) for UTF-8, whatever it is told."""
+    import pyreadstat
+
+    try:
+        table, about = pyreadstat.read_dta(file, encoding=BYTEWISE, disable_datetime_conversion=True)
+    except UnicodeDecodeError:  # pandas reads the text of Stata 13 bytewise
+        file.seek(0)
+        about = pyreadstat.read_dta(file, encoding=BYTEWISE, metadataonly=True)[1]
+        file.seek(0)
+        return pd.read_stata(file, convert_dates=False, convert_categoricals=False), about
+    for name in table:
+        if about.readstat_variable_types[name] == "string" and not about.variable_storage_width[name]:
+            table[name] = table[name].map(lambda text: text.encode().decode(BYTEWISE), na_action="ignore")
+    return table, about
+
+
+def _notify_weighted(path: Path, *, stata: bool) -> None:
+    """Tell of weights that the file switches on, as Stata's or SPSS's own figures would use them."""
+    with path.open("rb") as file:
+        head = file.read(2**22 if stata else _SPSS_WEIGHT.stop)
+    if _STATA_WEIGHT.search(head) if stata else any(head[_SPSS_WEIGHT]):
+        notify(
+            f"{path} states that its rows are weighted, but each row counts once here. If a weight is the number of "
+            "people that a row holds, give their cases as the response and that number with --trials."
+        )
 
 
 def _apply_labels(
@@ -102,3 +140,8 @@ def _stata_dates(values: pd.Series, unit: str) -> pd.Series:
     else:
         dates = np.datetime64("1960", "D") + counts.astype("m8[D]" if unit == "d" else "m8[ms]")
     return pd.Series(dates.astype("datetime64[ms]"), index=values.index, name=values.name).where(known)
+
+
+def _spss_dates(values: pd.Series) -> pd.Series:
+    seconds = values.fillna(0).to_numpy(float).round().astype(np.int64).astype("m8[s]")
+    return pd.Series(np.datetime64("1582-10-14") + seconds, values.index, name=values.name).where(values.notna())

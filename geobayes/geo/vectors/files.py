@@ -7,6 +7,8 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -136,15 +138,25 @@ def _read_layer(path: Path, plain: Path, layer: _Layer) -> pd.DataFrame:
     import pyogrio
 
     address = _address(plain, layer.member)
+    read = partial(pyogrio.read_dataframe, address, layer=layer.name, force_2d=True, mixed_offsets_as_utc=False)
     shapefile = (layer.member or path).suffix.lower() == ".shp"
     if not shapefile or _states_encoding(path.resolve(), layer.member):
         try:
-            return pyogrio.read_dataframe(address, layer=layer.name, force_2d=True)
+            return _on_the_clock(read())
         except UnicodeError:  # a field's width may have cut a character in two
             if not shapefile:
                 raise
-    frame = pyogrio.read_dataframe(address, layer=layer.name, force_2d=True, encoding=BYTEWISE)
+    frame = read(encoding=BYTEWISE)
     recode(frame, path)
+    return frame
+
+
+def _on_the_clock(frame: pd.DataFrame) -> pd.DataFrame:
+    """Give a column whose times have several offsets from UTC as their own clocks showed them."""
+    for name in frame.columns[frame.dtypes.map(pd.api.types.is_object_dtype)]:
+        known = frame[name].dropna()
+        if len(known) and all(isinstance(cell, datetime) for cell in known):
+            frame[name] = pd.to_datetime(known.map(lambda cell: cell.replace(tzinfo=None)))
     return frame
 
 

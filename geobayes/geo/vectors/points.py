@@ -4,16 +4,21 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import NDArray
+from pyproj import CRS
 
 from geobayes.errors import GeoBayesError, assume, collecting, notify
 from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import CrsLike, LayerLike
+from geobayes.geo.longitudes import middle_of, wrapped
 from geobayes.geo.space import LOCAL, WGS84, is_real, parse_crs
 from geobayes.geo.tables.codes import Blanker
 from geobayes.geo.tables.columns import find_column, name_columns, name_rows
 from geobayes.geo.vectors.coordinates import Axes, find_axes, read_axis
 from geobayes.geo.vectors.geopoints import geopoint_column, holds_geopoints, read_geopoints
 from geobayes.geo.vectors.layers import describe, from_wkt, open_source, settle, with_geometry, wkt_column
+
+_LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING, shapely.GeometryType.MULTILINESTRING)
 
 
 def read_points(
@@ -29,7 +34,7 @@ def read_points(
     """Read a table, vector file or frame as a GeoDataFrame of points, a row for each of its rows.
 
     Models read their data this way themselves. Call it first to name a layer or the coordinate columns, or to see
-    how a file was understood before you fit to it. A polygon or a line is replaced by one point on it.
+    how a file was understood before you fit to it. A polygon becomes a point inside it, and a line its middle.
 
     Parameters
     ----------
@@ -171,7 +176,7 @@ def _from_axes(table: pd.DataFrame, axes: Axes, crs: CrsLike | None, label: str)
 
 
 def _reduce_to_points(frame: gpd.GeoDataFrame, label: str) -> None:
-    """Replace each shape by a point inside it, and each empty or non-finite one by None."""
+    """Replace lines by their middles, other shapes by a point inside, and empty or non-finite ones by None."""
     shapes = frame.geometry.to_numpy().copy()
     absent = ~np.isfinite(shapely.bounds(shapes)).all(axis=1)
     if absent.all():
@@ -179,7 +184,22 @@ def _reduce_to_points(frame: gpd.GeoDataFrame, label: str) -> None:
     shapes[absent] = None
     other = ~absent & (shapely.get_type_id(shapes) != shapely.GeometryType.POINT)
     extended = other & (shapely.get_num_coordinates(shapes) > 1)
-    if extended.any():
-        assume(f"Polygons, lines or groups of points in {label} enter by one point inside each: {name_rows(extended)}.")
+    lines = extended & np.isin(shapely.get_type_id(shapes), _LINES)
+    if (rest := extended & ~lines).any():
+        assume(f"Polygons or groups of points in {label} enter by one point inside each: {name_rows(rest)}.")
+    if lines.any():
+        assume(f"Lines in {label} enter by the middle of each: {name_rows(lines)}.")
+        shapes[lines] = _middles(shapes[lines], frame.crs)
     shapes[other] = shapely.point_on_surface(shapes[other])
     frame[frame.active_geometry_name] = gpd.array.from_shapely(shapes, crs=frame.crs)
+
+
+def _middles(lines: NDArray[np.object_], crs: CRS | None) -> NDArray[np.object_]:
+    """Return the point halfway along each line, whichever way it is drawn. It goes the short way round the globe."""
+    xy, row = shapely.get_coordinates(lines, return_index=True)
+    frame = middle_of(xy[:, 0], crs)
+    xy[:, 0] = wrapped(xy[:, 0], crs, xy[np.searchsorted(row, row), 0])
+    whole = shapely.set_coordinates(lines.copy(), xy)
+    joined = np.where(shapely.length(whole) > 0, shapely.line_merge(whole), whole)
+    x, y = shapely.get_coordinates(shapely.line_interpolate_point(shapely.normalize(joined), 0.5, normalized=True)).T
+    return np.asarray(shapely.points(wrapped(x, crs, frame), y))

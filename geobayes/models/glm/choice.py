@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 
 from geobayes.core.arrays import Floats
-from geobayes.formula.syntax import evaluate
-from geobayes.survey.censoring import split_limits
+from geobayes.errors import GeoBayesError, notify
+from geobayes.formula.syntax import Parsed, transformation
+from geobayes.models.glm.lookalikes import as_share, doubt_classes, doubt_shares
+from geobayes.survey.censoring import Bounded
 from geobayes.survey.responses import Response
 
 _LARGEST_LEAST_COUNT = 5
@@ -14,33 +16,75 @@ _LARGEST_LEAST_COUNT = 5
 _SKEWED = 0.5
 
 
-def choose_family(table: pd.DataFrame, response: Response) -> tuple[str, str]:
+def choose_family(table: pd.DataFrame, response: Response, formula: Parsed) -> tuple[str, str]:
     """Return a family's name, and the reason as the end of a sentence about the response."""
     if response.trials is not None:
         return "binomial", "counts cases out of trials"
-    table, sides = split_limits(table, response.expression)
-    values = evaluate(response.expression, table)
+    values, exposed = response.written(table), response.exposure is not None
+    if isinstance(values, Bounded):
+        return _with_limits(values, exposed=exposed or has_log_offset(formula))
     if not pd.api.types.is_float_dtype(values):
         numbers = pd.to_numeric(values.astype(object), errors="coerce")
         if numbers.isna().all() or numbers.count() < values.count():
             return "binomial", "holds words, such as yes and no"
+        if isinstance(values.dtype, pd.CategoricalDtype) and not numbers.dropna().isin((0, 1)).all():
+            raise GeoBayesError(
+                f"'{response.expression}' is a column of categories, which are neither counts nor measurements. "
+                f"{as_share(response.expression, numbers.dropna().to_numpy(float))} If they are numbers after all, "
+                "name their --family (family= in Python)."
+            )
         values = numbers
     y = values.dropna().to_numpy(float)
-    if sides.any():
-        return ("lognormal", "is positive, and has limits") if (y > 0).all() else ("gaussian", "has limits")
-    if np.isin(y, (0, 1)).all() and response.exposure is None:
+    family, reason = _from_numbers(y, exposed=exposed)
+    if family == "gaussian" and has_log_offset(formula):
+        family, reason = _from_numbers(y, exposed=True)
+    elif not exposed and not has_log_offset(formula) and family not in ("binomial", "gaussian"):
+        counted = family == "negative-binomial"
+        if not (counted and doubt_classes(response.expression, y)):
+            doubt_shares(response.expression, y, family)
+    return family, reason
+
+
+def has_log_offset(formula: Parsed) -> bool:
+    """Say whether a formula has the offset of an exposure, which suits a log link, for a response that is no log."""
+    logs = [transformation(call.children[0].text) for call in formula.offsets]
+    return any(log and log.calls("log") for log in logs) and transformation(str(formula.response)) is None
+
+
+def _from_numbers(y: Floats, *, exposed: bool) -> tuple[str, str]:
+    if np.isin(y, (0, 1)).all() and not exposed:
         return "binomial", "holds only 0 and 1"
     if (y < 0).any():
         return "gaussian", "has negative values"
-    if (y == y.round()).all() and (response.exposure is not None or y.min() <= _LARGEST_LEAST_COUNT):
+    if (y == y.round()).all() and (exposed or y.min() <= _LARGEST_LEAST_COUNT):
         return "negative-binomial", "holds counts"
     if (y == 0).any():
         return "tweedie", "is an amount with zeros"
-    if response.exposure is not None:
+    if exposed:
         return "lognormal", "is a positive amount with an exposure"
     if _skewness(y) > max(_SKEWED, abs(_skewness(np.log(y)))):
         return "lognormal", "is positive and skewed"
     return "gaussian", "is a measurement with little skew to the right"
+
+
+def _with_limits(bounded: Bounded, *, exposed: bool) -> tuple[str, str]:
+    y, name = bounded.values.dropna().to_numpy(), bounded.values.name
+    whole, below = (y == y.round()).all(), bounded.values[bounded.sides < 0]
+    if (y < 0).any() or (below == 0).any():
+        return "gaussian", "has limits and values below zero"
+    if (y > 0).all():
+        if whole and exposed:
+            notify(f"If '{name}' holds counts, of which the small ones are hidden, give --family negative-binomial.")
+        return "lognormal", "is positive, and has limits"
+    if whole:
+        return "negative-binomial", "holds counts, some of which are known only by a limit"
+    if len(below):
+        return "lognormal", "is an amount with limits"
+    notify(
+        f"'{name}' has zeros and upper limits. Only the gaussian family takes both, and its map may go below zero. If "
+        "the zeros are below a limit of detection, give that with --limit (limit= in Python)."
+    )
+    return "gaussian", "has limits"
 
 
 def _skewness(values: Floats) -> float:

@@ -7,13 +7,14 @@ from typing import Any
 
 import geopandas as gpd
 
+from geobayes.core.likelihood.families import Support
 from geobayes.core.likelihood.hurdles import Hurdle
 from geobayes.core.mcmc.chains import Sampling
-from geobayes.errors import GeoBayesError, assume
+from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.inputs import Covariates, CrsLike
 from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.layers import attributes
-from geobayes.models.glm.choice import choose_family
+from geobayes.models.glm.choice import choose_family, has_log_offset
 from geobayes.models.method import Method
 from geobayes.models.spatial import Approximation, notify_if_noisy
 from geobayes.prediction.surface import Surface
@@ -44,7 +45,7 @@ class GlmMethod(Method):
     def settle(self, points: gpd.GeoDataFrame) -> dict[str, Any]:
         if self.has_family:
             return {}
-        family, reason = choose_family(attributes(points), self.responses[0])
+        family, reason = choose_family(attributes(points), self.responses[0], self.formulas[0])
         assume(
             f"The family is {family}, because '{self.response_names[0]}' {reason}. "
             "To choose another, give --family (family= in Python)."
@@ -66,6 +67,13 @@ class GlmMethod(Method):
         self, points: gpd.GeoDataFrame, covariates: Covariates | None, crs: CrsLike | None, **inputs: Any
     ) -> Survey:
         survey, response = super().take_in(points, covariates, crs, **inputs), self.responses[0]
+        if response.family.support is Support.REAL and has_log_offset(self.formulas[0]):
+            notify(
+                f"The {response.family.name} family adds an offset to '{response.expression}' itself, so a log there "
+                "does not make it a rate. For a count or an amount per unit, leave out the offset and --family, and "
+                "give --exposure.",
+                fault="The population or effort was added to the response instead of dividing it, so this is no rate.",
+            )
         repeats = copies(response.family, survey.pairs.of_row, survey.values)
         if "dispersion" in self.priors or not repeats.any():
             return survey

@@ -14,6 +14,7 @@ from geobayes.models.glm.method import GlmMethod
 from geobayes.models.method import Method
 from geobayes.models.spatial import Approximation
 from geobayes.models.timing import Timing
+from geobayes.survey.censoring import Limits, read_limit
 from geobayes.survey.responses import Response
 from geobayes.terms.noise import read_nugget
 from geobayes.terms.priors import allowed_priors
@@ -39,6 +40,12 @@ class SpatialGLM(Model):
         The column with the number examined, where the response counts cases.
     exposure
         The column with the time, area or population from which a count or an amount comes.
+    censored
+        The column that flags values beyond a limit, with marks such as "<", "ND" or True; or a comparison that is true
+        below it. Cells such as "<0.5" need no flag.
+    limit
+        The limit of detection, as a number or a column. If nothing marks the values below it, they are those that do
+        not pass it.
     nugget
         Site noise: "auto", "estimate", or its variance over the field's. 0 leaves it out.
     time
@@ -72,6 +79,8 @@ class SpatialGLM(Model):
     family: str | None = None
     trials: str | None = None
     exposure: str | None = None
+    censored: str | None = None
+    limit: str | float | None = None
     nugget: str | float = "auto"
     time: str | None = None
     time_step: str | float | None = None
@@ -84,6 +93,7 @@ class SpatialGLM(Model):
     def _normalise(self) -> None:
         self._set(nugget=read_nugget(self.nugget), kernel=str(Kernel.parse(self.kernel)), priors=self.priors or {})
         self._set(anisotropy=bool(self.anisotropy), **Timing.normalised(self.time_step, self.dynamics))
+        self._set(limit=read_limit(self.limit))
         if self.family is not None:
             self._set(family=str(read_family(self.family, "map")))
 
@@ -102,13 +112,13 @@ class SpatialGLM(Model):
         if any(isinstance(kind, Hurdle) for kind in families):
             allowed |= {prefix + name: kinds for prefix in (PRESENCE, AMOUNT) for name, kinds in allowed.items()}
             del allowed[f"{PRESENCE}dispersion"]
-        response = str(formula.response)
+        response, limits = str(formula.response), Limits(self.censored, self.limit)
         quantity = {Support.CASES: "prevalence", Support.COUNTS: "rate"}.get(family.support, response.replace("`", ""))
         return GlmMethod(
             identity=identity,
             title=f"Map of {quantity}, {family} family, {self.kernel} kernel: {self.formula}",
             formulas=[formula],
-            responses=[Response(response, family, self.trials, self.exposure, censorable=True)],
+            responses=[Response(response, family, self.trials, self.exposure, censorable=True, limits=limits)],
             quantities=[quantity],
             kernel=Kernel.parse(self.kernel),
             approximation=Approximation.parse(self.approximation),

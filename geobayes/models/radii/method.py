@@ -35,6 +35,7 @@ from geobayes.samplers.radii.shared import FixedSampler, SharedSampler
 from geobayes.samplers.radii.spatial import SpatialSampler
 from geobayes.storage.contents import Contents
 from geobayes.storage.draws import Selection, label
+from geobayes.survey.responses import Response
 from geobayes.survey.survey import Rows, Survey
 from geobayes.survey.variables import lookup, variables_of
 
@@ -64,6 +65,10 @@ class RadiiMethod(Method):
     def family(self) -> Family:
         """The outcome's family."""
         return self.responses[0].family
+
+    @property
+    def mapped_responses(self) -> dict[str, Response]:
+        return {}
 
     @property
     def shares(self) -> dict[str, bool]:

@@ -50,7 +50,7 @@ def test_weights_have_their_own_name():
         places, crs, timeline = gb.read_points(RAIN / "sites.csv"), CRS(4326), None
 
     with collecting() as notices:
-        assert np.nanmin(every_cell(open_weights(RAIN / "rain.tif", Survey, None))) == 30
+        assert np.nanmin(every_cell(open_weights(RAIN / "rain.tif", None, Survey, None))) == 30
     assert "--missing weights=-9999" in notices[0]
 
 

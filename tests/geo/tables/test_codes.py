@@ -10,7 +10,7 @@ from geopandas.testing import assert_geodataframe_equal
 from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.conventions import stating
 from geobayes.geo.tables.codes import suspect_codes
-from geobayes.geo.tables.dates import holds_dates
+from geobayes.geo.times.reading import holds_dates
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.points import read_points
 

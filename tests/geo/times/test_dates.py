@@ -7,11 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geobayes.errors import GeoBayesError, GeoBayesWarning
-from geobayes.geo.tables.dates import decimal_years, holds_dates, read_dates
+from geobayes.geo.times.reading import holds_dates, read_times
+from geobayes.geo.times.years import decimal_years
 
 
 def dates(*cells, order=None):
-    return read_dates(pd.Series(cells, name="visit"), order=order)
+    return read_times(pd.Series(cells, name="visit"), order=order).at
 
 
 @pytest.mark.parametrize(
@@ -41,7 +42,7 @@ def test_one_telling_date_settles_the_column(days, day_first):
         (("25/04/23",), "in doubt.*2023-04-25 or 2025-04-23"),
         (("13/04/2023", "14/04/2023", "04/15/2023"), "mixes.*row 3"),
         (("2023-04-30", "2023-02-30", "soon"), "no readable date in rows 2 and 3"),
-        ((45046,), "no readable date"),
+        ((23130,), "do not say what they count"),
     ],
 )
 def test_doubts_are_errors(cells, message):

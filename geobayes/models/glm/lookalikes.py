@@ -1,0 +1,66 @@
+"""Numbers that look like counts or amounts and are not: shares, classes and codes."""
+
+import re
+
+import numpy as np
+from scipy import special
+
+from geobayes.core.arrays import Floats
+from geobayes.errors import notify
+from geobayes.geo.tables.columns import fold
+
+_SHARE = re.compile(
+    r"%|percent|pourcent|porcent|prozent|(?<![a-z])(?:pct|perc|pc|share|prop(?:ortion)?|frac(?:tion)?|cover(?:age)?|prev(?:alence)?)(?![a-z])"
+)
+_CLASS = re.compile(r"(?<![a-z])(?:class|classe|code|type|cat|category|grade|rating|rank|score|stage|zone)(?![a-z])")
+_NEAR, _CROWDED = 0.8, 8
+"""Values that know no ceiling seldom put so many above this share of it, and none beyond."""
+
+_MOST_CLASSES, _UNSEEN = 12, 4.6
+"""Counts that should have put so many rows on other numbers would put none there once in a hundred surveys."""
+
+_CHOOSE = "To keep this family, name it with --family (family= in Python)."
+
+
+def as_share(name: str, y: Floats) -> str:
+    """Say how to map the share of rows in some of a column's classes."""
+    classes = np.unique(y)
+    first, middle = (f"{classes[k]:g}" for k in (0, len(classes) // 2))
+    if len(classes) == 2:
+        return f"To map the share with either, write the response as I({name} == {first}) or I({name} == {middle})."
+    return f"To map the share in one class or several, write it like I({name} == {middle}) or I({name} >= {middle})."
+
+
+def doubt_classes(name: str, y: Floats) -> bool:
+    """Warn if whole numbers keep to a few values, as counts would not, and say whether they do."""
+    classes = np.unique(y)
+    if not 1 < len(classes) <= _MOST_CLASSES:
+        return False
+    mean = y.mean()
+    shape = mean**2 / max(y.var() - mean, 1e-6 * mean)
+    logs = special.xlogy(classes, mean / (mean + shape)) - shape * np.log1p(mean / shape)
+    chances = np.exp(logs - special.betaln(classes + 1, shape) - np.log(classes + shape))
+    if len(classes) > 2 and len(y) * (1 - chances.sum()) < _UNSEEN and not _CLASS.search(fold(name)):
+        return False
+    notify(
+        f"'{name}' was taken for counts, but it holds only {', '.join(f'{value:g}' for value in classes)}, as "
+        f"{'a yes or no' if len(classes) == 2 else 'classes or codes'} would. {as_share(name, y)} {_CHOOSE}",
+        fault="The response may hold codes that were taken for counts, whose average would mean nothing.",
+    )
+    return True
+
+
+def doubt_shares(name: str, y: Floats, family: str) -> None:
+    """Warn if values that a family leaves unbounded are named as shares, or keep under 1 or 100 as shares do."""
+    ceiling = 1 if y.max() <= 1 else 100
+    crowded = (y > _NEAR * ceiling).sum() >= min(_CROWDED, max(3, len(y) / 5)) or (y == ceiling).sum() > 1
+    if y.max() <= ceiling and (
+        crowded or _SHARE.search(fold(name)) or (ceiling == 1 and y.min() == 0 and y.max() > 0.5)
+    ):
+        notify(
+            f"'{name}' looks like {'shares' if ceiling == 1 else 'percentages'}, but the {family} family knows no "
+            f"ceiling, and its map may pass {ceiling}. If each is out of a known number, make the cases the response "
+            f"and give that number with --trials. If not, give --family gaussian. {_CHOOSE}",
+            fault="The response looks like shares, but was modelled with no ceiling, so high figures may be too high."
+            * bool(y.max() > ceiling / 2),
+        )

@@ -1,0 +1,33 @@
+"""Which quantities can be added up. A sum of logs or of roots is no total of anything."""
+
+import re
+from collections.abc import Mapping
+
+from geobayes.errors import GeoBayesError, notify
+from geobayes.formula.syntax import transformation
+from geobayes.survey.responses import Response
+
+_LOGGED = re.compile(r"^(?:log(?:2|10|1p)?|ln|sqrt)[_. (]|[_. ](?:log(?:2|10|1p)?|ln|sqrt)$", re.IGNORECASE)
+
+
+def without_totals(responses: Mapping[str, Response], *, refuse: bool) -> list[str]:
+    """List the quantities whose responses the formula transforms. If totals are all that is asked for, `refuse`."""
+    found = []
+    for name, response in responses.items():
+        if response.counts_cases:
+            continue
+        if node := transformation(response.expression):
+            found.append(name)
+            fault = f"The response is {response.expression}, which cannot be added up to a total of {node.variables[0]}"
+            mend = (
+                "Fit the amount itself with geobayes map --family lognormal, or --family hurdle-gamma if it has zeros"
+            )
+            if refuse and len(responses) == 1:
+                raise GeoBayesError(f"{fault}. {mend} (family= in Python).")
+            notify(f"{fault}, so its totals are left empty. {mend}.")
+        elif _LOGGED.search(column := response.expression.strip("`")):
+            notify(
+                f"The name '{column}' suggests logs or roots, whose totals mean nothing. If they are, fit the amount "
+                "itself with geobayes map --family lognormal."
+            )
+    return found
