@@ -1,3 +1,4 @@
+import functools
 import os
 import re
 from pathlib import Path
@@ -7,6 +8,7 @@ from hypothesis import settings
 
 import geobayes as gb
 from tests import simulate
+from tests.advice import Run
 
 # Tests run side by side already, so fits start workers only where a test asks for them.
 os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
@@ -68,3 +70,9 @@ def cli(capsys):
 def saved_fits():
     """A folder with a small fit of each model, by the name of its verb."""
     return Path(__file__).parent / "saved/format1"
+
+
+@pytest.fixture
+def run(cli, tmp_path):
+    """Preview a map of a file in tests/cases, or of any other by its whole path."""
+    return functools.partial(Run, cli, tmp_path)

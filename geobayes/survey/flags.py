@@ -50,9 +50,11 @@ def read_flags(table: pd.DataFrame, text: str, values: Floats) -> Integers:
             f"""'{text} == "{cells.text[unknown][0]}"', that is true below the limit."""
         )
     if plain.any() and not _lower(values, plain):
+        no = next(filter(None, cells.text[~plain]), "0")
+        no = no if cells.marks() or (name and pd.api.types.is_bool_dtype(table[name].dtype)) else f'"{no}"'
         raise GeoBayesError(
             f"The rows that {text!r} flags have higher values than the rest, so they cannot be those below a limit. "
-            f'If it marks what was detected, give --censored "{text} == 0". If they are above a limit, flag them '
+            f"If it marks what was detected, give --censored '{text} == {no}'. If they are above a limit, flag them "
             "with >."
         )
     return sides

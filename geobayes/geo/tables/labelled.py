@@ -18,6 +18,7 @@ from geobayes.geo.tables.numbers import clean
 LABELLED_SUFFIXES = frozenset({".dta", ".sav", ".zsav"})
 LABELLED_NUMBERS = "labelled_numbers"
 """The key in a frame's attrs for columns that stay numbers: for each, pairs of a value that occurs and its label."""
+_DECODED = "decoded"  # likewise, for the positions of the columns that need no decoding
 
 # Stata counts days, milliseconds, weeks, months, quarters and half-years from the start of 1960.
 _STATA_TIME = re.compile(r"%-?(?:t([dcCwmqh])|d)")
@@ -38,7 +39,12 @@ def read_labelled(path: Path, blanker: Blanker | None) -> pd.DataFrame:
         [notes.get(name) for name in table] for notes in (about.variable_value_labels, about.original_variable_types)
     )
     words = [text for own in labels if own for pair in own.items() for text in pair if isinstance(text, str)]
+    decoded = {position: table.iloc[:, position] for position in table.attrs.pop(_DECODED, ())}
+    for position in decoded:
+        table.isetitem(position, "")
     mend = recode(table, path, also=words) if bytewise else str
+    for position, values in decoded.items():
+        table.isetitem(position, values)
     columns, partly = {}, {}
     for (name, values), own, form in zip(table.items(), labels, formats, strict=True):
         if stata and pd.api.types.is_numeric_dtype(values) and (time := _STATA_TIME.match(form or "")):
@@ -82,7 +88,7 @@ def _read(path: Path, *, stata: bool, encoding: str | None) -> tuple[pd.DataFram
 
 
 def _read_stata(file: Any) -> tuple[pd.DataFrame, Any]:
-    """Read all text a character to a byte. pyreadstat takes long strings (strL) for UTF-8, whatever it is told."""
+    """Read text a character to a byte, but for long strings (strL) in UTF-8, which pyreadstat always decodes."""
     import pyreadstat
 
     try:
@@ -92,9 +98,8 @@ def _read_stata(file: Any) -> tuple[pd.DataFrame, Any]:
         about = pyreadstat.read_dta(file, encoding=BYTEWISE, metadataonly=True)[1]
         file.seek(0)
         return pd.read_stata(file, convert_dates=False, convert_categoricals=False), about
-    for name in table:
-        if about.readstat_variable_types[name] == "string" and not about.variable_storage_width[name]:
-            table[name] = table[name].map(lambda text: text.encode().decode(BYTEWISE), na_action="ignore")
+    long = [name for name, kind in about.readstat_variable_types.items() if kind == "string"]
+    table.attrs[_DECODED] = [table.columns.get_loc(name) for name in long if not about.variable_storage_width[name]]
     return table, about
 
 

@@ -3,9 +3,10 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from geobayes.errors import GeoBayesError
+from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.tables.labelled import LABELLED_NUMBERS
 from geobayes.geo.tables.reading import read_table
+from geobayes.geo.times.reading import read_times
 from geobayes.geo.vectors.points import read_points
 
 TABLE = pd.DataFrame(
@@ -68,3 +69,46 @@ def test_damaged_files_are_named(tmp_path, suffix):
     (path := tmp_path / f"broken.{suffix}").write_text("nonsense")
     with pytest.raises(GeoBayesError, match=f"{path.name}.*Save it again"):
         read_table(path)
+
+
+@pytest.mark.parametrize("form", ["MOYR8", "QYR8", "WKYR10"])
+def test_the_periods_of_spss_are_dates(tmp_path, form):
+    seconds = (np.datetime64("2023-01-01") - np.datetime64("1582-10-14")) / np.timedelta64(1, "s")
+    pyreadstat.write_sav(pd.DataFrame({"when": [seconds, None]}), tmp_path / "a.sav", variable_format={"when": form})
+    np.testing.assert_array_equal(read_table(tmp_path / "a.sav")["when"], np.array(["2023-01-01", "NaT"], "M8[s]"))
+
+
+@pytest.mark.parametrize(
+    ("version", "town"), [(118, "N\N{RIGHT SINGLE QUOTATION MARK}Dali"), (118, "Ségou"), (117, "Ségou")]
+)
+def test_long_strings_of_stata_leave_all_text_as_written(tmp_path, version, town):
+    table = pd.DataFrame({"town": [town, "Bla"], "region": ["Thiès", "Kédougou"], "n": [1.5, 2]})
+    table.to_stata(tmp_path / "a.dta", version=version, convert_strl=["town"], write_index=False)
+    assert read_table(tmp_path / "a.dta").to_numpy().tolist() == table.to_numpy().tolist()
+
+
+def test_business_days_of_stata_are_no_dates(tmp_path):
+    pyreadstat.write_dta(pd.DataFrame({"when": [2020.0]}), tmp_path / "a.dta", variable_format={"when": "%tbsimple"})
+    with pytest.raises(GeoBayesError, match="no readable date"):
+        read_times(read_table(tmp_path / "a.dta")["when"])
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_weights_that_a_file_switches_on_are_told_of(tmp_path, weighted):
+    pyreadstat.write_sav(TABLE, spss := tmp_path / "a.sav")
+    spss.write_bytes(spss.read_bytes()[:76] + (4 * weighted).to_bytes(4, "little") + spss.read_bytes()[80:])
+    TABLE[["lon", "minutes"]].to_stata(stata := tmp_path / "a.dta", version=114, write_index=False)
+    field = b"_dta".ljust(33, b"\0") + b"_svy_wvar".ljust(33, b"\0") + b"minutes\0"
+    header, rows = stata.read_bytes()[: -5 - 4 * 16], stata.read_bytes()[-5 - 4 * 16 :]
+    stata.write_bytes(header + (b"\1" + len(field).to_bytes(4, "little") + field) * weighted + rows)
+    for path in (spss, stata):
+        with collecting() as notices:
+            assert list(read_table(path)["minutes"]) == [10, 996, 20, 30]
+        assert any("weighted" in notice for notice in notices) == weighted
+
+
+def test_long_strings_of_an_older_stata(tmp_path):
+    table = pd.DataFrame({"town": ["S#gou", "Bla"], "region": ["Thiès", "Kédougou"]})
+    table.to_stata(path := tmp_path / "a.dta", version=117, convert_strl=["town"], write_index=False)
+    path.write_bytes(path.read_bytes().replace(b"S#gou", "Ségou".encode("latin-1")))
+    assert read_table(path).to_numpy().tolist() == [["Ségou", "Thiès"], ["Bla", "Kédougou"]]

@@ -127,3 +127,10 @@ def test_choosing_between_questions():
     assert list(read_points(data.drop(columns="well"), crs=32736).geometry) == [shapely.Point(2.5, 1.5), None]
     with pytest.raises(GeoBayesError, match="no readable geopoint in row 2"):
         read_points(table(home=["1.5 2.5 0 5", "near the school"]))
+
+
+def test_a_line_is_placed_at_its_middle():
+    lines = ["LINESTRING (0 0, 4 0)", "LINESTRING (4 0, 0 0)", "LINESTRING (0 0, 0 1, 3 1)", "LINESTRING (2 2, 2 2)"]
+    lines += ["MULTILINESTRING ((0 1, 0 4), (0 0, 0 1))", "LINESTRING (179 5, -178 5)"]
+    points = read_points(gpd.GeoSeries.from_wkt(lines, crs=4326))
+    assert points.get_coordinates().to_numpy().tolist() == [[2, 0], [2, 0], [1, 1], [2, 2], [0, 2], [-179.5, 5]]
