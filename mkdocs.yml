@@ -57,6 +57,7 @@ nav:
   - What goes in:
       - docs/input.md
       - docs/rasters.md
+      - docs/dates.md
       - docs/formulas.md
       - docs/roads.md
       - docs/datasets.md

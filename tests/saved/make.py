@@ -39,6 +39,13 @@ FITS = {
     "time": lambda data: gb.SpatialGLM("count ~ rain", family="poisson", exposure="hours", time="year").fit(
         data.assign(year=np.resize([2001, 2002, 2004], len(data))), **SHORT
     ),
+    "hidden": lambda data: gb.SpatialGLM("count ~ rain", exposure="hours", time="quarter", family="poisson").fit(
+        data.assign(
+            quarter=np.resize(["2001Q4", "2002Q1", "2002Q3"], len(data)),
+            count=data["count"].astype(str).mask(data["count"] < 6, "<6").mask(data.index == 0, "0"),
+        ),
+        **SHORT,
+    ),
     "map": lambda data: gb.SpatialGLM(
         "I(amount * (level > 1)) ~ s(age, k=4) + (1 | cover)", family="hurdle-lognormal", approximation="vecchia:5"
     ).fit(data, **SHORT),

@@ -38,8 +38,9 @@ def doubt_classes(name: str, y: Floats) -> bool:
         return False
     mean = y.mean()
     shape = mean**2 / max(y.var() - mean, 1e-6 * mean)
-    logs = special.xlogy(classes, mean / (mean + shape)) - shape * np.log1p(mean / shape)
-    chances = np.exp(logs - special.betaln(classes + 1, shape) - np.log(classes + shape))
+    counts = np.union1d(classes, 0)  # a table may well leave out its zeros
+    logs = special.xlogy(counts, mean / (mean + shape)) - shape * np.log1p(mean / shape)
+    chances = np.exp(logs - special.betaln(counts + 1, shape) - np.log(counts + shape))
     if len(classes) > 2 and len(y) * (1 - chances.sum()) < _UNSEEN and not _CLASS.search(fold(name)):
         return False
     notify(
