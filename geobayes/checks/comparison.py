@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geobayes.checks.criteria import pointwise_criteria
+from geobayes.core.mcmc.diagnostics import pareto_threshold
 from geobayes.errors import GeoBayesError, notify
 from geobayes.prediction.surface import Surface
 from geobayes.survey.survey import Survey
@@ -25,8 +26,8 @@ def rank(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     ranking = pd.DataFrame(
         {"elpd": by_site.sum(), "difference": gaps.sum(), "difference_se": gaps.std() * np.sqrt(len(gaps))}
     )
-    if "pareto_k" in first:
-        ranking["unreliable_rows"] = [int((table["pareto_k"] > 0.7).sum()) for table in tables.values()]
+    if "unreliable" in first:
+        ranking["unreliable_rows"] = [int(table["unreliable"].sum()) for table in tables.values()]
         if ranking["unreliable_rows"].max() > 0.05 * len(first):
             notify("PSIS-LOO is unreliable for these fits. Compare the results of fit.validate() instead.")
     return ranking.sort_values("elpd", ascending=False).rename_axis("model")
@@ -36,4 +37,5 @@ def left_out_scores(surface: Surface, survey: Survey) -> pd.DataFrame:
     """Return a table for `rank` from PSIS-LOO."""
     table = pointwise_criteria(surface, survey).sort_values(["response", "row"], ignore_index=True)
     position = table["row"].to_numpy()
+    table["unreliable"] = table["pareto_k"] > pareto_threshold(surface.count)
     return table.assign(site=survey.site[position], row=survey.frame.index[position], fold=0)

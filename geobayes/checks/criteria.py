@@ -45,7 +45,7 @@ def fitted_values(surface: Surface, survey: Survey, names: Sequence[str]) -> pd.
 def information_criteria(surface: Surface, survey: Survey) -> dict[str, float]:
     """Return WAIC and PSIS-LOO on the deviance scale, where lower is better. The unit left out is a row."""
     fitted, penalty, left_out, shape = pointwise_criteria(surface, survey).to_numpy()[:, :4].T
-    root = np.sqrt(len(fitted))
+    root, threshold = np.sqrt(len(fitted)), diagnostics.pareto_threshold(surface.count)
     return {
         "waic": float(-2 * (fitted - penalty).sum()),
         "waic_se": float(2 * root * (fitted - penalty).std()),
@@ -53,7 +53,8 @@ def information_criteria(surface: Surface, survey: Survey) -> dict[str, float]:
         "looic": float(-2 * left_out.sum()),
         "looic_se": float(2 * root * left_out.std()),
         "p_loo": float((fitted - left_out).sum()),
-        "unreliable_rows": int((shape > 0.7).sum()),
+        "unreliable_rows": int((shape > threshold).sum()),
+        "pareto_threshold": threshold,
     }
 
 

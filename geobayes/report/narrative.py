@@ -61,7 +61,8 @@ def criteria_in_words(criteria: Mapping[str, float]) -> str:
         return f"WAIC {criteria['waic']:.1f} (deviance scale; lower is better). PSIS-LOO needs more draws."
     text = f"WAIC {criteria['waic']:.1f}, PSIS-LOO {criteria['looic']:.1f} (deviance scale; lower is better)."
     if count := int(criteria["unreliable_rows"]):
-        text += f" Both are doubtful here: {count} rows each weigh heavily on the fit (Pareto k above 0.7)."
+        threshold = criteria.get("pareto_threshold", 0.7)  # older fits were all judged by 0.7
+        text += f" Both are doubtful here: {count} rows each weigh heavily on the fit (Pareto k above {threshold:.2g})."
     return text
 
 

@@ -30,6 +30,10 @@ LATENT_BYTES = 256 * 2**20
 MAX_DRAWS = 20_000
 """Draws per chain at which sampling stops, converged or not."""
 
+_LIMITS = {"chains": 1000, "draws": 1_000_000, "warmup": 1_000_000}
+_MOST_KEPT = 10_000_000
+"""The most that may be asked for, and the most draws over all chains: every draw of a parameter is held in memory."""
+
 _BLOCK_SECONDS, _LONGEST_BLOCK = 0.7, 5.0
 """Between blocks, workers wait for the slowest and send their states. So theirs grow to a tenth of the run."""
 
@@ -104,6 +108,16 @@ class Sampling:
             value = getattr(self, name)
             if value is not None and not (isinstance(value, int | np.integer) and value >= least):
                 raise GeoBayesError(f"--{name} ({name}= in Python) must be a whole number from {least}; got {value}.")
+            if value is not None and value > _LIMITS.get(name, math.inf):
+                raise GeoBayesError(
+                    f"--{name} ({name}= in Python) can be at most {_LIMITS[name]:,}; got {value:,}. Lower it, or leave "
+                    "it out for the default."
+                )
+        if self.chains and self.draws and int(self.chains) * int(self.draws) > _MOST_KEPT:
+            raise GeoBayesError(
+                f"{self.chains:,} chains of {self.draws:,} draws are more than the {_MOST_KEPT:,} that a fit can hold. "
+                "Lower --chains or --draws, or leave them out to sample until the fit has converged."
+            )
 
 
 @dataclass(frozen=True)
@@ -155,6 +169,7 @@ def run_chains(sampler: Sampler[Any], sampling: Sampling, *, stream: int = 0) ->
     warmup = sampler.warmup if sampling.warmup is None else sampling.warmup
     run = (sampling.journal and sampling.journal.recall(stream)) or Run(chains, warmup, sampling.draws or sampler.draws)
     most = sampling.draws * sampling.patience if sampling.draws else MAX_DRAWS
+    most = min(most, _MOST_KEPT // count)
     countdown = Countdown(sampling.hint)
     with Executor(sampler, sampling.resources) as executor:
         while True:

@@ -6,6 +6,8 @@ independent draws the chains are worth. Both are the rank-based forms of Vehtari
 estimate how well a row would be predicted if it were left out.
 """
 
+import math
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -55,6 +57,20 @@ def log_mean_exp(values: Floats) -> Floats:
     return special.logsumexp(values, axis=-1) - np.log(values.shape[-1])
 
 
+def pareto_threshold(draws: int) -> float:
+    """Return the Pareto k above which PSIS is unreliable. As in arviz-stats, it is under 0.7 for few draws."""
+    return min(1 - 1 / math.log10(draws), 0.7) if draws > 1 else 0.7
+
+
+def _smoothed(log_likelihood: Floats) -> tuple[Floats, float]:
+    """Return one row's log weights and Pareto k. A tail of ties has no shape: it stays raw, and is unreliable."""
+    with suppress(ValueError):  # arviz-stats raises this if the whole tail is tied, and gives NaN if much of it is
+        log_weights, shape = _arviz().psislw(log_likelihood)
+        if not (np.isnan(log_weights).any() or np.isnan(shape)):
+            return log_weights, float(shape)
+    return -log_likelihood, math.inf
+
+
 def pointwise_criteria(log_likelihood: Floats) -> Floats:
     """From (rows, draws), return four rows: log predictive density, WAIC's penalty, PSIS-LOO and Pareto k."""
     fitted = log_mean_exp(log_likelihood)
@@ -64,7 +80,7 @@ def pointwise_criteria(log_likelihood: Floats) -> Floats:
         left_out[:] = shape[:] = np.nan
     elif varies.any():
         with np.errstate(all="ignore"):
-            log_weights, shape[varies] = _arviz().psislw(log_likelihood[varies])
+            log_weights, shape[varies] = map(np.array, zip(*map(_smoothed, log_likelihood[varies]), strict=True))
         weighted = special.logsumexp(log_weights + log_likelihood[varies], axis=1)
         left_out[varies] = weighted - special.logsumexp(log_weights, axis=1)
     return np.stack([fitted, log_likelihood.var(axis=1, ddof=1), left_out, shape])

@@ -53,6 +53,20 @@ def test_bad_settings(setting):
         Sampling(seed=0, **setting)
 
 
+@pytest.mark.parametrize(
+    ("setting", "told"),
+    [
+        ({"draws": 100_000_000}, "--draws .* at most 1,000,000; got 100,000,000"),
+        ({"warmup": 1_000_001}, "--warmup .* at most 1,000,000"),
+        ({"chains": 1001}, "--chains .* at most 1,000"),
+        ({"chains": 11, "draws": 1_000_000}, "more than the 10,000,000"),
+    ],
+)
+def test_more_draws_than_can_be_held_are_refused(setting, told):
+    with pytest.raises(GeoBayesError, match=told):
+        Sampling(seed=0, **setting)
+
+
 def test_work_runs_in_other_processes_and_comes_back_in_order():
     with Executor(10, Resources(2)) as executor:
         results = list(executor.map(lambda shared, task: (shared + task, os.getpid()), range(9)))
@@ -87,3 +101,17 @@ def test_psis_gives_the_closed_form_leave_one_out_density():
     values = stats.norm.logpdf(y[:, None], rng.normal(y.mean(), 20**-0.5, 20_000))
     expected = stats.norm.logpdf(y, (y.sum() - y) / 19, np.sqrt(20 / 19))
     np.testing.assert_allclose(diagnostics.pointwise_criteria(values)[2], expected, atol=0.015)
+
+
+@pytest.mark.parametrize(("draws", "threshold"), [(100, 0.5), (1000, 2 / 3), (4000, 0.7)])
+def test_the_pareto_threshold_is_lower_for_few_draws(draws, threshold):
+    assert diagnostics.pareto_threshold(draws) == pytest.approx(threshold)
+
+
+@pytest.mark.parametrize("above", [0, 5], ids=["all tied", "mostly tied"])
+def test_a_tail_of_ties_is_unreliable_and_spoils_no_other_row(above):
+    values = -np.random.default_rng(0).random((2, 400))
+    values[0, :100], values[0, :above] = -2, -3 - np.arange(above)
+    criteria = diagnostics.pointwise_criteria(values)
+    assert criteria[2:, 0].tolist() == [pytest.approx(-np.log(np.exp(-values[0]).mean())), np.inf]
+    np.testing.assert_array_equal(criteria[:, 1:], diagnostics.pointwise_criteria(values[1:]))
