@@ -9,7 +9,7 @@ from types import TracebackType
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypeVar
 
 from geobayes.errors import GeoBayesError
-from geobayes.parallel.pools import LocalPool, available_cores, one_thread, workers_are_waiting
+from geobayes.parallel.pools import LocalPool, available_cores, most_workers, one_thread, workers_are_waiting
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -84,7 +84,7 @@ class Executor(Generic[Shared]):
         for done, item in enumerate(items):
             ahead = self.later + latest * (len(items) - done)
             if self._pool is None and (self._eager or (self._spent > _PATIENCE and ahead > _WORTHWHILE)):
-                workers = min(self._resources.jobs or available_cores(), len(items) - done)
+                workers = min(self._resources.jobs or available_cores(), len(items) - done, most_workers())
                 self._pool = LocalPool(self._shared, workers) if workers > 1 else None
             if self._pool is None:
                 start = time.perf_counter()

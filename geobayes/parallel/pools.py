@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -20,6 +21,10 @@ from geobayes.errors import GeoBayesError
 Function = Callable[[Any, Any], Any]
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_NEVER_RESTARTED = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+"""loky takes a worker that grows by 300 MB for a leak, and starts another, which would lack the shared object."""
+
+_FILES_PER_WORKER, _OTHER_FILES = 10, 64
 _shared: Any = None
 _kept: ContextVar[list[Any] | None] = ContextVar("kept", default=None)
 
@@ -39,6 +44,16 @@ def available_cores() -> int:
     import loky
 
     return int(loky.cpu_count())
+
+
+def most_workers() -> int:
+    """Return the number of workers whose pipes fit the limit on open files, which is 256 on macOS."""
+    if sys.platform == "win32":
+        return sys.maxsize
+    import resource
+
+    limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    return sys.maxsize if limit == resource.RLIM_INFINITY else (limit - _OTHER_FILES) // _FILES_PER_WORKER
 
 
 @contextmanager
@@ -102,7 +117,7 @@ class LocalPool:
         from loky.backend.reduction import dumps
 
         kept = _kept.get() or []
-        start = {"initializer": _start_worker, "initargs": (os.getpid(),), "env": _ONE_THREAD}
+        start = {"initializer": _start_worker, "initargs": (os.getpid(),), "env": _ONE_THREAD | _NEVER_RESTARTED}
         self.workers = workers
         self._queues = [kept.pop() if kept else loky.ProcessPoolExecutor(1, **start) for _ in range(workers)]
         self._unsent = dict.fromkeys(range(workers), bytes(dumps(shared)))
