@@ -15,7 +15,9 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as cleanly as on Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a column's name may not exist in the console's code page
+            # A column's name may not exist in the code page, which Windows would use for a file or a pipe too.
+            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if chosen else "utf-8", errors="replace")
     # Imports make a million objects and no garbage: collecting seldom, and not at exit, saves about a second.
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)

@@ -45,6 +45,7 @@ def aggregate(
         from geobayes.progress import timed
         from geobayes.report.folder import Folder, report_name
 
+        speaker.hold(output.out)
         fit = load(saved)
         analysis, memory = analysis_of(fit), Memory.beside(saved, fit.record)
         tables = Tables.read(analysis, mapping.at_time, change, group_by or (), mapping.exceedance)

@@ -26,6 +26,7 @@ def demo(
 
         names = list(PARTS) if only is None else [choose(only, PARTS, "part of the demo")]
         for name in names:
+            speaker.hold(out / name)
             Folder.claim(out / name, ["fit.nc", "summary.csv", "results.gpkg", "run.json"], overwrite=overwrite)
         files = []
         for name in names:

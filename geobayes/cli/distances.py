@@ -39,6 +39,7 @@ def distances(
             raise GeoBayesError(f"--out must name a .csv file; got '{out}'.")
         if out.resolve() in (path.resolve() for path in (origins, destinations, roads.roads) if path):
             raise GeoBayesError(f"--out names {out}, which is an input. Write somewhere else.")
+        speaker.hold(out.parent, out.name)
         refuse_existing([out], overwrite)
         if cutoff is not None:
             check_length(cutoff, "cutoff")

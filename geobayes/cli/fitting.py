@@ -132,6 +132,7 @@ def fit_and_write(
     if mapping.at_time and not drawn:
         raise GeoBayesError("--at-time says when to map. Ask for a map with --resolution METRES or --like RASTER.")
     sampling = make_sampling(chains.seed, chains.chains, chains.draws, chains.warmup, resources)
+    speaker.hold(options.output.out)
     with timed(seconds, "reading"):
         points = read_source(data, options.source)
         model = settled(model, points)  # the family may decide the names of the files

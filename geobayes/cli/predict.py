@@ -39,6 +39,7 @@ def predict(
 
         if at is None and single_site:
             raise GeoBayesError("--single-site is for points, as a map's cell holds many sites. Give --at POINTS.")
+        speaker.hold(output.out)
         fit = load(saved)
         analysis, memory = analysis_of(fit), Memory.beside(saved, fit.record)
         mapping = mapping if at else grids.as_in_fit(mapping, memory.map)

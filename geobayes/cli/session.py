@@ -1,10 +1,11 @@
 """How a run speaks: progress, warnings, results and errors, to a person or to a program."""
 
+import errno
 import json
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import typer
 
 from geobayes.cli.options import Reading, Voice
 from geobayes.errors import GeoBayesError, GeoBayesWarning, collecting, is_assumed
+from geobayes.geo.atomic import TOO_MANY_FILES
 from geobayes.geo.conventions import stating
 from geobayes.progress import showing
 
@@ -23,6 +25,13 @@ class Speaker:
 
     voice: Voice
     notices: list[str]
+    _until_the_end: ExitStack
+
+    def hold(self, folder: Path, file: str = "") -> None:
+        """Keep other runs out of the output folder, or off one `file` in it, until this run ends."""
+        from geobayes.geo.locking import holding
+
+        self._until_the_end.enter_context(holding(folder, file))
 
     def _say(self, event: dict[str, Any], text: str, *, aside: bool = False) -> None:
         if self.voice.progress == "json":
@@ -58,8 +67,8 @@ class Speaker:
 @contextmanager
 def speaking(voice: Voice, reading: Reading | None = None) -> Iterator[Speaker]:
     """Run a verb. A mendable error exits with 2 and Ctrl-C with 130, neither with a traceback."""
-    with warnings.catch_warnings(), collecting() as notices:
-        speaker = Speaker(voice, notices)
+    with warnings.catch_warnings(), collecting() as notices, ExitStack() as held:
+        speaker = Speaker(voice, notices, held)
         warnings.simplefilter("always", GeoBayesWarning)
         warnings.showwarning = speaker.warning
         try:
@@ -72,6 +81,10 @@ def speaking(voice: Voice, reading: Reading | None = None) -> Iterator[Speaker]:
             raise speaker.stop(str(error), 2) from None
         except MemoryError:
             raise speaker.stop("Out of memory. Use --jobs 1, fewer --draws or a coarser --resolution.", 2) from None
+        except OSError as error:
+            if error.errno not in (errno.EMFILE, errno.ENFILE):
+                raise
+            raise speaker.stop(TOO_MANY_FILES, 2) from None
         except KeyboardInterrupt:
             raise speaker.stop(
                 "Stopped. Files already written are whole, and a long fit can go on with --resume.", 130

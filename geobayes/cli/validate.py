@@ -34,6 +34,7 @@ def validate(
         from geobayes.report.folder import REPORT, Folder, maps_beside
         from geobayes.survey.moments import moments_of
 
+        speaker.hold(output.out)
         fit = load(saved)
         analysis = analysis_of(fit)
         files = ["validation.csv", "results.gpkg", *[REPORT] * reporting.wanted, "run.json"]

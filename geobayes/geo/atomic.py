@@ -8,7 +8,7 @@ import secrets
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,15 +17,35 @@ from geobayes.errors import GeoBayesError
 if TYPE_CHECKING:
     import pandas as pd
 
+TOO_MANY_FILES = "No more files can be open at once. Raise the limit, as with 'ulimit -n 4096', or use fewer --jobs."
+
+_SPARE_FILES = 4
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_failure(path: str | os.PathLike[str], reason: object) -> GeoBayesError:
     """Make the error for a file that could not be written."""
-    return GeoBayesError(
-        f"Cannot write {path}: {str(reason).rstrip('.')}. Check that the disk has room, that you may write to the "
-        "folder, and that no other program has the file open."
+    mend = (
+        "Check that the disk has room, that you may write to the folder, and that no other program has the file open."
     )
+    return GeoBayesError(f"Cannot write {path}: {_explained(reason, mend)}")
+
+
+def closed_folder(path: str | os.PathLike[str], error: OSError) -> GeoBayesError:
+    """Make the error for a folder in which no file can be made."""
+    mend = "Choose another folder with --out."
+    return GeoBayesError(f"Cannot write into '{path}': {_explained(error.strerror or error, mend)}")
+
+
+def _explained(reason: object, mend: str) -> str:
+    """Give a reason and its usual mend, unless the cause is too many open files, which SQLite does not say."""
+    try:
+        with ExitStack() as stack:
+            for _ in range(_SPARE_FILES):
+                stack.callback(os.close, os.open(os.devnull, os.O_RDONLY))
+    except OSError as error:
+        mend = TOO_MANY_FILES if error.errno in (errno.EMFILE, errno.ENFILE) else mend
+    return f"{str(reason).rstrip('.')}. {TOO_MANY_FILES if 'too many open files' in str(reason).lower() else mend}"
 
 
 @contextmanager
@@ -91,10 +111,11 @@ def refuse_existing(paths: Iterable[str | os.PathLike[str]], overwrite: bool) ->
         try:
             _try_replacing(Path(path))
         except OSError as error:
-            raise GeoBayesError(
-                f"Cannot replace {path}: {str(error.strerror or error).rstrip('.')}. It may be read-only, or open in "
-                "another program. Close it there (in QGIS, remove its layers), or write somewhere else with --out."
-            ) from error
+            mend = (
+                "It may be read-only, or open in another program. Close it there (in QGIS, remove its layers), or "
+                "write somewhere else with --out."
+            )
+            raise GeoBayesError(f"Cannot replace {path}: {_explained(error.strerror or error, mend)}") from error
 
 
 def _try_replacing(path: Path) -> None:

@@ -16,6 +16,7 @@ from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.atomic import refuse_existing
 from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
+from geobayes.geo.locking import holding
 from geobayes.geo.rasters.grid import Grid
 from geobayes.models.analysis import Analysis, plan_maps, plan_roads
 from geobayes.models.outputs import fit_files, memory_of, present, write_fit, write_report
@@ -269,7 +270,7 @@ class Fit(Predictions, Plots, Generic[Fitted]):
         Parameters
         ----------
         folder
-            Where to write. It is made if it does not exist.
+            Where to write. It is made if it does not exist, and refused while another run is writing to it.
         grid, covariates, exceedance, times, crs, missing, encoding
             As in `predict_raster`. With no grid, no map is written.
         overwrite
@@ -289,7 +290,7 @@ class Fit(Predictions, Plots, Generic[Fitted]):
         ['fit.nc', 'summary.csv', 'results.gpkg', 'run.json']
 
         """
-        with stating(missing, encoding), collecting() as notices, showing(progress):
+        with stating(missing, encoding), collecting() as notices, showing(progress), holding(folder):
             moments = [] if grid is None else moments_of(self._survey, times)
             roads = plan_roads(self._method, self._survey, covariates, exceedance, crs, times)
             if grid is None and roads is None and times is not None and moments_of(self._survey, times):

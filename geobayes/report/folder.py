@@ -14,7 +14,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.atomic import discard, refuse_existing, replacing, try_writing, write_csv
+from geobayes.geo.atomic import closed_folder, discard, refuse_existing, replacing, try_writing, write_csv
 from geobayes.geo.inputs import FilePath
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.geotiff import write_rasters
@@ -26,8 +26,18 @@ from geobayes.prediction.overview import Scales
 from geobayes.prediction.surface import Surface
 from geobayes.progress import timed
 from geobayes.report.findings import Maps
-from geobayes.report.inventory import FIT, LAYERS, RECORD, Inventory, describe, fit_id, layer_key, take_inventory
-from geobayes.report.markup import mark
+from geobayes.report.inventory import (
+    FIT,
+    LAYERS,
+    RECORD,
+    Inventory,
+    describe,
+    fit_id,
+    is_report,
+    kinds_of,
+    layer_key,
+    take_inventory,
+)
 from geobayes.storage.contents import Contents
 from geobayes.storage.netcdf import write_contents
 
@@ -66,11 +76,7 @@ def maps_beside(
 
 def report_name(folder: Path, kind: str) -> str:
     """Name a later verb's report: `report.html`, unless that is or will be another's."""
-    try:
-        with (folder / REPORT).open(encoding="utf-8", errors="replace") as page:
-            taken = mark(kind) not in page.read(1000)
-    except OSError:
-        taken = False
+    taken = os.path.isfile(folder / REPORT) and not is_report(folder / REPORT, kind)  # noqa: PTH113 - it never raises
     return f"report_{kind}.html" if taken or os.path.lexists(folder / FIT) else REPORT
 
 
@@ -99,9 +105,7 @@ class Folder:
             folder._check(overwrite)
             try_writing(next(place for place in (folder.path, *folder.path.absolute().parents) if place.exists()))
         except OSError as error:
-            raise GeoBayesError(
-                f"Cannot write into '{path}': {error.strerror}. Choose another folder with --out."
-            ) from None
+            raise closed_folder(path, error) from None
         return folder
 
     def write_contents(self, contents: Contents) -> None:
@@ -155,10 +159,16 @@ class Folder:
     def write_record(self, record: Mapping[str, Any], notices: Sequence[str], **more: Any) -> None:
         """End the run with `run.json`: a fit's record, with this run's warnings, times and files.
 
-        Warns of results that other runs left. Raises an error if the run's own are not where they were asked for.
+        Warns of results that other runs left, if they are of another fit or could be taken for this run's. Raises an
+        error if the run's own are not where they were asked for.
         """
         fit = fit_id(record)
-        left = [key for key, origin in self._left().items() if origin != fit or self._fit is not None]
+        renewed = {kind for key in self._results if not key.endswith(".html") for kind in kinds_of(self.path, key)}
+        left = [
+            key
+            for key, origin in self._left().items()
+            if origin != fit or self._fit is not None or renewed & kinds_of(self.path, key)
+        ]
         remarks = [
             f"{describe(self.path, key)} is from an earlier run"
             + ("." if self.earlier.origins[key] == fit else ", and does not show this fit.")

@@ -11,6 +11,7 @@ from typing import Any
 
 from geobayes.errors import GeoBayesError
 from geobayes.geo.vectors.geopackage import table_names
+from geobayes.report.markup import mark
 
 FIT, LAYERS, RECORD = "fit.nc", "results.gpkg", "run.json"
 
@@ -18,6 +19,7 @@ FIT, LAYERS, RECORD = "fit.nc", "results.gpkg", "run.json"
 _FILES = (FIT, "summary.csv", "models.csv", "areas.csv", "validation.csv", "report.html")
 _LAYERS = ("sites", "buffers", "road_pieces", "predictions", "areas", "validation")
 _FIRST_BANDS = ("mean", "sd", "q025", "q50", "q975")
+_REPORTED = {"areas": ("areas",), "predictions": ("predictions", "maps", "road_pieces")}
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,25 @@ def describe(folder: Path, key: str) -> str:
     """Name a result at the start of a sentence."""
     file, _, layer = key.partition(":")
     return f"Layer '{layer}' of '{folder / file}'" if layer else f"'{folder / file}'"
+
+
+def is_report(path: Path, kind: str) -> bool:
+    """Say whether a file is a report of this kind."""
+    try:
+        with path.open(encoding="utf-8", errors="replace") as page:
+            return mark(kind) in page.read(1000)
+    except OSError:
+        return False
+
+
+def kinds_of(folder: Path, key: str) -> set[str]:
+    """Say what a result shows. Those of one kind look like one set, though each run has its own cells and units."""
+    if key.endswith(".html"):
+        return {shown for kind, all_ in _REPORTED.items() if is_report(folder / key, kind) for shown in all_}
+    if key.endswith(".tif"):
+        return {"maps"}
+    name = key.removeprefix(layer_key("")).removesuffix(".csv")
+    return {"areas" if name.partition("_")[0] in ("areas", "change") else name}
 
 
 def take_inventory(folder: Path) -> Inventory:

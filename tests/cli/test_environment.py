@@ -113,3 +113,12 @@ os._exit(9)
 def test_a_worker_ends_with_a_killed_parent_whose_id_it_keeps():
     done = subprocess.run([sys.executable, "-c", ORPHAN], capture_output=True, text=True, timeout=100, check=False)
     assert (done.returncode, done.stdout) == (9, "True\n"), done.stderr
+
+
+def test_a_redirected_log_is_utf8_whatever_the_code_page(tmp_path):
+    ascii_locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": ""}
+    (tmp_path / "a.csv").write_text("x,y,Ɓauchi 雨\n1,2,3\n2,3,4\n3,1,5\n", encoding="utf-8")
+    command = [sys.executable, "-m", "geobayes", "map", "a.csv", "--formula", "v ~ 1", "--crs", "local", "--out", "o"]
+    done = subprocess.run(command, capture_output=True, env=os.environ | ascii_locale, cwd=tmp_path, check=False)
+    assert done.returncode == 2
+    assert "Ɓauchi 雨" in done.stderr.decode("utf-8")

@@ -63,19 +63,23 @@ def write_rasters(
 
 
 class _Writer:
-    """One map on its way from a draft to a checked file at `finished`."""
+    """One map on its way from a draft to a checked file at `finished`.
+
+    The draft is open only while a tile is written: a run may have more maps than it may have open files.
+    """
 
     def __init__(self, path: Path, folder: Path, grid: Grid, bands: Sequence[str]) -> None:
         import rasterio
 
-        self.path, self.finished = path, folder / "finished.tif"
+        self.path, self.draft, self.finished = path, folder / "draft.tif", folder / "finished.tif"
         self.style, self.finished_style = RasterStyle(), folder / "finished.qml"
         self.period: Period | None = None
         self.bands, self.doubt = bands, RasterStyle(band=2, ramp=DOUBT)
         self.checksums: dict[Tile, int] = {}
-        with self._reporting():
-            self.draft = rasterio.open(
-                folder / "draft.tif",
+        with (
+            self._reporting(),
+            rasterio.open(
+                self.draft,
                 "w",
                 driver="GTiff",
                 width=grid.width,
@@ -90,17 +94,20 @@ class _Writer:
                 blockysize=_BLOCK,
                 sparse_ok=True,
                 bigtiff="IF_SAFER",
-            )
-            self.draft.descriptions = tuple(bands)
+            ) as draft,
+        ):
+            draft.descriptions = tuple(bands)
 
     def write(self, tile: Tile, image: NDArray[Any]) -> None:
         """Add a tile, (bands, height, width), to the draft."""
+        import rasterio
+
         image = image.astype(np.float32, copy=False)
         self.checksums[tile] = _checksum(image)
         self.style.add(image[0])
         self.doubt.add(image[1:2])
-        with self._reporting():
-            self.draft.write(image, window=_window(tile))
+        with self._reporting(), rasterio.open(self.draft, "r+", driver="GTiff") as draft:
+            draft.write(image, window=_window(tile))
 
     def finish(self) -> None:
         """Convert the draft, and read the result back: GDAL can lose blocks to a full disk and raise nothing."""
@@ -108,9 +115,8 @@ class _Writer:
         import rasterio.shutil
 
         with self._reporting():
-            self.draft.close()
             rasterio.shutil.copy(
-                self.draft.name,
+                self.draft,
                 self.finished,
                 driver="COG",
                 compress="DEFLATE",
@@ -120,7 +126,7 @@ class _Writer:
                 overview_resampling="AVERAGE",
                 bigtiff="IF_SAFER",
             )
-            discard(Path(self.draft.name))
+            discard(self.draft)
             with rasterio.open(self.finished) as written:
                 if any(_checksum(written.read(window=_window(tile))) != sent for tile, sent in self.checksums.items()):
                     raise write_failure(self.path, "part of the map did not reach the disk")
@@ -155,10 +161,7 @@ def _writing(path: Path, grid: Grid, bands: Sequence[str]) -> Iterator[_Writer]:
         drafting(path.parent) as folder,
     ):
         writer = _Writer(path, folder, grid, bands)
-        try:
-            yield writer
-        finally:
-            writer.draft.close()
+        yield writer
         writer.finished.replace(temporary)
         writer.finished_style.replace(after_map.enter_context(replacing(path.with_suffix(".qml"))))
         discard(*path.parent.glob(f"{glob.escape(path.stem)}.exceeds_*.qml"))
