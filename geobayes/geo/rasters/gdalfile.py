@@ -19,6 +19,7 @@ from geobayes.geo.rasters.cells import StoredReader, sample_of
 from geobayes.geo.rasters.choosing import choose_band, position_of
 from geobayes.geo.rasters.decoding import Packing, settle_decoder
 from geobayes.geo.rasters.legends import Legend, legends_of
+from geobayes.geo.rasters.names import gdal_name
 from geobayes.geo.space import WGS84
 from geobayes.geo.tables.columns import name_columns
 
@@ -47,7 +48,7 @@ def _dataset(path: Path, variable: str | None = None) -> Iterator[DatasetReader]
     if not path.exists():
         raise GeoBayesError(f"The raster {path} does not exist. Check the path.")
     try:
-        with rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES), rasterio.open(variable or path) as dataset:
+        with rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES), rasterio.open(variable or gdal_name(path)) as dataset:
             yield dataset
     except gdal_errors() as error:
         reason = str(error.__cause__ or error).rstrip(".")

@@ -14,6 +14,7 @@ from affine import Affine
 from numpy.typing import NDArray
 
 from geobayes.errors import GeoBayesError
+from geobayes.geo.rasters.names import gdal_name
 
 if TYPE_CHECKING:
     from rasterio.io import DatasetReader
@@ -64,7 +65,7 @@ def _axis(dataset: DatasetReader, path: Path, towards: str, letter: str, size: i
         variable, _, attribute = key.partition("#")
         marks = {"axis": letter, "standard_name": f"projection_{letter}_coordinate"}
         if marks.get(attribute) == text.lower() or (attribute == "units" and direction(text) == towards):
-            with suppress(RasterioIOError), rasterio.open(f'NETCDF:"{path}":{variable}') as axis:
+            with suppress(RasterioIOError), rasterio.open(f'NETCDF:"{gdal_name(path)}":{variable}') as axis:
                 if axis.shape == (1, size) and size > 1:
                     return axis.read(1)[0].astype(np.float64)
     return None
