@@ -1,6 +1,5 @@
 """Joint draws of the surface's mean over polygons, at one time or several."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.inputs import CrsLike, RasterLike
 from geobayes.geo.rasters.changing import Changing, Moment, at_moment
 from geobayes.geo.rasters.covariates import Covariate, Raster
-from geobayes.geo.rasters.grid import Grid, apply_transform, cells, covering_in, tiles
+from geobayes.geo.rasters.grid import Grid, apply_transform, cells, coarsened, covering_in, tiles
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.rasters.overlay import Pieces, overlay
 from geobayes.geo.space import align, check_overlap, map_crs, metres_per_unit
@@ -23,6 +22,7 @@ from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.seams import check_leaps, on_the_map, outlines, reprojected
 from geobayes.parallel.executor import Executor, Resources
 from geobayes.parallel.pools import one_thread
+from geobayes.prediction.area_limits import check_draws, check_size
 from geobayes.prediction.extrapolation import RangeCheck
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.offsets import OffsetCheck
@@ -32,6 +32,7 @@ from geobayes.survey.survey import Rows, Survey
 
 DEFAULT_CELLS = 40_000
 _BLOCK = 16_384
+_FRAME_SIDE = 1000  # Cells across a frame whose people are only counted. It may be far larger than the areas.
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ def people_outside(
     polygons: gpd.GeoSeries, grid: Grid, weights: Covariate, moment: Moment | None, survey: Survey
 ) -> float:
     """Return the share of the people within a grid's frame who are in none of the polygons."""
-    raster, plain = _weights_at(weights, moment, survey), dataclasses.replace(grid, mask=None)
+    raster, plain = _weights_at(weights, moment, survey), coarsened(grid, _FRAME_SIDE)
     union = gpd.GeoSeries([shapely.union_all(shapely.make_valid(polygons.to_numpy()))], crs=polygons.crs)
     inside, framed = (overlay(shape, plain, raster)[0].weight.sum() for shape in (union, outline_of(grid)))
     return float(np.clip(round(1 - inside / framed, 6), 0, 1)) if framed else 0.0
@@ -181,6 +182,8 @@ def draw_areas(
     """
     grid, changes = plans[0].grid, isinstance(weights, Changing)
     rasters = [_weights_at(weights, plan.moment, survey) for plan in (plans if changes else plans[:1])]
+    check_draws(shape := (count, len(plans), len(surface.names), surface.count))
+    check_size(outline_of(grid) if polygons is None else polygons, grid, rasters)
     cuts = [_Cut.of(polygons, count, grid, raster) for raster in rasters] * (1 if changes else len(plans))
     check = RangeCheck(survey, surface.design, tuple(plans[0].coordinate_columns))
     twice = OffsetCheck(surface, survey, plans[0], rasters[0])
@@ -199,7 +202,7 @@ def draw_areas(
     with one_thread():
         steps = np.array([plan.moment.step for plan in plans if plan.moment is not None])
         joint = surface.jointly(plans[0].places_of(cuts[0].pieces.x, cuts[0].pieces.y), steps)
-    sums = np.zeros((count, len(plans), len(surface.names), surface.count), np.float32)
+    sums = np.zeros(shape, np.float32)
     counted = np.zeros((count, len(plans)))
     with Executor(joint, resources) as executor:
         for done, (part, weight) in enumerate(executor.map(_sum_block, blocks, prepare)):

@@ -248,6 +248,13 @@ def confined(grid: Grid, polygons: gpd.GeoSeries | None) -> Grid:
     return grid
 
 
+def coarsened(grid: Grid, side: int) -> Grid:
+    """Return a grid with the same frame and no mask, and at most `side` cells along each edge."""
+    width, height = min(grid.width, side), min(grid.height, side)
+    (a, b, c, d, e, f), across, down = grid.transform[:6], grid.width / width, grid.height / height
+    return Grid(grid.crs, Affine(a * across, b * down, c, d * across, e * down, f), width, height)
+
+
 def tiles(grid: Grid, size: int = 256) -> Iterator[Tile]:
     """Cut a grid into tiles of at most `size` cells a side, row by row."""
     for row in range(0, grid.height, size):

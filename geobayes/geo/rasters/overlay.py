@@ -17,7 +17,8 @@ from geobayes.geo.longitudes import wrapped
 from geobayes.geo.rasters.covariates import Raster
 from geobayes.geo.rasters.grid import Grid, apply_transform, middle_x
 from geobayes.geo.space import convert_xy, embed_xy
-from geobayes.geo.vectors.seams import reprojected
+from geobayes.geo.vectors.clipping import clipped
+from geobayes.geo.vectors.seams import Shapes, mended, reprojected
 
 Floats = NDArray[np.float64]
 
@@ -57,8 +58,8 @@ def _tiles_reached(polygon: shapely.Geometry, width: int, height: int) -> Iterat
 
 def _cover(polygon: shapely.Geometry, width: int, height: int) -> Iterator[tuple[Floats, Floats, Floats]]:
     """Cut a polygon by unit cells, and yield the pieces' centroids and areas, tile by tile."""
-    for left, top, right, bottom in _tiles_reached(polygon, width, height):
-        part = shapely.buffer(shapely.intersection(polygon, shapely.box(left, top, right, bottom)), 0)
+    boxes = np.array(list(_tiles_reached(polygon, width, height))).reshape(-1, 4)
+    for (left, top, right, bottom), part in zip(boxes, clipped(polygon, boxes), strict=True):
         if part.is_empty:
             continue
         x, y = np.meshgrid(np.arange(left, right) + 0.5, np.arange(top, bottom) + 0.5)
@@ -69,22 +70,26 @@ def _cover(polygon: shapely.Geometry, width: int, height: int) -> Iterator[tuple
         for shift in ((-0.25, -0.25), (-0.25, 0.25), (0.25, -0.25), (0.25, 0.25)):
             column, row = np.clip(np.floor(outline + shift), 0, [right - left - 1, bottom - top - 1]).astype(int).T
             cut[row, column] = True
-        parts = shapely.intersection(shapely.box(x[cut] - 0.5, y[cut] - 0.5, x[cut] + 0.5, y[cut] + 0.5), part)
+        parts = clipped(part, np.column_stack([x[cut] - 0.5, y[cut] - 0.5, x[cut] + 0.5, y[cut] + 0.5]))
         area[cut] = shapely.area(parts)
         x[cut], y[cut] = shapely.bounds(shapely.centroid(parts))[:, :2].T
         yield x[area > 0], y[area > 0], area[area > 0]
 
 
-def _in_cells(polygon: gpd.GeoSeries, raster: Grid | Raster) -> shapely.Geometry:
-    """Return one polygon in a raster's (column, row) coordinates."""
-    shapes = reprojected(polygon, raster.crs, middle_x(raster.transform, raster.shape), what="areas")
+def in_cells(polygons: gpd.GeoSeries, raster: Grid | Raster) -> Shapes:
+    """Return polygons in a raster's (column, row) coordinates."""
+    shapes = reprojected(polygons, raster.crs, middle_x(raster.transform, raster.shape), what="areas")
 
     def convert(points: Floats) -> Floats:
         cells = np.column_stack(apply_transform(~raster.transform, *points.T))
         return np.where(np.abs(cells - cells.round()) < _ON_EDGE, cells.round(), cells)
 
-    placed = shapely.transform(shapes[0], convert)
-    return placed if placed.is_valid else shapely.make_valid(placed, method="structure", keep_collapsed=False)
+    return mended(shapely.transform(shapes, convert))
+
+
+def split_of(on_grid: shapely.Geometry, on_people: shapely.Geometry) -> int:
+    """Return the parts along each side of a population cell, given one polygon in the cells of each raster."""
+    return max(1, math.ceil(_FINER * math.sqrt(on_grid.area / on_people.area) - 1e-6))
 
 
 def ground_areas(x: Floats, y: Floats, transform: Affine, crs: CRS | None) -> Floats:
@@ -113,7 +118,7 @@ def overlay(polygon: gpd.GeoSeries, grid: Grid, population: Raster | None) -> tu
     A population cell's people are spread evenly over it, so totals are conserved whatever the two grids are.
     NoData counts as nobody.
     """
-    on_grid = _in_cells(polygon, grid)
+    on_grid = in_cells(polygon, grid)[0]
     if population is None:
         column, row, area = np.hstack([np.empty((3, 0)), *_cover(on_grid, grid.width, grid.height)])
         x, y = apply_transform(grid.transform, column, row)
@@ -121,10 +126,10 @@ def overlay(polygon: gpd.GeoSeries, grid: Grid, population: Raster | None) -> tu
         whole = float(weight.sum() * on_grid.area / area.sum()) if len(area) else 0.0
         return _masked(Pieces(x, y, weight), grid), whole
 
-    on_people = _in_cells(polygon, population)
+    on_people = in_cells(polygon, population)[0]
     if not on_people.area:
         return Pieces(*np.empty((3, 0))), 0.0
-    split = max(1, math.ceil(_FINER * math.sqrt(on_grid.area / on_people.area) - 1e-6))
+    split = split_of(on_grid, on_people)
     sums, whole = [np.empty((5, 0))], 0.0
     for column, row, area in _cover(
         shapely.transform(on_people, lambda xy: xy * split), *np.multiply(population.shape[::-1], split)

@@ -37,7 +37,7 @@ def reprojected(geometry: gpd.GeoSeries, crs: CRS | None, middle: float | None =
     if not np.isfinite(shapely.get_coordinates(polygons)).all():
         raise _unplaceable(what, crs)
     if len(polygons) and crs is not None and (turn := turn_of(crs)) is not None:
-        polygons = _mended(polygons if source == crs else _unwound(polygons, crs))
+        polygons = mended(polygons if source == crs else _unwound(polygons, crs))
         west, _, east, _ = shapely.bounds(polygons).T
         middle = float(np.fmin.reduce(west) + np.fmax.reduce(east)) / 2 if middle is None else middle
         for index in np.flatnonzero((west < middle - turn / 2) | (east > middle + turn / 2)):
@@ -100,14 +100,15 @@ def _parts(shapes: Shapes) -> tuple[Shapes, NDArray[np.intp]]:
 
 
 def _by_row(polygons: Shapes, row: NDArray[np.intp], count: int) -> Shapes:
-    parts, index = _parts(_mended(polygons))
+    parts, index = _parts(mended(polygons))
     merged = np.full(count, shapely.MultiPolygon(), dtype=object)
     if len(parts):
         shapely.multipolygons(parts, indices=row[index], out=merged)
-    return _mended(merged)
+    return mended(merged)
 
 
-def _mended(shapes: Shapes) -> Shapes:
+def mended(shapes: Shapes) -> Shapes:
+    """Return polygons with the invalid ones made valid."""
     shapes, invalid = shapes.copy(), ~shapely.is_valid(shapes)
     shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
     return shapes
@@ -178,7 +179,7 @@ def _unwound(polygons: Shapes, crs: CRS) -> Shapes:
     for index in _wide(polygons, turn):
         rings = [_ring(ring) for ring in shapely.get_rings(polygons[index])]
         if any(_leaps(ring, turn).any() for ring in rings):
-            shell, *holes = _mended(np.array([_enclosed(ring, crs) for ring in rings]))
+            shell, *holes = mended(np.array([_enclosed(ring, crs) for ring in rings]))
             middle = (shell.bounds[0] + shell.bounds[2]) / 2
             shell, *holes = (_folded(shape, middle, turn) for shape in (shell, *holes))
             polygons[index] = shapely.difference(shell, shapely.union_all(holes))
@@ -210,7 +211,7 @@ def _folded(shape: shapely.Geometry, middle: float, turn: float) -> shapely.Geom
     west, south, east, north = shape.bounds
     window = shapely.box(middle - turn / 2, south - 1, middle + turn / 2, north + 1)
     turns = range(round((west - middle) / turn), round((east - middle) / turn) + 1)
-    copies = _mended(np.array([translate(shape, -count * turn) for count in turns]))
+    copies = mended(np.array([translate(shape, -count * turn) for count in turns]))
     parts, _ = _parts(shapely.intersection(copies, window))
     return shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
 
@@ -236,7 +237,7 @@ def _converted(polygons: Shapes, source: CRS | None, crs: CRS | None, what: str)
         return moved
     middle = central_meridian(crs)
     for index in _torn(polygons, moved, source, crs):
-        degrees = _mended(_unwound(_moved(polygons[[index]], source, WGS84), WGS84))
+        degrees = mended(_unwound(_moved(polygons[[index]], source, WGS84), WGS84))
         degrees, _ = _parts(np.array([_folded(degrees[0], middle, 360)]))
         degrees = shapely.transform(
             _bendable(degrees, WGS84), lambda xy: xy.clip([middle - _INSIDE_SEAM, -90], [middle + _INSIDE_SEAM, 90])
