@@ -10,11 +10,13 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from geobayes.geo.styles import RAMP
+from geobayes.report.figures.fonts import lend_fonts
 
 INK, GREY, PALE, ACCENT = "#222222", "#888888", "#cfe6e5", RAMP[2]
 SERIES = tuple(RAMP[i] for i in (0, 4, 7, 2, 6, 8, 3, 5, 1))
@@ -30,7 +32,11 @@ REFERENCE: dict[str, Any] = {"color": GREY, "linewidth": 1, "linestyle": "--"}
 
 
 class _NotebookFigure(Figure):
-    """A figure that a notebook shows even if pyplot was never imported."""
+    """A figure that a notebook shows even if pyplot was never imported, and that finds fonts for its words."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        lend_fonts(self)
+        super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -70,6 +76,7 @@ def wrapped(text: str, width: int) -> str:
 
 @contextmanager
 def _any_script() -> Iterator[None]:
+    """Silence matplotlib's warning for each missing letter. `lend_fonts` gives one that names the mend."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         yield
