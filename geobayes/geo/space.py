@@ -67,7 +67,25 @@ def convert_xy(
         return np.array([x, y])
     # pyproj tries an array of one element as a scalar, which NumPy deprecates; a list avoids that.
     given = (x.tolist(), y.tolist()) if len(x) == 1 else (x, y)
-    return np.array(_transformer(source, target).transform(*given))
+    moved = np.array(_transformer(source, target).transform(*given))
+    if (lost := np.isinf(moved[0])).any():
+        _check_download(x[lost], y[lost], source, target)
+    return moved
+
+
+def _check_download(x: NDArray[np.floating], y: NDArray[np.floating], source: CRS | None, target: CRS | None) -> None:
+    """Raise an error if these points were lost only because PROJ could not fetch a datum's grid, as conda has it do."""
+    transformer = _transformer(source, target)
+    if not transformer.is_network_enabled:
+        return
+    try:
+        transformer.transform(x.tolist(), y.tolist(), errcheck=True)
+    except ProjError as error:
+        if "network error" in str(error).lower():
+            raise GeoBayesError(
+                f"To convert {source.name} to {target.name}, PROJ is set to download a grid, and could not. Connect "
+                "to the internet, or set the environment variable PROJ_NETWORK=OFF to convert without the grid."
+            ) from error
 
 
 def embed_xy(x: ArrayLike, y: ArrayLike, crs: CRS | None) -> NDArray[np.float64]:
@@ -157,6 +175,8 @@ def align(frame: Layer, crs: CRS | None, *, what: str) -> Layer:
     moved = frame.to_crs(crs)
     lost = np.isinf(shapely.bounds(moved.geometry.to_numpy())).any(axis=1)
     if lost.any():
+        x, y = shapely.get_coordinates(frame.geometry.to_numpy()[lost]).T
+        _check_download(x, y, own, crs)
         raise GeoBayesError(
             f"In the {what}, {name_rows(lost)} cannot be converted from {own.name} to {crs.name}. "
             "Check the coordinates and the layer's coordinate system."

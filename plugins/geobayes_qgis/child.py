@@ -16,7 +16,11 @@ from typing import IO, Any, Callable, Sequence
 from qgis.core import QgsProcessingException, QgsProcessingFeedback
 
 # These point at QGIS's own Python, PROJ and GDAL, which do not suit the engine's.
-_FOREIGN = "PYTHONHOME PYTHONPATH PYTHONEXECUTABLE __PYVENV_LAUNCHER__ PROJ_LIB PROJ_DATA GDAL_DATA GDAL_DRIVER_PATH"
+# conda's QGIS also sets PROJ_NETWORK, with which some datums cannot be converted offline.
+_FOREIGN = (
+    "PYTHONHOME PYTHONPATH PYTHONEXECUTABLE __PYVENV_LAUNCHER__ PROJ_LIB PROJ_DATA PROJ_NETWORK GDAL_DATA "
+    "GDAL_DRIVER_PATH"
+)
 _GRACE_SECONDS = 5
 _POLL_SECONDS = 0.05
 

@@ -5,6 +5,8 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -122,3 +124,33 @@ def test_a_redirected_log_is_utf8_whatever_the_code_page(tmp_path):
     done = subprocess.run(command, capture_output=True, env=os.environ | ascii_locale, cwd=tmp_path, check=False)
     assert done.returncode == 2
     assert "Ɓauchi 雨" in done.stderr.decode("utf-8")
+
+
+CONVERTING = """
+import geopandas as gpd
+from geobayes.errors import GeoBayesError
+from geobayes.geo import space
+
+soho = gpd.GeoSeries.from_xy([529_400], [181_000], crs=27700)
+for convert in (lambda: space.embed(soho)[0, 2] / 1000, lambda: space.align(soho, space.WGS84, what="areas").y[0]):
+    try:
+        print(f"{convert():.1f}")
+    except GeoBayesError as error:
+        print(error)
+"""
+
+
+def test_a_datum_grid_that_cannot_be_fetched_is_not_blamed_on_the_coordinates(tmp_path):
+    def converted(network):
+        settings = {"PROJ_NETWORK": network, "PROJ_NETWORK_ENDPOINT": f"http://127.0.0.1:{server.server_port}"}
+        settings |= {"PROJ_USER_WRITABLE_DIRECTORY": str(tmp_path), "no_proxy": "127.0.0.1"}
+        command = [sys.executable, "-c", CONVERTING]
+        return subprocess.run(command, capture_output=True, text=True, env=os.environ | settings, check=True).stdout
+
+    with HTTPServer(("127.0.0.1", 0), BaseHTTPRequestHandler) as server:  # it refuses every request
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            assert converted("ON").count("set the environment variable PROJ_NETWORK=OFF") == 2
+            assert converted("OFF").split() == ["4969.3", "51.5"]
+        finally:
+            server.shutdown()

@@ -54,10 +54,11 @@ def test_with_no_engine_algorithms_are_listed_documented_and_say_what_to_do(qgis
 
 
 def test_the_setting_wins_and_its_engine_must_match(qgis, tmp_path):
-    old = script(tmp_path / "old", 'echo "geobayes 0.0.1$PROJ_LIB$GDAL_DATA$PYTHONPATH"')
+    old = script(tmp_path / "old", 'echo "geobayes 0.0.1$PROJ_LIB$PROJ_NETWORK$GDAL_DATA$PYTHONPATH"')
     with (qgis.profile / "QGIS/QGIS3.ini").open("a") as settings:
         settings.write(f"[Processing]\nConfiguration\\GEOBAYES_ENGINE={old}\n")
-    said = qgis.refusal("distances", env={"GDAL_DATA": "/usr/share/gdal", "PYTHONPATH": str(tmp_path)}, **ROUTES)
+    foreign = {"GDAL_DATA": "/usr/share/gdal", "PROJ_NETWORK": "OFF", "PYTHONPATH": str(tmp_path)}
+    said = qgis.refusal("distances", env=foreign, **ROUTES)
     assert "is geobayes 0.0.1, but this plugin needs" in said  # and none of QGIS's variables reached it
     assert "Correct the engine setting" in said
 
