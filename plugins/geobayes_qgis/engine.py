@@ -74,6 +74,10 @@ def check(path: Path, mend: str, feedback: QgsProcessingFeedback) -> Path:
     return path
 
 
+class RefusalError(QgsProcessingException):
+    """The engine ended of its own accord, and said why."""
+
+
 class _Listener:
     """Shows the events of --progress json, and keeps the run's outcome."""
 
@@ -115,9 +119,9 @@ def run(path: Path, verb: str, arguments: Sequence[str], feedback: QgsProcessing
     feedback.pushCommandInfo(" ".join(command))
     listener = _Listener(feedback)
     code = child.run(command, feedback, listener, scratch)
+    if code != 0 and listener.error:
+        raise RefusalError(listener.error)
     if code != 0:
         cause = " It may have run out of memory: try fewer processes or larger cells." if code == -9 else ""
-        raise QgsProcessingException(
-            listener.error or "\n".join([f"The engine stopped with code {code}.{cause}", *listener.other])
-        )
+        raise QgsProcessingException("\n".join([f"The engine stopped with code {code}.{cause}", *listener.other]))
     return listener.files

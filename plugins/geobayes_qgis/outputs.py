@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import glob
+import sqlite3
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any, ClassVar, Sequence
 
@@ -70,8 +73,14 @@ class Layer(Table):
     """The layer of results.gpkg that `pattern` names."""
 
     def matches(self, files: Sequence[Path]) -> list[str]:
-        sources = [f"{file}|layername={self.pattern}" for file in files if file.name == "results.gpkg"]
-        return [source for source in sources if QgsVectorLayer(source, "", "ogr").isValid()]
+        packages = [file for file in files if file.name == "results.gpkg"]
+        return [f"{file}|layername={self.pattern}" for file in packages if self.pattern in _tables(file)]
+
+
+def _tables(package: Path) -> list[str]:
+    """Name a GeoPackage's tables. To try a layer that it lacks would put an error in QGIS's log."""
+    with closing(sqlite3.connect(str(package))) as database:
+        return [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")]
 
 
 class Layers(Output):
@@ -152,19 +161,21 @@ class _Grouper(QgsProcessingLayerPostProcessorInterface):
         moved = node.clone()
         moved.setItemVisibilityChecked(False)
         moved.setExpanded(False)
-        group.addChildNode(moved)
+        group.insertChildNode(0, moved)  # layers arrive from the lowest up
         parent.removeChildNode(node)
 
 
 def show(outputs: Sequence[Output], files: Sequence[Path], wanted: set[str], context: QgsProcessingContext) -> None:
-    """Have Processing add the `wanted` sources to the project, the first output on top.
+    """Have Processing add the `wanted` sources to the project, the first output and the first time on top.
 
     They are opened here because Processing would open a bare path without its default style.
     """
+    heights = count()
 
-    def load(output: Output, source: str, title: str, height: int) -> tuple[QgsMapLayer, Any]:
+    def load(output: Output, source: str, title: str) -> tuple[QgsMapLayer, Any]:
         # Layers are stacked by id, which begins with their first name; from QGIS 3.32, by the sort key.
-        layer = output.opener(source, f"{MARK}{height:02}")
+        height = next(heights)
+        layer = output.opener(source, f"{MARK}{height:06}")
         layer.loadDefaultStyle()  # opening a layer switches its style's time settings off
         layer.setName(title)
         details = QgsProcessingContext.LayerDetails(title, context.project(), output.name)
@@ -173,12 +184,12 @@ def show(outputs: Sequence[Output], files: Sequence[Path], wanted: set[str], con
         context.addLayerToLoadOnCompletion(layer.id(), details)
         return layer, context.layerToLoadOnCompletionDetails(layer.id())
 
-    for height, output in enumerate(reversed(outputs)):
-        for source, title in output.shown(files):
+    for output in reversed(outputs):
+        for source, title in reversed(output.shown(files)):
             if source in wanted:
-                _hide_row_numbers(load(output, source, title, height)[0])
-        for source, style, title in output.styles(files) if isinstance(output, Doubts) else ():
-            layer, details = load(output, source, title, height)
+                _hide_row_numbers(load(output, source, title)[0])
+        for source, style, title in reversed(output.styles(files)) if isinstance(output, Doubts) else ():
+            layer, details = load(output, source, title)
             layer.loadNamedStyle(str(style))
             layer.setCustomProperty(STYLE, str(style))
             details.setPostProcessor(_Grouper(str(style.parent)))

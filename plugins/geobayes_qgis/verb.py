@@ -21,24 +21,41 @@ from .release import releasing
 _UNFINISHED = re.compile(r"\.draft-|\..*\.[0-9a-f]{12}\b")
 """How the engine names a map's working folder, and any file until it is whole."""
 
+_LOCKS = (".geobayes.lock", ".geobayes.pid")
+"""How the names of the engine's locks end."""
+
+
+def _locks(out: Path) -> dict[Path, int]:
+    """Return the locks on the folder or file `out`, and when each was taken."""
+    found = {}
+    for ending in _LOCKS:
+        for lock in (out / ending, out.with_name(f".{out.name[:40]}{ending}")) if out.name else (out / ending,):
+            with suppress(OSError):
+                found[lock] = lock.stat().st_mtime_ns
+    return found
+
 
 @contextmanager
 def _tidying(out: Path) -> Iterator[None]:
-    """Remove the unfinished files that an engine leaves in the folder `out`, or beside the file, if it is killed."""
+    """Remove the unfinished files and the lock that a killed engine leaves in the folder `out`, or beside the file."""
 
     def unfinished() -> set[Path]:
         files = out.glob(".*") if out.is_dir() else out.parent.glob(".*")
         own = "." if out.is_dir() else f".{out.stem[:40]}."
         return {file for file in files if _UNFINISHED.match(file.name) and file.name.startswith(own)}
 
-    before = unfinished()
+    before, locks = unfinished(), _locks(out)
     try:
         yield
-    finally:
-        for file in unfinished() - before:
-            shutil.rmtree(file, ignore_errors=True)
-            with suppress(OSError):
-                file.unlink()
+    except engine.RefusalError:
+        raise  # the engine has tidied up, so whatever is there now is another run's
+    except BaseException:
+        if not locks or locks != _locks(out):
+            for file in (*(unfinished() - before), *_locks(out)):
+                shutil.rmtree(file, ignore_errors=True)
+                with suppress(OSError):
+                    file.unlink()
+        raise
 
 
 @contextmanager
@@ -52,12 +69,13 @@ def _dropping_checkpoint(out: Path, feedback: QgsProcessingFeedback, resumed: bo
         except OSError:
             return None
 
-    before = written()
+    before, locks = written(), _locks(out)
     try:
         yield
     finally:
         inherited = before is not None and (resumed or written() == before)
-        if feedback.isCanceled() and not inherited:
+        anothers = bool(locks) and locks == _locks(out)
+        if feedback.isCanceled() and not inherited and not anothers:
             with suppress(OSError):
                 checkpoint.unlink()
 

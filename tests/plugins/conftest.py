@@ -13,6 +13,12 @@ import pytest
 
 from plugins.build import build
 
+# Debian's QGIS, unless GEOBAYES_QGIS names a conda environment that has another.
+CONDA = os.environ.get("GEOBAYES_QGIS")
+INSIDE = [shutil.which("micromamba"), "run", "--prefix", CONDA, "env", "PROJ_NETWORK=OFF"] if CONDA else []
+PREFIX = Path(CONDA or "/usr")
+PROCESS = PREFIX / "bin" / ("qgis_process" if CONDA else "qgis_process.bin")
+
 
 @dataclass
 class Qgis:
@@ -35,6 +41,7 @@ class Qgis:
             "GEOBAYES_ENGINE": str(self.engine),
             **(env or {}),
         }
+        command = [*INSIDE, *command]
         return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=1800, check=False)
 
     def process(self, *words, env=None, **parameters):
@@ -43,7 +50,7 @@ class Qgis:
             for name, value in parameters.items()
             for item in (value if isinstance(value, list) else [value])
         ]
-        return self.start(["qgis_process.bin", *words, *pairs], env)
+        return self.start([PROCESS, *words, *pairs], env)
 
     def run(self, algorithm, **parameters):
         """Run an algorithm that must succeed, and return its outputs and log."""
@@ -65,14 +72,14 @@ class Qgis:
     def scenario(self, name, *arguments, env=None):
         """Run a function of scenarios.py in QGIS's own Python, and return its result."""
         script = Path(__file__).with_name("scenarios.py")
-        done = self.start(["/usr/bin/python3", script, self.plugin.parent, name, *arguments], env)
+        done = self.start([PREFIX / "bin/python3", script, self.plugin.parent, name, *arguments], env)
         assert done.returncode == 0, done.stdout + done.stderr
         return json.loads(done.stdout.splitlines()[-1])
 
 
 @pytest.fixture(scope="session")
 def plugin_zip(tmp_path_factory):
-    if not shutil.which("qgis_process.bin"):
+    if not PROCESS.exists():
         reason = "needs Debian's QGIS: apt-get install qgis python3-qgis qgis-providers"
         (pytest.fail if os.environ.get("GEOBAYES_REQUIRE_ALL") else pytest.skip)(reason)
     return build(tmp_path_factory.mktemp("zip"))

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 from qgis import analysis, core, gui
 from qgis.PyQt.QtCore import QDateTime, QEventLoop, Qt
 
-sys.path[:0] = [sys.argv[1], "/usr/share/qgis/python/plugins"]
+sys.path[:0] = [sys.argv[1], f"{sys.prefix}/share/qgis/python/plugins"]
 application = core.QgsApplication([], sys.argv[2] == "dialogs")
 application.initQgis()
 
@@ -118,11 +118,13 @@ def over_time(survey, areas, out):
     """Map every time and aggregate. Return the layer tree, the layers that are on in 2011, and the sites' fields."""
     given = {"INPUT": survey, "FORMULA": "cases ~ 1", "TRIALS": "tested", "TIME": "year", "AT_TIME": "all", **QUICK}
     given |= {"RESOLUTION": 4000, "MASK": areas, "EXCEEDANCE": "30%", "NO_REPORT": True, "OUTPUT": f"{out}/fit"}
+    logged = []
+    application.messageLog().messageReceived.connect(lambda message, *_: logged.append(message))
     processing.runAndLoadResults("geobayes:map", given)
     given = {"FIT": f"{out}/fit/fit.nc", "AREAS": areas, "GROUP_BY": ["side"], "CHANGE": "2010 2011", "NO_REPORT": True}
     processing.runAndLoadResults("geobayes:aggregate", {**given, "OUTPUT": f"{out}/areas"})
     tree = [
-        {node.name(): sorted((own.name(), own.layer().renderer().band()) for own in node.children())}
+        {node.name(): [(own.name(), own.layer().renderer().band()) for own in node.children()]}
         if node.children()
         else node.name()
         for node in project.layerTreeRoot().children()
@@ -135,7 +137,7 @@ def over_time(survey, areas, out):
         context.setLayer(layer := project.mapLayersByName(name)[0])
         found = layer.getFeatures(layer.temporalProperties().createFilterString(context, span))
         shown[name] = sorted({feature["time"] for feature in found})
-    return tree, shown, project.mapLayersByName("Sites")[0].fields().names()
+    return tree, shown, project.mapLayersByName("Sites")[0].fields().names(), logged
 
 
 def selection(survey, raster, out):

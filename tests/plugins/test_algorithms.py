@@ -131,22 +131,26 @@ def test_each_quantity_of_map_loads_styled(qgis, meuse, tmp_path):
 
 @slow
 def test_maps_over_time_load_in_order_and_follow_the_temporal_controller(qgis, tmp_path):
-    simulate.survey(sites=15).assign(year=[2010, 2011] * 15).to_file(tmp_path / "survey.gpkg")
+    simulate.survey(sites=15).assign(year=[2010, 2011, 2012, 2013, 2014] * 6).to_file(tmp_path / "survey.gpkg")
     simulate.districts().to_file(tmp_path / "areas.gpkg")
-    tree, shown, fields = qgis.scenario("over_time", tmp_path / "survey.gpkg", tmp_path / "areas.gpkg", tmp_path)
+    tree, shown, fields, logged = qgis.scenario(
+        "over_time", tmp_path / "survey.gpkg", tmp_path / "areas.gpkg", tmp_path
+    )
     doubts = [
         [f"prevalence_{year}: {words}", band]
-        for year in (2010, 2011)
+        for year in range(2010, 2015)
         for words, band in (("above 0.3?", 6), ("uncertainty (sd)", 2))
     ]
-    assert tree[:6] == [
+    assert tree == [
         "Change",
         "Areas",
         "Areas by side",
         "Sites",
         "Boundaries",
         {"Uncertainty and exceedance": doubts},
+        *(f"prevalence_{year}" for year in range(2010, 2015)),
     ]
+    assert not [message for message in logged if "Cannot find layer" in message]
     assert shown == {"prevalence_2010": False, "prevalence_2011": True, "Sites": [2011], "Areas": [2011]}
     assert [name for name in fields if "fid" in name] == ["fid"]  # the GeoPackage's own, which is hidden
 
@@ -259,6 +263,26 @@ def test_cancel_leaves_no_process_and_no_partial_file(qgis, survey, tmp_path, de
     assert {file.name for file in (tmp_path / "out").iterdir()} == {"fit.nc", "summary.csv", "results.gpkg"}
     assert not list((qgis.root / "tmp").glob("geobayes-*"))
     assert len(gb.load(tmp_path / "out/fit.nc").sites()) == 78
+
+
+@pytest.mark.parametrize("earlier", [True, False], ids=["locked before", "locked meanwhile"])
+def test_a_refused_run_leaves_the_other_runs_files(qgis, survey, tmp_path, earlier):
+    out, mock = tmp_path / "out", tmp_path / "mock"
+    out.mkdir()
+    if earlier:
+        (out / ".geobayes.lock").touch()
+    mock.write_text(f"""{ANSWERS_VERSION}
+        mkdir "{out}/.draft-0123456789ab"
+        [ -e "{out}/.geobayes.lock" ] || touch "{out}/.geobayes.lock"
+        echo '{{"event": "error", "message": "Another run is there."}}'
+        exit 2
+    """)
+    mock.chmod(0o755)
+    said = qgis.refusal(
+        "prevalence", env={"GEOBAYES_ENGINE": str(mock)}, INPUT=survey, RESPONSE="high zinc", OUTPUT=out
+    )
+    assert "Another run is there." in said
+    assert {file.name for file in out.iterdir()} == {".draft-0123456789ab", ".geobayes.lock"}
 
 
 def test_only_cancel_removes_a_checkpoint_and_only_its_own(qgis, survey, tmp_path):
