@@ -83,8 +83,8 @@ def _check_download(x: NDArray[np.floating], y: NDArray[np.floating], source: CR
     except ProjError as error:
         if "network error" in str(error).lower():
             raise GeoBayesError(
-                f"To convert {source.name} to {target.name}, PROJ is set to download a grid, and could not. Connect "
-                "to the internet, or set the environment variable PROJ_NETWORK=OFF to convert without the grid."
+                "To convert between coordinate systems, PROJ is set to download a grid, and could not. Connect to "
+                "the internet, or set the environment variable PROJ_NETWORK=OFF to convert without the grid."
             ) from error
 
 
