@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import sqlite3
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from geobayes.errors import GeoBayesError, collecting
 from geobayes.report import folder as folders
 from geobayes.report.folder import Folder
 
+WINDOWS = sys.platform == "win32"
 QUICK = ("--formula", "cases ~ 1", "--trials", "tested", "--draws", 20, "--warmup", 20, "--chains", 1, "--no-report")
 
 
@@ -120,7 +122,7 @@ def test_a_geopackage_in_a_transaction_is_found_before_sampling(out, monkeypatch
     monkeypatch.setattr("geobayes.geo.vectors.geopackage._PATIENCE_SECONDS", 0)
     with closing(sqlite3.connect(out / "results.gpkg")) as database:
         database.execute("BEGIN EXCLUSIVE")
-        with pytest.raises(GeoBayesError, match="database is locked"):
+        with pytest.raises(GeoBayesError, match="open in another program" if WINDOWS else "database is locked"):
             Folder.claim(out, ["results.gpkg"], overwrite=True)
 
 
@@ -145,9 +147,11 @@ def test_a_lock_that_appears_during_writing_is_told_in_the_error_and_the_record(
 
 
 def test_a_closed_folder_is_tried_once(tmp_path, monkeypatch):
-    tries = []
+    tries, real = [], os.open
 
-    def denied(path, *_, **__):
+    def denied(path, *given, **more):
+        if tmp_path not in Path(path).parents:
+            return real(path, *given, **more)
         tries.append(path)
         assert len(tries) == 1
         raise PermissionError(errno.EACCES, "Access is denied")

@@ -1,4 +1,5 @@
 import sqlite3
+import sys
 from contextlib import closing
 
 import geopandas as gpd
@@ -88,6 +89,11 @@ def test_tables_rasters_views_styles_and_logged_edits_are_kept(tmp_path):
             UPDATE layer_styles SET styleQML = 'changed' WHERE f_table_name = 'areas';
         """)
         before = everything_else(path)
+        if sys.platform == "win32":  # it replaces no open file, so the log is left as a crash would leave it
+            left = {file: file.read_bytes() for file in (path, tmp_path / "a.gpkg-wal")}
+            database.close()
+            for file, content in left.items():
+                file.write_bytes(content)
         write_layers(path, {"sites": frame.iloc[:1]})
     assert everything_else(path) == before
     assert len(gpd.read_file(path, layer="sites")) == 1
