@@ -5,6 +5,8 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -113,3 +115,42 @@ os._exit(9)
 def test_a_worker_ends_with_a_killed_parent_whose_id_it_keeps():
     done = subprocess.run([sys.executable, "-c", ORPHAN], capture_output=True, text=True, timeout=100, check=False)
     assert (done.returncode, done.stdout) == (9, "True\n"), done.stderr
+
+
+def test_a_redirected_log_is_utf8_whatever_the_code_page(tmp_path):
+    ascii_locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": ""}
+    (tmp_path / "a.csv").write_text("x,y,Ɓauchi 雨\n1,2,3\n2,3,4\n3,1,5\n", encoding="utf-8")
+    command = [sys.executable, "-m", "geobayes", "map", "a.csv", "--formula", "v ~ 1", "--crs", "local", "--out", "o"]
+    done = subprocess.run(command, capture_output=True, env=os.environ | ascii_locale, cwd=tmp_path, check=False)
+    assert done.returncode == 2
+    assert "Ɓauchi 雨" in done.stderr.decode("utf-8")
+
+
+CONVERTING = """
+import geopandas as gpd
+from geobayes.errors import GeoBayesError
+from geobayes.geo import space
+
+soho = gpd.GeoSeries.from_xy([529_400], [181_000], crs=27700)
+for convert in (lambda: space.embed(soho)[0, 2] / 1000, lambda: space.align(soho, space.WGS84, what="areas").y[0]):
+    try:
+        print(f"{convert():.1f}")
+    except GeoBayesError as error:
+        print(error)
+"""
+
+
+def test_a_datum_grid_that_cannot_be_fetched_is_not_blamed_on_the_coordinates(tmp_path):
+    def converted(network):
+        settings = {"PROJ_NETWORK": network, "PROJ_NETWORK_ENDPOINT": f"http://127.0.0.1:{server.server_port}"}
+        settings |= {"PROJ_USER_WRITABLE_DIRECTORY": str(tmp_path), "no_proxy": "127.0.0.1"}
+        command = [sys.executable, "-c", CONVERTING]
+        return subprocess.run(command, capture_output=True, text=True, env=os.environ | settings, check=True).stdout
+
+    with HTTPServer(("127.0.0.1", 0), BaseHTTPRequestHandler) as server:  # it refuses every request
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            assert converted("ON").count("set the environment variable PROJ_NETWORK=OFF") == 2
+            assert converted("OFF").split() == ["4969.3", "51.5"]
+        finally:
+            server.shutdown()

@@ -19,6 +19,7 @@ from geobayes.geo.rasters.cells import Cells, StoredReader, UnsignedCells, sampl
 from geobayes.geo.rasters.choosing import choose_band, position_of
 from geobayes.geo.rasters.decoding import Packing, settle_decoder
 from geobayes.geo.rasters.legends import Legend, legends_of
+from geobayes.geo.rasters.names import gdal_name
 from geobayes.geo.rasters.tags import is_unsigned, notify_unapplied_scale, numbers_in, title_of, unit_of, valid_range
 from geobayes.geo.space import WGS84
 from geobayes.geo.tables.columns import name_columns
@@ -52,7 +53,10 @@ def _dataset(path: Path, variable: str | None = None) -> Iterator[DatasetReader]
     # GDAL would put 0 in place of an invalid value where a variable has no fill value. The decoder sees to them.
     options = {"HONOUR_VALID_RANGE": "NO"} if _is_netcdf(path) else {}
     try:
-        with rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES), rasterio.open(variable or path, **options) as dataset:
+        with (
+            rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES),
+            rasterio.open(variable or gdal_name(path), **options) as dataset,
+        ):
             yield dataset
     except gdal_errors() as error:
         reason = str(error.__cause__ or error).rstrip(".")

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from geobayes.errors import GeoBayesError, collecting
+from geobayes.geo.rasters.names import gdal_name
 from geobayes.geo.times.axes import TimeAxis, is_time, notify_lost_bounds, read_axis
 
 if TYPE_CHECKING:
@@ -88,7 +89,7 @@ def _read_variable(path: Path, variable: str) -> NDArray[np.float64] | None:
     import rasterio
     from rasterio.errors import RasterioIOError
 
-    with suppress(RasterioIOError), rasterio.open(f'NETCDF:"{path}":{variable}') as dataset:
+    with suppress(RasterioIOError), rasterio.open(f'NETCDF:"{gdal_name(path)}":{variable}') as dataset:
         return dataset.read(1).astype(np.float64)
     return None
 
