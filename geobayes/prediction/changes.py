@@ -9,7 +9,8 @@ from geobayes.core.arrays import Floats, Integers
 from geobayes.core.covariance.anisotropy import Stretch, stretched
 from geobayes.core.covariance.dynamic.field import DynamicField
 from geobayes.core.covariance.dynamic.simulation import JointDynamic
-from geobayes.prediction.effects import Effect, Part
+from geobayes.core.covariance.structures import precision_of
+from geobayes.prediction.effects import Effect, Nodes, Part
 from geobayes.survey.survey import Rows
 
 
@@ -32,6 +33,15 @@ class Changes(Effect):
 
     def jointly(self, places: Floats, times: Floats, seed: Sequence[int]) -> Effect:
         return replace(self, joint=JointDynamic(self.field, stretched(places, self.stretch), times, seed))
+
+    @property
+    def reads_frame(self) -> bool:
+        return False
+
+    def nodes(self, rows: Rows) -> Nodes:
+        own = self.field
+        typical = float(np.median(own.ranges)), float(np.median(own.persistence))
+        return Nodes(own.values, self.find(rows), precision=lambda: precision_of(own.structure.whitener(*typical)))
 
     def trend(self) -> None:
         return None

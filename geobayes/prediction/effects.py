@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from geobayes.core.arrays import Floats, Integers
+from geobayes.core.covariance.structures import Precision
 from geobayes.survey.survey import Rows
 
 Part = Callable[[Integers], tuple[Floats | None, Floats | None]]
@@ -18,8 +19,34 @@ Part = Callable[[Integers], tuple[Floats | None, Floats | None]]
 _SHUFFLES = 64
 
 
+@dataclass(frozen=True)
+class Nodes:
+    """A term's latent `values` (nodes, q, draws), and the node `of_row` for each of the survey's rows.
+
+    Independent nodes have a `variance` (q,). Those of a field have a function that gives their prior `precision`.
+    """
+
+    values: Floats
+    of_row: Integers
+    variance: Floats | None = None
+    precision: Callable[[], Precision] | None = None
+
+
 class Effect(ABC):
     """Posterior draws of one term."""
+
+    @property
+    def reads_frame(self) -> bool:
+        """Whether it depends on a row's variables, and not just on its place and time."""
+        return True
+
+    def nodes(self, rows: Rows) -> Nodes | None:
+        """Return its latent values at the survey's rows, if each row has one."""
+        return None
+
+    def averaged(self) -> "Effect":
+        """Return the effect as a map has it, where no site has noise of its own."""
+        return self
 
     @abstractmethod
     def at(self, rows: Rows, *, single: bool) -> Part:
@@ -93,8 +120,18 @@ class Levels(Effect):
 
         return part
 
+    @property
+    def reads_frame(self) -> bool:
+        return not self.local
+
+    def nodes(self, rows: Rows) -> Nodes:
+        return Nodes(self.values, self.find(rows, False), self.variance.mean(axis=1))
+
+    def averaged(self) -> Effect:
+        return replace(self, forgotten=self.local)
+
     def trend(self) -> Effect | None:
         return None if self.local else self
 
     def afresh(self, rng: np.random.Generator) -> Effect:
-        return replace(self, forgotten=self.local)
+        return self.averaged()

@@ -11,7 +11,13 @@ import numpy as np
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.likelihood.hurdles import Hurdle
 from geobayes.prediction.surface import Outcome, Surface
-from geobayes.survey.survey import Rows
+from geobayes.survey.survey import Rows, Values
+
+
+def two_parts(values: Values) -> tuple[Values, Values]:
+    """Split a response into whether it is above zero, and its amount where it is."""
+    y = values.y
+    return Values(np.sign(y), np.ones_like(y)), dataclasses.replace(values, y=np.where(y > 0, y, np.nan))
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,7 @@ class HurdleSurface(Surface):
 
     @property
     def _presence(self) -> Surface:
-        return dataclasses.replace(self.presence, single=self.single)
+        return dataclasses.replace(self.presence, single=self.single, reading=self.reading.for_presence())
 
     def jointly(self, places: Floats, times: Floats, seed: int = 0) -> Self:
         presence = self.presence.jointly(places, times, seed + 1)
@@ -40,9 +46,17 @@ class HurdleSurface(Surface):
     def afresh(self, sites: Integers, rng: np.random.Generator) -> Self:
         return dataclasses.replace(super().afresh(sites, rng), presence=self.presence.afresh(sites, rng))
 
-    def draws(self, rows: Rows) -> Iterator[tuple[Integers, Floats]]:
-        for (batch, amount), (_, chance) in zip(super().draws(rows), self._presence.draws(rows), strict=True):
-            yield batch, amount * chance[:, :, self._pairing]
+    def as_mapped(self) -> Self:
+        return dataclasses.replace(super().as_mapped(), presence=self.presence.as_mapped())
+
+    def parts(self, values: Values) -> list[tuple[Surface, Values]]:
+        amounts = Surface(self.names, self.design, self.members)
+        return list(zip((self.presence, amounts), two_parts(values), strict=True))
+
+    def variants(self, rows: Rows) -> Iterator[tuple[Integers, Iterator[Floats]]]:
+        chances = self._presence.variants(dataclasses.replace(rows, size=None))
+        for (batch, amounts), (_, shares) in zip(super().variants(rows), chances, strict=True):
+            yield batch, (own * chance[:, :, self._pairing] for own, chance in zip(amounts, shares, strict=True))
 
     def outcomes(self, rows: Rows) -> Iterator[tuple[Integers, list[list[Outcome]]]]:
         for (batch, [amounts]), (_, [presence]) in zip(

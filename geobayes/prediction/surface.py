@@ -14,14 +14,25 @@ from geobayes.core.covariance.simulation import draw_afresh, draw_jointly
 from geobayes.core.likelihood.censored import censored
 from geobayes.core.likelihood.families import Family
 from geobayes.formula.design import Design
-from geobayes.prediction.effects import Effect
-from geobayes.survey.survey import Rows
+from geobayes.prediction.effects import Effect, Nodes, Part
+from geobayes.prediction.readings import Reading
+from geobayes.survey.survey import Rows, Values
 
 PREDICTION_DRAWS = 1000
-_BATCH_VALUES = 2**18
+_BATCH_VALUES, _MIXED_ROWS = 2**18, 2**16
 
 Predicted = tuple[Floats, Floats | None]
 """A linear predictor (rows, q, draws), and the variance of any noise in it that is still to be averaged over."""
+
+
+def _added(start: Predicted, parts: Sequence[Part], batch: Integers) -> Predicted:
+    linear, variance = start
+    for known, unknown in (part(batch) for part in parts):
+        if known is not None:
+            linear += known
+        if unknown is not None:
+            variance = unknown if variance is None else variance + unknown
+    return linear, variance
 
 
 @dataclass(frozen=True)
@@ -53,23 +64,33 @@ class Member:
         effects = [effect.jointly(places, times, [*seed, 1 + k]) for k, effect in enumerate(self.effects)]
         return dataclasses.replace(self, field=field, effects=effects)
 
-    def predictor(self, rows: Rows, *, single: bool) -> Callable[[Integers, Floats, Floats], Predicted]:
-        """Return a function from some of the rows, their design matrix and their offset to the predictor."""
-        parts = [effect.at(rows, single=single) for effect in self.effects]
+    def at_places(self, rows: Rows, *, single: bool) -> Callable[[Integers], Predicted]:
+        """Return a function from some of the rows to what their places and times add, whatever their variables."""
+        parts = [effect.at(rows, single=single) for effect in self.effects if not effect.reads_frame]
+        return lambda batch: _added((self._field_at(rows, batch), None), parts, batch)
 
-        def predict(batch: Integers, matrix: Floats, offset: Floats) -> Predicted:
-            linear, variance = self._field_at(rows, batch), None
-            linear += (matrix @ self.coefficients.reshape(len(self.coefficients), -1)).reshape(linear.shape)
-            if offset.any():
-                linear += offset[:, None, None]
-            for known, unknown in (part(batch) for part in parts):
-                if known is not None:
-                    linear += known
-                if unknown is not None:
-                    variance = unknown if variance is None else variance + unknown
-            return linear, variance
+    def with_variables(
+        self, rows: Rows, matrix: Floats, offset: Floats, *, single: bool
+    ) -> Callable[[Predicted, Integers], Predicted]:
+        """Return a function that adds, to that, what some of these rows' variables do."""
+        parts = [effect.at(rows, single=single) for effect in self.effects if effect.reads_frame]
+        coefficients = self.coefficients.reshape(len(self.coefficients), -1)
 
-        return predict
+        def add(placed: Predicted, batch: Integers) -> Predicted:
+            linear = placed[0].copy()
+            linear += (matrix[batch] @ coefficients).reshape(linear.shape)
+            if offset[batch].any():
+                linear += offset[batch, None, None]
+            return _added((linear, placed[1]), parts, batch)
+
+        return add
+
+    def nodes(self, rows: Rows) -> list[Nodes]:
+        """Return the latent values behind the survey's own rows."""
+        own = (
+            [] if self.field is None else [Nodes(self.field.values, np.asarray(rows.site), None, self.field.precision)]
+        )
+        return own + list(filter(None, (effect.nodes(rows) for effect in self.effects)))
 
     def dispersion_of(self, column: int) -> Floats | float:
         """Return one response's dispersion."""
@@ -97,13 +118,15 @@ class Surface:
     """Posterior draws of link^-1(x'coefficients + offset + field + effects) for each named quantity.
 
     A cell or a district holds many sites, so their noise is averaged over, as are group effects of unknown level.
-    Each row's draws are right on their own. Those of `jointly` are right together too.
+    Each row's draws are right on their own. Those of `jointly` are right together too. Another `reading` gives a share
+    of observations, or a new one, in place of that mean.
     """
 
     names: Sequence[str]
     design: Design
     members: Sequence[Member]
     single: bool = dataclasses.field(default=False, kw_only=True)
+    reading: Reading = dataclasses.field(default_factory=Reading, kw_only=True)
 
     @property
     def count(self) -> int:
@@ -121,9 +144,18 @@ class Surface:
         times = np.concatenate([np.empty(0) if rows.time is None else rows.time for rows in every])
         return self.jointly(every[0].coordinates, times[np.isfinite(times)])
 
-    def at_single_sites(self) -> Self:
-        """Return the surface for one site at each row, in place of the mean over the sites that could be there."""
-        return dataclasses.replace(self, single=True)
+    def as_mapped(self) -> Self:
+        """Return the surface that averages over site noise at the survey's own rows too."""
+        members = [dataclasses.replace(m, effects=[effect.averaged() for effect in m.effects]) for m in self.members]
+        return dataclasses.replace(self, members=members)
+
+    def parts(self, values: Values) -> list[tuple["Surface", Values]]:
+        """Return the independent models that make it up, each with the observations that it was fitted to."""
+        return [(self, values)]
+
+    def nodes(self, rows: Rows) -> list[list[Nodes]]:
+        """Return each member's latent values behind the responses, at the survey's own rows."""
+        return [member.nodes(rows) for member in self.members]
 
     def without_field(self) -> Self:
         """Return the surface with no field and no site noise in the response's predictor."""
@@ -145,31 +177,58 @@ class Surface:
         ]
         return dataclasses.replace(self, members=members)
 
-    def _linear(self, rows: Rows, *, single: bool) -> Iterator[tuple[Integers, list[Predicted]]]:
-        """Yield positions of rows with no missing value, in batches that stay in cache, and each member's draws."""
+    def _linear(self, rows: Rows, *, single: bool) -> Iterator[tuple[Integers, Iterator[list[Predicted]]]]:
+        """Yield positions of rows with no missing value, in batches that stay in cache.
+
+        With each batch come each member's draws, for each variant of the rows' mix in turn.
+        """
         matrix, offset = self.design.build(rows.frame)
         time = np.zeros(len(offset)) if rows.time is None else rows.time
         usable = np.flatnonzero(np.isfinite(matrix.sum(axis=1) + offset + rows.coordinates.sum(axis=1) + time))
         if rows.site is None:  # joint draws are made one time after another
             usable = usable[np.argsort(time[usable], kind="stable")]
+        if not len(usable):
+            return
+        variants = 1 if rows.mix is None else len(rows.mix.weights)
         size = max(16, _BATCH_VALUES // (self.count * len(self.names)))
-        predictors = [m.predictor(rows, single=single) for m in self.members] if len(usable) else []
-        for start in range(0, len(usable), size):
-            batch = np.sort(usable[start : start + size])
-            yield batch, [predict(batch, matrix[batch], offset[batch]) for predict in predictors]
+        at_once = len(usable) if rows.mix is None else max(size, _MIXED_ROWS // variants)
+        placers = [member.at_places(rows, single=single) for member in self.members]
+        for chunk in np.split(usable, range(at_once, len(usable), at_once)):
+            spread, position = rows, chunk
+            if rows.mix is not None:
+                spread = Rows(
+                    rows.mix.spread(rows.frame.iloc[chunk]), np.tile(rows.coordinates[chunk], (variants, 1)), None
+                )
+                (matrix, offset), position = self.design.build(spread.frame), np.arange(len(chunk))
+            adders = [member.with_variables(spread, matrix, offset, single=single) for member in self.members]
+            for start in range(0, len(chunk), size):
+                own = start + np.argsort(chunk[start : start + size])
+                placed = [place(chunk[own]) for place in placers]
+                yield chunk[own], _each(adders, placed, position[own] + len(chunk) * np.arange(variants)[:, None])
 
-    def draws(self, rows: Rows) -> Iterator[tuple[Integers, Floats]]:
-        """Yield positions of rows and their quantities (rows, q, draws). Rows with a missing value never come."""
-        for batch, predicted in self._linear(rows, single=self.single):
+    def variants(self, rows: Rows) -> Iterator[tuple[Integers, Iterator[Floats]]]:
+        """Yield positions of rows, and what is read (rows, q, draws) under each variant of their mix."""
+        for batch, variants in self._linear(rows, single=self.single):
+            yield batch, self._read(variants, batch, None if rows.size is None else rows.size[batch])
+
+    def _read(self, variants: Iterator[list[Predicted]], batch: Integers, size: Floats | None) -> Iterator[Floats]:
+        read = self.reading.reader(batch, size)
+        for predicted in variants:
             for member, (linear, variance) in zip(self.members, predicted, strict=True):
                 for j, family in enumerate(member.families):
                     noise = None if variance is None else variance[..., j, :]
-                    linear[:, j] = family.mean(linear[:, j], member.dispersion_of(j), noise)
-            yield batch, predicted[0][0] if len(predicted) == 1 else np.concatenate([z for z, _ in predicted], axis=2)
+                    linear[:, j] = read(j, family, linear[:, j], member.dispersion_of(j), noise)
+            yield predicted[0][0] if len(predicted) == 1 else np.concatenate([z for z, _ in predicted], axis=2)
+
+    def draws(self, rows: Rows) -> Iterator[tuple[Integers, Floats]]:
+        """Yield positions of rows and their quantities (rows, q, draws). Rows with a missing value never come."""
+        weights = np.ones(1) if rows.mix is None else rows.mix.weights
+        for batch, variants in self.variants(rows):
+            yield batch, self.reading.combined(variants, weights, batch)
 
     def outcomes(self, rows: Rows) -> Iterator[tuple[Integers, list[list[Outcome]]]]:
         """Yield positions of rows and, for each response, each member's predictive distribution at a single site."""
-        for batch, predicted in self._linear(rows, single=True):
+        for batch, (predicted,) in self._linear(rows, single=True):
             members = list(zip(self.members, predicted, strict=True))
             yield (
                 batch,
@@ -178,6 +237,13 @@ class Surface:
                     for j in range(len(self.names))
                 ],
             )
+
+
+def _each(
+    adders: Sequence[Callable[[Predicted, Integers], Predicted]], placed: Sequence[Predicted], positions: Integers
+) -> Iterator[list[Predicted]]:
+    for own in positions:
+        yield [add(start, own) for add, start in zip(adders, placed, strict=True)]
 
 
 def log_likelihood(outcomes: Sequence[Outcome], y: Floats, size: Floats) -> Floats:

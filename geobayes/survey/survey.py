@@ -20,16 +20,39 @@ from geobayes.survey.timeline import Timeline
 
 
 @dataclass(frozen=True)
+class Mix:
+    """Values of some variables, a `frame` row for each variant, over which a figure is averaged with `weights`."""
+
+    frame: pd.DataFrame
+    weights: Floats
+
+    def crossed(self, other: "Mix") -> "Mix":
+        """Return every variant of one with every variant of the other."""
+        first, second = np.divmod(np.arange(len(self.weights) * len(other.weights)), len(other.weights))
+        frames = [own.frame.iloc[rows].reset_index(drop=True) for own, rows in ((self, first), (other, second))]
+        return Mix(pd.concat(frames, axis=1), self.weights[first] * other.weights[second])
+
+    def spread(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return some rows once for each variant in turn, with that variant's values."""
+        variant, row = np.divmod(np.arange(len(self.weights) * len(frame)), len(frame))
+        values = {str(name): own.iloc[variant].array for name, own in self.frame.items()}
+        return frame.iloc[row].reset_index(drop=True).assign(**values)
+
+
+@dataclass(frozen=True)
 class Rows:
     """Rows to predict: formula variables, and where they are. Rows of the survey itself also know their site.
 
-    If the fit has a time, `time` has each row's step.
+    If the fit has a time, `time` has each row's step. A `mix` takes the place of its variables in the `frame`. `size`
+    (rows, responses) has the trials or exposure of a new observation, where those are known.
     """
 
     frame: pd.DataFrame
     coordinates: Floats
     site: Integers | None
     time: Floats | None = field(default=None, kw_only=True)
+    mix: Mix | None = field(default=None, kw_only=True)
+    size: Floats | None = field(default=None, kw_only=True)
 
     def places(self) -> Integers:
         """Number the rows' distinct locations."""
@@ -76,7 +99,8 @@ class Survey:
 
     `frame` holds the formulas' variables, indexed by position in the user's input. `places` has a row per site, with
     the input columns that do not vary within sites. `notes` is what the run's record says of the input.
-    If it has a `timeline`, `time` has each row's step on that. The `metric` says how distance is measured.
+    If it has a `timeline`, `time` has each row's step on that, and `instant` its own time as a number or a decimal
+    year. The `metric` says how distance is measured.
     """
 
     frame: pd.DataFrame
@@ -86,6 +110,7 @@ class Survey:
     notes: dict[str, Any] = field(default_factory=dict)
     timeline: Timeline | None = field(default=None, kw_only=True)
     time: Floats | None = field(default=None, kw_only=True)
+    instant: Floats | None = field(default=None, kw_only=True)
     metric: Metric = field(default_factory=Metric, kw_only=True)
     _designs: dict[str, Design] = field(default_factory=dict, init=False, repr=False)
 
@@ -162,5 +187,6 @@ class Survey:
 
     def _kept(self, sites: Booleans, rows: Booleans) -> Self:
         site, places = (sites.cumsum() - 1)[self.site[rows]], self.places[sites].reset_index(drop=True)
-        time = None if self.time is None else self.time[rows]
-        return replace(self, frame=self.frame[rows], values=self.values[rows], site=site, places=places, time=time)
+        time, instant = (None if own is None else own[rows] for own in (self.time, self.instant))
+        frame, values = self.frame[rows], self.values[rows]
+        return replace(self, frame=frame, values=values, site=site, places=places, time=time, instant=instant)

@@ -17,7 +17,7 @@ from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.priors import Prior
 from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
-from geobayes.prediction.hurdle import HurdleSurface
+from geobayes.prediction.hurdle import HurdleSurface, two_parts
 from geobayes.prediction.surface import Surface
 from geobayes.samplers.drawing import draw
 from geobayes.samplers.terms.parameters import Priors
@@ -58,10 +58,10 @@ class TermsRegression:
             raise GeoBayesError(f"The response has no zeros, so it needs no hurdle. Use --family {amount.name}.")
         if isinstance(amount, PositiveCount):
             amount = replace(amount, typical=float(np.median(values.size[y >= 0])))
-        above = Values(np.sign(y), np.ones_like(y))
+        above, amounts = two_parts(values)
         return [
             self._predictor(Binomial(), above, self.design.without_offset(), PRESENCE),
-            self._predictor(amount, replace(values, y=np.where(y > 0, y, np.nan)), self.design, AMOUNT),
+            self._predictor(amount, amounts, self.design, AMOUNT),
         ]
 
     def _predictor(self, family: Family, values: Values, design: Design, prefix: str) -> Predictor:

@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.core.covariance.kernels import JITTER, distances
-from geobayes.core.covariance.structures import Exact, Knots
+from geobayes.core.covariance.structures import Exact, Knots, Precision, precision_of
 from geobayes.core.covariance.vecchia import Vecchia, prediction, rows
 
 _CACHE_BYTES = 256 * 2**20
@@ -84,6 +84,11 @@ class Field:
         """Evenly spread N(0, covariance) noise, (q, draws). All points share it, so maps carry no speckle."""
         noise = even_scores(*self.covariance.shape[:2], seed=0)
         return np.einsum("sab,bs->as", np.linalg.cholesky(self.covariance), noise).astype(np.float32, order="C")
+
+    def precision(self) -> Precision:
+        """Return the inverse of the sites' correlations, at the median range."""
+        own, range_ = self.structure, float(np.median(self.ranges))
+        return precision_of(own.at(range_) if isinstance(own, Knots) else own.whitener(range_))
 
     def nearest(self, points: Floats) -> tuple[Floats, Integers]:
         """Return each point's distance to the nearest site, and that site."""

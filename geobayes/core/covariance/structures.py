@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from geobayes.core import linalg
@@ -190,6 +191,22 @@ class Knots:
 
 Structure = Exact | Vecchia
 Whitener = DenseWhitener | SparseWhitener
+
+Precision = tuple[Callable[[Floats], Floats], Floats]
+"""A function that applies K^-1 to (sites, k) columns, and the diagonal of K^-1."""
+
+
+def precision_of(form: Whitener | LowRankCorrelation) -> Precision:
+    """Return K^-1, which says what all the other sites expect of each."""
+    if isinstance(form, DenseWhitener):
+        return form.precision.__matmul__, form.precision.diagonal()
+    if isinstance(form, LowRankCorrelation):
+        scaled, factor = form.capacitance(1.0, form.residual)
+        diagonal = 1 / form.residual - (linalg.forward(factor, scaled.T) ** 2).sum(axis=0)
+        return form.with_noise(1.0, np.zeros(len(diagonal)))[0], diagonal
+    starts, rows, entries = form.columns
+    root = sparse.csc_array((entries, rows, starts), shape=(len(starts) - 1,) * 2)
+    return (lambda values: root.T @ (root @ values)), (root * root).sum(axis=0)
 
 
 def space_filling_knots(sites: Floats, count: int) -> Floats:

@@ -38,6 +38,9 @@ class StudentT(Family):
     def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
         return z + np.sqrt(dispersion) * rng.standard_t(self.shape, z.shape)
 
+    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        return special.stdtr(self.shape, (z - limit) / np.sqrt(dispersion))
+
     def guess(self, y: Floats, size: Floats) -> Floats:
         return y
 
@@ -108,6 +111,24 @@ class Tweedie(Family):
         mean, power = self._capped(size, z), self.shape
         count = rng.poisson(np.minimum(mean ** (2 - power) / (dispersion * (2 - power)), 1e15))
         return rng.gamma(count * (2 - power) / (power - 1), dispersion * (power - 1) * mean ** (power - 1))
+
+    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        mean, power = np.maximum(self._capped(size, z), 1e-100), self.shape
+        rate, shape, reach = np.broadcast_arrays(
+            mean ** (2 - power) / (dispersion * (2 - power)),
+            (2 - power) / (power - 1),
+            limit / (dispersion * (power - 1) * mean ** (power - 1)),
+        )
+        # Sum over the number of amounts, from where that gains a chance until neither it nor the rest has one.
+        chance, count, left = -np.expm1(-rate), np.maximum(np.floor(rate - 6 * np.sqrt(rate)), 1), reach > 0
+        while left.any():
+            n, own = count[left], rate[left]
+            within = special.gammainc(n * shape[left], reach[left])
+            term = np.exp(n * np.log(own) - own - special.gammaln(n + 1))
+            chance[left] -= term * within
+            left[left] = (within > 1e-8) & ((n < own) | (term > 1e-8))
+            count += 1
+        return chance.clip(0, 1)
 
     def guess(self, y: Floats, size: Floats) -> Floats:
         rate = y / size

@@ -24,8 +24,11 @@ class _CensoredCount(Family):
     """Goes before a family of counts, and gives the rows whose `sides` are not 0 the chance of their range."""
 
     @abstractmethod
-    def _tails(self, count: Floats, size: Floats, mean: Floats, dispersion: Floats) -> tuple[Floats, Floats]:
-        """Return the chances of at most `count`, and of more. `mean` is for a size of 1."""
+    def _at_most(self, count: Floats, size: Floats, mean: Floats, dispersion: Floats) -> Floats:
+        """Return one less the chance `above`, with its digits where that is near 1. `mean` is for a size of 1."""
+
+    def _tails(self, count: Floats, size: Floats, z: Floats, dispersion: Floats) -> tuple[Floats, Floats]:
+        return self._at_most(count, size, self.link.mean(z), dispersion), self.above(count, size, z, dispersion)
 
     def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
         exact = _EXACT[type(self)](self.link)
@@ -33,10 +36,10 @@ class _CensoredCount(Family):
         value, slope = exact.kernel(arrays[0], arrays[1], arrays[2], arrays[3])
         hidden = sides != 0
         (y, size, z, spread), sides = (array[hidden].astype(float) for array in arrays), sides[hidden]
-        above, mean = sides == ABOVE, self.link.mean(z)
+        above = sides == ABOVE
         low = np.where(above, y, sides == BELOW_BUT_NOT_ZERO)
-        under, from_low = np.where(low > 0, self._tails(np.maximum(low - 1, 0), size, mean, spread), [[0], [1]])
-        to_high, over = np.where(above, [[1], [0]], self._tails(y, size, mean, spread))
+        under, from_low = np.where(low > 0, self._tails(np.maximum(low - 1, 0), size, z, spread), [[0], [1]])
+        to_high, over = np.where(above, [[1], [0]], self._tails(y, size, z, spread))
         first, last, beyond = exact.log_density(np.stack([low, y, y + 1]), size, z, spread)
         with np.errstate(divide="ignore", invalid="ignore"):  # far out, where P underflows, its ends stand in for it
             chance = np.fmax(np.log(np.where(under < 0.5, to_high - under, from_low - over)), np.fmax(first, last))
@@ -49,25 +52,21 @@ class _CensoredCount(Family):
 
 
 class _CensoredPoisson(_CensoredCount, Poisson):
-    def _tails(self, count: Floats, size: Floats, mean: Floats, dispersion: Floats) -> tuple[Floats, Floats]:
-        return special.pdtr(count, size * mean), special.pdtrc(count, size * mean)
+    def _at_most(self, count: Floats, size: Floats, mean: Floats, dispersion: Floats) -> Floats:
+        return special.pdtr(count, size * mean)
 
 
 class _CensoredNegativeBinomial(_CensoredCount, NegativeBinomial):
-    def _tails(self, count: Floats, size: Floats, mean: Floats, dispersion: Floats) -> tuple[Floats, Floats]:
-        excess, shape = dispersion * size * mean, 1 / dispersion
-        return special.betainc(shape, count + 1, 1 / (1 + excess)), special.betainc(
-            count + 1, shape, excess / (1 + excess)
-        )
+    def _at_most(self, count: Floats, size: Floats, mean: Floats, dispersion: Floats) -> Floats:
+        return special.betainc(1 / dispersion, count + 1, 1 / (1 + dispersion * size * mean))
 
 
 @dataclass(frozen=True)
 class _CensoredBinomial(_CensoredCount, Binomial):
     link: ProbabilityLink = Logit()
 
-    def _tails(self, count: Floats, size: Floats, mean: Floats, dispersion: Floats) -> tuple[Floats, Floats]:
-        whole = size.astype(np.int64)
-        return special.bdtr(count, whole, mean), special.bdtrc(count, whole, mean)
+    def _at_most(self, count: Floats, size: Floats, mean: Floats, dispersion: Floats) -> Floats:
+        return special.bdtr(count, size.astype(np.int64), mean)
 
 
 _TWINS: dict[type[Family], type[Family]] = {

@@ -80,6 +80,10 @@ class Family(ABC):
     def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
         """Draw y."""
 
+    @abstractmethod
+    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        """Return the chance that y is above a limit, which for a count is a whole number."""
+
     def mean(self, z: Floats, dispersion: Dispersion, variance: Floats | None = None) -> Floats:
         """Return the mean of y for a size of 1, averaged over any normal noise in z that has this `variance`."""
         return self.link.mean(z) if variance is None else self.link.average(z, variance)
@@ -147,6 +151,9 @@ class Normal(Family):
     @abstractmethod
     def residual(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
         """Return that function of y less its mean, and the derivative of the mean in z."""
+
+    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        return special.ndtr(-self.residual(np.asarray(limit), size, z, dispersion)[0] / np.sqrt(dispersion))
 
     def log_jacobian(self, y: Floats) -> Floats:
         """Return the log of that function's derivative."""
@@ -221,6 +228,9 @@ class Binomial(Family):
     def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
         return np.asarray(rng.binomial(size.astype(int), self.link.mean(z)), dtype=float)
 
+    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        return special.bdtrc(limit, size.astype(np.int64), self.link.mean(z))
+
     def guess(self, y: Floats, size: Floats) -> Floats:
         return self.link.from_canonical(np.log((y + 0.5) / (size - y + 0.5)))
 
@@ -251,6 +261,9 @@ class Poisson(Family):
     def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
         return np.asarray(rng.poisson(self._capped(size, z)), dtype=float)
 
+    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        return special.pdtrc(limit, self._capped(size, z))
+
 
 @FAMILIES.add
 class NegativeBinomial(Family):
@@ -280,6 +293,10 @@ class NegativeBinomial(Family):
         rate = rng.gamma(1 / dispersion, dispersion * self._capped(size, z))
         return np.asarray(rng.poisson(np.minimum(rate, 1e15)), dtype=float)
 
+    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        excess = dispersion * self._capped(size, z)
+        return special.betainc(limit + 1, 1 / dispersion, excess / (1 + excess))
+
 
 @FAMILIES.add
 class Gamma(Family):
@@ -307,6 +324,9 @@ class Gamma(Family):
 
     def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
         return rng.gamma(1 / dispersion, dispersion * size * self.link.mean(z))
+
+    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        return special.gammaincc(1 / dispersion, limit / (dispersion * np.maximum(self._capped(size, z), 1e-300)))
 
     def guess(self, y: Floats, size: Floats) -> Floats:
         return self.link.from_canonical(np.log(y / size))

@@ -52,6 +52,10 @@ class PositiveCount(NegativeBinomial):
         rate = rng.gamma(1 / dispersion + 1, scale / (1 + scale * first))
         return 1.0 + rng.poisson(np.clip(rate * (1 - first), 0, 1e15))
 
+    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        seen = self._seen(self._expected(size, z), dispersion)
+        return np.where(np.asarray(limit) < 1, 1, super().above(limit, size, z, dispersion) / seen)
+
     def expectation(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
         expected = self._expected(size, z)
         return expected / self._seen(expected, dispersion)
@@ -90,6 +94,9 @@ class Hurdle(Family):
 
     def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
         return self.amount.draw(size, z, dispersion, rng) * (rng.logistic(size=z.shape) < self.shape)
+
+    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+        return Logit().mean(np.asarray(self.shape)) * self.amount.above(limit, size, z, dispersion)
 
     def expectation(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
         return Logit().mean(np.asarray(self.shape)) * self.amount.expectation(size, z, dispersion)

@@ -16,6 +16,7 @@ from geobayes.formula.design import Design
 from geobayes.geo.space import align
 from geobayes.models.method import DistancesLike
 from geobayes.models.radii.sources import ExposedRows, SourcedSurvey, supplied_pairs
+from geobayes.prediction.effects import Nodes
 from geobayes.prediction.statistics import tabulate
 from geobayes.prediction.surface import Outcome, Surface
 from geobayes.samplers.radii.exposure import Buffers
@@ -56,6 +57,9 @@ class RadiusSurface(Surface):
 
     def afresh(self, sites: Integers, rng: np.random.Generator) -> Self:
         return self
+
+    def nodes(self, rows: Rows) -> list[list[Nodes]]:
+        return [[]]
 
     def exposures(self, rows: ExposedRows) -> Iterator[tuple[Integers, Floats]]:
         """Yield positions of rows, and their exposures (rows, draws)."""
