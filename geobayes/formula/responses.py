@@ -81,7 +81,9 @@ def _binary(values: pd.Series) -> Floats:
     words = [spelling.casefold() for spelling in spellings]
     if unknown := [spelling for spelling in spellings if spelling.casefold() not in _ONES | _ZEROS]:
         rows = values.index[plain.astype(str).isin(unknown).to_numpy()].to_numpy()
-        case = next((spelling for spelling in spellings if spelling.casefold() in _ONES), spellings[0])
+        coded = values.cat.categories if isinstance(values.dtype, pd.CategoricalDtype) else ()
+        last = next((str(level) for level in reversed(coded) if str(level) in spellings), spellings[0])
+        case = next((spelling for spelling in spellings if spelling.casefold() in _ONES), last)
         example = f'I({column(str(values.name)).text} == "{case}")'
         raise GeoBayesError(
             f"Cannot tell whether {listed(unknown)} is a case in column {_name(values)} ({name_rows(rows)}). Correct "

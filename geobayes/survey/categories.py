@@ -14,6 +14,7 @@ from geobayes.formula.grammar import Node
 from geobayes.formula.inputs import category_uses
 from geobayes.formula.levels import label, labelled, listed, ordered
 from geobayes.formula.syntax import Parsed
+from geobayes.formula.years import years
 from geobayes.geo.rasters.covariates import Constant, Covariate, Raster
 from geobayes.geo.rasters.labelled import Labelled
 from geobayes.geo.rasters.legends import Legend
@@ -71,6 +72,9 @@ def notify_codes_as_numbers(name: str, covariate: Covariate, formulas: Sequence[
 def as_in_data(name: str, covariate: Covariate, formulas: Sequence[Parsed], fitted: pd.Series) -> Covariate:
     """Fit a covariate to the values that its variable had in the fit."""
     parts, is_numeric = _parts(formulas), pd.api.types.is_numeric_dtype(fitted)
+    dated = [node for part in parts for node in part.walk() if node.calls("years") and name in node.variables]
+    if is_numeric and dated and isinstance(covariate, Constant):
+        return Constant(float(years(dated[0], pd.Series([covariate.value], name=name))[0]))
     if is_numeric and not category_uses(parts)[name]:
         if isinstance(covariate, Labelled) or (isinstance(covariate, Constant) and _words([covariate.describe()])):
             raise GeoBayesError(

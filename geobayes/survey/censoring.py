@@ -1,5 +1,6 @@
 """Values known only to lie beyond a limit, such as a laboratory's `<0.5` or a registry's `<5`."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -135,7 +136,7 @@ def _at_found_limits(table: pd.DataFrame, name: str, y: Floats, sides: Integers,
                 f"The flagged values of {name!r} were taken as their limits. To use {source!r}, give --limit {source}."
             )
         return y
-    if stated is not None:
+    if stated is not None and not np.nanmedian(stated) > np.nanmax(y, initial=0):  # else it is in another unit
         assume(f"The limits of {name!r} were taken from {source!r}, in {name_rows(lacking)}.")
         return np.where(lacking, stated, y)
     word = next((cell for cell in text[lacking & np.isnan(y)] if cell), None)
@@ -157,11 +158,15 @@ def doubt_unmarked(table: pd.DataFrame, name: str, y: Floats, support: Support) 
         )
         return
     distinct, ties = np.unique(y[np.isfinite(y)], return_counts=True)
-    if support in (Support.COUNTS, Support.CASES) or len(ties) < 10 or distinct[0] <= 0:
+    if support in (Support.COUNTS, Support.CASES) or len(ties) < 10 or distinct[0] == 0:
         return
-    if ties[0] >= max(5, 0.1 * ties.sum(), 3 * ties[1:].max()):
-        notify(
-            f"{ties[0]:,} of the {ties.sum():,} values of {name!r} are {distinct[0]:g}, its lowest. If they stand for "
-            f"values below a limit, give that with --limit in {_MAP}, as in --limit {distinct[0]:g}, or flag them "
-            "in a column and give --censored COLUMN (limit= and censored= in Python)."
-        )
+    if ties[0] < max(5, 0.1 * ties.sum(), 3 * ties[1:].max()):
+        return
+    # Analysts put the limit, half of it or its negative in place of such values. The gap above them says which.
+    heap, following = distinct[:2]
+    limit = abs(heap) if heap < 0 else next(heap * k for k in (2, math.sqrt(2), 1) if following >= 0.99 * heap * k)
+    notify(
+        f"{ties[0]:,} of the {ties.sum():,} values of {name!r} are {heap:g}, its lowest; the next is {following:g}. "
+        f"If they stand for values below a limit, give that limit itself in {_MAP}, as in --limit {limit:.3g}, or flag "
+        "them in a column and give --censored COLUMN (limit= and censored= in Python)."
+    )

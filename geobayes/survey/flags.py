@@ -74,8 +74,11 @@ def flag_column(table: pd.DataFrame, values: Floats) -> str | None:
 
 
 def limit_column(table: pd.DataFrame, response: str, rows: Booleans) -> str | None:
-    """Find the one column that is named as a limit, and has numbers in these rows."""
+    """Find the one column that is named as a limit, of this response and no other, and has numbers in these rows."""
     named = [str(name) for name in table if name != response and _NAMED_LIMIT.search(fold(name))]
+    others = {fold(name) for name in table if name not in named} - {fold(response)}
+    words = {name: set(re.split(r"[\W_]+", fold(name))) for name in named}
+    named = [name for name in named if fold(response) in words[name]] or [n for n in named if not words[n] & others]
     found = [name for name in named if Cells(table[name]).is_number[rows].all()]
     return found[0] if len(found) == 1 else None
 

@@ -42,11 +42,11 @@ def test_a_non_detect_asks_for_its_limit(run, file):
     assert has_the_true_mean(refused.following("--limit VALUE", VALUE="1"))
 
 
-@pytest.mark.parametrize("stand_in", [1, 0.5])
+@pytest.mark.parametrize("stand_in", [1, 0.5, 0.7071, -1])
 def test_a_heap_at_the_minimum_is_noticed(run, tmp_path, stand_in):
     doubted = run(saved(tmp_path, conc=TRUE["conc"].mask(LOW, stand_in)), "conc ~ 1")
     doubted.mend("--censored COLUMN")
-    assert has_the_true_mean(doubted.following(r"--limit [\d.]+", **{"0.5": "1"}))
+    assert has_the_true_mean(doubted.following(r"--limit [\d.]+"))
 
 
 def test_flags_the_wrong_way_round_are_refused(run, tmp_path):

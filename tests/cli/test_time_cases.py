@@ -133,3 +133,11 @@ def test_years_with_quarters_as_plain_numbers_are_mended_by_their_letter(run, tm
     table.to_csv(tmp_path / "a.csv", index=False)
     times = run(tmp_path / "a.csv", "cases ~ 1", "--time", "quarter").record["times"]
     assert times == ["2022Q3", "2022Q4", "2023Q1", "2023Q2"]
+
+
+def test_a_date_is_a_constant_for_years(run):
+    fit = run("excel_half_dates/original.csv", "level ~ years(date)")
+    first, second = (
+        fit.aggregate("--covariate", f"date={day}")["level_mean"][0] for day in ("2023-01-01", "2023-07-02")
+    )
+    assert second - first == pytest.approx(4, rel=0.06)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from geobayes.core.likelihood.families import read_family
-from geobayes.errors import collecting
+from geobayes.errors import GeoBayesError, collecting
 from geobayes.survey.censoring import Limits
 from geobayes.survey.responses import Response
 
@@ -53,3 +53,10 @@ def test_other_columns_are_no_flags(column):
     with collecting() as notices:
         read("lognormal", np.tile([1.0, 5], 20) + np.arange(40) / 100, **column)
     assert not notices
+
+
+@pytest.mark.parametrize("columns", [{"zinc": [30, 40], "zinc_LOD": [2, 2]}, {"MDL": [500, 500]}])
+def test_the_limit_of_another_response_or_unit_is_not_used(columns):
+    with pytest.raises(GeoBayesError, match="no limit is given"):
+        read("lognormal", ["ND", "3"], **columns)
+    assert read("lognormal", ["ND", "3"], **columns, v_LOD=[1, 1]) == [(1, -1), (3, 0)]

@@ -13,7 +13,7 @@ from geobayes.models.base import method_of
 from geobayes.models.glm.choice import choose_family
 from tests.geo.raster_helpers import opened
 
-CLASSES = {"department_code", "ffreq", "soil", "month"}
+CLASSES = {"department_code", "ffreq", "soil", "month", "year"}
 SHARES = {"aff_percent", "dist", "pct_male", "lc2", "lc7", "lc11", "lc16", "lc18"}
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from contextlib import suppress
 from pathlib import Path
@@ -64,11 +65,21 @@ def array_time_axis(array: xr.DataArray, subject: str) -> tuple[Hashable, TimeAx
             times, tags = array[dim], array[dim].attrs
             name = tags.get("bounds", times.encoding.get("bounds"))
             bounds = None if name is None else _bounds(array, times, name)
-            axis = read_axis(str(dim), times.to_numpy(), tags, bounds)
+            shift = _offset(times)
+            stamps, bounds = (own if own is None or not shift else own + shift for own in (times.to_numpy(), bounds))
+            axis = read_axis(str(dim), np.asarray(stamps), tags, bounds)
             if name is not None and bounds is None:
                 notify_lost_bounds(axis, name, subject)
             return dim, axis
     return None
+
+
+def _offset(times: xr.DataArray) -> np.timedelta64 | None:
+    """Give the offset from UTC that xarray took away when it decoded some times, as clocks count as written."""
+    zone = re.search(r":\d\d(?:\.\d*)? ?([+-])(\d\d?):?(\d\d)?$", str(times.encoding.get("units", "")).strip())
+    if zone is None or times.dtype.kind != "M":
+        return None
+    return np.timedelta64(int(f"{zone[1]}1") * (60 * int(zone[2]) + int(zone[3] or 0)), "m")
 
 
 def _bounds(array: xr.DataArray, times: xr.DataArray, name: str) -> NDArray[Any] | None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
-from geobayes.errors import GeoBayesError
+from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.rasters.arrays import array_time_axis
 from geobayes.geo.rasters.choosing import file_and_band
 from geobayes.geo.rasters.covariates import Covariate
@@ -21,7 +21,7 @@ from geobayes.geo.times.axes import TimeAxis
 from geobayes.geo.times.years import decimal_years
 
 MARK = "{time}"
-_ROUNDING = 1e-9
+_ROUNDING, _MOST = 1e-9, 0.8
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,8 @@ def changing(name: str, spec: object) -> tuple[str, Callable[[Moment], object]] 
 def _within(moment: Moment, axis: TimeAxis, origin: str) -> int:
     """Find the one step of an axis whose middle lies in a moment's bin, or else whose bounds hold the whole bin."""
     (low, high), names = np.subtract(moment.span, _ROUNDING), axis.names
-    if axis.spans is not None:
-        start, end, middle = map(decimal_years, (axis.spans.start, axis.spans.end, axis.spans.at))
+    if (spans := axis.spans or (axis.as_years() if moment.dated else None)) is not None:
+        start, end, middle = map(decimal_years, (spans.start, spans.end, spans.at))
     elif axis.numbers is not None and not (axis.fault and moment.period):
         start = end = middle = axis.numbers
     else:
@@ -123,4 +123,10 @@ def _within(moment: Moment, axis: TimeAxis, origin: str) -> int:
             f"{origin} has no step in the time {moment.bin}. Its steps run from {names[0]} to {names[-1]}. Add that "
             "time to it, or choose one step for all times."
         )
-    return int(inside[0])
+    step = int(inside[0])
+    if end[step] > start[step] and (share := (min(end[step], high) - max(start[step], low)) / (high - low)) < _MOST:
+        notify(
+            f"The step {names[step]} of {origin} covers only {share:.0%} of the time {moment.bin}, but stands for all "
+            "of it. If it should not, make a raster for each whole time."
+        )
+    return step

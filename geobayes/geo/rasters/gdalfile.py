@@ -156,7 +156,7 @@ def _tags(dataset: DatasetReader, band: int) -> dict[str, str]:
     """Give what a file and its band state, under lower-case names. The band's own statements come first."""
     own = {"units": dataset.units[band - 1], "description": dataset.descriptions[band - 1]}
     whole = {key: text for key, text in dataset.tags().items() if "#" not in key}
-    return {key.lower(): text for key, text in (whole | dataset.tags(band) | own).items() if text}
+    return {key.lower(): text for tags in (whole, dataset.tags(band), own) for key, text in tags.items() if text}
 
 
 def time_axis_of(path: Path, choice: str | None, name: str) -> TimeAxis | None:

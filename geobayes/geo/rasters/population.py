@@ -60,18 +60,19 @@ class _Counted(BandRaster):
 
 def as_people(raster: BandRaster, per: str | None) -> BandRaster:
     """Give the people in each cell. `per` is one of `PER`, where the user says what the raster holds."""
-    subject, unit = f"The population raster {raster.describe()}", fold(raster.unit)
-    stated = _stated(unit) or _stated(fold(raster.band.title))
-    if per is None and (_NO_COUNT.search(unit) or (not stated and re.search(rf"{_PER}|densit", unit))):
+    subject, unit, title = f"The population raster {raster.describe()}", fold(raster.unit), fold(raster.band.title)
+    stated = _stated(unit) or (None if re.search(r"\b(counts?|numbers?|totals?)\b", title) else _stated(title))
+    unknown = _NO_COUNT.search(unit) or (not stated and re.search(rf"{_PER}|densit", unit))
+    if per is None and (unknown or (not unit and re.search(r"thousands|millions|\blog(?:\b|\d|arithm)", title))):
         raise GeoBayesError(
-            f"{subject} states its unit as {raster.unit!r}, which is neither people per cell nor a density that "
-            f"geobayes knows. Convert it to people or, if that is what it holds, say so with {_OPTION}."
+            f"{subject} states that it holds {raster.unit or raster.band.title!r}, which is neither people nor "
+            f"a density that geobayes knows. Convert it to people or, if that is what it holds, say so with {_OPTION}."
         )
     if per is not None and stated not in (None, per):
         notify(f"{subject} states that it holds people per {stated}, but was read per {per}, as --population-per says.")
     elif per is None and stated not in (None, CELL):
         assume(f"{subject} states that it holds people per {stated}, so each cell was multiplied by its area.")
-    elif not (per or stated) and _DENSE.search(fold(f"{PurePath(raster.describe()).name} {raster.band.title}")):
+    elif not (per or stated) and _DENSE.search(f"{fold(PurePath(raster.describe()).name)} {title}"):
         notify(
             f"{subject} was read as people per cell, but its name suggests a density. Say which with {_OPTION}.",
             fault="The population may be a density that was read as a count, so every total may be wrong.",

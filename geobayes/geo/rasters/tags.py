@@ -36,7 +36,7 @@ def unit_of(tags: Tags) -> str:
 
 def title_of(tags: Tags) -> str:
     """Give all that a band is called."""
-    keys = ("netcdf_varname", "standard_name", "long_name", "description")
+    keys = ("netcdf_varname", "standard_name", "long_name", "description", "tifftag_imagedescription")
     return " ".join(text for key in keys if isinstance(text := tags.get(key), str))
 
 

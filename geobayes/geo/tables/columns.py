@@ -91,10 +91,11 @@ def numeric(values: pd.Series) -> NDArray[np.float64]:
     """Return a column as floats, NaN where missing. Text and infinities are errors."""
     values = tidy(values.astype(object) if isinstance(values.dtype, pd.CategoricalDtype) else values)
     if not pd.api.types.is_numeric_dtype(values.dtype):
-        words = values.notna().to_numpy() & ~Cells(values).is_number
+        words = values.notna().to_numpy() & ~(digits := Cells(values).is_number)
+        compare = f' In a formula, compare it with a word, as in I({values.name} == "{values[words].iloc[-1]}").'
         raise GeoBayesError(
             f"Column {values.name!r} must hold numbers, but has text in {name_cells(values, words)}. "
-            "Correct those cells, or leave them empty."
+            f"Correct those cells, or leave them empty.{compare * (not digits.any())}"
         )
     numbers = values.to_numpy(np.float64, copy=True)
     if np.isinf(numbers).any():

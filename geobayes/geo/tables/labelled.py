@@ -26,6 +26,7 @@ _MONTHS_IN = {"m": 1, "q": 3, "h": 6}
 _STATA_WEIGHT = re.compile(rb"_dta\0.{28,124}_svy_wvar\0", re.DOTALL)  # the characteristic that svyset leaves
 # SPSS counts seconds from the start of the Gregorian calendar. pyreadstat leaves these formats as seconds.
 _SPSS_PERIOD = re.compile(r"MOYR|QYR|WKYR")
+_LIMIT = re.compile(r"[<>≤≥]=? ?[\d.,]+|< ?lo[dq]|bdl|not detected|below (the )?detection.*", re.IGNORECASE)
 _SPSS_WEIGHT = slice(76, 80)  # in the header: the place of the variable by which cases are weighted, or 0
 
 
@@ -125,6 +126,8 @@ def _apply_labels(
     seen = sorted(value for value in values.dropna().unique() if value != "")
     used = {value: names[value] for value in seen if names.get(value)}
     if not seen or len(used) < len(seen):
+        if limits := {value: text for value, text in used.items() if _LIMIT.fullmatch(text)}:
+            values, used = values.astype(object).replace(limits), {v: t for v, t in used.items() if v not in limits}
         return values, [(float(value), text) for value, text in used.items() if not isinstance(value, str)]
     repeats = Counter(used.values())
     levels = {

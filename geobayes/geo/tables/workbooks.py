@@ -10,6 +10,7 @@ from typing import Any
 
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.tables.columns import find_column, name_columns
+from geobayes.geo.tables.formats import shown_limit
 
 _OFFICE_XML = frozenset({".xlsx", ".xlsm"})
 WORKBOOK_SUFFIXES = _OFFICE_XML | {".xls", ".ods"}
@@ -18,7 +19,6 @@ WORKBOOK_SUFFIXES = _OFFICE_XML | {".xls", ".ods"}
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _HIDDEN = re.compile(rb'row(?=[^>]* hidden="(?:1|true)")[^>]* r="(\d+)"')
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]* t="str")[^>]*><f[^<]*(?:</f>|/>)(?:<v ?/>|<v></v>)?</c>')
-_LIMIT_FORMAT = re.compile(r'["\\]?([<>≤≥])')
 
 _Range = tuple[tuple[int, int], tuple[int, int]]
 """The row and column, from 0, of a first and a last cell."""
@@ -135,8 +135,10 @@ def _damaged(path: Path) -> GeoBayesError:
 
 def _formatted_text(cell: Any) -> str:
     """Write an Excel cell as text. A laboratory may store a limit as a number, and show its < by the cell's format."""
-    mark = _LIMIT_FORMAT.match(cell.number_format or "") if isinstance(cell.value, int | float) else None
-    return (mark[1] if mark else "") + _cell_text(cell.value)
+    value, form = cell.value, cell.number_format or "General"
+    if isinstance(value, int | float) and form != "General" and (shown := shown_limit(value, form)):
+        return shown.replace("#", _cell_text(abs(value) if ";" in form else value))  # a section has its own sign
+    return _cell_text(value)
 
 
 def _cell_text(cell: object) -> str:

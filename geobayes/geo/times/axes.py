@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.geo.times.reading import Spans, coded_period, read_times
-from geobayes.geo.times.years import Dates, are_years
+from geobayes.geo.times.years import Dates, are_years, dates_of
 
 _NAMES = frozenset({"time", "times", "t", "date", "year", "valid_time"})
 _SINCE = re.compile(
@@ -35,6 +35,17 @@ class TimeAxis:
     spans: Spans | None = None
     numbers: NDArray[np.float64] | None = None
     fault: str = ""
+
+    def as_years(self) -> Spans | None:
+        """Read the numbers as whole years, or as decimal ones. Twelfths of a year are months."""
+        if self.numbers is None or self.fault or not are_years(self.numbers):
+            return None
+        if not (self.numbers % 1).any():
+            return Spans(dates_of(self.numbers), dates_of(self.numbers + 1), dates_of(self.numbers + 0.5))
+        months, dates = 12 * (self.numbers - 1970), dates_of(self.numbers)
+        if np.abs(months - months.round()).max() < 0.02:
+            dates = months.round().astype(np.int64).astype("datetime64[M]").astype("datetime64[us]")
+        return Spans(dates, dates, dates)
 
 
 def is_time(name: str, values: NDArray[Any], tags: Mapping[str, Any]) -> bool:

@@ -162,7 +162,7 @@ def _refuse_half_converted(texts: Sequence[str], found: Sequence[dict[str, Span]
 
 def _by_middle(span: Span, kinds: set[str]) -> bool:
     """An interval counts at its middle, and so does a long period among other dates. The rest count at their start."""
-    return span.kind == INTERVAL or (len(kinds) > 1 and span.kind not in (INSTANT, "day", "month"))
+    return span.kind == INTERVAL or (len(kinds) > 1 and span.kind not in (INSTANT, DAY_NUMBER, "day", "month"))
 
 
 def _say_assumed(texts: Sequence[str], spans: Sequence[Span], subject: str, rows: _Namer) -> None:

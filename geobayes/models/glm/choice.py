@@ -6,7 +6,7 @@ import pandas as pd
 from geobayes.core.arrays import Floats
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import Parsed, transformation
-from geobayes.models.glm.lookalikes import as_share, doubt_classes, doubt_shares
+from geobayes.models.glm.lookalikes import as_share, doubt_cases, doubt_classes, doubt_shares
 from geobayes.survey.censoring import Bounded
 from geobayes.survey.responses import Response
 
@@ -19,6 +19,7 @@ _SKEWED = 0.5
 def choose_family(table: pd.DataFrame, response: Response, formula: Parsed) -> tuple[str, str]:
     """Return a family's name, and the reason as the end of a sentence about the response."""
     if response.trials is not None:
+        doubt_cases(response.expression)
         return "binomial", "counts cases out of trials"
     values, exposed = response.written(table), response.exposure is not None
     if isinstance(values, Bounded):
@@ -38,9 +39,9 @@ def choose_family(table: pd.DataFrame, response: Response, formula: Parsed) -> t
     family, reason = _from_numbers(y, exposed=exposed)
     if family == "gaussian" and has_log_offset(formula):
         family, reason = _from_numbers(y, exposed=True)
-    elif not exposed and not has_log_offset(formula) and family not in ("binomial", "gaussian"):
-        counted = family == "negative-binomial"
-        if not (counted and doubt_classes(response.expression, y)):
+    elif not exposed and not has_log_offset(formula) and family != "binomial":
+        classes = doubt_classes(response.expression, y, counted=family == "negative-binomial")
+        if not classes and family != "gaussian":
             doubt_shares(response.expression, y, family)
     return family, reason
 

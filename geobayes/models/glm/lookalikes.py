@@ -12,7 +12,9 @@ from geobayes.geo.tables.columns import fold
 _SHARE = re.compile(
     r"%|percent|pourcent|porcent|prozent|(?<![a-z])(?:pct|perc|pc|share|prop(?:ortion)?|frac(?:tion)?|cover(?:age)?|prev(?:alence)?)(?![a-z])"
 )
-_CLASS = re.compile(r"(?<![a-z])(?:class|classe|code|type|cat|category|grade|rating|rank|score|stage|zone)(?![a-z])")
+_CLASS = re.compile(
+    r"(?<![a-z])(?:class|classe|code|type|cat|category|grade|rating|rank|score|stage|zone|land.?use|land.?cover|lulc)(?![a-z])"
+)
 _NEAR, _CROWDED = 0.8, 8
 """Values that know no ceiling seldom put so many above this share of it, and none beyond."""
 
@@ -31,24 +33,36 @@ def as_share(name: str, y: Floats) -> str:
     return f"To map the share in one class or several, write it like I({name} == {middle}) or I({name} >= {middle})."
 
 
-def doubt_classes(name: str, y: Floats) -> bool:
+def doubt_classes(name: str, y: Floats, *, counted: bool) -> bool:
     """Warn if whole numbers keep to a few values, as counts would not, and say whether they do."""
     classes = np.unique(y)
-    if not 1 < len(classes) <= _MOST_CLASSES:
+    if not 1 < len(classes) <= _MOST_CLASSES or (classes % 1).any():
         return False
-    mean = y.mean()
-    shape = mean**2 / max(y.var() - mean, 1e-6 * mean)
-    counts = np.union1d(classes, 0)  # a table may well leave out its zeros
-    logs = special.xlogy(counts, mean / (mean + shape)) - shape * np.log1p(mean / shape)
-    chances = np.exp(logs - special.betaln(counts + 1, shape) - np.log(counts + shape))
-    if len(classes) > 2 and len(y) * (1 - chances.sum()) < _UNSEEN and not _CLASS.search(fold(name)):
+    if len(classes) > 2 and not _CLASS.search(fold(name)) and not (counted and _unseen(y) >= _UNSEEN):
         return False
     notify(
-        f"'{name}' was taken for counts, but it holds only {', '.join(f'{value:g}' for value in classes)}, as "
+        f"'{name}' was taken for {'counts' if counted else 'measurements'}, but it holds only "
+        f"{', '.join(f'{value:g}' for value in classes)}, as "
         f"{'a yes or no' if len(classes) == 2 else 'classes or codes'} would. {as_share(name, y)} {_CHOOSE}",
-        fault="The response may hold codes that were taken for counts, whose average would mean nothing.",
+        fault="The response may hold codes that were taken for numbers, whose average would mean nothing.",
     )
     return True
+
+
+def _unseen(y: Floats) -> float:
+    """Return how many rows should have other values, if these are counts. A table may well leave out its zeros."""
+    mean, counts = y.mean(), np.union1d(y, 0)
+    shape = mean**2 / max(y.var() - mean, 1e-6 * mean)
+    logs = special.xlogy(counts, mean / (mean + shape)) - shape * np.log1p(mean / shape)
+    return len(y) * (1 - np.exp(logs - special.betaln(counts + 1, shape) - np.log(counts + shape)).sum())
+
+
+def doubt_cases(name: str) -> None:
+    """Warn if what should be a number of cases is named as a percentage."""
+    if re.search(r"%|percent|(?<![a-z])pct(?![a-z])", fold(name)):
+        notify(
+            f"'{name}' was taken for the number of cases. If it is a percentage of the trials, work out that number."
+        )
 
 
 def doubt_shares(name: str, y: Floats, family: str) -> None:

@@ -1,6 +1,9 @@
 """What simulated rasters state of their numbers: a valid range, a sign, a unit."""
 
+from contextlib import nullcontext
+
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio
 import xarray as xr
@@ -10,6 +13,7 @@ from pyproj import Geod
 import geobayes as gb
 from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.rasters.population import as_people
+from geobayes.survey.timeline import Timeline
 from tests import simulate
 from tests.geo.raster_helpers import every_cell, opened, write_raster
 
@@ -96,3 +100,40 @@ def test_a_raster_in_another_unit_than_the_fits_is_a_fault(tmp_path, survey):
         with collecting() as notices:
             gb.load(tmp_path / "f.nc").predict(survey, covariates={"heat": file})
         assert any("fitted in the unit 'degC'" in notice for notice in notices) == (unit == "K")
+
+
+@pytest.mark.parametrize(
+    ("tags", "people"),
+    [
+        ({"units": "people/km2"}, 0.002),
+        ({"TIFFTAG_IMAGEDESCRIPTION": "Persons per hectare"}, 0.2),
+        ({"long_name": "Population count, derived from density in people per km2"}, 20),
+        ({"long_name": "Population (thousands)"}, None),
+        ({"long_name": "log10 population density (people per km2)"}, None),
+    ],
+)
+def test_what_the_whole_file_says_of_its_people(tmp_path, tags, people):
+    with rasterio.open(write_raster(tmp_path / "a.tif", np.full((2, 2), 5.0)), "r+") as file:
+        file.update_tags(**tags)
+    with pytest.raises(GeoBayesError, match="Convert it") if people is None else nullcontext():
+        assert every_cell(as_people(opened(file.name)[0], None)).sum() == pytest.approx(people, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("steps", "units", "times", "taken", "partly"),
+    [
+        ([2018, 2019, 2020], "year", ["2018/19", "2019/20"], [0, 1], True),
+        ([2018, 2019, 2020], "year", ["2019-03", "2020-11"], [1, 2], False),
+        (2020 + np.arange(3) / 12, "year", ["2020-02", "2020-03"], [1, 2], False),
+        ([0, 744, 1440], "hours since 2020-01-01 00:00:00 +10:00", ["2020-02", "2020-03"], [1, 2], False),
+    ],
+)
+def test_each_time_takes_its_step_from_a_file_and_from_its_array(tmp_path, steps, units, times, taken, partly):
+    values = np.arange(3.0)[:, None, None] * np.ones((2, 3))
+    axes = AXES | {"time": ("time", np.array(steps, float), {"units": units})}
+    xr.Dataset({"a": (("time", "lat", "lon"), values)}, axes).to_netcdf(tmp_path / "a.nc")
+    timeline = Timeline.of(pd.Series(times, name="when"), None)
+    for form in (tmp_path / "a.nc", xr.load_dataset(tmp_path / "a.nc")["a"]):
+        with collecting() as notices:
+            found = [every_cell(opened(form, timed=True)[0].at(timeline.moment(time)))[0, 0] for time in times]
+        assert (found, any("covers only 50%" in notice for notice in notices)) == (taken, partly)

@@ -112,3 +112,9 @@ def test_long_strings_of_an_older_stata(tmp_path):
     table.to_stata(path := tmp_path / "a.dta", version=117, convert_strl=["town"], write_index=False)
     path.write_bytes(path.read_bytes().replace(b"S#gou", "Ségou".encode("latin-1")))
     assert read_table(path).to_numpy().tolist() == [["Ségou", "Thiès"], ["Bla", "Kédougou"]]
+
+
+def test_a_code_that_is_labelled_as_a_limit_is_that_limit(tmp_path):
+    labels = {"lead": {-1: "<0.5", 99: "refused"}}
+    pyreadstat.write_sav(pd.DataFrame({"lead": [-1.0, 2, 99]}), tmp_path / "a.sav", variable_value_labels=labels)
+    assert list(read_table(tmp_path / "a.sav")["lead"]) == ["<0.5", 2, 99]

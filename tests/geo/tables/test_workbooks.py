@@ -40,9 +40,23 @@ def test_a_merged_cell_belongs_to_each_of_its_rows(sheet, tmp_path):
     assert (table.to_numpy().tolist(), "merged" in said) == ([["a", 1, 0.5], ["a", 1, 1.5], ["c", 3, 2.5]], True)
 
 
-def test_a_limit_that_only_the_format_shows(sheet, tmp_path):
-    sheet["C2"].number_format = '"<"0.0'
-    assert list(read(sheet, tmp_path)[0]["lead"]) == ["<0.5", "1.5", "2.5"]
+@pytest.mark.parametrize(
+    ("form", "stored", "shown"),
+    [
+        ('"<"0.0', 0.5, "<0.5"),
+        ('0.000;"<"0.0', -0.8, "<0.8"),
+        ('0.000;"<"0.0', 0.8, 0.8),
+        ('[=0]"<0.8";0.000', 0, "<0.8"),
+        ('[<0.5]"<0.5";0.00', 0.7, 0.7),
+        ('0.0;-0.0;"ND"', 0, "ND"),
+        ('0"+"', 100, "100+"),
+        ('#,##0_);[Red](#,##0);"-"', 0, 0),
+        ("+0.0;-0.0", 0.5, 0.5),
+    ],
+)
+def test_a_limit_that_only_the_format_shows(sheet, tmp_path, form, stored, shown):
+    sheet["C2"], sheet["C2"].number_format = stored, form
+    assert read(sheet, tmp_path)[0]["lead"][0] == shown
 
 
 def test_hidden_rows_and_formulas_with_no_result_are_told_of(sheet, tmp_path):
