@@ -5,11 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from geobayes.checks.criteria import pointwise_criteria
-from geobayes.core.mcmc.diagnostics import pareto_threshold
+from geobayes.checks.left_out import UNRELIABLE_SHARE, LeftOut
+from geobayes.core.likelihood.families import Support
 from geobayes.errors import GeoBayesError, notify
-from geobayes.prediction.surface import Surface
-from geobayes.survey.survey import Survey
 
 
 def rank(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -28,14 +26,23 @@ def rank(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     )
     if "unreliable" in first:
         ranking["unreliable_rows"] = [int(table["unreliable"].sum()) for table in tables.values()]
-        if ranking["unreliable_rows"].max() > 0.05 * len(first):
-            notify("PSIS-LOO is unreliable for these fits. Compare the results of fit.validate() instead.")
+        if ranking["unreliable_rows"].max() > UNRELIABLE_SHARE * len(first):
+            notify(
+                "These scores cannot be trusted, as single sites weigh heavily on the fits. Compare the results of "
+                "geobayes validate (fit.validate() in Python) instead."
+            )
+        if not all(table["mass"].equals(first["mass"]) for table in tables.values()):
+            notify(
+                "Some of these families give a chance to an exact value, such as zero, and others a density. Their "
+                "scores then depend on the response's unit. Compare the crps of geobayes validate instead."
+            )
     return ranking.sort_values("elpd", ascending=False).rename_axis("model")
 
 
-def left_out_scores(surface: Surface, survey: Survey) -> pd.DataFrame:
-    """Return a table for `rank` from PSIS-LOO."""
-    table = pointwise_criteria(surface, survey).sort_values(["response", "row"], ignore_index=True)
-    position = table["row"].to_numpy()
-    table["unreliable"] = table["pareto_k"] > pareto_threshold(surface.count)
-    return table.assign(site=survey.site[position], row=survey.frame.index[position], fold=0)
+def left_out_scores(left_out: LeftOut) -> pd.DataFrame:
+    """Return a table for `rank`. `mass` marks the rows whose scores are chances, and not densities."""
+    table, survey = left_out.table, left_out.survey
+    supports = [left_out.families[j].support for j in table["response"]]
+    mass = np.array([own in (Support.CASES, Support.COUNTS) for own in supports])
+    mass |= (table["observed"] == 0) & np.array([own is Support.NON_NEGATIVE for own in supports])
+    return table.assign(row=survey.frame.index[table["row"]], fold=0, mass=mass)

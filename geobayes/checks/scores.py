@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from geobayes.checks.verdicts import bias_of
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.likelihood.censored import as_recorded
 from geobayes.core.mcmc import diagnostics
@@ -72,8 +73,8 @@ def score_rows(batches: Outcomes, values: Values, rng: np.random.Generator) -> p
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
-def overall(rows: pd.DataFrame, *, binary: bool) -> dict[str, float]:
-    """Reduce one response's rows to means."""
+def overall(rows: pd.DataFrame, *, binary: bool, censored: bool = False) -> dict[str, float]:
+    """Reduce one response's rows to means. If some are `censored` they have no observed mean, and so no bias."""
     observed, predicted, size = (rows[name].to_numpy() for name in ("observed", "predicted", "size"))
     return {
         "observations": len(rows),
@@ -84,4 +85,5 @@ def overall(rows: pd.DataFrame, *, binary: bool) -> dict[str, float]:
         "coverage": rows["observed"].between(rows["q025"], rows["q975"]).mean(),
         "pit_coverage": rows["pit"].between(0.025, 0.975).mean(),
         "auc": auc(observed, size, np.round(predicted / size, 12)) if binary else np.nan,
+        **dict(zip(("bias", "bias_se"), (np.nan, np.nan) if censored else bias_of(rows), strict=True)),
     }

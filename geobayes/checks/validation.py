@@ -113,8 +113,9 @@ def cross_validate(trial: Trial, folds: int, blocks: str, sampling: Sampling) ->
     rows = rows.assign(
         site=survey.site[position], row=survey.frame.index[position], response=np.array(names)[rows["response"]]
     )
+    binary, censored = {own.expression: own.counts_cases for own in trial.responses}, survey.values.sides is not None
     scores = [
-        {"response": name, "model": kind, **overall(table, binary=trial.responses[names.index(name)].counts_cases)}
+        {"response": name, "model": kind, **overall(table, binary=binary[name], censored=censored)}
         for (name, kind), table in rows.groupby(["response", "model"], sort=False)
     ]
     return HeldOut(pd.DataFrame(scores), rows, _by_site(survey, rows, dealt, names), folds, dealt.blocks, sampling.seed)

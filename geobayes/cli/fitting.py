@@ -2,41 +2,44 @@
 
 import dataclasses
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import shapely
 
+from geobayes.cli.asking import as_given
 from geobayes.cli.grids import make_grid, wants_map
 from geobayes.cli.options import Fitting, MapOptions, Reporting, Source, pairs
 from geobayes.cli.session import Speaker
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard
-from geobayes.geo.inputs import Covariates, CrsLike
-from geobayes.geo.rasters.changing import Moment
-from geobayes.geo.rasters.opening import open_covariates
+from geobayes.geo.inputs import CrsLike
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.points import read_points
-from geobayes.models.analysis import Analysis, plan_maps, plan_roads
-from geobayes.models.base import Model, method_of, settled
+from geobayes.models.answer import Answer
+from geobayes.models.asking import ask
+from geobayes.models.base import Model, chosen, method_of, settled
 from geobayes.models.fit import Fit
+from geobayes.models.mapping import raster_files
 from geobayes.models.method import Method
-from geobayes.models.outputs import fit_files, memory_of, present, write_fit, write_report
-from geobayes.models.reuse import Memory
+from geobayes.models.outputs import FAMILIES, fit_files, needs_a_map, present, write_fit, write_record, write_report
+from geobayes.models.reuse import Memory, remembered
 from geobayes.models.running import make_sampling, resumable, run
 from geobayes.parallel.executor import Resources
 from geobayes.parallel.pools import keeping_workers
-from geobayes.prediction import overview
-from geobayes.prediction.maps import MapPlan
+from geobayes.prediction.maps import MapPlan, plan_maps
+from geobayes.prediction.question import Question
+from geobayes.prediction.roads import plan_roads
 from geobayes.progress import timed
 from geobayes.report.findings import Presentation
 from geobayes.report.folder import Folder
-from geobayes.survey.moments import moments_of
+from geobayes.report.narrative import narrate
 from geobayes.survey.responses import read_responses
 from geobayes.survey.survey import Survey
-from geobayes.survey.variables import lookup, variables_of
+from geobayes.survey.variables import lookup
 
 
 def read_source(path: Path, source: Source, crs: CrsLike | None = None) -> gpd.GeoDataFrame:
@@ -44,12 +47,9 @@ def read_source(path: Path, source: Source, crs: CrsLike | None = None) -> gpd.G
     return read_points(path, layer=source.layer, x=source.x, y=source.y, crs=source.crs or crs)
 
 
-def plans_for(
-    method: Method, survey: Survey, mapping: MapOptions, covariates: Covariates, crs: CrsLike | None
-) -> list[MapPlan]:
+def plans_for(question: Question, mapping: MapOptions, crs: CrsLike | None) -> list[MapPlan]:
     """Check the maps that the options describe."""
-    grid = make_grid(mapping, survey, survey.crs_for_others(crs))
-    return plan_maps(method, survey, grid, covariates, mapping.exceedance, crs, moments_of(survey, mapping.at_time))
+    return plan_maps(question, make_grid(mapping, question.survey, question.survey.crs_for_others(crs)))
 
 
 def looks_for(
@@ -66,25 +66,22 @@ def looks_for(
 
 
 def looks_after(
-    analysis: Analysis, memory: Memory, reporting: Reporting, mapping: MapOptions, crs: CrsLike | None
+    answer: Answer, memory: Memory, reporting: Reporting, mapping: MapOptions, crs: CrsLike | None
 ) -> Presentation:
-    """Return a later verb's looks. What it is not told is as in the fit's own report."""
+    """Return a later verb's looks. What it is not told is as in the fit's own report, if that is of the same thing."""
+    analysis, names = answer.analysis, list(answer.question.quantities)
     looks = looks_for(analysis.method, analysis.survey, reporting, mapping, crs)
-    scales = {name: (float(low), float(high)) for name, (low, high) in memory.notes.get("scales", {}).items()}
+    notes = (
+        memory.notes
+        if memory.notes.get("question", {}).get("quantities", list(analysis.method.quantities)) == names
+        else {}
+    )
     return Presentation(
         looks.title,
-        looks.labels or memory.notes.get("labels", ()),
+        looks.labels or notes.get("labels", ()),
         memory.boundaries() if looks.boundaries is None else looks.boundaries,
-        scales or overview.scales(analysis.predictor, analysis.sites, ()),
+        {name: (float(low), float(high)) for name, (low, high) in notes.get("scales", {}).items()} or answer.scales(),
     )
-
-
-def covariates_after(
-    analysis: Analysis, memory: Memory, mapping: MapOptions, columns: Iterable[str] = ()
-) -> dict[str, Any]:
-    """Return the covariates that are given, and the fit's own for variables that are not `columns` either."""
-    given, needed = pairs(mapping.covariate, "--covariate"), variables_of(analysis.method.formulas, groups=True)
-    return {**memory.covariates(analysis.survey, needed, [*given, *columns]), **given}
 
 
 def plain(options: Any) -> dict[str, Any]:
@@ -94,7 +91,7 @@ def plain(options: Any) -> dict[str, Any]:
     }
 
 
-def _claim(method: Method, options: Fitting, moments: Sequence[Moment | None]) -> tuple[Folder, Path]:
+def _claim(method: Method, options: Fitting, more: Sequence[str] = ()) -> tuple[Folder, Path]:
     """Claim the output folder, and name the checkpoint in it. A resumed run may replace what it wrote before."""
     checkpoint, overwrite = options.output.out / "checkpoint.npz", options.output.overwrite
     interrupted = os.path.lexists(checkpoint)
@@ -104,7 +101,7 @@ def _claim(method: Method, options: Fitting, moments: Sequence[Moment | None]) -
         )
     if options.resume and not interrupted:
         notify("There is no checkpoint to resume from, so the fit starts from the beginning.")
-    files = fit_files(method, moments, report=options.reporting.wanted)
+    files = [*fit_files(method, report=options.reporting.wanted), *more]
     return Folder.claim(options.output.out, files, overwrite=overwrite or interrupted), checkpoint
 
 
@@ -116,7 +113,7 @@ def _read_holdout(
     given = pairs(options.mapping.covariate, "--covariate")
     needed = {name: spec for name, spec in given.items() if not lookup(points.columns, name)}
     read_responses(points, method.responses)
-    method.new_rows(survey, points, open_covariates(needed, crs=survey.crs_for_others(options.source.crs)))
+    method.new_rows(ask(method, survey, covariates=needed, crs=options.source.crs), points)
     return points, needed
 
 
@@ -135,17 +132,23 @@ def fit_and_write(
     speaker.hold(options.output.out)
     with timed(seconds, "reading"):
         points = read_source(data, options.source)
-        model = settled(model, points)  # the family may decide the names of the files
-    method = method_of(model)
-    _claim(method, options, [None] * (mapped and method.timing is None))  # at once; the data may then name more maps
+        asked, model = model, settled(model, points)
+    _claim(method_of(model), options)  # at once; the data may then name more files
     with timed(seconds, "reading"):
-        covariates = pairs(mapping.covariate, "--covariate")
-        survey = method.take_in(points, covariates, options.source.crs, **inputs)
-        plans = plans_for(method, survey, mapping, covariates, options.source.crs) if mapped else []
-        roads = plan_roads(method, survey, covariates, mapping.exceedance, options.source.crs, mapping.at_time)
-        looks = looks_for(method, survey, options.reporting, mapping, options.source.crs)
-        held = None if holdout is None else _read_holdout(method, survey, holdout, options)
-    folder, checkpoint = _claim(method, options, [plan.moment for plan in plans])
+        given: dict[str, Any] = as_given(mapping, options.source.crs) | {"simulations": options.simulations}
+        survey = method_of(model).take_in(points, given["covariates"], options.source.crs, **inputs)
+        question = ask(method_of(model), survey, **given)
+        plans, roads = plans_for(question, mapping, options.source.crs) if mapped else [], plan_roads(question)
+        if not mapped:
+            needs_a_map(question, on_roads=drawn)
+        looks = looks_for(method_of(model), survey, options.reporting, mapping, options.source.crs)
+        held = None if holdout is None else _read_holdout(method_of(model), survey, holdout, options)
+    tried = [f"{FAMILIES}.csv"] * bool(method_of(asked).rivals(method_of(model), survey))
+    folder, checkpoint = _claim(method_of(model), options, tried + raster_files(question) * mapped)
+    with timed(seconds, "choosing") if tried else nullcontext():
+        model, choice = chosen(asked, model, survey, resources)
+    method = method_of(model)
+    question = dataclasses.replace(question, responses=list(method.mapped_responses.values()))
     folder.seconds |= seconds
     if not options.resume:
         discard(checkpoint)
@@ -153,18 +156,18 @@ def fit_and_write(
         method, survey, sampling, chains.sampler, checkpoint, seed_given=chains.seed is not None
     )
     with keeping_workers():
-        analysis = run(method, survey, sampling, chains.sampler, speaker.notices)
-        pieces = write_fit(folder, analysis, plans, roads, looks, resources)
-    fit = Fit(model, analysis)
-    speaker.text(str(fit))
+        answer = Answer(run(method, survey, sampling, chains.sampler, speaker.notices, choice), question)
+        pieces = write_fit(folder, answer, plans, roads, looks, resources)
+    fit = Fit(model, answer.analysis)
+    speaker.text(narrate(answer.analysis.findings, checks=False))
+    speaker.text(str(answer))
     notes = {"input": {"data": str(data), **plain(options.source)}, "map": plain(mapping)}
     if held is not None:
         scores = fit.score(held[0], covariates=held[1], crs=options.source.crs)
         notes["holdout"] = scores.to_dict()
         speaker.text(f"Held-out log scores (higher is better)\n{scores.to_string(float_format='{:.1f}'.format)}")
     if options.reporting.wanted:
-        write_report(folder, analysis, looks, speaker.notices, plans, roads=pieces)
-    notes["reuse"] = memory_of(folder, covariates, options.source.crs, looks)
-    folder.write_record(fit.record, speaker.notices, **notes)
+        write_report(folder, answer, looks, speaker.notices, roads=pieces)
+    write_record(folder, answer, speaker.notices, **notes, reuse=remembered(folder, answer, given, looks))
     journal.remove()
     speaker.done(folder.written)

@@ -13,7 +13,7 @@ from geobayes.geo.rasters.grid import Grid, covering_in
 from geobayes.geo.space import map_crs
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.seams import reprojected
-from geobayes.prediction.areas import outline_of
+from geobayes.prediction.people import outline_of
 from geobayes.survey.survey import Survey
 
 

@@ -31,7 +31,9 @@ def map_(
     options: Fitting,
     over_time: OverTime,
     paths: Paths,
-    family: Annotated[str | None, option("Model", "NAME", f"{_FAMILIES}. Default: chosen from the values.")] = None,
+    family: Annotated[
+        str | None, option("Model", "NAME", f"{_FAMILIES}; or best, to try several. Default: by the values.")
+    ] = None,
     trials: Trials = None,
     exposure: Exposure = None,
     censored: Annotated[str | None, option("Model", "COL", "The column that flags values beyond a limit.")] = None,

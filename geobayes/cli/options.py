@@ -58,6 +58,7 @@ Priors = Annotated[list[str] | None, option("Model", "NAME=PRIOR", "Such as rang
 Crs = Annotated[
     str | None, option("Input", "CRS", "For every input that has none: EPSG:32628, or local for planar.", "--crs")
 ]
+Simulations = Annotated[int | None, option("Map", "N", "Also write a raster with N joint draws as its bands.")]
 NoReport = Annotated[bool, option("Output", None, "Leave out report.html, to save time.", "--no-report")]
 Overwrite = Annotated[bool, option("Output", None, "Replace files of an earlier run.", "--overwrite")]
 
@@ -150,7 +151,7 @@ class Chains:
 
 @dataclass(frozen=True)
 class MapOptions:
-    """Which map to make."""
+    """Which map to make, and of what."""
 
     resolution: Annotated[float | None, option("Map", "METRES", "Make a map with cells of this size.")] = None
     mask: Annotated[Path | None, option("Map", "FILE", "Polygons to map. Default: a box around the points.")] = None
@@ -167,6 +168,19 @@ class MapOptions:
         list[str] | None,
         option("Map", "T|all", "For a fit over time: when to predict. Default: the latest. Repeatable."),
     ] = None
+    change: Annotated[tuple[str, str] | None, option("Map", "T1 T2", "Also give the change between two times.")] = None
+    average_over: Annotated[
+        list[str] | None,
+        option("Question", "COL", "Average over the survey's own mix of this, such as age. Repeatable."),
+    ] = None
+    share_below: Annotated[str | None, option("Question", "T", "Give the share of single observations below T.")] = None
+    share_above: Annotated[str | None, option("Question", "T", "Give the share of single observations above T.")] = None
+    population: Annotated[
+        str | None, option("Question", "RASTER[:BAND]", "Where people live. Default: all ground counts alike.")
+    ] = None
+    population_per: Annotated[
+        str | None, option("Question", "cell|km2|hectare", "What it counts people in. Default: as it states, or cell.")
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -181,6 +195,7 @@ class Fitting:
     voice: Voice
     sampling: Chains
     compute: Compute
+    simulations: Simulations = None
     resume: Annotated[
         bool, option("Output", None, "Go on with an interrupted fit from its checkpoint.", "--resume")
     ] = False

@@ -1,9 +1,21 @@
 """`geobayes predict`."""
 
+from collections.abc import Collection
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from geobayes.cli.options import Compute, MapOptions, Output, Reading, Reporting, SavedFit, Source, Voice, option
+from geobayes.cli.options import (
+    Compute,
+    MapOptions,
+    Output,
+    Reading,
+    Reporting,
+    SavedFit,
+    Simulations,
+    Source,
+    Voice,
+    option,
+)
 from geobayes.cli.session import speaking
 from geobayes.errors import GeoBayesError
 
@@ -24,62 +36,70 @@ def predict(
     single_site: Annotated[
         bool, option("Input", None, "Predict for one site at each point, with its site noise.", "--single-site")
     ] = False,
+    new_observation: Annotated[
+        bool,
+        option("Question", None, "Predict what one new measurement at each point would give.", "--new-observation"),
+    ] = False,
+    simulations: Simulations = None,
 ) -> None:
     """Predict from a saved fit, at new points, over a map or along its roads."""
     with speaking(voice, reading) as speaker:
-        from geobayes.cli import fitting, grids
+        from geobayes.cli import asking, fitting, grids
         from geobayes.geo.metrics.along import AlongRoads
         from geobayes.models import later_outputs, outputs
+        from geobayes.models.answer import Answer
+        from geobayes.models.asking import ask
         from geobayes.models.fit import analysis_of
         from geobayes.models.loading import load
+        from geobayes.models.mapping import raster_files
         from geobayes.models.reuse import Memory
         from geobayes.parallel.executor import Resources
-        from geobayes.report.folder import Folder, map_files, report_name
-        from geobayes.survey.moments import moments_of
+        from geobayes.report.folder import Folder, report_name
 
-        if at is None and single_site:
-            raise GeoBayesError("--single-site is for points, as a map's cell holds many sites. Give --at POINTS.")
+        if at is None and (single_site or new_observation):
+            flag = "--single-site" if single_site else "--new-observation"
+            raise GeoBayesError(f"{flag} is for points, as a map's cell holds many sites. Give --at POINTS.")
         speaker.hold(output.out)
         fit = load(saved)
         analysis, memory = analysis_of(fit), Memory.beside(saved, fit.record)
         mapping = mapping if at else grids.as_in_fit(mapping, memory.map)
-        mapped = grids.wants_map(mapping)
+        mapped, crs = grids.wants_map(mapping), analysis.survey.crs_for_others(source.crs)
         on_roads = at is None and isinstance(analysis.survey.metric, AlongRoads)
         if not (mapped or at or on_roads):
             raise GeoBayesError("Say where to predict: --at POINTS, --resolution METRES or --like RASTER.")
-        moments, report = moments_of(analysis.survey, mapping.at_time), report_name(output.out, "predictions")
-        files = ["run.json", *[report] * reporting.wanted, *["results.gpkg", "predictions.csv"] * bool(at)]
-        files += ["results.gpkg"] * on_roads + map_files(analysis.method.quantities, moments) * mapped
+        if mapped and new_observation:
+            raise GeoBayesError("--new-observation is for points alone. Make the map in another run.")
+
+        def answer_for(columns: Collection[str], **more: Any) -> Answer:
+            given = asking.as_in_fit(analysis, memory, mapping, crs, columns, shares=not new_observation, people=mapped)
+            return Answer(analysis, ask(analysis.method, analysis.survey, **given, simulations=simulations, **more))
+
+        points = None if at is None else fitting.read_source(at, source, crs)
+        single = {"single_site": single_site, "new_observation": new_observation}
+        of_points = None if points is None else answer_for(points.columns, **single)
+        answer = answer_for(()) if mapped or of_points is None else of_points
+        if not mapped:
+            outputs.needs_a_map(answer.question, on_roads=True)
+        report = report_name(output.out, "predictions")
+        files = ["run.json", *[report] * reporting.wanted, *["predictions.csv"] * bool(at)]
+        files += ["results.gpkg"] * bool(at or on_roads) + raster_files(answer.question) * mapped
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
-        crs, plans, predictions = analysis.survey.crs_for_others(source.crs), [], None
-        looks = fitting.looks_after(analysis, memory, reporting, mapping, crs)
-        if mapped:
-            covariates = fitting.covariates_after(analysis, memory, mapping)
-            plans = fitting.plans_for(analysis.method, analysis.survey, mapping, covariates, crs)
-        folder.scales = later_outputs.scales_for(analysis, plans, looks.scales)
-        if at is not None:
-            points = fitting.read_source(at, source, crs)
-            predictions = fit.predict(
-                points,
-                covariates=fitting.covariates_after(analysis, memory, mapping, points.columns),
-                exceedance=mapping.exceedance,
-                crs=crs,
-                distances=distances,
-                single_site=single_site,
-                times=mapping.at_time,
-            )
-            outputs.write_layers(folder, analysis, {"predictions": predictions}, moments if mapping.at_time else ())
+        looks = fitting.looks_after(answer, memory, reporting, mapping, crs)
+        answer.check_path(fitting.plans_for(answer.question, mapping, crs) if mapped else [])
+        predictions = answer.on_roads() if on_roads else None
+        if points is not None and of_points is not None:
+            predictions = of_points.at_points(points, distances)
+        folder.scales, moments = later_outputs.scales_for(answer, looks.scales), answer.question.moments
+        if predictions is not None and at is not None:
+            outputs.write_layers(folder, answer, {"predictions": predictions}, moments if mapping.at_time else ())
             later_outputs.write_points(folder, predictions)
-        elif on_roads:
-            covariates = fitting.covariates_after(analysis, memory, mapping)
-            roads = fit.predict_roads(
-                covariates=covariates, exceedance=mapping.exceedance, times=mapping.at_time, crs=crs
-            )
-            outputs.write_layers(folder, analysis, {"road_pieces": roads}, moments)
-            predictions = None if plans else roads
-        if plans:
-            folder.write_map(analysis.predictor, plans, Resources(**fitting.plain(compute)))
+        elif predictions is not None:
+            outputs.write_layers(folder, answer, {"road_pieces": predictions}, moments)
+        if mapped:
+            outputs.write_rasters(folder, answer, Resources(**fitting.plain(compute)))
         if reporting.wanted:
-            later_outputs.report_predictions(folder, report, analysis, plans, predictions, looks, speaker.notices)
-        folder.write_record(fit.record, speaker.notices, fit=str(saved), map=fitting.plain(mapping))
+            shown = None if mapped and on_roads else predictions
+            later_outputs.report_predictions(folder, report, answer, shown, looks, speaker.notices)
+        outputs.write_record(folder, answer, speaker.notices, fit=str(saved), map=fitting.plain(mapping))
+        speaker.text(str(answer))
         speaker.done(folder.written)

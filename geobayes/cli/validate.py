@@ -27,6 +27,8 @@ def validate(
     with speaking(voice) as speaker:
         from geobayes.cli.fitting import looks_after, plain
         from geobayes.models import outputs
+        from geobayes.models.answer import Answer
+        from geobayes.models.asking import ask
         from geobayes.models.fit import analysis_of
         from geobayes.models.loading import load
         from geobayes.models.reuse import Memory
@@ -39,18 +41,19 @@ def validate(
         analysis = analysis_of(fit)
         files = ["validation.csv", "results.gpkg", *[REPORT] * reporting.wanted, "run.json"]
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
-        looks = looks_after(analysis, Memory.beside(saved, fit.record), reporting, MapOptions(), None)
+        answer = Answer(analysis, ask(analysis.method, analysis.survey))
+        looks = looks_after(answer, Memory.beside(saved, fit.record), reporting, MapOptions(), None)
         with timed(folder.seconds, "validating"):
             result = fit.validate(
                 folds=folds, blocks=blocks, seed=seed, draws=draws, warmup=warmup, sampler=sampler, **plain(compute)
             )
         folder.write_table("validation.csv", result.scores)
-        outputs.write_layers(folder, analysis, {"validation": result.sites})
+        outputs.write_layers(folder, answer, {"validation": result.sites})
         if reporting.wanted:
             moments = moments_of(analysis.survey, "all" if analysis.survey.timeline else None)
             maps, folder.scales = maps_beside(saved, fit.record, analysis.method.quantities, moments), looks.scales
-            outputs.write_report(folder, analysis, looks, speaker.notices, validation=result, maps=maps)
+            outputs.write_report(folder, answer, looks, speaker.notices, validation=result, maps=maps)
         settings = {"folds": result.folds, "blocks": result.blocks, "seed": seed, "draws": draws, "sampler": sampler}
-        folder.write_record(fit.record, speaker.notices, fit=str(saved), validation=settings)
+        outputs.write_record(folder, answer, speaker.notices, fit=str(saved), validation=settings)
         speaker.text(str(result))
         speaker.done(folder.written)

@@ -36,6 +36,8 @@ SHIFT = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
 CLASSES, LIKELY = ("#4393c3", "#e8e8e8", "#d6604d"), 0.9
 """For likely below a threshold, unclear, and likely above; and the probability that counts as likely."""
 
+ZONES = ("likely below", "unclear", "likely above")
+
 Limits = tuple[float, float]
 
 _GREY, _OUTLINE, _WHITE = "#b0b0b0", "#303030", "#ffffff"
@@ -85,7 +87,9 @@ def layer_style(
         missing = np.isnan(values)
         if scales and column in scales:
             classes = _even_classes(values[~missing], scales[column], RAMP)
-        elif column.endswith("_difference_mean") and (reach := float(np.abs(values[~missing]).max(initial=0))):
+        elif column.endswith(("_difference_mean", "_difference_q50")) and (
+            reach := float(np.abs(values[~missing]).max(initial=0))
+        ):
             classes = _even_classes(values[~missing], (-reach, reach), SHIFT)
         else:
             classes = _classes(values[~missing])
@@ -135,7 +139,7 @@ class RasterStyle:
     """The pseudocolour style of a raster's `band`, between its `limits` or else fitted to a random sample of it."""
 
     def __init__(self, limits: Limits | None = None, band: int = 1, ramp: Sequence[str] = RAMP) -> None:
-        self._given, self._band, self._ramp = limits, band, ramp
+        self._given, self.band, self._ramp = limits, band, ramp
         self._random = np.random.default_rng(0)
         self._sample: NDArray[np.float64] = np.empty(0)
         self._keys: NDArray[np.float64] = np.empty(0)
@@ -158,11 +162,13 @@ class RasterStyle:
     def qml(self, period: Period | None = None) -> str:
         """Spread the ramp from the 2nd to the 98th percentile. Cells beyond take the colour of the nearer end."""
         low, high = self._given or self._limits()
+        if self._ramp == SHIFT:  # no change is white
+            low, high = -max(-low, high), max(-low, high)
         stops = np.linspace(low, high, len(self._ramp)).tolist()
         labels = _labels(stops)
         labels[0] = f"≤ {labels[0]}" if self._least < low else labels[0]
         labels[-1] = f"≥ {labels[-1]}" if self._greatest > high else labels[-1]
-        root, shader = _pseudocolour(self._band, (low, high), "INTERPOLATED", period)
+        root, shader = _pseudocolour(self.band, (low, high), "INTERPOLATED", period)
         _add_ramp(shader, self._ramp)
         for stop, label, colour in zip(stops, labels, self._ramp, strict=True):
             SubElement(shader, "item", value=repr(stop), label=label, color=colour, alpha="255")
@@ -209,6 +215,19 @@ def _even_classes(values: NDArray[np.float64], limits: Limits, ramp: Sequence[st
     texts, ends = _labels(edges), [float(values.min(initial=limits[0])), *edges, float(values.max(initial=limits[1]))]
     labels = [f"up to {texts[0]}", *(f"{low} to {high}" for low, high in pairwise(texts)), f"over {texts[-1]}"]
     return [_Class(*own, label, colour) for own, label, colour in zip(pairwise(ends), labels, ramp, strict=True)]
+
+
+def zone_style(periods: Mapping[str | float, Period] | None) -> str:
+    """Style exceedance zones by their column `zone`."""
+    root = _document()
+    renderer = SubElement(root, "renderer-v2", type="categorizedSymbol", attr="zone")
+    categories, symbols = SubElement(renderer, "categories"), SubElement(renderer, "symbols")
+    for number, (zone, colour) in enumerate(zip(ZONES[::-1], CLASSES[::-1], strict=True)):
+        SubElement(categories, "category", value=zone, label=zone.capitalize(), symbol=str(number), render="true")
+        _add_symbol(symbols, str(number), "Polygon", colour, overlapping=False)
+    if periods:
+        _add_periods(root, periods)
+    return _text(root)
 
 
 def outline_style() -> str:

@@ -1,6 +1,5 @@
 """The inner side of a fit: its contents, and the results that several of its uses share."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import geopandas as gpd
@@ -8,34 +7,30 @@ import numpy as np
 import pandas as pd
 
 from geobayes.checks import criteria, variogram
+from geobayes.checks.giving_back import GivingBack
+from geobayes.checks.left_out import LeftOut
+from geobayes.checks.predicting import predicts_unseen
+from geobayes.checks.verdicts import Check
+from geobayes.core.arrays import Floats
 from geobayes.core.laplace.draws import DRAWS
-from geobayes.errors import collecting, notify
-from geobayes.geo.inputs import Covariates, CrsLike
-from geobayes.geo.metrics.along import AlongRoads
-from geobayes.geo.rasters.changing import Moment
-from geobayes.geo.rasters.covariates import Covariate
-from geobayes.geo.rasters.grid import Grid, confined
-from geobayes.geo.rasters.opening import open_covariates
 from geobayes.models.method import Method
 from geobayes.parallel.pools import one_thread
-from geobayes.prediction import overview, points, statistics
-from geobayes.prediction.maps import MapPlan
-from geobayes.prediction.roads import RoadPlan, lacking
-from geobayes.prediction.statistics import Thresholds
+from geobayes.prediction import points, statistics
+from geobayes.prediction.question import Question
 from geobayes.prediction.surface import PREDICTION_DRAWS, Surface
-from geobayes.report.findings import Evidence, Findings, Maps
+from geobayes.report.findings import Findings
 from geobayes.storage.contents import Contents
-from geobayes.survey.moments import moments_of
 from geobayes.survey.survey import Survey
-from geobayes.survey.timeline import Times
+
+_VALUES_FOR_CHECKS = 20_000_000
 
 
 class Analysis:
     """All is derived from the `contents`, so a loaded fit is the same as a fresh one."""
 
-    def __init__(self, method: Method, contents: Contents) -> None:
+    def __init__(self, method: Method, contents: Contents, survey: Survey | None = None) -> None:
         self.method, self.contents = method, contents
-        self.survey = method.unpack(contents)
+        self.survey = survey or method.unpack(contents)
 
     @cached_property
     def predictor(self) -> Surface:
@@ -70,10 +65,37 @@ class Analysis:
         """What the summary and the report say."""
         return self.method.findings(self.contents, self.survey, lambda: self.sites)
 
-    def evidence(self, plans: Sequence[MapPlan], maps: Maps, roads: gpd.GeoDataFrame | None) -> Evidence:
-        """Return the slower results that the report shows. Its overall figure is over any maps that are planned."""
-        overall = overview.overall(self.predictor, self.survey, plans)
-        return Evidence(self.sites, self.variogram(), self.fitted(), overall, maps, roads)
+    @cached_property
+    def _for_checks(self) -> Surface:
+        count = np.clip(_VALUES_FOR_CHECKS // self.survey.y.size, 50, DRAWS)
+        return self.method.surface(self.contents, self.survey, int(count))
+
+    @cached_property
+    def left_out(self) -> LeftOut:
+        """How each site is predicted from the others."""
+        with one_thread():
+            return LeftOut.of(self._for_checks, self.survey, [response.family for response in self.method.responses])
+
+    @property
+    def filled(self) -> Floats:
+        """The responses, with a likely value in place of each limit."""
+        return self.survey.y if self.survey.values.sides is None else self.left_out.filled
+
+    def checked(self) -> list[Check]:
+        """Check that the model gives back the survey, and predicts the sites that it has not seen."""
+        method, responses = self.method, list(self.method.mapped_responses.values())
+        question = Question(self.survey, method.formulas, method.quantities, responses)
+        with one_thread():
+            checks = GivingBack(self._for_checks, question, self.filled, method.mend).of_model() if responses else []
+            names = method.quantities if responses else method.response_names
+            return checks + predicts_unseen(self.left_out, names, method.mend)
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        """The checks of the model. A fit that has none on record is checked now, and its failures are told."""
+        if "checks" in self.contents.record:
+            return [Check.of(own) for own in self.contents.record["checks"]]
+        return [check.tell() for check in self.checked()]
 
     def criteria(self) -> dict[str, float]:
         """Return WAIC and PSIS-LOO, and keep them in the record."""
@@ -90,46 +112,3 @@ class Analysis:
         """Return the residuals' variogram, with its envelope."""
         with one_thread():
             return variogram.residual_variogram(self._few_draws, self.survey, self.method.response_names)
-
-
-def open_for(survey: Survey, covariates: Covariates | None, crs: CrsLike | None) -> dict[str, Covariate]:
-    """Open the covariates of a prediction."""
-    return open_covariates(covariates, crs=survey.crs_for_others(crs), timed=survey.timeline is not None)
-
-
-def plan_maps(
-    method: Method,
-    survey: Survey,
-    grid: Grid,
-    covariates: Covariates | None,
-    exceedance: Thresholds | None,
-    crs: CrsLike | None,
-    moments: Sequence[Moment | None],
-    *,
-    scan: bool = True,
-) -> list[MapPlan]:
-    """Open a map's covariates and check it at each moment. This needs no draws, so it can come before sampling."""
-    opened, design = open_for(survey, covariates, crs), survey.design(method.formulas[0])
-    thresholds = statistics.read_thresholds(exceedance, method.shares)
-    grid = confined(grid, survey.metric.domain) if scan else grid  # areas are clipped instead
-    with collecting():  # says each thing once
-        return [MapPlan.checked(grid, opened, thresholds, survey, design, moment, scan=scan) for moment in moments]
-
-
-def plan_roads(
-    method: Method,
-    survey: Survey,
-    covariates: Covariates | None,
-    exceedance: Thresholds | None,
-    crs: CrsLike | None,
-    times: Times | None,
-) -> RoadPlan | None:
-    """Check the layer of road pieces, if the fit has roads and their covariates are given."""
-    if not isinstance(survey.metric, AlongRoads):
-        return None
-    opened, moments = open_for(survey, covariates, crs), moments_of(survey, times)
-    if fault := lacking(survey, method.formulas[0], opened, moments[0]):
-        notify(f"The layer of roads is left out. {fault}")
-        return None
-    thresholds = statistics.read_thresholds(exceedance, method.shares)
-    return RoadPlan.checked(survey, method.formulas[0], opened, thresholds, moments)

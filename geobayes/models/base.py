@@ -3,6 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -10,7 +11,7 @@ from typing import Any, Self, TypeVar
 import geopandas as gpd
 
 from geobayes.core.mcmc.chains import Sampling
-from geobayes.errors import collecting
+from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
 from geobayes.geo.roads.network import RoadNetwork
@@ -18,8 +19,11 @@ from geobayes.geo.vectors.points import read_points
 from geobayes.models.fit import Fit
 from geobayes.models.method import Method
 from geobayes.models.running import make_sampling, resumable, run
+from geobayes.models.selection import best_family
 from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.progress import Listener, showing
+from geobayes.storage.contents import Contents
+from geobayes.survey.survey import Survey
 
 
 class FrozenMapping(dict[str, Any]):
@@ -148,13 +152,14 @@ class Model(ABC):
         with collecting() as notices, showing(progress):
             points = read_points(data, crs=crs)
             model = settled(self, points)
+            survey = method_of(model).take_in(points, covariates, crs, **inputs)
+            model, choice = chosen(self, model, survey, sampling.resources)
             method, journal = method_of(model), None
-            survey = method.take_in(points, covariates, crs, **inputs)
             if checkpoint is not None:
                 sampling, journal = resumable(
                     method, survey, sampling, sampler, Path(checkpoint), seed_given=seed_given
                 )
-            analysis = run(method, survey, sampling, sampler, notices)
+            analysis = run(method, survey, sampling, sampler, notices, choice)
         if journal is not None:
             journal.remove()
         return Fit(model, analysis)
@@ -172,3 +177,15 @@ def settled(model: Kind, points: gpd.GeoDataFrame) -> Kind:
     """Return the model with any settings that it leaves to the data filled in."""
     choices = method_of(model).settle(points)
     return dataclasses.replace(model, **choices) if choices else model
+
+
+def chosen(asked: Model, model: Kind, survey: Survey, resources: Resources) -> tuple[Kind, Contents]:
+    """Return a `settled` model with the best of its families, if that was `asked` for, and the record of the choice."""
+    rivals = {}
+    for family in method_of(asked).rivals(method_of(model), survey):
+        with suppress(GeoBayesError):  # a prior may be for a parameter that this family lacks
+            rivals[family] = dataclasses.replace(model, family=family)  # type: ignore[call-arg]
+    if len(rivals) < 2:
+        return model, Contents({})
+    best, choice = best_family({name: method_of(own) for name, own in rivals.items()}, survey, resources)
+    return rivals[best], choice

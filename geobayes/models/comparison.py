@@ -14,10 +14,10 @@ Result = Fit[Any] | Validation
 
 
 def compare(results: Mapping[str, Result] | Iterable[Result]) -> pd.DataFrame:
-    """Rank several fits of the same data by PSIS-LOO, or several validations by held-out log score.
+    """Rank several fits of the same data by how they predict each site from the others, or several validations.
 
-    Validation is slower but safer: PSIS-LOO is unreliable where `unreliable_rows` is large, as it is when each site
-    has one row.
+    Fits are scored with no refit, by an approximation that is as fair to a preview as to an exact fit. Where it is in
+    doubt, `unreliable_rows` is large, and a warning asks for validations.
 
     Parameters
     ----------
@@ -47,5 +47,4 @@ def compare(results: Mapping[str, Result] | Iterable[Result]) -> pd.DataFrame:
 def _pointwise(item: Result) -> pd.DataFrame:
     if isinstance(item, Validation):
         return item.rows[item.rows["model"] == "spatial"].reset_index(drop=True)
-    analysis = analysis_of(item)
-    return left_out_scores(analysis.all_draws(), analysis.survey)
+    return left_out_scores(analysis_of(item).left_out)

@@ -15,23 +15,27 @@ from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.atomic import refuse_existing
 from geobayes.geo.conventions import Missing, stating
-from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
+from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike, RasterLike
 from geobayes.geo.locking import holding
 from geobayes.geo.rasters.grid import Grid
-from geobayes.models.analysis import Analysis, plan_maps, plan_roads
-from geobayes.models.outputs import fit_files, memory_of, present, write_fit, write_report
+from geobayes.models.analysis import Analysis
+from geobayes.models.asking import Names
+from geobayes.models.mapping import raster_files
+from geobayes.models.outputs import FAMILIES, fit_files, needs_a_map, present, write_fit, write_record, write_report
 from geobayes.models.plots import Plots
 from geobayes.models.predictions import Predictions
+from geobayes.models.reuse import remembered
 from geobayes.models.validation import Validation
 from geobayes.parallel.executor import Resources, Scheduler
+from geobayes.prediction.maps import plan_maps
+from geobayes.prediction.roads import plan_roads
 from geobayes.prediction.statistics import Thresholds
 from geobayes.progress import Listener, showing
 from geobayes.report.displays import notebook_display
 from geobayes.report.folder import Folder
 from geobayes.report.narrative import narrate
 from geobayes.storage.netcdf import write_contents
-from geobayes.survey.moments import moments_of
-from geobayes.survey.timeline import Times
+from geobayes.survey.timeline import Time, Times
 
 Fitted = TypeVar("Fitted", covariant=True)
 
@@ -156,6 +160,32 @@ class Fit(Predictions, Plots, Generic[Fitted]):
             raise GeoBayesError(f"Only a fit of rates (FlexibleLink) has {name.replace('_', ' ')}.")
         return self._contents.tables[name].copy()
 
+    def checks(self) -> pd.DataFrame:
+        """Return the checks of the model against its data: whether each `passed`, its `figure`, and its `words`.
+
+        Maps and figures for areas are checked as they are made, and warn if they fail.
+
+        Examples
+        --------
+        >>> list(fit.checks()["name"])
+        ['gives_back_survey', 'predicts_unseen_sites']
+
+        """
+        return pd.DataFrame(self._analysis.checks)
+
+    def families(self) -> pd.DataFrame:
+        """For a fit with `family="best"`: each family that was tried, as in `families.csv`.
+
+        Examples
+        --------
+        >>> sorted(gb.SpatialGLM("I(zinc - 500) ~ 1", family="best").fit(soil, **quick).families()["family"])
+        ['gaussian', 'student-t']
+
+        """
+        if FAMILIES not in self._contents.tables:
+            raise GeoBayesError("Only a fit with family='best', whose response suits several families, has this table.")
+        return self._table(FAMILIES)
+
     def sites(self) -> gpd.GeoDataFrame:
         """Return the estimate at each distinct location, in order of first appearance and in the input's CRS.
 
@@ -253,6 +283,13 @@ class Fit(Predictions, Plots, Generic[Fitted]):
         covariates: Covariates | None = None,
         exceedance: Thresholds | None = None,
         times: Times | None = None,
+        average_over: Names | None = None,
+        share_below: float | None = None,
+        share_above: float | None = None,
+        population: RasterLike | None = None,
+        population_per: str | None = None,
+        change: Sequence[Time] | None = None,
+        simulations: int | None = None,
         crs: CrsLike | None = None,
         missing: Missing | None = None,
         encoding: str | None = None,
@@ -273,6 +310,10 @@ class Fit(Predictions, Plots, Generic[Fitted]):
             Where to write. It is made if it does not exist, and refused while another run is writing to it.
         grid, covariates, exceedance, times, crs, missing, encoding
             As in `predict_raster`. With no grid, no map is written.
+        average_over, share_below, share_above, change, simulations
+            As in `predict_raster`.
+        population, population_per
+            As in `aggregate`. The report's overall figure is then by people, and its map marks empty land.
         overwrite
             Replace the files of an earlier run.
         report
@@ -290,21 +331,36 @@ class Fit(Predictions, Plots, Generic[Fitted]):
         ['fit.nc', 'summary.csv', 'results.gpkg', 'run.json']
 
         """
+        options: dict[str, Any] = {
+            "covariates": covariates,
+            "exceedance": exceedance,
+            "times": times,
+            "average_over": average_over,
+            "share_below": share_below,
+            "share_above": share_above,
+            "population": population,
+            "population_per": population_per,
+            "change": change,
+            "simulations": simulations,
+            "crs": crs,
+        }
         with stating(missing, encoding), collecting() as notices, showing(progress), holding(folder):
-            moments = [] if grid is None else moments_of(self._survey, times)
-            roads = plan_roads(self._method, self._survey, covariates, exceedance, crs, times)
-            if grid is None and roads is None and times is not None and moments_of(self._survey, times):
+            answer = self._answer(**options)
+            question, roads = answer.question, plan_roads(answer.question)
+            if grid is None and roads is None and times is not None:
                 raise GeoBayesError("times= are the times to map. Give a grid= too, or leave them out.")
-            files = fit_files(self._method, moments, report=report)
-            out = Folder.claim(folder, files, overwrite=overwrite)
-            plans = plan_maps(self._method, self._survey, grid, covariates, exceedance, crs, moments) if grid else []
+            if grid is None:
+                needs_a_map(question, on_roads=roads is not None)
+            files = fit_files(self._method, report=report, chosen=FAMILIES in self._contents.tables)
+            out = Folder.claim(folder, files + raster_files(question) * (grid is not None), overwrite=overwrite)
+            plans = plan_maps(question, grid) if grid else []
             if boundaries is None and grid is not None and grid.mask is not None:
                 boundaries = gpd.GeoSeries([grid.mask], crs=grid.crs)
             looks = present(self._method, self._survey, title, label, boundaries, crs)
-            pieces = write_fit(out, self._analysis, plans, roads, looks, Resources(jobs, scheduler))
+            pieces = write_fit(out, answer, plans, roads, looks, Resources(jobs, scheduler))
             if report:
-                write_report(out, self._analysis, looks, notices, plans, roads=pieces)
-            out.write_record(self._contents.record, notices, reuse=memory_of(out, covariates, crs, looks))
+                write_report(out, answer, looks, notices, roads=pieces)
+            write_record(out, answer, notices, reuse=remembered(out, answer, options, looks))
         return out.written
 
 

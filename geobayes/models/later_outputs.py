@@ -7,11 +7,10 @@ import geopandas as gpd
 import numpy as np
 
 from geobayes.geo.vectors.layers import attributes
-from geobayes.models.analysis import Analysis
+from geobayes.models.answer import Answer
 from geobayes.models.outputs import written_maps
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import overview
-from geobayes.prediction.maps import MapPlan
 from geobayes.progress import timed
 from geobayes.report.findings import Presentation
 from geobayes.report.folder import Folder
@@ -20,12 +19,12 @@ from geobayes.survey.variables import lookup
 _MOST_CLIPPED = 0.25
 
 
-def scales_for(analysis: Analysis, plans: Sequence[MapPlan], fitted: overview.Scales) -> overview.Scales:
+def scales_for(answer: Answer, fitted: overview.Scales) -> overview.Scales:
     """Keep the fit's colour scales, unless a new map reaches well beyond them."""
-    with one_thread():
-        own = overview.scales(analysis.predictor, analysis.sites, plans) if plans else {}
+    own = answer.scales()
+    fitted = {name: limits for name, limits in fitted.items() if name in answer.question.quantities}
     for name, (low, high) in fitted.items():
-        slack, (least, most) = _MOST_CLIPPED * (high - low), own.get(name, (low, high))
+        slack, (least, most) = _MOST_CLIPPED * (high - low), own.get(name, (low, high)) if answer.plans else (low, high)
         own[name] = (low, high) if low - slack <= least and most <= high + slack else (least, most)
     return own
 
@@ -42,8 +41,7 @@ def write_points(folder: Folder, predictions: gpd.GeoDataFrame) -> None:
 def report_predictions(
     folder: Folder,
     name: str,
-    analysis: Analysis,
-    plans: Sequence[MapPlan],
+    answer: Answer,
     points: gpd.GeoDataFrame | None,
     looks: Presentation,
     notices: Sequence[str],
@@ -52,7 +50,6 @@ def report_predictions(
     with timed(folder.seconds, "reporting"), one_thread():
         from geobayes.report.prediction_page import prediction_report
 
-        overall = overview.overall(analysis.predictor, analysis.survey, plans) if plans else None
-        maps, looks = written_maps(folder, analysis, plans), replace(looks, scales=folder.scales)
-        sheet = prediction_report(analysis.findings, maps, overall, points, looks, notices)
+        mapped, looks = written_maps(folder, answer) if answer.plans else None, replace(looks, scales=folder.scales)
+        sheet = prediction_report(answer.findings, mapped, points, looks, notices)
         folder.write_report(name, sheet.html, sheet.pictures)

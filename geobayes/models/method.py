@@ -21,13 +21,13 @@ from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath
 from geobayes.geo.rasters.changing import Moment
-from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.space import LOCAL
 from geobayes.models.spatial import Approximation, notify_if_bounded
 from geobayes.models.timing import Timing
 from geobayes.prediction import statistics
 from geobayes.prediction.points import expected_counts, new_rows
+from geobayes.prediction.question import Question
 from geobayes.prediction.surface import PREDICTION_DRAWS, Surface
 from geobayes.report.findings import Findings
 from geobayes.storage.contents import Contents
@@ -107,6 +107,17 @@ class Method(ABC):
         """Return the settings that the model leaves to the data."""
         return {}
 
+    def rivals(self, settled: "Method", survey: Survey) -> list[str]:
+        """Return the families among which the data are to choose, if they are. `settled` has one that suits them."""
+        return []
+
+    @property
+    def mend(self) -> str:
+        """What to try if the model fails a check against the data."""
+        if all(response.counts_cases for response in self.responses):
+            return "The model may lack a covariate or site noise: try geobayes map, with s(x) for curved effects."
+        return "The family probably does not suit the data. Try geobayes map with --family best."
+
     def review(self, contents: Contents, survey: Survey) -> None:
         """Warn of what a finished fit shows to be wrong with its model."""
         for name, prior in contents.record["priors"].items():
@@ -148,34 +159,32 @@ class Method(ABC):
 
     def new_rows(
         self,
-        survey: Survey,
+        question: Question,
         layer: gpd.GeoDataFrame,
-        covariates: Mapping[str, Covariate],
         distances: DistancesLike | None = None,
         moment: Moment | None = None,
     ) -> Rows:
         """Prepare new points for prediction."""
         if distances is not None:
             raise GeoBayesError("Distances to sources are for a fit of radii alone. Leave them out.")
-        return new_rows(layer, survey, self.formulas, covariates, moment)
+        return new_rows(layer, question, self.formulas, moment)
 
     def point_columns(
         self,
         surface: Surface,
-        survey: Survey,
+        question: Question,
         layer: gpd.GeoDataFrame,
-        covariates: Mapping[str, Covariate],
-        thresholds: Sequence[float],
         distances: DistancesLike | None,
         moment: Moment | None,
     ) -> dict[str, Floats]:
         """Return the predictions at new points."""
-        rows = self.new_rows(survey, layer, covariates, distances, moment)
+        rows, thresholds = self.new_rows(question, layer, distances, moment), question.thresholds
         table = statistics.tabulate(surface.draws(rows), len(layer), len(surface.names), thresholds)
         columns = statistics.as_columns(table, surface.names, thresholds)
         for j, (name, response) in enumerate(zip(surface.names, self.responses, strict=True)):
             prefix = "" if len(surface.names) == 1 else f"{name}_"
-            columns |= expected_counts(layer, response.exposure, table[:, j], prefix)
+            exposure = response.exposure if name == self.quantities[j] else None  # a share has no expected count
+            columns |= expected_counts(layer, exposure, table[:, j], prefix)
         return columns
 
     def site_columns(self, surface: Surface, survey: Survey) -> dict[str, Floats]:

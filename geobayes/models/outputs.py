@@ -9,35 +9,55 @@ import shapely
 
 from geobayes.checks.validation import HeldOut
 from geobayes.errors import GeoBayesError
-from geobayes.geo.inputs import Covariates, CrsLike, LayerLike
+from geobayes.geo.inputs import CrsLike, LayerLike
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.space import align, check_overlap
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.seams import outlines
-from geobayes.models.analysis import Analysis
+from geobayes.models.answer import Answer
+from geobayes.models.mapping import write_maps
 from geobayes.models.method import Method
-from geobayes.models.reuse import remembered
 from geobayes.parallel.executor import Resources
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import overview
+from geobayes.prediction.joint_maps import change_names
 from geobayes.prediction.maps import MapPlan
+from geobayes.prediction.question import Question
 from geobayes.prediction.roads import RoadPlan
 from geobayes.progress import timed
-from geobayes.report.findings import Maps, Presentation
-from geobayes.report.folder import REPORT, Folder, map_files, maps_in
+from geobayes.report.findings import Evidence, Mapped, Maps, Presentation
+from geobayes.report.folder import REPORT, Folder, maps_in
 from geobayes.survey.moments import moments_of
 from geobayes.survey.survey import Survey
 
+FAMILIES = "families"
 
-def fit_files(method: Method, moments: Sequence[Moment | None], *, report: bool) -> list[str]:
-    """Name the files that a fit writes, with a map for each of the `moments`."""
-    tables, maps = [f"{name}.csv" for name in method.tables], map_files(method.quantities, moments)
-    return ["fit.nc", *tables, "results.gpkg", *[REPORT] * report, "run.json", *maps]
+
+def fit_files(method: Method, *, report: bool, chosen: bool = False) -> list[str]:
+    """Name the files that a fit writes, but for its rasters. One whose family was `chosen` has a table of that."""
+    tables = [f"{name}.csv" for name in [*method.tables, *[FAMILIES] * chosen]]
+    return ["fit.nc", *tables, "results.gpkg", *[REPORT] * report, "run.json"]
+
+
+def needs_a_map(question: Question, *, on_roads: bool) -> None:
+    """Refuse the parts of a question that only a map can answer, in a run that makes none."""
+    asked = {"change": question.change, "simulations": question.simulations, "population": question.population}
+    for name, given in (asked | ({} if on_roads else {"average-over": question.average_over})).items():
+        if given:
+            raise GeoBayesError(
+                f"--{name} is for a map. Ask for one with --resolution METRES or --like RASTER (grid= in Python)."
+            )
+
+
+def write_record(folder: Folder, answer: Answer, notices: Sequence[str], **more: Any) -> None:
+    """End a run with `run.json`."""
+    folder.seconds |= answer.seconds
+    folder.write_record(answer.analysis.contents.record, notices, **answer.record, **more)
 
 
 def write_fit(
     folder: Folder,
-    analysis: Analysis,
+    answer: Answer,
     plans: Sequence[MapPlan],
     roads: RoadPlan | None,
     presentation: Presentation,
@@ -47,41 +67,44 @@ def write_fit(
 
     The fit itself goes first: all else can be made again from it.
     """
-    method = analysis.method
+    analysis, method = answer.analysis, answer.analysis.method
     with timed(folder.seconds, "writing"):
         folder.write_contents(analysis.contents)
-        for name in method.tables:
+        for name in [*method.tables, *{FAMILIES} & analysis.contents.tables.keys()]:
             folder.write_table(f"{name}.csv", analysis.contents.tables[name])
-        layers = {"sites": analysis.sites, **method.layers(analysis.survey, analysis.sites)}
+    answer.check_path(plans)
+    with timed(folder.seconds, "writing"):
+        layers = {"sites": answer.sites, **method.layers(analysis.survey, analysis.sites)}
         layers |= {} if presentation.boundaries is None else {"boundaries": presentation.boundaries}
-        with one_thread():
-            folder.scales = overview.scales(analysis.predictor, analysis.sites, plans)
-            layers |= {} if roads is None else {"road_pieces": roads.predict(analysis.predictor)}
+        layers |= {} if roads is None else {"road_pieces": answer.on_roads(roads)}
+        folder.scales = answer.scales()
     surveyed = moments_of(analysis.survey, "all" if analysis.survey.timeline else None)
-    write_layers(folder, analysis, layers, [*surveyed, *(roads.moments if roads else ())])
+    write_layers(folder, answer, layers, [*surveyed, *(roads.moments if roads else ())])
     if plans:
-        folder.write_map(analysis.predictor, plans, resources)
+        write_rasters(folder, answer, resources)
     return layers.get("road_pieces")
 
 
+def write_rasters(folder: Folder, answer: Answer, resources: Resources) -> None:
+    """Write an answer's rasters, and the zones of any thresholds."""
+    if zones := write_maps(folder, answer, resources):
+        write_layers(folder, answer, zones, answer.question.moments)
+
+
 def write_layers(
-    folder: Folder, analysis: Analysis, layers: Mapping[str, gpd.GeoDataFrame], moments: Sequence[Moment | None] = ()
+    folder: Folder, answer: Answer, layers: Mapping[str, gpd.GeoDataFrame], moments: Sequence[Moment | None] = ()
 ) -> None:
     """Add styled layers to the folder. `moments` are the times in their column `time`."""
     periods = {moment.value: moment.period for moment in moments if moment and moment.period}
-    folder.add_layers(layers, _shown_columns(analysis), periods)
+    folder.add_layers(layers, _shown_columns(answer), periods)
 
 
-def _shown_columns(analysis: Analysis) -> list[str]:
+def _shown_columns(answer: Answer) -> list[str]:
     """Name the columns by which layers are coloured, in order of preference."""
-    quantities = [f"{name}_mean" for name in analysis.method.quantities]
-    changes = [f"{name}_difference_mean" for name in analysis.method.quantities]
-    return [
-        "log_score",
-        *changes,
-        *(["effect_mean"] if analysis.sites[quantities[0]].std() < 1e-9 else []),
-        *quantities,
-    ]
+    quantities = [f"{name}_{centre}" for name, centre in answer.centres.items()]
+    changes = [f"{name}_difference_{centre}" for name, centre in answer.centres.items()]
+    flat = not answer.question.responses and answer.sites[quantities[0]].std() < 1e-9
+    return ["log_score", *changes, *["effect_mean"] * int(flat), *quantities]
 
 
 def present(
@@ -113,35 +136,30 @@ def present(
 
 def write_report(
     folder: Folder,
-    analysis: Analysis,
+    answer: Answer,
     presentation: Presentation,
     notices: Sequence[str],
-    plans: Sequence[MapPlan] = (),
     *,
     validation: HeldOut | None = None,
     maps: Maps | None = None,
     roads: gpd.GeoDataFrame | None = None,
 ) -> None:
-    """Write a fit's report. It shows `maps`, or else those of the `plans`, which this run has written."""
+    """Write a fit's report. It shows `maps`, or else those that this run has written."""
     with timed(folder.seconds, "reporting"), one_thread():
         from geobayes.report.page import fit_report
 
-        evidence = analysis.evidence(plans, maps or written_maps(folder, analysis, plans), roads)
-        sheet = fit_report(
-            analysis.findings, evidence, replace(presentation, scales=folder.scales), notices, validation
-        )
+        analysis, mapped = answer.analysis, written_maps(folder, answer)
+        places = [analysis.left_out.places(j) for j in range(len(analysis.method.responses))]
+        mapped = mapped if maps is None else replace(mapped, maps=maps)
+        evidence = Evidence(answer.sites, analysis.variogram(), analysis.fitted(), places, mapped, roads)
+        sheet = fit_report(answer.findings, evidence, replace(presentation, scales=folder.scales), notices, validation)
         folder.write_report(REPORT, sheet.html, sheet.pictures)
 
 
-def written_maps(folder: Folder, analysis: Analysis, plans: Sequence[MapPlan]) -> Maps:
-    """Return the maps that this run has written."""
-    files = [path.name for path in folder.written]
-    return maps_in(folder.path, files, analysis.method.quantities, [plan.moment for plan in plans])
-
-
-def memory_of(
-    folder: Folder, covariates: Covariates | None, crs: CrsLike | None, presentation: Presentation
-) -> dict[str, Any]:
-    """Return what a fit's record keeps for later verbs."""
-    maps = [path for path in folder.written if path.suffix == ".tif"]
-    return remembered(maps, covariates, crs, replace(presentation, scales=folder.scales))
+def written_maps(folder: Folder, answer: Answer) -> Mapped:
+    """Return the maps that this run has written, with their overall figure."""
+    question, files = answer.question, [path.name for path in folder.written]
+    maps = maps_in(folder.path, files, question.quantities, [plan.moment for plan in answer.shown])
+    changes = zip(question.quantities, change_names(question.quantities), strict=True)
+    overall = overview.overall(answer.surface, question, answer.shown)
+    return Mapped(maps, answer.shown, overall, {name: folder.path / file for name, file in changes if file in files})

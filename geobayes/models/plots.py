@@ -1,5 +1,6 @@
 """The `plot_*` methods of a fit. They import matplotlib late, as it is slow to load."""
 
+import textwrap
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
@@ -44,12 +45,15 @@ class Plots(ABC):
         >>> fit.plot_map().savefig("map.png")
 
         """
-        from geobayes.report.quick_map import quick_map
+        from geobayes.report.quick_map import described_in, quick_map
 
         findings = self._analysis.findings
-        names = findings.quantities
-        name = names[0] if quantity is None else find_column(names, str(quantity), role="quantity")
-        return quick_map(findings, self._analysis.sites, name, raster)
+        known = {own.name: own for own in (findings.radii is None and described_in(raster)) or findings.described(())}
+        name = next(iter(known)) if quantity is None else find_column(known, str(quantity), role="quantity")
+        figure = quick_map(findings, self._analysis.sites, known[name], raster)
+        if raster is not None and "question" in raster.attrs:
+            figure.supxlabel(textwrap.fill(raster.attrs["question"], 90), fontsize=8, parse_math=False)
+        return figure
 
     def plot_coefficients(self) -> "Figure":
         """Plot each coefficient's median and 95% interval, on the link's scale and per unit of its term.

@@ -1,9 +1,9 @@
 """The methods of a fit that predict: at points, over a map and over areas."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -14,16 +14,18 @@ from geobayes.geo.inputs import Covariates, CrsLike, LayerLike, RasterLike
 from geobayes.geo.rasters.grid import Grid
 from geobayes.geo.vectors.layers import holds_polygons
 from geobayes.geo.vectors.points import read_points
-from geobayes.models.aggregation import Aggregation, read_change
-from geobayes.models.analysis import Analysis, open_for, plan_maps
+from geobayes.models.aggregation import Aggregation, population_of
+from geobayes.models.analysis import Analysis
+from geobayes.models.answer import Answer
+from geobayes.models.asking import Names, ask
+from geobayes.models.mapping import maps_in_memory
 from geobayes.models.method import DistancesLike
 from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.parallel.pools import one_thread
-from geobayes.prediction import area_figures, labelled, maps, points, statistics
-from geobayes.prediction.roads import RoadPlan
-from geobayes.prediction.statistics import Thresholds
+from geobayes.prediction import area_figures, labelled, zones
+from geobayes.prediction.maps import plan_maps
+from geobayes.prediction.statistics import Thresholds, read_thresholds
 from geobayes.progress import Listener, showing
-from geobayes.survey.moments import moments_of
 from geobayes.survey.responses import read_responses
 from geobayes.survey.timeline import Time, Times
 
@@ -32,6 +34,9 @@ class Predictions:
     """All of these use the same posterior draws: 1,000, or 400 of an approximation."""
 
     _analysis: Analysis
+
+    def _answer(self, **options: Any) -> Answer:
+        return Answer(self._analysis, ask(self._analysis.method, self._analysis.survey, **options))
 
     def predict(
         self,
@@ -45,6 +50,10 @@ class Predictions:
         distances: DistancesLike | None = None,
         single_site: bool = False,
         times: Times | None = None,
+        average_over: Names | None = None,
+        share_below: float | None = None,
+        share_above: float | None = None,
+        new_observation: bool = False,
     ) -> gpd.GeoDataFrame:
         """Predict at points. The result keeps their columns, index and CRS.
 
@@ -66,6 +75,13 @@ class Predictions:
         times
             For a fit over time: one time, several, or "all" that were surveyed. The result then has a row for each
             point and time. By default a point is predicted at its own time if it has that column, else at the latest.
+        average_over
+            One or more variables, such as "age", to average over as the survey has them. They need no value.
+        share_below, share_above
+            A limit. The quantity is then the share of single observations beyond it, such as `share_below_-2`.
+        new_observation
+            Predict what one new measurement would give, which has the widest intervals. It is per trial or unit of
+            exposure, with the points' own if they have that column.
 
         Examples
         --------
@@ -74,16 +90,19 @@ class Predictions:
         3
 
         """
-        analysis, method, survey = self._analysis, self._analysis.method, self._analysis.survey
-        crs, thresholds = survey.crs_for_others(crs), statistics.read_thresholds(exceedance, method.shares)
-        with stating(missing, encoding), one_thread(), collecting():
-            layer, opened = read_points(data, crs=crs), open_for(survey, covariates, crs)
-            surface = analysis.predictor.at_single_sites() if single_site else analysis.predictor
-            moments = points.point_moments(layer, survey, times)
-            parts = [method.point_columns(surface, survey, layer, opened, thresholds, distances, m) for m in moments]
-        points.notify_unpredicted(np.sum([next(iter(part.values())) for part in parts], axis=0))
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return statistics.attach(*statistics.at_times(layer, moments, columns))
+        with stating(missing, encoding), collecting():
+            answer = self._answer(
+                covariates=covariates,
+                exceedance=exceedance,
+                crs=crs,
+                single_site=single_site,
+                times=times,
+                average_over=average_over,
+                share_below=share_below,
+                share_above=share_above,
+                new_observation=new_observation,
+            )
+            return answer.at_points(read_points(data, crs=answer.question.survey.crs_for_others(crs)), distances)
 
     def score(
         self,
@@ -120,7 +139,7 @@ class Predictions:
         crs = survey.crs_for_others(crs)
         with stating(missing, encoding), one_thread():
             layer = read_points(data, crs=crs)
-            rows = method.new_rows(survey, layer, open_for(survey, covariates, crs), distances)
+            rows = method.new_rows(ask(method, survey, covariates=covariates, crs=crs), layer, distances)
             values = read_responses(layer, method.responses)
             return pd.Series(held_out_scores(self._analysis.predictor, rows, values, method.response_names))
 
@@ -131,6 +150,13 @@ class Predictions:
         covariates: Covariates | None = None,
         exceedance: Thresholds | None = None,
         times: Times | None = None,
+        average_over: Names | None = None,
+        share_below: float | None = None,
+        share_above: float | None = None,
+        population: RasterLike | None = None,
+        population_per: str | None = None,
+        change: Sequence[Time] | None = None,
+        simulations: int | None = None,
         crs: CrsLike | None = None,
         missing: Missing | None = None,
         encoding: str | None = None,
@@ -149,7 +175,13 @@ class Predictions:
         times
             For a fit over time: one time, several, or "all" that were surveyed. The default is the latest. The result
             has an axis `time`.
-        exceedance, crs, missing, encoding
+        population, population_per
+            As in `aggregate`. They add the variable `population`, with the people in each cell.
+        change
+            Two times. It adds the later map less the earlier, as `QUANTITY_change_mean` and so on.
+        simulations
+            A number of whole maps that could each be the truth, as `QUANTITY_simulations`.
+        exceedance, average_over, share_below, share_above, crs, missing, encoding
             As in `predict`.
         jobs, scheduler, progress
             As in the model's `fit`.
@@ -161,10 +193,39 @@ class Predictions:
         ('y', 'x')
 
         """
-        with stating(missing, encoding), showing(progress):
-            method, survey = self._analysis.method, self._analysis.survey
-            plans = plan_maps(method, survey, grid, covariates, exceedance, crs, moments_of(survey, times))
-            return maps.map_in_memory(self._analysis.predictor, plans, Resources(jobs, scheduler))
+        with stating(missing, encoding), showing(progress), collecting():
+            answer = self._answer(
+                covariates=covariates,
+                exceedance=exceedance,
+                times=times,
+                average_over=average_over,
+                share_below=share_below,
+                share_above=share_above,
+                population=population,
+                population_per=population_per,
+                change=change,
+                simulations=simulations,
+                crs=crs,
+            )
+            answer.check_path(plan_maps(answer.question, grid), weighted=False)
+            return maps_in_memory(answer, Resources(jobs, scheduler))
+
+    def zones(self, raster: xr.Dataset) -> gpd.GeoDataFrame:
+        """Return the polygons that are likely above each threshold of a map, unclear, and likely below it.
+
+        Parameters
+        ----------
+        raster
+            A result of `predict_raster` that was given `exceedance`. Likely means a chance of 90% or more.
+
+        Examples
+        --------
+        >>> cells = fit.predict_raster(gb.Grid.covering(soil, 200), covariates={"dist": raster}, exceedance=0.5)
+        >>> list(fit.zones(cells))
+        ['quantity', 'threshold', 'zone', 'area_km2', 'geometry']
+
+        """
+        return zones.of_dataset(raster)
 
     def predict_roads(
         self,
@@ -172,6 +233,9 @@ class Predictions:
         covariates: Covariates | None = None,
         exceedance: Thresholds | None = None,
         times: Times | None = None,
+        average_over: Names | None = None,
+        share_below: float | None = None,
+        share_above: float | None = None,
         crs: CrsLike | None = None,
         missing: Missing | None = None,
         encoding: str | None = None,
@@ -180,7 +244,7 @@ class Predictions:
 
         Parameters
         ----------
-        covariates, exceedance, times, crs, missing, encoding
+        covariates, exceedance, times, average_over, share_below, share_above, crs, missing, encoding
             As in `predict_raster`.
 
         Examples
@@ -192,19 +256,21 @@ class Predictions:
         {'LineString'}
 
         """
-        method, survey = self._analysis.method, self._analysis.survey
-        thresholds, moments = statistics.read_thresholds(exceedance, method.shares), moments_of(survey, times)
-        with stating(missing, encoding), one_thread():
-            plan = RoadPlan.checked(survey, method.formulas[0], open_for(survey, covariates, crs), thresholds, moments)
-            return plan.predict(self._analysis.predictor)
+        of = {"average_over": average_over, "share_below": share_below, "share_above": share_above}
+        with stating(missing, encoding), collecting():
+            return self._answer(covariates=covariates, exceedance=exceedance, times=times, crs=crs, **of).on_roads()
 
     def aggregate(
         self,
         areas: LayerLike | None = None,
         *,
+        population: RasterLike | None = None,
         weights: RasterLike | None = None,
         population_per: str | None = None,
         total_per: str | None = None,
+        average_over: Names | None = None,
+        share_below: float | None = None,
+        share_above: float | None = None,
         times: Times | None = None,
         change: Sequence[Time] | None = None,
         group_by: str | None = None,
@@ -225,8 +291,8 @@ class Predictions:
         ----------
         areas
             Polygons, such as districts. With none, the one area is the whole `grid`.
-        weights
-            A raster of people, on any grid. It weighs the means, and adds `population` and totals such as
+        population, weights
+            Two names for a raster of people, on any grid. It weighs the means, and adds `population` and totals such as
             `prevalence_total_mean`. By default, all ground counts alike.
         population_per
             "cell", "km2" or "hectare": what that raster counts people in. The default is the unit that it states, or
@@ -239,7 +305,7 @@ class Predictions:
             Two times. The result is then each area's difference and ratio between them, and the probability of a fall.
         group_by
             A column of the areas, such as their province. The result is then for those groups of areas.
-        covariates, exceedance, crs, missing, encoding
+        covariates, exceedance, average_over, share_below, share_above, crs, missing, encoding
             As in `predict_raster`.
         resolution, grid
             The size in metres of the cells on which the surface is evaluated, or the cells themselves. The default is
@@ -255,19 +321,25 @@ class Predictions:
         True
 
         """
-        analysis, groups = self._analysis, [] if group_by is None else [group_by]
-        thresholds = statistics.read_thresholds(exceedance, analysis.method.shares)
-        if change is not None and (times is not None or thresholds):
+        if change is not None and (times is not None or read_thresholds(exceedance, self._analysis.method.shares)):
             raise GeoBayesError("change= gives a table of its own. Ask for times= and exceedance= in another call.")
-        ends = None if change is None else read_change(analysis.survey, change)
-        moments = moments_of(analysis.survey, times) if ends is None else sorted(ends, key=lambda end: end.number)
-        request = Aggregation(
-            areas, weights, total_per, covariates, resolution, grid, crs, groups, population_per=population_per
-        )
+        request = Aggregation(areas, total_per, resolution, grid, crs, [] if group_by is None else [group_by])
         with stating(missing, encoding), showing(progress), collecting():
-            drawn = request.draw(analysis, moments, Resources(jobs, scheduler))
-        drawn = drawn if group_by is None else area_figures.grouped(drawn, group_by)
-        return area_figures.figures(drawn, thresholds) if ends is None else area_figures.change(drawn, *ends)
+            answer = self._answer(
+                population=population_of(population, weights),
+                population_per=population_per,
+                average_over=average_over,
+                share_below=share_below,
+                share_above=share_above,
+                times=times,
+                change=change,
+                covariates=covariates,
+                exceedance=exceedance,
+                crs=crs,
+            )
+            drawn = request.draw(answer, Resources(jobs, scheduler))
+        drawn, ends = drawn if group_by is None else area_figures.grouped(drawn, group_by), answer.question.change
+        return answer.signed(area_figures.figures(drawn) if ends is None else area_figures.change(drawn, *ends))
 
     def draws(
         self,
@@ -276,6 +348,11 @@ class Predictions:
         covariates: Covariates | None = None,
         times: Times | None = None,
         single_site: bool = False,
+        new_observation: bool = False,
+        average_over: Names | None = None,
+        share_below: float | None = None,
+        share_above: float | None = None,
+        population: RasterLike | None = None,
         weights: RasterLike | None = None,
         population_per: str | None = None,
         total_per: str | None = None,
@@ -297,9 +374,9 @@ class Predictions:
         ----------
         data
             Points as in `predict`, or polygons as in `aggregate`.
-        covariates, times, single_site, crs, missing, encoding
+        covariates, times, single_site, new_observation, average_over, share_below, share_above, crs, missing, encoding
             As in `predict`.
-        weights, population_per, total_per, resolution, grid, jobs, scheduler, progress
+        population, weights, population_per, total_per, resolution, grid, jobs, scheduler, progress
             For polygons, as in `aggregate`.
 
         Returns
@@ -314,26 +391,30 @@ class Predictions:
         (('draw', 'point'), True)
 
         """
-        analysis, survey = self._analysis, self._analysis.survey
         with stating(missing, encoding), showing(progress), collecting():
-            if data is None or holds_polygons(data):
-                if single_site:
-                    raise GeoBayesError("single_site= is for points, as an area holds many sites. Leave it out.")
-                request = Aggregation(
-                    data, weights, total_per, covariates, resolution, grid, crs, population_per=population_per
-                )
-                return labelled.area_draws(
-                    request.draw(analysis, moments_of(survey, times), Resources(jobs, scheduler))
-                )
-            if any(given is not None for given in (weights, population_per, total_per, resolution, grid)):
+            over_areas = data is None or holds_polygons(data)
+            if over_areas and (single_site or new_observation):
                 raise GeoBayesError(
-                    "weights=, total_per=, resolution= and grid= are for polygons, and these are points."
+                    f"{'single_site' if single_site else 'new_observation'}= is for points, as an area holds many "
+                    "sites. Leave it out."
                 )
-            layer, opened = read_points(data, crs=survey.crs_for_others(crs)), open_for(survey, covariates, crs)
-            moments, formulas = points.point_moments(layer, survey, times), analysis.method.formulas[:1]
-            rows = [points.new_rows(layer, survey, formulas, opened, moment) for moment in moments]
-        with one_thread():
-            surface = analysis.predictor.at_single_sites() if single_site else analysis.predictor
-            found = labelled.point_draws(surface, rows, layer.index, moments)
-        points.notify_unpredicted(found[surface.names[0]].to_numpy()[0].reshape(len(layer), -1).sum(axis=1))
-        return found
+            if not over_areas and any(own is not None for own in (population, weights, total_per, resolution, grid)):
+                raise GeoBayesError(
+                    "population=, weights=, total_per=, resolution= and grid= are for polygons, and these are points."
+                )
+            answer = self._answer(
+                covariates=covariates,
+                times=times,
+                single_site=single_site,
+                new_observation=new_observation,
+                average_over=average_over,
+                share_below=share_below,
+                share_above=share_above,
+                population=population_of(population, weights),
+                population_per=population_per,
+                crs=crs,
+            )
+            if data is None or over_areas:
+                drawn = Aggregation(data, total_per, resolution, grid, crs).draw(answer, Resources(jobs, scheduler))
+                return answer.signed(labelled.area_draws(drawn))
+            return answer.draws_at(read_points(data, crs=answer.question.survey.crs_for_others(crs)))

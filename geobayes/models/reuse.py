@@ -9,7 +9,7 @@ import json
 import os
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -18,15 +18,16 @@ import geopandas as gpd
 
 from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.conventions import stated, stating
-from geobayes.geo.inputs import Covariates, CrsLike
 from geobayes.geo.rasters.changing import MARK, Changing, Moment
 from geobayes.geo.rasters.choosing import file_and_band
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.space import parse_crs
 from geobayes.geo.vectors.geopackage import table_names
 from geobayes.geo.vectors.layers import read_layer
-from geobayes.models.analysis import open_for
+from geobayes.models.answer import Answer
+from geobayes.models.asking import open_for, open_people
 from geobayes.report.findings import Presentation
+from geobayes.report.folder import Folder
 from geobayes.report.inventory import RECORD, fit_id
 from geobayes.report.quantities import listing
 from geobayes.storage.surveys import crs_to_text
@@ -80,17 +81,25 @@ def _unchanged(noted: Mapping[str, Any]) -> bool:
 
 
 def remembered(
-    maps: Sequence[Path], covariates: Covariates | None, crs: CrsLike | None, presentation: Presentation
+    folder: Folder, answer: Answer, options: Mapping[str, Any], presentation: Presentation
 ) -> dict[str, Any]:
-    """Return what `run.json` keeps for later verbs."""
-    noted = {name: _noted(spec) for name, spec in (covariates or {}).items()}
+    """Return what `run.json` keeps for later verbs. `options` are those with which the question was asked."""
+    noted = {name: _noted(spec) for name, spec in (options["covariates"] or {}).items()}
+    maps, asked, crs = (
+        [path for path in folder.written if path.suffix == ".tif"],
+        answer.record["question"],
+        options["crs"],
+    )
     return {
         "map": [maps[0].name, *_stamp(maps[0])] if maps else None,
         "covariates": {name: own for name, own in noted.items() if own is not None},
+        "question": {name: asked[name] for name in ("of", "limit", "average_over", "quantities")},
+        "population": _noted(options["population"]),
+        "population_per": options["population_per"],
         "crs": None if crs is None else crs_to_text(parse_crs(crs)),
         "missing": [code if name is None else f"{name}={code}" for name, code in stated().missing],
         "labels": list(presentation.labels),
-        "scales": presentation.scales,
+        "scales": folder.scales,
     }
 
 
@@ -134,6 +143,17 @@ class Memory:
         with stating(self.notes.get("missing")):
             return {name: self._stated(own) for name, own in open_for(survey, specs, self.notes.get("crs")).items()}
 
+    def population(self, survey: Survey, per: str | None) -> tuple[Covariate, str | None] | None:
+        """Open the fit's population raster, if it had one, and give what that counts people in."""
+        if not (noted := self.notes.get("population")):
+            return None
+        if not _unchanged(noted):
+            notify(f"The fit's population, {noted['given']}, has changed or gone, so it is not used.")
+            return None
+        with stating(self.notes.get("missing")):
+            opened = open_people(survey, noted["given"], self.notes.get("crs"))
+        return self._stated(opened), per or self.notes.get("population_per")
+
     def _stated(self, covariate: Covariate) -> Covariate:
         """Keep the fit's codes for missing values for a covariate that is opened later."""
         if not isinstance(covariate, Changing):
@@ -143,7 +163,7 @@ class Memory:
             with stating(self.notes.get("missing")):
                 return covariate.at(moment)
 
-        return Changing(covariate.origin, at)
+        return replace(covariate, at=at)
 
     def boundaries(self) -> gpd.GeoDataFrame | None:
         """Return the boundaries that the fit wrote beside its results, or None."""

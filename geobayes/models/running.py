@@ -42,8 +42,10 @@ def resumable(
     return dataclasses.replace(sampling, seed=journal.seed, journal=journal), journal
 
 
-def run(method: Method, survey: Survey, sampling: Sampling, sampler: str, notices: Sequence[str]) -> Analysis:
-    """Sample, and judge convergence. `notices` is the run's open collection of warnings."""
+def run(
+    method: Method, survey: Survey, sampling: Sampling, sampler: str, notices: Sequence[str], more: Contents
+) -> Analysis:
+    """Sample, and judge the fit. `notices` is the run's open collection of warnings, and `more` is kept too."""
     sampler = method.read_sampler(sampler)
     hint = ". For a quick preview, there is --sampler laplace" * ("laplace" in method.samplers)
     sampling = dataclasses.replace(sampling, approximate=sampler == "laplace", hint=hint)
@@ -80,7 +82,15 @@ def run(method: Method, survey: Survey, sampling: Sampling, sampler: str, notice
         }
         if stated().missing:
             record["missing"] = [code if name is None else f"{name}={code}" for name, code in stated().missing]
-        analysis = Analysis(method, Contents(record, tables={"summary": summary}) | method.pack(survey) | sampled)
+        analysis = Analysis(
+            method, Contents(record, tables={"summary": summary}) | method.pack(survey) | sampled | more
+        )
         if method.reports_criteria and not sampling.approximate:
             analysis.criteria()
+    report("Checking against the data", 0, 1)
+    with timed(seconds, "checks"):
+        checks = list(map(dataclasses.asdict, analysis.checks))
+    analysis.contents.record.update(
+        checks=checks, warnings=list(map(str, notices)), faults=faults(notices), seconds=seconds
+    )
     return analysis

@@ -11,10 +11,10 @@ import shapely
 from geobayes.core.arrays import Floats
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.rasters.changing import Moment
-from geobayes.geo.tables.columns import find_column, name_rows
+from geobayes.geo.tables.columns import find_column, name_columns, name_rows
 from geobayes.geo.vectors.layers import attributes
 from geobayes.prediction.areas import AreaDraws
-from geobayes.prediction.statistics import as_columns, at_times, attach, describe, statistic_names
+from geobayes.prediction.statistics import QUANTILES, as_columns, at_times, attach, describe, statistic_names
 
 POPULATION = "population"
 SQUARE_METRES = {"km2": 1e6, "hectare": 1e4, "m2": 1.0}
@@ -27,21 +27,53 @@ def _described(draws: Floats, thresholds: Sequence[float] = ()) -> Floats:
     return table
 
 
-def figures(
-    areas: AreaDraws, thresholds: Sequence[float] = (), moments: Sequence[Moment | None] = ()
-) -> gpd.GeoDataFrame:
+def figures(areas: AreaDraws, moments: Sequence[Moment | None] = ()) -> gpd.GeoDataFrame:
     """Return a row for each area, and each of the `moments` in turn. By default those are all."""
     turns = [areas.moments.index(moment) for moment in moments or areas.moments]
-    table = np.concatenate([_described(areas.means[:, k], thresholds) for k in turns])
-    whole, columns = areas.whole[:, turns].T.ravel(), as_columns(table, areas.names, thresholds)
-    if areas.unit is not None:
-        totals = table[:, :, : len(statistic_names())] * np.concatenate(
-            areas.multipliers[:, turns, :, None].swapaxes(0, 1)
-        )
-        columns |= as_columns(totals, [f"{name}_total" for name in areas.names])
-        columns[POPULATION if areas.unit == POPULATION else f"area_{areas.unit}"] = whole
-    columns["covered"] = areas.covered[:, turns].T.ravel()
+    parts = [_figures_at(areas, k) for k in turns]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return attach(*at_times(areas.layer, [areas.moments[k] for k in turns], columns))
+
+
+def _figures_at(areas: AreaDraws, turn: int) -> dict[str, Floats]:
+    table = _described(areas.means[:, turn], areas.thresholds)
+    columns = as_columns(table, areas.names, areas.thresholds)
+    if areas.unit is not None:
+        totals = table[:, :, : len(statistic_names())] * areas.multipliers[:, turn, :, None]
+        columns |= as_columns(totals, [f"{name}_total" for name in areas.names])
+        columns[POPULATION if areas.unit == POPULATION else f"area_{areas.unit}"] = areas.whole[:, turn]
+    columns["covered"] = areas.covered[:, turn]
+    direct = None if areas.direct is None else areas.direct.figures()[:, :, turn]
+    for j, name in enumerate(areas.names):
+        if direct is not None:
+            columns |= {f"{name}_direct": direct[0, :, j], f"{name}_direct_se": direct[1, :, j]}
+            columns[f"{name}_sites"] = direct[2, :, j].astype(int)
+        columns |= {
+            f"{name}_rank_{end}": own for end, own in zip(QUANTILES, _ranks(areas.means[:, turn, j]), strict=True)
+        }
+    if areas.thresholds:
+        table = _described(areas.extents[:, turn])
+        columns |= as_columns(table, extent_names(areas, "extent"))
+        if areas.unit == POPULATION:
+            people = (areas.whole if areas.summed is None else areas.summed)[:, turn, None, None]
+            columns |= as_columns(table * people, extent_names(areas, POPULATION))
+    return columns
+
+
+def extent_names(areas: AreaDraws, kind: str) -> list[str]:
+    """Name the extents, or the populations in them. The population above a sole quantity's threshold needs no more."""
+    bare = kind == POPULATION and len(areas.names) == 1
+    return [f"{f'{name}_' * (not bare)}{kind}_above_{limit:.12g}" for name in areas.names for limit in areas.thresholds]
+
+
+def _ranks(draws: Floats) -> Floats:
+    """Rank areas (areas, draws) in each draw, from 1 for the highest, and return the `QUANTILES` (3, areas)."""
+    known, table = np.isfinite(draws[:, 0]), np.full((len(QUANTILES), len(draws)), np.nan)
+    if known.any():
+        ranks = np.empty(draws[known].shape, np.int32)
+        np.put_along_axis(ranks, np.argsort(-draws[known], axis=0), np.arange(1, known.sum() + 1)[:, None], axis=0)
+        table[:, known] = np.quantile(ranks, list(QUANTILES.values()), axis=1, method="inverted_cdf")
+    return table
 
 
 def change(areas: AreaDraws, before: Moment, after: Moment) -> gpd.GeoDataFrame:
@@ -71,14 +103,17 @@ def levels_of(layer: gpd.GeoDataFrame, column: str) -> pd.Series:
 
 
 def grouped(areas: AreaDraws, column: str) -> AreaDraws:
-    """Add areas up by a column, draw by draw. An area with no figure is taken to be like the rest of its group."""
+    """Add areas up by a column, draw by draw. One with no figure is in no mean and no total, so that totals add up."""
     values = levels_of(areas.layer, column)
     group, levels = pd.factorize(values)
     if (group < 0).any():
         notify(f"{(group < 0).sum():,} areas have no '{values.name}', and are in no group: {name_rows(group < 0)}.")
     members = [np.flatnonzero(group == number) for number in range(len(levels))]
     weight, shapes = areas.whole * (areas.covered > 0), areas.layer.geometry.make_valid().to_numpy()
-    sums = np.array([np.einsum("at,atqs->tqs", weight[own], np.nan_to_num(areas.means[own])) for own in members])
+    sums = [
+        np.array([np.einsum("at,atqs->tqs", weight[own], np.nan_to_num(draws[own])) for own in members])
+        for draws in (areas.means, areas.extents)
+    ]
     whole, known, counted = (
         np.array([table[own].sum(axis=0) for own in members]) for table in (areas.whole, weight, weight * areas.covered)
     )
@@ -89,5 +124,13 @@ def grouped(areas: AreaDraws, column: str) -> AreaDraws:
     layer = gpd.GeoDataFrame({values.name: levels}, geometry=unions, crs=areas.layer.crs)
     layer.attrs = areas.layer.attrs
     with np.errstate(invalid="ignore"):
-        means, covered = sums / known[:, :, None, None], np.nan_to_num(counted / whole)
-    return dataclasses.replace(areas, layer=layer, means=means, whole=whole, covered=covered)
+        (means, extents), covered = (own / known[:, :, None, None] for own in sums), np.nan_to_num(counted / whole)
+    if (short := ((known > 0) & (known < 0.999 * whole)).any(axis=1)).any():
+        notify(
+            f"The figures for {name_columns(levels[short])} of '{values.name}' leave out the areas that have none of "
+            "their own: see the column 'covered'."
+        )
+    direct = None if areas.direct is None else areas.direct.grouped(members)
+    return dataclasses.replace(
+        areas, layer=layer, means=means, extents=extents, whole=whole, covered=covered, summed=known, direct=direct
+    )

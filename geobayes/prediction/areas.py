@@ -11,22 +11,22 @@ from scipy import sparse
 
 from geobayes.core.arrays import Floats, Integers
 from geobayes.errors import GeoBayesError, assume, notify
-from geobayes.geo.inputs import CrsLike, RasterLike
-from geobayes.geo.rasters.changing import Changing, Moment, at_moment
-from geobayes.geo.rasters.covariates import BandRaster, Covariate, Raster
-from geobayes.geo.rasters.grid import Grid, apply_transform, cells, coarsened, covering_in, tiles
-from geobayes.geo.rasters.opening import open_covariates
+from geobayes.geo.rasters.changing import Changing, Moment
+from geobayes.geo.rasters.covariates import Raster
+from geobayes.geo.rasters.grid import Grid, coarsened, covering_in
 from geobayes.geo.rasters.overlay import Pieces, overlay
-from geobayes.geo.rasters.population import as_people
 from geobayes.geo.space import align, check_overlap, map_crs, metres_per_unit
 from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.seams import check_leaps, on_the_map, outlines, reprojected
 from geobayes.parallel.executor import Executor, Resources
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction.area_limits import check_draws, check_size
+from geobayes.prediction.direct import Direct
 from geobayes.prediction.extrapolation import RangeCheck
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.offsets import OffsetCheck
+from geobayes.prediction.people import mapped_pieces, outline_of
+from geobayes.prediction.question import Question
 from geobayes.prediction.surface import Surface
 from geobayes.progress import report
 from geobayes.survey.survey import Rows, Survey
@@ -42,7 +42,10 @@ class AreaDraws:
 
     `whole` (areas, moments) is each area's weight, and `covered` the share of that which had a value. `unit` says what
     the weights count, "population" or a unit of area, if totals are wanted. `outside` is the share of the people
-    within the grid's frame who are in no area. The `untotalled` quantities have no meaningful total.
+    within the grid's frame who are in no area. The `untotalled` quantities have no meaningful total. A total is
+    over the whole weight, unless only some of that is `summed`.
+
+    `extents` (areas, moments, quantities * thresholds, draws) are the shares of the weight above the `thresholds`.
     """
 
     layer: gpd.GeoDataFrame
@@ -51,14 +54,19 @@ class AreaDraws:
     means: Floats
     whole: Floats
     covered: Floats
-    unit: str | None
+    thresholds: Sequence[float]
+    extents: Floats
+    unit: str | None = None
     outside: float | None = None
     untotalled: Collection[str] = ()
+    summed: Floats | None = None
+    direct: Direct | None = None
 
     @property
     def multipliers(self) -> Floats:
         """What turns each mean into a total, (areas, moments, quantities). It is NaN where there is none."""
-        return self.whole[:, :, None] * np.where([name in self.untotalled for name in self.names], np.nan, 1.0)
+        weight = self.whole if self.summed is None else self.summed
+        return weight[:, :, None] * np.where([name in self.untotalled for name in self.names], np.nan, 1.0)
 
 
 def polygons_of(areas: gpd.GeoDataFrame, survey: Survey) -> gpd.GeoSeries:
@@ -100,45 +108,12 @@ def default_grid(polygons: gpd.GeoSeries, survey: Survey, resolution: float | No
     )
 
 
-def open_weights(given: RasterLike | None, per: str | None, survey: Survey, crs: CrsLike | None) -> Covariate | None:
-    """Open the population raster, if there is one, as people in each cell. It may change over time."""
-    if given is None:
-        return None
-    opened = open_covariates({"weights": given}, crs=crs, timed=survey.timeline is not None)["weights"]
-
-    def counted(moment: Moment | None) -> Covariate:
-        raster = at_moment(opened, moment)
-        return as_people(raster, per) if isinstance(raster, BandRaster) else raster
-
-    return Changing(opened.origin, counted) if isinstance(opened, Changing) else counted(None)
-
-
-def _weights_at(weights: Covariate | None, moment: Moment | None, survey: Survey) -> Raster | None:
-    if weights is None:
-        return None
-    if not isinstance(raster := at_moment(weights, moment), Raster):
-        raise GeoBayesError(f"--weights must be a raster of people; '{weights.describe()}' is no such file.")
-    x, y = survey.places.get_coordinates().to_numpy()[:2].T
-    raster.sample(x, y, survey.crs)  # raises if the CRSs cannot meet
-    return raster
-
-
-def people_outside(
-    polygons: gpd.GeoSeries, grid: Grid, weights: Covariate, moment: Moment | None, survey: Survey
-) -> float:
+def people_outside(polygons: gpd.GeoSeries, grid: Grid, raster: Raster) -> float:
     """Return the share of the people within a grid's frame who are in none of the polygons."""
-    raster, plain = _weights_at(weights, moment, survey), coarsened(grid, _FRAME_SIDE)
+    plain = coarsened(grid, _FRAME_SIDE)
     union = gpd.GeoSeries([shapely.union_all(shapely.make_valid(polygons.to_numpy()))], crs=polygons.crs)
     inside, framed = (overlay(shape, plain, raster)[0].weight.sum() for shape in (union, outline_of(grid)))
     return float(np.clip(round(1 - inside / framed, 6), 0, 1)) if framed else 0.0
-
-
-def outline_of(grid: Grid) -> gpd.GeoSeries:
-    """Return the polygon that a grid's cells fill."""
-    columns, rows = np.array([0, 1, 1, 0]) * grid.width, np.array([0, 0, 1, 1]) * grid.height
-    return gpd.GeoSeries(
-        [shapely.Polygon(np.column_stack(apply_transform(grid.transform, columns, rows)))], crs=grid.crs
-    )
 
 
 @dataclass(frozen=True)
@@ -151,51 +126,58 @@ class _Cut:
 
     @classmethod
     def of(cls, polygons: gpd.GeoSeries | None, count: int, grid: Grid, weights: Raster | None) -> "_Cut":
-        """Cut polygons by a grid. With none, the one area is the cells that the grid maps."""
-        whole, parts = np.zeros(count), []
-        shapes = outline_of(grid) if polygons is None else polygons
-        for done, index in enumerate(shapes.index):
-            report("Cutting areas into cells", done, len(shapes))
-            pieces, whole[index] = overlay(shapes.loc[[index]], grid, weights)
-            parts.append([pieces.x, pieces.y, pieces.weight, np.full(len(pieces.x), index)])
+        """Cut polygons by a grid. With none, the one area is what the grid maps."""
+        whole, parts = np.zeros(count), [np.empty((4, 0))]
+        found = (
+            ((0, own) for own in mapped_pieces(grid, weights))
+            if polygons is None
+            else ((index, overlay(polygons.loc[[index]], grid, weights)) for index in polygons.index)
+        )
+        for index, (pieces, weight) in found:
+            report("Cutting areas into cells", index, count)
+            whole[index] += weight
+            parts.append(np.array([pieces.x, pieces.y, pieces.weight, np.full(len(pieces.x), index)]))
         table = np.hstack(parts)
-        if polygons is None:
-            mapped = np.empty(grid.shape, bool)
-            for tile in tiles(grid):
-                mapped[tile.slices] = cells(grid, tile)[0]
-            column, row = np.array(apply_transform(~grid.transform, *table[:2])).astype(int)
-            table = table[:, mapped[row, column]]
         return cls(Pieces(*table[:3]), table[3].astype(int), whole)
 
 
-def _sum_block(surface: Surface, task: tuple[Rows, Floats, Integers]) -> tuple[Floats, Floats]:
-    """Return the weighted sums (areas, quantities, draws) of some pieces, and the weights that had a value."""
-    rows, weight, area = task
-    sums, counted = np.zeros((area.max() + 1, len(surface.names), surface.count)), np.zeros(area.max() + 1)
+def _sum_block(shared: tuple[Surface, Sequence[float]], task: tuple[Rows, Floats, Integers]) -> tuple[Floats, Floats]:
+    """Return the weighted sums of some pieces, and the weights that had a value.
+
+    The sums are (areas, quantities * (1 + thresholds), draws): of each quantity, and then of its being above each.
+    """
+    (surface, thresholds), (rows, weight, area) = shared, task
+    count, width = area.max() + 1, len(surface.names) * (1 + len(thresholds))
+    sums, counted = np.zeros((count, width, surface.count)), np.zeros(count)
     for batch, draws in surface.draws(rows):
+        above = (
+            (draws[:, :, None] > np.array(thresholds)[:, None]).reshape(len(batch), -1, surface.count)
+            if thresholds
+            else draws[:, :0]
+        )
         present, position = np.unique(area[batch], return_inverse=True)
         shares = sparse.csr_array((weight[batch], (position, np.arange(len(batch)))))
-        sums[present] += (shares @ draws.reshape(len(batch), -1)).reshape(-1, *sums.shape[1:])
+        sums[present] += (shares @ np.hstack([draws, above]).reshape(len(batch), -1)).reshape(-1, *sums.shape[1:])
         counted[present] += shares.sum(axis=1)
     return sums, counted
 
 
 def draw_areas(
     surface: Surface,
-    survey: Survey,
+    question: Question,
     plans: Sequence[MapPlan],
+    layer: gpd.GeoDataFrame,
     polygons: gpd.GeoSeries | None,
-    count: int,
-    weights: Covariate | None,
     resources: Resources,
-) -> tuple[Floats, Floats, Floats]:
-    """Return the `means`, `whole` and `covered` of `count` areas, of which `polygons` are those that have a shape.
+) -> AreaDraws:
+    """Draw a layer's areas, of which `polygons` are those that have a shape. With none, its one area is the map.
 
     One draw of the surface serves every area and time, so that sums and differences have the right intervals.
     """
-    grid, changes = plans[0].grid, isinstance(weights, Changing)
-    rasters = [_weights_at(weights, plan.moment, survey) for plan in (plans if changes else plans[:1])]
-    check_draws(shape := (count, len(plans), len(surface.names), surface.count))
+    survey, grid, count, q = question.survey, plans[0].grid, len(layer), len(surface.names)
+    changes = isinstance(question.population, Changing)
+    rasters = [question.people_at(plan.moment) for plan in (plans if changes else plans[:1])]
+    check_draws(shape := (count, len(plans), q * (1 + len(question.thresholds)), surface.count))
     check_size(outline_of(grid) if polygons is None else polygons, grid, rasters)
     cuts = [_Cut.of(polygons, count, grid, raster) for raster in rasters] * (1 if changes else len(plans))
     check = RangeCheck(survey, surface.design, tuple(plans[0].coordinate_columns))
@@ -217,33 +199,36 @@ def draw_areas(
         joint = surface.jointly(plans[0].places_of(cuts[0].pieces.x, cuts[0].pieces.y), steps)
     sums = np.zeros(shape, np.float32)
     counted = np.zeros((count, len(plans)))
-    with Executor(joint, resources) as executor:
+    with Executor((joint, question.thresholds), resources) as executor:
         for done, (part, weight) in enumerate(executor.map(_sum_block, blocks, prepare)):
             k, own = blocks[done]
             areas = slice(first := cuts[k].area[own][0], first + len(weight))
             sums[areas, k] += part
             counted[areas, k] += weight
             report("Summing over areas", done + 1, len(blocks))
-    whole = counted if polygons is None else np.column_stack([cut.whole for cut in cuts])
+    whole = counted if polygons is None and grid.mask is None else np.column_stack([cut.whole for cut in cuts])
     with np.errstate(invalid="ignore"):
         sums /= counted[:, :, None, None]
         covered = np.minimum(np.nan_to_num(counted / whole), 1)
-    _judge(covered)
+    _judge(covered, filled=polygons is not None)
     check.notify("cells of the areas")
-    return sums, whole, covered
+    whole, moments = counted if polygons is None else whole, [plan.moment for plan in plans]
+    return AreaDraws(layer, surface.names, moments, sums[:, :, :q], whole, covered, question.thresholds, sums[:, :, q:])
 
 
-def _judge(covered: Floats) -> None:
+def _judge(covered: Floats, *, filled: bool) -> None:
     if not covered.any():
         raise GeoBayesError(
-            "No area has a cell with a value for every covariate and, under --weights, with people in it. "
+            "No area has a cell with a value for every covariate and, under --population, with people in it. "
             "Check that the areas, the grid and the rasters overlap, and that their CRSs are right."
         )
     if (empty := (covered == 0).any(axis=1)).any():
         notify(
             f"{empty.sum():,} areas have no shape, no population or no cell with every covariate: {name_rows(empty)}."
         )
-    if (partial := ((covered > 0) & (covered < 0.99)).any(axis=1)).any():
+    if not filled and covered.min() < 0.99:
+        notify(f"Only {covered.min():.0%} of the mask has cells with a value, and the figures are for those alone.")
+    elif (partial := ((covered > 0) & (covered < 0.99)).any(axis=1)).any():
         notify(
             f"{partial.sum():,} areas lie partly off the map or its covariates ({name_rows(partial)}). Their figures "
             "take the missing part to be like the rest: see the column 'covered'."

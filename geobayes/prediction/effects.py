@@ -128,7 +128,7 @@ class Levels(Effect):
         return Nodes(self.values, self.find(rows, False), self.variance.mean(axis=1))
 
     def averaged(self) -> Effect:
-        return replace(self, forgotten=self.local)
+        return replace(self, forgotten=True) if self.local else self
 
     def trend(self) -> Effect | None:
         return None if self.local else self

@@ -4,6 +4,7 @@ from collections import Counter
 
 import pandas as pd
 
+from geobayes.core.arrays import Booleans
 from geobayes.errors import notify
 from geobayes.formula.design import Design, prepare
 from geobayes.survey.survey import Survey
@@ -20,11 +21,16 @@ class RangeCheck:
 
     def add(self, frame: pd.DataFrame) -> None:
         """Count some more places."""
-        frame = prepare(self._parsed, frame)
         self._total += len(frame)
+        self._outside.update({name: int(rows.sum()) for name, rows in self.outside(frame).items()})
+
+    def outside(self, frame: pd.DataFrame) -> dict[str, Booleans]:
+        """Mark, for each variable, the rows that are outside its range."""
+        frame, marks = prepare(self._parsed, frame), {}
         for name, (low, high) in self._limits.items():
             values, slack = frame[name].to_numpy(dtype=float), 1e-6 * (high - low)
-            self._outside[name] += int(((values < low - slack) | (values > high + slack)).sum())
+            marks[name] = (values < low - slack) | (values > high + slack)
+        return marks
 
     def notify(self, places: str) -> None:
         """Warn of each variable that left its range."""

@@ -46,6 +46,10 @@ class HurdleSurface(Surface):
     def afresh(self, sites: Integers, rng: np.random.Generator) -> Self:
         return dataclasses.replace(super().afresh(sites, rng), presence=self.presence.afresh(sites, rng))
 
+    @property
+    def has_site_noise(self) -> bool:
+        return super().has_site_noise or self.presence.has_site_noise
+
     def as_mapped(self) -> Self:
         return dataclasses.replace(super().as_mapped(), presence=self.presence.as_mapped())
 

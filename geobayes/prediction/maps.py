@@ -1,34 +1,32 @@
 """Maps: a surface predicted over a grid, tile by tile."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from pyproj import CRS
 from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Booleans, Floats
-from geobayes.errors import GeoBayesError, assume, notify
+from geobayes.errors import GeoBayesError, assume, collecting, notify
 from geobayes.formula.design import Design
 from geobayes.geo.longitudes import middle_of, wrapped
 from geobayes.geo.metrics.straight import Metric
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.covariates import Covariate
-from geobayes.geo.rasters.geotiff import to_dataset
-from geobayes.geo.rasters.grid import Grid, Tile, cells, tiles
+from geobayes.geo.rasters.grid import Grid, Tile, cells, confined, tiles
 from geobayes.geo.space import convert_xy, embed_xy
 from geobayes.parallel.executor import Executor, Resources
 from geobayes.prediction.extrapolation import RangeCheck
+from geobayes.prediction.question import Question
 from geobayes.prediction.statistics import statistic_names, tabulate
 from geobayes.prediction.surface import Surface
 from geobayes.progress import report
-from geobayes.survey.moments import covariates_at
-from geobayes.survey.survey import Rows, Survey
-from geobayes.survey.variables import match_covariates
+from geobayes.survey.survey import Mix, Rows, Survey
+from geobayes.survey.variables import match_covariates, variables_of
 
 _MAX_VALUES_IN_MEMORY = 500_000_000
 
@@ -46,20 +44,12 @@ class MapPlan:
     survey_middle: float
     metric: Metric
     moment: Moment | None = None
+    mix: Mix | None = None
 
     @classmethod
-    def checked(
-        cls,
-        grid: Grid,
-        covariates: Mapping[str, Covariate],
-        thresholds: Sequence[float],
-        survey: Survey,
-        design: Design,
-        moment: Moment | None = None,
-        *,
-        scan: bool = True,
-    ) -> "MapPlan":
+    def checked(cls, grid: Grid, question: Question, moment: Moment | None, *, scan: bool = True) -> "MapPlan":
         """Plan a map, and with `scan` raise now any error that its cells would raise. This needs no fit."""
+        survey, design = question.survey, question.survey.design(question.formulas[0])
         if not isinstance(grid, Grid):
             raise GeoBayesError("The grid must come from Grid.covering(area, resolution) or Grid.like(raster).")
         if (grid.crs is None) != (survey.crs is None):
@@ -67,16 +57,16 @@ class MapPlan:
                 "One of the data and the map's grid has a CRS and the other has local coordinates, so they cannot be "
                 "laid over each other. Give the right --crs (crs= in Python), or a mask or template like the data."
             )
-        formulas = [design.parsed]
-        matched = match_covariates(formulas, covariates_at(covariates, moment, survey, formulas), survey.frame)
+        covariates, mix = question.at(moment, variables_of([design.parsed], groups=True))
+        matched = match_covariates([design.parsed], covariates, survey.frame)
         axes = _coordinate_columns(survey, [name for name in design.parsed.variables if name not in matched])
         if missing := [name for name in design.parsed.variables if name not in matched and name not in axes]:
             raise GeoBayesError(
-                f"The map needs a value of {', '.join(map(repr, missing))} in every cell. Give each a raster or a "
-                f"constant: --covariate {missing[0]}=FILE or --covariate {missing[0]}=VALUE (covariates= in Python)."
+                f"The map needs a value of {', '.join(map(repr, missing))} in every cell. {how_to_give(missing[0])}"
             )
         middle = middle_of(survey.places.geometry.x.to_numpy(), survey.crs)
-        plan = cls(grid, matched, thresholds, survey.crs, axes, KDTree(survey.ground), middle, survey.metric, moment)
+        sites = KDTree(survey.ground)
+        plan = cls(grid, matched, question.thresholds, survey.crs, axes, sites, middle, survey.metric, moment, mix)
         if scan:
             plan._scan(survey, design)
         return plan
@@ -93,13 +83,17 @@ class MapPlan:
 
     def rows_at(self, x: Floats, y: Floats) -> Rows:
         """Return points in the grid's CRS as rows."""
+        time = None if self.moment is None else np.full(len(x), self.moment.step)
+        return Rows(self.frame_at(x, y), self.places_of(x, y), None, time=time, mix=self.mix)
+
+    def frame_at(self, x: Floats, y: Floats) -> pd.DataFrame:
+        """Return the variables at points in the grid's CRS."""
         values = {name: covariate.sample(x, y, self.grid.crs) for name, covariate in self.covariates.items()}
         if self.coordinate_columns:
             own = convert_xy(x, y, self.grid.crs, self.survey_crs)
             own[0] = wrapped(own[0], self.survey_crs, self.survey_middle)
             values |= {name: own[axis] for name, axis in self.coordinate_columns.items()}
-        time = None if self.moment is None else np.full(len(x), self.moment.step)
-        return Rows(pd.DataFrame(values, index=pd.RangeIndex(len(x))), self.places_of(x, y), None, time=time)
+        return pd.DataFrame(values, index=pd.RangeIndex(len(x)))
 
     def places_of(self, x: Floats, y: Floats) -> Floats:
         """Return points in the grid's CRS as kernels see them."""
@@ -136,6 +130,23 @@ class MapPlan:
             )
 
 
+def how_to_give(name: str) -> str:
+    """Say how a variable gets its values."""
+    return (
+        f"Give each a raster or a constant: --covariate {name}=FILE or --covariate {name}=VALUE (covariates= in "
+        f"Python). Or, for the survey's own mix of it, give --average-over {name} (average_over=)."
+    )
+
+
+def plan_maps(question: Question, grid: Grid, *, scan: bool = True) -> list[MapPlan]:
+    """Check a map at each moment that the question needs. This needs no draws, so it can come before sampling."""
+    grid = confined(grid, question.survey.metric.domain) if scan else grid  # areas are clipped instead
+    with collecting():  # says each thing once
+        for moment in question.needed:
+            question.people_at(moment)
+        return [MapPlan.checked(grid, question, moment, scan=scan) for moment in question.needed]
+
+
 def _coordinate_columns(survey: Survey, names: Sequence[str]) -> dict[str, int]:
     """Find the variables that are the sites' own x (0) or y (1), as in `~ x + y`: a map knows these itself."""
     own = survey.places.get_coordinates().to_numpy()[survey.site]
@@ -167,24 +178,16 @@ def predict_tiles(surface: Surface, plans: Sequence[MapPlan], resources: Resourc
                 parts = []
 
 
-def map_in_memory(surface: Surface, plans: Sequence[MapPlan], resources: Resources) -> xr.Dataset:
-    """Return the whole map, with a variable named QUANTITY_BAND for each band, and an axis for any times."""
-    grid, bands = plans[0].grid, plans[0].bands
-    shape = (len(plans) * len(surface.names), len(bands), *grid.shape)
-    if np.prod(shape) > _MAX_VALUES_IN_MEMORY:
+def gathered(parts: Iterable[tuple[Tile, Floats]], grid: Grid, maps: int, bands: int) -> Floats:
+    """Put tiles together in memory, as (maps, bands, rows, columns)."""
+    if np.prod(shape := (maps, bands, *grid.shape)) > _MAX_VALUES_IN_MEMORY:
         raise GeoBayesError(
             "This map would take over 2 GB of memory. Stream it to disk with fit.export(folder, grid=...)."
         )
     whole = np.empty(shape, dtype=np.float32)
-    for tile, values in predict_tiles(surface, plans, resources):
+    for tile, values in parts:
         whole[:, :, *tile.slices] = values
-    times = [plan.moment.value for plan in plans if plan.moment is not None]
-    layers = {
-        f"{name}_{band}": whole[i :: len(surface.names), j] if times else whole[i, j]
-        for i, name in enumerate(surface.names)
-        for j, band in enumerate(bands)
-    }
-    return to_dataset(grid, layers, times)
+    return whole
 
 
 def raster_names(quantities: Sequence[str], moments: Sequence[Moment | None] = (None,)) -> list[str]:

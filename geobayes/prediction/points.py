@@ -1,6 +1,6 @@
 """Results at points: the survey's own sites, and new ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import geopandas as gpd
 import numpy as np
@@ -10,15 +10,16 @@ from geobayes.core.arrays import Floats
 from geobayes.errors import assume, notify
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters.changing import Moment
-from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.space import align, check_overlap, embed
 from geobayes.geo.tables.columns import find_column, name_rows, numeric
 from geobayes.prediction.extrapolation import RangeCheck
+from geobayes.prediction.question import Question
+from geobayes.prediction.readings import NewObservation
 from geobayes.prediction.statistics import as_columns, describe
 from geobayes.prediction.surface import Surface
-from geobayes.survey.moments import covariates_at, moments_of, over_time, with_time_counted
+from geobayes.survey.moments import over_time, with_time_counted
+from geobayes.survey.responses import Response
 from geobayes.survey.survey import Rows, Survey
-from geobayes.survey.timeline import Times
 from geobayes.survey.variables import gather, lookup, match_covariates, variables_of
 
 _SITES_AT_ONCE = 500
@@ -27,7 +28,7 @@ _SITES_AT_ONCE = 500
 def describe_sites(surface: Surface, survey: Survey) -> Floats:
     """Return (pairs, q, statistics) of the mean over each site's rows at each time, weighted by trials or exposure."""
     pair, q = survey.pairs.of_row, len(surface.names)
-    weight = np.where(np.isfinite(survey.y) & (survey.size > 0), survey.size, 1e-12)
+    weight = np.where(np.isfinite(survey.y), surface.reading.observed(survey.y, survey.size)[1], 1e-12)
     tables = []
     for first in range(0, len(survey.pairs.site), _SITES_AT_ONCE):
         rows = np.flatnonzero((pair >= first) & (pair < first + _SITES_AT_ONCE))
@@ -42,32 +43,34 @@ def describe_sites(surface: Surface, survey: Survey) -> Floats:
     return np.concatenate(tables)
 
 
-def point_moments(points: gpd.GeoDataFrame, survey: Survey, times: Times | None) -> Sequence[Moment | None]:
+def point_moments(points: gpd.GeoDataFrame, question: Question) -> Sequence[Moment | None]:
     """Return the times at which to predict points. The one moment None leaves each at its own, if it has one."""
-    if times is None and survey.timeline is not None:
-        if lookup(points.columns, survey.timeline.column):
+    if not question.stated and (timeline := question.survey.timeline) is not None:
+        if lookup(points.columns, timeline.column):
             return [None]
-        assume(f"The points have no column '{survey.timeline.column}', so they are predicted at the latest time.")
-    return moments_of(survey, times)
+        assume(f"The points have no column '{timeline.column}', so they are predicted at the latest time.")
+    return question.moments
 
 
 def new_rows(
-    points: gpd.GeoDataFrame,
-    survey: Survey,
-    formulas: Sequence[Parsed],
-    covariates: Mapping[str, Covariate],
-    moment: Moment | None = None,
+    points: gpd.GeoDataFrame, question: Question, formulas: Sequence[Parsed], moment: Moment | None = None
 ) -> Rows:
     """Prepare points for prediction, at a `moment` or else at their own times.
 
-    A covariate that is given takes the place of a column of the same name.
+    A covariate that is given, or averaged over, takes the place of a column of the same name.
     """
+    survey, variables = question.survey, variables_of(formulas, groups=True)
     timeline, steps = survey.timeline, None if moment is None else np.full(len(points), moment.step)
-    for name in filter(None, (lookup(variables_of(formulas, groups=True), name) for name in covariates)):
+    for name in filter(None, (lookup(variables, name) for name in question.covariates)):
         if column := lookup(points.columns, name):
             assume(f"The covariate given for '{name}' is used in place of the points' column '{column}'.")
+    table = points
     if timeline is not None and moment is None:
-        steps = timeline.steps(points[find_column(points.columns, timeline.column, role="time column")])
+        times = points[find_column(points.columns, timeline.column, role="time column")]
+        steps = timeline.steps(times)
+        for step in np.nanquantile(steps, [0, 1]).tolist() if np.isfinite(steps).any() else ():
+            timeline.judge(step, np.asarray(survey.time))
+        table = _with_followers(with_time_counted(points, timeline), question, timeline.instants(times), steps)
     placed = align(points.geometry, survey.crs, what="points to predict at")
     located = ~(placed.isna() | placed.is_empty).to_numpy()
     check_overlap(survey.places.geometry, placed[located], what="points to predict at")
@@ -77,9 +80,9 @@ def new_rows(
     coordinates[located] = survey.metric.place(x, y, survey.crs)
     if (beyond := located & np.isnan(coordinates).any(axis=1)).any():
         notify(f"{beyond.sum():,} points are {survey.metric.beyond}, so they cannot be placed: {name_rows(beyond)}.")
-    table = points if moment is not None else with_time_counted(points, timeline)
+    covariates, mix = question.at(moment, variables)
     frame = over_time(
-        covariates_at(covariates, moment, survey, formulas),
+        covariates,
         timeline,
         steps,
         lambda own: gather(table, formulas, match_covariates(formulas, own, survey.frame)),
@@ -89,7 +92,32 @@ def new_rows(
     check = RangeCheck(survey, design)
     check.add(frame)
     check.notify("points")
-    return Rows(frame, coordinates, None, time=steps)
+    size = _sizes(points, question.responses) if isinstance(question.reading, NewObservation) else None
+    return Rows(frame, coordinates, None, time=steps, mix=mix, size=size)
+
+
+def _with_followers(points: gpd.GeoDataFrame, question: Question, instants: Floats, steps: Floats) -> gpd.GeoDataFrame:
+    """Give points at their own times the variables that follow the time, where they lack them."""
+    followers, known = question.followers, np.isfinite(steps)
+    if followers is None or not (names := [name for name in question.following if not lookup(points.columns, name)]):
+        return points
+    moments = {
+        number: followers.timeline.start(step) for number, step in zip(instants[known], steps[known], strict=True)
+    }
+    assume(f"The points take {' and '.join(map(repr, names))} from their times, as the survey's rows did.")
+    values = {name: {own: followers.value(name, own, moment) for own, moment in moments.items()} for name in names}
+    return points.assign(**{name: [values[name].get(number) for number in instants] for name in names})
+
+
+def _sizes(points: gpd.GeoDataFrame, responses: Sequence[Response]) -> Floats:
+    """Return the points' own trials or exposures (points, responses), NaN where they have none."""
+    sizes = np.full((len(points), len(responses)), np.nan)
+    for j, response in enumerate(responses):
+        if (name := response.trials or response.exposure) and (column := lookup(points.columns, name)):
+            sizes[:, j] = numeric(points[column])
+        elif name:
+            assume(f"The points have no column '{name}', so a new observation has the survey's median of it.")
+    return sizes
 
 
 def expected_counts(points: gpd.GeoDataFrame, exposure: str | None, rates: Floats, prefix: str) -> dict[str, Floats]:

@@ -1,34 +1,43 @@
 """Predictions on the pieces of road of a fit by road."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
 import shapely
 
-from geobayes.errors import GeoBayesError, collecting
-from geobayes.formula.syntax import Parsed
+from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.geo.metrics.along import AlongRoads
 from geobayes.geo.rasters.changing import Moment
-from geobayes.geo.rasters.covariates import Covariate
 from geobayes.prediction import statistics
+from geobayes.prediction.maps import how_to_give
 from geobayes.prediction.points import new_rows
+from geobayes.prediction.question import Question
 from geobayes.prediction.surface import Surface
-from geobayes.survey.moments import covariates_at
-from geobayes.survey.survey import Rows, Survey
-from geobayes.survey.variables import match_covariates
+from geobayes.survey.survey import Rows
+from geobayes.survey.variables import match_covariates, variables_of
 
 
-def lacking(survey: Survey, formula: Parsed, covariates: Mapping[str, Covariate], moment: Moment | None) -> str:
+def _lacking(question: Question) -> str:
     """Say which covariates the roads still need, and how to give them; or nothing."""
-    matched = match_covariates([formula], covariates_at(covariates, moment, survey, [formula]), survey.frame)
-    if not (missing := [name for name in formula.variables if name not in matched]):
+    formulas = question.formulas[:1]
+    covariates, _ = question.at(question.moments[0], variables_of(formulas, groups=True))
+    matched = match_covariates(formulas, covariates, question.survey.frame)
+    if not (missing := [name for name in formulas[0].variables if name not in matched]):
         return ""
-    return (
-        f"Predicting on the roads needs a value of {', '.join(map(repr, missing))} on every piece. Give each a raster "
-        f"or a constant: --covariate {missing[0]}=FILE or --covariate {missing[0]}=VALUE (covariates= in Python)."
-    )
+    names = ", ".join(map(repr, missing))
+    return f"Predicting on the roads needs a value of {names} on every piece. {how_to_give(missing[0])}"
+
+
+def plan_roads(question: Question) -> "RoadPlan | None":
+    """Check the layer of road pieces, if the fit has roads and their covariates are given."""
+    if not isinstance(question.survey.metric, AlongRoads):
+        return None
+    if fault := _lacking(question):
+        notify(f"The layer of roads is left out. {fault}")
+        return None
+    return RoadPlan.checked(question)
 
 
 @dataclass(frozen=True)
@@ -41,24 +50,18 @@ class RoadPlan:
     thresholds: Sequence[float]
 
     @classmethod
-    def checked(
-        cls,
-        survey: Survey,
-        formula: Parsed,
-        covariates: Mapping[str, Covariate],
-        thresholds: Sequence[float],
-        moments: Sequence[Moment | None],
-    ) -> "RoadPlan":
+    def checked(cls, question: Question) -> "RoadPlan":
         """Plan the layer. This needs no fit."""
+        survey, moments = question.survey, question.moments
         if not isinstance(survey.metric, AlongRoads):
             raise GeoBayesError("This fit has no roads. Fit again with --roads (roads= in Python).")
-        if fault := lacking(survey, formula, covariates, moments[0]):
+        if fault := _lacking(question):
             raise GeoBayesError(fault)
         pieces = gpd.GeoDataFrame(geometry=survey.metric.pieces())
         middles = pieces.set_geometry(gpd.GeoSeries(shapely.centroid(pieces.geometry.to_numpy()), crs=pieces.crs))
         with collecting():  # says each thing once
-            rows = [new_rows(middles, survey, [formula], covariates, moment) for moment in moments]
-        return cls(pieces if survey.crs is None else pieces.to_crs(survey.crs), rows, moments, thresholds)
+            rows = [new_rows(middles, question, question.formulas[:1], moment) for moment in moments]
+        return cls(pieces if survey.crs is None else pieces.to_crs(survey.crs), rows, moments, question.thresholds)
 
     def predict(self, surface: Surface) -> gpd.GeoDataFrame:
         """Return a line for each piece and time."""

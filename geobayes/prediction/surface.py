@@ -144,6 +144,11 @@ class Surface:
         times = np.concatenate([np.empty(0) if rows.time is None else rows.time for rows in every])
         return self.jointly(every[0].coordinates, times[np.isfinite(times)])
 
+    @property
+    def has_site_noise(self) -> bool:
+        """Whether one site differs from the mean of those that could be at its place."""
+        return any(effect.averaged() is not effect for member in self.members for effect in member.effects)
+
     def as_mapped(self) -> Self:
         """Return the surface that averages over site noise at the survey's own rows too."""
         members = [dataclasses.replace(m, effects=[effect.averaged() for effect in m.effects]) for m in self.members]

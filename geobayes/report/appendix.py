@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from geobayes.checks.validation import HeldOut
-from geobayes.report.displays import parameter_table, validation_results, verdict_banner, warning_list
+from geobayes.report.displays import check_list, parameter_table, validation_results, verdict_banner, warning_list
 from geobayes.report.effects import workings
 from geobayes.report.figures import checks, parameters
 from geobayes.report.findings import Evidence, Findings
 from geobayes.report.markup import bullets, heading, paragraph, table
-from geobayes.report.narrative import criteria_in_words
+from geobayes.report.narrative import FAMILIES_HEADING, criteria_in_words
 from geobayes.report.quantities import figure
 from geobayes.report.sheet import Sheet
 
@@ -37,6 +37,7 @@ def opening(findings: Findings, notices: Sequence[str]) -> Iterator[str]:
     yield paragraph(f"{findings.title}.")
     yield verdict_banner(findings)
     yield paragraph(_APPROXIMATION if findings.approximate else _CONVERGENCE)
+    yield from check_list(findings)
     yield from warning_list(findings, notices)
 
 
@@ -45,6 +46,8 @@ def add_to(
 ) -> None:
     """Add the whole appendix."""
     sheet.add(*opening(findings, notices), *_data(findings), *workings(findings))
+    if (families := findings.tables.get("families")) is not None:
+        sheet.add(heading("Families", 3), paragraph(FAMILIES_HEADING), table(families))
     if validation is not None:
         sheet.add(heading("Validation", 3), *validation_results(validation))
         _check(
@@ -99,6 +102,15 @@ def _checks(sheet: Sheet, findings: Findings, evidence: Evidence) -> None:
         "Rows are grouped by their fitted value, and each group's dot should lie near the diagonal. The model has seen "
         "these rows, which flatters it and can make the dots steeper than the line; validation is the fair test.",
         checks.calibration(evidence.fitted),
+    )
+    _check(
+        sheet,
+        "quantile_residuals",
+        "Do unseen sites fall where the model expects?",
+        "Each site is predicted from the others, and each observation's place in its prediction is put on a normal "
+        "scale. The dots should follow the diagonal: a steeper line means that the intervals are too narrow, and a "
+        "bend that the family has the wrong shape.",
+        checks.quantiles([own.expression for own in findings.responses], evidence.places),
     )
     if findings.approximate:
         return

@@ -1,7 +1,7 @@
 """The report on figures for areas: a map, a ranking and a table for each level, and any changes over time."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,6 @@ class AreaResults:
 
     areas: AreaDraws
     groups: Mapping[str, AreaDraws]
-    thresholds: Sequence[float]
     change: tuple[Moment, Moment] | None
 
 
@@ -48,18 +47,23 @@ def area_report(findings: Findings, results: AreaResults, presentation: Presenta
         over = f"{over} {len(areas.layer):,} areas" if several else f"{over} area"
         words = surfaces.level_in_words(quantity, mean, times, over)
         sheet.add(surfaces.lead(f"{words} {_total_in_words(areas, quantity, total[-1], whole[:, -1].sum())}"))
+        sheet.add(
+            *[surfaces.asked(findings)] * (not number), *map(paragraph, _extents_in_words(areas, number, quantity))
+        )
         if areas.outside is not None and not number:
             sheet.add(paragraph(f"{percent(areas.outside)} of the population within the map's frame lives in no area."))
         levels = [*results.groups.items(), ("", areas)]
         for column, level in levels if several else ():
             if len(levels) > 1 or len(quantities) > 1:
                 sheet.add(heading(f"{quantity.label}, by {column or _kind(level)}"))
-            _level(sheet, level, column, quantity, results, presentation, float(mean[-1].mean()))
+            _level(
+                sheet, level, column, quantity, results, presentation, float(surfaces.summary(mean[-1], quantity)[0])
+            )
         if several:
             surfaces.show_trend(sheet, quantity, mean, times)
         else:
             summed = _has_total(areas, quantity)
-            shown = Quantity(quantity.name, f"{quantity.label}: total") if summed else quantity
+            shown = Quantity(quantity.name, f"{quantity.label}: total", centre=quantity.centre) if summed else quantity
             surfaces.show_trend(sheet, shown, total if summed else mean, times)
             sheet.add(table(_table(areas, _names(areas, ""), quantity, results, areas.moments)))
     sheet.add(*appendix.opening(findings, notices))
@@ -73,11 +77,27 @@ def _has_total(areas: AreaDraws, quantity: Quantity) -> bool:
 def _total_in_words(areas: AreaDraws, quantity: Quantity, total: Floats, whole: float) -> str:
     if not _has_total(areas, quantity):
         return ""
-    middle, low, high = map(rounded, surfaces.summary(total))
+    middle, low, high = map(rounded, surfaces.summary(total, quantity))
     if areas.unit == area_figures.POPULATION:
         return f"That is about {middle} ({low} to {high}) {'of' if quantity.share else 'for'} {rounded(whole)} people."
     unit = {"km2": "km²", "hectare": "hectares", "m2": "m²"}[str(areas.unit)]
     return f"Over {rounded(whole)} {unit}, the total is about {middle} ({low} to {high})."
+
+
+def _extents_in_words(areas: AreaDraws, number: int, quantity: Quantity) -> Iterator[str]:
+    """Say how much of the people or the ground is above each threshold, at the last time."""
+    weight, count = (areas.whole * (areas.covered > 0))[:, -1], len(areas.thresholds)
+    for k, threshold in enumerate(areas.thresholds):
+        draws = weight @ np.nan_to_num(areas.extents[:, -1, number * count + k]) / weight.sum()
+        middle, low, high = map(percent, surfaces.summary(draws, Quantity("", "")))
+        of = "of the people live where it" if areas.unit == area_figures.POPULATION else "of the ground"
+        yield f"About {middle} ({low} to {high}) {of} is above {quantity.exact(threshold)}."
+
+
+def _direct_in_words(quantity: Quantity, estimate: float, error: float, sites: float) -> str:
+    if not sites:
+        return "no site"
+    return f"{quantity.text(estimate)} ({quantity.gap(error) if sites > 1 else 'one site'})"
 
 
 def _kind(level: AreaDraws) -> str:
@@ -106,10 +126,10 @@ def _level(
 ) -> None:
     names, number = _names(level, column), list(level.names).index(quantity.name)
     plain = dataclasses.replace(level, layer=level.layer[[level.layer.geometry.name]])
-    series = surfaces.by_time(area_figures.figures(plain, results.thresholds), f"{quantity.name}_", timed=True)
+    series = surfaces.by_time(area_figures.figures(plain), f"{quantity.name}_", timed=True)
     named = dataclasses.replace(quantity, name=f"{quantity.name}_by_{column or 'area'}")
     subject, context = Subject(named, series, presentation.scales.get(quantity.name)), _context(level, presentation)
-    rows = surfaces.summary(level.means[:, :, number])
+    rows = surfaces.summary(level.means[:, :, number], quantity)
     order = [k for k in np.argsort(-rows[:, -1, 0]) if np.isfinite(rows[k, -1, 0])]
     surfaces.show_estimate(sheet, subject, context, "Grey areas have no estimate." * (len(order) < len(names)))
     if count := min(len(order) // 2, 3):
@@ -122,6 +142,15 @@ def _level(
     words = f"Estimates{subject.when} with their 95% intervals. The dashed line is the overall figure."
     words += " Where intervals overlap widely, the order could easily be otherwise."
     sheet.show(f"{named.name}_ranking", charts.ranking(names, rows[:, -1], quantity, overall), words)
+    if (
+        level.direct is not None
+        and np.isfinite((direct := level.direct.figures()[:, :, -1, number])[0] + rows[:, -1, 0]).sum() > 1
+    ):
+        words = (
+            "Each dot is an area, and is larger the more sites it has. Hollow ones have a single site. The model pulls "
+            "areas with few sites toward the rest, but large dots should lie near the dashed line."
+        )
+        sheet.show(f"{named.name}_direct", charts.against_direct(rows[:, -1], direct[0], direct[2], quantity), words)
     if len(level.moments) > 1:
         trends = {f"{names[k]}{' ' * place}": rows[k] for place, k in enumerate(order[:_MOST_TRENDS])}
         words = f"The {_MOST_TRENDS} highest" if len(order) > _MOST_TRENDS else "Each area"
@@ -143,15 +172,25 @@ def _table(
     level: AreaDraws, names: Sequence[str], quantity: Quantity, results: AreaResults, moments: Sequence[Moment | None]
 ) -> pd.DataFrame:
     """Return a level's figures at some moments as text."""
-    found, name = area_figures.figures(level, results.thresholds, moments), quantity.name
+    found, name = area_figures.figures(level, moments), quantity.name
 
     def intervals(layer: pd.DataFrame, prefix: str, own: Quantity) -> list[str]:
-        return [own.interval(*row) for row in layer[[f"{prefix}_{end}" for end in ("mean", "q025", "q975")]].to_numpy()]
+        return [
+            own.interval(*row)
+            for row in layer[[f"{prefix}_{end}" for end in (quantity.centre, "q025", "q975")]].to_numpy()
+        ]
 
     cells: dict[str, Sequence[object]] = {"Area": list(names) * len(moments)}
     cells |= {} if moments[0] is None else {"Time": found["time"].astype(str).tolist()}
     cells["Estimate (95% interval)"] = intervals(found, name, quantity)
-    for threshold in results.thresholds:
+    if len(level.layer) > 1:
+        ranks = found[[f"{name}_rank_{end}" for end in ("q50", "q025", "q975")]].to_numpy()
+        cells["Rank"] = ["" if np.isnan(row[0]) else "{:.0f} ({:.0f} to {:.0f})".format(*row) for row in ranks]
+    if level.direct is not None:
+        direct = found[[f"{name}_direct", f"{name}_direct_se", f"{name}_sites"]].to_numpy()
+        cells["Survey's own (standard error)"] = [_direct_in_words(quantity, *row) for row in direct]
+        cells["Sites"] = found[f"{name}_sites"].tolist()
+    for threshold in level.thresholds:
         cells[f"Chance above {quantity.exact(threshold)}"] = list(
             map(chance, found[f"{name}_exceeds_{threshold:.12g}"])
         )
@@ -162,7 +201,7 @@ def _table(
         cells[f"{words} (95% interval)"] = intervals(found, f"{name}_total", Quantity(name, words))
     if results.change is not None and len(moments) == 1:
         change = area_figures.change(level, *results.change)
-        gaps = [quantity.gap(value, signed=True) for value in change[f"{name}_difference_mean"]]
+        gaps = [quantity.gap(value, signed=True) for value in change[f"{name}_difference_{quantity.centre}"]]
         cells[f"Change, {results.change[0].name} to {results.change[1].name}"] = gaps
         cells["Chance of a fall"] = list(map(chance, change[f"{name}_fell"]))
     if (found["covered"] < 0.99).any():

@@ -23,16 +23,27 @@ def fault_banners(findings: Findings, notices: Sequence[str]) -> list[str]:
     unsettled = [] if findings.record["converged"] else [_UNSETTLED]
     if findings.approximate:
         unsettled = [_PREVIEW + " Its own check doubts it, so treat every figure here as rough." * bool(unsettled)]
+    failed = [check.words for check in findings.checks if not check.passed]
     return [
         paragraph(text, "bad")
-        for text in dict.fromkeys([*unsettled, *findings.record.get("faults", ()), *faults(notices)])
+        for text in dict.fromkeys([*unsettled, *failed, *findings.record.get("faults", ()), *faults(notices)])
     ]
 
 
+def check_list(findings: Findings) -> Iterator[str]:
+    """Yield the checks against the data, and what was read."""
+    if findings.checks:
+        yield heading("Checks against the data", 3)
+        yield bullets(f"{'Passed' if check.passed else 'FAILED'}. {check.words}" for check in findings.checks)
+    if findings.sources:
+        yield heading("What was read", 3)
+        yield bullets(findings.sources)
+
+
 def warning_list(findings: Findings, notices: Sequence[str] = ()) -> Iterator[str]:
-    """Yield the fit's warnings and any later `notices`, less the one that the verdict gives."""
-    words = verdict(findings)
-    if others := [text for text in dict.fromkeys([*findings.record["warnings"], *notices]) if text != words]:
+    """Yield the fit's warnings and any later `notices`, less those that the verdict and the checks give."""
+    said = {verdict(findings), *(check.words for check in findings.checks)}
+    if others := [text for text in dict.fromkeys([*findings.record["warnings"], *notices]) if text not in said]:
         yield heading("Warnings and assumptions", 3)
         yield bullets(others)
 

@@ -1,7 +1,7 @@
 """What a report says, as plain data."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,14 @@ import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
+from geobayes.checks.verdicts import Check
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.formula.design import Design
+from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.overview import Overall, Scales
+from geobayes.prediction.question import Question
+from geobayes.prediction.readings import Beyond, Reading
 from geobayes.report.quantities import Quantity, subject
 from geobayes.survey.responses import Response
 from geobayes.survey.survey import Survey
@@ -52,6 +56,9 @@ class Findings:
 
     `links` names each part's link, in the form in which its coefficients are to be read. `kernel` has the
     estimated shape, if that was estimated. A hurdle's parameters start with its two `prefixes`.
+
+    Those of an answer have its `question`, in a `sentence` too; the statistic that is shown of each quantity; its
+    `checks`; and a line for each of its `sources`.
     """
 
     title: str
@@ -67,6 +74,16 @@ class Findings:
     radii: Radii | None = None
     prints_odds_ratios: bool = False
     prefixes: Sequence[str] = ("",)
+    question: Question | None = None
+    sentence: str = ""
+    centres: Mapping[str, str] = field(default_factory=dict)
+    checks: Sequence[Check] = ()
+    sources: Sequence[str] = ()
+
+    @property
+    def reading(self) -> Reading:
+        """What is read off the model."""
+        return Reading() if self.question is None else self.question.reading
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -93,7 +110,10 @@ class Findings:
         named = [*labels, *[None] * len(self.quantities)]
         if self.radii is not None:
             return [Quantity(self.quantities[0], named[0] or "Reach of the sources", unit=self.radii.unit)]
-        return [Quantity.of(*own) for own in zip(self.quantities, self.responses, named, strict=False)]
+        names = self.quantities if self.question is None else self.question.quantities
+        beyond = self.reading if isinstance(self.reading, Beyond) else None
+        found = (Quantity.of(*own, beyond) for own in zip(names, self.responses, named, strict=False))
+        return [replace(own, centre=self.centres.get(own.name, "mean")) for own in found]
 
     def rows_under(self, prefix: str) -> pd.DataFrame:
         """Return the summary's rows whose names have this prefix, without it."""
@@ -131,12 +151,25 @@ Maps = Mapping[str, Sequence[tuple[str, Path]]]
 
 
 @dataclass(frozen=True)
+class Mapped:
+    """A run's `maps`, the `plans` that they came from if those are known, and each quantity's raster of change."""
+
+    maps: Maps
+    plans: Sequence[MapPlan]
+    overall: Overall
+    changes: Mapping[str, Path]
+
+
+@dataclass(frozen=True)
 class Evidence:
-    """The slower results that the page shows: the `sites` layer, the variogram, each row's fitted value, and more."""
+    """The slower results that the page shows: the `sites` layer, the variogram, each row's fitted value, and more.
+
+    `places` has, for each response, where each observation fell in its prediction from the other sites.
+    """
 
     sites: gpd.GeoDataFrame
     variogram: pd.DataFrame
     fitted: pd.DataFrame
-    overall: Overall
-    maps: Maps
+    places: Sequence[Floats]
+    mapped: Mapped
     roads: gpd.GeoDataFrame | None = None

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count, product
@@ -13,17 +13,17 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from geobayes.errors import GeoBayesError, notify
+from geobayes.core.arrays import Floats
+from geobayes.errors import GeoBayesError, faults, notify
 from geobayes.geo.atomic import closed_folder, discard, refuse_existing, replacing, try_writing, write_csv
 from geobayes.geo.inputs import FilePath
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.geotiff import write_rasters
-from geobayes.geo.styles import Period
+from geobayes.geo.rasters.grid import Grid, Tile
+from geobayes.geo.styles import Period, RasterStyle
 from geobayes.geo.vectors.geopackage import table_names, write_layers
-from geobayes.parallel.executor import Resources
-from geobayes.prediction.maps import MapPlan, predict_tiles, raster_names
+from geobayes.prediction.maps import raster_names
 from geobayes.prediction.overview import Scales
-from geobayes.prediction.surface import Surface
 from geobayes.progress import timed
 from geobayes.report.findings import Maps
 from geobayes.report.inventory import (
@@ -43,13 +43,6 @@ from geobayes.storage.netcdf import write_contents
 
 REPORT = "report.html"
 _OURS = b"Software\0geobayes"
-
-
-def map_files(quantities: Sequence[str], moments: Sequence[Moment | None]) -> list[str]:
-    """Name the quantities' rasters and their styles."""
-    return [
-        name for raster in raster_names(quantities, moments) for name in (raster, f"{raster.removesuffix('.tif')}.qml")
-    ]
 
 
 def maps_in(folder: Path, files: Collection[str], quantities: Sequence[str], moments: Sequence[Moment | None]) -> Maps:
@@ -117,23 +110,24 @@ class Folder:
         """Write a CSV file."""
         self._write([name], lambda path: write_csv(table, path))
 
-    def write_map(self, surface: Surface, plans: Sequence[MapPlan], resources: Resources) -> None:
-        """Write one GeoTIFF for each quantity and time."""
-        grid, bands, periods = plans[0].grid, plans[0].bands, [plan.moment.period for plan in plans if plan.moment]
-        limits = [self.scales.get(name) for name in surface.names]
+    def write_rasters(
+        self,
+        names: Sequence[str],
+        grid: Grid,
+        bands: Sequence[str],
+        tiles: Iterable[tuple[Tile, Floats]],
+        styles: Sequence[RasterStyle],
+        periods: Sequence[Period | None] = (),
+    ) -> None:
+        """Write GeoTIFFs, whose tiles come together."""
         with timed(self.seconds, "mapping"):
-            self._write(
-                raster_names(surface.names, [plan.moment for plan in plans]),
-                lambda *paths: write_rasters(
-                    paths, grid, bands, predict_tiles(surface, plans, resources), periods, limits
-                ),
-            )
+            self._write(names, lambda *paths: write_rasters(paths, grid, bands, tiles, periods, styles))
 
     def add_layers(
         self, layers: Mapping[str, gpd.GeoDataFrame], shown: Sequence[str], periods: Mapping[str | float, Period]
     ) -> None:
         """Write layers to `results.gpkg`, keeping all else. Each is coloured by the first of `shown` that it has."""
-        scales = {f"{name}_mean": limits for name, limits in self.scales.items()}
+        scales = {f"{name}_{centre}": limits for name, limits in self.scales.items() for centre in ("mean", "q50")}
         with timed(self.seconds, "writing"):
             self._write(
                 [LAYERS], lambda path: write_layers(path, layers, shown, periods, scales), [*map(layer_key, layers)]
@@ -232,6 +226,7 @@ class Folder:
         whole = {
             **record,
             "warnings": list(dict.fromkeys([*record.get("warnings", ()), *notices])),
+            "faults": list(dict.fromkeys([*record.get("faults", ()), *faults(notices)])),
             "files": [file.name for file in self.written],
             "fit_id": fit,
             "origins": self._left() | dict.fromkeys(self._results, fit),

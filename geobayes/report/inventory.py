@@ -17,9 +17,9 @@ FIT, LAYERS, RECORD = "fit.nc", "results.gpkg", "run.json"
 
 # Results that are known by name, where no record lists them.
 _FILES = (FIT, "summary.csv", "models.csv", "areas.csv", "validation.csv", "report.html")
-_LAYERS = ("sites", "buffers", "road_pieces", "predictions", "areas", "validation")
+_LAYERS = ("sites", "buffers", "road_pieces", "predictions", "areas", "validation", "zones")
 _FIRST_BANDS = ("mean", "sd", "q025", "q50", "q975")
-_REPORTED = {"areas": ("areas",), "predictions": ("predictions", "maps", "road_pieces")}
+_REPORTED = {"areas": ("areas",), "predictions": ("predictions", "maps", "zones", "road_pieces")}
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def kinds_of(folder: Path, key: str) -> set[str]:
     """Say what a result shows. Those of one kind look like one set, though each run has its own cells and units."""
     if key.endswith(".html"):
         return {shown for kind, all_ in _REPORTED.items() if is_report(folder / key, kind) for shown in all_}
-    if key.endswith(".tif"):
+    if key.endswith(".tif") or key == layer_key("zones"):
         return {"maps"}
     name = key.removeprefix(layer_key("")).removesuffix(".csv")
     return {"areas" if name.partition("_")[0] in ("areas", "change") else name}

@@ -10,7 +10,12 @@ from geobayes.checks.validation import HeldOut
 from geobayes.report.contrasts import contrasts, described
 from geobayes.report.direction import directed_parts, direction_in_words
 from geobayes.report.findings import Findings
-from geobayes.report.quantities import figure
+from geobayes.report.quantities import figure, listing
+
+FAMILIES_HEADING = (
+    "The families that were previewed, by the summed log score of sites left out (elpd). gap is the bias at the "
+    "surveyed sites, bias that at unseen ones, and top_bias that in their top fifth."
+)
 
 
 def verdict(findings: Findings) -> str:
@@ -73,8 +78,8 @@ def noise_in_words(summary: pd.DataFrame) -> str:
     return "Site noise is left out: with one observation at a site, it cannot be told from the family's own variation."
 
 
-def narrate(findings: Findings) -> str:
-    """Return the text that printing a fit shows."""
+def narrate(findings: Findings, *, checks: bool = True) -> str:
+    """Return the text that printing a fit shows, which may leave its `checks` against the data to an answer."""
     record, summary = findings.record, findings.summary
     unit = findings.distance_unit.replace("map units", "the data's own units")
     unit = f"{unit} {findings.survey.metric.way}".strip()
@@ -94,12 +99,27 @@ def narrate(findings: Findings) -> str:
         if len(models) > 1:
             table = models.iloc[:, :5].to_string(index=False, float_format="{:.3f}".format)
             parts.append(f"The table above is the heaviest model's. Predictions mix all by their weights:\n{table}")
+    if (families := findings.tables.get("families")) is not None:
+        parts.append(f"{FAMILIES_HEADING}\n{families.to_string(index=False, float_format='{:.3f}'.format)}")
     parts += [direction_in_words(findings, prefix) for prefix in directed_parts(findings)]
     if record["settings"].get("nugget") == "auto":
         parts.append(noise_in_words(summary))
     if "criteria" in record:
         parts.append(criteria_in_words(record["criteria"]))
+    if checks:
+        parts += [f"{'' if own['passed'] else 'CHECK FAILED. '}{own['words']}" for own in record.get("checks", ())]
     return "\n\n".join([*parts, verdict(findings)])
+
+
+def narrate_ranking(ranking: pd.DataFrame) -> str:
+    """Return a table of compared fits, and what it says."""
+    best, rest = ranking.index[0], ranking.iloc[1:]
+    close = list(map(str, rest.index[-rest["difference"] <= 2 * rest["difference_se"]]))
+    words = f"{best} predicts best, by over two standard errors."
+    if close:
+        words = f"{best} scores highest, but {listing(close)} may well predict as well: prefer the simplest of them."
+    heading = "Each site is predicted from the others. elpd is the summed log score, and higher is better."
+    return "\n\n".join([heading, ranking.to_string(float_format="{:.1f}".format), words])
 
 
 def validation_heading(held_out: HeldOut) -> str:
@@ -130,6 +150,12 @@ def validation_verdicts(held_out: HeldOut) -> list[str]:
             f"against {figure(errors['baseline'])}. Its 95% intervals hold {held:.0%} of the observations (ties broken "
             "at random)."
         )
+        bias, error = held_out.scores.set_index(["response", "model"]).loc[(response, "spatial"), ["bias", "bias_se"]]
+        if error < 0.5:  # a response whose mean is near zero has no such share
+            sentences[-1] += (
+                f" Its predictions are {abs(bias):.0%} {'high' if bias > 0 else 'low'} on average (standard error "
+                f"{error:.0%})."
+            )
         if "carried" in by_site:
             gaps = by_site["spatial"] - by_site["carried"]
             sentences.append(

@@ -50,8 +50,10 @@ def subjects_of(findings: Findings, evidence: Evidence, presentation: Presentati
     timed, found = findings.survey.timeline is not None, []
     layer = evidence.sites if evidence.roads is None else evidence.roads
     for quantity in findings.described(presentation.labels):
-        maps = evidence.maps.get(quantity.name)
-        series = surfaces.read_maps(maps) if maps else surfaces.by_time(layer, f"{quantity.name}_", timed=timed)
+        if quantity.name in evidence.mapped.maps:
+            series = surfaces.read_maps(quantity.name, evidence.mapped, findings.question)
+        else:
+            series = surfaces.by_time(layer, f"{quantity.name}_", timed=timed)
         found.append(Subject(quantity, series, presentation.scales.get(quantity.name)))
     return found
 
@@ -67,17 +69,20 @@ def fit_report(
     subjects, context = subjects_of(findings, evidence, presentation), context_of(findings, presentation.boundaries)
     sheet = Sheet(presentation.title or listing([own.quantity.label for own in subjects]), "fit")
     sheet.add(paragraph(basis(findings), "basis"), *fault_banners(findings, notices))
-    mapped = bool(evidence.maps) or evidence.roads is not None
+    overall = evidence.mapped.overall
+    mapped = bool(evidence.mapped.maps) or evidence.roads is not None
     over = context if mapped else dataclasses.replace(context, dots=None)
     for number, own in enumerate(subjects):
         sheet.add(*[heading(own.quantity.label)] * (len(subjects) > 1))
         if findings.has_one_radius:
             _one_radius(sheet, findings, evidence, own.quantity, dataclasses.replace(context, dots=None))
         else:
-            sheet.add(surfaces.lead(surfaces.overall_in_words(own.quantity, number, evidence.overall)))
+            sheet.add(surfaces.lead(surfaces.overall_in_words(own.quantity, number, overall)))
+            sheet.add(*[surfaces.asked(findings)] * (not number))
             surfaces.show_estimate(sheet, own, over, "" if mapped else "Each dot is a surveyed site.")
             sheet.add(paragraph(f"{surfaces.where_it_is_high(own, presentation.boundaries)} {_trust(findings, own)}"))
-            surfaces.show_trend(sheet, own.quantity, evidence.overall.draws[:, number], evidence.overall.times)
+            surfaces.show_trend(sheet, own.quantity, overall.draws[:, number], overall.times)
+            surfaces.show_change(sheet, own.quantity, evidence.mapped, findings.question, over)
             sheet.add(heading("How sure it is, and what was observed", 2 + (len(subjects) > 1)))
             surfaces.show_doubts(sheet, own, over)
         _observed(sheet, findings, number, own, dataclasses.replace(context, dots=None))
@@ -126,7 +131,8 @@ def _observed(sheet: Sheet, findings: Findings, number: int, own: Subject, conte
     """Add each site's own result. It has the estimate's colours, unless it is another quantity."""
     survey, response = findings.survey, findings.responses[number]
     seen = np.isfinite(survey.y[:, number])
-    sums = pd.DataFrame({"y": survey.y[seen, number], "size": survey.size[seen, number]})
+    y, size = findings.reading.observed(survey.y, survey.size)
+    sums = pd.DataFrame({"y": y[seen, number], "size": size[seen, number]})
     sums = sums.groupby(survey.pairs.of_row[seen]).sum()
     layer = survey.places[[survey.places.geometry.name]].iloc[survey.pairs.site[sums.index]]
     layer = layer.assign(observed_mean=(sums["y"] / sums["size"]).to_numpy())
@@ -135,7 +141,9 @@ def _observed(sheet: Sheet, findings: Findings, number: int, own: Subject, conte
         layer["time"] = np.array([timeline.start(step).value for step in steps.tolist()])[turn]
     series, same = surfaces.by_time(layer, "observed_", timed=timeline is not None), findings.radii is None
     quantity = own.quantity if same else Quantity.of(own.quantity.name, response, None)
-    theme = mapping.estimate(dataclasses.replace(quantity, label="Observed at each site"), own.limits if same else None)
+    theme = mapping.estimate(
+        dataclasses.replace(quantity, label="Observed at each site", centre="mean"), own.limits if same else None
+    )
     words = f"The survey's own results{', in the colours of the estimate' if same else f' for {subject(response)}'}."
     half = mapping.is_tall(series) and not findings.has_one_radius
     figure = mapping.map_figure(series, theme, context, half=half)

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import geopandas as gpd
 import pandas as pd
 
-from geobayes.prediction.overview import Overall
 from geobayes.report import appendix, surfaces
 from geobayes.report.displays import fault_banners
 from geobayes.report.figures.frames import Context
-from geobayes.report.findings import Findings, Maps, Presentation
+from geobayes.report.findings import Findings, Mapped, Presentation
 from geobayes.report.markup import heading, paragraph, table
 from geobayes.report.page import basis, context_of
 from geobayes.report.quantities import Quantity, chance, listing
@@ -22,32 +21,34 @@ _MOST_ROWS = 100
 
 def prediction_report(
     findings: Findings,
-    maps: Maps,
-    overall: Overall | None,
+    mapped: Mapped | None,
     points: gpd.GeoDataFrame | None,
     presentation: Presentation,
     notices: Sequence[str],
 ) -> Sheet:
-    """Return the report. `overall` is that of the maps, if there are any."""
+    """Return the report."""
     quantities, context = findings.described(presentation.labels), context_of(findings, presentation.boundaries)
     sheet = Sheet(presentation.title or f"Predictions: {listing([own.label for own in quantities])}", "predictions")
     sheet.add(paragraph(basis(findings), "basis"), *fault_banners(findings, notices))
     for number, quantity in enumerate(quantities):
         limits = presentation.scales.get(quantity.name)
         sheet.add(*[heading(quantity.label)] * (len(quantities) > 1))
-        if overall is not None:
-            subject = Subject(quantity, surfaces.read_maps(maps[quantity.name]), limits)
-            sheet.add(surfaces.lead(surfaces.overall_in_words(quantity, number, overall)))
+        if mapped is not None:
+            subject = Subject(quantity, surfaces.read_maps(quantity.name, mapped, findings.question), limits)
+            sheet.add(surfaces.lead(surfaces.overall_in_words(quantity, number, overall := mapped.overall)))
+            sheet.add(*[surfaces.asked(findings)] * (not number))
             surfaces.show_estimate(sheet, subject, context)
             sheet.add(paragraph(surfaces.where_it_is_high(subject, presentation.boundaries)))
             surfaces.show_trend(sheet, quantity, overall.draws[:, number], overall.times)
+            surfaces.show_change(sheet, quantity, mapped, findings.question, context)
             surfaces.show_doubts(sheet, subject, context)
         if points is not None and points[f"{quantity.name}_mean"].notna().any():
             over_time = findings.survey.timeline is not None
             timed = over_time and _repeats_by_time(points)
             subject = Subject(quantity, surfaces.by_time(points, f"{quantity.name}_", timed=timed), limits)
             when = subject.when * (len(subject.series) == 1) if timed else ", each at its own time" * over_time
-            _features(sheet, subject, points, context, when)
+            asked = surfaces.asked(dataclasses.replace(findings, sentence=points.attrs["question"])) * (not number)
+            _features(sheet, subject, points, context, when, asked)
     sheet.add(*appendix.opening(findings, notices))
     return sheet
 
@@ -59,13 +60,15 @@ def _repeats_by_time(layer: gpd.GeoDataFrame) -> bool:
     return len({tuple(part.to_wkb()) for _, part in layer.geometry.groupby(layer["time"].to_numpy())}) == 1
 
 
-def _features(sheet: Sheet, subject: Subject, layer: gpd.GeoDataFrame, context: Context, when: str) -> None:
+def _features(sheet: Sheet, subject: Subject, layer: gpd.GeoDataFrame, context: Context, when: str, asked: str) -> None:
     """Add the predictions at points, or on pieces of road."""
     quantity, on_roads = subject.quantity, (layer.geom_type == "LineString").any()
     things, suffix = ("pieces of road", "on_roads") if on_roads else ("points", "at_points")
     subject = dataclasses.replace(subject, quantity=dataclasses.replace(quantity, name=f"{quantity.name}_{suffix}"))
     words = f"{quantity.label} is predicted at {len(subject.last.band('mean')):,} {things}{when}."
-    sheet.add(surfaces.lead(f"{words} Each is typically within {surfaces.typical_margin(subject)} of the truth."))
+    sheet.add(
+        surfaces.lead(f"{words} Each is typically within {surfaces.typical_margin(subject)} of the truth."), asked
+    )
     surfaces.show_estimate(sheet, subject, context, "" if on_roads else "Each dot is a point that was predicted.")
     surfaces.show_doubts(sheet, subject, dataclasses.replace(context, dots=None), things)
     if not on_roads:
@@ -77,7 +80,7 @@ def _table(points: gpd.GeoDataFrame, quantity: Quantity, *, timed: bool) -> pd.D
     count = len(points) // (points["time"].nunique() if timed else 1)
     names = names_of(points.iloc[:count].drop(columns="time", errors="ignore")) or [f"{k + 1}" for k in range(count)]
     cells = {"Point": names * (len(points) // count)} | ({"Time": points["time"].astype(str).tolist()} if timed else {})
-    ends = points[[f"{quantity.name}_{end}" for end in ("mean", "q025", "q975")]].to_numpy()
+    ends = points[[f"{quantity.name}_{end}" for end in (quantity.centre, "q025", "q975")]].to_numpy()
     cells["Estimate (95% interval)"] = [quantity.interval(*row) for row in ends]
     prefix = f"{quantity.name}_exceeds_"
     for column in (name for name in map(str, points) if name.startswith(prefix) and not name.endswith("_input")):

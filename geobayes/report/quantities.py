@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geobayes.prediction.readings import Beyond
 from geobayes.survey.responses import Response
 
 
@@ -59,17 +60,25 @@ def subject(response: Response) -> str:
 
 @dataclass(frozen=True)
 class Quantity:
-    """A mapped quantity's `name` in files, and its `label` for readers. A distance has a `unit`."""
+    """A mapped quantity's `name` in files, and its `label` for readers. A distance has a `unit`.
+
+    `centre` is the statistic that stands for it: the mean or, where that is unstable, the median.
+    """
 
     name: str
     label: str
     share: bool = False
     unit: str = ""
+    centre: str = "mean"
 
     @classmethod
-    def of(cls, name: str, response: Response, label: str | None) -> "Quantity":
-        """Describe the mean of a response."""
+    def of(cls, name: str, response: Response, label: str | None, beyond: Beyond | None = None) -> "Quantity":
+        """Describe the mean of a response, or its share `beyond` a limit."""
         words = subject(response)
+        if beyond is not None and not response.counts_cases:
+            per = f" per unit of {response.exposure}" * bool(response.exposure)
+            side = f"{'below' if beyond.below else 'above'} {beyond.limit:,.12g}"
+            return cls(name, label or f"Share with {words}{per} {side}", share=True)
         if response.counts_cases:
             words = f"Share with {words}" if response.expression.startswith("I(") else f"Prevalence of {words}"
         elif response.exposure is not None:

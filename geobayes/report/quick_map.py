@@ -15,9 +15,21 @@ from geobayes.report.quantities import Quantity
 from geobayes.report.surfaces import by_time
 
 
-def quick_map(findings: Findings, sites: gpd.GeoDataFrame, name: str, raster: xr.Dataset | None) -> Figure:
+def described_in(raster: object) -> list[Quantity]:
+    """Return the quantities of a result of `predict_raster`, as it describes them."""
+    variables = raster.data_vars.items() if isinstance(raster, xr.Dataset) else ()
+    return [
+        Quantity(
+            str(name).removesuffix("_mean"), own.attrs["long_name"], bool(own.attrs["share"]), centre=own.attrs["shown"]
+        )
+        for name, own in variables
+        if {"long_name", "share", "shown"} <= own.attrs.keys()
+    ]
+
+
+def quick_map(findings: Findings, sites: gpd.GeoDataFrame, quantity: Quantity, raster: xr.Dataset | None) -> Figure:
     """Draw one quantity over a raster, or else at the sites."""
-    quantity, context = next(own for own in findings.described(()) if own.name == name), context_of(findings, None)
+    name, context = quantity.name, context_of(findings, None)
     plain = dataclasses.replace(context, dots=None)
     if raster is None and findings.has_one_radius:
         exposure = mapping.estimate(Quantity("exposure", "Exposure to the sources within reach"), None)

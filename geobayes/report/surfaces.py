@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -14,14 +13,17 @@ from geobayes.core.arrays import Floats
 from geobayes.geo.space import map_crs
 from geobayes.geo.styles import LIKELY
 from geobayes.geo.vectors.seams import reprojected
+from geobayes.prediction.cautions import EMPTY_SHARE, Cautions
 from geobayes.prediction.overview import Overall
+from geobayes.prediction.question import Question
 from geobayes.report.figures import charts, mapping
 from geobayes.report.figures.cells import Cells
 from geobayes.report.figures.features import Features
 from geobayes.report.figures.frames import Context
 from geobayes.report.figures.mapping import Series, Shown
+from geobayes.report.findings import Findings, Mapped
 from geobayes.report.markup import heading, paragraph
-from geobayes.report.quantities import Quantity, chance, listing, percent
+from geobayes.report.quantities import Quantity, chance, listing, percent, rounded
 from geobayes.report.sheet import Sheet, names_of
 
 _SECTORS = (("south-west", "south", "south-east"), ("west", "centre", "east"), ("north-west", "north", "north-east"))
@@ -56,48 +58,61 @@ def by_time(layer: gpd.GeoDataFrame, prefix: str, *, timed: bool) -> Series:
     }
 
 
-def read_maps(maps: Sequence[tuple[str, Path]]) -> Series:
-    """Read one quantity's maps, given with the names of their times."""
-    return {time: Cells.read(path) for time, path in maps}
+def read_maps(name: str, mapped: Mapped, question: Question | None) -> Series:
+    """Read one quantity's maps, and judge their cells if their plans are known."""
+    series = {time: Cells.read(path) for time, path in mapped.maps[name]}
+    if question is None:
+        return series
+    for (time, cells), plan in zip(series.items(), mapped.plans, strict=False):
+        cautions = Cautions.of(question, plan, cells.grid, np.isfinite(cells.band("mean")))
+        series[time] = dataclasses.replace(cells, cautions=cautions)
+    return series
 
 
-def summary(draws: Floats) -> Floats:
-    """Reduce the last axis to a mean and the ends of a 95% interval."""
-    return np.stack([draws.mean(axis=-1), *np.quantile(draws, [0.025, 0.975], axis=-1)], axis=-1)
+def summary(draws: Floats, quantity: Quantity) -> Floats:
+    """Reduce the last axis to the quantity's centre and the ends of a 95% interval."""
+    low, median, high = np.quantile(draws, [0.025, 0.5, 0.975], axis=-1)
+    return np.stack([draws.mean(axis=-1) if quantity.centre == "mean" else median, low, high], axis=-1)
 
 
 def level_in_words(quantity: Quantity, draws: Floats, times: Sequence[str | float | None], over: str) -> str:
     """Give the overall figure from draws (times, draws), and its change if there are several times."""
-    middle, low, high = map(quantity.text, summary(draws[-1]))
+    middle, low, high = map(quantity.text, summary(draws[-1], quantity))
     when = "" if times[-1] is None else f" in {times[-1]}"
     text = f"{quantity.label}: {middle} {over}{when} (95% interval: {low} to {high})."
     if len(times) > 1:
         fell = float((draws[-1] < draws[0]).mean())
         way, sure = ("fell", fell) if fell > 0.5 else ("rose", 1 - fell)
-        text += f" In {times[0]} it was {quantity.text(draws[0].mean())}. The chance that it {way} is {chance(sure)}."
+        first = quantity.text(summary(draws[0], quantity)[0])
+        text += f" In {times[0]} it was {first}. The chance that it {way} is {chance(sure)}."
     return text
 
 
 def overall_in_words(quantity: Quantity, number: int, overall: Overall) -> str:
     """Give one quantity's overall figure."""
     over = "on average over the mapped ground" if overall.mapped else "on average at the surveyed sites"
-    caution = " This is not weighted by population." * (overall.mapped and quantity.share)
+    over = over if overall.people is None else f"among the map's {rounded(overall.people)} people"
+    caution = " This is not weighted by population." * (overall.mapped and quantity.share and overall.people is None)
     return level_in_words(quantity, overall.draws[:, number], overall.times, over) + caution
 
 
 def where_it_is_high(subject: Subject, borders: gpd.GeoDataFrame | None) -> str:
     """Say where the highest values are: by the names of any boundaries, or else by the compass."""
     shown, text = subject.last, subject.quantity.text
-    values, (x, y) = shown.band("mean").ravel(), shown.centres()
-    values, x, y = (own[np.isfinite(values)] for own in (values, x, y))
+    values, (x, y), cautions = shown.band(subject.quantity.centre).ravel(), shown.centres(), _cautions(shown)
+    weights = np.ones(len(values)) if cautions is None or cautions.people is None else cautions.people.ravel()
+    kept = np.isfinite(values) & (cautions is None or ~(cautions.empty | cautions.extrapolated).ravel())
+    aside = "Away from the marked land, most" if kept.sum() < np.isfinite(values).sum() else "Most"
+    values, x, y, weights = (own[kept] for own in (values, x, y, weights))
     if len(values) < 3 or np.ptp(values) <= 1e-6 * np.abs(values).max():
         return ""
     low, cut, high = np.quantile(values, [0.025, 0.9, 0.975])
-    span = f"Most estimates{subject.when} lie between {text(low)} and {text(high)}."
+    span = f"{aside} estimates{subject.when} lie between {text(low)} and {text(high)}."
     if borders is not None and len(borders) > 2 and (names := names_of(borders)):
         shapes = reprojected(borders.geometry, shown.crs, float(x.mean()), what="boundaries")
         area, cell = shapely.STRtree(shapely.points(x, y)).query(shapes, "contains")
-        order = [names[k] for k in pd.Series(values[cell]).groupby(area).mean().sort_values(ascending=False).index]
+        sums = pd.DataFrame({"sum": (values * weights)[cell], "weight": weights[cell]}).groupby(area).sum()
+        order = [names[k] for k in (sums["sum"] / sums["weight"]).dropna().sort_values(ascending=False).index]
         if count := min(len(order) // 3, 3):
             highest, lowest = listing(order[:count]), listing(order[::-1][:count])
             return f"{span} They are highest in {highest}, and lowest in {lowest}."
@@ -109,6 +124,10 @@ def where_it_is_high(subject: Subject, borders: gpd.GeoDataFrame | None) -> str:
         return f"{span} The highest tenth, above {text(cut)}, are scattered over the map."
     parts = listing([f"the {name}" for name in shares.index[: 1 if shares.iloc[0] >= 0.6 else 2]])
     return f"{span} The highest tenth, above {text(cut)}, are mostly in {parts}."
+
+
+def _cautions(shown: Shown) -> Cautions | None:
+    return shown.cautions if isinstance(shown, Cells) else None
 
 
 def typical_margin(subject: Subject) -> str:
@@ -123,6 +142,11 @@ def show_estimate(sheet: Sheet, subject: Subject, context: Context, what: str = 
     theme, plain = mapping.estimate(subject.quantity, subject.limits), dataclasses.replace(context, dots=None)
     figure, count = mapping.map_figure(subject.series, theme, plain), len(subject.series)
     words = [what, "A pointed end of the legend means that some values lie beyond it." * bool(figure.axes[-1].patches)]
+    cautions = list(filter(None, map(_cautions, subject.series.values())))
+    if any(own.empty.any() for own in cautions):
+        words.append(f"The grey land is home to under {EMPTY_SHARE:.0%} of the people.")
+    if any(own.extrapolated.any() for own in cautions):
+        words.append("Where it is hatched, a covariate is beyond anything that was surveyed.")
     words += ["Red triangles are the sources."] * (context.sources is not None)
     words += [f"{mapping.MOST_TIMES} of the {count} times are shown."] * (count > mapping.MOST_TIMES)
     sheet.show(subject.quantity.name, figure, " ".join(filter(None, words)))
@@ -137,10 +161,14 @@ def show_doubts(sheet: Sheet, subject: Subject, context: Context, things: str = 
     sheet.show(f"{quantity.name}_uncertainty", figure, words, half=half)
     for band in (band for band in subject.last.bands if band.startswith("exceeds_")):
         theme, values = mapping.exceedance(quantity, band), subject.last.band(band)
+        cautions, every = _cautions(subject.last), values
         values = values[np.isfinite(values)]
         above, below = (values >= LIKELY - 1e-6), (values <= 1 - LIKELY + 1e-6)
         words = f"Of the map{subject.when}, {percent(above.mean())} is {theme.classes[2].lower()}"
         words += f" and {percent(below.mean())} likely below."
+        if cautions is not None and cautions.people is not None and cautions.people.any():
+            share = cautions.people[every >= LIKELY - 1e-6].sum() / cautions.people.sum()
+            words += f" The land that is likely above is home to {percent(share)} of the people."
         if things:
             words = f"{theme.classes[2]}{subject.when}: {above.sum():,} of {len(values):,} {things}."
             words += f" Likely below: {below.sum():,}."
@@ -153,10 +181,29 @@ def show_trend(sheet: Sheet, quantity: Quantity, draws: Floats, times: Sequence[
     """Add the overall figure through time, if there are several times."""
     if len(times) > 1:
         sheet.add(heading("Over time"))
-        figure = charts.trends(times, {quantity.label: summary(draws)}, quantity)
+        figure = charts.trends(times, {quantity.label: summary(draws, quantity)}, quantity)
         sheet.show(f"{quantity.name}_trend", figure, "The overall figure at each time, with its 95% interval.")
+
+
+def show_change(sheet: Sheet, quantity: Quantity, mapped: Mapped, question: Question | None, context: Context) -> None:
+    """Add the map of any change."""
+    if quantity.name in mapped.changes and question is not None and question.change is not None:
+        cells = Cells.read(mapped.changes[quantity.name])
+        fell = cells.band("fell")[np.isfinite(cells.band("fell"))]
+        theme = mapping.shift(quantity, "Change from {} to {}".format(*(end.name for end in question.change)))
+        words = (
+            f"Blue is a fall and red a rise. It likely fell in {percent((fell >= LIKELY).mean())} of the map, and "
+            f"likely rose in {percent((fell <= 1 - LIKELY + 1e-6).mean())}."
+        )
+        figure = mapping.map_figure({"": cells}, theme, dataclasses.replace(context, dots=None))
+        sheet.show(f"{quantity.name}_change", figure, words)
 
 
 def lead(text: str) -> str:
     """Return the paragraph that gives the answer."""
     return paragraph(text, "lead")
+
+
+def asked(findings: Findings) -> str:
+    """Return the paragraph that says what the figures are of."""
+    return paragraph(f"What this is: {findings.sentence[0].lower()}{findings.sentence[1:]}", "basis")

@@ -31,6 +31,8 @@ def pack_survey(survey: Survey) -> Contents:
     record = {"crs": crs_to_text(survey.crs), **survey.notes}
     if survey.timeline is not None:
         observed["time"], record["timeline"] = ("row", survey.time), dataclasses.asdict(survey.timeline)
+    if survey.instant is not None:
+        observed["instant"] = ("row", survey.instant)
     tables = {"variables": survey.frame, "places": attributes(survey.places)}
     return Contents(record, {"observed": observed}, tables) | pack_metric(survey.metric)
 
@@ -49,7 +51,8 @@ def unpack_survey(contents: Contents) -> Survey:
     if "time" not in observed:
         return survey
     timeline = Timeline(**contents.record["timeline"])
-    return dataclasses.replace(survey, timeline=timeline, time=observed["time"].to_numpy())
+    instant = observed["instant"].to_numpy() if "instant" in observed else None
+    return dataclasses.replace(survey, timeline=timeline, time=observed["time"].to_numpy(), instant=instant)
 
 
 def crs_to_text(crs: CRS | None) -> str:

@@ -94,7 +94,7 @@ def _leaps(codes: pd.Series) -> bool:
 
 def doubt_scopes(columns: Iterable[object], covariates: Iterable[str]) -> None:
     """Warn of a NAME in --missing NAME=VALUE that is probably misspelt."""
-    known = {fold(name) for name in (*columns, *covariates, "weights")}
+    known = {fold(name) for name in (*columns, *covariates, "weights", "population")}
     for scope in dict.fromkeys(scope for scope, _ in stated().missing if scope and fold(scope) not in known):
         notify(f"--missing names {scope!r}, which is neither a column of the data nor a covariate. Check its spelling.")
 

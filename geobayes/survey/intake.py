@@ -45,11 +45,11 @@ def take_in(
     doubt_scopes(points.columns, covariates)
     check_spread(points.geometry)
     values = read_responses(points, responses)
-    timeline, steps = None, None
+    timeline, steps, instants = None, None, None
     if time is not None:
         column = points[find_column(attributes(points).columns, time, role="--time column")]
         timeline = timeline_for(column, step, formulas)
-        steps = timeline.steps(column)
+        steps, instants = timeline.steps(column), timeline.instants(column)
     matched = match_covariates(formulas, covariates)
     rasters = {name: own for name, own in matched.items() if not own.constant and not lookup(points.columns, name)}
     table, units = with_time_counted(points, timeline), dict[str, str]()
@@ -83,8 +83,8 @@ def take_in(
         "sites": len(first),
     } | ({UNITS: units} if units else {})
     survey = Survey(frame[keep], values[keep], site, _places(points[keep], site, first), notes)
-    if timeline is not None and steps is not None:
-        survey = _timed(survey, timeline, steps[keep])
+    if timeline is not None and steps is not None and instants is not None:
+        survey = replace(_timed(survey, timeline, steps[keep]), instant=instants[keep])
     if survey.values.sides is not None:
         below, above = (int((np.sign(survey.values.sides) == side).sum()) for side in (-1, 1))
         assume(f"Values with a limit are taken as censored: {below:,} below theirs, and {above:,} above.")

@@ -26,6 +26,8 @@ Times: TypeAlias = Time | Iterable[Time]
 
 _STEPS = ("day", "week", "month", "quarter", "year")
 _ROUNDING = 1e-9
+_ABSURD = 100
+"""A time that is so many of the survey's spans away from it is taken for a slip."""
 
 
 def read_step(step: str | float | None) -> str | float | None:
@@ -114,6 +116,26 @@ class Timeline:
         since = (_counted(self._dates(values), self.unit) if self.unit else numeric(values)) - self.origin
         return np.floor(since / self.size + _ROUNDING) if self.size else since.round(9)
 
+    def instants(self, values: pd.Series) -> Floats:
+        """Return each value as a number, or as a decimal year if it is a date."""
+        with collecting(silent=True):  # `steps` has said it
+            return decimal_years(self._dates(values)) if self.unit else numeric(values)
+
+    def in_words(self, moment: Moment) -> str:
+        """Name a moment. A bin that is longer than its name suggests is given with its end."""
+        if not moment.whole:
+            return str(dates_of([moment.number])[0].astype("datetime64[D]")) if moment.dated else moment.name
+        following = self.start(moment.step + 1)
+        if not self.unit:
+            if self.size in (0, 1):
+                return moment.name
+            whole = not (self.size % 1 or self.origin % 1)
+            return f"{moment.name} to {following.number - 1:.12g}" if whole else f"{moment.name} up to {following.name}"
+        if self.naming and LENGTHS[self.naming] == (self.unit, self.size):
+            return moment.name
+        start, end = np.array(moment.period).astype(f"M8[{'Y' if len(moment.name) == 4 else self.unit}]")
+        return moment.name if start == end - 1 else f"{start} to {end - 1}"
+
     def count(self, dates: Dates) -> Floats:
         """Return the months or days, as `counts` has it, from the start of the first bin."""
         first = np.array([int(self.origin)]).astype(f"datetime64[{self.unit}]")
@@ -151,11 +173,14 @@ class Timeline:
             )
         own = self.start(step)
         if dates is None:
-            return own.at(f"{(number := float(numeric(values)[0])):.12g}", number)
+            name = f"{(number := float(numeric(values)[0])):.12g}"
+            return own if name == own.name else own.at(name, number)
         day = dates.astype("datetime64[D]")
         number = float(decimal_years(day.astype("datetime64[s]"))[0])
         if math.isclose(number, own.number, abs_tol=1e-7):
-            return own
+            with collecting(silent=True):
+                period = read_times(values, seasons=self.naming == "season").period
+            return own if values[0] == own.name or period not in ("", "day") else own.at(own.name, number)
         return own.at(values[0] if self.naming and coded_period(values) else str(day[0]), number)
 
     def moments(self, times: Times | None, surveyed: Floats) -> list[Moment]:
@@ -168,7 +193,21 @@ class Timeline:
             found += map(self.start, np.unique(surveyed).tolist()) if every else [self.moment(time)]
         if not found:
             raise GeoBayesError("No time is given. Give one or more, or 'all'; or leave it out for the latest.")
+        for moment in found:
+            self.judge(moment.step, surveyed)
         return sorted({moment.name: moment for moment in found}.values(), key=lambda moment: moment.number)
+
+    def judge(self, step: float, surveyed: Floats) -> None:
+        """Refuse a step that must be a slip, such as the year 21, and warn of one far outside the `surveyed` ones."""
+        first, last, asked = (self.start(own) for own in (float(surveyed.min()), float(surveyed.max()), step))
+        span, gap = last.step - first.step + 1, max(first.step - step, step - last.step)
+        words = f"The time {asked.name} is far outside the survey's, which run from {first.name} to {last.name}"
+        if gap > _ABSURD * span or (first.period and last.period and not are_years([asked.number])):
+            raise GeoBayesError(f"{words}. Check it, and write it like {last.name}.")
+        if gap > span:
+            notify(
+                f"{words}, so its figures rest on the formula and the priors.", fault=f"{words}, and say little of it."
+            )
 
 
 def _binning(name: str, step: str | float | None, period: str) -> tuple[str, int]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,7 @@ class Moment:
     """A time with its `name`, in the `bin` of that name, which is a fit's `step`.
 
     `number` is the time and `span` its bin, in decimal years if they are `dated`. If they are dates or years, `period`
-    is the bin on the calendar.
+    is the bin on the calendar. It stands for the `whole` bin, or else for that instant.
     """
 
     name: str
@@ -39,10 +40,11 @@ class Moment:
     span: tuple[float, float]
     period: tuple[np.datetime64, np.datetime64] | None
     dated: bool
+    whole: bool = True
 
     def at(self, name: str, number: float) -> Moment:
-        """Return another time in the same bin."""
-        return replace(self, name=name, number=number)
+        """Return an instant in the same bin."""
+        return replace(self, name=name, number=number, whole=False)
 
     @property
     def value(self) -> str | float:
@@ -59,10 +61,11 @@ def values_of(moments: Sequence[Moment | None]) -> list[str | float | None]:
 
 @dataclass(frozen=True, eq=False)
 class Changing(Covariate):
-    """A covariate that is opened anew for each time."""
+    """A covariate that is opened anew for each time. `step_at` names what a time takes of it."""
 
     origin: str
     at: Callable[[Moment], Covariate]
+    step_at: Callable[[Moment], str]
 
     def describe(self) -> str:
         """Give the covariate as the user wrote it."""
@@ -78,23 +81,37 @@ def at_moment(covariate: Covariate, moment: Moment | None) -> Covariate:
     return covariate.at(moment) if isinstance(covariate, Changing) and moment is not None else covariate
 
 
-def changing(name: str, spec: object) -> tuple[str, Callable[[Moment], object]] | None:
-    """If a covariate changes, describe it, and return a function that gives it at a time as a user might."""
+def changing(name: str, spec: object) -> tuple[str, Callable[[Moment], object], Callable[[Moment], str]] | None:
+    """If a covariate changes, describe it, with functions that give it at a time, as a user might, and name that."""
     if isinstance(spec, tuple | list) and len(spec) == 2 and isinstance(spec[0], str | os.PathLike):
         spec = f"{os.fspath(spec[0])}:{spec[1]}"
     if isinstance(spec, str | os.PathLike):
         text = os.fspath(spec)
         if MARK in text:
-            return text, lambda moment: text.replace(MARK, moment.bin)
+            return (
+                text,
+                lambda moment: text.replace(MARK, moment.bin),
+                lambda moment: Path(text.replace(MARK, moment.bin)).name,
+            )
         if (located := file_and_band(text)) is None:
             return None
         axis = time_axis_of(Path(os.path.expanduser(located[0])).absolute(), located[1], name)  # noqa: PTH111
-        return None if axis is None else (text, lambda moment: f"{text}:{_within(moment, axis, text) + 1}")
+        if axis is None:
+            return None
+        return text, lambda moment: f"{text}:{_within(moment, axis, text) + 1}", partial(_step_name, axis, text)
     array: Any = spec
     label = f"the array for {name!r}"
     if not hasattr(array, "dims") or (found := array_time_axis(array, label)) is None:
         return None
-    return label, lambda moment: array.isel({found[0]: _within(moment, found[1], label)})
+    return (
+        label,
+        lambda moment: array.isel({found[0]: _within(moment, found[1], label)}),
+        partial(_step_name, found[1], label),
+    )
+
+
+def _step_name(axis: TimeAxis, origin: str, moment: Moment) -> str:
+    return axis.names[_within(moment, axis, origin)]
 
 
 def _within(moment: Moment, axis: TimeAxis, origin: str) -> int:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from geobayes.geo.atomic import discard, drafting, replacing, write_failure
 from geobayes.geo.rasters.grid import Grid, Tile, apply_transform
 from geobayes.geo.rasters.rasterfile import GDAL_CACHE_BYTES, gdal_errors
-from geobayes.geo.styles import DOUBT, Limits, Period, RasterStyle, exceedance_style
+from geobayes.geo.styles import DOUBT, Period, RasterStyle, exceedance_style
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,7 +31,7 @@ def write_rasters(
     bands: Sequence[str],
     tiles: Iterable[tuple[Tile, NDArray[Any]]],
     periods: Sequence[Period | None] = (),
-    limits: Sequence[Limits | None] = (),
+    styles: Sequence[RasterStyle] = (),
 ) -> None:
     """Stream tiles to float32 cloud-optimised GeoTIFFs, none of which appears until all are complete.
 
@@ -39,17 +39,17 @@ def write_rasters(
     but must not overlap; those left out are NoData. The format puts overviews first, so tiles gather in an
     uncompressed draft beside the output, which needs 4 bytes of disk for each cell of each band.
 
-    Beside each NAME.tif goes NAME.qml, with which QGIS opens the first band in colours that span its `limits`, or else
-    its values. NAME.sd.qml and NAME.exceeds_T.qml are the styles of those bands. Maps that have `periods` are of one
-    quantity over time: they share a scale, and QGIS shows each in its period.
+    Beside each NAME.tif goes NAME.qml, with which QGIS opens it in its own of the `styles`, or else in colours that
+    span its first band. NAME.sd.qml and NAME.exceeds_T.qml are the styles of those bands. Maps that have `periods` are
+    of one quantity over time: they share a scale, and QGIS shows each in its period.
     """
     import rasterio
 
     with ExitStack() as stack:
         stack.enter_context(rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES))
         writers = [stack.enter_context(_writing(Path(path), grid, bands)) for path in paths]
-        for writer, own in zip(writers, limits, strict=False):
-            writer.style = RasterStyle(own)
+        for writer, own in zip(writers, styles, strict=False):
+            writer.style = own
         for writer, period in zip(writers, periods, strict=False):
             writer.style, writer.doubt, writer.period = writers[0].style, writers[0].doubt, period
         for tile, values in tiles:
@@ -104,7 +104,7 @@ class _Writer:
 
         image = image.astype(np.float32, copy=False)
         self.checksums[tile] = _checksum(image)
-        self.style.add(image[0])
+        self.style.add(image[self.style.band - 1])
         self.doubt.add(image[1:2])
         with self._reporting(), rasterio.open(self.draft, "r+", driver="GTiff") as draft:
             draft.write(image, window=_window(tile))

@@ -248,11 +248,13 @@ def confined(grid: Grid, polygons: gpd.GeoSeries | None) -> Grid:
     return grid
 
 
-def coarsened(grid: Grid, side: int) -> Grid:
-    """Return a grid with the same frame and no mask, and at most `side` cells along each edge."""
+def coarsened(grid: Grid, side: int, *, masked: bool = False) -> Grid:
+    """Return a grid with the same frame and at most `side` cells along each edge. It keeps the mask if `masked`."""
     width, height = min(grid.width, side), min(grid.height, side)
     (a, b, c, d, e, f), across, down = grid.transform[:6], grid.width / width, grid.height / height
-    return Grid(grid.crs, Affine(a * across, b * down, c, d * across, e * down, f), width, height)
+    return Grid(
+        grid.crs, Affine(a * across, b * down, c, d * across, e * down, f), width, height, grid.mask if masked else None
+    )
 
 
 def tiles(grid: Grid, size: int = 256) -> Iterator[Tile]:

@@ -44,7 +44,7 @@ def open_covariates(
             ) is not None:
                 if not timed:
                     raise GeoBayesError(f"{series[0]} changes over time, but the model has none. Fit it with --time.")
-                opened[name] = Changing(series[0], partial(_at, name, series[1], crs))
+                opened[name] = Changing(series[0], partial(_at, name, series[1], crs), series[2])
             else:
                 opened[name] = _open(name, spec, crs)
         except GeoBayesError as error:

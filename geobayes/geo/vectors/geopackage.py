@@ -19,7 +19,7 @@ import pandas as pd
 
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard, replacing, write_failure
-from geobayes.geo.styles import Limits, Period, layer_style, outline_style
+from geobayes.geo.styles import Limits, Period, layer_style, outline_style, zone_style
 from geobayes.geo.vectors.layers import attributes
 
 _GEOMETRY = "geom"
@@ -55,7 +55,7 @@ def write_layers(
     Each layer gets a QGIS style, graduated on the first numeric column of `shown` that it has, by the name that is
     written. It is the default unless the user has saved one. A layer called "buffers" is translucent, as its shapes
     overlap. `periods` tie the values of a column `time` to the calendar, and `scales` fix the colours of some
-    columns. A layer called "boundaries" has outlines alone.
+    columns. A layer called "boundaries" has outlines alone, and "zones" the colours of their classes.
     """
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -66,6 +66,7 @@ def write_layers(
         for name, frame in stored.items()
     }
     styles |= {name: outline_style() for name in styles if name == "boundaries"}
+    styles |= {name: zone_style(periods) for name in styles if name == "zones"}
     earlier = table_names(path)
     for name in earlier:
         if name not in layers and name.lower() in layers:

@@ -4,16 +4,18 @@ import numpy as np
 import pandas as pd
 
 from geobayes.core.arrays import Floats
+from geobayes.core.likelihood.families import Support
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import Parsed, transformation
 from geobayes.models.glm.lookalikes import as_share, doubt_cases, doubt_classes, doubt_shares
 from geobayes.survey.censoring import Bounded
 from geobayes.survey.responses import Response
+from geobayes.survey.survey import Values
 
 _LARGEST_LEAST_COUNT = 5
 """Whole numbers that are all above this, with no exposure, are more likely rounded amounts than counts."""
 
-_SKEWED = 0.5
+_SKEWED, _FEWEST_FOR_A_PART = 0.5, 5
 
 
 def choose_family(table: pd.DataFrame, response: Response, formula: Parsed) -> tuple[str, str]:
@@ -44,6 +46,21 @@ def choose_family(table: pd.DataFrame, response: Response, formula: Parsed) -> t
         if not classes and family != "gaussian":
             doubt_shares(response.expression, y, family)
     return family, reason
+
+
+def suitable_families(response: Response, formula: Parsed, values: Values) -> list[str]:
+    """List the families that take what a response's own takes, and whose scores can be compared with its."""
+    y, support, limits = values.y[np.isfinite(values.y)], response.family.support, values.sides is not None
+    hurdle = min((y == 0).sum(), (y > 0).sum()) >= _FEWEST_FOR_A_PART and not limits
+    if support is Support.CASES:
+        return []
+    if support is Support.COUNTS:
+        return ["negative-binomial", "poisson", *["hurdle-negative-binomial"] * hurdle]
+    if support is Support.NON_NEGATIVE:
+        return ["tweedie", *["hurdle-gamma", "hurdle-lognormal"] * hurdle]
+    positive = ["lognormal", "gamma"] * bool((y > 0).all())
+    plain = ["gaussian", "student-t"] * (response.exposure is None and not has_log_offset(formula))
+    return [name for name in positive + plain if not limits or name in ("lognormal", "gaussian")]
 
 
 def has_log_offset(formula: Parsed) -> bool:

@@ -8,16 +8,11 @@ from scipy import special
 from geobayes.core.arrays import Floats
 from geobayes.errors import notify
 from geobayes.geo.tables.columns import fold
+from geobayes.survey.shares import ceiling_of
 
-_SHARE = re.compile(
-    r"%|percent|pourcent|porcent|prozent|(?<![a-z])(?:pct|perc|pc|share|prop(?:ortion)?|frac(?:tion)?|cover(?:age)?|prev(?:alence)?)(?![a-z])"
-)
 _CLASS = re.compile(
     r"(?<![a-z])(?:class|classe|code|type|cat|category|grade|rating|rank|score|stage|zone|land.?use|land.?cover|lulc)(?![a-z])"
 )
-_NEAR, _CROWDED = 0.8, 8
-"""Values that know no ceiling seldom put so many above this share of it, and none beyond."""
-
 _MOST_CLASSES, _UNSEEN = 12, 4.6
 """Counts that should have put so many rows on other numbers would put none there once in a hundred surveys."""
 
@@ -67,11 +62,7 @@ def doubt_cases(name: str) -> None:
 
 def doubt_shares(name: str, y: Floats, family: str) -> None:
     """Warn if values that a family leaves unbounded are named as shares, or keep under 1 or 100 as shares do."""
-    ceiling = 1 if y.max() <= 1 else 100
-    crowded = (y > _NEAR * ceiling).sum() >= min(_CROWDED, max(3, len(y) / 5)) or (y == ceiling).sum() > 1
-    if y.max() <= ceiling and (
-        crowded or _SHARE.search(fold(name)) or (ceiling == 1 and y.min() == 0 and y.max() > 0.5)
-    ):
+    if ceiling := ceiling_of(name, y):
         notify(
             f"'{name}' looks like {'shares' if ceiling == 1 else 'percentages'}, but the {family} family knows no "
             f"ceiling, and its map may pass {ceiling}. If each is out of a known number, make the cases the response "

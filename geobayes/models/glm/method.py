@@ -14,7 +14,7 @@ from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.inputs import Covariates, CrsLike
 from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.layers import attributes
-from geobayes.models.glm.choice import choose_family, has_log_offset
+from geobayes.models.glm.choice import choose_family, has_log_offset, suitable_families
 from geobayes.models.method import Method
 from geobayes.models.spatial import Approximation, notify_if_noisy
 from geobayes.prediction.surface import Surface
@@ -25,16 +25,18 @@ from geobayes.survey.survey import Survey
 from geobayes.terms.noise import Nugget, copies
 from geobayes.terms.regression import AMOUNT, PRESENCE, TermsRegression, parts_with_noise
 
+BEST = "best"
+
 _FEW_COPIES = 0.05
 """Up to this share of the rows, copies are taken for slips. More suggest that a table was joined to the wrong one."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class GlmMethod(Method):
-    """Unless it `has_family`, its response's family is a placeholder that `settle` replaces."""
+    """If the `wanted` family is None or `BEST`, its response's is a placeholder that `settle` replaces."""
 
     nugget: Nugget
-    has_family: bool
+    wanted: str | None
 
     samplers = ("auto", "laplace")
 
@@ -43,14 +45,28 @@ class GlmMethod(Method):
             raise GeoBayesError("--nugget fixes the site noise, so it takes no prior. Use --nugget estimate.")
 
     def settle(self, points: gpd.GeoDataFrame) -> dict[str, Any]:
-        if self.has_family:
+        if self.wanted not in (None, BEST):
             return {}
         family, reason = choose_family(attributes(points), self.responses[0], self.formulas[0])
-        assume(
-            f"The family is {family}, because '{self.response_names[0]}' {reason}. "
-            "To choose another, give --family (family= in Python)."
-        )
+        if self.wanted is None or family == "binomial":
+            assume(
+                f"The family is {family}, because '{self.response_names[0]}' {reason}. "
+                "To choose another, give --family (family= in Python)."
+            )
         return {"family": family}
+
+    def rivals(self, settled: Method, survey: Survey) -> list[str]:
+        return suitable_families(settled.responses[0], self.formulas[0], survey.values) if self.wanted == BEST else []
+
+    @property
+    def mend(self) -> str:
+        response = self.responses[0]
+        if response.counts_cases:
+            return "The model may lack a covariate or site noise: try s(x) for curved effects, and --nugget estimate."
+        cause = "The family probably does not suit the data."
+        if response.family.name in ("tweedie", "negative-binomial", "poisson"):
+            cause = "Where one field must explain both the zeros and the amounts, its upper tail inflates every mean."
+        return f"{cause} Try --family best (family='best' in Python), if you have not."
 
     def _regression(self, survey: Survey, approximation: Approximation) -> TermsRegression:
         structure = approximation.structure(self.kernel, survey)

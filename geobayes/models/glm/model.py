@@ -10,7 +10,7 @@ from geobayes.core.likelihood.hurdles import Hurdle
 from geobayes.core.priors import parse_priors
 from geobayes.formula.syntax import parse
 from geobayes.models.base import Model
-from geobayes.models.glm.method import GlmMethod
+from geobayes.models.glm.method import BEST, GlmMethod
 from geobayes.models.method import Method
 from geobayes.models.spatial import Approximation
 from geobayes.models.timing import Timing
@@ -35,7 +35,8 @@ class SpatialGLM(Model):
     family
         "gaussian", "student-t", "lognormal", "gamma", "binomial", "poisson", "negative-binomial", "tweedie",
         "hurdle-gamma", "hurdle-lognormal" or "hurdle-negative-binomial". By default it is chosen from the values, with
-        a notice of the reason, and `fit.model.family` holds the choice.
+        a notice of the reason, and `fit.model.family` holds the choice. "best" previews each family that suits the
+        values, and fits the one that predicts unseen sites best, of those that pass the checks.
     trials
         The column with the number examined, where the response counts cases.
     exposure
@@ -95,12 +96,15 @@ class SpatialGLM(Model):
         self._set(anisotropy=bool(self.anisotropy), **Timing.normalised(self.time_step, self.dynamics))
         self._set(limit=read_limit(self.limit))
         if self.family is not None:
-            self._set(family=str(read_family(self.family, "map")))
+            best = str(self.family).strip().lower() == BEST
+            self._set(family=BEST if best else str(read_family(self.family, "map")))
 
     def _read(self, identity: Mapping[str, Any]) -> Method:
         formula = parse(self.formula, response=True, random=True)
         family: Family
-        if self.family is None:  # until the data settle it, any family that takes these columns serves
+        if (
+            self.family is None or self.family == BEST
+        ):  # until the data settle it, any family that takes these columns serves
             family = Binomial() if self.trials else Poisson() if self.exposure else Gaussian()
             families = [kind() for kind in families_for("map").values()]
         else:
@@ -126,5 +130,5 @@ class SpatialGLM(Model):
             timing=timing,
             anisotropy=self.anisotropy,
             nugget=self.nugget,
-            has_family=self.family is not None,
+            wanted=self.family,
         )

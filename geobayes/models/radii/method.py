@@ -1,7 +1,7 @@
 """How a model of radii is sampled, and how it predicts."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -17,7 +17,6 @@ from geobayes.core.priors import Prior, RootPrior
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.inputs import Covariates, CrsLike
 from geobayes.geo.rasters.changing import Moment
-from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.roads.reach import streets_within
 from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.discs import discs
@@ -28,6 +27,7 @@ from geobayes.models.radii.prediction import RadiusLink, RadiusSurface, conseque
 from geobayes.models.radii.sources import SourcedSurvey, Sources
 from geobayes.models.spatial import Approximation, describe_coefficient_prior
 from geobayes.prediction.points import expected_counts, new_rows
+from geobayes.prediction.question import Question
 from geobayes.prediction.statistics import as_columns, tabulate
 from geobayes.prediction.surface import Member, Surface
 from geobayes.report.findings import Findings, Radii
@@ -69,6 +69,10 @@ class RadiiMethod(Method):
     @property
     def mapped_responses(self) -> dict[str, Response]:
         return {}
+
+    @property
+    def mend(self) -> str:
+        return "The outcome's family or its covariates probably do not suit the data. Try others."
 
     @property
     def shares(self) -> dict[str, bool]:
@@ -165,18 +169,17 @@ class RadiiMethod(Method):
     def point_columns(
         self,
         surface: Surface,
-        survey: Survey,
+        question: Question,
         layer: gpd.GeoDataFrame,
-        covariates: Mapping[str, Covariate],
-        thresholds: Sequence[float],
         distances: DistancesLike | None,
         moment: Moment | None,
     ) -> dict[str, Floats]:
-        surface, survey = cast(RadiusSurface, surface), cast(SourcedSurvey, survey)
+        surface, survey = cast(RadiusSurface, surface), cast(SourcedSurvey, question.survey)
+        covariates, thresholds = question.covariates, question.thresholds
         lacking = [
             v for v in variables_of(self.formulas[1:]) if not (lookup(layer.columns, v) or lookup(covariates, v))
         ]
-        rows = new_rows(layer, survey, self.formulas[:1] if lacking else self.formulas, covariates)
+        rows = new_rows(layer, question, self.formulas[:1] if lacking else self.formulas)
         columns = as_columns(tabulate(surface.draws(rows), len(layer), 1, thresholds), surface.names, thresholds)
         if distances is None and survey.sources.points is None:
             notify(
@@ -196,14 +199,13 @@ class RadiiMethod(Method):
 
     def new_rows(
         self,
-        survey: Survey,
+        question: Question,
         layer: gpd.GeoDataFrame,
-        covariates: Mapping[str, Covariate],
         distances: DistancesLike | None = None,
         moment: Moment | None = None,
     ) -> Rows:
-        rows = new_rows(layer, survey, self.formulas, covariates)
-        return exposed_rows(rows, cast(SourcedSurvey, survey), layer, distances, self.bounds[1])
+        rows = new_rows(layer, question, self.formulas)
+        return exposed_rows(rows, cast(SourcedSurvey, question.survey), layer, distances, self.bounds[1])
 
     def findings(self, contents: Contents, survey: Survey, sites: Callable[[], gpd.GeoDataFrame]) -> Findings:
         findings, measure = super().findings(contents, survey, sites), contents.record["distances"]

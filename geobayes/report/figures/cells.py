@@ -9,14 +9,18 @@ import xarray as xr
 from affine import Affine
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, Normalize
+from matplotlib.patches import Patch
 from pyproj import CRS
 
 from geobayes.core.arrays import Floats
 from geobayes.errors import GeoBayesError
-from geobayes.geo.rasters.grid import apply_transform
+from geobayes.geo.rasters.grid import Grid, apply_transform
+from geobayes.prediction.cautions import Cautions
 from geobayes.prediction.statistics import statistic_names
+from geobayes.report.figures.canvas import GREY, INK
 
-_PAGE_CELLS, _PLOT_CELLS = 700, 2000
+_PAGE_CELLS, _PLOT_CELLS, _HATCH_PIXELS = 700, 2000, 900
+_VEIL = (0.87, 0.87, 0.87, 0.92)
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,30 @@ class Cells:
     extent: tuple[float, float, float, float]
     crs: CRS | None
     bands: Sequence[str] = tuple(statistic_names())
+    cautions: Cautions | None = None
+
+    @property
+    def grid(self) -> Grid:
+        """The cells as a grid."""
+        (left, right, bottom, top), (height, width) = self.extent, self.values.shape[1:]
+        return Grid(self.crs, Affine((right - left) / width, 0, left, 0, (bottom - top) / height, top), width, height)
+
+    def mark(self, axes: Axes) -> dict[str, Patch]:
+        """Veil empty land and hatch extrapolated land, and return the legend's key to each that there is."""
+        keys: dict[str, Patch] = {}
+        if self.cautions is not None and self.cautions.empty.any():
+            veil = np.where(self.cautions.empty[..., None], _VEIL, 0)
+            axes.imshow(veil, extent=self.extent, interpolation="nearest", zorder=0.6)
+            keys["Almost nobody lives here"] = Patch(facecolor=_VEIL[:3], edgecolor=GREY, linewidth=0.4)
+        if self.cautions is not None and self.cautions.extrapolated.any():
+            fine = max(1, _HATCH_PIXELS // max(self.values.shape[1:]))
+            inside = np.kron(self.cautions.extrapolated, np.ones((fine, fine), bool))
+            stripe = np.add(*np.indices(inside.shape)) % 8
+            hatch = np.where((inside & (stripe < 2))[..., None], (0.1, 0.1, 0.1, 0.8), 0)
+            hatch[inside & (stripe == 2)] = 1, 1, 1, 0.8
+            axes.imshow(hatch, extent=self.extent, interpolation="antialiased", zorder=0.7)
+            keys["Extrapolated"] = Patch(facecolor="white", edgecolor=INK, hatch="//////", linewidth=0.4)
+        return keys
 
     def band(self, statistic: str) -> Floats:
         """Return one statistic."""

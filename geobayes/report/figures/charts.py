@@ -3,10 +3,13 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from geobayes.core.arrays import Floats
+from geobayes.errors import collecting
+from geobayes.geo.times.reading import coded_period, read_times
 from geobayes.report.figures.canvas import ACCENT, LITERAL, REFERENCE, label, panels
 from geobayes.report.quantities import Quantity
 
@@ -36,11 +39,27 @@ def ranking(names: Sequence[str], rows: Floats, quantity: Quantity, overall: flo
     return figure
 
 
+def against_direct(rows: Floats, direct: Floats, sites: Floats, quantity: Quantity) -> Figure:
+    """Draw each area's estimate and interval, `rows`, against the survey's own figure for it."""
+    figure, (axes,) = panels([quantity.label], width=5, height=4.6)
+    known = np.isfinite(direct + rows[:, 0])
+    (middle, low, high), direct, sites = rows[known].T, direct[known], sites[known]
+    ends = [min(direct.min(), middle.min()), max(direct.max(), middle.max())]
+    axes.plot(ends, ends, **REFERENCE)
+    axes.vlines(direct, low, high, color=ACCENT, alpha=0.25, linewidth=1, rasterized=len(direct) > 500)
+    size, faces = 12 + 70 * sites / sites.max(), np.where(sites > 1, ACCENT, "white")
+    axes.scatter(direct, middle, size, faces, edgecolors=ACCENT, alpha=0.85, zorder=3, rasterized=len(direct) > 500)
+    axes.set(xlabel="the survey's own figure", ylabel="the model's estimate")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: quantity.exact(round(value, 12))))
+    return figure
+
+
 def trends(times: Sequence[str | float | None], series: Mapping[str, Floats], quantity: Quantity) -> Figure:
     """Draw a panel for each series (times, 3) of means and intervals, all on one scale."""
     columns = 1 if len(series) == 1 else 3 if len(series) > 4 else 2
     figure, every = panels(list(series), columns=columns, width=7 / columns, height=2.6 if columns == 1 else 1.8)
-    x = np.array(times, "datetime64[D]" if isinstance(times[0], str) else float)
+    x = _positions(times)
     for axes, rows in zip(every, series.values(), strict=True):
         axes.vlines(x, rows[:, 1], rows[:, 2], color=ACCENT, alpha=0.45, linewidth=2.5)
         axes.plot(x, rows[:, 0], "o-", color=ACCENT, linewidth=1, markersize=3.5)
@@ -54,3 +73,12 @@ def trends(times: Sequence[str | float | None], series: Mapping[str, Floats], qu
     if all(np.nanmin(rows, initial=0) >= 0 for rows in series.values()):
         every[0].set_ylim(0, 1.05 * max(float(np.nanmax(rows, initial=1e-30)) for rows in series.values()))
     return figure
+
+
+def _positions(times: Sequence[str | float | None]) -> np.ndarray:
+    """Place times along an axis. They are numbers, or else the names of dates or periods."""
+    values = pd.Series(times)
+    if values.dtype.kind in "iuf" and not coded_period(values):
+        return values.to_numpy(float)
+    with collecting(silent=True):
+        return read_times(values).at

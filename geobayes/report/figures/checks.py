@@ -1,10 +1,14 @@
 """Figures that set a fit's predictions beside the data."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy import special
 
+from geobayes.core.arrays import Floats
 from geobayes.report.figures.canvas import ACCENT, PALE, REFERENCE, panels
 
 _BINS = 10
@@ -21,6 +25,23 @@ def variogram(table: pd.DataFrame, unit: str) -> Figure:
         axes.plot(x, seen, "o", color=ACCENT)
         axes.set(xlabel=f"distance ({unit})", ylabel="semivariance", xlim=(0, None), ylim=(0, None))
         axes.locator_params("x", nbins=5)
+    return figure
+
+
+def quantiles(names: Sequence[str], places: Sequence[Floats]) -> Figure:
+    """Draw each response's quantile residuals against those of a normal distribution."""
+    figure, every = panels([f"Quantile residuals: {name}" for name in names])
+    for axes, own in zip(every, places, strict=True):
+        levels = (np.arange(count := min(len(own), 200)) + 0.5) / count
+        axes.plot([-3, 3], [-3, 3], **REFERENCE)
+        axes.plot(
+            special.ndtri(levels),
+            special.ndtri(np.quantile(own, levels, method="hazen")),
+            "o",
+            color=ACCENT,
+            markersize=3,
+        )
+        axes.set(xlabel="expected", ylabel="observed")
     return figure
 
 

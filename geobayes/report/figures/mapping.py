@@ -30,7 +30,10 @@ MOST_TIMES, _WIDTH, _HEIGHT = 12, 7.0, 5.8
 
 @dataclass(frozen=True)
 class Theme:
-    """Which values a map shows, and in which colours. With `classes`, the legend names each colour."""
+    """Which values a map shows, and in which colours. With `classes`, the legend names each colour.
+
+    One that is `marked` shows any empty and extrapolated land.
+    """
 
     title: str
     values: Callable[[Shown], Floats]
@@ -39,11 +42,13 @@ class Theme:
     tick: Callable[[float], str] = "{:,.6g}".format
     classes: Sequence[str] = ()
     centred: bool = False
+    marked: bool = False
 
 
-def estimate(quantity: Quantity, limits: tuple[float, float] | None, statistic: str = "mean") -> Theme:
+def estimate(quantity: Quantity, limits: tuple[float, float] | None) -> Theme:
     """Show a quantity itself."""
-    return Theme(quantity.label, lambda shown: shown.band(statistic), COLOURS, limits, quantity.exact)
+    title = quantity.label + " (median)" * (quantity.centre != "mean")
+    return Theme(title, lambda shown: shown.band(quantity.centre), COLOURS, limits, quantity.exact, marked=True)
 
 
 def margin(shown: Shown) -> Floats:
@@ -71,7 +76,12 @@ def shift(quantity: Quantity, title: str) -> Theme:
     colours = LinearSegmentedColormap.from_list("shift", SHIFT)
     tick = lambda value: "+" * bool(value > 0) + quantity.exact(value).rstrip("%")  # noqa: E731
     return Theme(
-        title + ", in points" * quantity.share, lambda shown: shown.band("mean"), colours, None, tick, centred=True
+        title + ", in points" * quantity.share,
+        lambda shown: shown.band(quantity.centre),
+        colours,
+        None,
+        tick,
+        centred=True,
     )
 
 
@@ -128,8 +138,10 @@ def _draw(
     values = [theme.values(shown) for shown in every]
     finite = np.concatenate([own[np.isfinite(own)] for own in values])
     norm = BoundaryNorm([-1, 1 - LIKELY + 1e-6, LIKELY - 1e-6, 2], 3) if theme.classes else _norm(finite, theme)
+    marks: dict[str, Patch] = {}
     for number, (shown, axes, own) in enumerate(zip(every, panels_, values, strict=True)):
         shown.draw(axes, own, theme.colours, norm, frame, inches)
+        marks |= shown.mark(axes) if theme.marked and isinstance(shown, Cells) else {}
         frame.finish(axes, context, small=inches < 3.2, labelled=number == (len(every) - 1) // columns * columns)
     figure = panels_[0].figure
     if theme.classes:
@@ -137,6 +149,8 @@ def _draw(
         style = {"ncols": 3 if figure.bbox.width / figure.dpi > 4.8 else 2, "fontsize": 8, "frameon": False}
         figure.legend(keys, theme.classes[::-1], loc="outside lower center", **style)
         return
+    if marks:
+        figure.legend(list(marks.values()), list(marks), loc="outside lower center", ncols=2, fontsize=8, frameon=False)
     clips = (norm(finite) < 0).any() + 2 * (norm(finite) > 1).any()
     extend = ("neither", "min", "max", "both")[clips]
     bar = figure.colorbar(

@@ -1,0 +1,61 @@
+"""What the survey itself says of each area, with no model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from scipy import sparse
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.geo.longitudes import middle_of, wrapped
+from geobayes.geo.vectors.seams import on_the_map, reprojected
+from geobayes.prediction.question import Question
+
+
+@dataclass(frozen=True)
+class Direct:
+    """Each site's `sums` and `weights` (sites, moments, quantities), and the sites that are `inside` each area."""
+
+    sums: Floats
+    weights: Floats
+    inside: sparse.csr_array
+
+    @classmethod
+    def of(cls, question: Question, y: Floats, shapes: gpd.GeoSeries) -> "Direct":
+        """Sum the responses `y` at the question's moments, as it reads them."""
+        survey = question.survey
+        values, weights = question.reading.observed(y, survey.size)
+        tables = np.zeros((2, len(survey.places), len(question.needed), y.shape[1]))
+        for k, moment in enumerate(question.needed):
+            used = np.isfinite(values) & (True if moment is None else np.asarray(survey.time == moment.step)[:, None])
+            for table, own in zip(tables, (values, weights), strict=True):
+                np.add.at(table[:, k], survey.site, np.where(used, own, 0))
+        x, north = survey.places.get_coordinates().to_numpy().T
+        middle = middle_of(x, survey.crs)
+        placed = reprojected(on_the_map(shapes.reset_index(drop=True)), survey.crs, middle, what="areas")
+        area, site = shapely.STRtree(shapely.points(wrapped(x, survey.crs, middle), north)).query(placed, "intersects")
+        return cls(
+            tables[0], tables[1], sparse.csr_array((np.ones(len(area)), (area, site)), shape=(len(shapes), len(x)))
+        )
+
+    def grouped(self, members: Sequence[Integers]) -> "Direct":
+        """Return the same for groups of areas."""
+        rows = [sparse.csr_array(self.inside[own].sum(axis=0)[None] > 0, dtype=float) for own in members]
+        return replace(self, inside=sparse.csr_array(sparse.vstack(rows)))
+
+    def figures(self) -> Floats:
+        """Return the estimate, its standard error with sites as the units, and the sites: (3, areas, moments, q)."""
+
+        def summed(values: Floats) -> Floats:
+            return (self.inside @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+        centre = self.sums.sum(axis=0) / np.maximum(self.weights.sum(axis=0), 1e-300)  # so that squares keep digits
+        y, w = self.sums - centre * self.weights, self.weights
+        count, weight = summed((w > 0).astype(float)), summed(w)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            mean = summed(y) / weight
+            squares = np.maximum(summed(y * y) - 2 * mean * summed(y * w) + mean**2 * summed(w * w), 0)
+            error = np.where(count > 1, np.sqrt(squares * count / (count - 1)) / weight, np.nan)
+            return np.array([summed(self.sums) / weight, error, count])
