@@ -30,6 +30,10 @@ class Check:
     figure: float
     words: str
 
+    def __post_init__(self) -> None:  # NumPy's own are no JSON
+        object.__setattr__(self, "passed", bool(self.passed))
+        object.__setattr__(self, "figure", float(self.figure))
+
     def tell(self) -> "Check":
         """Make a failure one of the run's faults."""
         if not self.passed:

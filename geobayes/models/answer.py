@@ -13,6 +13,7 @@ from geobayes.checks.giving_back import GivingBack
 from geobayes.checks.plausible import areas_beside_data, stable_means, within_bounds
 from geobayes.checks.verdicts import GIVES_BACK, STABLE, Check
 from geobayes.core.arrays import Floats
+from geobayes.core.likelihood.families import Support
 from geobayes.errors import notify
 from geobayes.geo.rasters.changing import Moment
 from geobayes.models.analysis import Analysis
@@ -126,7 +127,8 @@ class Answer:
             if not len(own) or name != self.analysis.method.quantities[j]:
                 continue
             self._keep([within_bounds(name, response, y, own[:, 0], places)])
-            if not isinstance(question.reading, NewObservation):
+            logged = response.family.support not in (Support.REAL, Support.CASES)
+            if logged and not isinstance(question.reading, NewObservation):
                 level = y.sum() / survey.size[np.isfinite(survey.y[:, j]), j].sum()
                 self._keep([stable_means(name, own, level, self.surface.count, places)])
 
@@ -149,7 +151,7 @@ class Answer:
     def scales(self) -> overview.Scales:
         """Glance at any maps, check what they show, and return the ends of their colours."""
         with one_thread():
-            table = overview.glance(self.surface, self.shown)
+            table = overview.glance(self.surface, self.shown, self.question.people_at(self.question.moments[-1]))
         self.check_figures(table, "map's cells")
         return overview.scales(self.centres, self.sites, table)
 

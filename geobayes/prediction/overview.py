@@ -9,6 +9,7 @@ import numpy as np
 
 from geobayes.core.arrays import Floats
 from geobayes.geo.rasters.changing import Changing, values_of
+from geobayes.geo.rasters.covariates import Raster
 from geobayes.geo.rasters.grid import Grid, cells, tiles
 from geobayes.geo.rasters.overlay import ground_areas
 from geobayes.prediction.maps import MapPlan
@@ -89,9 +90,15 @@ def overall(surface: Surface, question: Question, plans: Sequence[MapPlan]) -> O
     return Overall(np.array([_mean(surface, survey.rows(own), weights[own])[0] for own in turns]), times, mapped=False)
 
 
-def glance(surface: Surface, plans: Sequence[MapPlan]) -> Floats:
-    """Return the statistics (cells, quantities, statistics) of an even lattice of the maps' cells."""
-    if not plans or not len((places := spread_cells(plans[0].grid, _FOR_SCALE))[0]):
+def glance(surface: Surface, plans: Sequence[MapPlan], people: Raster | None = None) -> Floats:
+    """Return the statistics (cells, quantities, statistics) of cells spread evenly over the maps, or their `people`."""
+    places = None
+    if plans:
+        grid = plans[0].grid
+        places = (
+            spread_cells(grid, _FOR_SCALE) if people is None else tuple(peopled_cells(grid, people, _FOR_SCALE)[:2])
+        )
+    if places is None or not len(places[0]):
         return np.empty((0, len(surface.names), len(statistic_names())))
     return np.concatenate(
         [tabulate(surface.draws(own.rows_at(*places)), len(places[0]), len(surface.names)) for own in plans]

@@ -1,5 +1,6 @@
 """What was read, said back in a line for each input, so that a wrong unit or a wrong file shows."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -50,7 +51,7 @@ def what_was_read(question: Question, responses: Sequence[Response], plans: Sequ
 
 def _described(covariate: Covariate, plans: Sequence[MapPlan]) -> str:
     """Give a raster's source, cells and unit, and the step that each time takes of one that changes."""
-    words = covariate.describe()
+    words = re.split(r"[/\\]", covariate.describe())[-1]  # a page may be handed on, so it names no folder
     if isinstance(covariate, Changing):
         moments = [plan.moment for plan in plans if plan.moment is not None]
         shown = moments if len(moments) <= _MOST_STEPS else [moments[0], moments[-1]]
