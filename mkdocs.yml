@@ -73,6 +73,8 @@ nav:
       - docs/radii.md
       - docs/conventions.md
   - What comes out:
+      - docs/questions.md
+      - docs/checks.md
       - docs/outputs.md
       - docs/report.md
       - docs/decisions.md
