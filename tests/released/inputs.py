@@ -2,6 +2,7 @@
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import rasterio
 import shapely
 
@@ -18,12 +19,25 @@ def _raster(path, values):
         raster.write(values.astype("float32"), 1)
 
 
+def visits(survey):
+    """Add times, an amount with zeros, and a reading with a detection limit."""
+    year = np.resize([2001, 2002, 2004], len(survey))
+    return survey.assign(
+        year=year,
+        date=pd.to_datetime([f"{value}-06-15" for value in year]),
+        catch=survey["amount"].where(survey["level"] > 1, 0),
+        reading=[f"{value:.2f}" if value > 1 else "<1" for value in survey["amount"]],
+    )
+
+
 def write(folder):
     folder.mkdir(parents=True, exist_ok=True)
     survey, rng = simulate.survey(sites=16), np.random.default_rng(0)
     survey.to_file(folder / "survey.gpkg")
     survey.iloc[::8].set_geometry(survey.iloc[::8].translate(400, -250)).to_file(folder / "new.gpkg")
     simulate.sources(4).to_file(folder / "sources.gpkg")
+    visits(survey).to_file(folder / "visits.gpkg")
+    simulate.districts().to_file(folder / "regions.gpkg")
 
     middle, north, east = SOUTH + SIDE / 2, SOUTH + SIDE, WEST + SIDE
     halves = [shapely.box(WEST, SOUTH, east, middle), shapely.box(WEST, middle, east, north)]

@@ -14,7 +14,7 @@ import geobayes as gb
 from plugins.build import CHECKOUT, PLUGIN
 from tests.plugins.conftest import Qgis
 from tests.released import snapshot
-from tests.released.interfaces import command_line, outputs, plugin, python
+from tests.released.interfaces import choices, command_line, outputs, plugin, python
 
 
 def git(*words):
@@ -35,6 +35,7 @@ def main():
             "python": python.describe(),
             "command line": command_line.describe(),
             "qgis": plugin.describe(Qgis(Path(scratch), PLUGIN)),
+            "choices": choices.describe(),
             **{f"outputs of {case}": outputs.describe(case, Path(scratch, case)) for case in outputs.CASES},
         }
     path.write_text(snapshot.as_text(sections) + "\n", encoding="utf-8")

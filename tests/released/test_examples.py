@@ -1,12 +1,14 @@
-"""The code that e28d662 printed in its README, tutorials and command-line reference still runs, word for word.
+"""The code that each release printed in its README, tutorials and command-line reference still runs, word for word.
 
-The files in `examples/` are never edited, and end in `.txt` so that no formatter touches them. Chains are cut short
-from outside, so these tests check only plain findings; `tests/test_tutorials.py` checks the figures.
+The files in `examples/` are never edited, and end in `.txt` so that no formatter touches them. Each is stored under the
+first release that printed it: 32969bb has e28d662's tutorials on prevalence, rates, joint responses and radii. Chains
+are cut short from outside, so these tests check only plain findings; `tests/test_tutorials.py` checks the figures.
 """
 
 import json
 import re
 import shlex
+from functools import partialmethod
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -19,8 +21,10 @@ import geobayes as gb
 from tests.released import inputs
 from tests.tiers import slow
 
-EXAMPLES = Path(__file__).parent / "examples/e28d662"
+EXAMPLES = Path(__file__).parent / "examples"
+RELEASES = ("e28d662", "32969bb")
 SHORT = {"draws": 20, "warmup": 40, "jobs": 1}
+SHORTLY = [f"--{name}={value}" for name, value in SHORT.items()]
 BANDS = ("mean", "sd", "q025", "q50", "q975")
 FIT_FILES = {"fit.nc", "summary.csv", "results.gpkg", "report.html", "run.json"}
 
@@ -35,7 +39,7 @@ def short_chains(monkeypatch):
     def shortened(method, **settings):
         return lambda *arguments, **given: method(*arguments, **given | settings)
 
-    for model in (gb.BridgeLogistic, gb.FlexibleLink, gb.MixedType, gb.BufferRadii):
+    for model in (gb.SpatialGLM, gb.BridgeLogistic, gb.FlexibleLink, gb.MixedType, gb.BufferRadii):
         monkeypatch.setattr(model, "fit", shortened(model.fit, chains=2, **SHORT))
     monkeypatch.setattr(gb.Fit, "validate", shortened(gb.Fit.validate, **SHORT))
 
@@ -76,7 +80,7 @@ def assert_mapped(folder, *exceedances):
 
 
 def test_readme(run):
-    page = run("readme")
+    page = run("e28d662/readme")
     chance = assert_mapped("results", "exceeds_0.5")
     with rasterio.open(page.raster) as covariates:
         distance = covariates.read(1)
@@ -84,9 +88,60 @@ def test_readme(run):
     assert chance[distance < 0.02].mean() > 0.5 > chance[distance > 0.5].mean()
 
 
+def test_readme_with_the_general_model(run):
+    page = run("32969bb/readme")
+    assert page.fit.model.family == "lognormal"
+    assert files("results") >= FIT_FILES
+    with rasterio.open("results/zinc.tif") as result, rasterio.open(page.raster) as covariates:
+        assert result.descriptions[:7] == (*BANDS, "exceeds_500", "distance")
+        zinc, distance = result.read(1, masked=True), covariates.read(1)
+    assert zinc.count() == 3103
+    assert zinc[distance < 0.02].mean() > 500 > zinc[distance > 0.5].mean()
+
+
+@slow
+@pytest.mark.usefixtures("downloaded")
+def test_benin(run, cli):
+    run("32969bb/benin")
+    mapping, aggregating = commands("32969bb/benin")
+    for words in ([*mapping, *SHORTLY, "--chains=1"], [*aggregating, "--jobs=1", "--no-report"]):
+        code, _, said = cli(*words)
+        assert code == 0, said
+    assert 0.25 < assert_mapped("benin", "exceeds_0.35").mean() < 0.45
+    communes, departments = (pd.read_csv(f"communes/{name}.csv") for name in ("areas", "areas_department"))
+    assert (len(communes), len(departments)) == (77, 12)
+    assert communes["prevalence_total_mean"].sum() == pytest.approx(departments["prevalence_total_mean"].sum())
+    stunting = departments.set_index("department")["prevalence_mean"]
+    assert stunting["Alibori"] > stunting["Littoral"]
+
+
+@slow
+def test_time(run):
+    page = run("32969bb/time")
+    assert page.maps["time"].to_numpy().tolist() == page.levels["time"].tolist() == [1998, 1999]
+    assert page.levels["prevalence_mean"].between(0.25, 0.5).all()
+    assert page.change["prevalence_fell"] < 0.5
+    assert page.draws.sizes["point"] == 2
+    assert 0 < page.held < 1
+
+
+@slow
+@pytest.mark.usefixtures("downloaded")
+def test_paths(run, monkeypatch):
+    monkeypatch.setattr(gb.Fit, "validate", partialmethod(gb.Fit.validate, folds=2))
+    page = run("32969bb/paths")
+    assert page.errors["by road"] < page.errors["straight"]
+    assert gpd.read_file("traffic/results.gpkg", layer="road_pieces")["speed_mean"].median() == pytest.approx(
+        55, abs=15
+    )
+    assert files("aral") >= {*FIT_FILES, "chl.tif"}
+    west, east = page.by_water.predict(gpd.GeoSeries.from_xy([58.65, 59.0], [44.6, 44.6], crs=4326))["chl_mean"]
+    assert east > west
+
+
 @slow
 def test_prevalence(run):
-    page = run("prevalence")
+    page = run("e28d662/prevalence")
     assert page.fit.summary().loc["coef:sqrt(dist)", "q50"] < 0
     assert 0 < page.polluted < page.clean < 3103
     assert set(page.shares.index) == {"south", "north"}
@@ -100,7 +155,7 @@ def test_rates(run, monkeypatch):
     # Importance sampling takes as many draws as it needs, so only fewer towns make it quick.
     towns = gb.datasets.load("tokyo").iloc[::8]
     monkeypatch.setattr(gb.datasets, "load", {"tokyo": towns}.get)
-    page = run("rates")
+    page = run("e28d662/rates")
     assert page.ratios.index.equals(towns.index)
     assert page.ratios["rate_mean"].corr(page.ratios["raw"]) > 0
     assert page.ratios["rate_mean"].std() < page.ratios["raw"].std()
@@ -109,7 +164,7 @@ def test_rates(run, monkeypatch):
 
 
 def test_joint(run):
-    page = run("joint")
+    page = run("e28d662/joint")
     assert page.fit.summary().loc["coef:zinc:sqrt(dist)", "q50"] < 0
     assert page.gaps["om_mean"].notna().tolist() == [True, True]
     assert int(page.surface["zinc_mean"].count()) == 3103
@@ -117,7 +172,7 @@ def test_joint(run):
 
 
 def test_radii(run):
-    page = run("radii")
+    page = run("e28d662/radii")
     assert page.pieces["deaths"].sum() == page.addresses["deaths"].sum()
     assert page.fit.summary().loc["effect:Intercept", "q50"] > 0
     assert set(page.ranking.index) == {"by street", "straight line"}
@@ -126,12 +181,12 @@ def test_radii(run):
 
 
 @slow
-def test_the_commands_of_the_readme_and_the_reference(cli, tmp_path):
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_commands_of_the_readme_and_the_reference(release, cli, tmp_path):
     inputs.write(tmp_path)
-    mapping, *others = commands("command-line")
-    assert commands("readme") == [mapping]
-    short = [f"--{name}={value}" for name, value in SHORT.items()]
-    savings = [[*short, "--chains=2", "--seed=1"], ["--jobs=1", "--resolution=5000"], [*short, "--folds=2"]]
+    mapping, *others = commands(f"{release}/command-line")
+    assert commands(f"{release}/readme") == [mapping]
+    savings = [[*SHORTLY, "--chains=2", "--seed=1"], ["--jobs=1", "--resolution=5000"], [*SHORTLY, "--folds=2"]]
     for words, more in zip([mapping, *others], savings, strict=True):
         code, _, said = cli(*words, *more)
         assert code == 0, said
@@ -152,12 +207,15 @@ def test_the_demo_of_the_readme(cli):
     assert files("geobayes-demo/rates") >= {*FIT_FILES, "rate.tif", "models.csv"}
     assert files("geobayes-demo/joint") >= {*FIT_FILES, "zinc.tif", "om.tif"}
     assert files("geobayes-demo/radii") >= FIT_FILES
+    assert files("geobayes-demo/map") >= {*FIT_FILES, "zinc.tif"}
+    assert files("geobayes-demo/time") >= {*FIT_FILES, "prevalence_1998.tif", "prevalence_1999.tif"}
 
 
 @slow
-def test_the_commands_of_the_qgis_tutorial(qgis, monkeypatch):
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_commands_of_the_qgis_tutorial(release, qgis, monkeypatch):
     monkeypatch.chdir(qgis.plugin / "meuse")
-    mapping, squares, aggregating, validating = commands("qgis")
+    mapping, squares, aggregating, validating = commands(f"{release}/qgis")
     short = {name.upper(): value for name, value in SHORT.items()}
     fitted = qgis.results(*mapping, CHAINS=1, **short)["results"]
     assert Path(fitted["MAP"]).samefile("fit/prevalence.tif")

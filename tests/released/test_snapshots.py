@@ -6,7 +6,7 @@ import pytest
 
 from tests.released import snapshot
 from tests.released.comparison import breaks
-from tests.released.interfaces import command_line, outputs, plugin, python
+from tests.released.interfaces import choices, command_line, outputs, plugin, python
 from tests.tiers import slow
 
 RELEASES = snapshot.read_all()
@@ -25,8 +25,8 @@ def assert_kept(section, current):
 
 
 def test_every_section_of_every_snapshot_is_checked():
-    checked = {"python", "command line", "qgis", *(f"outputs of {case}" for case in outputs.CASES)}
-    assert "e28d662" in RELEASES
+    checked = {"python", "command line", "qgis", "choices", *(f"outputs of {case}" for case in outputs.CASES)}
+    assert set(RELEASES) >= {"e28d662", "32969bb"}
     assert {section for sections in RELEASES.values() for section in sections} <= checked
 
 
@@ -36,6 +36,10 @@ def test_python():
 
 def test_command_line():
     assert_kept("command line", command_line.describe())
+
+
+def test_a_call_fits_the_model_that_it_did():
+    assert_kept("choices", choices.describe())
 
 
 def test_qgis(qgis):

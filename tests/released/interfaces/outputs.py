@@ -28,6 +28,20 @@ MODELS = {
     "--holdout new.gpkg",
     "radii": f"--formula 'level ~ rain' --family gaussian --sources sources.gpkg --max-radius 15000 {ROADS}",
 }
+RESPONSES = {
+    "binomial": "I(cases > 2)",
+    "binomial:probit": "I(cases > 2)",
+    "poisson": "count",
+    "negative-binomial": "count",
+    "tweedie": "catch",
+    "lognormal": "amount",
+    "gamma": "amount",
+    "gaussian": "level",
+    "student-t": "level",
+    "hurdle-gamma": "catch",
+    "hurdle-lognormal": "catch",
+    "hurdle-negative-binomial": "cases",
+}
 
 
 def _run(command, code=0):
@@ -122,7 +136,113 @@ def _variants():
     return _results(results)
 
 
+def _folders(*names):
+    return {key: items for name in names for key, items in contents.of_folder(name, Path(name)).items()}
+
+
+def _parameters(name, fit):
+    """Describe what differs with a fit's settings."""
+    results = {"summary()": fit.summary(), "posterior": fit.posterior, "record": fit.record, "sites()": fit.sites()}
+    return _results({f"{name} {owner}": result for owner, result in results.items()})
+
+
+def _fit(model, data="visits.gpkg", **settings):
+    return model.fit(data, progress=False, **SHORT | {"chains": 1} | settings)
+
+
+def _map():
+    """The general model with site noise, a smooth and a group effect, and what is asked of it afterwards."""
+    model = "--formula 'cases ~ s(rain, k=4) + (1 | cover)' --trials tested"
+    page = "--title Fever --label Fever --boundaries regions.gpkg"
+    found = _event_keys(_run(f"map survey.gpkg {model} {MAP} 20% {SHORTLY} {page} --out fit"))
+    _run("predict fit --at new.gpkg --single-site --exceedance 0.2 --jobs 1 --no-report --out predict")
+    areas = "--areas regions.gpkg --group-by side --weights population.tif"
+    _run(f"aggregate fit {areas} --exceedance 0.2 --jobs 1 --no-report --out aggregate")
+    fit, where = gb.load("fit"), {"covariates": {"rain": 0}, "resolution": 5000, "jobs": 1, "progress": False}
+    results = {
+        "effects()": fit.effects(),
+        "predict(single_site)": fit.predict("new.gpkg", single_site=True),
+        "draws(points)": fit.draws("new.gpkg"),
+        "draws(areas)": fit.draws("regions.gpkg", weights="population.tif", **where),
+        "aggregate(whole map)": fit.aggregate(grid=gb.Grid.like("elevation.tif"), covariates={"rain": 0}, jobs=1),
+        "aggregate(group_by)": fit.aggregate("regions.gpkg", group_by="side", **where),
+    }
+    return found | _folders("fit", "predict", "aggregate") | _methods(fit, 0.2) | _results(results)
+
+
+def _families():
+    """Each family of the general model, censored values, and the terms that the older models gained."""
+    models = {family: gb.SpatialGLM(f"{response} ~ rain", family=family) for family, response in RESPONSES.items()}
+    models |= {
+        "censored": gb.SpatialGLM("reading ~ rain", family="lognormal"),
+        "nested groups": gb.SpatialGLM("level ~ (1 | cover/year)", family="gaussian", nugget=0.5),
+        "prevalence": gb.BridgeLogistic("cases ~ s(rain, k=4) + (1 | cover)", trials="tested", nugget="estimate"),
+        "joint": gb.MixedType({"level": "gaussian", "count": "poisson"}, nugget="estimate"),
+    }
+    return {key: items for name, model in models.items() for key, items in _parameters(name, _fit(model)).items()}
+
+
+def _totals():
+    """A density with zeros, totalled over ground."""
+    model = "--formula 'catch ~ rain' --family hurdle-gamma"
+    _run(f"map visits.gpkg {model} {MAP} 2 {SHORTLY} --no-report --out fit")
+    _run("aggregate fit --areas regions.gpkg --total-per km2 --group-by side --jobs 1 --no-report --out aggregate")
+    fit, where = gb.load("fit"), {"covariates": {"rain": 0}, "resolution": 5000, "jobs": 1, "progress": False}
+    results = {
+        "aggregate()": fit.aggregate("regions.gpkg", total_per="hectare", **where),
+        "draws()": fit.draws("regions.gpkg", total_per="m2", **where),
+    }
+    return _folders("fit", "aggregate") | _results(results)
+
+
+def _time():
+    model, quietly = "--formula 'cases ~ rain' --trials tested --time year", "--jobs 1 --no-report"
+    _run(f"map visits.gpkg {model} {MAP} 0.2 --at-time all {SHORTLY} --no-report --out fit")
+    _run(f"predict fit --at new.gpkg --resolution 5000 --at-time 2002 --at-time 2005 {quietly} --out predict")
+    areas = "--areas regions.gpkg --group-by side --weights population.tif"
+    _run(f"aggregate fit {areas} --at-time all --change 2001 2004 {quietly} --out aggregate")
+    _run(f"validate fit --blocks time --folds 2 --draws 10 --warmup 10 {quietly} --out validate")
+    fit, where = gb.load("fit"), {"covariates": {"rain": 0}, "jobs": 1, "progress": False}
+    results = {
+        "predict()": fit.predict("new.gpkg", times="all"),
+        "predict_raster()": fit.predict_raster(gb.Grid.like("elevation.tif"), times="all", **where),
+        "aggregate(times)": fit.aggregate("regions.gpkg", times="all", resolution=5000, **where),
+        "aggregate(change)": fit.aggregate("regions.gpkg", change=(2001, 2004), resolution=5000, **where),
+        "draws()": fit.draws("new.gpkg", times="all"),
+    }
+    found = _folders("fit", "predict", "aggregate", "validate") | _results(results) | _parameters("ar1", fit)
+    for name, model in {
+        "independent": gb.BridgeLogistic("cases ~ 1", trials="tested", time="year", dynamics="independent"),
+        "walk": gb.SpatialGLM("level ~ 1", family="gaussian", time="date", time_step="year", dynamics="walk"),
+    }.items():
+        found |= _parameters(name, _fit(model))
+    return found
+
+
+def _paths():
+    found = {}
+    for name, way in {"roads": ROADS, "within": "--within regions.gpkg", "anisotropy": "--anisotropy"}.items():
+        model = f"--formula 'level ~ 1' --family gaussian {way}"
+        _run(f"map survey.gpkg {model} --resolution 5000 {SHORTLY} --no-report --out {name}")
+        found |= _folders(name)
+    return found | _results({"predict_roads()": gb.load("roads").predict_roads(exceedance=[2])})
+
+
+def _preview():
+    model, quietly = MODELS["prevalence"], "--jobs 1 --no-report"
+    _run(f"map survey.gpkg {model} {MAP} 0.2 --sampler laplace --seed 1 {quietly} --out fit")
+    _run(f"validate fit --folds 2 --sampler laplace {quietly} --out validate")
+    found = _folders("fit", "validate") | _parameters("map", gb.load("fit"))
+    for name, model in {
+        "prevalence": gb.BridgeLogistic("cases ~ rain", trials="tested"),
+        "joint": gb.MixedType({"level": "gaussian", "count": "poisson"}),
+    }.items():
+        found |= _parameters(name, model.fit("survey.gpkg", sampler="laplace", seed=1, jobs=1, progress=False))
+    return found
+
+
 CASES = {**{verb: partial(_model, verb) for verb in MODELS}, "distances": _distances, "variants": _variants}
+CASES |= {"map": _map, "families": _families, "totals": _totals, "time": _time, "paths": _paths, "preview": _preview}
 
 
 def describe(case, folder):
