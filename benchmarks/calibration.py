@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from benchmarks.studies import paper_cases, term_cases
+from benchmarks.studies import exchange, paper_cases, term_cases
 from benchmarks.studies.paper_cases import KEPT
 from benchmarks.studies.replicates import fit_small, run, site_coverage, streams, with_error
 from geobayes.checks.convergence import flatten
@@ -21,7 +21,7 @@ from geobayes.core.engine.sampler import Engine
 from geobayes.samplers import drawing
 
 BINS = 10
-CASES = paper_cases.CASES | term_cases.CASES | {"far_from_normal": paper_cases.joint}
+CASES = paper_cases.CASES | paper_cases.PUBLISHED | term_cases.CASES | {"far_from_normal": paper_cases.joint}
 FIGURE = Path(__file__).resolve().parents[1] / "docs/images/calibration.png"
 
 
@@ -45,6 +45,7 @@ def replicate(name, index):
     for parameter, value in case.truth.items():
         result[f"rank {parameter}"] = int((kept[parameter] < value).sum())
         result[f"truth {parameter}"], result[f"median {parameter}"] = value, kept[parameter].median()
+        result[f"draws {parameter}"] = kept[parameter].tolist()
     return result
 
 
@@ -88,5 +89,6 @@ if __name__ == "__main__":
             f"slowest ESS {results['ess'].median():.0f} (median); sites covered {with_error(results['sites'], '.1%')}"
         )
         print(tables[name].to_string(float_format="{:.3f}".format))
+        print(exchange.p_values(*exchange.candidates(results)).to_string(float_format="{:.3f}".format))
     if set(tables) >= set(paper_cases.CASES):
         draw({name: tables[name] for name in paper_cases.CASES})

@@ -1,6 +1,6 @@
 """Data sets drawn from the priors of the four papers' models, for calibration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
@@ -125,4 +125,16 @@ def spatial_radii(layout, rng):
     )
 
 
+def bridge_published(layout, rng):
+    return replace(bridge(layout, rng), settings={"sampler": "published", "warmup": 200, "draws": 40 * KEPT})
+
+
+def joint_published(layout, rng):
+    """Elliptical slices shrink as counts grow, so only small counts let a chain of this length mix."""
+    case = joint(layout, rng)
+    settings = {"sampler": "published", "warmup": 500, "draws": 250 * KEPT}
+    return replace(case, settings=settings, usable=case.usable and case.data["b"].max() <= 30)
+
+
+PUBLISHED = {case.__name__: case for case in (bridge_published, joint_published)}
 CASES = {case.__name__: case for case in (bridge, rates, joint, shared_radius, spatial_radii)}
