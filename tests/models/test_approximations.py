@@ -19,12 +19,12 @@ MODELS = {
 
 
 @slow
-@pytest.mark.parametrize("name", ["prevalence", "radii"])
-def test_vecchia_with_all_neighbours_is_the_exact_model(name, survey):
+@pytest.mark.parametrize(("name", "draws"), [("prevalence", 1500), ("radii", 6000)])
+def test_vecchia_with_all_neighbours_is_the_exact_model(name, draws, survey):
     model, inputs = MODELS[name]
     survey["level"] = np.random.default_rng(1).normal(size=60)
     exact, sparse = (
-        dataclasses.replace(model, approximation=text).fit(survey, seed=1, chains=2, draws=1500, **inputs)
+        dataclasses.replace(model, approximation=text).fit(survey, seed=1, chains=2, draws=draws, **inputs)
         for text in ("exact", "vecchia:29")
     )
     assert name == "radii" or (exact.record["sampler"], sparse.record["sampler"]) == ("collapsed", "engine")

@@ -13,6 +13,7 @@ import geobayes as gb
 from benchmarks import paths
 from geobayes.geo.metrics import lattice
 from tests import ways
+from tests.agreement import assert_same_posterior
 from tests.report.pages import parts_of
 from tests.tiers import slow
 
@@ -58,24 +59,18 @@ def test_one_road_gives_the_fit_in_one_dimension():
     line = data.set_geometry(gpd.points_from_xy(np.sign(y) * (x + 20) / 0.9996, 0 * y)).set_crs(
         None, allow_override=True
     )
-    model, settings = gb.SpatialGLM("value ~ 1"), SHORT | {"draws": 600, "warmup": 200}
-    assert_alike(model.fit(data, roads=ways.hairpin(), **settings), model.fit(line, crs="local", **settings))
+    model, settings = gb.SpatialGLM("value ~ 1"), SHORT | {"draws": 1500, "warmup": 200}
+    assert_same_posterior(model.fit(data, roads=ways.hairpin(), **settings), model.fit(line, crs="local", **settings))
 
 
+@slow
 def test_a_convex_polygon_gives_nearly_the_fit_in_straight_lines():
     data, square = ways.directed(80, 1, 0), ways.placed([shapely.box(0, 0, 20_000, 20_000)])
-    model, settings = gb.SpatialGLM("value ~ 1"), SHORT | {"draws": 600, "warmup": 200}
+    model, settings = gb.SpatialGLM("value ~ 1"), SHORT | {"draws": 2000, "warmup": 200}
     within, straight = model.fit(data, within=square, **settings), model.fit(data, **settings)
-    assert_alike(within, straight)
+    assert_same_posterior(within, straight)
     first, second = (fit.predict(ways.directed(50, 1, 0, seed=1)) for fit in (within, straight))
     assert (abs(first["value_mean"] - second["value_mean"]) < 0.2 * second["value_sd"]).all()
-
-
-def assert_alike(first, second):
-    """Medians agree to four Monte Carlo errors."""
-    a, b = first.summary(), second.summary()
-    error = 1.25 * np.hypot(a["sd"] / a["ess_bulk"] ** 0.5, b["sd"] / b["ess_bulk"] ** 0.5)
-    assert (abs(a["q50"] - b["q50"]) < 4 * error).all(), (a, b)
 
 
 @pytest.fixture(scope="module")

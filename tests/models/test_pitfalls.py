@@ -11,7 +11,7 @@ from pyproj import CRS
 
 import geobayes as gb
 from tests import simulate
-from tests.agreement import assert_same_posterior
+from tests.agreement import assert_same_draws, assert_same_posterior
 
 SHORT = {"seed": 1, "chains": 1, "draws": 20, "warmup": 0, "jobs": 1}
 X, Y = simulate.ORIGIN
@@ -67,11 +67,6 @@ def survey():
     return simulate.survey(sites=15)
 
 
-def assert_same(first, second, tolerance=1e-3):
-    a, b = first.summary().dropna(subset="sd"), second.summary().dropna(subset="sd")
-    assert (abs(a["mean"].to_numpy() - b["mean"].to_numpy()) <= tolerance * a["sd"]).all()
-
-
 def raster(path, values, transform, crs, **tags):
     with rasterio.open(
         path, "w", "GTiff", values.shape[1], values.shape[0], 1, crs, transform, values.dtype, -99
@@ -91,10 +86,10 @@ def test_coincident_and_nearly_coincident_points_under_any_kernel(case, survey, 
 
 
 def test_the_crs_does_not_matter(case, survey, monkeypatch):
-    same = assert_same
+    same = assert_same_draws
     if case.name == "rates":  # its basis has equal eigenvalues, so rounding changes the draws, though not their law
         same = assert_same_posterior
-        monkeypatch.setitem(SHORT, "draws", 1000)
+        monkeypatch.setitem(SHORT, "draws", 2000)
         monkeypatch.setitem(SHORT, "warmup", 50)
     plain = case.fit(survey)
     feet = CRS("+proj=tmerc +lon_0=-14 +lat_0=13 +ellps=WGS84 +units=us-ft")
@@ -145,7 +140,7 @@ def test_rasters_in_another_crs_with_scale_tags_gaps_and_classes(case, survey, t
     fit = case.fit(survey, "wet + C(soil)", covariates=covariates)
     values = stored[rows, columns]
     assert fit.record["rows"]["reasons"] == {"no value of 'wet' on its raster": (values == -99).sum()}
-    assert_same(
+    assert_same_draws(
         fit,
         case.fit(
             survey.assign(wet=np.where(values == -99, np.nan, values * 0.1 + 5), soil=10 + 20 * (columns % 2)),
@@ -188,7 +183,7 @@ def test_unusable_rows_are_dropped_with_a_count_and_reason(case, survey):
     fit = case.fit(gappy)
     assert fit.record["rows"]["dropped"] == 4
     assert sorted(fit.record["rows"]["reasons"].values()) == [1, 1, 2]
-    assert_same(fit, case.fit(survey.drop([0, 3, 4, 9])))
+    assert_same_draws(fit, case.fit(survey.drop([0, 3, 4, 9])))
 
 
 def test_a_joint_model_keeps_the_other_responses(survey):
@@ -228,7 +223,7 @@ def test_words_as_a_binary_response(case, survey, words):
     ill = (survey["cases"] > 2).astype(int)
     fit = case.fit(survey.assign(cases=np.array(words)[ill]), size=None)
     assert any(words[1].casefold() in notice.casefold() for notice in fit.record["warnings"])
-    assert_same(fit, case.fit(survey.assign(cases=ill), size=None))
+    assert_same_draws(fit, case.fit(survey.assign(cases=ill), size=None))
 
 
 def test_awkward_column_names_are_usable_and_none_is_lost(case, survey, tmp_path):
@@ -242,7 +237,7 @@ def test_awkward_column_names_are_usable_and_none_is_lost(case, survey, tmp_path
     }
     awkward = survey.rename(columns=names).assign(fid=99 - survey.index // 2, geom="g", NAME="A", name="b")
     fit = case.fit(awkward, "range + C + I + DIST.M", response="`cas détectés`", size="no. tested")
-    assert_same(fit, case.fit(survey, "rain + age + hours + level"))
+    assert_same_draws(fit, case.fit(survey, "rain + age + hours + level"))
     fit.export(tmp_path)
     sites = gpd.read_file(tmp_path / "results.gpkg", layer="sites")
     assert list(sites["village"]) == list(survey["village"].unique())

@@ -9,6 +9,7 @@ import pytest
 import geobayes as gb
 from geobayes.samplers.bridge import polya_gamma
 from geobayes.samplers.bridge.devroye import _accepts
+from tests.agreement import assert_mean
 
 
 @pytest.fixture
@@ -19,10 +20,6 @@ def absent(monkeypatch):
         importlib.reload(polya_gamma)
     yield
     importlib.reload(polya_gamma)
-
-
-def assert_mean(values, expected):
-    assert abs(values.mean() - expected) < 4 * values.std() / np.sqrt(len(values))
 
 
 # The proposal changes its method at a tilt of 3.125.
