@@ -55,7 +55,7 @@ def test_with_no_likelihood_the_spatial_sampler_returns_its_prior():
     sampler = SpatialSampler(
         problem("count", np.zeros(12), np.zeros(12)), structure, trend, np.eye(2), Prior("invgamma", (1, 1)), 1
     )
-    draws = run_chains(sampler, Sampling(seed=1, chains=2, draws=2000, resources=Resources(1)))
+    draws = run_chains(sampler, Sampling(seed=1, chains=2, draws=3000, resources=Resources(1)))
     parameters = draws.parameters
     assert_follows(parameters["radius_field_sd"], stats.uniform.cdf)
     assert_follows(1 / parameters["range"], stats.expon.cdf)
@@ -63,7 +63,7 @@ def test_with_no_likelihood_the_spatial_sampler_returns_its_prior():
     assert_follows(
         parameters["radius"][:, :, 1] / np.sqrt((1 - parameters["radius_field_sd"] ** 2) / 2), stats.norm.cdf
     )
-    assert_follows(parameters["radius"] @ trend[3] + draws.latent["field"][:, :, 3], stats.norm.cdf)
+    assert_follows(parameters["radius"][:, :: draws.stride] @ trend[3] + draws.latent["field"][:, :, 3], stats.norm.cdf)
 
 
 @pytest.mark.parametrize("kind", BUFFERS)
