@@ -74,7 +74,10 @@ def test_sdmtmbs_estimates_are_matched(name, shared):
 @slow
 @pytest.mark.usefixtures("downloaded")
 def test_the_ghana_model_matches_sdmtmb():
-    """Its 12 km mesh is coarse for this range, so its sd is again what is left in a mean over three corners."""
+    """Its 12 km mesh is coarse for this range, so its sd is again what is left in a mean over three corners.
+
+    Unshrunk, that sd is just outside our interval. Its range is at the edge of ours, and is allowed its own error.
+    """
     fit = over_time.GHANA.fit(gb.datasets.load("ghana"), seed=1, chains=1, draws=400, warmup=150)
     summary, h = fit.summary(), 12 / 15.7
     assert (abs(summary["mean"][:2] - [-3.15, -1.61]) < [0.13, 0.07]).all(), summary
