@@ -3,6 +3,8 @@
 from .groups import (
     ANISOTROPY,
     AT_TIME,
+    AVERAGE_OVER,
+    CHANGE,
     COVARIATE_SOURCES,
     COVARIATES,
     EFFECTS,
@@ -14,13 +16,18 @@ from .groups import (
     FORMULA,
     FORMULA_WITH_TERMS,
     JOBS,
+    LATER_QUESTION,
     MAPPING,
     MAPS,
+    MAPS_OVER_TIME,
     MISSING,
     MISSING_CRS,
+    NO_POPULATION,
     NO_REPORT,
     OVER_TIME,
     PATHS,
+    PEOPLE,
+    POPULATION_PER,
     PREVIEW,
     RECORD,
     REPORT,
@@ -30,6 +37,8 @@ from .groups import (
     ROADS,
     RUNNING,
     SAVED_FIT,
+    SHARES,
+    SIMULATIONS,
     SITES,
     SURVEY,
     TRIALS,
@@ -43,9 +52,9 @@ from .options import (
     Count,
     Features,
     Field,
+    Files,
     Number,
     OutputFile,
-    Pair,
     Polygons,
     Raster,
     Response,
@@ -67,6 +76,9 @@ class Map(Verb):
     For a map, give a cell size or a raster whose grid to copy. Every covariate then needs a raster or a fixed value:
     a raster stands for the variable with its layer's name, and the table sets other names, bands and fixed values.
 
+    To map the share of people or samples beyond a limit, such as stunted children, give that limit. Average over a
+    field such as age, which differs among the people at one place, instead of fixing its value.
+
     A formula, under Advanced, can add a smooth curve, s(x), and an effect for each group, (1 | group).
 
     For repeated surveys, choose the time's field. Each time then gets a map, and the temporal controller plays them.
@@ -75,8 +87,8 @@ class Map(Verb):
     and otherwise the response itself. The map's bands are the estimate, its standard deviation, the 2.5%, 50% and
     97.5% quantiles, and the probability of exceeding each threshold.
 
-    Read the log: it gives the covariates' effects, and warns if the fit has not converged. Choose a results folder
-    to keep the fit.
+    Read the log: it says what the figures are of, gives the covariates' effects, and warns if the fit has not
+    converged or fails a check against the survey. Choose a results folder to keep the fit.
     """
 
     title = "Create a map (start here)"  # The toolbox sorts by title, and this one must come first.
@@ -89,6 +101,7 @@ class Map(Verb):
             "Family: the kind of response",
             options=[
                 "chosen from the values",
+                "best",
                 "gaussian",
                 "student-t",
                 "lognormal",
@@ -103,7 +116,8 @@ class Map(Verb):
             ],
             tip="Measurements: gaussian, or student-t with outliers. Amounts above zero: lognormal or gamma. Yes/no "
             "results or cases: binomial. Counts: poisson or negative-binomial. Amounts with zeros: tweedie. A hurdle "
-            "models the zeros apart from the rest.",
+            "models the zeros apart from the rest. best tries each that suits the values, and keeps the one that "
+            "predicts best.",
         ),
         TRIALS,
         EXPOSURE,
@@ -120,14 +134,26 @@ class Map(Verb):
         *PATHS,
         ANISOTROPY,
         *MAPPING,
+        *SHARES,
+        AVERAGE_OVER,
+        *PEOPLE,
         AT_TIME,
+        CHANGE,
+        SIMULATIONS,
         PREVIEW,
         *REPORTING,
         FORMULA_WITH_TERMS,
         *FITTING,
         *FOLDER,
     )
-    outputs = (SITES, ROAD_PIECES, *MAPS, *FIT_FILES, EFFECTS)
+    outputs = (
+        SITES,
+        ROAD_PIECES,
+        *MAPS_OVER_TIME,
+        *FIT_FILES,
+        EFFECTS,
+        Table("FAMILIES", "Families tried", "families.csv"),
+    )
 
 
 class Prevalence(Verb):
@@ -158,7 +184,11 @@ class Prevalence(Verb):
         *PATHS,
         ANISOTROPY,
         *MAPPING,
+        AVERAGE_OVER,
+        *PEOPLE,
         AT_TIME,
+        CHANGE,
+        SIMULATIONS,
         PREVIEW,
         *REPORTING,
         FORMULA_WITH_TERMS,
@@ -166,7 +196,7 @@ class Prevalence(Verb):
         Choice("PROCESS", "Spatial process", options=["bridge", "gaussian"], advanced=True),
         *FOLDER,
     )
-    outputs = (SITES, ROAD_PIECES, *MAPS, *FIT_FILES, EFFECTS)
+    outputs = (SITES, ROAD_PIECES, *MAPS_OVER_TIME, *FIT_FILES, EFFECTS)
 
 
 class Rates(Verb):
@@ -191,6 +221,10 @@ class Rates(Verb):
         COVARIATES,
         *PATHS,
         *MAPPING,
+        *SHARES,
+        AVERAGE_OVER,
+        *PEOPLE,
+        SIMULATIONS,
         *REPORTING,
         FORMULA,
         *FITTING,
@@ -225,6 +259,10 @@ class Joint(Verb):
         NOISE_SWITCH,
         *PATHS,
         *MAPPING,
+        *SHARES,
+        AVERAGE_OVER,
+        *PEOPLE,
+        SIMULATIONS,
         PREVIEW,
         *REPORTING,
         FORMULA,
@@ -268,6 +306,8 @@ class Radii(Verb):
         ),
         *ROADS,
         *MAPPING,
+        *PEOPLE,
+        SIMULATIONS,
         *REPORTING,
         FORMULA,
         *FITTING,
@@ -314,6 +354,9 @@ class Predict(Verb):
 
     Each covariate needs a field of the points, a raster or a fixed value, unless the fit's own is still there. A raster
     stands for the variable with its layer's name, and the table sets other names, bands and fixed values.
+
+    The fit's own share, averaging and population are used again, unless you give others. The log says what the figures
+    are of.
     """
 
     title = "Predict from a saved fit"
@@ -327,8 +370,19 @@ class Predict(Verb):
             tip="Includes the fit's site noise, so intervals are wider. Otherwise a point gets the average over sites "
             "there, as a map's cell always does.",
         ),
+        Switch(
+            "NEW_OBSERVATION",
+            "Predict one new measurement at each point",
+            tip="The interval is then for the value that you would measure there, and not for the average. For points "
+            "only, with no map.",
+        ),
         *MAPPING,
+        *LATER_QUESTION,
+        *PEOPLE,
+        NO_POPULATION,
         AT_TIME,
+        CHANGE,
+        SIMULATIONS,
         *REPORTING,
         NO_REPORT,
         *FOLDER,
@@ -336,18 +390,28 @@ class Predict(Verb):
     outputs = (
         Layer("PREDICTIONS", "Predictions", "predictions"),
         ROAD_PIECES,
-        *MAPS,
+        *MAPS_OVER_TIME,
         Output("TABLE", "Table of predictions", "predictions.csv"),
         REPORT,
         RECORD,
     )
 
 
+# The dialog shows the name that saved models use, since the model builder drops a hidden value when a step is edited.
+_WEIGHTS = Raster(
+    "WEIGHTS",
+    "Population raster",
+    flag="--population",
+    tip="People per cell, or a density, on any grid. Default: the fit's own, or else weigh by area.",
+)
+
+
 class Aggregate(Verb):
     """Gives each district, or any other polygon, its average from a saved fit, with a 95% interval.
 
-    Choose the fit.nc in an earlier results folder, and the areas. The cells and covariates of the fit's map are used
-    again. If it made none, each covariate needs a raster or a fixed value.
+    Choose the fit.nc in an earlier results folder, and the areas. The cells, covariates, share, averaging and
+    population of the fit's map are used again. If it made none, each covariate needs a raster or a fixed value, or
+    to be averaged over.
 
     With a raster of population, the average is over people instead of land, and you also get each area's
     population and expected cases. With a threshold, you get the probability that the area's average is above it.
@@ -365,24 +429,19 @@ class Aggregate(Verb):
         SAVED_FIT,
         Polygons("AREAS", "Areas", tip="Default: the whole map."),
         Field("GROUP_BY", "Also give figures by these fields", parent="AREAS", allowMultiple=True),
-        Raster(
-            "WEIGHTS",
-            "Population",
-            tip="People per cell, or a density, on any grid. Default: weigh by area.",
-        ),
-        Choice(
-            "POPULATION_PER",
-            "The population counts people per",
-            options=["(as the file states, or else cell)", "cell", "km2", "hectare"],
-        ),
+        _WEIGHTS,
+        _WEIGHTS.alias("POPULATION"),
+        POPULATION_PER,
+        NO_POPULATION,
         Choice(
             "TOTAL_PER",
             "Or total a density that is per",
             options=["(no total)", "km2", "hectare", "m2"],
             tip="For a map of an amount per unit of ground, such as kilograms of fish per km2.",
         ),
+        *LATER_QUESTION,
         AT_TIME,
-        Pair("CHANGE", "Change between two times (such as 2010 2020)", tip="Separated by a space: 2010 2020"),
+        CHANGE,
         *COVARIATE_SOURCES,
         Number(
             "RESOLUTION",
@@ -446,4 +505,21 @@ class Validate(Verb):
     )
 
 
-VERBS = (Map, Prevalence, Rates, Joint, Radii, Distances, Predict, Aggregate, Validate)
+class Compare(Verb):
+    """Ranks several fits of the same survey by how well they predict each site from the others.
+
+    Use it to see whether a covariate or another family helps. Add the fit.nc of two or more results folders. Nothing is
+    fitted again.
+
+    You get a table with the best fit first, and the log says whether its lead could be chance. 'elpd' is the score,
+    and higher is better. 'difference' is the gap to the best: one under twice 'difference_se' is no evidence, so
+    prefer the simpler fit.
+    """
+
+    title = "Compare fits"
+    section = "use"
+    options = (Files("FITS", "Saved fits (two or more fit.nc)", flag=POSITIONAL, required=True), *RUNNING, RESULTS)
+    outputs = (Table("RANKING", "Ranking of fits", "compare.csv"),)
+
+
+VERBS = (Map, Prevalence, Rates, Joint, Radii, Distances, Predict, Aggregate, Validate, Compare)

@@ -19,6 +19,7 @@ SETTING = "GEOBAYES_ENGINE"
 READY = "ready"
 """The file that marks an installed environment as complete."""
 
+_QUESTION = "The figures are of this:"
 _INSTALL = "run geobayes > Set-up > Install the engine, in the Processing toolbox"
 _OPTIONS = "Settings > Options > Processing > Providers > geobayes"
 
@@ -85,6 +86,7 @@ class _Listener:
         self.feedback = feedback
         self.stage = self.error = ""
         self.files: list[Path] = []
+        self.warned: set[str] = set()
         self.other: deque[str] = deque(maxlen=30)
 
     def __call__(self, line: str) -> None:
@@ -104,13 +106,29 @@ class _Listener:
         elif kind == "warning" and event.get("note"):
             self.feedback.pushInfo(f"Note: {event['message']}")
         elif kind == "warning":
+            self.warned.add(event["message"])
             self.feedback.pushWarning(event["message"])
         elif kind == "text":
-            self.feedback.pushConsoleInfo(event["text"].replace("  ", "\xa0\xa0"))  # or the log collapses tables
+            self._print(event["text"])
         elif kind == "error":
             self.error = event["message"]
         elif kind == "done":
-            self.files = [Path(file) for file in event["files"]]
+            self.files = [Path(file) for file in dict.fromkeys(event["files"])]  # one may be written twice
+
+    def _print(self, text: str) -> None:
+        """Show results in the log's small grey type, but for the sentence that says what they are of."""
+        details, heading, sentence = text.partition(_QUESTION)
+        self.feedback.pushConsoleInfo(details.replace("  ", "\xa0\xa0"))  # or the log collapses tables
+        if heading:
+            self.feedback.pushInfo(heading + sentence)
+
+    def warn_of_failed_checks(self) -> None:
+        """Warn of those in the run's record that the engine only listed: the ones that a saved fit failed earlier."""
+        for file in self.files:
+            if file.name == "run.json":
+                for check in json.loads(file.read_text(encoding="utf-8")).get("checks", ()):
+                    if not check["passed"] and check["words"] not in self.warned:
+                        self.feedback.pushWarning(check["words"])
 
 
 def run(path: Path, verb: str, arguments: Sequence[str], feedback: QgsProcessingFeedback, scratch: str) -> list[Path]:
@@ -124,4 +142,5 @@ def run(path: Path, verb: str, arguments: Sequence[str], feedback: QgsProcessing
     if code != 0:
         cause = " It may have run out of memory: try fewer processes or larger cells." if code == -9 else ""
         raise QgsProcessingException("\n".join([f"The engine stopped with code {code}.{cause}", *listener.other]))
+    listener.warn_of_failed_checks()
     return listener.files

@@ -16,13 +16,14 @@ from .options import (
     Lines,
     Number,
     OutputFolder,
+    Pair,
     Polygons,
     Raster,
     Switch,
     Text,
     Words,
 )
-from .outputs import Doubts, Layer, Map, Maps, Output, Page
+from .outputs import ChangeMap, Doubts, Layer, Map, Maps, Output, Page, Simulations, Zones
 
 SURVEY = Features("INPUT", "Survey points", flag=POSITIONAL, required=True)
 SAVED_FIT = File("FIT", "Saved fit (fit.nc)", flag=POSITIONAL, required=True, fileFilter="Saved fits (*.nc)")
@@ -80,6 +81,60 @@ AT_TIME = Words(
     "AT_TIME",
     "Times to predict (such as 2010 2015, or all)",
     tip="Separated by spaces: 2010 2015. Or all. Default: the latest.",
+)
+CHANGE = Pair("CHANGE", "Change between two times (such as 2010 2020)", tip="Separated by a space: 2010 2020")
+SIMULATIONS = Count(
+    "SIMULATIONS",
+    "Number of simulated maps",
+    advanced=True,
+    minValue=1,
+    maxValue=1000,
+    tip="Whole maps that could each be the truth, as the bands of one raster. Run your own analysis on each to see how "
+    "sure its result is.",
+)
+AVERAGE_OVER = Field(
+    "AVERAGE_OVER",
+    "Average over these fields (such as age or sex)",
+    allowMultiple=True,
+    tip="For what differs among the people at one place, and so has no raster. The map is then for the survey's own "
+    "mix of them. They join the covariates, unless you write a formula.",
+)
+# A limit is text, which can be "none", and keeps more decimals than a dialog's box for numbers.
+SHARES = tuple(
+    Text(
+        f"SHARE_{side.upper()}",
+        label,
+        tip=f"In place of the average, gives the share of single people or samples whose value is {side} the limit, "
+        "which may be zero or negative. For measurements, amounts and counts. Give one limit only.",
+    )
+    for side, label in (("below", "Give the share with a value below (such as -2)"), ("above", "Or the share above"))
+)
+POPULATION = Raster(
+    "POPULATION",
+    "Population raster",
+    tip="People per cell, or a density, on any grid. It changes no cell of the map: the report's average is then over "
+    "people instead of land, and the colours suit the places where they live.",
+)
+POPULATION_PER = Choice(
+    "POPULATION_PER",
+    "The population counts people per",
+    options=["(as the file states or else cell)", "cell", "km2", "hectare"],
+)
+PEOPLE = (POPULATION, POPULATION_PER)
+LATER_QUESTION = (
+    Labels(
+        AVERAGE_OVER.name,
+        "Average over these variables (such as age; sex)",
+        tip="Variables of the fit that differ among the people at one place, separated by semicolons. Default: as in "
+        "the fit's own run. Type none to do without.",
+    ),
+    *(
+        Text(share.name, share.label, tip=f"{share.tip} Default: as in the fit's own run. Type none for the average.")
+        for share in SHARES
+    ),
+)
+NO_POPULATION = Switch(
+    "NO_POPULATION", "Average over land, even if the fit had a population", flag="--population=none", advanced=True
 )
 ROADS = (
     Lines("ROADS", "Roads"),
@@ -168,10 +223,13 @@ SITES = Layer("SITES", "Sites", "sites")
 ROAD_PIECES = Layer("ROAD_PIECES", "Roads", "road_pieces")
 MAPS = (
     Layer("BORDERS", "Boundaries", "boundaries"),
+    Simulations("SIMULATION_MAPS", "Simulated maps", "*.tif"),
+    Zones("ZONES", "Zones above and below the thresholds", "zones"),
     Doubts("DOUBTS", "First style for uncertainty or exceedance", "*.tif"),
     Map("MAP", "Map", "*.tif"),
     Maps("MAPS", "All maps", "*.tif"),
 )
+MAPS_OVER_TIME = (MAPS[0], ChangeMap("CHANGE_MAP", "Map of the change", "*.tif"), *MAPS[1:])
 RECORD = Output("RECORD", "Record of the run", "run.json")
 REPORT = Page("REPORT", "Report", "report*.html")
 EFFECTS = Output("EFFECTS", "Curves and group effects", "effects.csv")

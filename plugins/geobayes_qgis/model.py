@@ -80,12 +80,13 @@ class CovariateTable(Option):
 
 
 class Formula(Text):
-    """The typed formula. A side that it lacks comes from the chosen response and covariates."""
+    """The typed formula. A side that it lacks comes from the chosen response, covariates and fields to average over."""
 
     def values(self, job: Job) -> Sequence[object]:
         left, _, right = (side.strip() for side in self._typed(job).partition("~"))
         if not right:
-            names = [*job.fields("COVARIATES"), *(covariate[0] for covariate in _covariates(job))]
+            averaged = job.fields("AVERAGE_OVER") if job.algorithm.parameterDefinition("AVERAGE_OVER") else []
+            names = [*job.fields("COVARIATES"), *averaged, *(covariate[0] for covariate in _covariates(job))]
             right = " + ".join({name.lower(): _quoted(name) for name in names}.values()) or "1"
         if not left and job.algorithm.parameterDefinition("RESPONSE"):
             if not job.get("String", "RESPONSE"):

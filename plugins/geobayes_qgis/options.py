@@ -19,6 +19,7 @@ from qgis.core import (
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterFolderDestination,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
@@ -40,6 +41,7 @@ class Option:
 
     parameter: Any
     reader: str
+    hidden = False
 
     def __init__(
         self,
@@ -62,6 +64,12 @@ class Option:
         folded.advanced = True
         return folded
 
+    def alias(self, name: str) -> Option:
+        """Return the same parameter under another name, which scripts may use and no dialog shows."""
+        other = copy.copy(self)
+        other.name, other.label, other.hidden = name, name, True
+        return other
+
     def settings(self) -> dict[str, Any]:
         """Return the keyword arguments of the Processing parameter."""
         return self.details
@@ -72,6 +80,8 @@ class Option:
         definition.setHelp(self.tip)
         if self.advanced:
             definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+        if self.hidden:
+            definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagHidden)
         return definition
 
     def values(self, job: Job) -> Sequence[object]:
@@ -101,10 +111,12 @@ class Words(Text):
 
 
 class Labels(Text):
-    """Several phrases, separated by semicolons."""
+    """Several phrases, separated by semicolons. A script may give a list."""
 
     def values(self, job: Job) -> Sequence[object]:
-        return list(filter(None, map(str.strip, job.get(self.reader, self.name).split(";"))))
+        given = job.parameters.get(self.name)
+        phrases = given if isinstance(given, list) else job.get(self.reader, self.name).split(";")
+        return list(filter(None, (str(phrase).strip() for phrase in phrases)))
 
 
 class Pair(Words):
@@ -167,7 +179,10 @@ class Switch(Option):
 
 
 class Choice(Option):
-    """One of the engine's words in `options`. The first is the default, and is sent only if `required`."""
+    """One of the engine's words in `options`. The first is the default, and is sent only if `required`.
+
+    None may hold a comma, at which QGIS splits a choice and then refuses it.
+    """
 
     parameter = QgsProcessingParameterEnum
 
@@ -279,6 +294,18 @@ class File(Option):
     def values(self, job: Job) -> Sequence[Path]:
         path = job.get(self.reader, self.name)
         return [Path(path).absolute()] if path else []
+
+
+class Files(Option):
+    """Several such files."""
+
+    parameter = QgsProcessingParameterMultipleLayers
+
+    def settings(self) -> dict[str, Any]:
+        return {"layerType": QgsProcessing.SourceType.TypeFile, **self.details}
+
+    def values(self, job: Job) -> Sequence[Path]:
+        return [Path(path).absolute() for path in job.get("FileList", self.name) if path]
 
 
 class OutputFolder(File):

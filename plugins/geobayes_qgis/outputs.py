@@ -8,10 +8,11 @@ from contextlib import closing
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import Any, ClassVar, Sequence
+from typing import Any, ClassVar, NamedTuple, Sequence
 
 from qgis.core import (
     QgsEditorWidgetSetup,
+    QgsExpression,
     QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingLayerPostProcessorInterface,
@@ -28,7 +29,19 @@ MARK = "geobayes"
 """How the id of every layer that the plugin opens begins."""
 
 STYLE = "geobayes/style"
-"""The property that marks the layers of a map's other bands, and their group."""
+"""The property that marks the layers that open switched off, and their group."""
+
+_DOUBTS = "Uncertainty and exceedance"
+_JOINT_DRAWS = "Change and simulations"
+
+
+class Aside(NamedTuple):
+    """A layer that would hide the map, so it opens switched off, in a `group`. It may have a `style` of its own."""
+
+    source: str
+    title: str
+    group: str
+    style: str = ""
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,10 @@ class Output:
 
     def shown(self, files: Sequence[Path]) -> list[tuple[str, str]]:
         """Return the source and title of each layer to show."""
+        return []
+
+    def asides(self, files: Sequence[Path]) -> list[Aside]:
+        """Return the layers to add switched off."""
         return []
 
 
@@ -79,8 +96,32 @@ class Layer(Table):
 
 def _tables(package: Path) -> list[str]:
     """Name a GeoPackage's tables. To try a layer that it lacks would put an error in QGIS's log."""
+    return [name for (name,) in _query(package, "SELECT table_name FROM gpkg_contents")]
+
+
+def _query(package: Path, sql: str) -> list[Any]:
     with closing(sqlite3.connect(str(package))) as database:
-        return [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")]
+        return database.execute(sql).fetchall()
+
+
+class Zones(Layer):
+    """The zones. Those of each quantity and threshold cover the whole map, so each gets a layer of its own."""
+
+    def shown(self, files: Sequence[Path]) -> list[tuple[str, str]]:
+        return []
+
+    def asides(self, files: Sequence[Path]) -> list[Aside]:
+        # The filter is part of the source: in QGIS 3.22, setSubsetString breaks the file's other open layers.
+        sql = f"SELECT DISTINCT quantity, threshold FROM {self.pattern}"
+        return [
+            Aside(
+                f"{source}|subset=quantity = {QgsExpression.quotedString(quantity)} AND threshold = {threshold!r}",
+                f"{quantity}: zones for {threshold:.12g}",
+                _DOUBTS,
+            )
+            for source in self.matches(files)
+            for quantity, threshold in _query(Path(source.rpartition("|")[0]), sql)
+        ]
 
 
 class Layers(Output):
@@ -98,17 +139,47 @@ class Layers(Output):
         return [(source, f"Areas by {source.rpartition('=areas_')[2]}") for source in self.matches(files)]
 
 
-class Map(Output):
-    """The first map. All are shown."""
+def _kind(source: str) -> str:
+    """Tell a raster's kind by its last band. Its name cannot tell, as a response may be called forest_change."""
+    from osgeo import gdal
+
+    raster = gdal.Open(source)
+    last = raster.GetRasterBand(raster.RasterCount).GetDescription()
+    return "change" if last == "fell" else "simulations" if last.startswith("simulation_") else "map"
+
+
+class _Raster(Output):
+    """The rasters of one `kind`."""
 
     definition = QgsProcessingOutputRasterLayer
     opener = QgsRasterLayer
+    kind: ClassVar[str] = "map"
+
+    def matches(self, files: Sequence[Path]) -> list[str]:
+        return [source for source in super().matches(files) if _kind(source) == self.kind]
+
+
+class Map(_Raster):
+    """The first map. All are shown."""
 
     def shown(self, files: Sequence[Path]) -> list[tuple[str, str]]:
         return [(source, Path(source).stem) for source in self.matches(files)]
 
 
-class Maps(Output):
+class ChangeMap(_Raster):
+    """The map of the change between two times, and its uncertainty."""
+
+    kind = "change"
+
+    def asides(self, files: Sequence[Path]) -> list[Aside]:
+        return [
+            Aside(source, f"{Path(source).stem.rpartition('_')[0]}: {words}", _JOINT_DRAWS, style)
+            for source in self.matches(files)
+            for words, style in (("change", ""), ("uncertainty of the change (sd)", f"{source[: -len('tif')]}sd.qml"))
+        ]
+
+
+class Maps(_Raster):
     """Every map."""
 
     definition = QgsProcessingOutputMultipleLayers
@@ -117,14 +188,24 @@ class Maps(Output):
         return self.matches(files)
 
 
-class Doubts(Maps):
+class Simulations(Maps):
+    """Every raster of simulated maps. Each opens on its first band."""
+
+    kind = "simulations"
+
+    def asides(self, files: Sequence[Path]) -> list[Aside]:
+        return [
+            Aside(source, f"{Path(source).stem.rpartition('_')[0]}: simulations", _JOINT_DRAWS)
+            for source in self.matches(files)
+        ]
+
+
+class Doubts(_Raster):
     """The styles of the maps' other bands. Each opens as a layer of its own, in a group."""
 
     definition = QgsProcessingOutputFile
-    opener = QgsRasterLayer
 
-    def styles(self, files: Sequence[Path]) -> list[tuple[str, Path, str]]:
-        """Return each layer's source, style and title."""
+    def asides(self, files: Sequence[Path]) -> list[Aside]:
         found = []
         for source in self.matches(files):
             stem = Path(source).stem
@@ -132,21 +213,21 @@ class Doubts(Maps):
                 band = style.name[len(stem) + 1 : -len(".qml")]
                 if band == "sd" or band.startswith("exceeds_"):
                     words = "uncertainty (sd)" if band == "sd" else f"above {band[len('exceeds_') :]}?"
-                    found.append((source, style, f"{stem}: {words}"))
+                    found.append(Aside(source, f"{stem}: {words}", _DOUBTS, str(style)))
         return found
 
     def value(self, files: Sequence[Path]) -> object:
-        return next((str(style) for _, style, _ in self.styles(files)), None)
+        return next((aside.style for aside in self.asides(files)), None)
 
 
 class _Grouper(QgsProcessingLayerPostProcessorInterface):
-    """Moves a layer, switched off, into the group of its run."""
+    """Moves a layer, switched off, into the group with that `heading` for the results folder `run`."""
 
     waiting: ClassVar[list[_Grouper]] = []  # Processing does not keep the Python side alive
 
-    def __init__(self, run: str) -> None:
+    def __init__(self, run: str, heading: str) -> None:
         super().__init__()
-        self.run = run
+        self.run, self.heading = run, heading
         self.waiting.append(self)
 
     def postProcessLayer(self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: object) -> None:
@@ -154,9 +235,10 @@ class _Grouper(QgsProcessingLayerPostProcessorInterface):
         if node is None:
             return
         parent = node.parent()
-        group = next((own for own in parent.findGroups() if own.customProperty(STYLE) == self.run), None)
+        groups = (own for own in parent.findGroups() if own.customProperty(STYLE) == self.run)
+        group = next((own for own in groups if own.name() == self.heading), None)
         if group is None:
-            group = parent.insertGroup(parent.children().index(node), "Uncertainty and exceedance")
+            group = parent.insertGroup(parent.children().index(node), self.heading)
             group.setCustomProperty(STYLE, self.run)
         moved = node.clone()
         moved.setItemVisibilityChecked(False)
@@ -188,11 +270,13 @@ def show(outputs: Sequence[Output], files: Sequence[Path], wanted: set[str], con
         for source, title in reversed(output.shown(files)):
             if source in wanted:
                 _hide_row_numbers(load(output, source, title)[0])
-        for source, style, title in reversed(output.styles(files)) if isinstance(output, Doubts) else ():
-            layer, details = load(output, source, title)
-            layer.loadNamedStyle(str(style))
-            layer.setCustomProperty(STYLE, str(style))
-            details.setPostProcessor(_Grouper(str(style.parent)))
+        for aside in reversed(output.asides(files)):
+            layer, details = load(output, aside.source, aside.title)
+            if aside.style:
+                layer.loadNamedStyle(aside.style)
+            _hide_row_numbers(layer)
+            layer.setCustomProperty(STYLE, aside.style or aside.source)
+            details.setPostProcessor(_Grouper(str(Path(aside.source.partition("|")[0]).parent), aside.group))
 
 
 def _hide_row_numbers(layer: QgsMapLayer) -> None:

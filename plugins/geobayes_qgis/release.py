@@ -38,6 +38,11 @@ def _file(source: str) -> Path:
     return Path(source.partition("|")[0])
 
 
+def _identity(source: str) -> tuple[Path, str]:
+    """Return a source's file and any layer in it, without the filter that may follow."""
+    return _file(source).resolve(), source.partition("|subset=")[0].partition("|")[2]
+
+
 def _holds(layer: QgsMapLayer, out: Path) -> bool:
     """Say whether a layer is one of the plugin's from the folder or file `out`, or any from its GeoPackage."""
     if layer.providerType() not in ("ogr", "gdal"):
@@ -78,12 +83,12 @@ def releasing(project: QgsProject | None, out: Path, renewed: set[str]) -> Itera
             _point(layer, str(out / "released"))
 
     def reopen() -> None:
-        fresh = {(_file(source).resolve(), source.partition("|")[2]): source for source in renewed}
+        fresh = {_identity(source): source for source in renewed}
         for layer in remaining():
             source = sources[layer.id()]
             _point(layer, source)
             styles[layer.id()].writeToLayer(layer)
-            match = fresh.get((_file(source).resolve(), source.partition("|")[2]))
+            match = fresh.get(_identity(source))
             if match and project and layer.customProperty(STYLE):
                 project.removeMapLayer(layer.id())  # the new map brings its own, for its own thresholds
                 continue

@@ -108,6 +108,7 @@ class Verb(Algorithm):
             with releasing(project, out, unseen), _tidying(out), _dropping_checkpoint(out, feedback, resumed):
                 files = engine.run(program, self.name(), arguments, feedback, scratch)
                 unseen.update(source for output in self.outputs for source, _ in output.shown(files))
+                unseen.update(aside.source for output in self.outputs for aside in output.asides(files))
         except QgsProcessingException as error:
             raise QgsProcessingException(f"{error}{self._glossary(str(error))}") from None
         finally:
@@ -134,5 +135,5 @@ class Verb(Algorithm):
         return "".join(
             f"\nIn QGIS, {option.flag.replace('=', ' ')} is '{option.label}' ({option.name})."
             for option in self.options
-            if option.flag.partition("=")[0] in flags
+            if option.flag.partition("=")[0] in flags and not option.hidden
         )
