@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from geobayes import __version__
 from plugins.build import build
 
 # Debian's QGIS, unless GEOBAYES_QGIS names a conda environment that has another.
@@ -18,6 +19,7 @@ CONDA = os.environ.get("GEOBAYES_QGIS")
 INSIDE = [shutil.which("micromamba"), "run", "--prefix", CONDA, "env", "PROJ_NETWORK=OFF"] if CONDA else []
 PREFIX = Path(CONDA or "/usr")
 PROCESS = PREFIX / "bin" / ("qgis_process" if CONDA else "qgis_process.bin")
+ANSWERS_VERSION = f'#!/bin/sh\n[ "$1" = --version ] && exec echo geobayes {__version__}\n'
 
 
 @dataclass
@@ -83,6 +85,15 @@ def plugin_zip(tmp_path_factory):
         reason = "needs Debian's QGIS: apt-get install qgis python3-qgis qgis-providers"
         (pytest.fail if os.environ.get("GEOBAYES_REQUIRE_ALL") else pytest.skip)(reason)
     return build(tmp_path_factory.mktemp("zip"))
+
+
+@pytest.fixture
+def echoing(tmp_path):
+    """The environment for an engine that prints its arguments and fails."""
+    mock = tmp_path / "mock"
+    mock.write_text(f'{ANSWERS_VERSION}printf "%s\\n" "$@"; exit 1')
+    mock.chmod(0o755)
+    return {"GEOBAYES_ENGINE": str(mock)}
 
 
 @pytest.fixture

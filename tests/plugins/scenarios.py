@@ -114,6 +114,49 @@ def styles(survey, out, *responses):
     return found
 
 
+def band_of(layer):
+    return layer.renderer().band() if isinstance(layer, core.QgsRasterLayer) else None
+
+
+class Log(core.QgsProcessingFeedback):
+    def __init__(self):
+        super().__init__()
+        self.lines = {"info": [], "warning": []}
+
+    def pushInfo(self, info):  # noqa: N802
+        self.lines["info"].append(info)
+
+    def pushWarning(self, warning):  # noqa: N802
+        self.lines["warning"].append(warning)
+
+
+def loading(runs):
+    """Run each [algorithm, parameters] in one project. Return its results, its log, and the layers from the top."""
+
+    def described(node):
+        layer, parent = node.layer(), node.parent().name()
+        rows = None if band_of(layer) else len(list(layer.getFeatures()))
+        drawn = layer.renderer() and layer.renderer().type()
+        place = {"name": layer.name(), "group": parent, "on": node.isVisible()}
+        return {**place, "drawn": drawn, "band": band_of(layer), "rows": rows}
+
+    found = []
+    for algorithm, parameters in json.loads(runs):
+        log = Log()
+        results = processing.runAndLoadResults(f"geobayes:{algorithm}", parameters, feedback=log)
+        layers = [described(node) for node in project.layerTreeRoot().findLayers()]
+        found.append({"results": results, "log": log.lines, "layers": layers})
+    return found
+
+
+def shown_parameters():
+    """The parameters that each dialog shows."""
+    return {
+        algorithm.name(): [own.name() for own in algorithm.parameterDefinitions() if not own.flags() & own.FlagHidden]
+        for algorithm in plugin.provider.algorithms()
+    }
+
+
 def over_time(survey, areas, out):
     """Map every time and aggregate. Return the layer tree, the layers that are on in 2011, and the sites' fields."""
     given = {"INPUT": survey, "FORMULA": "cases ~ 1", "TRIALS": "tested", "TIME": "year", "AT_TIME": "all", **QUICK}
@@ -124,7 +167,7 @@ def over_time(survey, areas, out):
     given = {"FIT": f"{out}/fit/fit.nc", "AREAS": areas, "GROUP_BY": ["side"], "CHANGE": "2010 2011", "NO_REPORT": True}
     processing.runAndLoadResults("geobayes:aggregate", {**given, "OUTPUT": f"{out}/areas"})
     tree = [
-        {node.name(): [(own.name(), own.layer().renderer().band()) for own in node.children()]}
+        {node.name(): [(own.name(), band_of(own.layer())) for own in node.children()]}
         if node.children()
         else node.name()
         for node in project.layerTreeRoot().children()

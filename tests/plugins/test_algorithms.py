@@ -18,12 +18,12 @@ from geobayes import datasets
 from plugins.build import CHECKOUT
 from tests import simulate, ways
 from tests.geo.raster_helpers import write_raster
+from tests.plugins.conftest import ANSWERS_VERSION
 from tests.tiers import slow
 
 QUICK = {"chains": 1, "draws": 50, "warmup": 50, "seed": 0, "jobs": 1}
 QUICKLY = {name.upper(): value for name, value in QUICK.items()}
 GRID = datasets.path("meuse", "meuse_grid.tif")
-ANSWERS_VERSION = f'#!/bin/sh\n[ "$1" = --version ] && exec echo geobayes {gb.__version__}\n'
 SNOW = datasets.path("snow", "snow_libpysal.gpkg")
 
 
@@ -147,7 +147,7 @@ def test_maps_over_time_load_in_order_and_follow_the_temporal_controller(qgis, t
         "Areas by side",
         "Sites",
         "Boundaries",
-        {"Uncertainty and exceedance": doubts},
+        {"Uncertainty and exceedance": [["prevalence: zones for 0.3", None], *doubts]},
         *(f"prevalence_{year}" for year in range(2010, 2015)),
     ]
     assert not [message for message in logged if "Cannot find layer" in message]
@@ -339,7 +339,7 @@ def test_no_data_values_and_an_encoding_set_in_qgis_reach_the_engine(qgis, tmp_p
             assert (copy.crs, copy.transform, copy.descriptions) == (original.crs, original.transform, ("rain",))
             return copy.read(1, masked=True)[0].tolist()
 
-    for flag in ("--covariate=added", "--weights", "--like"):
+    for flag in ("--covariate=added", "--population", "--like"):
         assert cells(flag) == [None, None, 2, 3, None, None, 6]
     assert cells("--covariate=off") == [0, 1, 2, 3, 4, 5, 6]
     assert gpd.read_file(sent["--areas"])["name"].tolist() == ["Київ"]

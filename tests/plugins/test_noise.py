@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from geobayes import datasets
-from tests.plugins.test_algorithms import ANSWERS_VERSION, QUICKLY
+from tests.plugins.test_algorithms import QUICKLY
 from tests.tiers import slow
 
 TICKED = {"NUGGET": True}
@@ -36,15 +36,6 @@ def survey(tmp_path):
     columns = {"high zinc": (soil["zinc"] > 500).astype(int), "cases": np.minimum(soil["zinc"] // 150, 10), "n": 10}
     soil.assign(**columns).to_file(tmp_path / "soil.gpkg")
     return tmp_path / "soil.gpkg"
-
-
-@pytest.fixture
-def echoing(tmp_path):
-    """The environment for an engine that prints its arguments and fails."""
-    mock = tmp_path / "mock"
-    mock.write_text(f'{ANSWERS_VERSION}printf "%s\\n" "$@"; exit 1')
-    mock.chmod(0o755)
-    return {"GEOBAYES_ENGINE": str(mock)}
 
 
 def test_a_saved_model_that_omits_the_parameter_has_no_noise(qgis, survey, tmp_path, echoing):
