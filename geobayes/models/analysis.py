@@ -92,10 +92,9 @@ class Analysis:
 
     @cached_property
     def checks(self) -> list[Check]:
-        """The checks of the model. A fit that has none on record is checked now, and its failures are told."""
-        if "checks" in self.contents.record:
-            return [Check.of(own) for own in self.contents.record["checks"]]
-        return [check.tell() for check in self.checked()]
+        """The checks of the model, whose failures are told. A fit that has none on record is checked now."""
+        record = self.contents.record
+        return [check.tell() for check in (map(Check.of, record["checks"]) if "checks" in record else self.checked())]
 
     def criteria(self) -> dict[str, float]:
         """Return WAIC and PSIS-LOO, and keep them in the record."""

@@ -3,23 +3,19 @@
 It is kept in `run.json`, never in `fit.nc`. A file is used again only if it is unchanged.
 """
 
-import glob
-import hashlib
 import json
-import os
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 
 from geobayes.errors import GeoBayesError, assume, notify
+from geobayes.geo import stamps
 from geobayes.geo.conventions import stated, stating
-from geobayes.geo.rasters.changing import MARK, Changing, Moment
-from geobayes.geo.rasters.choosing import file_and_band
+from geobayes.geo.rasters.changing import Changing, Moment
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.space import parse_crs
 from geobayes.geo.vectors.geopackage import table_names
@@ -34,67 +30,22 @@ from geobayes.storage.surveys import crs_to_text
 from geobayes.survey.survey import Survey
 from geobayes.survey.variables import lookup
 
-_LARGEST_HASHED, _SIDECARS = 2**26, (".prj", ".dbf", ".tif.aux.xml")
-
-
-def _digest(path: Path) -> str | None:
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.stat().st_size <= _LARGEST_HASHED else None
-
-
-def _files(text: str) -> list[Path]:
-    """Return the files behind FILE or FILE:BAND, which may hold the mark for a time."""
-    located = file_and_band(text)
-    found = [] if located is None else glob.glob(glob.escape(located[0]).replace(MARK, "*"))  # noqa: PTH207
-    beside = [Path(file).with_suffix(suffix) for file in found for suffix in _SIDECARS]
-    return sorted(path for path in {*map(Path, found), *beside} if path.is_file())
-
-
-def _stamp(path: Path) -> list[Any]:
-    return [path.stat().st_size, path.stat().st_mtime_ns, _digest(path)]
-
-
-def _matches(path: Path, stamp: Sequence[Any]) -> bool:
-    """Say whether a file has its stamp's size, and its time or else its contents."""
-    size, time, digest = stamp
-    if not path.is_file() or path.stat().st_size != size:
-        return False
-    return path.stat().st_mtime_ns == time or (digest is not None and _digest(path) == digest)
-
-
-def _noted(spec: object) -> dict[str, Any] | None:
-    """Describe a value or a file, with the size, time and digest of each file behind it. An array gives None."""
-    if isinstance(spec, tuple | list) and len(spec) == 2:
-        spec = f"{spec[0]}:{spec[1]}"
-    if not isinstance(spec, str | os.PathLike | Real):
-        return None
-    text = str(spec)
-    if (located := file_and_band(text)) is not None:
-        text = os.path.abspath(os.path.expanduser(located[0])) + text[len(located[0]) :]  # noqa: PTH100, PTH111
-    return {"given": text, "files": {str(path): _stamp(path) for path in _files(text)}}
-
-
-def _unchanged(noted: Mapping[str, Any]) -> bool:
-    paths = _files(noted["given"])
-    if set(map(str, paths)) != set(noted["files"]) or (file_and_band(noted["given"]) and not paths):
-        return False
-    return all(_matches(path, noted["files"][str(path)]) for path in paths)
-
 
 def remembered(
     folder: Folder, answer: Answer, options: Mapping[str, Any], presentation: Presentation
 ) -> dict[str, Any]:
     """Return what `run.json` keeps for later verbs. `options` are those with which the question was asked."""
-    noted = {name: _noted(spec) for name, spec in (options["covariates"] or {}).items()}
+    noted = {name: stamps.noted(spec) for name, spec in (options["covariates"] or {}).items()}
     maps, asked, crs = (
         [path for path in folder.written if path.suffix == ".tif"],
         answer.record["question"],
         options["crs"],
     )
     return {
-        "map": [maps[0].name, *_stamp(maps[0])] if maps else None,
+        "map": [maps[0].name, *stamps.stamp(maps[0])] if maps else None,
         "covariates": {name: own for name, own in noted.items() if own is not None},
         "question": {name: asked[name] for name in ("of", "limit", "average_over", "quantities")},
-        "population": _noted(options["population"]),
+        "population": stamps.noted(options["population"]),
         "population_per": options["population_per"],
         "crs": None if crs is None else crs_to_text(parse_crs(crs)),
         "missing": [code if name is None else f"{name}={code}" for name, code in stated().missing],
@@ -127,14 +78,14 @@ class Memory:
             return None
         name, *stamp = self.notes["map"]
         path = (self.folder / Path(name).name).absolute()
-        return path if _matches(path, stamp) else None
+        return path if stamps.matches(path, stamp) else None
 
     def covariates(self, survey: Survey, needed: Sequence[str], present: Collection[str]) -> dict[str, Covariate]:
         """Open the fit's covariates for the `needed` variables that are not `present`, and say so."""
         known, specs = self.notes.get("covariates", {}), {}
         for name in needed:
             if not lookup(present, name) and (key := lookup(known, name)):
-                if _unchanged(known[key]):
+                if stamps.unchanged(known[key]):
                     specs[name] = known[key]["given"]
                 else:
                     notify(f"The fit's covariate {name}={known[key]['given']} has changed or gone, so it is not used.")
@@ -147,7 +98,7 @@ class Memory:
         """Open the fit's population raster, if it had one, and give what that counts people in."""
         if not (noted := self.notes.get("population")):
             return None
-        if not _unchanged(noted):
+        if not stamps.unchanged(noted):
             notify(f"The fit's population, {noted['given']}, has changed or gone, so it is not used.")
             return None
         with stating(self.notes.get("missing")):

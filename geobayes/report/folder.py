@@ -202,7 +202,7 @@ class Folder:
             if self.written and self._left():
                 raise GeoBayesError(f"{error} {self._unfinished()}") from error
             raise
-        self.written += [self.path / name for name in names]
+        self.written += [self.path / name for name in names if self.path / name not in self.written]
         self._results += results or names
         if self.earlier.origins:  # should the run be killed here, the folder says what it holds
             with suppress(GeoBayesError):  # the last write of the record reports it

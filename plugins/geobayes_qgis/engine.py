@@ -86,7 +86,6 @@ class _Listener:
         self.feedback = feedback
         self.stage = self.error = ""
         self.files: list[Path] = []
-        self.warned: set[str] = set()
         self.other: deque[str] = deque(maxlen=30)
 
     def __call__(self, line: str) -> None:
@@ -106,14 +105,13 @@ class _Listener:
         elif kind == "warning" and event.get("note"):
             self.feedback.pushInfo(f"Note: {event['message']}")
         elif kind == "warning":
-            self.warned.add(event["message"])
             self.feedback.pushWarning(event["message"])
         elif kind == "text":
             self._print(event["text"])
         elif kind == "error":
             self.error = event["message"]
         elif kind == "done":
-            self.files = [Path(file) for file in dict.fromkeys(event["files"])]  # one may be written twice
+            self.files = [Path(file) for file in event["files"]]
 
     def _print(self, text: str) -> None:
         """Show results in the log's small grey type, but for the sentence that says what they are of."""
@@ -121,14 +119,6 @@ class _Listener:
         self.feedback.pushConsoleInfo(details.replace("  ", "\xa0\xa0"))  # or the log collapses tables
         if heading:
             self.feedback.pushInfo(heading + sentence)
-
-    def warn_of_failed_checks(self) -> None:
-        """Warn of those in the run's record that the engine only listed: the ones that a saved fit failed earlier."""
-        for file in self.files:
-            if file.name == "run.json":
-                for check in json.loads(file.read_text(encoding="utf-8")).get("checks", ()):
-                    if not check["passed"] and check["words"] not in self.warned:
-                        self.feedback.pushWarning(check["words"])
 
 
 def run(path: Path, verb: str, arguments: Sequence[str], feedback: QgsProcessingFeedback, scratch: str) -> list[Path]:
@@ -142,5 +132,4 @@ def run(path: Path, verb: str, arguments: Sequence[str], feedback: QgsProcessing
     if code != 0:
         cause = " It may have run out of memory: try fewer processes or larger cells." if code == -9 else ""
         raise QgsProcessingException("\n".join([f"The engine stopped with code {code}.{cause}", *listener.other]))
-    listener.warn_of_failed_checks()
     return listener.files

@@ -42,7 +42,7 @@ def people(tmp_path):
 
 def load(qgis, *runs):
     # QGIS would save a raster's statistics beside it, which the engine takes for a change to the raster.
-    return qgis.scenario("loading", json.dumps(runs, default=str), env={"GDAL_PAM_ENABLED": "NO"})
+    return qgis.scenario("loading", json.dumps(runs, default=str))
 
 
 def listed(run, *traits):

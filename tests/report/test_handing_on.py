@@ -15,6 +15,7 @@ from PIL import Image
 
 import geobayes as gb
 from geobayes import progress
+from geobayes.geo import stamps
 from tests import simulate
 from tests.report.pages import Page, parts_of
 
@@ -96,6 +97,21 @@ def test_a_changed_file_is_not_reused_and_a_fit_alone_reads_none(cli, fitted, tm
     write("rain.tif", 0.5)
     code, _, said = cli("predict", "fit", *command)
     assert (code, "has changed or gone" in said, "needs a value of 'rain' in" in said) == (2, True, True)
+
+
+@pytest.mark.parametrize("states_a_unit", [False, True])
+def test_statistics_saved_beside_a_raster_do_not_change_it(tmp_path, states_a_unit):
+    write(path := tmp_path / "rain.tif", 0.5)
+    beside = tmp_path / "rain.tif.aux.xml"
+    band = '<PAMDataset><PAMRasterBand band="1">{}</PAMRasterBand></PAMDataset>'.format
+    if states_a_unit:
+        beside.write_text(band("<UnitType>mm</UnitType>"))
+    note = stamps.noted(path)
+    with rasterio.open(path) as raster:
+        raster.stats()
+    assert ("STATISTICS_MEAN" in beside.read_text(), stamps.unchanged(note)) == (True, True)
+    beside.write_text(band("<Scale>10</Scale>"))
+    assert not stamps.unchanged(note)
 
 
 def test_a_fault_is_kept_for_the_top_of_the_report_and_a_note_is_still_a_warning_in_python(survey):
