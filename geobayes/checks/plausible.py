@@ -54,8 +54,8 @@ def stable_means(name: str, table: Floats, level: float, draws: int, places: str
     )
 
 
-def areas_beside_data(areas: AreaDraws, number: int, *, as_surveyed: bool) -> Check | None:
-    """Check that areas with several sites are near their direct estimates, if the figures are `as_surveyed`."""
+def areas_beside_data(areas: AreaDraws, number: int) -> Check | None:
+    """Check that areas with several sites are near their direct estimates."""
     if areas.direct is None:
         return None
     name, (direct, error, sites) = areas.names[number], areas.direct.figures()[..., number]
@@ -66,8 +66,8 @@ def areas_beside_data(areas: AreaDraws, number: int, *, as_surveyed: bool) -> Ch
     low, high = np.quantile(draws[judged], [0.005, 0.995], axis=1)
     apart = (direct[judged] + _ERRORS * error[judged] < low) | (direct[judged] - _ERRORS * error[judged] > high)
     words = f"{apart.sum():,} of {len(apart):,} figures for areas with several sites are far from the areas' own data."
-    if passed := not as_surveyed or apart.sum() < _FEWEST_AREAS or apart.mean() <= _MOST_APART:
-        return Check(AREAS, name, passed, float(apart.mean()), words)
+    if apart.sum() < _FEWEST_AREAS or apart.mean() <= _MOST_APART:
+        return Check(AREAS, name, True, float(apart.mean()), words)
     words += (
         f" Compare {name}_mean with {name}_direct. Either the sites are not typical of their areas, as when people are "
         "surveyed and no --population is given, or the model does not suit the data."

@@ -56,7 +56,7 @@ def aggregate(
         files = ["results.gpkg", *tables.files, *[report] * reporting.wanted, "run.json"]
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
         layer = None if areas is None else read_layer(areas, layer=areas_layer, crs=assumed, what="areas")
-        stated, mapping = mapping, grids.as_in_fit(mapping, memory.map, layer)
+        stated, mapping = mapping, grids.as_in_fit(mapping, memory, layer)
         looks = fitting.looks_after(answer, memory, reporting, mapping, assumed)
         bounded = grids.wants_map(mapping) and (areas is None or mapping.like is not None or mapping.mask is not None)
         grid = grids.make_grid(mapping, analysis.survey, assumed) if bounded else None

@@ -48,6 +48,8 @@ def as_in_fit(
         settled = [*options["covariates"], *columns]
         options["average_over"] = [name for name in asked.get("average_over", ()) if not lookup(settled, name)]
         taken += [f"--average-over {name}" for name in options["average_over"]]
+        for name in (name for name in asked.get("average_over", ()) if lookup(columns, name)):
+            assume(f"Each point has its own {name}. For the survey's mix, as in the map, give --average-over {name}.")
     if shares and mapping.share_below is None and mapping.share_above is None and asked.get("limit") is not None:
         options[asked["of"]] = asked["limit"]
         taken.append(f"--{asked['of'].replace('_', '-')} {asked['limit']:.12g}")

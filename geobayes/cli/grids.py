@@ -2,17 +2,17 @@
 
 import dataclasses
 import math
-from pathlib import Path
 
 import geopandas as gpd
 
 from geobayes.cli.options import MapOptions
-from geobayes.errors import GeoBayesError, assume
+from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.inputs import CrsLike
 from geobayes.geo.rasters.grid import Grid, covering_in
 from geobayes.geo.space import map_crs
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.seams import reprojected
+from geobayes.models.reuse import Memory
 from geobayes.prediction.people import outline_of
 from geobayes.survey.survey import Survey
 
@@ -26,9 +26,9 @@ def wants_map(mapping: MapOptions) -> bool:
     return mapping.like is not None or mapping.resolution is not None
 
 
-def as_in_fit(mapping: MapOptions, fitted: Path | None, areas: gpd.GeoDataFrame | None = None) -> MapOptions:
+def as_in_fit(mapping: MapOptions, memory: Memory, areas: gpd.GeoDataFrame | None = None) -> MapOptions:
     """Use the cells of the fit's own map, if the options give none and those cells span any `areas`."""
-    if fitted is None or mapping.like is not None or mapping.resolution is not None:
+    if (fitted := memory.map) is None or mapping.like is not None or mapping.resolution is not None:
         return mapping
     if areas is not None:
         grid = Grid.like(fitted, crs="local")
@@ -39,6 +39,9 @@ def as_in_fit(mapping: MapOptions, fitted: Path | None, areas: gpd.GeoDataFrame 
         ):
             return mapping
     assume(f"The cells are those of the fit's map, {fitted}. For others, give --resolution or --like.")
+    if areas is None and (holes := memory.notes.get("holes")) and mapping.covariate:
+        fault = f"{holes:,} cells lacked a covariate in the fit's own map, and are left out here too."
+        notify(f"{fault} To map them, give --resolution or --like again.", fault=fault)
     return dataclasses.replace(mapping, like=fitted)
 
 

@@ -62,7 +62,7 @@ def predict(
         speaker.hold(output.out)
         fit = load(saved)
         analysis, memory = analysis_of(fit), Memory.beside(saved, fit.record)
-        mapping = mapping if at else grids.as_in_fit(mapping, memory.map)
+        mapping = mapping if at else grids.as_in_fit(mapping, memory)
         mapped, crs = grids.wants_map(mapping), analysis.survey.crs_for_others(source.crs)
         on_roads = at is None and isinstance(analysis.survey.metric, AlongRoads)
         if not (mapped or at or on_roads):

@@ -18,8 +18,9 @@ from geobayes.prediction.area_figures import POPULATION, SQUARE_METRES, levels_o
 from geobayes.prediction.areas import AreaDraws, default_grid, draw_areas, people_outside, polygons_of
 from geobayes.prediction.direct import Direct
 from geobayes.prediction.maps import plan_maps
+from geobayes.prediction.misgivings import doubt_reach
 from geobayes.prediction.offsets import doubt_offset
-from geobayes.prediction.people import outline_of
+from geobayes.prediction.people import mapped_outline
 from geobayes.prediction.totals import without_totals
 from geobayes.survey.survey import Survey
 
@@ -68,10 +69,11 @@ class Aggregation:
             doubt_offset(answer.surface.design, plans[0], survey, str(unit))
         drawn = draw_areas(answer.surface, question, plans, layer, polygons, resources)
         drawn = replace(drawn, whole=drawn.whole / SQUARE_METRES.get(str(unit), 1.0), unit=unit, untotalled=untotalled)
-        if self.counts_outside and polygons is not None and (people := question.people_at(plans[-1].moment)):
-            drawn = replace(drawn, outside=people_outside(polygons, grid, people))
-        if question.responses:
-            drawn = replace(drawn, direct=Direct.of(question, answer.analysis.filled, layer.geometry))
+        if people := question.people_at(plans[-1].moment):
+            doubt_reach(question, people, layer.geometry if polygons is None else polygons, areas=polygons is not None)
+            if self.counts_outside and polygons is not None:
+                drawn = replace(drawn, outside=people_outside(polygons, grid, people))
+        drawn = replace(drawn, direct=Direct.of(question, answer.analysis.filled, layer.geometry))
         answer.check_path(plans)
         answer.check_areas(drawn)
         return drawn
@@ -97,7 +99,6 @@ class Aggregation:
         if not isinstance(grid := self.grid, Grid):
             raise GeoBayesError("The grid must come from Grid.covering(area, resolution) or Grid.like(raster).")
         grid = confined(grid, survey.metric.domain)
-        shapes = outline_of(grid) if grid.mask is None else outline_of(grid).intersection(grid.mask)
-        layer = gpd.GeoDataFrame({"name": ["The whole map"]}, geometry=shapes)
+        layer = gpd.GeoDataFrame({"name": ["The whole map"]}, geometry=mapped_outline(grid))
         layer.attrs = {"crs": LOCAL} if grid.crs is None else {}
         return layer, None, grid

@@ -31,6 +31,7 @@ from geobayes.report.findings import Findings
 from geobayes.report.quantities import Quantity
 from geobayes.report.question import Scope, as_data, in_words
 from geobayes.report.sources import what_was_read
+from geobayes.survey.variables import lookup
 
 _DRAWS_FOR_TOTALS = 100
 
@@ -142,11 +143,10 @@ class Answer:
         question = self.question
         for turn in range(len(areas.moments)):
             self.check_figures(statistics.describe(areas.means[:, turn].copy()), "areas")
-        as_surveyed = not any(own.constant for own in question.covariates.values()) and all(
-            (moment is None or moment.whole) for moment in areas.moments
-        )
-        as_surveyed &= all(own.passed for own in self.checks.values() if own.name == GIVES_BACK)
-        self._keep(areas_beside_data(areas, j, as_surveyed=as_surveyed) for j in range(len(areas.names)))
+        offsets = [name for call in question.formulas[0].offsets for name in call.variables]
+        as_surveyed = not any(own.constant and not lookup(offsets, name) for name, own in question.covariates.items())
+        if as_surveyed and all(own.passed for own in self.checks.values() if own.name == GIVES_BACK):
+            self._keep(areas_beside_data(areas, j) for j in range(len(areas.names)))
 
     def scales(self) -> overview.Scales:
         """Glance at any maps, check what they show, and return the ends of their colours."""

@@ -62,6 +62,6 @@ class Tables:
         with timed(folder.seconds, "reporting"):
             from geobayes.report.area_page import AreaResults, area_report
 
-            results = AreaResults(drawn, groups, self.answer.question.change)
+            results = AreaResults(drawn, groups, self.answer.question.change, self.answer.question.survey)
             sheet = area_report(self.answer.findings, results, looks, notices)
             folder.write_report(name, sheet.html, sheet.pictures)

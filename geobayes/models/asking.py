@@ -5,11 +5,10 @@ from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
-import pandas as pd
 
 from geobayes.core.likelihood.families import Support
 from geobayes.core.specs import choose, to_number
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.conventions import stated
 from geobayes.geo.inputs import Covariates, CrsLike, RasterLike
 from geobayes.geo.rasters.changing import Changing, Moment, at_moment
@@ -18,6 +17,7 @@ from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.rasters.population import PER, as_people
 from geobayes.geo.tables.columns import find_column
 from geobayes.models.method import Method
+from geobayes.prediction.misgivings import doubt_constants, doubt_times
 from geobayes.prediction.question import Question
 from geobayes.prediction.readings import Beyond, NewObservation, Reading
 from geobayes.prediction.statistics import Thresholds, read_thresholds
@@ -59,8 +59,7 @@ def ask(
         )
     if simulations is not None and not (isinstance(simulations, Integral) and 1 <= simulations <= PREDICTION_DRAWS):
         raise GeoBayesError(f"--simulations must be a whole number from 1 to {PREDICTION_DRAWS:,}; got {simulations}.")
-    _doubt_constants(survey, opened, method)
-    return Question(
+    question = Question(
         survey=survey,
         formulas=method.formulas,
         quantities=quantities,
@@ -76,6 +75,9 @@ def ask(
         change=ends,
         simulations=int(simulations or 0),
     )
+    doubt_constants(question)
+    doubt_times(question)
+    return question
 
 
 def open_for(survey: Survey, covariates: Covariates | None, crs: CrsLike | None) -> dict[str, Covariate]:
@@ -120,13 +122,15 @@ def _reading(
             mend = "Give a limit above 0" + "; for the share that is not zero, give --share-above 0" * bool(
                 (y == 0).any()
             )
-            raise GeoBayesError(f"A {response.family.name} response is never on one side of {limit:g}. {mend}.")
+            raise GeoBayesError(
+                f"A {response.family.name} response is never below {limit:g}, so that share is known. {mend}."
+            )
         low, high = np.nanquantile(y / np.where(size > 0, size, np.nan), [0, 1])
         if not response.counts_cases and not low <= limit <= high:
             per = f" per unit of {response.exposure}" * bool(response.exposure)
             notify(
-                f"No '{response.expression}'{per} is on both sides of {limit:g}: they run from {low:.4g} to "
-                f"{high:.4g}. So the share rests on the family's tail alone. Check the limit's unit."
+                f"The recorded values of '{response.expression}'{per} run from {low:.4g} to {high:.4g}, and do not "
+                f"reach {limit:g}. So the share rests on the family's tail alone. Check the limit's unit."
             )
     name = f"share_{'above' if below is None else 'below'}_{limit:.12g}"
     names = [f"{own}_{name}" if applied else own for own, applied in zip(method.quantities, applies, strict=True)]
@@ -149,28 +153,17 @@ def _averaged(method: Method, survey: Survey, given: Names | None, covariates: I
     return list(dict.fromkeys(names))
 
 
-def _doubt_constants(survey: Survey, covariates: dict[str, Covariate], method: Method) -> None:
-    """Warn of a constant for what differs among the people at one place, unless it is an offset's exposure."""
-    formula = method.formulas[0]
-    for name in dict.fromkeys(name for part in formula.parts for name in part.variables):
-        if (key := lookup(covariates, name)) is None or not covariates[key].constant:
-            continue
-        if (pd.Series(pd.factorize(survey.frame[name])[0]).groupby(survey.pairs.of_row).nunique() > 1).mean() > 0.1:
-            notify(
-                f"'{name}' differs within sites, so these figures are only for those whose {name} is "
-                f"{covariates[key].describe()}. For everyone, give --average-over {name} in its place "
-                "(average_over= in Python)."
-            )
-
-
 def _read_change(survey: Survey, change: Sequence[Time]) -> tuple[Moment, Moment]:
-    """Read the two times of a change, in the order in which they are given."""
+    """Read the two times of a change, the earlier first."""
     if isinstance(change, str) or not hasattr(change, "__len__") or len(change) != 2 or "all" in map(str, change):
         raise GeoBayesError("A change is between two times, as in --change 2003 2017, or change=(2003, 2017).")
     before, after = (moments_of(survey, time)[0] for time in change)
     assert before is not None and after is not None  # noqa: PT018 - a fit with no time has refused them
     if before.name == after.name:
         raise GeoBayesError(f"--change needs two different times, and both are {before.name}.")
+    if after.number < before.number:
+        assume(f"The change is from {after.name}, which is the earlier time, to {before.name}.")
+        return after, before
     return before, after
 
 

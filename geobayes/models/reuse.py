@@ -43,6 +43,7 @@ def remembered(
     )
     return {
         "map": [maps[0].name, *stamps.stamp(maps[0])] if maps else None,
+        "holes": answer.plans[0].holes if answer.plans else 0,
         "covariates": {name: own for name, own in noted.items() if own is not None},
         "question": {name: asked[name] for name in ("of", "limit", "average_over", "quantities")},
         "population": stamps.noted(options["population"]),

@@ -107,7 +107,7 @@ def grouped(areas: AreaDraws, column: str) -> AreaDraws:
     values = levels_of(areas.layer, column)
     group, levels = pd.factorize(values)
     if (group < 0).any():
-        notify(f"{(group < 0).sum():,} areas have no '{values.name}', and are in no group: {name_rows(group < 0)}.")
+        notify(f"Areas that have no '{values.name}' are in no group: {name_rows(group < 0)}.")
     members = [np.flatnonzero(group == number) for number in range(len(levels))]
     weight, shapes = areas.whole * (areas.covered > 0), areas.layer.geometry.make_valid().to_numpy()
     sums = [

@@ -29,9 +29,9 @@ class Cautions:
         """Judge the `valued` cells of a grid that shows a map."""
         survey, (row, column) = question.survey, np.nonzero(valued)
         empty, extrapolated, people = np.zeros_like(valued), np.zeros_like(valued), None
+        x, y = apply_transform(grid.transform, column + 0.5, row + 0.5)
         with collecting(silent=True):
             if rasters := {name for name, covariate in plan.covariates.items() if not covariate.constant}:
-                x, y = apply_transform(grid.transform, column + 0.5, row + 0.5)
                 outside = RangeCheck(survey, survey.design(question.formulas[0])).outside(plan.frame_at(x, y))
                 extrapolated[valued] = np.any([marks for name, marks in outside.items() if name in rasters], axis=0)
             if (raster := question.people_at(plan.moment)) is not None and valued.any():
@@ -39,4 +39,5 @@ class Cautions:
                 ordered = np.sort(people[valued])
                 first_kept = ordered[min(ordered.cumsum().searchsorted(EMPTY_SHARE * ordered.sum()), len(ordered) - 1)]
                 empty = valued & (people < min(first_kept, _THIN * ordered.mean()))
+                empty[valued] &= raster.reaches(x, y, grid.crs)
         return cls(empty, extrapolated, people)

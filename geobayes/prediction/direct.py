@@ -10,8 +10,11 @@ from scipy import sparse
 
 from geobayes.core.arrays import Floats, Integers
 from geobayes.geo.longitudes import middle_of, wrapped
+from geobayes.geo.rasters.covariates import Constant
 from geobayes.geo.vectors.seams import on_the_map, reprojected
 from geobayes.prediction.question import Question
+from geobayes.prediction.readings import Reading
+from geobayes.survey.variables import match_covariates
 
 
 @dataclass(frozen=True)
@@ -23,13 +26,16 @@ class Direct:
     inside: sparse.csr_array
 
     @classmethod
-    def of(cls, question: Question, y: Floats, shapes: gpd.GeoSeries) -> "Direct":
-        """Sum the responses `y` at the question's moments, as it reads them."""
+    def of(cls, question: Question, y: Floats, shapes: gpd.GeoSeries) -> "Direct | None":
+        """Sum the responses `y` at the question's moments, as it reads them, if they are in its unit."""
+        if not question.responses or (effort := _effort(question)) is None:
+            return None
         survey = question.survey
-        values, weights = question.reading.observed(y, survey.size)
+        values, weights = question.reading.observed(y, survey.size * effort[:, None])
         tables = np.zeros((2, len(survey.places), len(question.needed), y.shape[1]))
         for k, moment in enumerate(question.needed):
             used = np.isfinite(values) & (True if moment is None else np.asarray(survey.time == moment.step)[:, None])
+            used &= moment is None or moment.whole or not question.following  # an instant has no rows of its own
             for table, own in zip(tables, (values, weights), strict=True):
                 np.add.at(table[:, k], survey.site, np.where(used, own, 0))
         x, north = survey.places.get_coordinates().to_numpy().T
@@ -59,3 +65,18 @@ class Direct:
             squares = np.maximum(summed(y * y) - 2 * mean * summed(y * w) + mean**2 * summed(w * w), 0)
             error = np.where(count > 1, np.sqrt(squares * count / (count - 1)) / weight, np.nan)
             return np.array([summed(self.sums) / weight, error, count])
+
+
+def _effort(question: Question) -> Floats | None:
+    """Return each row's effort under the formula's offsets, over that which is asked for; or None if it has none."""
+    survey = question.survey
+    design = survey.design(question.formulas[0])
+    if not design.has_offset:
+        return np.ones(len(survey.site))
+    given = match_covariates(question.formulas[:1], question.covariates, survey.frame)
+    asked = {name: given.get(name) for call in design.parsed.offsets for name in call.variables}
+    constants = {name: own.value for name, own in asked.items() if isinstance(own, Constant)}
+    logged = all(response.family.link.name == "log" for response in question.responses)
+    if not logged or type(question.reading) is not Reading or len(constants) < len(asked):
+        return None
+    return np.exp(design.offset - design.build(survey.frame.assign(**constants))[1])

@@ -14,7 +14,8 @@ class RangeCheck:
     """Counts, over any number of frames, the values of each numeric variable outside the survey's range."""
 
     def __init__(self, survey: Survey, design: Design, exempt: tuple[str, ...] = ()) -> None:
-        names = [n for n in design.parsed.variables if n not in design.factors and n not in exempt]
+        estimated = {name for part in design.parsed.parts for name in part.variables}  # an offset's effect is known
+        names = [n for n in design.parsed.variables if n in estimated and n not in (*design.factors, *exempt)]
         self._limits = {name: (survey.frame[name].min(), survey.frame[name].max()) for name in names}
         self._outside: Counter[str] = Counter()
         self._total, self._parsed = 0, design.parsed

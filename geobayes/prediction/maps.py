@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -21,6 +21,8 @@ from geobayes.geo.rasters.grid import Grid, Tile, cells, confined, tiles
 from geobayes.geo.space import convert_xy, embed_xy
 from geobayes.parallel.executor import Executor, Resources
 from geobayes.prediction.extrapolation import RangeCheck
+from geobayes.prediction.misgivings import doubt_reach
+from geobayes.prediction.people import mapped_outline
 from geobayes.prediction.question import Question
 from geobayes.prediction.statistics import statistic_names, tabulate
 from geobayes.prediction.surface import Surface
@@ -45,6 +47,8 @@ class MapPlan:
     metric: Metric
     moment: Moment | None = None
     mix: Mix | None = None
+    holes: int = 0
+    """The cells that lack a covariate."""
 
     @classmethod
     def checked(cls, grid: Grid, question: Question, moment: Moment | None, *, scan: bool = True) -> "MapPlan":
@@ -67,9 +71,7 @@ class MapPlan:
         middle = middle_of(survey.places.geometry.x.to_numpy(), survey.crs)
         sites = KDTree(survey.ground)
         plan = cls(grid, matched, question.thresholds, survey.crs, axes, sites, middle, survey.metric, moment, mix)
-        if scan:
-            plan._scan(survey, design)
-        return plan
+        return replace(plan, holes=plan._scan(survey, design)) if scan else plan
 
     @property
     def bands(self) -> list[str]:
@@ -99,7 +101,8 @@ class MapPlan:
         """Return points in the grid's CRS as kernels see them."""
         return self.metric.place(wrapped(x, self.grid.crs), y, self.grid.crs)
 
-    def _scan(self, survey: Survey, design: Design) -> None:
+    def _scan(self, survey: Survey, design: Design) -> int:
+        """Check every cell, and return how many lack a covariate."""
         total, reached, usable, gap = 0, 0, 0, np.inf
         centre, check = survey.ground.mean(axis=0), RangeCheck(survey, design, tuple(self.coordinate_columns))
         for tile in tiles(self.grid):
@@ -128,6 +131,7 @@ class MapPlan:
                 "The map lies far from all the data. Check its CRS, and that latitude and longitude are not swapped.",
                 fault="The map lies far from all the data, which say little about it.",
             )
+        return int(reached - usable)
 
 
 def how_to_give(name: str) -> str:
@@ -142,9 +146,11 @@ def plan_maps(question: Question, grid: Grid, *, scan: bool = True) -> list[MapP
     """Check a map at each moment that the question needs. This needs no draws, so it can come before sampling."""
     grid = confined(grid, question.survey.metric.domain) if scan else grid  # areas are clipped instead
     with collecting():  # says each thing once
-        for moment in question.needed:
-            question.people_at(moment)
-        return [MapPlan.checked(grid, question, moment, scan=scan) for moment in question.needed]
+        rasters = [question.people_at(moment) for moment in question.needed]
+        plans = [MapPlan.checked(grid, question, moment, scan=scan) for moment in question.needed]
+        if scan and rasters[-1] is not None:
+            doubt_reach(question, rasters[-1], mapped_outline(grid), areas=False)
+        return plans
 
 
 def _coordinate_columns(survey: Survey, names: Sequence[str]) -> dict[str, int]:

@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 
 from geobayes.core.arrays import Floats
+from geobayes.errors import notify
 from geobayes.geo.rasters.changing import Changing, values_of
 from geobayes.geo.rasters.covariates import Raster
 from geobayes.geo.rasters.grid import Grid, cells, tiles
@@ -24,6 +25,7 @@ Scales = dict[str, tuple[float, float]]
 """The two ends of each quantity's colours."""
 
 _FOR_LEVEL, _FOR_SCALE, _FEWEST = 8000, 1000, 2000
+_LEFT_OUT = 0.05
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,9 @@ def overall(surface: Surface, question: Question, plans: Sequence[MapPlan]) -> O
         found = [_mean(joint, plan.rows_at(x, y), np.tile(weight[:, None], count)) for plan, (x, y, weight) in pairs]
         if np.isfinite(draws := np.array([own for own, _ in found])).all():
             people = None if question.population is None else found[-1][1]
+            if people is not None and (lost := 1 - people / weighed[-1][2].sum()) > _LEFT_OUT:
+                words = f"The overall figure leaves out the {lost:.0%} of the people whose cells lack a covariate."
+                notify(f"{words} Mend the raster, or cut the map to your region with --mask.", fault=words)
             return Overall(draws, values_of([plan.moment for plan in plans]), mapped=True, people=people)
     weights = np.where(np.isfinite(survey.y), question.reading.observed(survey.y, survey.size)[1], 0.0)
     steps = survey.pairs.time[survey.pairs.of_row]

@@ -23,6 +23,11 @@ def outline_of(grid: Grid, tile: Tile | None = None) -> gpd.GeoSeries:
     return gpd.GeoSeries([shapely.Polygon(corners)], crs=grid.crs)
 
 
+def mapped_outline(grid: Grid, tile: Tile | None = None) -> gpd.GeoSeries:
+    """Return the same, cut by the grid's mask."""
+    return outline_of(grid, tile) if grid.mask is None else outline_of(grid, tile).intersection(grid.mask)
+
+
 def mapped_pieces(grid: Grid, people: Raster | None) -> Iterator[tuple[Pieces, float]]:
     """Yield a map's cells, cut by its mask, with their people or else their ground. They come tile by tile.
 
@@ -30,8 +35,7 @@ def mapped_pieces(grid: Grid, people: Raster | None) -> Iterator[tuple[Pieces, f
     """
     bare = dataclasses.replace(grid, mask=None)
     for tile in tiles(grid, _SIDE):
-        shape = outline_of(grid, tile) if grid.mask is None else outline_of(grid, tile).intersection(grid.mask)
-        if shape.iloc[0].area > 0:
+        if (shape := mapped_outline(grid, tile)).iloc[0].area > 0:
             pieces, whole = overlay(shape, bare, people)
             column, row = np.array(apply_transform(~grid.transform, pieces.x, pieces.y)).astype(int)
             row, column = (row - tile.row).clip(0, tile.height - 1), (column - tile.column).clip(0, tile.width - 1)

@@ -77,8 +77,8 @@ class Question:
         survey, names = self.survey, list(self.average_over)
         if not names:
             return Mix(pd.DataFrame(index=[0]), np.ones(1))
-        factors = {name for own in self.formulas for name in (*survey.design(own).factors, *own.group_variables)}
-        return mix_of(survey.frame[names], row_weights(survey.y, survey.size), factors)
+        designs = [survey.design(formula) for formula in self.formulas]
+        return mix_of(survey.frame[names], row_weights(survey.y, survey.size), designs)
 
     def at(self, moment: Moment | None, wanted: Collection[str]) -> tuple[dict[str, Covariate], Mix | None]:
         """Return the covariates at a time, and any mix to average over. `wanted` are the variables that are in use.

@@ -20,6 +20,8 @@ from geobayes.report.page import basis
 from geobayes.report.quantities import Quantity, chance, listing, percent, rounded
 from geobayes.report.sheet import Sheet, name_column, names_of
 from geobayes.report.surfaces import Subject
+from geobayes.survey.moments import spoken
+from geobayes.survey.survey import Survey
 
 _MOST_ROWS, _MOST_TRENDS = 1000, 12
 
@@ -31,6 +33,7 @@ class AreaResults:
     areas: AreaDraws
     groups: Mapping[str, AreaDraws]
     change: tuple[Moment, Moment] | None
+    survey: Survey
 
 
 def area_report(findings: Findings, results: AreaResults, presentation: Presentation, notices: Sequence[str]) -> Sheet:
@@ -45,7 +48,7 @@ def area_report(findings: Findings, results: AreaResults, presentation: Presenta
         mean = total / whole.sum(axis=0)[:, None]
         over = "among the people of the" if areas.unit == area_figures.POPULATION else "on average over the"
         over = f"{over} {len(areas.layer):,} areas" if several else f"{over} area"
-        words = surfaces.level_in_words(quantity, mean, times, over)
+        words = surfaces.level_in_words(quantity, mean, [spoken(findings.survey, time) for time in times], over)
         sheet.add(surfaces.lead(f"{words} {_total_in_words(areas, quantity, total[-1], whole[:, -1].sum())}"))
         sheet.add(
             *[surfaces.asked(findings)] * (not number), *map(paragraph, _extents_in_words(areas, number, quantity))
@@ -71,7 +74,10 @@ def area_report(findings: Findings, results: AreaResults, presentation: Presenta
 
 
 def _has_total(areas: AreaDraws, quantity: Quantity) -> bool:
-    return areas.unit is not None and not quantity.unit and quantity.name not in areas.untotalled
+    """Say whether a total is worth a reader's time. That of a score which can be negative is not."""
+    if areas.unit is None or quantity.unit or quantity.name in areas.untotalled:
+        return False
+    return not (areas.means[:, :, list(areas.names).index(quantity.name)].mean(axis=2) < 0).any()
 
 
 def _total_in_words(areas: AreaDraws, quantity: Quantity, total: Floats, whole: float) -> str:
@@ -126,7 +132,7 @@ def _level(
 ) -> None:
     names, number = _names(level, column), list(level.names).index(quantity.name)
     plain = dataclasses.replace(level, layer=level.layer[[level.layer.geometry.name]])
-    series = surfaces.by_time(area_figures.figures(plain), f"{quantity.name}_", timed=True)
+    series = surfaces.by_time(area_figures.figures(plain), f"{quantity.name}_", results.survey)
     named = dataclasses.replace(quantity, name=f"{quantity.name}_by_{column or 'area'}")
     subject, context = Subject(named, series, presentation.scales.get(quantity.name)), _context(level, presentation)
     rows = surfaces.summary(level.means[:, :, number], quantity)
@@ -157,9 +163,7 @@ def _level(
         figure = charts.trends(values_of(level.moments), trends, quantity)
         sheet.show(f"{named.name}_trends", figure, f"{words} through time, with 95% intervals.")
     if results.change is not None:
-        changes = surfaces.by_time(
-            area_figures.change(plain, *results.change), f"{quantity.name}_difference_", timed=False
-        )
+        changes = surfaces.by_time(area_figures.change(plain, *results.change), f"{quantity.name}_difference_", None)
         theme = mapping.shift(quantity, f"Change from {results.change[0].name} to {results.change[1].name}")
         words = "Blue is a fall and red a rise. The table says how sure each is."
         sheet.show(f"{named.name}_change", mapping.map_figure(changes, theme, context), words)

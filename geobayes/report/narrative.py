@@ -151,7 +151,7 @@ def validation_verdicts(held_out: HeldOut) -> list[str]:
             "at random)."
         )
         bias, error = held_out.scores.set_index(["response", "model"]).loc[(response, "spatial"), ["bias", "bias_se"]]
-        if error < 0.5:  # a response whose mean is near zero has no such share
+        if error < 0.5 and rows["observed"].min() >= 0:  # a response with no true zero has no such share
             sentences[-1] += (
                 f" Its predictions are {abs(bias):.0%} {'high' if bias > 0 else 'low'} on average (standard error "
                 f"{error:.0%})."

@@ -21,6 +21,7 @@ from geobayes.report.narrative import validation_in_brief
 from geobayes.report.quantities import Quantity, listing, subject
 from geobayes.report.sheet import Sheet
 from geobayes.report.surfaces import Subject
+from geobayes.survey.moments import spoken
 
 
 def context_of(findings: Findings, borders: gpd.GeoDataFrame | None) -> Context:
@@ -39,7 +40,8 @@ def basis(findings: Findings) -> str:
     if len(findings.responses) == 1 and findings.responses[0].counts_cases:
         positive = f", of whom {survey.y.sum():,.0f} were positive," * (survey.values.sides is None)
         counted = f"{survey.size.sum():,.0f} examined{positive}"
-    words = f"Based on {counted} at {record['sites']:,} sites{f', from {times[0]} to {times[-1]}' if times else ''}."
+    when = f", from {times[0]} to {spoken(survey, times[-1]).rpartition(' to ')[2]}" if times else ""
+    words = f"Based on {counted} at {record['sites']:,} sites{when}."
     if (sides := survey.values.sides) is not None:
         words += f" {np.count_nonzero(sides):,} values are known only to lie beyond a limit, and are shown at that."
     return words
@@ -47,13 +49,13 @@ def basis(findings: Findings) -> str:
 
 def subjects_of(findings: Findings, evidence: Evidence, presentation: Presentation) -> list[Subject]:
     """Return each quantity with its maps or, if there are none, its roads or else its sites."""
-    timed, found = findings.survey.timeline is not None, []
+    found = []
     layer = evidence.sites if evidence.roads is None else evidence.roads
     for quantity in findings.described(presentation.labels):
         if quantity.name in evidence.mapped.maps:
-            series = surfaces.read_maps(quantity.name, evidence.mapped, findings.question)
+            series = surfaces.read_maps(quantity.name, evidence.mapped, findings)
         else:
-            series = surfaces.by_time(layer, f"{quantity.name}_", timed=timed)
+            series = surfaces.by_time(layer, f"{quantity.name}_", findings.survey)
         found.append(Subject(quantity, series, presentation.scales.get(quantity.name)))
     return found
 
@@ -77,7 +79,7 @@ def fit_report(
         if findings.has_one_radius:
             _one_radius(sheet, findings, evidence, own.quantity, dataclasses.replace(context, dots=None))
         else:
-            sheet.add(surfaces.lead(surfaces.overall_in_words(own.quantity, number, overall)))
+            sheet.add(surfaces.lead(surfaces.overall_in_words(own.quantity, number, overall, findings.survey)))
             sheet.add(*[surfaces.asked(findings)] * (not number))
             surfaces.show_estimate(sheet, own, over, "" if mapped else "Each dot is a surveyed site.")
             sheet.add(paragraph(f"{surfaces.where_it_is_high(own, presentation.boundaries)} {_trust(findings, own)}"))
@@ -122,7 +124,7 @@ def _one_radius(sheet: Sheet, findings: Findings, evidence: Evidence, quantity: 
     if row["sd"] > 0:
         words += f" (95% interval: {quantity.text(row['q025'])} to {quantity.text(row['q975'])})"
     sheet.add(surfaces.lead(f"{words}{', as it was set' * (not row['sd'])}."))
-    series = surfaces.by_time(evidence.sites, "exposure_", timed=False)
+    series = surfaces.by_time(evidence.sites, "exposure_", None)
     exposure = Subject(Quantity("exposure", "Exposure to the sources within reach"), series, None)
     surfaces.show_estimate(sheet, exposure, context, "Each dot is a surveyed site.")
 
@@ -139,7 +141,7 @@ def _observed(sheet: Sheet, findings: Findings, number: int, own: Subject, conte
     if (timeline := survey.timeline) is not None:
         steps, turn = np.unique(survey.pairs.time[sums.index], return_inverse=True)
         layer["time"] = np.array([timeline.start(step).value for step in steps.tolist()])[turn]
-    series, same = surfaces.by_time(layer, "observed_", timed=timeline is not None), findings.radii is None
+    series, same = surfaces.by_time(layer, "observed_", survey), findings.radii is None
     quantity = own.quantity if same else Quantity.of(own.quantity.name, response, None)
     theme = mapping.estimate(
         dataclasses.replace(quantity, label="Observed at each site", centre="mean"), own.limits if same else None

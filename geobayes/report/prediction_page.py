@@ -34,8 +34,9 @@ def prediction_report(
         limits = presentation.scales.get(quantity.name)
         sheet.add(*[heading(quantity.label)] * (len(quantities) > 1))
         if mapped is not None:
-            subject = Subject(quantity, surfaces.read_maps(quantity.name, mapped, findings.question), limits)
-            sheet.add(surfaces.lead(surfaces.overall_in_words(quantity, number, overall := mapped.overall)))
+            subject = Subject(quantity, surfaces.read_maps(quantity.name, mapped, findings), limits)
+            overall = mapped.overall
+            sheet.add(surfaces.lead(surfaces.overall_in_words(quantity, number, overall, findings.survey)))
             sheet.add(*[surfaces.asked(findings)] * (not number))
             surfaces.show_estimate(sheet, subject, context)
             sheet.add(paragraph(surfaces.where_it_is_high(subject, presentation.boundaries)))
@@ -45,7 +46,8 @@ def prediction_report(
         if points is not None and points[f"{quantity.name}_mean"].notna().any():
             over_time = findings.survey.timeline is not None
             timed = over_time and _repeats_by_time(points)
-            subject = Subject(quantity, surfaces.by_time(points, f"{quantity.name}_", timed=timed), limits)
+            series = surfaces.by_time(points, f"{quantity.name}_", findings.survey if timed else None)
+            subject = Subject(quantity, series, limits)
             when = subject.when * (len(subject.series) == 1) if timed else ", each at its own time" * over_time
             asked = surfaces.asked(dataclasses.replace(findings, sentence=points.attrs["question"])) * (not number)
             _features(sheet, subject, points, context, when, asked)

@@ -46,7 +46,7 @@ def in_words(question: Question, scope: Scope) -> str:
         parts.append(f"averaged over any {listing(scope.unknown)}")
     if (timeline := question.survey.timeline) is not None:
         times = [timeline.in_words(moment) for moment in question.moments if moment is not None]
-        several = f"each of {len(times)} times, from {times[0]} until {times[-1]}"
+        several = f"each of {len(times)} times, the first {times[0]} and the last {times[-1]}"
         own = "each place's own time" if not scope.timed else ""
         parts.append(f"for {own or (several if len(times) > _MOST_TIMES else listing(times))}")
     if scope.weighted:

@@ -13,6 +13,7 @@ from geobayes.report.findings import Findings
 from geobayes.report.page import context_of
 from geobayes.report.quantities import Quantity
 from geobayes.report.surfaces import by_time
+from geobayes.survey.moments import spoken
 
 
 def described_in(raster: object) -> list[Quantity]:
@@ -33,11 +34,14 @@ def quick_map(findings: Findings, sites: gpd.GeoDataFrame, quantity: Quantity, r
     plain = dataclasses.replace(context, dots=None)
     if raster is None and findings.has_one_radius:
         exposure = mapping.estimate(Quantity("exposure", "Exposure to the sources within reach"), None)
-        return mapping.map_figure(by_time(sites, "exposure_", timed=False), exposure, plain)
+        return mapping.map_figure(by_time(sites, "exposure_", None), exposure, plain)
     if raster is None:
-        series, context = by_time(sites, f"{name}_", timed=findings.survey.timeline is not None), plain
+        series, context = by_time(sites, f"{name}_", findings.survey), plain
     elif isinstance(raster, xr.Dataset) and "time" in raster.dims:
-        series = {str(time): Cells.of(raster.sel(time=time), name) for time in raster["time"].to_numpy()}
+        series = {
+            spoken(findings.survey, str(time)): Cells.of(raster.sel(time=time), name)
+            for time in raster["time"].to_numpy()
+        }
     else:
         series = {"": Cells.of(raster, name)}
     first = next(iter(series.values()))

@@ -25,6 +25,8 @@ from geobayes.report.findings import Findings, Mapped
 from geobayes.report.markup import heading, paragraph
 from geobayes.report.quantities import Quantity, chance, listing, percent, rounded
 from geobayes.report.sheet import Sheet, names_of
+from geobayes.survey.moments import spoken
+from geobayes.survey.survey import Survey
 
 _SECTORS = (("south-west", "south", "south-east"), ("west", "centre", "east"), ("north-west", "north", "north-east"))
 
@@ -48,20 +50,19 @@ class Subject:
         return f" in {name}" if (name := next(reversed(list(self.series)))) else ""
 
 
-def by_time(layer: gpd.GeoDataFrame, prefix: str, *, timed: bool) -> Series:
-    """Split a layer of results by its times."""
+def by_time(layer: gpd.GeoDataFrame, prefix: str, survey: Survey | None) -> Series:
+    """Split a layer of results by its times, if they are those of a `survey`."""
     layer = layer[~(layer.geometry.isna() | layer.geometry.is_empty).to_numpy()]
     crs = map_crs(layer.geometry.representative_point())
-    parts = layer.groupby("time") if timed and "time" in layer else [("", layer)]
-    return {
-        f"{time:.12g}" if isinstance(time, float) else str(time): Features(part, prefix, crs) for time, part in parts
-    }
+    if survey is None or survey.timeline is None or "time" not in layer:
+        return {"": Features(layer, prefix, crs)}
+    return {spoken(survey, str(time)): Features(part, prefix, crs) for time, part in layer.groupby("time")}
 
 
-def read_maps(name: str, mapped: Mapped, question: Question | None) -> Series:
+def read_maps(name: str, mapped: Mapped, findings: Findings) -> Series:
     """Read one quantity's maps, and judge their cells if their plans are known."""
-    series = {time: Cells.read(path) for time, path in mapped.maps[name]}
-    if question is None:
+    series = {spoken(findings.survey, time): Cells.read(path) for time, path in mapped.maps[name]}
+    if (question := findings.question) is None:
         return series
     for (time, cells), plan in zip(series.items(), mapped.plans, strict=False):
         cautions = Cautions.of(question, plan, cells.grid, np.isfinite(cells.band("mean")))
@@ -75,10 +76,10 @@ def summary(draws: Floats, quantity: Quantity) -> Floats:
     return np.stack([draws.mean(axis=-1) if quantity.centre == "mean" else median, low, high], axis=-1)
 
 
-def level_in_words(quantity: Quantity, draws: Floats, times: Sequence[str | float | None], over: str) -> str:
+def level_in_words(quantity: Quantity, draws: Floats, times: Sequence[str], over: str) -> str:
     """Give the overall figure from draws (times, draws), and its change if there are several times."""
     middle, low, high = map(quantity.text, summary(draws[-1], quantity))
-    when = "" if times[-1] is None else f" in {times[-1]}"
+    when = f" in {times[-1]}" if times[-1] else ""
     text = f"{quantity.label}: {middle} {over}{when} (95% interval: {low} to {high})."
     if len(times) > 1:
         fell = float((draws[-1] < draws[0]).mean())
@@ -88,12 +89,13 @@ def level_in_words(quantity: Quantity, draws: Floats, times: Sequence[str | floa
     return text
 
 
-def overall_in_words(quantity: Quantity, number: int, overall: Overall) -> str:
+def overall_in_words(quantity: Quantity, number: int, overall: Overall, survey: Survey) -> str:
     """Give one quantity's overall figure."""
     over = "on average over the mapped ground" if overall.mapped else "on average at the surveyed sites"
     over = over if overall.people is None else f"among the map's {rounded(overall.people)} people"
     caution = " This is not weighted by population." * (overall.mapped and quantity.share and overall.people is None)
-    return level_in_words(quantity, overall.draws[:, number], overall.times, over) + caution
+    times = [spoken(survey, time) for time in overall.times]
+    return level_in_words(quantity, overall.draws[:, number], times, over) + caution
 
 
 def where_it_is_high(subject: Subject, borders: gpd.GeoDataFrame | None) -> str:

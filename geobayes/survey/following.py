@@ -12,10 +12,11 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Floats
+from geobayes.formula.design import Design
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.times.years import are_years, dates_of
-from geobayes.survey.mixes import mix_of, row_weights
+from geobayes.survey.mixes import categories_of, mix_of, row_weights
 from geobayes.survey.survey import Mix, Survey
 from geobayes.survey.timeline import Timeline
 from geobayes.survey.variables import lookup, variables_of
@@ -58,9 +59,12 @@ class Followers:
         return [name for name in variables_of(self.formulas, groups=True) if name == self.column or self._follows(name)]
 
     @cached_property
+    def _designs(self) -> list[Design]:
+        return [self.survey.design(formula) for formula in self.formulas]
+
+    @cached_property
     def _categories(self) -> set[str]:
-        factors = {name for formula in self.formulas for name in self.survey.design(formula).factors}
-        return factors | {name for formula in self.formulas for name in formula.group_variables}
+        return categories_of(self._designs)
 
     def _line(self, name: str) -> tuple[bool, np.polynomial.Polynomial] | None:
         """Return the straight line that gives a variable exactly, and whether it is in the steps or the instants."""
@@ -97,11 +101,18 @@ class Followers:
             ]
             if not kept:
                 return Mix(pd.DataFrame(index=[0]), np.ones(1))
-            return mix_of(survey.frame[kept][inside], row_weights(survey.y, survey.size)[inside], self._categories)
+            return mix_of(survey.frame[kept][inside], row_weights(survey.y, survey.size)[inside], self._designs)
         numbers = self._evenly(moment) if moment.whole else [moment.number]
         columns = {name: [self.value(name, number, moment) for number in numbers] for name in names}
         frame = pd.DataFrame({name: own for name, own in columns.items() if None not in own}, range(len(numbers)))
         return Mix(frame, np.full(len(numbers), 1 / len(numbers)))
+
+    def phase(self, moment: Moment) -> Floats:
+        """Return the deciles of the times that a moment stands for, as shares of the way through its bin."""
+        inside, (low, high) = self._steps == moment.step, moment.span
+        times = self._evenly(moment) if moment.whole else [moment.number]
+        own = self.instants[inside] if moment.whole and inside.any() else times
+        return (np.quantile(own, np.linspace(0.1, 0.9, 9)) - low) / (high - low)
 
     def _evenly(self, moment: Moment) -> list[float]:
         """Spread times over a bin that was not surveyed, in the way that the survey's own are written."""

@@ -1,28 +1,41 @@
 """A survey's own mix of some variables, such as its children's ages, in few enough variants to average a map over."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
 from geobayes.core.arrays import Floats, Integers
 from geobayes.errors import GeoBayesError
+from geobayes.formula.design import Design
+from geobayes.formula.expressions import FUNCTIONS
+from geobayes.formula.grammar import COMPARISONS
 from geobayes.survey.survey import Mix
 
 MOST_VARIANTS = 500
 _FEW_VALUES, _FOR_ONE, _FOR_SEVERAL, _FOR_EACH_KIND = 8, 20, 48, 6
 
 
-def mix_of(frame: pd.DataFrame, weights: Floats, categories: Collection[str]) -> Mix:
-    """Reduce weighted rows to variants. Each combination of categories is kept, and like numbers are pooled."""
+def categories_of(designs: Sequence[Design]) -> set[str]:
+    """Name the variables that some formulas take as factors or groups."""
+    return {name for design in designs for name in (*design.factors, *design.parsed.group_variables)}
+
+
+def mix_of(frame: pd.DataFrame, weights: Floats, designs: Sequence[Design]) -> Mix:
+    """Reduce weighted rows to variants, by pooling the numbers that the formulas treat alike.
+
+    Each combination of categories is kept, and so is each side of a comparison such as `age < 2`.
+    """
     frame, weights = frame[weights > 0].reset_index(drop=True), weights[weights > 0]
     numbers = [
-        name
+        str(name)
         for name, values in frame.items()
-        if name not in categories and values.dtype.kind == "f" and values.nunique() > _FEW_VALUES
+        if name not in categories_of(designs) and values.dtype.kind == "f" and values.nunique() > _FEW_VALUES
     ]
-    kinds = [name for name in frame if name not in numbers]
-    kind = frame.groupby(kinds, observed=True, sort=False).ngroup().to_numpy() if kinds else np.zeros(len(frame), int)
+    sides, bent = _expressions(frame, numbers, designs)
+    kinds = pd.concat([frame.drop(columns=numbers), sides], axis=1)
+    codes = np.column_stack([np.zeros(len(frame)), *(pd.factorize(own)[0] for _, own in kinds.items())])
+    kind = pd.factorize(np.unique(codes, axis=0, return_inverse=True)[1].ravel())[0]
     if kind.max() >= MOST_VARIANTS:
         raise GeoBayesError(
             f"The survey has {kind.max() + 1:,} combinations of {' and '.join(map(str, kinds))}, and a figure can be "
@@ -33,10 +46,30 @@ def mix_of(frame: pd.DataFrame, weights: Floats, categories: Collection[str]) ->
     values = frame[numbers].to_numpy(float)
     if numbers:
         most = max(_FOR_ONE if len(numbers) == 1 else _FOR_SEVERAL, min(_FOR_EACH_KIND * len(groups), MOST_VARIANTS))
-        groups = _halved(groups, (values - values.mean(axis=0)) / values.std(axis=0), weights, most)
+        points = np.column_stack([values, bent.loc[:, bent.nunique() > 1]])
+        groups = _halved(groups, (points - points.mean(axis=0)) / points.std(axis=0), weights, most)
     variants = frame.iloc[[own[0] for own in groups]].reset_index(drop=True)
-    variants[numbers] = np.array([np.average(values[own], axis=0, weights=weights[own]) for own in groups])
+    pooled = variants.copy()
+    pooled[numbers] = np.array([np.average(values[own], axis=0, weights=weights[own]) for own in groups])
+    # The mean of two values can fall on the other side, as with `abs(age - 30) > 10`. Then one of them stands for all.
+    alike = (_expressions(pooled, numbers, designs)[0] == _expressions(variants, numbers, designs)[0]).all(axis=1)
+    variants.loc[alike, numbers] = pooled.loc[alike, numbers]
     return Mix(variants, np.array([weights[own].sum() for own in groups]) / weights.sum())
+
+
+def _expressions(
+    frame: pd.DataFrame, numbers: Collection[str], designs: Sequence[Design]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Compute what the formulas make of some numbers alone: their comparisons, and their other functions."""
+    sides, bent = pd.DataFrame(index=frame.index), pd.DataFrame(index=frame.index)
+    for design in designs:
+        for node in (node for part in design.parsed.parts for node in part.walk()):
+            if node.variables and set(node.variables) <= set(numbers):
+                if set(node.operators) & set(COMPARISONS):
+                    sides[node.text] = design.values(node, frame)
+                elif node.kind == "power" or node.calls(*FUNCTIONS):
+                    bent[node.text] = design.values(node, frame)
+    return sides, bent
 
 
 def _halved(groups: list[Integers], points: Floats, weights: Floats, most: int) -> list[Integers]:

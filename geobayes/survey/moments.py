@@ -63,3 +63,10 @@ def over_time(
             moment = timeline.start(step)
             parts.append(gather({name: at_moment(own, moment) for name, own in covariates.items()})[known == step])
     return pd.concat(parts).sort_index()
+
+
+def spoken(survey: Survey, time: str | float | None) -> str:
+    """Put a time, as a table holds it, in words. A bin of several years is given with its end."""
+    if survey.timeline is None or time is None or time == "":
+        return ""
+    return survey.timeline.in_words(survey.timeline.moment(time))

@@ -12,6 +12,8 @@ from scipy import stats
 
 import geobayes as gb
 from geobayes.errors import collecting, faults
+from geobayes.formula.design import Design
+from geobayes.formula.syntax import parse
 from geobayes.survey.mixes import mix_of
 from tests import simulate
 from tests.advice import CASES, holds
@@ -44,10 +46,18 @@ def test_a_mix_keeps_the_moments_and_the_categories_of_its_rows():
     rng = np.random.default_rng(0)
     rows, weights = pd.DataFrame({"age": rng.gamma(2, 10, 3000), "sex": rng.choice(["f", "m"], 3000)}), rng.random(3000)
     rows["age"] += 20 * (rows["sex"] == "f")
-    mix = mix_of(rows, weights, ["sex"])
+    mix = mix_of(rows, weights, [Design(parse("~ age * sex", response=False), rows)])
     for figure in (lambda own: own["age"], lambda own: (own["sex"] == "f") * np.exp(-own["age"] / 30)):
         assert mix.weights @ figure(mix.frame) == pytest.approx(np.average(figure(rows), weights=weights), rel=0.005)
     assert len(mix.frame) == 20
+
+
+@pytest.mark.parametrize("term", ["I(age < 1)", "I(age == 17)", "I(abs(age - 30) > 28)", "I(age^-2)"])
+def test_a_mix_keeps_what_a_formula_makes_of_rare_values(term):
+    rows = pd.DataFrame({"age": np.random.default_rng(0).integers(60, size=3000) + 0.1 * ("^" in term)})
+    design = Design(parse(f"~ {term}", response=False), rows)
+    mix = mix_of(rows, np.ones(3000), [design])
+    assert mix.weights @ design.build(mix.frame)[0][:, 1] == pytest.approx(design.matrix[:, 1].mean(), rel=0.005)
 
 
 @pytest.mark.parametrize(

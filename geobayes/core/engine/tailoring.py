@@ -20,7 +20,8 @@ _THRESHOLD, _FURTHER = 1e-3, 32
 """The least entry that is worth keeping, and the most that a row may gain on average."""
 
 _LEAST_SHARE = 0.25
-"""A variance that is small at the mode may be larger elsewhere, so each counts as this share of the largest."""
+"""A field that is weak at the mode may be stronger elsewhere, so each counts as this share of the largest variance.
+Noise does not: the less there is, the more tightly the data tie the fields together."""
 
 _GOOD = 0.003
 """A mean squared error in whitening that is not worth improving."""
@@ -43,7 +44,8 @@ def by_site(data: Observations, dynamic: Dynamic) -> Integers:
 def tailored(data: Observations, dynamic: Dynamic, theta: Hyperparameters, weights: Floats) -> Graph:
     """Return the pattern that suits these hyperparameters and curvatures."""
     structures, variances = (dynamic.lasting, dynamic), np.append(theta.covariance, theta.variances)
-    crosses = 1 / np.maximum(variances, _LEAST_SHARE * variances.max())[:, None, None]
+    variances[:2] = np.maximum(variances[:2], _LEAST_SHARE * variances.max())
+    crosses = 1 / variances[:, None, None]
     whiteners = [dynamic.lasting.whitener(theta.range), dynamic.whitener(theta.range, theta.persistence)]
     prior, best = prior_precision(whiteners, crosses, theta.precision), None
     for order, widen in ((by_site(data, dynamic), True), (None, True), (None, False)):

@@ -15,10 +15,14 @@ from geobayes.core.engine.mode_search import Pilot
 from geobayes.core.laplace.posterior import Approximate, approximate
 from geobayes.core.laplace.tails import with_tails
 from geobayes.core.mcmc.chains import LATENT_BYTES, Draws, Sampling
+from geobayes.errors import GeoBayesError
 from geobayes.progress import report
 
 DRAWS, _FEWEST = 400, 100
 """The default, and the least to which it falls where the latent vectors would not fit their memory."""
+
+_BROKEN = 1e6
+"""A variance of the marginal's log ratios at which the draws mean nothing."""
 
 _Draw = tuple[dict[str, Any], dict[str, Floats] | None]
 
@@ -31,6 +35,8 @@ def laplace_draws(pilots: Mapping[str, Pilot], sampling: Sampling) -> Draws:
     for number, (prefix, pilot) in enumerate(pilots.items()):
         with np.errstate(all="ignore"):
             found = with_tails(approximate(pilot, np.random.default_rng([sampling.seed, number])))
+            if found.spread > _BROKEN:
+                raise GeoBayesError("The quick preview breaks down on this model. Leave out --sampler laplace.")
             named, kept = zip(*_draw(found, count, stride), strict=True)
         parameters |= {prefix + name: np.array([[draw[name] for draw in named]]) for name in named[0]}
         latent |= {prefix + name: np.array([[draw[name] for draw in kept[::stride]]]) for name in kept[0]}

@@ -80,16 +80,24 @@ class Raster(Covariate):
 
     def sample(self, x: ArrayLike, y: ArrayLike, crs: CRS | None) -> NDArray[Any]:
         """Give the value of the cell under each point, reading only the windows that hold a point."""
+        on, down, across = self._cells(x, y, crs)
+        values = np.full(on.shape, np.nan)
+        if on.any():
+            values[on] = self._look_up(down[on].astype(np.int64), across[on].astype(np.int64))
+        return values.reshape(np.shape(x))
+
+    def reaches(self, x: ArrayLike, y: ArrayLike, crs: CRS | None) -> NDArray[np.bool_]:
+        """Say which points lie on one of its cells, whether or not that has a value."""
+        return self._cells(x, y, crs)[0].reshape(np.shape(x))
+
+    def _cells(self, x: ArrayLike, y: ArrayLike, crs: CRS | None) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+        """Give whether each point is on the raster, and its row and column."""
         east, north = self._placed(np.asarray(x, dtype=float).ravel(), np.asarray(y, dtype=float).ravel(), crs)
         with np.errstate(invalid="ignore"):
             across, down = (np.floor(index + _EDGE) for index in apply_transform(~self.transform, east, north))
         if self._turn and abs(self._turn - abs(self.transform.a) * self.shape[1]) < _SLIVER * abs(self.transform.a):
             across = np.where(np.isfinite(across), across.clip(0, self.shape[1] - 1), np.nan)
-        on = np.flatnonzero((down >= 0) & (down < self.shape[0]) & (across >= 0) & (across < self.shape[1]))
-        values = np.full(east.shape, np.nan)
-        if on.size:
-            values[on] = self._look_up(down[on].astype(np.int64), across[on].astype(np.int64))
-        return values.reshape(np.shape(x))
+        return (down >= 0) & (down < self.shape[0]) & (across >= 0) & (across < self.shape[1]), down, across
 
     def _placed(
         self, x: NDArray[np.float64], y: NDArray[np.float64], crs: CRS | None

@@ -87,6 +87,13 @@ def in_cells(polygons: gpd.GeoSeries, raster: Grid | Raster) -> Shapes:
     return mended(shapely.transform(shapes, convert))
 
 
+def share_beyond(polygons: gpd.GeoSeries, raster: Raster) -> Floats:
+    """Return the share of each polygon that lies beyond a raster's edge."""
+    shapes = in_cells(polygons, raster)
+    with np.errstate(invalid="ignore"):
+        return 1 - shapely.area(shapely.clip_by_rect(shapes, 0, 0, *raster.shape[::-1])) / shapely.area(shapes)
+
+
 def split_of(on_grid: shapely.Geometry, on_people: shapely.Geometry) -> int:
     """Return the parts along each side of a population cell, given one polygon in the cells of each raster."""
     return max(1, math.ceil(_FINER * math.sqrt(on_grid.area / on_people.area) - 1e-6))

@@ -8,7 +8,7 @@ import geobayes as gb
 from geobayes.errors import collecting
 from geobayes.geo.conventions import stating
 from geobayes.geo.rasters.fills import Fills, find_fills
-from geobayes.prediction.areas import open_weights
+from geobayes.models.asking import open_people
 from tests.geo.raster_helpers import CASES, TRANSFORM, every_cell, mapped_cells, opened, write_raster
 
 RAIN = CASES / "untagged_nodata"
@@ -48,9 +48,10 @@ def test_the_effect_of_rain_survives_an_untagged_fill():
 def test_weights_have_their_own_name():
     class Survey:
         places, crs, timeline = gb.read_points(RAIN / "sites.csv"), CRS(4326), None
+        crs_for_others = staticmethod(lambda crs: crs)
 
     with collecting() as notices:
-        assert np.nanmin(every_cell(open_weights(RAIN / "rain.tif", None, Survey, None))) == 30
+        assert np.nanmin(every_cell(open_people(Survey, RAIN / "rain.tif", None))) == 30
     assert "--missing weights=-9999" in notices[0]
 
 

@@ -1,0 +1,76 @@
+"""Warnings that a question may not be the one that its user means."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geobayes.errors import notify
+from geobayes.formula.levels import label, labelled, listed, ordered
+from geobayes.geo.rasters.covariates import Constant, Raster
+from geobayes.geo.rasters.overlay import share_beyond
+from geobayes.geo.tables.columns import name_rows
+from geobayes.prediction.question import Question
+from geobayes.survey.variables import lookup
+
+_UNLIKE = 0.2
+"""Two moments do not compare if the times that they stand for differ by this share of a bin."""
+
+_BEYOND, _SITES_BEYOND = 0.05, 0.02
+
+
+def doubt_constants(question: Question) -> None:
+    """Warn of a constant for what differs among the people at one place, and of a group that the survey lacks."""
+    survey, formula = question.survey, question.formulas[0]
+    variables = dict.fromkeys(name for part in formula.parts for name in part.variables)
+    for name in dict.fromkeys([*variables, *formula.group_variables]):
+        if not isinstance(given := question.covariates.get(lookup(question.covariates, name) or ""), Constant):
+            continue
+        codes, levels = labelled(survey.frame[name])
+        if name not in variables:
+            if label(given.value) not in levels:
+                notify(
+                    f"The survey has no {name} {label(given.value)!r}, so the figures are for any {name}. "
+                    f"Its own are {listed(ordered(levels))}."
+                )
+        elif (pd.Series(codes).groupby(survey.pairs.of_row).nunique() > 1).mean() > 0.1:
+            notify(
+                f"'{name}' differs within sites, so these figures are only for those whose {name} is "
+                f"{given.describe()}. For everyone, give --average-over {name} in its place (average_over= in Python)."
+            )
+
+
+def doubt_times(question: Question) -> None:
+    """Warn where a time that was not surveyed, or an instant, stands for another part of its bin than the rest do."""
+    moments, followers = [moment for moment in question.needed if moment], question.followers
+    if followers is None or not question.following or not any(moment.whole for moment in moments):
+        return
+    surveyed = [moment for moment in moments if moment.whole and np.any(question.survey.time == moment.step)]
+    usual = surveyed or [moment for moment in moments if moment.whole]
+    phase = np.mean([followers.phase(moment) for moment in usual], axis=0)
+    if unlike := [own for own in moments if own not in usual and np.abs(followers.phase(own) - phase).max() > _UNLIKE]:
+        odd, words = unlike[0], followers.timeline.in_words
+        stands = "was not surveyed, so it stands for all its span" if odd.whole else "is an instant"
+        fault = (
+            f"{words(odd)} {stands}, while {words(usual[-1])} stands for "
+            f"{'the times in it that were surveyed' if surveyed else 'all its span'}. A difference between them may "
+            "come from that alone."
+        )
+        notify(f"{fault} To compare like with like, give an instant in each bin.", fault=fault)
+
+
+def doubt_reach(question: Question, people: Raster, shapes: gpd.GeoSeries, *, areas: bool) -> None:
+    """Warn if a map's outline, or some areas, lie partly beyond the edge of the population raster."""
+    beyond = share_beyond(shapes, people)
+    if not (off := beyond > _BEYOND).any():
+        return
+    survey = question.survey
+    x, y = survey.places.get_coordinates().to_numpy().T
+    sites = 1 - people.reaches(x, y, survey.crs).mean()
+    rows = name_rows(shapes.index[off].to_numpy())
+    what = f"Some areas ({rows}) lie partly" if areas else f"{beyond[0]:.0%} of the map lies"
+    notify(
+        f"{what} beyond the edge of the population raster {people.describe()}, where nobody is counted. "
+        "If people live there, give a raster that covers them.",
+        fault=f"{sites:.0%} of the surveyed sites lie beyond the population raster, so it leaves people out."
+        * bool(sites > _SITES_BEYOND),
+    )
