@@ -82,15 +82,23 @@ def _levels(trip, world):
     people = world.in_districts(world.people)
     for number, time in enumerate(world.time.bins):
         for out, side in sides.items():
-            name, cells, path = _quantity(world, side), world.map(number, side), f"{out}/areas.csv"
+            name, cells, path = _quantity(world, side), world.map(number, side), f"{out}/areas"
             label, spread = "_".join(filter(None, [name, time])), np.nanstd(scale(cells))
             if out == "areas":
                 yield compared(f"cells of {label}", trip.cells(label), cells, scale, CELL_CAP * spread)
+                yield _beside_the_map(label, trip.districts(path, name, time), trip.cells(label), world)
             means, cap = world.district_means(cells), DISTRICT_CAP * spread
-            yield compared(f"districts' {label}", trip.table(path, name, time), means, scale, cap)
+            yield compared(f"districts' {label}", trip.districts(path, name, time), means, scale, cap)
             if world.question.people:
-                each = trip.table(path, f"{name}_total", time).div(people, axis=0)
+                each = trip.districts(path, f"{name}_total", time).div(people, axis=0)
                 yield compared(f"districts' totals of {label}", each, means, scale, cap)
+
+
+def _beside_the_map(label, districts, cells, world):
+    """A district's mean is the weighted mean of the map's cells, but for the Monte Carlo error of each."""
+    mean, sd = (world.district_means(cells[column].to_numpy()) for column in ("mean", "sd"))
+    sds = np.hypot(sd, districts["sd"]) / np.sqrt(PREVIEW_DRAWS)
+    return Comparison(f"districts beside the map of {label}", districts["mean"] - mean, sds)
 
 
 def _changes(trip, world):
@@ -107,7 +115,7 @@ def _changes(trip, world):
     cap = CELL_CAP * np.nanmedian(np.abs(change))
     yield compared("cells of the change", trip.cells(f"{name}_change"), change, np.positive, cap)
     for kind, (truth, scale) in kinds.items():
-        figures, cap = trip.table("areas/change.csv", f"{name}_{kind}"), DISTRICT_CAP * np.median(np.abs(scale(truth)))
+        figures, cap = trip.districts("areas/change", f"{name}_{kind}"), DISTRICT_CAP * np.median(np.abs(scale(truth)))
         yield compared(f"districts' {kind}", figures, truth, scale, cap)
 
 

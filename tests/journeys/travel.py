@@ -42,6 +42,7 @@ class Trip:
         world.write(folder)
         self._run("fit", *map_arguments(journey, world, folder))
         areas = ["aggregate", folder / "fit", "--areas", folder / "districts.gpkg", *_when(world, [*world.time.bins])]
+        areas += ["--group-by", "country"]
         self._run("areas", *areas)
         if world.question.share:
             self._run("other_side", *areas, f"--share-{OTHER_SIDE[world.side]}", world.limit)
@@ -68,6 +69,10 @@ class Trip:
         """Return a map as a row for each cell and a column for each band."""
         with rasterio.open(self.folder / "fit" / f"{name}.tif") as file:
             return pd.DataFrame(file.read().reshape(file.count, -1).T.astype(float), columns=file.descriptions)
+
+    def districts(self, name, prefix, time=None):
+        """Return a table of the districts, with the whole country as its last row."""
+        return pd.concat([self.table(f"{name}{end}.csv", prefix, time) for end in ("", "_country")], ignore_index=True)
 
     def table(self, path, prefix, time=None):
         """Return the columns of a table that have a prefix, without it, in the rows of any time."""

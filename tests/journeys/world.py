@@ -20,8 +20,8 @@ from tests.journeys.terms import TERMS
 from tests.journeys.times import TIMES
 
 CRS, CORNER = "EPSG:32633", np.array([497_000, 1_000_000])
-SITES, ROWS, UNSURVEYED, EXCLAVES = 40, 24, 4, 4
-"""The sites, the rows at each over all its visits, the cells with no site, and the cells in each half of a district."""
+SITES, ROWS, UNSURVEYED, EXCLAVES = 40, 960, 4, 4
+"""The survey's sites and rows, the cells with no site, and the cells in each half of the last district."""
 RANGE, FIELD_SD, DYNAMIC_SD, PERSISTENCE, SITE_SD = 8000, 0.6, 0.15, 0.6, 0.1
 PRESENCE, PRESENCE_EFFECTS = 1.5, 0.6
 """The log odds of passing a hurdle, and how strong the effects on those are beside the effects on the amount."""
@@ -43,15 +43,17 @@ class World:
         row, column = np.divmod(np.arange(SIDE**2), SIDE)
         middles = CELL * np.column_stack([column + 0.5, SIDE - row - 0.5])
         self.cells = np.flatnonzero(self.distance.mapped(middles))
-        homes = np.resize(rng.permutation(self.cells)[UNSURVEYED:], SITES)
-        sites = middles[homes] + np.round(rng.uniform(-1, 1, (SITES, 2)) * self.distance.scatter, 1)
+        # A fit with no time estimates its site noise, and only sites side by side tell that from the field.
+        count = SITES if self.time.column else 2 * SITES
+        homes = np.resize(rng.permutation(self.cells)[UNSURVEYED:], count)
+        sites = middles[homes] + np.round(rng.uniform(-1, 1, (count, 2)) * self.distance.scatter, 1)
         self.places = np.vstack([middles[self.cells], sites])
         self.cell_of = np.concatenate([self.cells, homes])
         self.rasters = {term.variable: term.draw(rng, SIDE**2) for term in self.terms if term.raster}
         self.fields = self._fields()
 
         visits = self._visits(np.arange(len(self.cells), len(self.places)))
-        self.survey = self._with_variables(visits.loc[visits.index.repeat(ROWS // len(self.time.bins))])
+        self.survey = self._with_variables(visits.loc[visits.index.repeat(ROWS // len(visits))])
         noise = rng.normal(0, SITE_SD, (len(self.fields), len(self.places)))
         self.survey["value"] = self.observe(self.survey, noise[:, self.survey.place])
         self.points = self._with_variables(self._visits(np.arange(len(self.cells))))
@@ -85,7 +87,7 @@ class World:
     def _districts(self):
         """Return each cell's district and people.
 
-        The last district has the highest cells, which are towns, and the lowest. So its people are not like its ground.
+        The last district has the lowest cells, and the highest, where few live. So its people are not like its ground.
         """
         row, column = np.divmod(np.arange(SIDE**2), SIDE)
         district = 2 * (row >= SIDE // 2) + (column >= SIDE // 2)
@@ -93,7 +95,7 @@ class World:
         order = self.cells[np.argsort(self.mean(first))]
         district[order[:EXCLAVES]] = district[order[-EXCLAVES:]] = 4
         people = 4.0 * self.rng.integers(20, 60, SIDE**2)
-        people[order[-EXCLAVES:]] *= 30
+        people[order[-EXCLAVES:]] = 4
         return district, people
 
     def _limit(self):
@@ -174,8 +176,9 @@ class World:
         return self.people if self.question.people else np.ones(SIDE**2)
 
     def in_districts(self, values):
-        """Add up the cells that are on the map."""
-        return np.bincount(self.district[self.cells], values[self.cells])
+        """Add up the cells that are on the map: in each district, and last in the whole country."""
+        sums = np.bincount(self.district[self.cells], values[self.cells])
+        return np.append(sums, sums.sum())
 
     def district_means(self, cells):
         return self.in_districts(cells * self.weights()) / self.in_districts(self.weights())
@@ -199,7 +202,7 @@ class World:
         row, column = np.divmod(np.arange(SIDE**2), SIDE)
         squares = shapely.box(CELL * column, WIDTH - CELL * (row + 1), CELL * (column + 1), WIDTH - CELL * row)
         districts = [shapely.union_all(squares[self.district == k]) for k in range(self.district.max() + 1)]
-        _write_shapes(districts, folder / "districts.gpkg")
+        _write_shapes(districts, folder / "districts.gpkg", country="all")
         if self.distance.shapes:
             _write_shapes(self.distance.shapes, folder / "paths.gpkg")
 
@@ -220,5 +223,5 @@ def _write_raster(values, path):
         file.write(values.astype("float32"), 1)
 
 
-def _write_shapes(shapes, path):
-    gpd.GeoDataFrame(geometry=gpd.GeoSeries(list(shapes), crs=CRS).translate(*CORNER)).to_file(path)
+def _write_shapes(shapes, path, **columns):
+    gpd.GeoDataFrame(geometry=gpd.GeoSeries(list(shapes), crs=CRS).translate(*CORNER)).assign(**columns).to_file(path)
