@@ -1,6 +1,7 @@
-"""The default family beside `best`, on two real fish surveys: `[yelloweye] [cod] [--exact]`.
+"""The default family beside `best`, on two real fish surveys: `[yelloweye] [cod]`.
 
 Each fit's checks are printed, and its bias over four random folds of previews. Cod also has its yearly totals.
+Its best family mixes slowly, so that one fit is a preview; `--preview` makes them all so, and `--best` skips the rest.
 """
 
 import sys
@@ -14,9 +15,10 @@ from benchmarks.surveys import SURVEYS
 MODELS = {"yelloweye": SURVEYS["yelloweye"].model(), "cod": COD}
 
 
-def main(name, sampler):
+def main(name):
     points = SURVEYS[name].points()
-    for model in (MODELS[name], replace(MODELS[name], family="best")):
+    for model in [MODELS[name], replace(MODELS[name], family="best")]["--best" in sys.argv :]:
+        sampler = "laplace" if "--preview" in sys.argv or (name, model.family) == ("cod", "best") else "auto"
         fit = model.fit(points, seed=1, sampler=sampler, jobs=1, progress=False)
         print(f"{name}, {fit.record['settings']['family']}; converged: {fit.converged}")
         if model.family == "best":
@@ -30,5 +32,5 @@ def main(name, sampler):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gb.GeoBayesWarning)
-    for name in [word for word in sys.argv[1:] if word != "--exact"] or MODELS:
-        main(name, "auto" if "--exact" in sys.argv else "laplace")
+    for name in [word for word in sys.argv[1:] if word[0] != "-"] or MODELS:
+        main(name)

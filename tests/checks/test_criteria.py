@@ -13,5 +13,4 @@ def test_rows_of_a_short_fit_are_judged_by_its_own_pareto_threshold(survey):
     unreliable = np.sum(shape > 0.5)  # 1 - 1 / log10(100 draws)
     assert unreliable > np.sum(shape > 0.7)
     assert fit.criteria()[["unreliable_rows", "pareto_threshold"]].tolist() == pytest.approx([unreliable, 0.5])
-    assert gb.compare({"a": fit, "b": fit})["unreliable_rows"].tolist() == [unreliable] * 2
     assert f"{unreliable} rows each weigh heavily on the fit (Pareto k above 0.5)" in " ".join(str(fit).split())

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 import geobayes as gb
 from geobayes.checks import scores
 from geobayes.checks.folds import assign_folds
+from geobayes.models.fit import analysis_of
 from tests import simulate
 from tests.tiers import slow
 
@@ -104,7 +105,9 @@ def test_compare_prefers_the_true_covariate():
     for ranking in (gb.compare(fits), gb.compare({name: fit.validate(**QUICK) for name, fit in fits.items()})):
         assert list(ranking.index) == ["age", "rain"]
         assert ranking.loc["rain", "difference"] < -2 * ranking.loc["rain", "difference_se"] < 0
-    assert gb.compare(fits).loc["age", "elpd"] == pytest.approx(-fits["age"].criteria()["looic"] / 2)
+    assert gb.compare(fits).loc["age", "elpd"] == pytest.approx(
+        analysis_of(fits["age"]).left_out.table["log_score"].sum()
+    )
     with pytest.raises(gb.GeoBayesError, match="same rows"):
         gb.compare([fits["age"], fits["age"].model.fit(data.iloc[1:], seed=1, draws=50, warmup=0)])
 

@@ -245,3 +245,11 @@ def test_awkward_column_names_are_usable_and_none_is_lost(case, survey, tmp_path
     assert list(sites.loc[0, ["geom_1", "NAME_1", "name"]]) == ["g", "A", "b"]
     with pytest.raises(gb.GeoBayesError, match="'dist.m'"):
         case.fit(awkward, "dist_m", response="`cas détectés`", size="no. tested")
+
+
+def test_a_group_that_crosses_the_sites_does_not_break_a_dense_factor():
+    """It has about one amount to a level, so the dispersion can all but vanish."""
+    data = simulate.survey(sites=30)
+    data = data.assign(catch=data["amount"] * (data["level"] > 1), team=np.arange(len(data)) % 45)
+    fit = gb.SpatialGLM("catch ~ rain + (1 | team)", family="hurdle-gamma").fit(data, seed=1, draws=20, warmup=30)
+    assert abs(fit.checks().set_index("name").loc["gives_back_survey", "figure"]) < 0.2

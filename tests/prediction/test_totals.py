@@ -14,6 +14,7 @@ from affine import Affine
 import geobayes as gb
 from geobayes.formula.syntax import parse
 from geobayes.prediction.maps import MapPlan
+from geobayes.prediction.question import Question
 from geobayes.survey.survey import Survey, Values
 from tests.geo.raster_helpers import write_raster
 
@@ -80,8 +81,8 @@ def test_a_trend_in_longitude_keeps_the_surveys_numbering(own, expected):
     survey = Survey(
         pd.DataFrame({"lon": np.array(own, float)}), Values(np.ones((3, 1)), np.ones((3, 1))), np.arange(3), places
     )
-    design = survey.design(parse("~ lon", response=False))
-    plan = MapPlan.checked(gb.Grid.like(FIJI / "pop_180.tif"), {}, [], survey, design, scan=False)
+    question = Question(survey, [parse("~ lon", response=False)], ["value"])
+    plan = MapPlan.checked(gb.Grid.like(FIJI / "pop_180.tif"), question, None, scan=False)
     assert plan.rows_at(np.array([179.5, -179.5]), np.full(2, -17.0)).frame["lon"].tolist() == expected
 
 

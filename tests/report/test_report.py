@@ -2,15 +2,19 @@ import json
 import re
 import subprocess
 import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
 
 import geobayes as gb
+from geobayes.models.answer import Answer
+from geobayes.models.asking import ask
 from geobayes.models.fit import analysis_of
+from geobayes.models.outputs import write_report
 from geobayes.report.findings import Presentation
-from geobayes.report.folder import maps_beside
-from geobayes.report.page import fit_report
+from geobayes.report.folder import Folder, maps_beside
 from geobayes.report.quantities import figure, length
 from tests import simulate
 from tests.report.pages import Page
@@ -21,7 +25,10 @@ SHORT = {"seed": 1, "chains": 2, "draws": 25, "warmup": 25, "jobs": 1}
 
 def page_of(fit, *notices):
     analysis = analysis_of(fit)
-    return fit_report(analysis.findings, analysis.evidence((), {}, None), Presentation(), notices, None).html
+    answer = Answer(analysis, ask(analysis.method, analysis.survey))
+    with TemporaryDirectory() as folder:
+        write_report(Folder.claim(folder, ["report.html"], overwrite=False), answer, Presentation(), notices)
+        return Path(folder, "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

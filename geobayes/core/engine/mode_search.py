@@ -9,6 +9,7 @@ Rue, Martino and Chopin (2009, section 3.1) start from the same approximation. T
 theta; here the pseudo-data stay fixed during each maximisation, which is cheaper.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -135,10 +136,11 @@ def highest_mode(layout: Layout, parameters: Parameterisation) -> ModeSearch:
         best = ModeSearch(layout, parameters, parameters.guess())
         height = best.find_mode()
         if (rival := parameters.rival(best.position)) is not None:
-            second = ModeSearch(layout, parameters, rival)
-            if second.find_mode(hold_last=True) > height + _DECISIVE:
-                best = second
-                best.find_mode()
+            with suppress(np.linalg.LinAlgError):  # a rival that is too extreme to factorise is none
+                second = ModeSearch(layout, parameters, rival)
+                if second.find_mode(hold_last=True) > height + _DECISIVE:
+                    second.find_mode()
+                    best = second
         best.settle()
     return best
 

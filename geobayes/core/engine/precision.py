@@ -82,8 +82,12 @@ class PosteriorPrecision:
         log_determinant = incomplete.factorise(graph.rows, prior.entries, prior.crosses, floors, graph.fill, blocks)
         if not graph.dense:
             return blocks, prior.dense, log_determinant
-        left = blocks[sparse:].reshape(graph.dense, graph.dense, q, q).transpose(0, 2, 1, 3)
-        lower = linalg.cholesky((left.reshape(prior.dense.shape) + prior.dense).T)  # which reads the lower triangle
+        left = blocks[sparse:].reshape(graph.dense, graph.dense, q, q).transpose(0, 2, 1, 3).reshape(prior.dense.shape)
+        try:
+            lower = linalg.cholesky((left + prior.dense).T)  # which reads the lower triangle
+        except np.linalg.LinAlgError:  # crossed effects lose updates, and can then seem to take information away
+            values, vectors = np.linalg.eigh(left)
+            lower = linalg.cholesky((vectors * np.maximum(values, 0)) @ vectors.T + prior.dense)
         return blocks[:sparse].copy(), lower.T, log_determinant + linalg.half_log_determinant(lower)
 
     def _refined(self, regression: Floats, columns: Integers, steps: int, tolerance: float) -> Floats:
