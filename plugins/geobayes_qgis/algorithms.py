@@ -101,7 +101,6 @@ class Map(Verb):
             "Family: the kind of response",
             options=[
                 "chosen from the values",
-                "best",
                 "gaussian",
                 "student-t",
                 "lognormal",
@@ -113,6 +112,7 @@ class Map(Verb):
                 "hurdle-gamma",
                 "hurdle-lognormal",
                 "hurdle-negative-binomial",
+                "best",  # Last, as a script may give a choice by its number.
             ],
             tip="Measurements: gaussian, or student-t with outliers. Amounts above zero: lognormal or gamma. Yes/no "
             "results or cases: binomial. Counts: poisson or negative-binomial. Amounts with zeros: tweedie. A hurdle "

@@ -56,6 +56,9 @@ class Waiting(Family):
     def draw(self, size, z, dispersion, rng):
         return rng.exponential(size * self.link.mean(z))
 
+    def above(self, limit, size, z, dispersion):
+        return np.exp(-limit / size / self.link.mean(z))
+
 
 from geobayes.cli.main import app
 
