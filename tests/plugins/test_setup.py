@@ -76,7 +76,7 @@ def test_the_installed_engine_runs(qgis, tmp_path):
 def test_the_dialogs_offer_what_the_registries_hold(qgis):
     kernels, families = qgis.scenario("choices")
     assert kernels == spellings(KERNELS)
-    assert [families["map"].pop(0), families["map"].pop(0)] == ["chosen from the values", "best"]
+    assert [families["map"].pop(0), families["map"].pop()] == ["chosen from the values", "best"]
     assert {verb: set(names) for verb, names in families.items()} == {
         verb: set(families_for(verb)) for verb in families
     }
