@@ -25,8 +25,10 @@ from geobayes.models.analysis import Analysis
 from geobayes.models.answer import Answer
 from geobayes.models.asking import ask
 from geobayes.models.fit import analysis_of
+from geobayes.models.running import run
 from geobayes.parallel.executor import Resources
 from geobayes.progress import showing
+from geobayes.storage.contents import Contents
 
 SIMULATED = ("benin", "cod", "frogs", "leukaemia", "loaloa", "meuse", "pems", "rhizoctonia", "rongelap", "tokyo")
 SCORED = ("aral", "benin", "frogs", "leukaemia", "loaloa", "meuse", "rongelap", "tokyo")
@@ -100,7 +102,7 @@ def simulated(count="200"):
             drawn[batch] = replicate(outcomes, survey.y[batch, 0], survey.size[batch, 0], rng)
         for seed, y in enumerate(drawn.T):
             own = replace(survey, values=replace(survey.values, y=y[:, None].copy()))
-            if found := failures(Analysis(method, method.sample(own, preview(seed), "auto"), own)):
+            if found := failures(run(method, own, preview(seed), "laplace", [], Contents({}))):
                 failed[name] += 1
                 print(f"  {name}: {' '.join(check.words for check in found)}", flush=True)
         print(f"{name}: {failed[name]} of {each} failed", flush=True)
