@@ -31,7 +31,7 @@ from geobayes.progress import showing
 from geobayes.storage.contents import Contents
 
 SIMULATED = ("benin", "cod", "frogs", "leukaemia", "loaloa", "meuse", "pems", "rhizoctonia", "rongelap", "tokyo")
-SCORED = ("aral", "benin", "frogs", "leukaemia", "loaloa", "meuse", "rongelap", "tokyo")
+SCORED = ("aral", "benin", "frogs", "leukaemia", "loaloa", "meuse", "pems", "rhizoctonia", "rongelap", "tokyo")
 EXACT = "--exact" in sys.argv
 
 
