@@ -74,10 +74,9 @@ def test_benin(run, cli):
     assert "Note: As in the fit, the covariates are access=" in said
     national, communes = (parts_of(Path(folder, "report.html"))[0] for folder in ("benin", "communes"))
     assert "11,808 examined" in national
-    assert re.search(
-        r"(?s)Stunting: 3[5-7]% on average over the mapped ground .* highest in A.* lowest in Littoral", national
-    )
-    assert re.search(r"Stunting: 3[1-3]% among the people of the 77 areas", communes)
+    assert re.search(r"highest in A.* lowest in Littoral", national)
+    headline = re.search(r"Stunting: (3[1-3])% among the map's [\d,]+ people", national)
+    assert f"Stunting: {headline[1]}% among the people of the 77 areas" in communes
     assert all(words in communes for words in ("by department", "by commune", "Karimama", "lives in no area"))
     assert not re.search(r"--[a-z]|coef:|R-hat|Python|\bnan\b", national + communes)
     tables = [pd.read_csv(f"communes/{name}.csv")["prevalence_total_mean"] for name in ("areas", "areas_department")]

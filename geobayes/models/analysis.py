@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 
 from geobayes.checks import criteria, variogram
@@ -22,7 +21,8 @@ from geobayes.report.findings import Findings
 from geobayes.storage.contents import Contents
 from geobayes.survey.survey import Survey
 
-_VALUES_FOR_CHECKS = 20_000_000
+_VALUES_FOR_CHECKS = 5_000_000
+"""Rows times draws. The checks hold about nine arrays of that size at once."""
 
 
 class Analysis:
@@ -67,8 +67,8 @@ class Analysis:
 
     @cached_property
     def _for_checks(self) -> Surface:
-        count = np.clip(_VALUES_FOR_CHECKS // self.survey.y.size, 50, DRAWS)
-        return self.method.surface(self.contents, self.survey, int(count))
+        kept, room = self.contents.groups["latent"].sizes, max(_VALUES_FOR_CHECKS // self.survey.y.size, 50)
+        return self.method.surface(self.contents, self.survey, min(room, DRAWS, kept["chain"] * kept["draw"]))
 
     @cached_property
     def left_out(self) -> LeftOut:
