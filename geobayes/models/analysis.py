@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from geobayes.checks import criteria, variogram
