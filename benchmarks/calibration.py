@@ -17,8 +17,8 @@ from benchmarks.studies import exchange, paper_cases, term_cases
 from benchmarks.studies.paper_cases import KEPT
 from benchmarks.studies.replicates import fit_small, run, site_coverage, streams, with_error
 from geobayes.checks.convergence import flatten
-from geobayes.core.engine.sampler import Engine
-from geobayes.samplers import drawing
+from geobayes.core.engine import drawing
+from geobayes.core.engine.chain.sampler import Engine
 
 BINS = 10
 CASES = paper_cases.CASES | paper_cases.PUBLISHED | term_cases.CASES | {"far_from_normal": paper_cases.joint}

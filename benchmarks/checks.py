@@ -18,14 +18,14 @@ from scipy.spatial import KDTree
 
 import geobayes as gb
 from benchmarks.surveys import SURVEYS
+from geobayes.analysis.analysis import Analysis
+from geobayes.analysis.answer import Answer
+from geobayes.analysis.asking import ask
+from geobayes.analysis.running import run
 from geobayes.checks.scores import replicate, score_rows
 from geobayes.checks.verdicts import PREDICTS, bias_of
 from geobayes.core.mcmc.chains import Sampling
-from geobayes.models.analysis import Analysis
-from geobayes.models.answer import Answer
-from geobayes.models.asking import ask
 from geobayes.models.fit import analysis_of
-from geobayes.models.running import run
 from geobayes.parallel.executor import Resources
 from geobayes.progress import showing
 from geobayes.storage.contents import Contents

@@ -14,7 +14,7 @@ from benchmarks.harness import geobayes
 from benchmarks.prevalence import GAMBIA
 from geobayes import datasets
 from geobayes.core.mcmc.diagnostics import ess_bulk
-from geobayes.samplers.bridge.mixing import BridgePrior
+from geobayes.samplers.prevalence.mixing import BridgePrior
 
 
 def nuts(draws):

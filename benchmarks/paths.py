@@ -53,7 +53,7 @@ def preparing():
     streets = gpd.GeoSeries(shapely.linestrings(xy[rng.permutation(ends)[:200_000]]), crs=32631)
     places = shapely.points(rng.uniform(xy.min(axis=0), xy.max(axis=0), (5000, 2)))
     points, start = gpd.GeoDataFrame({"z": rng.normal(size=5000)}, geometry=places, crs=32631), time.perf_counter()
-    survey = method_of(gb.SpatialGLM("z ~ 1", family="gaussian")).take_in(points, None, None, roads=streets)
+    survey = method_of(gb.SpatialGLM("z ~ 1", family="gaussian")).take_in(points, None, roads=streets)
     dimensions, own = survey.coordinates.shape[1] - 3, survey.metric.embedding
     print(
         f"{time.perf_counter() - start:.0f} s, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f} MB;",

@@ -17,14 +17,14 @@ if TYPE_CHECKING:
     from geobayes.geo.vectors.points import read_points
     from geobayes.models.comparison import compare
     from geobayes.models.fit import Fit
-    from geobayes.models.glm import SpatialGLM
     from geobayes.models.joint import MixedType
     from geobayes.models.loading import load
+    from geobayes.models.map import SpatialGLM
     from geobayes.models.prevalence import BridgeLogistic
     from geobayes.models.radii import BufferRadii
     from geobayes.models.rates import FlexibleLink
     from geobayes.models.validation import Validation
-    from geobayes.samplers.bridge.distribution import Bridge, MultivariateBridge
+    from geobayes.samplers.prevalence.distribution import Bridge, MultivariateBridge
 
 __all__ = [
     "Bridge",
@@ -48,7 +48,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Bridge": "samplers.bridge.distribution",
+    "Bridge": "samplers.prevalence.distribution",
     "BridgeLogistic": "models.prevalence",
     "BufferRadii": "models.radii",
     "RoadNetwork": "geo.roads.network",
@@ -56,8 +56,8 @@ _HOMES = {
     "FlexibleLink": "models.rates",
     "MixedType": "models.joint",
     "Grid": "geo.rasters.grid",
-    "MultivariateBridge": "samplers.bridge.distribution",
-    "SpatialGLM": "models.glm",
+    "MultivariateBridge": "samplers.prevalence.distribution",
+    "SpatialGLM": "models.map",
     "Validation": "models.validation",
     "compare": "models.comparison",
     "load": "models.loading",

@@ -16,7 +16,7 @@ import rasterio
 
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.parallel import executor
-from geobayes.samplers.flexlink import estimation
+from geobayes.samplers.rates import estimation
 from tests.report.pages import parts_of
 from tests.tiers import slow
 

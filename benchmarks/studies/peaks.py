@@ -12,8 +12,8 @@ from benchmarks.studies.replicates import layer, run, with_error
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.likelihood.flexible_links import Robit
 from geobayes.models.base import method_of
-from geobayes.samplers.flexlink.problem import Candidate
-from geobayes.samplers.flexlink.surface import LaplaceSurface
+from geobayes.samplers.rates.problem import Candidate
+from geobayes.samplers.rates.surface import LaplaceSurface
 
 PRIORS = {"coefficients": f"normal:0,{10**0.5}", "variance": "invchi2:1,1"}
 METHOD = method_of(gb.FlexibleLink("y ~ 1", family="binomial", trials="n", priors=PRIORS))
@@ -29,7 +29,7 @@ def heights(data, kernel):
 
 def replicate(setting, index):
     sites, _, y, _ = simulate(setting, index, 0.5, exponential, ROBIT)
-    data = METHOD.data(METHOD.take_in(gb.read_points(layer(sites, y=y, n=TRIALS), crs="local"), None, "local"))[0]
+    data = METHOD.data(METHOD.take_in(gb.read_points(layer(sites, y=y, n=TRIALS), crs="local"), None))[0]
     with np.errstate(all="ignore"):
         coarse, peak = expit(heights(data, "spherical") - heights(data, "exponential"))
     return {"the best of the paper's skeleton": coarse, "the highest peak": peak}

@@ -16,11 +16,11 @@ import numpy as np
 from scipy import sparse, special
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.likelihood.censored import censored
 from geobayes.core.likelihood.families import Family
+from geobayes.core.likelihood.values import Values
 from geobayes.prediction.effects import Nodes
 from geobayes.prediction.surface import Outcome, Surface
-from geobayes.survey.survey import Rows, Values
+from geobayes.survey.survey import Rows
 
 _GRID = np.linspace(-7, 7, 29)
 _TINY, _MOST_LEVERAGE = 1e-12, 0.9
@@ -34,7 +34,6 @@ class Cavity:
     """
 
     family: Family
-    dispersion: float
     mean: Floats
     variance: Floats
     leverage: Floats
@@ -42,34 +41,28 @@ class Cavity:
     def expectation(self, size: Floats) -> Floats:
         """Return the mean of each row's y."""
         weights, sd = special.softmax(-0.5 * (wide := 1.5 * _GRID) ** 2), np.sqrt(self.variance)
-        return (
-            self.family.expectation(size[:, None], self.mean[:, None] + sd[:, None] * wide, self.dispersion) @ weights
-        )
+        return self.family.expectation(size[:, None], self.mean[:, None] + sd[:, None] * wide) @ weights
 
-    def log_density(self, y: Floats, size: Floats, sides: Integers | None) -> Floats:
+    def log_density(self, values: Values) -> Floats:
         """Return the log density of each y, by quadrature about the mode of its z."""
-        family, mean, variance = (
-            censored(self.family, None if sides is None else sides[:, None]),
-            *(own[:, None] for own in (self.mean, self.variance)),
-        )
-        y, size, mode = y[:, None], size[:, None], mean
-        pair = np.sqrt(variance) * np.array([-1e-3, 1e-3])
+        family, mean, variance = self.family, self.mean[:, None], self.variance[:, None]
+        mode, pair = mean, np.sqrt(variance) * np.array([-1e-3, 1e-3])
         for _ in range(40):
-            slopes = family.kernel(y, size, mode + pair, self.dispersion)[1]
+            slopes = values.kernel(family, mode + pair)[1]
             precision = np.maximum(-np.diff(slopes) / np.diff(pair), 0) + 1 / variance
             step = (slopes.mean(axis=1, keepdims=True) - (mode - mean) / variance) / precision
             mode = mode + step / np.maximum(1, np.abs(step) / np.sqrt(variance))
             if (np.abs(step) * np.sqrt(precision) < 0.1).all():
                 break
         nodes = mode + _GRID / np.sqrt(precision)
-        logs = family.kernel(y, size, nodes, self.dispersion)[0] - 0.5 * (nodes - mean) ** 2 / variance
-        rest = family.constant(y, size, self.dispersion) - 0.5 * np.log(2 * np.pi * variance * precision)
+        logs = values.kernel(family, nodes)[0] - 0.5 * (nodes - mean) ** 2 / variance
+        rest = values.constant(family) - 0.5 * np.log(2 * np.pi * variance * precision)
         return special.logsumexp(logs, axis=1) + rest[:, 0] + np.log(_GRID[1] - _GRID[0])
 
     def outcome(self, count: int, rng: np.random.Generator) -> Outcome:
         """Return the same distribution as draws."""
         scores = rng.standard_normal((len(self.mean), count))
-        return Outcome(self.family, self.mean[:, None] + np.sqrt(self.variance)[:, None] * scores, self.dispersion)
+        return Outcome(self.family, self.mean[:, None] + np.sqrt(self.variance)[:, None] * scores)
 
 
 def cavities(surface: Surface, rows: Rows, values: Values, unit: Integers) -> list[Cavity]:
@@ -87,17 +80,13 @@ def cavities(surface: Surface, rows: Rows, values: Values, unit: Integers) -> li
     found = []
     for j, first in enumerate(batches[0][1]):
         z = np.vstack([np.hstack([responses[j][k].linear for k in kept]) for _, responses in batches])[order]
-        family = replace(first[heaviest].family, shape=_pooled([first[k].family.shape for k in kept]))
+        family, drawn = first[heaviest].family, [first[k].family.parameters for k in kept]
+        family = family.at({name: float(np.hstack([own[name] for own in drawn]).mean()) for name in family.priors})
         local = sum((departures[node, j] for departures, _, node in owns), np.zeros((unit.max() + 1, 1)))
         prior = sum((variances[node, j] for _, variances, node in owns), np.zeros(unit.max() + 1))
-        dispersion = _pooled([first[k].dispersion for k in kept])
         with np.errstate(all="ignore"):
-            found.append(_cavity(family, dispersion, values.of(j), unit, z, local, prior))
+            found.append(_cavity(family, values.of(j), unit, z, local, prior))
     return found
-
-
-def _pooled(parts: Sequence[Floats | float]) -> float:
-    return float(np.concatenate([np.ravel(part) for part in parts]).mean())
 
 
 def _own_part(alike: Sequence[Nodes], unit: Integers) -> tuple[Floats, Floats, Integers] | None:
@@ -124,31 +113,28 @@ def _own_part(alike: Sequence[Nodes], unit: Integers) -> tuple[Floats, Floats, I
     return np.pad(values, ((0, 1), (0, 0), (0, 0))), np.pad(variances, ((0, 1), (0, 0))), node
 
 
-def _cavity(
-    family: Family, dispersion: float, values: Values, unit: Integers, z: Floats, own: Floats, prior: Floats
-) -> Cavity:
+def _cavity(family: Family, values: Values, unit: Integers, z: Floats, own: Floats, prior: Floats) -> Cavity:
     """`z` is (rows, draws). `own` (units, draws) is each unit's own part of it, which has this `prior` variance."""
     seen, centre = np.isfinite(values.y[:, 0]), z.mean(axis=1)
-    y, size = np.where(seen[:, None], values.y, 1.0), np.where(seen[:, None], values.size, 1.0)
-    observed = censored(family, values.sides)
-    information = np.where(seen, family.information(size[:, 0], centre, dispersion), 0)
+    values = replace(values, y=np.where(seen[:, None], values.y, 1.0), size=np.where(seen[:, None], values.size, 1.0))
+    information = np.where(seen, family.information(values.size[:, 0], centre), 0)
     total = sparse.csr_array((np.ones(len(unit)), (unit, np.arange(len(unit)))))
     weight = np.maximum(information, _TINY * (information.max() or 1))
     average = sparse.csr_array(total * (weight / (total @ weight)[unit]))
     whole, own_mean = average @ (z - centre[:, None]), own.mean(axis=1)
     shared = (whole - own).var(axis=1) + _TINY * whole.var(axis=1).mean()
     shifts = np.sqrt(whole.var(axis=1) + _TINY * shared)[:, None] * _GRID
-    logs = observed.kernel(y, size, centre[:, None] + shifts[unit], dispersion)[0]
+    logs = values.kernel(family, centre[:, None] + shifts[unit])[0]
     shift, spread, leverage = _divided_out(total @ np.where(seen[:, None], logs, 0), shifts, shared, own_mean, prior)
 
     # What differs among a unit's rows, such as the effect of their ages, is corrected to first order.
     within = z - centre[:, None] - whole[unit]
-    slopes = np.where(seen[:, None], observed.kernel(y, size, centre[:, None], dispersion)[1], 0)
+    slopes = np.where(seen[:, None], values.kernel(family, centre[:, None])[1], 0)
     variance = within.var(axis=1)
     inner = np.minimum(information * variance, _MOST_LEVERAGE)
     pull = (within * (total @ (slopes * within))[unit]).mean(axis=1) / (1 - inner)
     mean, variance = centre + (shift - own_mean)[unit] - pull, (spread + prior)[unit] + variance / (1 - inner)
-    return Cavity(family, dispersion, mean, variance, np.maximum(leverage[unit], inner))
+    return Cavity(family, mean, variance, np.maximum(leverage[unit], inner))
 
 
 def _divided_out(

@@ -5,21 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geobayes.checks.scores import expectation, observed_parts
+from geobayes.checks.scores import expectation, log_likelihood, observed_parts
+from geobayes.core.likelihood.values import Values
 from geobayes.core.mcmc import diagnostics
 from geobayes.errors import GeoBayesError
-from geobayes.prediction.surface import Surface, log_likelihood
-from geobayes.survey.survey import Rows, Survey, Values
+from geobayes.prediction.surface import Surface
+from geobayes.survey.survey import Rows, Survey
 
 
 def pointwise_criteria(surface: Surface, survey: Survey) -> pd.DataFrame:
     """Return each observation's log predictive density, WAIC penalty, and PSIS-LOO `log_score` with its Pareto k."""
     parts = []
-    for j, rows, outcomes, y, size in observed_parts(surface.outcomes(survey.rows(slice(None))), survey.values):
-        values = diagnostics.pointwise_criteria(log_likelihood(outcomes, y, size))
+    for j, rows, outcomes, own in observed_parts(surface.outcomes(survey.rows(slice(None))), survey.values):
+        values = diagnostics.pointwise_criteria(log_likelihood(outcomes, own))
         parts.append(
             pd.DataFrame(values.T, columns=["fitted", "penalty", "log_score", "pareto_k"]).assign(
-                response=j, row=rows, observed=y
+                response=j, row=rows, observed=own.y[:, 0]
             )
         )
     return pd.concat(parts, ignore_index=True)
@@ -32,12 +33,12 @@ def fitted_values(surface: Surface, survey: Survey, names: Sequence[str]) -> pd.
             {
                 "response": names[j],
                 "site": survey.site[rows],
-                "observed": y,
-                "size": size,
-                "predicted": expectation(outcomes, size),
+                "observed": own.y[:, 0],
+                "size": own.size[:, 0],
+                "predicted": expectation(outcomes, own),
             }
         )
-        for j, rows, outcomes, y, size in observed_parts(surface.outcomes(survey.rows(slice(None))), survey.values)
+        for j, rows, outcomes, own in observed_parts(surface.outcomes(survey.rows(slice(None))), survey.values)
     ]
     return pd.concat(parts, ignore_index=True)
 
@@ -63,8 +64,8 @@ def held_out_scores(surface: Surface, rows: Rows, values: Values, names: Sequenc
     together, by_row, by_response, count = np.zeros(surface.count), 0.0, np.zeros(len(names)), 0
     for batch, responses in surface.over([rows]).outcomes(rows):
         parts = np.zeros((len(names), len(batch), surface.count))
-        for j, seen, outcomes, y, size in observed_parts(iter([(batch, responses)]), values):
-            parts[j, batch.searchsorted(seen)] = log_likelihood(outcomes, y, size)
+        for j, seen, outcomes, own in observed_parts(iter([(batch, responses)]), values):
+            parts[j, batch.searchsorted(seen)] = log_likelihood(outcomes, own)
             count += len(seen)
         together += parts.sum(axis=(0, 1))
         by_row += float(diagnostics.log_mean_exp(parts.sum(axis=0)).sum())

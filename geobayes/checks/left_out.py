@@ -9,11 +9,10 @@ import pandas as pd
 
 from geobayes.checks.cavities import Cavity, cavities
 from geobayes.core.arrays import Floats
-from geobayes.core.likelihood.censored import as_recorded
 from geobayes.core.likelihood.families import Family
-from geobayes.core.likelihood.hurdles import Hurdle
+from geobayes.core.likelihood.values import Values
 from geobayes.prediction.surface import Surface
-from geobayes.survey.survey import Survey, Values
+from geobayes.survey.survey import Survey
 
 UNRELIABLE_LEVERAGE, UNRELIABLE_SHARE = 0.7, 0.05
 """A row's score is unreliable if its site tells so much of what it shares, and a fit's if so many rows are."""
@@ -44,10 +43,9 @@ class LeftOut:
             score, predicted = np.zeros(len(survey.site)), np.ones(len(survey.site))
             for cavity, values in parts:
                 seen, size = np.isfinite(values.y[:, 0]), np.nan_to_num(values.size[:, 0])
-                sides = None if values.sides is None else values.sides[seen, 0]
                 with np.errstate(all="ignore"):
                     own = replace(cavity, mean=cavity.mean[seen], variance=cavity.variance[seen])
-                    score[seen] += own.log_density(values.y[seen, 0], size[seen], sides)
+                    score[seen] += own.log_density(values[seen])
                     predicted *= cavity.expectation(size)
             columns = {"response": j, "row": np.arange(len(score)), "site": survey.site, "observed": survey.y[:, j]}
             unreliable = np.max([cavity.leverage for cavity, _ in parts], axis=0) > UNRELIABLE_LEVERAGE
@@ -69,14 +67,16 @@ class LeftOut:
         """Draw each row's y anew, (rows, replicates), from what the other sites say."""
         *presence, outcome = (cavity.outcome(_REPLICATES, rng) for cavity, _ in self.parts[response])
         family, size = self.families[response], np.nan_to_num(self.survey.size[:, response, None])
-        family = replace(family, shape=presence[0].linear) if isinstance(family, Hurdle) else outcome.family
+        family = (
+            family.at({**outcome.family.parameters, "log_odds": presence[0].linear}) if presence else outcome.family
+        )
         with np.errstate(all="ignore"):
-            return family.draw(size, outcome.linear, outcome.dispersion, rng)
+            return family.draw(size, outcome.linear, rng)
 
     def places(self, response: int) -> Floats:
         """Return each observation's place in its predictive distribution, from 0 to 1, randomised over ties."""
         rng, values = np.random.default_rng(response), self.survey.values.of(response)
-        draws = as_recorded(self.replicates(response, rng), values.y, values.sides)
+        draws = values.as_recorded(self.replicates(response, rng))
         below, up_to = (draws < values.y).sum(axis=1), (draws <= values.y).sum(axis=1)
         places = (below + rng.random(len(draws)) * (up_to - below + 1)) / (_REPLICATES + 1)
         return places[np.isfinite(values.y[:, 0])]
@@ -87,6 +87,6 @@ class LeftOut:
         y, sides = self.survey.y.astype(float), self.survey.values.sides
         for j in [] if sides is None else np.flatnonzero(sides.any(axis=0)).tolist():
             values, draws = self.survey.values.of(j), self.replicates(j, np.random.default_rng(j))
-            beyond = (as_recorded(draws, values.y, values.sides) == values.y) & (np.asarray(values.sides) != 0)
+            beyond = (values.as_recorded(draws) == values.y) & (np.asarray(values.sides) != 0)
             y[:, j] = np.where(beyond.any(axis=1), draws[np.arange(len(y)), beyond.argmax(axis=1)], y[:, j])
         return y

@@ -7,10 +7,9 @@ import pandas as pd
 
 from geobayes.checks.verdicts import bias_of
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.likelihood.censored import as_recorded
+from geobayes.core.likelihood.values import Values
 from geobayes.core.mcmc import diagnostics
-from geobayes.prediction.surface import Outcome, log_likelihood
-from geobayes.survey.survey import Values
+from geobayes.prediction.surface import Outcome
 
 Outcomes = Iterator[tuple[Integers, list[list[Outcome]]]]
 
@@ -28,44 +27,45 @@ def auc(cases: Floats, trials: Floats, chance: Floats) -> float:
     return float(yes @ (no.cumsum() - no / 2) / (yes.sum() * no.sum())) if yes.any() and no.any() else np.nan
 
 
-def expectation(outcomes: Sequence[Outcome], size: Floats) -> Floats:
+def expectation(outcomes: Sequence[Outcome], values: Values) -> Floats:
     """Return each row's predictive mean."""
-    return np.hstack([o.family.expectation(size[:, None], o.linear, o.dispersion) for o in outcomes]).mean(axis=1)
+    return np.hstack([o.family.expectation(values.size, o.linear) for o in outcomes]).mean(axis=1)
 
 
-def observed_parts(batches: Outcomes, values: Values) -> Iterator[tuple[int, Integers, list[Outcome], Floats, Floats]]:
-    """Yield a response's number, the rows of a batch at which it is observed, and their outcomes, y and size."""
+def log_likelihood(outcomes: Sequence[Outcome], values: Values) -> Floats:
+    """Return log p(y | draw), (rows, draws)."""
+    return np.hstack([values.log_density(o.family, o.linear) for o in outcomes])
+
+
+def observed_parts(batches: Outcomes, values: Values) -> Iterator[tuple[int, Integers, list[Outcome], Values]]:
+    """Yield a response's number, the rows of a batch at which it is observed, and their outcomes and values."""
     for batch, responses in batches:
         for j, outcomes in enumerate(responses):
-            seen = np.isfinite(values.y[batch, j])
-            if seen.any():
-                rows = batch[seen]
-                sides = None if values.sides is None else values.sides[rows, j]
-                yield j, rows, [o.observed(seen, sides) for o in outcomes], values.y[rows, j], values.size[rows, j]
+            if (seen := np.isfinite(values.y[batch, j])).any():
+                yield j, batch[seen], [outcome[seen] for outcome in outcomes], values.of(j)[batch[seen]]
 
 
-def replicate(outcomes: Sequence[Outcome], y: Floats, size: Floats, rng: np.random.Generator) -> Floats:
+def replicate(outcomes: Sequence[Outcome], values: Values, rng: np.random.Generator) -> Floats:
     """Draw new observations, (rows, draws). In a censored row, one beyond the limit is seen as the limit."""
-    draws = np.hstack([o.family.draw(size[:, None], o.linear, o.dispersion, rng) for o in outcomes])
-    return as_recorded(draws, y[:, None], outcomes[0].family.sides)
+    return values.as_recorded(np.hstack([o.family.draw(values.size, o.linear, rng) for o in outcomes]))
 
 
 def score_rows(batches: Outcomes, values: Values, rng: np.random.Generator) -> pd.DataFrame:
     """Return a row for each observation. `pit` is its place in the predictive distribution, randomised over ties."""
     parts = []
-    for j, rows, outcomes, observed, sizes in observed_parts(batches, values):
-        draws = np.sort(replicate(outcomes, observed, sizes, rng), axis=1)
+    for j, rows, outcomes, own in observed_parts(batches, values):
+        draws, observed = np.sort(replicate(outcomes, own, rng), axis=1), own.y[:, 0]
         below, up_to = (draws < observed[:, None]).sum(axis=1), (draws <= observed[:, None]).sum(axis=1)
         lower, upper = np.quantile(draws, [0.025, 0.975], axis=1, method="inverted_cdf")
         columns = {
             "row": rows,
             "response": j,
             "observed": observed,
-            "size": sizes,
-            "predicted": expectation(outcomes, sizes),
+            "size": own.size[:, 0],
+            "predicted": expectation(outcomes, own),
             "q025": lower,
             "q975": upper,
-            "log_score": diagnostics.log_mean_exp(log_likelihood(outcomes, observed, sizes)),
+            "log_score": diagnostics.log_mean_exp(log_likelihood(outcomes, own)),
             "crps": crps(draws, observed),
             "pit": (below + rng.random(len(rows)) * (up_to - below + 1)) / (draws.shape[1] + 1),
         }

@@ -34,14 +34,14 @@ def residual_variogram(surface: Surface, survey: Survey, names: Sequence[str]) -
     # By response and site: trials or exposure, rows, the trend, the observed total, and then each simulated total.
     sums = np.zeros((len(names), len(chosen), 4 + surface.count))
     families: dict[int, Family] = {}
-    for j, batch, outcomes, observed, sizes in observed_parts(surface.without_field().outcomes(rows), values):
+    for j, batch, outcomes, own in observed_parts(surface.without_field().outcomes(rows), values):
         heaviest = max(outcomes, key=lambda outcome: outcome.linear.shape[1])
-        families[j], trend = heaviest.family, heaviest.linear.mean(axis=1)
+        families[j], trend, sizes = heaviest.family, heaviest.linear.mean(axis=1), own.size[:, 0]
         if isinstance(heaviest.family, Hurdle):  # its z is that of the amount alone
-            trend = np.log(expectation(outcomes, sizes) / sizes)
-        np.add.at(sums[j, :, :4], site[batch], np.column_stack([sizes, np.ones(len(batch)), sizes * trend, observed]))
-    for j, batch, outcomes, observed, sizes in observed_parts(surface.afresh(chosen, rng).outcomes(rows), values):
-        np.add.at(sums[j, :, 4:], site[batch], replicate(outcomes, observed, sizes, rng))
+            trend = np.log(expectation(outcomes, own) / sizes)
+        np.add.at(sums[j, :, :4], site[batch], np.column_stack([sizes, np.ones(len(batch)), sizes * trend, own.y]))
+    for j, batch, outcomes, own in observed_parts(surface.afresh(chosen, rng).outcomes(rows), values):
+        np.add.at(sums[j, :, 4:], site[batch], replicate(outcomes, own, rng))
     tables = []
     for j, family in families.items():
         seen = sums[j, :, 1] > 0

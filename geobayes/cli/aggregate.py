@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from geobayes.cli.options import Compute, Crs, MapOptions, Output, Reading, Reporting, SavedFit, Voice, option
+from geobayes.cli.options import Compute, Crs, MapOptions, Output, ReadingOptions, Reporting, SavedFit, Voice, option
 from geobayes.cli.session import speaking
 
 
@@ -13,7 +13,7 @@ def aggregate(
     mapping: MapOptions,
     output: Output,
     reporting: Reporting,
-    reading: Reading,
+    reading: ReadingOptions,
     voice: Voice,
     compute: Compute,
     areas: Annotated[
@@ -30,41 +30,41 @@ def aggregate(
     crs: Crs = None,
 ) -> None:
     """Give each polygon's mean, total and exceedance probability from a saved fit, with intervals."""
-    with speaking(voice, reading) as speaker:
+    with speaking(voice, reading, crs) as speaker:
+        from geobayes.analysis.aggregation import Aggregation, population_of
+        from geobayes.analysis.answer import Answer
+        from geobayes.analysis.asking import ask
         from geobayes.cli import asking, fitting, grids
         from geobayes.geo.vectors.layers import read_layer
-        from geobayes.models.aggregation import Aggregation, population_of
-        from geobayes.models.answer import Answer
-        from geobayes.models.area_outputs import Tables
-        from geobayes.models.asking import ask
         from geobayes.models.fit import analysis_of
         from geobayes.models.loading import load
-        from geobayes.models.outputs import write_record
-        from geobayes.models.reuse import Memory
+        from geobayes.outputs.areas import Tables
+        from geobayes.outputs.fits import write_record
+        from geobayes.outputs.folder import Folder, report_name
+        from geobayes.outputs.reuse import Memory
         from geobayes.parallel.executor import Resources
         from geobayes.progress import timed
-        from geobayes.report.folder import Folder, report_name
 
         speaker.hold(output.out)
         fit = load(saved)
         analysis, memory = analysis_of(fit), Memory.beside(saved, fit.record)
-        report, assumed = report_name(output.out, "areas"), analysis.survey.crs_for_others(crs)
+        report, assumed = report_name(output.out, "areas"), analysis.survey.crs_for_others
         mapping = replace(mapping, population=population_of(mapping.population, weights))
-        given = asking.as_in_fit(analysis, memory, mapping, assumed, people=total_per is None)
+        given = asking.as_in_fit(analysis, memory, mapping, people=total_per is None)
         answer = Answer(analysis, ask(analysis.method, analysis.survey, **given))
         tables = Tables.of(answer, group_by or ())
         files = ["results.gpkg", *tables.files, *[report] * reporting.wanted, "run.json"]
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
         layer = None if areas is None else read_layer(areas, layer=areas_layer, crs=assumed, what="areas")
         stated, mapping = mapping, grids.as_in_fit(mapping, memory, layer)
-        looks = fitting.looks_after(answer, memory, reporting, mapping, assumed)
+        looks = fitting.looks_after(answer, memory, reporting, mapping)
         bounded = grids.wants_map(mapping) and (areas is None or mapping.like is not None or mapping.mask is not None)
-        grid = grids.make_grid(mapping, analysis.survey, assumed) if bounded else None
+        grid = grids.make_grid(mapping, analysis.survey) if bounded else None
         if grid is not None and areas is None and stated.mask is not None and stated.like is None:
             grid = replace(grid, template=None)  # the fit's map lacks the cells that its own mask cuts
         with timed(folder.seconds, "aggregating"):
             resolution = None if bounded else mapping.resolution
-            request = Aggregation(layer, total_per, resolution, grid, assumed, tables.group_by, reporting.wanted)
+            request = Aggregation(layer, total_per, resolution, grid, tables.group_by, reporting.wanted)
             drawn = request.draw(answer, Resources(**fitting.plain(compute)))
         folder.scales = looks.scales if set(answer.centres.values()) == {"mean"} else {}
         groups = tables.write(folder, drawn)

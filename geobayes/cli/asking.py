@@ -3,11 +3,10 @@
 from collections.abc import Collection
 from typing import Any
 
+from geobayes.analysis.analysis import Analysis
 from geobayes.cli.options import MapOptions, pairs
 from geobayes.errors import assume
-from geobayes.geo.inputs import CrsLike
-from geobayes.models.analysis import Analysis
-from geobayes.models.reuse import Memory
+from geobayes.outputs.reuse import Memory
 from geobayes.report.quantities import listing
 from geobayes.survey.variables import lookup, variables_of
 
@@ -15,7 +14,7 @@ NONE = "none"
 """The value that turns off what a later verb would take from the fit's own run."""
 
 
-def as_given(mapping: MapOptions, crs: CrsLike | None) -> dict[str, Any]:
+def as_given(mapping: MapOptions) -> dict[str, Any]:
     """Return the options under the names that `ask` has for them."""
     names = ("share_below", "share_above", "population", "population_per")
     return {
@@ -25,7 +24,6 @@ def as_given(mapping: MapOptions, crs: CrsLike | None) -> dict[str, Any]:
         "times": mapping.at_time or None,
         "exceedance": mapping.exceedance,
         "change": mapping.change,
-        "crs": crs,
     }
 
 
@@ -33,7 +31,6 @@ def as_in_fit(
     analysis: Analysis,
     memory: Memory,
     mapping: MapOptions,
-    crs: CrsLike | None,
     columns: Collection[str] = (),
     *,
     shares: bool = True,
@@ -43,7 +40,7 @@ def as_in_fit(
 
     Those of `shares` and `people` are taken only if they are wanted.
     """
-    options, asked, taken = as_given(mapping, crs), memory.notes.get("question", {}), []
+    options, asked, taken = as_given(mapping), memory.notes.get("question", {}), []
     if mapping.average_over is None:
         settled = [*options["covariates"], *columns]
         options["average_over"] = [name for name in asked.get("average_over", ()) if not lookup(settled, name)]

@@ -22,7 +22,7 @@ def demo(
     with speaking(voice) as speaker:
         from geobayes.cli.showcase import PARTS
         from geobayes.core.specs import choose
-        from geobayes.report.folder import Folder
+        from geobayes.outputs.folder import Folder
 
         names = list(PARTS) if only is None else [choose(only, PARTS, "part of the demo")]
         for name in names:

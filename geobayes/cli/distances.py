@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from geobayes.cli.options import Crs, Overwrite, Reading, Voice, option
+from geobayes.cli.options import Crs, Overwrite, ReadingOptions, Voice, option
 from geobayes.cli.paths import Roads
 from geobayes.cli.session import speaking
 from geobayes.errors import GeoBayesError
@@ -16,7 +16,7 @@ def distances(
     destinations: Annotated[Path, typer.Argument(metavar="DESTINATIONS", help="The points where routes end.")],
     roads: Roads,
     out: Annotated[Path, option("Output", "FILE.csv", "The table to write, a row for each pair.")],
-    reading: Reading,
+    reading: ReadingOptions,
     voice: Voice,
     origins_layer: Annotated[str | None, option("Input", "NAME", "The origins' layer or sheet.")] = None,
     destinations_layer: Annotated[str | None, option("Input", "NAME", "The destinations' layer or sheet.")] = None,

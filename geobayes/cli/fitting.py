@@ -3,31 +3,30 @@
 import dataclasses
 import os
 from collections.abc import Sequence
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import shapely
 
+from geobayes.analysis.answer import Answer
+from geobayes.analysis.asking import ask
+from geobayes.analysis.method import Method
+from geobayes.analysis.running import make_sampling
 from geobayes.cli.asking import as_given
 from geobayes.cli.grids import make_grid, wants_map
 from geobayes.cli.options import Fitting, MapOptions, Reporting, Source, pairs
 from geobayes.cli.session import Speaker
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard
-from geobayes.geo.inputs import CrsLike
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.points import read_points
-from geobayes.models.answer import Answer
-from geobayes.models.asking import ask
-from geobayes.models.base import Model, chosen, method_of, settled
-from geobayes.models.fit import Fit
-from geobayes.models.mapping import raster_files
-from geobayes.models.method import Method
-from geobayes.models.outputs import FAMILIES, fit_files, needs_a_map, present, write_fit, write_record, write_report
-from geobayes.models.reuse import Memory, remembered
-from geobayes.models.running import make_sampling, resumable, run
+from geobayes.models.base import Intake, Model, method_of
+from geobayes.models.fit import analysis_of
+from geobayes.outputs.fits import FAMILIES, fit_files, needs_a_map, present, write_fit, write_record, write_report
+from geobayes.outputs.folder import Folder
+from geobayes.outputs.rasters import raster_files
+from geobayes.outputs.reuse import Memory, remembered
 from geobayes.parallel.executor import Resources
 from geobayes.parallel.pools import keeping_workers
 from geobayes.prediction.maps import MapPlan, plan_maps
@@ -35,42 +34,39 @@ from geobayes.prediction.question import Question
 from geobayes.prediction.roads import plan_roads
 from geobayes.progress import timed
 from geobayes.report.findings import Presentation
-from geobayes.report.folder import Folder
 from geobayes.report.narrative import narrate
 from geobayes.survey.responses import read_responses
 from geobayes.survey.survey import Survey
 from geobayes.survey.variables import lookup
 
 
-def read_source(path: Path, source: Source, crs: CrsLike | None = None) -> gpd.GeoDataFrame:
-    """Read the points that the input options describe. `crs` stands in for an absent --crs."""
-    return read_points(path, layer=source.layer, x=source.x, y=source.y, crs=source.crs or crs)
+def read_source(path: Path, source: Source, survey: Survey | None = None) -> gpd.GeoDataFrame:
+    """Read the points that the input options describe. Those beside a `survey` may follow its CRS."""
+    return read_points(
+        path, layer=source.layer, x=source.x, y=source.y, crs=source.crs if survey is None else survey.crs_for_others
+    )
 
 
-def plans_for(question: Question, mapping: MapOptions, crs: CrsLike | None) -> list[MapPlan]:
+def plans_for(question: Question, mapping: MapOptions) -> list[MapPlan]:
     """Check the maps that the options describe."""
-    return plan_maps(question, make_grid(mapping, question.survey, question.survey.crs_for_others(crs)))
+    return plan_maps(question, make_grid(mapping, question.survey))
 
 
-def looks_for(
-    method: Method, survey: Survey, reporting: Reporting, mapping: MapOptions, crs: CrsLike | None
-) -> Presentation:
+def looks_for(method: Method, survey: Survey, reporting: Reporting, mapping: MapOptions) -> Presentation:
     """Check the report's options. Its boundaries are by default the mask."""
     file, layer = (reporting.boundaries, reporting.boundaries_layer) if reporting.boundaries else (None, None)
-    looks = present(method, survey, reporting.title, reporting.label, file, crs, layer)
+    looks = present(method, survey, reporting.title, reporting.label, file, layer)
     if file is None and mapping.mask is not None:
-        mask = read_layer(mapping.mask, layer=mapping.mask_layer, crs=survey.crs_for_others(crs), what="mask")
+        mask = read_layer(mapping.mask, layer=mapping.mask_layer, crs=survey.crs_for_others, what="mask")
         polygons = mask[shapely.get_dimensions(mask.geometry.to_numpy()) == 2]
         return dataclasses.replace(looks, boundaries=polygons if len(polygons) else None)
     return looks
 
 
-def looks_after(
-    answer: Answer, memory: Memory, reporting: Reporting, mapping: MapOptions, crs: CrsLike | None
-) -> Presentation:
+def looks_after(answer: Answer, memory: Memory, reporting: Reporting, mapping: MapOptions) -> Presentation:
     """Return a later verb's looks. What it is not told is as in the fit's own report, if that is of the same thing."""
     analysis, names = answer.analysis, list(answer.question.quantities)
-    looks = looks_for(analysis.method, analysis.survey, reporting, mapping, crs)
+    looks = looks_for(analysis.method, analysis.survey, reporting, mapping)
     notes = (
         memory.notes
         if memory.notes.get("question", {}).get("quantities", list(analysis.method.quantities)) == names
@@ -113,7 +109,7 @@ def _read_holdout(
     given = pairs(options.mapping.covariate, "--covariate")
     needed = {name: spec for name, spec in given.items() if not lookup(points.columns, name)}
     read_responses(points, method.responses)
-    method.new_rows(ask(method, survey, covariates=needed, crs=options.source.crs), points)
+    method.new_rows(ask(method, survey, covariates=needed), points)
     return points, needed
 
 
@@ -130,35 +126,26 @@ def fit_and_write(
         raise GeoBayesError("--at-time says when to map. Ask for a map with --resolution METRES or --like RASTER.")
     sampling = make_sampling(chains.seed, chains.chains, chains.draws, chains.warmup, resources)
     speaker.hold(options.output.out)
-    with timed(seconds, "reading"):
-        points = read_source(data, options.source)
-        asked, model = model, settled(model, points)
     _claim(method_of(model), options)  # at once; the data may then name more files
     with timed(seconds, "reading"):
-        given: dict[str, Any] = as_given(mapping, options.source.crs) | {"simulations": options.simulations}
-        survey = method_of(model).take_in(points, given["covariates"], options.source.crs, **inputs)
-        question = ask(method_of(model), survey, **given)
-        plans, roads = plans_for(question, mapping, options.source.crs) if mapped else [], plan_roads(question)
+        given: dict[str, Any] = as_given(mapping) | {"simulations": options.simulations}
+        intake = Intake(model, read_source(data, options.source), given["covariates"], **inputs)
+        method, survey = intake.method, intake.survey
+        question = ask(method, survey, **given)
+        plans, roads = plans_for(question, mapping) if mapped else [], plan_roads(question)
         if not mapped:
             needs_a_map(question, on_roads=drawn)
-        looks = looks_for(method_of(model), survey, options.reporting, mapping, options.source.crs)
-        held = None if holdout is None else _read_holdout(method_of(model), survey, holdout, options)
-    tried = [f"{FAMILIES}.csv"] * bool(method_of(asked).rivals(method_of(model), survey))
-    folder, checkpoint = _claim(method_of(model), options, tried + raster_files(question) * mapped)
-    with timed(seconds, "choosing") if tried else nullcontext():
-        model, choice = chosen(asked, model, survey, resources)
-    method = method_of(model)
-    question = dataclasses.replace(question, responses=list(method.mapped_responses.values()))
+        looks = looks_for(method, survey, options.reporting, mapping)
+        held = None if holdout is None else _read_holdout(method, survey, holdout, options)
+    tried = [f"{FAMILIES}.csv"] * (len(intake.rivals) > 1)
+    folder, checkpoint = _claim(method, options, tried + raster_files(question) * mapped)
     folder.seconds |= seconds
     if not options.resume:
         discard(checkpoint)
-    sampling, journal = resumable(
-        method, survey, sampling, chains.sampler, checkpoint, seed_given=chains.seed is not None
-    )
     with keeping_workers():
-        answer = Answer(run(method, survey, sampling, chains.sampler, speaker.notices, choice), question)
+        analysis = analysis_of(fit := intake.fit(sampling, chains.sampler, speaker.notices, checkpoint))
+        answer = Answer(analysis, dataclasses.replace(question, responses=[*analysis.method.mapped_responses.values()]))
         pieces = write_fit(folder, answer, plans, roads, looks, resources)
-    fit = Fit(model, answer.analysis)
     speaker.text(narrate(answer.analysis.findings, checks=False))
     speaker.text(str(answer))
     notes = {"input": {"data": str(data), **plain(options.source)}, "map": plain(mapping)}
@@ -169,5 +156,5 @@ def fit_and_write(
     if options.reporting.wanted:
         write_report(folder, answer, looks, speaker.notices, roads=pieces)
     write_record(folder, answer, speaker.notices, **notes, reuse=remembered(folder, answer, given, looks))
-    journal.remove()
+    discard(checkpoint)
     speaker.done(folder.written)

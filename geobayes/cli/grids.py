@@ -7,12 +7,11 @@ import geopandas as gpd
 
 from geobayes.cli.options import MapOptions
 from geobayes.errors import GeoBayesError, assume, notify
-from geobayes.geo.inputs import CrsLike
 from geobayes.geo.rasters.grid import Grid, covering_in
 from geobayes.geo.space import map_crs
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.seams import reprojected
-from geobayes.models.reuse import Memory
+from geobayes.outputs.reuse import Memory
 from geobayes.prediction.people import outline_of
 from geobayes.survey.survey import Survey
 
@@ -45,8 +44,9 @@ def as_in_fit(mapping: MapOptions, memory: Memory, areas: gpd.GeoDataFrame | Non
     return dataclasses.replace(mapping, like=fitted)
 
 
-def make_grid(mapping: MapOptions, survey: Survey, crs: CrsLike | None) -> Grid:
+def make_grid(mapping: MapOptions, survey: Survey) -> Grid:
     """Return the grid that the map options describe."""
+    crs = survey.crs_for_others
     mask = None if mapping.mask is None else read_layer(mapping.mask, layer=mapping.mask_layer, crs=crs, what="mask")
     if mapping.like is not None:
         return Grid.like(mapping.like, crs=crs, mask=mask)

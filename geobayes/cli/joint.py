@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from geobayes.cli.options import Approximation, Data, Fitting, Kernel, Nugget, Priors, either, option, pairs
-from geobayes.cli.paths import Paths
+from geobayes.cli.paths import PathOptions
 from geobayes.cli.session import speaking
 from geobayes.core.likelihood.families import families_for
 from geobayes.core.likelihood.links import LINKS
@@ -31,7 +31,7 @@ def joint(
     data: Data,
     response: Annotated[list[str], option("Model", "COL:FAMILY[:LINK]", f"One for each response: {_FAMILIES}.")],
     options: Fitting,
-    paths: Paths,
+    paths: PathOptions,
     formula: Annotated[str, option("Model", "F", "The covariates, as in '~ depth + slope'.")] = "~ 1",
     separate: Annotated[bool, option("Model", None, "Make the responses independent.", "--separate")] = False,
     trials: Annotated[list[str] | None, option("Model", "COL=COL", "A binomial response's trials.")] = None,
@@ -49,7 +49,7 @@ def joint(
     prior: Priors = None,
 ) -> None:
     """Map several responses of different types together, so that each informs the others."""
-    with speaking(options.voice, options.reading) as speaker:
+    with speaking(options.voice, options.reading, options.source.crs) as speaker:
         from geobayes.cli.fitting import fit_and_write
         from geobayes.models.joint import MixedType
 

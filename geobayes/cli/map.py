@@ -18,7 +18,7 @@ from geobayes.cli.options import (
     option,
     pairs,
 )
-from geobayes.cli.paths import Paths
+from geobayes.cli.paths import PathOptions
 from geobayes.cli.session import speaking
 from geobayes.core.likelihood.families import families_for
 
@@ -30,7 +30,7 @@ def map_(
     formula: Formula,
     options: Fitting,
     over_time: OverTime,
-    paths: Paths,
+    paths: PathOptions,
     family: Annotated[
         str | None, option("Model", "NAME", f"{_FAMILIES}; or best, to try several. Default: by the values.")
     ] = None,
@@ -47,9 +47,9 @@ def map_(
     prior: Priors = None,
 ) -> None:
     """Map one response of any kind, with the best defaults that we know. Start here."""
-    with speaking(options.voice, options.reading) as speaker:
+    with speaking(options.voice, options.reading, options.source.crs) as speaker:
         from geobayes.cli.fitting import fit_and_write
-        from geobayes.models.glm import SpatialGLM
+        from geobayes.models.map import SpatialGLM
 
         model = SpatialGLM(
             formula,

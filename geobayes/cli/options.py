@@ -87,7 +87,7 @@ class OverTime:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadingOptions:
     """What holds for every file that is read."""
 
     missing: Annotated[
@@ -188,7 +188,7 @@ class Fitting:
     """The options of every fitting verb."""
 
     source: Source
-    reading: Reading
+    reading: ReadingOptions
     mapping: MapOptions
     output: Output
     reporting: Reporting

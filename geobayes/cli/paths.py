@@ -52,7 +52,7 @@ class Roads:
 
 
 @dataclass(frozen=True)
-class Paths:
+class PathOptions:
     """How a field's distances are measured, if not in straight lines."""
 
     network: Roads

@@ -8,7 +8,7 @@ from geobayes.cli.options import (
     Compute,
     MapOptions,
     Output,
-    Reading,
+    ReadingOptions,
     Reporting,
     SavedFit,
     Simulations,
@@ -26,7 +26,7 @@ def predict(
     mapping: MapOptions,
     output: Output,
     reporting: Reporting,
-    reading: Reading,
+    reading: ReadingOptions,
     voice: Voice,
     compute: Compute,
     at: Annotated[Path | None, option("Input", "POINTS", "Predict at these points.")] = None,
@@ -43,18 +43,19 @@ def predict(
     simulations: Simulations = None,
 ) -> None:
     """Predict from a saved fit, at new points, over a map or along its roads."""
-    with speaking(voice, reading) as speaker:
+    with speaking(voice, reading, source.crs) as speaker:
+        from geobayes.analysis.answer import Answer
+        from geobayes.analysis.asking import ask
         from geobayes.cli import asking, fitting, grids
         from geobayes.geo.metrics.along import AlongRoads
-        from geobayes.models import later_outputs, outputs
-        from geobayes.models.answer import Answer
-        from geobayes.models.asking import ask
         from geobayes.models.fit import analysis_of
         from geobayes.models.loading import load
-        from geobayes.models.mapping import raster_files
-        from geobayes.models.reuse import Memory
+        from geobayes.outputs import fits as outputs
+        from geobayes.outputs import predictions as later_outputs
+        from geobayes.outputs.folder import Folder, report_name
+        from geobayes.outputs.rasters import raster_files
+        from geobayes.outputs.reuse import Memory
         from geobayes.parallel.executor import Resources
-        from geobayes.report.folder import Folder, report_name
 
         if at is None and (single_site or new_observation):
             flag = "--single-site" if single_site else "--new-observation"
@@ -63,7 +64,7 @@ def predict(
         fit = load(saved)
         analysis, memory = analysis_of(fit), Memory.beside(saved, fit.record)
         mapping = mapping if at else grids.as_in_fit(mapping, memory)
-        mapped, crs = grids.wants_map(mapping), analysis.survey.crs_for_others(source.crs)
+        mapped = grids.wants_map(mapping)
         on_roads = at is None and isinstance(analysis.survey.metric, AlongRoads)
         if not (mapped or at or on_roads):
             raise GeoBayesError("Say where to predict: --at POINTS, --resolution METRES or --like RASTER.")
@@ -71,10 +72,10 @@ def predict(
             raise GeoBayesError("--new-observation is for points alone. Make the map in another run.")
 
         def answer_for(columns: Collection[str], **more: Any) -> Answer:
-            given = asking.as_in_fit(analysis, memory, mapping, crs, columns, shares=not new_observation, people=mapped)
+            given = asking.as_in_fit(analysis, memory, mapping, columns, shares=not new_observation, people=mapped)
             return Answer(analysis, ask(analysis.method, analysis.survey, **given, simulations=simulations, **more))
 
-        points = None if at is None else fitting.read_source(at, source, crs)
+        points = None if at is None else fitting.read_source(at, source, analysis.survey)
         single = {"single_site": single_site, "new_observation": new_observation}
         of_points = None if points is None else answer_for(points.columns, **single)
         answer = answer_for(()) if mapped or of_points is None else of_points
@@ -84,8 +85,8 @@ def predict(
         files = ["run.json", *[report] * reporting.wanted, *["predictions.csv"] * bool(at)]
         files += ["results.gpkg"] * bool(at or on_roads) + raster_files(answer.question) * mapped
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
-        looks = fitting.looks_after(answer, memory, reporting, mapping, crs)
-        answer.check_path(fitting.plans_for(answer.question, mapping, crs) if mapped else [])
+        looks = fitting.looks_after(answer, memory, reporting, mapping)
+        answer.check_path(fitting.plans_for(answer.question, mapping) if mapped else [])
         predictions = answer.on_roads() if on_roads else None
         if points is not None and of_points is not None:
             predictions = of_points.at_points(points, distances)

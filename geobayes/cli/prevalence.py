@@ -16,7 +16,7 @@ from geobayes.cli.options import (
     option,
     pairs,
 )
-from geobayes.cli.paths import Paths
+from geobayes.cli.paths import PathOptions
 from geobayes.cli.session import speaking
 
 
@@ -25,7 +25,7 @@ def prevalence(
     formula: Formula,
     options: Fitting,
     over_time: OverTime,
-    paths: Paths,
+    paths: PathOptions,
     trials: Trials = None,
     process: Annotated[str, option("Model", "bridge|gaussian", "bridge adds population-averaged effects.")] = "bridge",
     attenuation: Annotated[str, option("Model", "bayes|pairwise|VALUE", "How the bridge's is found.")] = "bayes",
@@ -36,7 +36,7 @@ def prevalence(
     prior: Priors = None,
 ) -> None:
     """Map prevalence from yes/no results, or from cases out of people examined."""
-    with speaking(options.voice, options.reading) as speaker:
+    with speaking(options.voice, options.reading, options.source.crs) as speaker:
         from geobayes.cli.fitting import fit_and_write
         from geobayes.models.prevalence import BridgeLogistic
 

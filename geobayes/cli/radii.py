@@ -45,7 +45,7 @@ def radii(
     prior: Priors = None,
 ) -> None:
     """Estimate how far sources reach, in a straight line or by road."""
-    with speaking(options.voice, options.reading) as speaker:
+    with speaking(options.voice, options.reading, options.source.crs) as speaker:
         from geobayes.cli.fitting import fit_and_write
         from geobayes.geo.vectors.points import read_points
         from geobayes.models.radii import BufferRadii

@@ -15,7 +15,7 @@ from geobayes.cli.options import (
     option,
     pairs,
 )
-from geobayes.cli.paths import Paths
+from geobayes.cli.paths import PathOptions
 from geobayes.cli.session import speaking
 from geobayes.core.likelihood.families import families_for
 
@@ -29,7 +29,7 @@ def rates(
     formula: Formula,
     family: Annotated[str, option("Model", "NAME", f"{either(_FAMILIES)}.")],
     options: Fitting,
-    paths: Paths,
+    paths: PathOptions,
     exposure: Exposure = None,
     trials: Trials = None,
     link: Annotated[
@@ -47,7 +47,7 @@ def rates(
     prior: Priors = None,
 ) -> None:
     """Map a rate, with the link estimated from the data; several links or kernels make an ensemble."""
-    with speaking(options.voice, options.reading) as speaker:
+    with speaking(options.voice, options.reading, options.source.crs) as speaker:
         from geobayes.cli.fitting import fit_and_write
         from geobayes.models.rates import FlexibleLink
 

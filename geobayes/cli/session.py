@@ -12,7 +12,7 @@ from typing import Any
 
 import typer
 
-from geobayes.cli.options import Reading, Voice
+from geobayes.cli.options import ReadingOptions, Voice
 from geobayes.errors import GeoBayesError, GeoBayesWarning, collecting, is_assumed
 from geobayes.geo.atomic import TOO_MANY_FILES
 from geobayes.geo.conventions import stating
@@ -65,7 +65,7 @@ class Speaker:
 
 
 @contextmanager
-def speaking(voice: Voice, reading: Reading | None = None) -> Iterator[Speaker]:
+def speaking(voice: Voice, reading: ReadingOptions | None = None, crs: str | None = None) -> Iterator[Speaker]:
     """Run a verb. A mendable error exits with 2 and Ctrl-C with 130, neither with a traceback."""
     with warnings.catch_warnings(), collecting() as notices, ExitStack() as held:
         speaker = Speaker(voice, notices, held)
@@ -75,7 +75,7 @@ def speaking(voice: Voice, reading: Reading | None = None) -> Iterator[Speaker]:
             if voice.progress not in ("bar", "json"):
                 raise GeoBayesError(f"--progress must be bar or json; got '{voice.progress}'.")
             listener = speaker.progress if voice.progress == "json" else not voice.quiet
-            with showing(listener), stating(**vars(reading or Reading())):
+            with showing(listener), stating(**vars(reading or ReadingOptions()), crs=crs):
                 yield speaker
         except GeoBayesError as error:
             raise speaker.stop(str(error), 2) from None

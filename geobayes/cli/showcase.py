@@ -13,8 +13,8 @@ from geobayes.geo.rasters.grid import Grid
 from geobayes.geo.roads.network import RoadNetwork
 from geobayes.geo.vectors.points import read_points
 from geobayes.models.fit import Fit
-from geobayes.models.glm import SpatialGLM
 from geobayes.models.joint import MixedType
+from geobayes.models.map import SpatialGLM
 from geobayes.models.prevalence import BridgeLogistic
 from geobayes.models.radii import BufferRadii
 from geobayes.models.rates import FlexibleLink

@@ -25,15 +25,15 @@ def validate(
 ) -> None:
     """Test a saved fit's model on sites that it has not seen, beside the same model with no map."""
     with speaking(voice) as speaker:
+        from geobayes.analysis.answer import Answer
+        from geobayes.analysis.asking import ask
         from geobayes.cli.fitting import looks_after, plain
-        from geobayes.models import outputs
-        from geobayes.models.answer import Answer
-        from geobayes.models.asking import ask
         from geobayes.models.fit import analysis_of
         from geobayes.models.loading import load
-        from geobayes.models.reuse import Memory
+        from geobayes.outputs import fits as outputs
+        from geobayes.outputs.folder import REPORT, Folder, maps_beside
+        from geobayes.outputs.reuse import Memory
         from geobayes.progress import timed
-        from geobayes.report.folder import REPORT, Folder, maps_beside
         from geobayes.survey.moments import moments_of
 
         speaker.hold(output.out)
@@ -42,7 +42,7 @@ def validate(
         files = ["validation.csv", "results.gpkg", *[REPORT] * reporting.wanted, "run.json"]
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
         answer = Answer(analysis, ask(analysis.method, analysis.survey))
-        looks = looks_after(answer, Memory.beside(saved, fit.record), reporting, MapOptions(), None)
+        looks = looks_after(answer, Memory.beside(saved, fit.record), reporting, MapOptions())
         with timed(folder.seconds, "validating"):
             result = fit.validate(
                 folds=folds, blocks=blocks, seed=seed, draws=draws, warmup=warmup, sampler=sampler, **plain(compute)

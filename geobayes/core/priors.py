@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
@@ -36,6 +37,23 @@ PENALISED = (*POSITIVE, "pc")
 INTERCEPT_SCALE, SLOPE_SCALE = 10.0, 2.5
 
 
+class Scale(Protocol):
+    """A prior, seen on a free scale that covers the real line."""
+
+    def value(self, free: float) -> float: ...
+
+    def free(self, value: float) -> float: ...
+
+    def log_density(self, free: float) -> float: ...
+
+
+class Parameter(NamedTuple):
+    """A number to estimate: its prior, and the value from which a search starts."""
+
+    scale: Scale
+    start: float
+
+
 @dataclass(frozen=True)
 class Prior:
     """A named distribution and its numbers, as in `uniform:10,1000`."""
@@ -63,7 +81,7 @@ class Prior:
             value, surprise = numbers[0], -math.log(numbers[1])
             return (
                 cls("invgamma", (1.0, surprise * value))
-                if parameter.endswith("range")
+                if "range" in parameter.split(":")[:2]
                 else cls("exponential", (surprise / value,))
             )
         return cls(name, numbers)
@@ -72,11 +90,11 @@ class Prior:
         return f"{self.name}:{','.join(f'{number:.10g}' for number in self.numbers)}".rstrip(":")
 
     def value(self, free: float) -> float:
-        """Map the real line onto a positive parameter's support: logit scale if uniform, else log scale."""
+        """Map the real line onto the support: by the logit if uniform, as it is if normal, else by the log."""
         if self.name == "uniform":
             low, high = self.numbers
             return low + (high - low) * math.exp(-_softplus(-free))
-        return math.exp(free)
+        return free if self.name == "normal" else math.exp(free)
 
     def free(self, value: float) -> float:
         """Invert `value`. A value outside the support is brought just inside it."""
@@ -84,15 +102,15 @@ class Prior:
             low, high = self.numbers
             share = min(max((value - low) / (high - low), 0.002), 0.95)
             return math.log(share / (1 - share))
-        return math.log(value)
+        return value if self.name == "normal" else math.log(value)
 
     def log_density(self, free: float) -> float:
-        """Return the log density of a positive parameter on its free scale, up to a constant."""
+        """Return the log density on the free scale, up to a constant."""
         a, b = self.numbers[0], self.numbers[-1]
         match self.name:
             case "uniform":
                 return -_softplus(free) - _softplus(-free)
-            case "lognormal":
+            case "normal" | "lognormal":
                 return -0.5 * ((free - a) / b) ** 2
             case "gamma":
                 return a * free - b * math.exp(free)

@@ -32,7 +32,7 @@ def prepare(parsed: Parsed, frame: pd.DataFrame) -> pd.DataFrame:
     present = {fold(name) for name in frame.columns}
     groups = [name for name in parsed.group_variables if fold(name) in present]
     as_categories = tuple(Node("call", "", "C", children=(column(name),)) for name in groups)
-    return gather(frame, [*parsed.variables, *groups], parsed.parts + parsed.offsets + as_categories)
+    return gather(frame, [*parsed.variables, *groups], parsed.parts + parsed.offsets + parsed.added + as_categories)
 
 
 class Design:

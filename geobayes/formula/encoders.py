@@ -13,7 +13,7 @@ from geobayes.formula.options import read_options
 from geobayes.geo.tables.columns import name_rows
 
 
-class Quantity:
+class Number:
     """A number, or the linear part of a smooth: one column."""
 
     def __init__(self, node: Node, training: Calculator) -> None:
@@ -121,7 +121,7 @@ class Basis:
         return basis
 
 
-Encoder = Quantity | Category | Basis
+Encoder = Number | Category | Basis
 
 
 def learn_encoder(node: Node, training: Calculator) -> Encoder:
@@ -130,7 +130,7 @@ def learn_encoder(node: Node, training: Calculator) -> Encoder:
         return Basis(node, training)
     if node.calls("C") or (node.kind == "column" and not pd.api.types.is_numeric_dtype(training.frame[node.name])):
         return Category(node, training)
-    return Quantity(node, training)
+    return Number(node, training)
 
 
 def _title(node: Node) -> str:

@@ -16,7 +16,19 @@ from geobayes.geo.tables.columns import name_rows, numeric
 Floats = NDArray[np.float64]
 
 MAX_EXPONENT = 100
-WHOLE_TERMS = ("C", "poly", "bs", "cr", "s", "offset")
+WHOLE_TERMS: dict[str, tuple[str, ...]] = {
+    "C": ("ref", "levels"),
+    "poly": ("degree", "raw"),
+    "bs": ("df", "knots", "degree"),
+    "cr": ("df", "knots"),
+    "s": ("k",),
+    "offset": (),
+}
+"""The calls that are terms, with their options."""
+
+LATENT_TERMS = {"s"}
+"""Those that have latent values of their own. A class of `terms` adds its call to both of these."""
+
 _ELEMENTWISE: dict[str, Any] = {
     "I": np.positive,
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos")},
@@ -85,7 +97,7 @@ def _check_call(node: Node) -> None:
     if node.name in WHOLE_TERMS:
         raise GeoBayesError(f"{node.text} must be a term of its own on the right of ~. Move it out of the expression.")
     if node.name not in FUNCTIONS:
-        advice = _ADVICE.get(node.name, f"Use {', '.join(FUNCTIONS + WHOLE_TERMS)}, or compute a column beforehand.")
+        advice = _ADVICE.get(node.name, f"Use {', '.join([*FUNCTIONS, *WHOLE_TERMS])}, or compute a column beforehand.")
         raise GeoBayesError(f"The function {node.name}() is not allowed in a formula. {advice}")
     if len(node.children) != 1 or (node.name not in _ELEMENTWISE and not node.variables):
         raise GeoBayesError(f"Cannot use {node.text}: give {node.name}() one argument, as in {node.name}(age).")

@@ -12,7 +12,7 @@ from geobayes.formula.grammar import Node, column
 from geobayes.formula.levels import label, labelled
 from geobayes.formula.years import years
 from geobayes.geo.tables.columns import find_column, tidy
-from geobayes.geo.tables.numbers import Cells
+from geobayes.geo.tables.numbers import TextCells
 
 
 def count_uses(parts: Iterable[Node], *, within: str | None = None) -> Counter[str]:
@@ -60,7 +60,7 @@ def _clean(values: pd.Series, *, may_mix: bool) -> pd.Series:
         declared = list(dict.fromkeys(label(level) for level in values.cat.categories))
         return _as_labels(values).astype(pd.CategoricalDtype(declared, ordered=values.cat.ordered))
     if may_mix and pd.api.types.is_string_dtype(values.dtype) and pd.api.types.infer_dtype(values) != "boolean":
-        cells = Cells(values)
+        cells = TextCells(values)
         if (cells.present & ~cells.is_number).any() and cells.is_number.any():  # tidy() would suspect typing errors.
             return _as_labels(pd.Series(cells.text))
     if not may_mix and values.dtype.kind in "mM":

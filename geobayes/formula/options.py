@@ -1,22 +1,14 @@
-"""Read and limit the arguments of C(), poly(), bs(), cr(), s() and offset()."""
+"""Read and limit the arguments of the calls that are whole terms, such as C() and poly()."""
 
 from typing import Any
 
 from geobayes.errors import GeoBayesError
-from geobayes.formula.expressions import check, constant
+from geobayes.formula.expressions import WHOLE_TERMS, check, constant
 from geobayes.formula.grammar import Node
 from geobayes.formula.levels import MAX_LEVELS, label
 
 MAX_DEGREE = 10
 MAX_SPLINE_COLUMNS = 50
-_SIGNATURES = {
-    "C": ("ref", "levels"),
-    "poly": ("degree", "raw"),
-    "bs": ("df", "knots", "degree"),
-    "cr": ("df", "knots"),
-    "s": ("k",),
-    "offset": (),
-}
 _SYNONYMS = {"reference": "ref", "base": "ref"}
 
 
@@ -25,7 +17,7 @@ def read_options(call: Node) -> dict[str, Any]:
     if not call.children or not call.children[0].variables:
         raise GeoBayesError(f"{call.text} must start with a column, as in {call.name}(age).")
     check(call.children[0])
-    names = _SIGNATURES[call.name]
+    names = WHOLE_TERMS[call.name]
     options: dict[str, Any] = {}
     for position, argument in enumerate(call.children[1:]):
         name = names[position] if position < len(names) else ""

@@ -29,6 +29,7 @@ class Parsed:
     expanded: tuple[Term, ...] = field(repr=False, compare=False)
     offsets: tuple[Node, ...] = field(repr=False, compare=False)
     groupings: tuple[Grouping, ...] = ()
+    added: tuple[Node, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def group_variables(self) -> tuple[str, ...]:
@@ -39,6 +40,16 @@ class Parsed:
     def smooths(self) -> tuple[Node, ...]:
         """The calls of s(). A design holds only their linear parts."""
         return tuple(part for part in self.parts if part.calls("s"))
+
+    @property
+    def calls(self) -> tuple[Node, ...]:
+        """The calls that have latent values: the smooths, and those that are `added` with no column of their own."""
+        return self.smooths + self.added
+
+    @property
+    def has_effects(self) -> bool:
+        """Whether it has any term with latent values."""
+        return bool(self.groupings or self.calls)
 
     @property
     def parts(self) -> tuple[Node, ...]:
@@ -58,12 +69,14 @@ def parse(text: str, *, response: bool, random: bool = False) -> Parsed:
         if not response:
             raise GeoBayesError(f'The formula {text!r} must not have a response. Write "~ {right.text}".')
         _check_expression(left)
-    terms, offsets, groupings = expand(right)
-    parts = {part.text: part for term in (*terms, offsets) for part in term}
+    terms, others, groupings = expand(right)
+    offsets = tuple(call for call in others if call.calls("offset"))
+    parts = {part.text: part for term in (*terms, others) for part in term}
     used = {name for part in parts.values() for name in part.variables}
     variables = tuple(name for name in right.variables if name in used)
-    parsed = Parsed(text, left.text if left else None, variables, terms, offsets, groupings)
-    if not random and (parsed.groupings or parsed.smooths):
+    added = tuple(call for call in others if call not in offsets)
+    parsed = Parsed(text, left.text if left else None, variables, terms, offsets, groupings, added)
+    if not random and parsed.has_effects:
         raise GeoBayesError(
             "Group effects (1 | group) and smooths s(x) are for geobayes map and prevalence (SpatialGLM and "
             "BridgeLogistic in Python). In this model, write C(group), or cr(x, df=4) for a curve."

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, count, product
 
 from geobayes.errors import GeoBayesError
-from geobayes.formula.expressions import WHOLE_TERMS, check
+from geobayes.formula.expressions import LATENT_TERMS, WHOLE_TERMS, check
 from geobayes.formula.grammar import Node
 from geobayes.formula.options import read_options
 
@@ -20,18 +20,18 @@ Grouping = tuple[str, ...]
 
 
 def expand(right: Node) -> tuple[tuple[Term, ...], tuple[Node, ...], tuple[Grouping, ...]]:
-    """Return the terms in the order typed, the intercept first; the offset() calls; and the groupings."""
+    """Return the terms in the order typed, the intercept first; the calls that add no column; and the groupings."""
     intercept = True
     terms: list[Term] = []
-    offsets: list[Node] = []
+    added: list[Node] = []
     groupings: list[Grouping] = []
     products = count()
     for sign, node in _summands(right):
         if node.kind == "number" and node.number in (0, 1):
             intercept = (node.number == 1) == (sign == "+")
-        elif node.calls("offset") and sign == "+":
+        elif _is_added(node) and sign == "+":
             read_options(node)
-            offsets.append(node)
+            added.append(node)
         elif "|" in _unwrapped(node).operators and sign == "+":
             groupings += _groupings(_unwrapped(node))
         else:
@@ -41,7 +41,11 @@ def expand(right: Node) -> tuple[tuple[Term, ...], tuple[Node, ...], tuple[Group
     for part in (part for term in terms if len(term) > 1 for part in term if part.calls("s")):
         raise GeoBayesError(f"{part.text} cannot be in an interaction. Add it alone, or use cr(column, df=4) there.")
     distinct = {frozenset(grouping): grouping for grouping in groupings}
-    return ((), *terms) if intercept else tuple(terms), tuple(dict.fromkeys(offsets)), tuple(distinct.values())
+    return ((), *terms) if intercept else tuple(terms), tuple(dict.fromkeys(added)), tuple(distinct.values())
+
+
+def _is_added(node: Node) -> bool:
+    return node.calls("offset", *LATENT_TERMS) and not node.calls("s")
 
 
 def _unwrapped(node: Node) -> Node:
@@ -92,7 +96,7 @@ def _terms(node: Node, products: Iterator[int]) -> list[Term]:
 
 
 def _check_part(node: Node) -> None:
-    if node.calls("offset"):
+    if _is_added(node):
         raise GeoBayesError(f"{node.text} can only be added. Write it as + {node.text}, outside any brackets.")
     if node.calls(*WHOLE_TERMS):
         read_options(node)

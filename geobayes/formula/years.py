@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from geobayes.errors import GeoBayesError
 from geobayes.formula.grammar import Node
-from geobayes.geo.tables.numbers import Cells
+from geobayes.geo.tables.numbers import TextCells
 from geobayes.geo.times.dates import ORDERS
 from geobayes.geo.times.reading import DateOrderError, read_times
 from geobayes.geo.times.years import are_years, decimal_years
@@ -28,8 +28,8 @@ def years(call: Node, values: pd.Series) -> NDArray[np.float64]:
     """Return dates as decimal years. Numbers that are years already stay, so a prepared column can be read again."""
     if values.dtype.kind != "M":
         is_float = pd.api.types.is_float_dtype(values.dtype)
-        numbers = values.to_numpy(float, na_value=np.nan) if is_float else Cells(values).numbers(".")
-        present = np.isfinite(numbers) if is_float else Cells(values).present
+        numbers = values.to_numpy(float, na_value=np.nan) if is_float else TextCells(values).numbers(".")
+        present = np.isfinite(numbers) if is_float else TextCells(values).present
         if np.isfinite(numbers[present]).all() and are_years(numbers[present]):
             return numbers
     try:

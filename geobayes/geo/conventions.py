@@ -1,4 +1,4 @@
-"""What a user says of all their files at once: which codes mean missing, and how text is encoded.
+"""What a user says of all their files at once: which codes mean missing, how text is encoded, and any CRS.
 
 Each public call states them for its own length, and the readers look them up here when they open a file.
 """
@@ -7,9 +7,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from geobayes.errors import GeoBayesError
+
+if TYPE_CHECKING:
+    from geobayes.geo.inputs import CrsLike
 
 Code: TypeAlias = str | float
 Missing: TypeAlias = Code | Iterable[Code] | Mapping[str, Code | Iterable[Code]]
@@ -18,10 +21,11 @@ Missing: TypeAlias = Code | Iterable[Code] | Mapping[str, Code | Iterable[Code]]
 
 @dataclass(frozen=True)
 class Conventions:
-    """`missing` holds pairs of a name, or None for every name, and a code as text."""
+    """`missing` holds pairs of a name, or None for every name, and a code as text. `crs` is for inputs with none."""
 
     missing: tuple[tuple[str | None, str], ...] = ()
     encoding: str | None = None
+    crs: "CrsLike | None" = None
 
     def codes(self, name: object) -> tuple[str, ...]:
         """Return the codes that mean missing in a column or a covariate, whose name may be in any letter case."""
@@ -38,8 +42,10 @@ def stated() -> Conventions:
 
 
 @contextmanager
-def stating(missing: Missing | None = None, encoding: str | None = None) -> Iterator[None]:
-    """Add to the conventions for the length of the block."""
+def stating(
+    missing: Missing | None = None, encoding: str | None = None, crs: "CrsLike | None" = None
+) -> Iterator[None]:
+    """Add to the conventions for the length of the block. The CRS is replaced."""
     if encoding is not None:
         try:
             "".encode(encoding)
@@ -48,7 +54,7 @@ def stating(missing: Missing | None = None, encoding: str | None = None) -> Iter
                 f"Unknown --encoding '{encoding}'. Give a name such as utf-8, windows-1251, gbk or shift-jis."
             ) from None
     outer = stated()
-    token = _stated.set(Conventions((*outer.missing, *_pairs(missing)), encoding or outer.encoding))
+    token = _stated.set(Conventions((*outer.missing, *_pairs(missing)), encoding or outer.encoding, crs))
     try:
         yield
     finally:

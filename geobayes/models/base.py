@@ -2,28 +2,28 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import geopandas as gpd
 
+from geobayes.analysis.method import Method
+from geobayes.analysis.running import make_sampling, resumable, run
+from geobayes.analysis.selection import best_family
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, collecting
-from geobayes.geo.conventions import Missing, stating
+from geobayes.geo.atomic import discard
+from geobayes.geo.conventions import Missing, stated, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
 from geobayes.geo.roads.network import RoadNetwork
 from geobayes.geo.vectors.points import read_points
 from geobayes.models.fit import Fit
-from geobayes.models.method import Method
-from geobayes.models.running import make_sampling, resumable, run
-from geobayes.models.selection import best_family
 from geobayes.parallel.executor import Resources, Scheduler
-from geobayes.progress import Listener, showing
+from geobayes.progress import Listener, showing, timed
 from geobayes.storage.contents import Contents
-from geobayes.survey.survey import Survey
 
 
 class FrozenMapping(dict[str, Any]):
@@ -130,39 +130,25 @@ class Model(ABC):
 
         """
         sampling = make_sampling(seed, chains, draws, warmup, Resources(jobs, scheduler))
-        inputs = {"roads": roads, "within": within}
-        with stating(missing, encoding):
-            return self._fit(
-                data, covariates, crs, sampling, sampler, progress, checkpoint, seed_given=seed is not None, **inputs
-            )
+        with stating(missing, encoding, crs):
+            return self._fit(data, covariates, sampling, sampler, progress, checkpoint, roads=roads, within=within)
 
     def _fit(
         self,
         data: LayerLike,
         covariates: Covariates | None,
-        crs: CrsLike | None,
         sampling: Sampling,
         sampler: str,
         progress: bool | Listener,
         checkpoint: FilePath | None,
-        *,
-        seed_given: bool,
         **inputs: Any,
     ) -> Fit[Self]:
+        path = None if checkpoint is None else Path(checkpoint)
         with collecting() as notices, showing(progress):
-            points = read_points(data, crs=crs)
-            model = settled(self, points)
-            survey = method_of(model).take_in(points, covariates, crs, **inputs)
-            model, choice = chosen(self, model, survey, sampling.resources)
-            method, journal = method_of(model), None
-            if checkpoint is not None:
-                sampling, journal = resumable(
-                    method, survey, sampling, sampler, Path(checkpoint), seed_given=seed_given
-                )
-            analysis = run(method, survey, sampling, sampler, notices, choice)
-        if journal is not None:
-            journal.remove()
-        return Fit(model, analysis)
+            intake = Intake(self, read_points(data, crs=stated().crs), covariates, **inputs)
+            fit = intake.fit(sampling, sampler, notices, path)
+        discard(*filter(None, [path]))
+        return fit
 
 
 def method_of(model: Model) -> Method:
@@ -173,19 +159,29 @@ def method_of(model: Model) -> Method:
 Kind = TypeVar("Kind", bound=Model)
 
 
-def settled(model: Kind, points: gpd.GeoDataFrame) -> Kind:
-    """Return the model with any settings that it leaves to the data filled in."""
-    choices = method_of(model).settle(points)
-    return dataclasses.replace(model, **choices) if choices else model
+class Intake(Generic[Kind]):
+    """A model and its checked survey, before any long work. `inputs` are those that this kind of model takes.
 
+    The `model` has any settings that it leaves to the data filled in. `rivals` are those to choose among, by family.
+    """
 
-def chosen(asked: Model, model: Kind, survey: Survey, resources: Resources) -> tuple[Kind, Contents]:
-    """Return a `settled` model with the best of its families, if that was `asked` for, and the record of the choice."""
-    rivals = {}
-    for family in method_of(asked).rivals(method_of(model), survey):
-        with suppress(GeoBayesError):  # a prior may be for a parameter that this family lacks
-            rivals[family] = dataclasses.replace(model, family=family)  # type: ignore[call-arg]
-    if len(rivals) < 2:
-        return model, Contents({})
-    best, choice = best_family({name: method_of(own) for name, own in rivals.items()}, survey, resources)
-    return rivals[best], choice
+    def __init__(self, asked: Kind, points: gpd.GeoDataFrame, covariates: Covariates | None, **inputs: Any) -> None:
+        choices, self.rivals = method_of(asked).settle(points), dict[str, Kind]()
+        self.model = dataclasses.replace(asked, **choices) if choices else asked
+        self.method = method_of(self.model)
+        self.survey = self.method.take_in(points, covariates, **inputs)
+        for family in method_of(asked).rivals(self.method, self.survey):
+            with suppress(GeoBayesError):  # a prior may be for a parameter that this family lacks
+                self.rivals[family] = dataclasses.replace(self.model, family=family)  # type: ignore[call-arg]
+
+    def fit(self, sampling: Sampling, sampler: str, notices: Sequence[str], checkpoint: Path | None) -> Fit[Kind]:
+        """Choose among any rivals, and sample. `notices` is the run's open collection of warnings."""
+        model, choice, seconds = self.model, Contents(), dict[str, float]()
+        if len(self.rivals) > 1:
+            with timed(seconds, "choosing"):
+                methods = {name: method_of(own) for name, own in self.rivals.items()}
+                best, choice = best_family(methods, self.survey, sampling.resources)
+            model = self.rivals[best]
+        if checkpoint is not None:
+            sampling = resumable(method_of(model), self.survey, sampling, sampler, checkpoint)
+        return Fit(model, run(method_of(model), self.survey, sampling, sampler, notices, choice, seconds))

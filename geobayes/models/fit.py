@@ -9,6 +9,8 @@ import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
+from geobayes.analysis.analysis import Analysis
+from geobayes.analysis.asking import Names
 from geobayes.checks.validation import Trial, cross_validate
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.specs import choose
@@ -18,21 +20,19 @@ from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike, RasterLike
 from geobayes.geo.locking import holding
 from geobayes.geo.rasters.grid import Grid
-from geobayes.models.analysis import Analysis
-from geobayes.models.asking import Names
-from geobayes.models.mapping import raster_files
-from geobayes.models.outputs import FAMILIES, fit_files, needs_a_map, present, write_fit, write_record, write_report
 from geobayes.models.plots import Plots
 from geobayes.models.predictions import Predictions
-from geobayes.models.reuse import remembered
 from geobayes.models.validation import Validation
+from geobayes.outputs.fits import FAMILIES, fit_files, needs_a_map, present, write_fit, write_record, write_report
+from geobayes.outputs.folder import Folder
+from geobayes.outputs.rasters import raster_files
+from geobayes.outputs.reuse import remembered
 from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.prediction.maps import plan_maps
 from geobayes.prediction.roads import plan_roads
 from geobayes.prediction.statistics import Thresholds
 from geobayes.progress import Listener, showing
 from geobayes.report.displays import notebook_display
-from geobayes.report.folder import Folder
 from geobayes.report.narrative import narrate
 from geobayes.storage.netcdf import write_contents
 from geobayes.survey.timeline import Time, Times
@@ -342,9 +342,8 @@ class Fit(Predictions, Plots, Generic[Fitted]):
             "population_per": population_per,
             "change": change,
             "simulations": simulations,
-            "crs": crs,
         }
-        with stating(missing, encoding), collecting() as notices, showing(progress), holding(folder):
+        with stating(missing, encoding, crs), collecting() as notices, showing(progress), holding(folder):
             answer = self._answer(**options)
             question, roads = answer.question, plan_roads(answer.question)
             if grid is None and roads is None and times is not None:
@@ -356,7 +355,7 @@ class Fit(Predictions, Plots, Generic[Fitted]):
             plans = plan_maps(question, grid) if grid else []
             if boundaries is None and grid is not None and grid.mask is not None:
                 boundaries = gpd.GeoSeries([grid.mask], crs=grid.crs)
-            looks = present(self._method, self._survey, title, label, boundaries, crs)
+            looks = present(self._method, self._survey, title, label, boundaries)
             pieces = write_fit(out, answer, plans, roads, looks, Resources(jobs, scheduler))
             if report:
                 write_report(out, answer, looks, notices, roads=pieces)

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import get_args
 
+from geobayes.analysis.analysis import Analysis
 from geobayes.errors import GeoBayesError
 from geobayes.geo.inputs import FilePath
-from geobayes.models.analysis import Analysis
 from geobayes.models.base import method_of
 from geobayes.models.fit import Fit
-from geobayes.models.glm import SpatialGLM
 from geobayes.models.joint import MixedType
+from geobayes.models.map import SpatialGLM
 from geobayes.models.prevalence import BridgeLogistic
 from geobayes.models.radii import BufferRadii
 from geobayes.models.rates import FlexibleLink

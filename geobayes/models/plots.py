@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
+from geobayes.analysis.analysis import Analysis
 from geobayes.errors import GeoBayesError
 from geobayes.geo.tables.columns import find_column
-from geobayes.models.analysis import Analysis
 from geobayes.models.validation import Validation
 
 if TYPE_CHECKING:

@@ -7,6 +7,11 @@ import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
+from geobayes.analysis.aggregation import Aggregation, population_of
+from geobayes.analysis.analysis import Analysis
+from geobayes.analysis.answer import Answer
+from geobayes.analysis.asking import Names, ask
+from geobayes.analysis.method import DistancesLike
 from geobayes.checks.criteria import held_out_scores
 from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.conventions import Missing, stating
@@ -14,12 +19,7 @@ from geobayes.geo.inputs import Covariates, CrsLike, LayerLike, RasterLike
 from geobayes.geo.rasters.grid import Grid
 from geobayes.geo.vectors.layers import holds_polygons
 from geobayes.geo.vectors.points import read_points
-from geobayes.models.aggregation import Aggregation, population_of
-from geobayes.models.analysis import Analysis
-from geobayes.models.answer import Answer
-from geobayes.models.asking import Names, ask
-from geobayes.models.mapping import maps_in_memory
-from geobayes.models.method import DistancesLike
+from geobayes.outputs.rasters import maps_in_memory
 from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import area_figures, labelled, zones
@@ -90,11 +90,10 @@ class Predictions:
         3
 
         """
-        with stating(missing, encoding), collecting():
+        with stating(missing, encoding, crs), collecting():
             answer = self._answer(
                 covariates=covariates,
                 exceedance=exceedance,
-                crs=crs,
                 single_site=single_site,
                 times=times,
                 average_over=average_over,
@@ -102,7 +101,7 @@ class Predictions:
                 share_above=share_above,
                 new_observation=new_observation,
             )
-            return answer.at_points(read_points(data, crs=answer.question.survey.crs_for_others(crs)), distances)
+            return answer.at_points(read_points(data, crs=answer.question.survey.crs_for_others), distances)
 
     def score(
         self,
@@ -136,10 +135,9 @@ class Predictions:
 
         """
         method, survey = self._analysis.method, self._analysis.survey
-        crs = survey.crs_for_others(crs)
-        with stating(missing, encoding), one_thread():
-            layer = read_points(data, crs=crs)
-            rows = method.new_rows(ask(method, survey, covariates=covariates, crs=crs), layer, distances)
+        with stating(missing, encoding, crs), one_thread():
+            layer = read_points(data, crs=survey.crs_for_others)
+            rows = method.new_rows(ask(method, survey, covariates=covariates), layer, distances)
             values = read_responses(layer, method.responses)
             return pd.Series(held_out_scores(self._analysis.predictor, rows, values, method.response_names))
 
@@ -193,7 +191,7 @@ class Predictions:
         ('y', 'x')
 
         """
-        with stating(missing, encoding), showing(progress), collecting():
+        with stating(missing, encoding, crs), showing(progress), collecting():
             answer = self._answer(
                 covariates=covariates,
                 exceedance=exceedance,
@@ -205,7 +203,6 @@ class Predictions:
                 population_per=population_per,
                 change=change,
                 simulations=simulations,
-                crs=crs,
             )
             answer.check_path(plan_maps(answer.question, grid), weighted=False)
             return maps_in_memory(answer, Resources(jobs, scheduler))
@@ -257,8 +254,8 @@ class Predictions:
 
         """
         of = {"average_over": average_over, "share_below": share_below, "share_above": share_above}
-        with stating(missing, encoding), collecting():
-            return self._answer(covariates=covariates, exceedance=exceedance, times=times, crs=crs, **of).on_roads()
+        with stating(missing, encoding, crs), collecting():
+            return self._answer(covariates=covariates, exceedance=exceedance, times=times, **of).on_roads()
 
     def aggregate(
         self,
@@ -323,8 +320,8 @@ class Predictions:
         """
         if change is not None and (times is not None or read_thresholds(exceedance, self._analysis.method.shares)):
             raise GeoBayesError("change= gives a table of its own. Ask for times= and exceedance= in another call.")
-        request = Aggregation(areas, total_per, resolution, grid, crs, [] if group_by is None else [group_by])
-        with stating(missing, encoding), showing(progress), collecting():
+        request = Aggregation(areas, total_per, resolution, grid, [] if group_by is None else [group_by])
+        with stating(missing, encoding, crs), showing(progress), collecting():
             answer = self._answer(
                 population=population_of(population, weights),
                 population_per=population_per,
@@ -335,7 +332,6 @@ class Predictions:
                 change=change,
                 covariates=covariates,
                 exceedance=exceedance,
-                crs=crs,
             )
             drawn = request.draw(answer, Resources(jobs, scheduler))
         drawn, ends = drawn if group_by is None else area_figures.grouped(drawn, group_by), answer.question.change
@@ -391,7 +387,7 @@ class Predictions:
         (('draw', 'point'), True)
 
         """
-        with stating(missing, encoding), showing(progress), collecting():
+        with stating(missing, encoding, crs), showing(progress), collecting():
             over_areas = data is None or holds_polygons(data)
             if over_areas and (single_site or new_observation):
                 raise GeoBayesError(
@@ -412,9 +408,8 @@ class Predictions:
                 share_above=share_above,
                 population=population_of(population, weights),
                 population_per=population_per,
-                crs=crs,
             )
             if data is None or over_areas:
-                drawn = Aggregation(data, total_per, resolution, grid, crs).draw(answer, Resources(jobs, scheduler))
+                drawn = Aggregation(data, total_per, resolution, grid).draw(answer, Resources(jobs, scheduler))
                 return answer.signed(labelled.area_draws(drawn))
-            return answer.draws_at(read_points(data, crs=answer.question.survey.crs_for_others(crs)))
+            return answer.draws_at(read_points(data, crs=answer.question.survey.crs_for_others))

@@ -1,4 +1,4 @@
-"""What terms other than the field add to a linear predictor, at any rows."""
+"""What terms add to a linear predictor, at any rows."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -60,8 +60,8 @@ class Effect(ABC):
         """Return the effect with draws that are right jointly, over these places and times."""
         return self
 
-    def afresh(self, rng: np.random.Generator) -> "Effect":
-        """Return the effect as it would be in a new survey of the same places."""
+    def afresh(self, sites: Integers, rng: np.random.Generator) -> "Effect":
+        """Return the effect as it would be in a new survey of these sites."""
         return self
 
 
@@ -133,5 +133,5 @@ class Levels(Effect):
     def trend(self) -> Effect | None:
         return None if self.local else self
 
-    def afresh(self, rng: np.random.Generator) -> Effect:
+    def afresh(self, sites: Integers, rng: np.random.Generator) -> Effect:
         return self.averaged()

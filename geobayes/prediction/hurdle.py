@@ -10,8 +10,9 @@ import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.likelihood.hurdles import Hurdle
+from geobayes.core.likelihood.values import Values
 from geobayes.prediction.surface import Outcome, Surface
-from geobayes.survey.survey import Rows, Values
+from geobayes.survey.survey import Rows
 
 
 def two_parts(values: Values) -> tuple[Values, Values]:
@@ -68,5 +69,7 @@ class HurdleSurface(Surface):
         ):
             logits = np.hstack([own.linear for own in presence])[:, self._pairing]
             shares = np.split(logits, np.cumsum([own.linear.shape[1] for own in amounts])[:-1], axis=1)
-            families = [dataclasses.replace(self.family, shape=share) for share in shares]
-            yield batch, [[dataclasses.replace(own, family=f) for own, f in zip(amounts, families, strict=True)]]
+            parts = (
+                (own.family.parameters | {"log_odds": s}, own.linear) for own, s in zip(amounts, shares, strict=True)
+            )
+            yield batch, [[Outcome(self.family.at(parameters), linear) for parameters, linear in parts]]

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.likelihood.families import Dispersion, Family, Gaussian, Support
+from geobayes.core.likelihood.families import Family, Gaussian, Support
 from geobayes.core.likelihood.tails import Tail
 
-Reader = Callable[[int, Family, Floats, Dispersion, Floats | None], Floats]
-"""From a response's number, its family, z (rows, draws), its dispersion and any noise's variance, to the quantity."""
+Reader = Callable[[int, Family, Floats, Floats | None], Floats]
+"""From a response's number, its family, z (rows, draws) and any noise's variance, to the quantity."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Reading:
 
     def reader(self, batch: Integers, size: Floats | None) -> Reader:
         """Prepare for some rows, which may have trials or exposures (rows, responses) of their own."""
-        return lambda j, family, z, dispersion, variance: family.mean(z, dispersion, variance)
+        return lambda j, family, z, variance: family.mean(z, variance)
 
     def combined(self, variants: Iterator[Floats], weights: Floats, batch: Integers) -> Floats:
         """Return the quantities (rows, q, draws) of a mix, from what was read under each variant."""
@@ -53,29 +53,28 @@ class Beyond(Reading):
     def reader(self, batch: Integers, size: Floats | None) -> Reader:
         return self._not_below if self.below else self._above
 
-    def _not_below(self, j: int, family: Family, z: Floats, dispersion: Dispersion, variance: Floats | None) -> Floats:
-        return self._above(j, family, z, dispersion, variance, reached=True)
+    def _not_below(self, j: int, family: Family, z: Floats, variance: Floats | None) -> Floats:
+        return self._above(j, family, z, variance, reached=True)
 
     def _above(
         self,
         j: int,
         family: Family,
         z: Floats,
-        dispersion: Dispersion,
         variance: Floats | None,
         *,
         reached: bool = False,
     ) -> Floats:
         if not self.applies[j]:
-            return family.mean(z, dispersion, variance)
+            return family.mean(z, variance)
         limit, noise = self.limit * self.sizes[j], np.zeros(z.shape[1]) if variance is None else variance
         if isinstance(family, Gaussian):
-            return family.above(limit, np.ones(()), z, dispersion + noise)
+            return replace(family, dispersion=family.dispersion + noise).above(limit, np.ones(()), z)
         if family.support is Support.COUNTS:
             limit = math.ceil(round(limit, 9)) - 1 if reached else math.floor(round(limit, 9))
-        key = j, family.link, np.asarray(family.shape).tobytes(), np.asarray(dispersion).tobytes(), z.shape[1]
+        key = j, family.link, *(np.asarray(own).tobytes() for own in family.parameters.values()), z.shape[1]
         if key not in self._tails:
-            self._tails[key] = Tail.of(family, limit, self.sizes[j], dispersion, z.shape[1])
+            self._tails[key] = Tail.of(family, limit, self.sizes[j], z.shape[1])
         noise, chances = np.broadcast_to(noise, z.shape), np.empty_like(z)
         _, firsts, kind = np.unique(noise[:, 0], return_index=True, return_inverse=True)
         for number, own in enumerate(noise[firsts]):  # rows differ only in which of their groups are known
@@ -105,8 +104,8 @@ class NewObservation(Reading):
         rng = np.random.default_rng([self.seed, int(batch[0])])
         sizes = np.array([self.sizes]) if size is None else np.where(size > 0, size, self.sizes)
 
-        def draw(j: int, family: Family, z: Floats, dispersion: Dispersion, variance: Floats | None) -> Floats:
-            return family.draw(sizes[:, j, None], z.astype(float), dispersion, rng) / sizes[:, j, None]
+        def draw(j: int, family: Family, z: Floats, variance: Floats | None) -> Floats:
+            return family.draw(sizes[:, j, None], z.astype(float), rng) / sizes[:, j, None]
 
         return draw
 

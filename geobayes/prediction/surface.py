@@ -8,15 +8,12 @@ from typing import Self
 import numpy as np
 
 from geobayes.core.arrays import Booleans, Floats, Integers
-from geobayes.core.covariance.anisotropy import Stretch, stretched
-from geobayes.core.covariance.kriging import Field
-from geobayes.core.covariance.simulation import draw_afresh, draw_jointly
-from geobayes.core.likelihood.censored import censored
 from geobayes.core.likelihood.families import Family
+from geobayes.core.likelihood.values import Values
 from geobayes.formula.design import Design
 from geobayes.prediction.effects import Effect, Nodes, Part
 from geobayes.prediction.readings import Reading
-from geobayes.survey.survey import Rows, Values
+from geobayes.survey.survey import Rows
 
 PREDICTION_DRAWS = 1000
 _BATCH_VALUES, _MIXED_ROWS = 2**18, 2**16
@@ -25,11 +22,13 @@ Predicted = tuple[Floats, Floats | None]
 """A linear predictor (rows, q, draws), and the variance of any noise in it that is still to be averaged over."""
 
 
-def _added(start: Predicted, parts: Sequence[Part], batch: Integers) -> Predicted:
+def _added(
+    start: tuple[Floats | None, Floats | None], parts: Sequence[Part], batch: Integers
+) -> tuple[Floats | None, Floats | None]:
     linear, variance = start
     for known, unknown in (part(batch) for part in parts):
         if known is not None:
-            linear += known
+            linear = known if linear is None else np.add(linear, known, out=linear)
         if unknown is not None:
             variance = unknown if variance is None else variance + unknown
     return linear, variance
@@ -37,37 +36,25 @@ def _added(start: Predicted, parts: Sequence[Part], batch: Integers) -> Predicte
 
 @dataclass(frozen=True)
 class Member:
-    """Draws from one model: `coefficients` (terms, q, draws), `dispersion` (q, draws) and a field of q columns.
+    """Draws from one model: of its families' parameters, its `coefficients` (terms, q, draws) and its effects.
 
     A fit is one member; an ensemble has several, each with a share of the draws that matches its weight.
-    An anisotropic fit has several too, whose fields are each on coordinates with a `stretch` of their own.
+    An anisotropic fit has several too, whose fields are each on coordinates with a stretch of their own.
     """
 
     families: Sequence[Family]
     coefficients: Floats
-    field: Field | None
-    dispersion: Floats | None = None
     effects: Sequence[Effect] = ()
-    stretch: Stretch | None = None
-
-    def _field_at(self, rows: Rows, batch: Integers) -> Floats:
-        if self.field is None:
-            return np.zeros((len(batch), *self.coefficients.shape[1:]))
-        if rows.site is not None:
-            return self.field.values[rows.site[batch]].astype(float)
-        return self.field.at(stretched(rows.coordinates[batch], self.stretch))
-
-    def jointly(self, places: Floats, times: Floats, seed: Sequence[int]) -> "Member":
-        """Return the member with draws that are right jointly, over these places and times."""
-        rng = np.random.default_rng(seed)
-        field = None if self.field is None else draw_jointly(self.field, stretched(places, self.stretch), rng)
-        effects = [effect.jointly(places, times, [*seed, 1 + k]) for k, effect in enumerate(self.effects)]
-        return dataclasses.replace(self, field=field, effects=effects)
 
     def at_places(self, rows: Rows, *, single: bool) -> Callable[[Integers], Predicted]:
         """Return a function from some of the rows to what their places and times add, whatever their variables."""
         parts = [effect.at(rows, single=single) for effect in self.effects if not effect.reads_frame]
-        return lambda batch: _added((self._field_at(rows, batch), None), parts, batch)
+
+        def place(batch: Integers) -> Predicted:
+            linear, variance = _added((None, None), parts, batch)
+            return np.zeros((len(batch), *self.coefficients.shape[1:])) if linear is None else linear, variance
+
+        return place
 
     def with_variables(
         self, rows: Rows, matrix: Floats, offset: Floats, *, single: bool
@@ -81,20 +68,9 @@ class Member:
             linear += (matrix[batch] @ coefficients).reshape(linear.shape)
             if offset[batch].any():
                 linear += offset[batch, None, None]
-            return _added((linear, placed[1]), parts, batch)
+            return linear, _added((linear, placed[1]), parts, batch)[1]
 
         return add
-
-    def nodes(self, rows: Rows) -> list[Nodes]:
-        """Return the latent values behind the survey's own rows."""
-        own = (
-            [] if self.field is None else [Nodes(self.field.values, np.asarray(rows.site), None, self.field.precision)]
-        )
-        return own + list(filter(None, (effect.nodes(rows) for effect in self.effects)))
-
-    def dispersion_of(self, column: int) -> Floats | float:
-        """Return one response's dispersion."""
-        return 1.0 if self.dispersion is None else self.dispersion[column]
 
 
 @dataclass(frozen=True)
@@ -103,19 +79,16 @@ class Outcome:
 
     family: Family
     linear: Floats
-    dispersion: Floats | float = 1.0
 
-    def observed(self, rows: Booleans, sides: Integers | None) -> "Outcome":
-        """Return the outcome at some of its rows, whose values may be censored on these `sides`."""
-        family, shape = self.family, np.asarray(self.family.shape)
-        if shape.ndim == 2:
-            family = dataclasses.replace(family, shape=shape[rows])
-        return Outcome(censored(family, None if sides is None else sides[:, None]), self.linear[rows], self.dispersion)
+    def __getitem__(self, rows: Booleans) -> "Outcome":
+        return Outcome(
+            self.family.picked(lambda own: np.asarray(own)[rows] if np.ndim(own) == 2 else own), self.linear[rows]
+        )
 
 
 @dataclass(frozen=True)
 class Surface:
-    """Posterior draws of link^-1(x'coefficients + offset + field + effects) for each named quantity.
+    """Posterior draws of link^-1(x'coefficients + offset + effects) for each named quantity.
 
     A cell or a district holds many sites, so their noise is averaged over, as are group effects of unknown level.
     Each row's draws are right on their own. Those of `jointly` are right together too. Another `reading` gives a share
@@ -133,11 +106,18 @@ class Surface:
         """The number of draws."""
         return sum(member.coefficients.shape[2] for member in self.members)
 
+    def _with(self, change: Callable[[Effect, tuple[int, int]], Effect | None]) -> Self:
+        """Change or drop each effect. The function is also given the numbers of the member and of the effect."""
+        members = [
+            dataclasses.replace(m, effects=list(filter(None, (change(e, (i, k)) for k, e in enumerate(m.effects)))))
+            for i, m in enumerate(self.members)
+        ]
+        return dataclasses.replace(self, members=members)
+
     def jointly(self, places: Floats, times: Floats, seed: int = 0) -> Self:
         """Return this surface with joint draws over places and, if it has any, times."""
         places = places[np.isfinite(places).all(axis=1)]
-        members = [member.jointly(places, times, [seed, k]) for k, member in enumerate(self.members)]
-        return dataclasses.replace(self, members=members) if len(places) else self
+        return self._with(lambda effect, own: effect.jointly(places, times, [seed, *own])) if len(places) else self
 
     def over(self, every: Sequence[Rows]) -> Self:
         """Return this surface with joint draws over several sets of rows, which are at the same places."""
@@ -151,8 +131,7 @@ class Surface:
 
     def as_mapped(self) -> Self:
         """Return the surface that averages over site noise at the survey's own rows too."""
-        members = [dataclasses.replace(m, effects=[effect.averaged() for effect in m.effects]) for m in self.members]
-        return dataclasses.replace(self, members=members)
+        return self._with(lambda effect, _: effect.averaged())
 
     def parts(self, values: Values) -> list[tuple["Surface", Values]]:
         """Return the independent models that make it up, each with the observations that it was fitted to."""
@@ -160,27 +139,15 @@ class Surface:
 
     def nodes(self, rows: Rows) -> list[list[Nodes]]:
         """Return each member's latent values behind the responses, at the survey's own rows."""
-        return [member.nodes(rows) for member in self.members]
+        return [list(filter(None, (effect.nodes(rows) for effect in member.effects))) for member in self.members]
 
     def without_field(self) -> Self:
         """Return the surface with no field and no site noise in the response's predictor."""
-        members = [
-            dataclasses.replace(m, field=None, effects=list(filter(None, (effect.trend() for effect in m.effects))))
-            for m in self.members
-        ]
-        return dataclasses.replace(self, members=members)
+        return self._with(lambda effect, _: effect.trend())
 
     def afresh(self, sites: Integers, rng: np.random.Generator) -> Self:
         """Return the surface with the response's field and noise drawn anew, at these of the survey's sites."""
-        members = [
-            dataclasses.replace(
-                m,
-                field=None if m.field is None else draw_afresh(m.field, sites, rng),
-                effects=[effect.afresh(rng) for effect in m.effects],
-            )
-            for m in self.members
-        ]
-        return dataclasses.replace(self, members=members)
+        return self._with(lambda effect, _: effect.afresh(sites, rng))
 
     def _linear(self, rows: Rows, *, single: bool) -> Iterator[tuple[Integers, Iterator[list[Predicted]]]]:
         """Yield positions of rows with no missing value, in batches that stay in cache.
@@ -222,7 +189,7 @@ class Surface:
             for member, (linear, variance) in zip(self.members, predicted, strict=True):
                 for j, family in enumerate(member.families):
                     noise = None if variance is None else variance[..., j, :]
-                    linear[:, j] = read(j, family, linear[:, j], member.dispersion_of(j), noise)
+                    linear[:, j] = read(j, family, linear[:, j], noise)
             yield predicted[0][0] if len(predicted) == 1 else np.concatenate([z for z, _ in predicted], axis=2)
 
     def draws(self, rows: Rows) -> Iterator[tuple[Integers, Floats]]:
@@ -234,14 +201,8 @@ class Surface:
     def outcomes(self, rows: Rows) -> Iterator[tuple[Integers, list[list[Outcome]]]]:
         """Yield positions of rows and, for each response, each member's predictive distribution at a single site."""
         for batch, (predicted,) in self._linear(rows, single=True):
-            members = list(zip(self.members, predicted, strict=True))
-            yield (
-                batch,
-                [
-                    [Outcome(m.families[j], z[:, j].astype(float), m.dispersion_of(j)) for m, (z, _) in members]
-                    for j in range(len(self.names))
-                ],
-            )
+            members, responses = list(zip(self.members, predicted, strict=True)), range(len(self.names))
+            yield batch, [[Outcome(m.families[j], z[:, j].astype(float)) for m, (z, _) in members] for j in responses]
 
 
 def _each(
@@ -249,8 +210,3 @@ def _each(
 ) -> Iterator[list[Predicted]]:
     for own in positions:
         yield [add(start, own) for add, start in zip(adders, placed, strict=True)]
-
-
-def log_likelihood(outcomes: Sequence[Outcome], y: Floats, size: Floats) -> Floats:
-    """Return log p(y | draw), (rows, draws), for one response."""
-    return np.hstack([o.family.log_density(y[:, None], size[:, None], o.linear, o.dispersion) for o in outcomes])

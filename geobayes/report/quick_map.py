@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from geobayes.errors import GeoBayesError
 from geobayes.report.figures import mapping
-from geobayes.report.figures.cells import Cells
+from geobayes.report.figures.cells import MapCells
 from geobayes.report.findings import Findings
 from geobayes.report.page import context_of
 from geobayes.report.quantities import Quantity
@@ -39,11 +39,11 @@ def quick_map(findings: Findings, sites: gpd.GeoDataFrame, quantity: Quantity, r
         series, context = by_time(sites, f"{name}_", findings.survey), plain
     elif isinstance(raster, xr.Dataset) and "time" in raster.dims:
         series = {
-            spoken(findings.survey, str(time)): Cells.of(raster.sel(time=time), name)
+            spoken(findings.survey, str(time)): MapCells.of(raster.sel(time=time), name)
             for time in raster["time"].to_numpy()
         }
     else:
-        series = {"": Cells.of(raster, name)}
+        series = {"": MapCells.of(raster, name)}
     first = next(iter(series.values()))
     if (first.crs is None) != (sites.crs is None):
         raise GeoBayesError("Only one of the raster and the fit has a CRS. Give a result of this fit's predict_raster.")

@@ -17,7 +17,7 @@ from geobayes.prediction.cautions import EMPTY_SHARE, Cautions
 from geobayes.prediction.overview import Overall
 from geobayes.prediction.question import Question
 from geobayes.report.figures import charts, mapping
-from geobayes.report.figures.cells import Cells
+from geobayes.report.figures.cells import MapCells
 from geobayes.report.figures.features import Features
 from geobayes.report.figures.frames import Context
 from geobayes.report.figures.mapping import Series, Shown
@@ -61,7 +61,7 @@ def by_time(layer: gpd.GeoDataFrame, prefix: str, survey: Survey | None) -> Seri
 
 def read_maps(name: str, mapped: Mapped, findings: Findings) -> Series:
     """Read one quantity's maps, and judge their cells if their plans are known."""
-    series = {spoken(findings.survey, time): Cells.read(path) for time, path in mapped.maps[name]}
+    series = {spoken(findings.survey, time): MapCells.read(path) for time, path in mapped.maps[name]}
     if (question := findings.question) is None:
         return series
     for (time, cells), plan in zip(series.items(), mapped.plans, strict=False):
@@ -129,7 +129,7 @@ def where_it_is_high(subject: Subject, borders: gpd.GeoDataFrame | None) -> str:
 
 
 def _cautions(shown: Shown) -> Cautions | None:
-    return shown.cautions if isinstance(shown, Cells) else None
+    return shown.cautions if isinstance(shown, MapCells) else None
 
 
 def typical_margin(subject: Subject) -> str:
@@ -190,7 +190,7 @@ def show_trend(sheet: Sheet, quantity: Quantity, draws: Floats, times: Sequence[
 def show_change(sheet: Sheet, quantity: Quantity, mapped: Mapped, question: Question | None, context: Context) -> None:
     """Add the map of any change."""
     if quantity.name in mapped.changes and question is not None and question.change is not None:
-        cells = Cells.read(mapped.changes[quantity.name])
+        cells = MapCells.read(mapped.changes[quantity.name])
         fell = cells.band("fell")[np.isfinite(cells.band("fell"))]
         theme = mapping.shift(quantity, "Change from {} to {}".format(*(end.name for end in question.change)))
         words = (

@@ -1,5 +1,1 @@
-"""The samplers of the four models. They take arrays and return arrays.
-
-`bridge` serves prevalence, `flexlink` rates, `mixed` joint responses and `radii` buffer radii. Each package names its
-model's source, and each module the source of its method.
-"""
+"""What only one paper's model needs. Each package names its model's source, and each module that of its method."""

@@ -14,7 +14,7 @@ import numpy as np
 from geobayes._version import __version__
 from geobayes.core.mcmc.chains import Run
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.atomic import discard, replacing
+from geobayes.geo.atomic import replacing
 from geobayes.storage.contents import Contents
 
 SECONDS = 10.0
@@ -71,10 +71,6 @@ class Checkpoint:
         except GeoBayesError as error:
             notify(f"The fit goes on without a checkpoint. {error}")
         self._due = start + max(SECONDS, _SPARING * (time.monotonic() - start))
-
-    def remove(self) -> None:
-        """Delete the file, once the fit is safe."""
-        discard(self._path)
 
 
 def _encode(value: Any, arrays: dict[str, Any]) -> Any:

@@ -44,12 +44,15 @@ class Selection:
         total = self.latent.sizes["chain"] * len(kept)
         count = self.count or total
         chain, draw = np.divmod(np.arange(count) * total // count, len(kept))
-        if f"{self.prefix}range" in self.posterior:
+        if "range" in self:
             order = np.argsort(self.posterior[f"{self.prefix}range"].to_numpy()[chain, kept[draw]], kind="stable")
             chain, draw = chain[order], draw[order]
         if self.part is not None:
             chain, draw = chain[self.part], draw[self.part]
         return chain, draw, kept[draw]
+
+    def __contains__(self, name: str) -> bool:
+        return self.prefix + name in self.posterior
 
     def __getitem__(self, name: str) -> Floats:
         """Return a variable with the draws along its last axis."""

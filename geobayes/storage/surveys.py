@@ -6,11 +6,12 @@ import geopandas as gpd
 import xarray as xr
 from pyproj import CRS
 
+from geobayes.core.likelihood.values import Values
 from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.layers import attributes
 from geobayes.storage.contents import Contents
 from geobayes.storage.metrics import pack_metric, unpack_metric
-from geobayes.survey.survey import Survey, Values
+from geobayes.survey.survey import Survey
 from geobayes.survey.timeline import Timeline
 from geobayes.survey.units import UNITS
 

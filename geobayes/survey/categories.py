@@ -19,7 +19,7 @@ from geobayes.geo.rasters.covariates import Constant, Covariate, Raster
 from geobayes.geo.rasters.labelled import Labelled
 from geobayes.geo.rasters.legends import Legend
 from geobayes.geo.tables.columns import fold
-from geobayes.geo.tables.numbers import Cells
+from geobayes.geo.tables.numbers import TextCells
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +128,7 @@ def _key(word: str) -> str:
 
 def _words(texts: Sequence[str]) -> list[str]:
     """Keep the texts that are not numbers."""
-    numbers = Cells(pd.Series(texts, dtype=object)).is_number
+    numbers = TextCells(pd.Series(texts, dtype=object)).is_number
     return [text for text, is_number in zip(texts, numbers, strict=True) if not is_number]
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from geobayes.core.arrays import Booleans, Floats, Integers
-from geobayes.core.likelihood.censored import BELOW, BELOW_BUT_NOT_ZERO
 from geobayes.core.likelihood.families import Support
+from geobayes.core.likelihood.values import BELOW, BELOW_BUT_NOT_ZERO
 from geobayes.core.specs import to_number
 from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.tables.columns import find_column, name_cells, name_rows, numeric
-from geobayes.geo.tables.numbers import Cells
+from geobayes.geo.tables.numbers import TextCells
 from geobayes.survey.flags import flag_column, limit_column, non_detects, read_flags
 
 _MARK = r"^\s*([<≤>≥]\s*=?)\s*(?=[-+.,\d])|(?<=\d)\s*(\+)\s*$"
@@ -67,7 +67,7 @@ def read_limits(table: pd.DataFrame, name: str, limits: Limits) -> Bounded | Non
     if pd.api.types.is_numeric_dtype(table[name].dtype) and limits == Limits():
         return None
     column, sides, reached = _unmarked(table[name])
-    cells = Cells(column)
+    cells = TextCells(column)
     if not cells.is_number.any() and limits == Limits():  # words alone, such as yes and no
         return None
     unseen = non_detects(cells)
@@ -99,7 +99,7 @@ def _unmarked(column: pd.Series) -> tuple[pd.Series, Integers, Booleans]:
     return bare if (below | above).any() else column, above.astype(np.int8) - below, reached
 
 
-def _refuse_words(name: str, cells: Cells, words: Booleans) -> None:
+def _refuse_words(name: str, cells: TextCells, words: Booleans) -> None:
     if words.any() and len(pd.unique(cells.text[cells.is_number])) > 2:
         raise GeoBayesError(
             f"Column {name!r} holds numbers, but has text in {name_cells(cells.text, words)}. If that stands for a "

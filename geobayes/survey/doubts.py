@@ -16,7 +16,7 @@ from geobayes.geo.conventions import stated
 from geobayes.geo.tables.codes import missing_options, notify_suspects
 from geobayes.geo.tables.columns import find_column, fold, name_columns
 from geobayes.geo.tables.labelled import LABELLED_NUMBERS
-from geobayes.geo.tables.numbers import Cells
+from geobayes.geo.tables.numbers import TextCells
 from geobayes.geo.times.reading import coded_period, holds_dates
 from geobayes.survey.responses import Response
 
@@ -103,7 +103,7 @@ def _numbers(values: pd.Series) -> NDArray[np.float64]:
     """Return the numbers in a column, and NaN for the rest, without judging it again."""
     if pd.api.types.is_numeric_dtype(values.dtype):
         return values.to_numpy(float, na_value=np.nan)
-    cells = Cells(values)
+    cells = TextCells(values)
     return cells.numbers(next(iter(cells.marks()), "."))
 
 

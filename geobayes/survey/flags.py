@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from geobayes.core.arrays import Booleans, Floats, Integers
-from geobayes.core.likelihood.censored import ABOVE, BELOW
+from geobayes.core.likelihood.values import ABOVE, BELOW
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import evaluate
 from geobayes.geo.tables.columns import fold, name_cells
-from geobayes.geo.tables.numbers import Cells
+from geobayes.geo.tables.numbers import TextCells
 from geobayes.survey.variables import lookup
 
 _LIMIT = r"(?:l?l\.?[od]\.?[dql]\.?|m?[dqr]l|pql|(?:the )?(?:\w+ )?limit(?: of \w+)?|detection)"
@@ -28,12 +28,12 @@ _NAMED_FLAG = re.compile(r"cens(?!us)|non.?detect|below.?(?:l[od]|d|lim)|suppres
 _NAMED_LIMIT = re.compile(r"(?:detect|report|quantit|quantif)\w*.?lim|limit.?of|(?<![a-z])(?:lo[dq]|m?dl|rl)(?![a-z])")
 
 
-def _matching(cells: Cells, pattern: str) -> Booleans:
+def _matching(cells: TextCells, pattern: str) -> Booleans:
     codes, distinct = pd.factorize(cells.text)
     return np.array([*(re.fullmatch(pattern, fold(text)) is not None for text in distinct), False])[codes]
 
 
-def non_detects(cells: Cells) -> Booleans:
+def non_detects(cells: TextCells) -> Booleans:
     """Mark the cells, such as ND or <LOD, that say that a value is below a limit and do not give that."""
     return _matching(cells, _UNSEEN)
 
@@ -41,7 +41,7 @@ def non_detects(cells: Cells) -> Booleans:
 def read_flags(table: pd.DataFrame, text: str, values: Floats) -> Integers:
     """Return each row's side from the column, or the comparison, that `--censored` gives. `values` are the rows'."""
     name = lookup(table.columns, text)
-    cells = Cells(evaluate(text, table) if name is None else table[name])
+    cells = TextCells(evaluate(text, table) if name is None else table[name])
     sides, plain, unknown = _sides(cells)
     if unknown.any():
         raise GeoBayesError(
@@ -65,7 +65,7 @@ def flag_column(table: pd.DataFrame, values: Floats) -> str | None:
     for name, column in table.items():
         named = _NAMED_FLAG.search(fold(name))
         if (named or not pd.api.types.is_numeric_dtype(column.dtype)) and column.astype(str).nunique() < 12:
-            sides, plain, unknown = _sides(cells := Cells(column.astype(str).where(column.notna())))
+            sides, plain, unknown = _sides(cells := TextCells(column.astype(str).where(column.notna())))
             worded = _matching(cells, _UNSEEN.replace(r"|\*+", ""))
             flagged = worded if unknown.any() else (sides == BELOW) & (bool(named) | ~plain)
             if flagged.any() and not flagged.all() and _lower(values, flagged, share=0.25 if unknown.any() else 0.5):
@@ -79,11 +79,11 @@ def limit_column(table: pd.DataFrame, response: str, rows: Booleans) -> str | No
     others = {fold(name) for name in table if name not in named} - {fold(response)}
     words = {name: set(re.split(r"[\W_]+", fold(name))) for name in named}
     named = [name for name in named if fold(response) in words[name]] or [n for n in named if not words[n] & others]
-    found = [name for name in named if Cells(table[name]).is_number[rows].all()]
+    found = [name for name in named if TextCells(table[name]).is_number[rows].all()]
     return found[0] if len(found) == 1 else None
 
 
-def _sides(cells: Cells) -> tuple[Integers, Booleans, Booleans]:
+def _sides(cells: TextCells) -> tuple[Integers, Booleans, Booleans]:
     """Return the sides, the rows that are flagged by a mere yes, and those that are not understood."""
     sides, yes, signed = np.zeros(len(cells.present), np.int8), _matching(cells, _YES), cells.numbers(".") == -1
     sides[yes], sides[signed] = ABOVE if signed.any() else BELOW, BELOW

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.inputs import CrsLike, LayerLike
+from geobayes.geo.inputs import LayerLike
 from geobayes.geo.metrics.along import AlongRoads
 from geobayes.geo.metrics.straight import Metric, Tangent
 from geobayes.geo.metrics.within import WithinPolygons
@@ -21,7 +21,6 @@ _FLAT = 3e6
 def measured(
     survey: Survey,
     kernels: Sequence[Kernel],
-    crs: CrsLike | None,
     *,
     roads: RoadNetwork | LayerLike | None = None,
     within: LayerLike | None = None,
@@ -45,7 +44,7 @@ def measured(
             raise GeoBayesError(
                 f"The {kernel.name} kernel is no valid covariance along paths. Use --kernel exponential or matern."
             )
-    crs, points = survey.crs_for_others(crs), survey.places.geometry.iloc[survey.site].set_axis(survey.frame.index)
+    crs, points = survey.crs_for_others, survey.places.geometry.iloc[survey.site].set_axis(survey.frame.index)
     with one_thread():
         metric: Metric
         if within is not None:

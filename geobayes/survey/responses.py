@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.likelihood.censored import takes_limits
 from geobayes.core.likelihood.families import Family, Support
+from geobayes.core.likelihood.values import Values, takes_limits
 from geobayes.errors import GeoBayesError
 from geobayes.formula.grammar import column
 from geobayes.formula.responses import read_response
@@ -17,7 +17,6 @@ from geobayes.formula.syntax import evaluate, variables_in
 from geobayes.geo.tables.columns import find_column, name_rows, numeric
 from geobayes.geo.vectors.layers import attributes
 from geobayes.survey.censoring import Bounded, Limits, doubt_unmarked, read_limits
-from geobayes.survey.survey import Values
 from geobayes.survey.variables import lookup
 
 _FAR = 1e30

@@ -11,8 +11,10 @@ from pyproj import CRS
 
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.core.covariance.kernels import Kernel, Ruler, diameter
+from geobayes.core.likelihood.values import Values
 from geobayes.formula.design import Design
 from geobayes.formula.syntax import Parsed
+from geobayes.geo.conventions import stated
 from geobayes.geo.inputs import CrsLike
 from geobayes.geo.metrics.straight import Metric
 from geobayes.geo.space import LOCAL, embed
@@ -57,27 +59,6 @@ class Rows:
     def places(self) -> Integers:
         """Number the rows' distinct locations."""
         return np.unique(np.nan_to_num(self.coordinates), axis=0, return_inverse=True)[1].ravel()
-
-
-@dataclass(frozen=True)
-class Values:
-    """What was observed, each (rows, responses).
-
-    `y` is NaN where it is missing, and `size` holds trials or exposures. If any value is censored, `sides` is
-    negative where the truth is below y, and positive where it is above.
-    """
-
-    y: Floats
-    size: Floats
-    sides: Integers | None = None
-
-    def __getitem__(self, rows: Integers | Booleans) -> "Values":
-        return Values(self.y[rows], self.size[rows], None if self.sides is None else self.sides[rows])
-
-    def of(self, response: int) -> "Values":
-        """Return one response alone."""
-        own = slice(response, response + 1)
-        return Values(self.y[:, own], self.size[:, own], None if self.sides is None else self.sides[:, own])
 
 
 @dataclass(frozen=True)
@@ -129,9 +110,10 @@ class Survey:
         """The input's CRS; None for local coordinates."""
         return self.places.crs
 
-    def crs_for_others(self, crs: CrsLike | None) -> CrsLike | None:
-        """Return the CRS of further inputs that have none: the one given or, beside local coordinates, local too."""
-        return LOCAL if crs is None and self.crs is None else crs
+    @property
+    def crs_for_others(self) -> CrsLike | None:
+        """The CRS of further inputs that have none: the one stated or, beside local coordinates, local too."""
+        return LOCAL if stated().crs is None and self.crs is None else stated().crs
 
     @cached_property
     def ground(self) -> Floats:

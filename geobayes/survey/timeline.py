@@ -15,7 +15,7 @@ from geobayes.core.specs import to_number
 from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.tables.columns import name_cells, numeric
-from geobayes.geo.tables.numbers import Cells
+from geobayes.geo.tables.numbers import TextCells
 from geobayes.geo.times.periods import LENGTHS, spelt
 from geobayes.geo.times.reading import Spans, coded_period, holds_dates, read_times
 from geobayes.geo.times.years import Dates, are_years, dates_of, decimal_years
@@ -46,7 +46,7 @@ def read_step(step: str | float | None) -> str | float | None:
 def _are_numbers(values: pd.Series) -> bool:
     if values.dtype.kind in "Mm":
         return False
-    cells = Cells(values)
+    cells = TextCells(values)
     words = pd.Series(cells.text[cells.present & ~cells.is_number], dtype=object)
     return bool(cells.is_number.sum() >= len(words)) and not holds_dates(words)
 

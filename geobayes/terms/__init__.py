@@ -1,4 +1,4 @@
-"""A predictor made of terms: a field, a field over time, site noise, group effects and smooths.
+"""A predictor made of terms: fields, site noise, group effects and smooths.
 
-A new kind of term is one subclass of `Term`. `regression` puts a response's terms together.
+A new kind of term is one subclass of `Called`. `regression` puts a response's terms together.
 """

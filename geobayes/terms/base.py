@@ -1,17 +1,26 @@
 """What every term is."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
 
 import pandas as pd
 
 from geobayes.core.arrays import Floats
-from geobayes.prediction.surface import Member
-from geobayes.samplers.terms.blocks import Block
+from geobayes.core.covariance.structures import Structure
+from geobayes.core.latent.blocks import Block
+from geobayes.core.priors import PENALISED, Parameter
+from geobayes.formula.design import Design
+from geobayes.formula.expressions import LATENT_TERMS, WHOLE_TERMS
+from geobayes.formula.grammar import Node
+from geobayes.prediction.effects import Effect
 from geobayes.storage.draws import Selection
+from geobayes.survey.survey import Survey
+from geobayes.terms.priors import Priors
 
 
 class Term(ABC):
-    """A normal part of the linear predictor, with its own latent values and sd.
+    """A normal part of the linear predictor, with its own latent values, sd and any other parameters.
 
     Its `name` labels that sd, in the summary and in priors. Its `key` names its latent values in a saved fit. A term is
     made again from a saved survey, so it must come out the same in every release.
@@ -27,8 +36,16 @@ class Term(ABC):
         """Return its latent values' form, over the survey's rows."""
 
     @abstractmethod
-    def add_to(self, member: Member, draws: Selection, variance: Floats) -> Member:
-        """Return a predictor with this term added, given posterior draws and those of its variance (q, draws)."""
+    def effect(self, draws: Selection, variance: Floats, seed: int) -> Effect:
+        """Return what it adds to a prediction, given posterior draws and those of its variance (q, draws)."""
+
+    def variance(self, priors: Priors) -> Parameter | float:
+        """Return its variance's prior, or a fixed ratio to the field's."""
+        return priors.variance(self.name)
+
+    def parameters(self, priors: Priors) -> dict[str, Parameter]:
+        """Return its block's other parameters."""
+        return {}
 
     @property
     def axis(self) -> str:
@@ -38,3 +55,27 @@ class Term(ABC):
     def describe(self, draws: Selection) -> tuple[pd.DataFrame, Floats] | None:
         """Return the rows that it has in the table of effects, and their draws (rows, draws); or None."""
         return None
+
+
+CALLED: dict[str, type["Called"]] = {}
+
+
+class Called(Term):
+    """A term that a formula writes as `function(x)`, which a subclass names: `class Smooth(Called, function="s")`.
+
+    `allowed` has the distributions that each of its parameters may take. Users call those PARAMETER:function(x).
+    `structure` is that of the model's field, if it has one.
+    """
+
+    allowed: ClassVar[Mapping[str, Sequence[str]]] = {"sd": PENALISED}
+
+    def __init_subclass__(cls, function: str) -> None:
+        CALLED[function] = cls
+        WHOLE_TERMS.setdefault(function, ())
+        LATENT_TERMS.add(function)
+
+    def __init__(self, survey: Survey, design: Design, structure: Structure | None, call: Node) -> None:
+        number = [own for own in design.parsed.calls if own.calls(call.name)].index(call)
+        self.name, self.key = call.text, f"{type(self).__name__.lower()}{number}"
+        self.survey, self.design, self.structure, self.argument = survey, design, structure, call.children[0]
+        self.x = design.values(self.argument, survey.frame)

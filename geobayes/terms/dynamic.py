@@ -11,12 +11,16 @@ from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.dynamic.field import DynamicField
 from geobayes.core.covariance.dynamic.structure import Dynamic
 from geobayes.core.covariance.vecchia import Vecchia
-from geobayes.prediction.changes import Changes
-from geobayes.prediction.surface import Member
-from geobayes.samplers.terms.blocks import Block, Timed
+from geobayes.core.latent.blocks import Block, Timed
+from geobayes.core.priors import Parameter, Persistence, Prior
+from geobayes.errors import GeoBayesError
+from geobayes.prediction.effects import Effect
+from geobayes.prediction.fields import Changes
 from geobayes.storage.draws import Selection
 from geobayes.survey.survey import Rows, Survey
 from geobayes.terms.base import Term
+from geobayes.terms.field import stretch_of
+from geobayes.terms.priors import Priors
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,7 @@ class DynamicTerm(Term):
     dynamics: Dynamics
 
     name = key = "dynamic"
-
-    @property
-    def axis(self) -> str:
-        return "site_time"
+    axis = "site_time"
 
     @property
     def gap(self) -> float:
@@ -46,15 +47,26 @@ class DynamicTerm(Term):
         return Dynamic(lasting, self.survey.pairs.site, self.survey.pairs.time, self.dynamics, pilot)
 
     def block(self) -> Block:
-        return Timed(self._structure((1.0, 0.5)), self.survey.pairs.of_row)  # the engine chooses the pilot
+        pairs = self.survey.pairs
+        return Timed(len(pairs.site), pairs.of_row[None], self._structure((1.0, 0.5)), self.lasting.sites)
 
-    def add_to(self, member: Member, draws: Selection, variance: Floats) -> Member:
-        ranges = draws["range"]
+    def variance(self, priors: Priors) -> Parameter:
+        """A walk's sd is for one step, which may be far less than the times' gap."""
+        return priors.variance(self.name, steps=1.0 if self.dynamics.stationary else self.gap)
+
+    def parameters(self, priors: Priors) -> dict[str, Parameter]:
+        if not self.dynamics.persists:
+            return {}
+        if isinstance(prior := priors.take("persistence", Persistence(self.gap)), Prior) and prior.numbers[1] > 1:
+            raise GeoBayesError(f"The prior for persistence must lie within 0 to 1; got {prior}.")
+        return {"persistence": Parameter(prior, prior.value(0.0))}
+
+    def effect(self, draws: Selection, variance: Floats, seed: int) -> Effect:
+        ranges, stretch = draws["range"], stretch_of(draws)
         persistence = draws["persistence"] if self.dynamics.persists else np.full(len(ranges), 0.5)
-        structure = self._structure((float(np.median(ranges)), float(np.median(persistence))), member.stretch)
-        values, coarse = draws[self.key][:, None], member.stretch is not None
-        field = DynamicField(structure, values, ranges, persistence, variance[0], coarse)
-        return dataclasses.replace(member, effects=[*member.effects, Changes(field, self._find, member.stretch)])
+        structure = self._structure((float(np.median(ranges)), float(np.median(persistence))), stretch)
+        field = DynamicField(structure, draws[self.key][:, None], ranges, persistence, variance[0], stretch is not None)
+        return Changes(field, self._find, stretch)
 
     def _find(self, rows: Rows) -> Integers:
         return self.survey.pairs.find(np.asarray(rows.site), np.asarray(rows.time))

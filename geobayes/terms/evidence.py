@@ -10,8 +10,7 @@ from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.covariance.structures import Exact
 from geobayes.core.covariance.vecchia import Vecchia
-from geobayes.core.engine.layout import Layout
-from geobayes.core.engine.mode_search import highest_mode
+from geobayes.core.engine.transport.mode_search import highest_mode
 from geobayes.core.likelihood.families import Family
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import Parsed
@@ -50,7 +49,6 @@ def calls_for_noise(
 
 
 def _log_likelihood(regression: TermsRegression) -> float:
-    (predictor,) = regression.predictors
-    data, structure, parameters, dynamic = predictor.problem(regression.priors(predictor, {}))
-    search = highest_mode(Layout(data, structure, dynamic), parameters)
-    return search.log_marginal(search.position) - parameters.hyperparameters(search.position).log_hyperprior
+    model = regression.model(regression.predictors[0], {})[0]
+    search = highest_mode(model)
+    return search.log_marginal(search.position) - model.theta(search.position).log_hyperprior

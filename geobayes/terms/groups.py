@@ -1,17 +1,14 @@
 """Group effects, written `(1 | group)`."""
 
-import dataclasses
-
 import numpy as np
 import pandas as pd
 
 from geobayes.core.arrays import Floats, Integers
+from geobayes.core.latent.blocks import Block
 from geobayes.errors import GeoBayesError
 from geobayes.formula.levels import labelled, listed, ordered
 from geobayes.formula.terms import Grouping
-from geobayes.prediction.effects import Levels
-from geobayes.prediction.surface import Member
-from geobayes.samplers.terms.blocks import Block, Columns, Independent
+from geobayes.prediction.effects import Effect, Levels
 from geobayes.storage.draws import Selection
 from geobayes.survey.survey import Rows, Survey
 from geobayes.terms.base import Term
@@ -49,12 +46,11 @@ class GroupEffect(Term):
     def block(self) -> Block:
         count = len(self.levels)
         if count <= _MOST_COLUMNS and count * len(self._level) <= _MOST_CELLS:
-            return Columns(np.eye(count)[self._level])
-        return Independent(self._level, count)
+            return Block.of_columns(np.eye(count)[self._level])
+        return Block(count, self._level[None])
 
-    def add_to(self, member: Member, draws: Selection, variance: Floats) -> Member:
-        effect = Levels(draws[self.key][:, None], variance, self._find, seed=len(member.effects))
-        return dataclasses.replace(member, effects=[*member.effects, effect])
+    def effect(self, draws: Selection, variance: Floats, seed: int) -> Effect:
+        return Levels(draws[self.key][:, None], variance, self._find, seed)
 
     def _find(self, rows: Rows, single: bool) -> Integers:
         labels = self._labels(rows.frame)

@@ -1,21 +1,21 @@
 """Site noise: what differs from one site to the next, however near."""
 
-import dataclasses
-
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Booleans, Floats, Integers
+from geobayes.core.latent.blocks import Block
 from geobayes.core.likelihood.families import Family, Support
+from geobayes.core.likelihood.values import Values
+from geobayes.core.priors import Parameter
 from geobayes.core.specs import choose, to_number
 from geobayes.errors import GeoBayesError
-from geobayes.prediction.effects import Levels
-from geobayes.prediction.surface import Member
-from geobayes.samplers.terms.blocks import Block, Independent
+from geobayes.prediction.effects import Effect, Levels
 from geobayes.storage.draws import Selection
-from geobayes.survey.survey import Rows, Survey, Values
+from geobayes.survey.survey import Rows, Survey
 from geobayes.terms.base import Term
+from geobayes.terms.priors import Priors
 
 Nugget = str | float
 """"auto", "estimate", or the noise's variance over the field's. 0 is no noise."""
@@ -25,24 +25,26 @@ _FEWEST_REPEATED = 0.1
 
 
 class SiteNoise(Term):
-    """An independent effect for each site. A map averages over it."""
+    """An independent effect for each site. A map averages over it. Its variance may be a `ratio` of the field's."""
 
     name, key = "site", "noise"
+    axis = "site"
 
-    def __init__(self, survey: Survey) -> None:
-        self._site, self._places = survey.site, survey.coordinates
-
-    @property
-    def axis(self) -> str:
-        return "site"
+    def __init__(self, survey: Survey, ratio: float | None = None) -> None:
+        self._site, self._places, self._ratio = survey.site, survey.coordinates, ratio
 
     def block(self) -> Block:
-        return Independent(self._site, len(self._places), local=True)
+        return Block(len(self._places), self._site[None], local=True)
 
-    def add_to(self, member: Member, draws: Selection, variance: Floats) -> Member:
+    def variance(self, priors: Priors) -> Parameter | float:
+        if self._ratio is None:
+            return priors.variance(self.name, noise=True)
+        priors.used["sd:site"] = f"fixed, at a variance {self._ratio:g} times the field's"
+        return self._ratio
+
+    def effect(self, draws: Selection, variance: Floats, seed: int) -> Effect:
         values = draws[self.key].reshape(len(self._places), *variance.shape)
-        effect = Levels(values, variance, self._find, seed=len(member.effects), local=True)
-        return dataclasses.replace(member, effects=[*member.effects, effect])
+        return Levels(values, variance, self._find, seed, local=True)
 
     def _find(self, rows: Rows, single: bool) -> Integers:
         """Give the survey's rows their sites, and likewise a single site at the very place of one."""
@@ -66,7 +68,7 @@ def read_nugget(value: Nugget) -> Nugget:
 
 def tells_noise(family: Family, site: Integers, size: Floats, seen: Booleans) -> bool:
     """Say whether a response can tell site noise from its family's own variation."""
-    if family.support is Support.COUNTS and not family.dispersed:
+    if family.support is Support.COUNTS and not family.priors:
         return True
     counts = np.bincount(site[seen], size[seen] if family.support is Support.CASES else None)
     return bool(np.mean(counts[counts > 0] > 1) >= _FEWEST_REPEATED)

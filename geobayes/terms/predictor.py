@@ -7,41 +7,50 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geobayes.core.arrays import Booleans
-from geobayes.core.covariance.anisotropy import Stretch, alike, stretches
+from geobayes.core.arrays import Floats
+from geobayes.core.covariance.anisotropy import alike, stretches
 from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.structures import Structure
 from geobayes.core.covariance.vecchia import Vecchia
-from geobayes.core.engine.observations import Observed
-from geobayes.core.likelihood.censored import censored
+from geobayes.core.latent.blocks import Block
+from geobayes.core.latent.likelihood import Likelihood
 from geobayes.core.likelihood.families import Family
+from geobayes.core.likelihood.values import Values
+from geobayes.core.priors import PENALISED
 from geobayes.formula.design import Design
+from geobayes.formula.syntax import Parsed
 from geobayes.prediction.statistics import describe, statistic_names
 from geobayes.prediction.surface import PREDICTION_DRAWS, Member
-from geobayes.samplers.terms.assembly import Problem, assemble
-from geobayes.samplers.terms.parameters import Priors
 from geobayes.storage.draws import Selection
-from geobayes.survey.survey import Survey, Values
-from geobayes.terms.base import Term
+from geobayes.survey.survey import Survey
+from geobayes.terms import smooths  # noqa: F401 - it adds to CALLED
+from geobayes.terms.base import CALLED, Term
 from geobayes.terms.dynamic import DynamicTerm
 from geobayes.terms.field import SpatialField
-from geobayes.terms.groups import GroupEffect
-from geobayes.terms.noise import SiteNoise
-from geobayes.terms.smooths import Smooth
+from geobayes.terms.groups import GroupEffect, group_name
+from geobayes.terms.noise import Nugget, SiteNoise
+from geobayes.terms.priors import Priors
 
 Groups = dict[str, xr.Dataset]
 
 
 def terms_of(
-    survey: Survey, design: Design, structure: Structure | None, dynamics: Dynamics | None, *, noise: bool
+    survey: Survey, design: Design, structure: Structure | None, dynamics: Dynamics | None, noise: Nugget
 ) -> list[Term]:
-    """Return the fields if there is a `structure`, any site noise, and the formula's group effects and smooths."""
-    terms: list[Term] = [] if structure is None else [SpatialField(structure)]
+    """Return the fields if there is a `structure`, site noise unless that is 0, and the formula's own terms."""
+    terms: list[Term] = [] if structure is None else [SpatialField(survey, structure)]
     if dynamics is not None and isinstance(structure, Vecchia):
         terms.append(DynamicTerm(survey, structure, dynamics))
-    terms += [SiteNoise(survey)] if noise else []
+    terms += [SiteNoise(survey, None if isinstance(noise, str) else noise)] if noise else []
     terms += [GroupEffect(survey, grouping, i) for i, grouping in enumerate(design.parsed.groupings)]
-    return terms + [Smooth(survey, design, call, i) for i, call in enumerate(design.parsed.smooths)]
+    return terms + [CALLED[call.name](survey, design, structure, call) for call in design.parsed.calls]
+
+
+def allowed_priors(formula: Parsed) -> dict[str, Sequence[str]]:
+    """Return the distributions that the parameters of a model with this formula may take, but for its family's."""
+    sds = [f"sd:{name}" for name in ("field", "site", *map(group_name, formula.groupings))]
+    own = {f"{name}:{call.text}": kinds for call in formula.calls for name, kinds in CALLED[call.name].allowed.items()}
+    return {"coefficients": ("normal", "t", "cauchy"), **dict.fromkeys(["range", "sd", *sds], PENALISED), **own}
 
 
 @dataclass(frozen=True)
@@ -55,22 +64,16 @@ class Predictor:
     terms: Sequence[Term]
     prefix: str = ""
 
-    @property
-    def seen(self) -> Booleans:
-        """The rows that have a value."""
-        return np.isfinite(self.values.y[:, 0])
+    def regression(self) -> tuple[list[Likelihood], Floats, Floats]:
+        """Return the response, the standardised design and the offset, as a latent model takes them."""
+        design = self.design
+        return [Likelihood.of(self.family, self.values)], design.matrix @ design.standardiser(), design.offset
 
-    def observed(self) -> Observed:
-        """Return the response with its standardised design."""
-        seen, design = self.seen, self.design
-        values, matrix = self.values[seen], design.matrix[seen] @ design.standardiser()
-        family = censored(self.family, None if values.sides is None else values.sides[:, 0])
-        return Observed(family, values.y[:, 0], values.size[:, 0], design.offset[seen], matrix, self.survey.site[seen])
-
-    def problem(self, priors: Priors, *, reports_variance: bool = False) -> Problem:
-        """Return what the engine takes."""
-        blocks = {term.key: term.block() for term in self.terms}
-        return assemble(self.observed(), self.seen, blocks, priors, reports_variance=reports_variance)
+    def blocks(self, priors: Priors) -> dict[str, Block]:
+        """Return each term's block, with its priors."""
+        return {
+            t.key: replace(t.block(), variance=t.variance(priors), parameters=t.parameters(priors)) for t in self.terms
+        }
 
     def axes(self) -> tuple[dict[str, Sequence[str]], dict[str, Sequence[str]]]:
         """Return the axes of its draws, and their labels."""
@@ -83,20 +86,16 @@ class Predictor:
     def members(self, groups: Groups, count: int | None) -> list[Member]:
         """Return `count` of its posterior draws, or else all that were kept. Anisotropic ones are grouped."""
         draws = Selection(groups["posterior"], groups["latent"], count, self.prefix)
-        if f"{self.prefix}anisotropy" not in draws.posterior:
-            return [self._member(draws, None)]
-        vectors = stretches(draws["anisotropy"])
-        return [self._member(replace(draws, part=own), tuple(vectors[:, own].mean(axis=1))) for own in alike(vectors)]
+        if "anisotropy" not in draws:
+            return [self._member(draws)]
+        return [self._member(replace(draws, part=own)) for own in alike(stretches(draws["anisotropy"]))]
 
-    def _member(self, draws: Selection, stretch: Stretch | None) -> Member:
-        family = self.family
-        if family.shape_name is not None:
-            family = replace(family, shape=draws[family.shape_name])
-        dispersion = draws["dispersion"][None] if family.dispersed else None
-        member = Member([family], draws["coef"][:, None], None, dispersion, stretch=stretch)
-        for i, term in enumerate(self.terms):
-            member = term.add_to(member, draws, draws["sd"][i : i + 1] ** 2)
-        return member
+    def _member(self, draws: Selection) -> Member:
+        seeds = np.roll(np.arange(len(self.terms)), 1).tolist()  # the predictions of saved fits depend on these
+        effects = [term.effect(draws, draws["sd"][i : i + 1] ** 2, seeds[i]) for i, term in enumerate(self.terms)]
+        return Member(
+            [self.family.at({name: draws[name] for name in self.family.priors})], draws["coef"][:, None], effects
+        )
 
     def effects(self, groups: Groups) -> list[pd.DataFrame]:
         """Describe each smooth along its covariate, and each group effect by level, on the link's scale."""

@@ -1,5 +1,6 @@
 """One response as a sum of terms: the model of `geobayes map`, and without its field the baseline of validation."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,25 +11,29 @@ import pandas as pd
 from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.covariance.structures import Structure
-from geobayes.core.engine.mode_search import Pilot, find_pilot
+from geobayes.core.engine.drawing import draw
+from geobayes.core.engine.transport.mode_search import Pilot, find_pilot
+from geobayes.core.latent.additive import Additive
 from geobayes.core.likelihood.families import Binomial, Family
 from geobayes.core.likelihood.hurdles import Hurdle, PositiveCount
+from geobayes.core.likelihood.values import Values
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.priors import Prior
 from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
 from geobayes.prediction.hurdle import HurdleSurface, two_parts
 from geobayes.prediction.surface import Surface
-from geobayes.samplers.drawing import draw
-from geobayes.samplers.terms.parameters import Priors
 from geobayes.storage.contents import Contents
 from geobayes.storage.draws import label
-from geobayes.survey.survey import Survey, Values
+from geobayes.survey.survey import Survey
 from geobayes.terms.noise import Nugget, copies, tells_noise
 from geobayes.terms.predictor import Groups, Predictor, terms_of
-from geobayes.terms.priors import default_priors, describe_priors, stretch_prior
+from geobayes.terms.priors import Priors
 
 PRESENCE, AMOUNT = "presence:", "amount:"
+
+_REACH, _LOG_SD = 0.2, 1.5
+"""The distance at which the correlation falls to 0.05 is lognormal, around this share of the data's diameter."""
 
 
 @dataclass(frozen=True)
@@ -72,16 +77,21 @@ class TermsRegression:
             noise = noise and not copies(family, self.survey.pairs.of_row, values).any()
         else:
             noise = self.nugget != 0
-        terms = terms_of(self.survey, design, self.structure, self.dynamics, noise=noise)
+        terms = terms_of(self.survey, design, self.structure, self.dynamics, self.nugget if noise else 0)
         return Predictor(self.survey, design, family, values, terms, prefix)
 
-    def priors(self, predictor: Predictor, given: Mapping[str, Prior]) -> Priors:
-        """Return one predictor's priors."""
-        kernel = Exponential() if self.structure is None else self.structure.kernel
-        priors = default_priors(
-            predictor.observed(), predictor.design, predictor.terms, self.nugget, kernel, self.survey.extent, given
+    def model(self, predictor: Predictor, given: Mapping[str, Prior]) -> tuple[Additive, dict[str, str]]:
+        """Return what the engine takes for one predictor, and its priors in words."""
+        (response,), matrix, offset = predictor.regression()
+        centre, spread = predictor.family.scale(response.values.y, response.values.size, offset[response.rows])
+        reach = (self.structure.kernel if self.structure else Exponential()).range_reaching(_REACH * self.survey.extent)
+        priors = Priors(given, Prior("lognormal", (math.log(reach), _LOG_SD)), reach, spread)
+        coefficients, blocks = priors.of_coefficients(predictor.design, centre), predictor.blocks(priors)
+        family, typical = (
+            priors.of_family(predictor.family),
+            None if "dispersion" in given else response.values.y.mean(),
         )
-        return priors if self.structure is None else replace(priors, stretch=stretch_prior(self.survey, given))
+        return Additive([response], matrix, offset, blocks, coefficients, family, typical), priors.used
 
     def sample(self, given: Mapping[str, Prior], sampling: Sampling) -> Contents:
         """Return the posterior's groups, the table of effects, and the priors as used."""
@@ -89,21 +99,19 @@ class TermsRegression:
         for predictor in self.predictors:
             prefix = predictor.prefix
             own = {**given, **{name.removeprefix(prefix): given[name] for name in given if name.startswith(prefix)}}
-            settled, priors, pilots[prefix] = self._prepare(predictor, own)
+            settled, described, pilots[prefix] = self._prepare(predictor, own)
             predictors.append(settled)
-            described = describe_priors(priors, settled.terms, settled.family, own)
             used |= {prefix + name: text for name, text in described.items()}
         return sample_predictors(predictors, pilots, sampling) | Contents({"priors": used})
 
-    def _prepare(self, predictor: Predictor, given: Mapping[str, Prior]) -> tuple[Predictor, Priors, Pilot]:
+    def _prepare(self, predictor: Predictor, given: Mapping[str, Prior]) -> tuple[Predictor, dict[str, str], Pilot]:
         """Find the posterior's mode. Where the field would collapse there to stand in for noise, add site noise."""
-        priors = self.priors(predictor, given)
-        data, structure, parameters, dynamic = predictor.problem(priors)
-        pilot = find_pilot(data, structure, parameters, dynamic)
-        if self.nugget == "auto" and parameters.field_takes_noise(pilot.centre):
-            terms = terms_of(self.survey, predictor.design, self.structure, self.dynamics, noise=True)
+        model, used = self.model(predictor, given)
+        pilot = find_pilot(model)
+        if self.nugget == "auto" and model.field_takes_noise(pilot.centre):
+            terms = terms_of(self.survey, predictor.design, self.structure, self.dynamics, "estimate")
             return self._prepare(replace(predictor, terms=terms), given)
-        return predictor, priors, pilot
+        return predictor, used, pilot
 
     def surface(self, name: str, groups: Groups, count: int | None) -> Surface:
         """Return the predictor of the quantity with this name."""

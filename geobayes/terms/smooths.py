@@ -6,23 +6,21 @@ linear part has no penalty, and is a column of the design. The rest is orthogona
 data, and is scaled so that its sd is its typical height.
 """
 
-import dataclasses
-
 import numpy as np
 import pandas as pd
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.structures import Structure
+from geobayes.core.latent.blocks import Block
 from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
 from geobayes.formula.grammar import Node
 from geobayes.formula.options import read_options
-from geobayes.prediction.effects import Curve
-from geobayes.prediction.surface import Member
-from geobayes.samplers.terms.blocks import Block, Columns
+from geobayes.prediction.effects import Curve, Effect
 from geobayes.storage.draws import Selection
 from geobayes.survey.survey import Survey
-from geobayes.terms.base import Term
+from geobayes.terms.base import Called
 
 KNOTS = 10
 _POINTS = 60
@@ -30,26 +28,25 @@ _CLOSEST = 1e-4
 """The least gap between knots, as a share of the data's span."""
 
 
-class Smooth(Term):
+class Smooth(Called, function="s"):
     """The curved part of a covariate's effect."""
 
     random = False
 
-    def __init__(self, survey: Survey, design: Design, call: Node, number: int) -> None:
-        self.name, self.key, self._design, self._node = call.text, f"smooth{number}", design, call.children[0]
-        self._x = design.values(self._node, survey.frame)
-        self._low, self._span = self._x.min(), np.ptp(self._x)
-        distinct = np.unique(self._unit(self._x))
+    def __init__(self, survey: Survey, design: Design, structure: Structure | None, call: Node) -> None:
+        super().__init__(survey, design, structure, call)
+        self._low, self._span = self.x.min(), np.ptp(self.x)
+        distinct = np.unique(self._unit(self.x))
         knots = np.quantile(distinct, np.linspace(0, 1, min(read_options(call).get("k", KNOTS), len(distinct))))
         self._knots = knots[np.append(np.diff(knots) > _CLOSEST, True)]
         if len(self._knots) < 3:
             raise GeoBayesError(
-                f"{self.name} needs at least three distinct values. Write {self._node.text} without s()."
+                f"{self.name} needs at least three distinct values. Write {self.argument.text} without s()."
             )
         # With second derivatives g at the inner knots, joined by straight lines, the penalty is g' roughness g.
         gaps = np.diff(self._knots)
         roughness = np.diag(gaps[:-1] + gaps[1:]) / 3 + (np.diag(gaps[1:-1], 1) + np.diag(gaps[1:-1], -1)) / 6
-        raw = self._raw(self._x)
+        raw = self._raw(self.x)
         curved = np.vstack([-np.linalg.lstsq(raw[:, :2], raw[:, 2:])[0], np.eye(len(roughness))])
         self._transform = linalg.forward(linalg.cholesky(roughness), curved.T).T
         self._transform /= np.sqrt(((raw @ self._transform) ** 2).sum(axis=1).mean())
@@ -67,16 +64,16 @@ class Smooth(Term):
 
     def _basis(self, frame: pd.DataFrame) -> Floats:
         with np.errstate(invalid="ignore"):
-            return self._raw(self._design.values(self._node, frame)) @ self._transform
+            return self._raw(self.design.values(self.argument, frame)) @ self._transform
 
     def block(self) -> Block:
-        return Columns(self._raw(self._x) @ self._transform)
+        return Block.of_columns(self._raw(self.x) @ self._transform)
 
-    def add_to(self, member: Member, draws: Selection, variance: Floats) -> Member:
-        return dataclasses.replace(member, effects=[*member.effects, Curve(self._basis, draws[self.key])])
+    def effect(self, draws: Selection, variance: Floats, seed: int) -> Effect:
+        return Curve(self._basis, draws[self.key])
 
     def describe(self, draws: Selection) -> tuple[pd.DataFrame, Floats]:
         x = self._low + self._span * np.linspace(0, 1, _POINTS)
-        slope = draws["coef"][self._design.terms.index(self.name)]
-        curve = np.outer(x - self._x.mean(), slope) + self._raw(x) @ self._transform @ draws[self.key]
+        slope = draws["coef"][self.design.terms.index(self.name)]
+        curve = np.outer(x - self.x.mean(), slope) + self._raw(x) @ self._transform @ draws[self.key]
         return pd.DataFrame({"value": x}), curve

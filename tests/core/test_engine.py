@@ -7,27 +7,35 @@ from scipy import stats
 from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.covariance.structures import Exact
 from geobayes.core.covariance.vecchia import Vecchia
-from geobayes.core.engine.layout import Layout
-from geobayes.core.engine.mode_search import find_pilot
-from geobayes.core.engine.observations import Observations, Observed
-from geobayes.core.engine.pseudo_data import PseudoData
-from geobayes.core.engine.sampler import Engine
-from geobayes.core.engine.transport import TransportMap
+from geobayes.core.engine.algebra.graph import Elimination
+from geobayes.core.engine.algebra.tailoring import Layout
+from geobayes.core.engine.chain.sampler import Engine
+from geobayes.core.engine.transport.maps import TransportMap
+from geobayes.core.engine.transport.mode_search import find_pilot
+from geobayes.core.engine.transport.pseudo_data import PseudoData
+from geobayes.core.latent.blocks import Spatial
+from geobayes.core.latent.likelihood import Likelihood
 from geobayes.core.likelihood.amounts import Lognormal
 from geobayes.core.likelihood.families import Binomial, Gamma, Gaussian, NegativeBinomial
 from geobayes.core.likelihood.flexible_links import Probit
+from geobayes.core.likelihood.values import Values
 from geobayes.core.mcmc.chains import Sampling, run_chains
 from geobayes.core.priors import Prior
 from geobayes.parallel.executor import Resources
-from geobayes.samplers.mixed.parameters import JointParameterisation
+from geobayes.samplers.joint.latent import JointModel
 from tests.agreement import assert_follows
 
 RNG = np.random.default_rng(0)
 SITES, MATRIX = RNG.uniform(0, 1, (12, 2)), np.column_stack([np.ones(12), RNG.normal(size=12)])
 
 
-def parameters(q, *, separate=False, variances=None, dispersions=None):
-    return JointParameterisation(
+def joint(responses, structure, *, separate=False, variances=None, dispersions=None):
+    q = len(responses)
+    return JointModel(
+        responses,
+        MATRIX,
+        np.zeros(12),
+        {"field": Spatial.over(structure, np.arange(12))},
         mean=np.full((2, q), 0.3),
         row_precision=np.eye(2),
         to_user=np.eye(2),
@@ -37,7 +45,6 @@ def parameters(q, *, separate=False, variances=None, dispersions=None):
         variances=np.array(variances or [np.nan] * q),
         blurs=3.3 * (np.arange(q) == 1),
         dispersions=dispersions or [1.0] * q,
-        dispersed=[False] * q,
         range_prior=Prior("uniform", (0.1, 1.0)),
         typical_range=0.3,
         exponent=1.0,
@@ -45,9 +52,7 @@ def parameters(q, *, separate=False, variances=None, dispersions=None):
 
 
 def observed(family, y, size, rows=slice(None)):
-    return Observed(
-        family, y[rows] * 1.0, np.full(12, float(size))[rows], np.zeros(12)[rows], MATRIX[rows], np.arange(12)[rows]
-    )
+    return Likelihood(family, Values(y * 1.0, np.full(12, float(size)))[rows], np.arange(12)[rows])
 
 
 @pytest.mark.parametrize(
@@ -58,11 +63,11 @@ def test_the_whitened_density_has_the_right_jacobian_and_gradient(structure):
         observed(Binomial(Probit()), RNG.integers(0, 2, 12), 1, slice(1, None)),
         observed(NegativeBinomial(), RNG.poisson(3, 12), 2),
     ]
-    data, model = Observations(responses, 12), parameters(2, dispersions=[1.0, Prior("gamma", (2, 2))])
-    pseudo_data = PseudoData.at(data, 0.3 * RNG.normal(size=28), np.array([1, 0.5]))
-    pseudo_data.log_scales = np.array([[0.4, 0]])
-    hyperparameters = model.hyperparameters(np.array([-1, 3, 0.9, 0.5, -0.3]))
-    transport = TransportMap(Layout(data, structure), hyperparameters, pseudo_data)
+    model = joint(responses, structure, dispersions=[1.0, Prior("gamma", (2, 2))])
+    pseudo_data = PseudoData.at(model, 0.3 * RNG.normal(size=28), [{}, {"dispersion": 0.5}])
+    pseudo_data.log_scales = np.array([0.4, 0])
+    theta = model.theta(np.array([-1, 3, 0.9, 0.5, -0.3]))
+    transport = TransportMap(Layout(model, Elimination(model)), theta, pseudo_data)
     white = 0.3 * RNG.normal(size=28)
     steps = 1e-6 * np.eye(28)
     numeric = [(transport.density(white + step) - transport.density(white - step)) / 2e-6 for step in steps]
@@ -75,11 +80,11 @@ def test_the_whitened_density_has_the_right_jacobian_and_gradient(structure):
 @pytest.mark.parametrize("kind", ["joint", "separate", "fixed"])
 def test_with_no_likelihood_the_engine_returns_the_prior(kind):
     q = 2 if kind == "fixed" else 3
-    data = Observations([observed(Binomial(), np.zeros(12), 0)] * q, 12)
-    model = parameters(q, separate=kind == "separate", variances=[2.0, np.nan] if kind == "fixed" else None)
-    draws = run_chains(
-        Engine(find_pilot(data, Vecchia(Exponential(), SITES, 4), model)), Sampling(seed=1, resources=Resources(1))
-    ).parameters
+    responses, structure = [observed(Binomial(), np.zeros(12), 0)] * q, Vecchia(Exponential(), SITES, 4)
+    model = joint(
+        responses, structure, separate=kind == "separate", variances=[2.0, np.nan] if kind == "fixed" else None
+    )
+    draws = run_chains(Engine(find_pilot(model)), Sampling(seed=1, resources=Resources(1))).parameters
     covariance = draws["cov"]
     assert_follows(draws["range"], stats.uniform(0.1, 0.9).cdf)
     assert_follows((draws["coef"][:, :, 0, 1] - 0.3) / np.sqrt(covariance[:, :, 0]), stats.norm.cdf)
@@ -101,10 +106,10 @@ def test_the_whitened_posterior_stays_standard_normal_as_a_dispersion_vanishes(f
     """There the posterior is normal. A map that misses it would let a chain in, and not out again."""
     rng = np.random.default_rng(1)
     y = rng.gamma(5, 1, 12)
-    data = Observations([Observed(family, y, np.ones(12), np.zeros(12), MATRIX, np.arange(12))], 12)
-    hyperparameters = parameters(1, dispersions=[0.3]).hyperparameters(np.array([-1.0, 0.0]))
-    layout = Layout(data, Exact(Exponential(), SITES))
-    pseudo_data = PseudoData.at(data, np.append(np.zeros(12), [1.5, 0]), hyperparameters.dispersions)
-    pseudo_data.regression = TransportMap(layout, hyperparameters, pseudo_data).precision.regression
-    transport = TransportMap(layout, replace(hyperparameters, dispersions=np.array([1e-8])), pseudo_data)
+    model = joint([observed(family, y, 1)], Exact(Exponential(), SITES), dispersions=[0.3])
+    theta = model.theta(np.array([-1.0, 0.0]))
+    layout = Layout(model, Elimination(model))
+    pseudo_data = PseudoData.at(model, np.append(np.zeros(12), [1.5, 0]), theta.families)
+    pseudo_data.regression = TransportMap(layout, theta, pseudo_data).precision.regression
+    transport = TransportMap(layout, replace(theta, families=[{"dispersion": 1e-8}]), pseudo_data)
     assert np.std([transport.density(white) + white @ white / 2 for white in rng.normal(size=(50, 14))]) < 0.01

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import geobayes as gb
-from geobayes.core.engine.interpolated import Interpolant, flat, monomials
-from geobayes.core.engine.sampler import Engine
-from geobayes.core.laplace import preparing
-from geobayes.core.laplace.emulator import Emulator, even_normals
-from geobayes.samplers import drawing
+from geobayes.core.engine import drawing
+from geobayes.core.engine.chain import preparing
+from geobayes.core.engine.chain.sampler import Engine
+from geobayes.core.engine.preview.emulator import Emulator, even_normals
+from geobayes.core.engine.transport.interpolated import Interpolant, flat, monomials
 from tests import simulate
 from tests.agreement import assert_same_posterior
 from tests.tiers import slow
@@ -45,7 +45,7 @@ def test_an_interpolated_map_is_near_the_built_one_and_is_not_used_far_away(pilo
 
 def test_an_interpolated_map_has_its_own_jacobian(pilot, interpolant):
     transport = pilot.map_at(near(pilot), interpolant(near(pilot)))
-    white = np.random.default_rng(0).normal(size=pilot.layout.data.size)
+    white = np.random.default_rng(0).normal(size=pilot.model.size)
     jacobian = [transport.latent(white + step) - transport.latent(white) for step in np.eye(len(white))]
     plain = pilot.map_at(near(pilot))
     expected = plain.evaluate(transport.latent(white))[0] + plain.gaussian.half_log_determinant

@@ -42,21 +42,21 @@ class Softplus(Link):
 class Waiting(Family):
     name, support, verbs = "waiting", Support.POSITIVE, ("joint", "rates")
 
-    def kernel(self, y, size, z, dispersion):
+    def kernel(self, y, size, z):
         log_mean, slope = self.link.log_mean(z)
         ratio = y / size * np.exp(-log_mean)
         return -log_mean - ratio, (ratio - 1) * slope
 
-    def constant(self, y, size, dispersion):
+    def constant(self, y, size):
         return -np.log(size)
 
-    def information(self, size, z, dispersion):
+    def information(self, size, z):
         return np.ones_like(z) * self.link.log_mean(z)[1] ** 2
 
-    def draw(self, size, z, dispersion, rng):
+    def draw(self, size, z, rng):
         return rng.exponential(size * self.link.mean(z))
 
-    def above(self, limit, size, z, dispersion):
+    def above(self, limit, size, z):
         return np.exp(-limit / size / self.link.mean(z))
 
 

@@ -12,10 +12,11 @@ import rioxarray
 from affine import Affine
 
 import geobayes as gb
+from geobayes.core.likelihood.values import Values
 from geobayes.formula.syntax import parse
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.question import Question
-from geobayes.survey.survey import Survey, Values
+from geobayes.survey.survey import Survey
 from tests.geo.raster_helpers import write_raster
 
 FIJI, TOWS = (Path(__file__).parents[1] / "cases" / name for name in ("antimeridian", "offset_totals"))

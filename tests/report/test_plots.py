@@ -16,7 +16,7 @@ import geobayes as gb
 from geobayes.geo.styles import RAMP
 from geobayes.report.figures import checks
 from geobayes.report.figures.canvas import as_svg, panels, titles
-from geobayes.report.figures.cells import Cells
+from geobayes.report.figures.cells import MapCells
 from geobayes.report.figures.features import Features
 from geobayes.report.figures.frames import Context
 from geobayes.report.figures.mapping import estimate, exceedance, map_figure
@@ -63,15 +63,15 @@ def test_a_map_shows_the_chosen_quantity(saved_fits):
 
 def test_flipped_and_rotated_grids_are_shown_north_up():
     values = np.tile([[1.0, 2], [3, 4]], (2, 1, 1))
-    assert Cells.upright(values, Affine(1, 0, 0, 0, 1, 0), None, 2).values[0].tolist() == [[3, 4], [1, 2]]
-    assert Cells.upright(values, Affine(0, 1, 0, 1, 0, 0), None, 2).values[0].tolist() == [[2, 4], [1, 3]]
+    assert MapCells.upright(values, Affine(1, 0, 0, 0, 1, 0), None, 2).values[0].tolist() == [[3, 4], [1, 2]]
+    assert MapCells.upright(values, Affine(0, 1, 0, 1, 0, 0), None, 2).values[0].tolist() == [[2, 4], [1, 3]]
 
 
 @pytest.mark.parametrize("crs", [4326, 3857])
 def test_the_scale_bar_is_true_in_any_crs(saved_fits, crs):
     fit = gb.load(saved_fits / "prevalence")
     places = fit.sites().to_crs(crs)
-    cells = Cells(np.ones((2, 3, 3)), tuple(places.total_bounds[[0, 2, 1, 3]]), places.crs)
+    cells = MapCells(np.ones((2, 3, 3)), tuple(places.total_bounds[[0, 2, 1, 3]]), places.crs)
     axes = drawn(cells).axes[0]
     ends = type(places.geometry).from_xy(*axes.lines[0].get_data(), crs=crs).to_crs(32628)
     # UTM itself is true to 0.1%, and the bar lies off the map's centre.
@@ -104,7 +104,7 @@ def test_calibration_pools_by_size_and_leaves_out_the_baseline():
 @pytest.mark.parametrize("values", [[0, 0], [5, 5], [np.nan] * 2, [-1e-9, 3e-9], [1e6, 1e6 + 1], [0.1, np.inf]])
 def test_any_values_get_a_colour_scale(saved_fits, values):
     fit = gb.load(saved_fits / "prevalence")
-    cells = Cells(
+    cells = MapCells(
         np.tile(np.array(values, float), (2, 2, 1)), tuple(fit.sites().total_bounds[[0, 2, 1, 3]]), CRS(32628)
     )
     figure = drawn(cells)
@@ -115,14 +115,16 @@ def test_any_values_get_a_colour_scale(saved_fits, values):
 
 def test_cells_get_the_ramps_colours(saved_fits):
     fit = gb.load(saved_fits / "prevalence")
-    cells = Cells(np.tile([[0, 1], [np.nan, 1]], (2, 1, 1)), tuple(fit.sites().total_bounds[[0, 2, 1, 3]]), CRS(32628))
+    cells = MapCells(
+        np.tile([[0, 1], [np.nan, 1]], (2, 1, 1)), tuple(fit.sites().total_bounds[[0, 2, 1, 3]]), CRS(32628)
+    )
     image = drawn(cells).axes[0].images[0]
     low, high = to_rgba(RAMP[0]), to_rgba(RAMP[-1])
     np.testing.assert_allclose(image.to_rgba(image.get_array()), [[low, high], [(0, 0, 0, 0), high]], atol=1e-6)
 
 
 def test_a_legend_is_pointed_where_it_clips_and_exceedance_has_three_classes():
-    cells = Cells(np.array([[[0.05, 0.1], [0.5, 0.9]]], np.float32), (0, 2, 0, 2), None, ["mean"])
+    cells = MapCells(np.array([[[0.05, 0.1], [0.5, 0.9]]], np.float32), (0, 2, 0, 2), None, ["mean"])
     for limits, ends in (((0, 1), 0), ((0.2, 1), 1), ((0, 0.6), 1), ((0.2, 0.6), 2)):
         assert len(drawn(cells, estimate(SHARE, limits)).axes[1].patches) == ends
     figure = drawn(dataclasses.replace(cells, bands=["exceeds_0.3"]), exceedance(SHARE, "exceeds_0.3"))

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 import geobayes as gb
-from geobayes.models.answer import Answer
-from geobayes.models.asking import ask
+from geobayes.analysis.answer import Answer
+from geobayes.analysis.asking import ask
 from geobayes.models.fit import analysis_of
-from geobayes.models.outputs import write_report
+from geobayes.outputs.fits import write_report
+from geobayes.outputs.folder import Folder, maps_beside
 from geobayes.report.findings import Presentation
-from geobayes.report.folder import Folder, maps_beside
 from geobayes.report.quantities import figure, length
 from tests import simulate
 from tests.report.pages import Page

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import geobayes as gb
-from geobayes.samplers.bridge import polya_gamma
-from geobayes.samplers.bridge.devroye import _accepts
+from geobayes.samplers.prevalence import polya_gamma
+from geobayes.samplers.prevalence.devroye import _accepts
 from tests.agreement import assert_mean
 
 

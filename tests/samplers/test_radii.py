@@ -11,7 +11,7 @@ from geobayes.core.priors import Prior
 from geobayes.parallel.executor import Resources
 from geobayes.samplers.radii import sweep
 from geobayes.samplers.radii.exposure import BUFFERS, Buffers
-from geobayes.samplers.radii.problem import Problem
+from geobayes.samplers.radii.problem import RadiiProblem
 from geobayes.samplers.radii.shared import SharedSampler
 from geobayes.samplers.radii.spatial import SpatialSampler
 from tests.agreement import assert_follows
@@ -29,7 +29,7 @@ def buffers(kind):
 
 def problem(kind, y, trials):
     regression = Regression(Binomial(), y, trials, np.zeros(12), np.eye(2), np.zeros(2))
-    return Problem(
+    return RadiiProblem(
         regression, np.ones((12, 1)), np.ones((12, 1)), np.eye(2), np.arange(12), buffers(kind), 0.5, 2.0, None
     )
 
@@ -45,7 +45,7 @@ def test_exposure_is_the_plain_sum(kind):
 def test_the_compiled_likelihood_is_the_familys(name):
     y, size, base, slope = np.array([[0.0, 2, 5], [5, 6, 7], [-1, 0, 0.5], [0.2, 0.3, -0.4]])
     rows = (sweep.COMPILED_FAMILIES.index(name), 0.7, np.array([0, 3]), y, size, base, slope)
-    expected = FAMILIES[name]().kernel(y, size, base + 2 * slope, 0.7)[0].sum()
+    expected = FAMILIES[name]().at({"dispersion": 0.7}).kernel(y, size, base + 2 * slope)[0].sum()
     assert sweep.site_log_likelihood(rows, 0, 2.0) == pytest.approx(expected)
 
 

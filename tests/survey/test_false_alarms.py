@@ -10,7 +10,7 @@ from geobayes.geo.rasters.population import as_people
 from geobayes.geo.times.reading import coded_period
 from geobayes.geo.vectors.layers import open_source
 from geobayes.models.base import method_of
-from geobayes.models.glm.choice import choose_family
+from geobayes.models.map.choice import choose_family
 from tests.geo.raster_helpers import opened
 
 CLASSES = {"department_code", "ffreq", "soil", "month", "year"}

@@ -22,8 +22,11 @@ def fit(data):
 def test_the_prior_is_that_of_a_penalised_natural_spline(fit, data):
     analysis = analysis_of(fit)
     design = analysis.predictor.design
-    ours, theirs = Smooth(analysis.survey, design, design.parsed.smooths[0], 0).block(), smooth_root(data["age"].values)
-    np.testing.assert_allclose(ours.matrix @ ours.matrix.T, theirs @ theirs.T, atol=1e-4)
+    ours, theirs = (
+        Smooth(analysis.survey, design, None, design.parsed.smooths[0]).block(),
+        smooth_root(data["age"].values),
+    )
+    np.testing.assert_allclose(ours.columns @ ours.columns.T, theirs @ theirs.T, atol=1e-4)
 
 
 def test_a_curve_is_recovered(fit, data):

@@ -6,15 +6,10 @@ ratio^-1/2 and the other by ratio^1/2, which leaves the range as their geometric
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.covariance.dynamic.structure import Dynamic
-from geobayes.core.covariance.structures import Exact, Structure, Whitener
-from geobayes.core.covariance.vecchia.structure import SparseWhitener, Vecchia
 
 Stretch = tuple[float, float]
 
@@ -61,48 +56,3 @@ def alike(vectors: Floats) -> list[Integers]:
         ordered = own[np.argsort(axis * np.sign(axis[0] or 1) @ vectors[:, own], kind="stable")]
         groups += [np.sort(half) for half in np.array_split(ordered, 2)]
     return groups
-
-
-@dataclass(frozen=True)
-class StretchPrior:
-    """A normal prior on each component of the stretch, centred on no anisotropy. It is its own free scale."""
-
-    sd: float
-
-    def __str__(self) -> str:
-        return f"normal:0,{self.sd:g}"
-
-    def value(self, free: float) -> float:
-        """Return the component."""
-        return free
-
-    free = value
-
-    def log_density(self, free: float) -> float:
-        """Return the log density, up to a constant."""
-        return -0.5 * (free / self.sd) ** 2
-
-
-@dataclass(frozen=True)
-class Directed:
-    """The whiteners at any stretch of fields on plain `sites`, whose neighbours were chosen at some pilot stretch."""
-
-    sites: Floats
-    lasting: Structure
-    dynamic: Dynamic | None
-
-    @cached_property
-    def _offsets(self) -> list[Floats]:
-        offsets = [self.lasting.pattern.offsets(self.sites)] if isinstance(self.lasting, Vecchia) else []
-        return offsets + ([self.dynamic.pattern.offsets(self.sites[self.dynamic.site])] if self.dynamic else [])
-
-    def whiteners(self, range_: float, persistence: float, stretch: Stretch) -> list[Whitener]:
-        """Return the lasting field's, and any dynamic field's."""
-        own = self.lasting
-        if isinstance(own, Exact):
-            return [replace(own, sites=stretched(self.sites, stretch)).whitener(range_)]
-        moved = (stretched(offsets, stretch) for offsets in self._offsets)
-        lengths = [np.sqrt(np.einsum("ij,ij->i", offsets, offsets)) for offsets in moved]
-        entries = replace(own.pattern, distances=lengths[0]).entries(own.kernel, range_, own.nugget)
-        changing = [self.dynamic.whitener(range_, persistence, lengths[1])] if self.dynamic else []
-        return [SparseWhitener(own.pattern, entries), *changing]

@@ -6,40 +6,39 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from geobayes.core.arrays import Floats
-from geobayes.core.likelihood.families import FAMILIES, Dispersion, Family, Gaussian, Normal, Support
+from geobayes.core.arrays import Floats, Real
+from geobayes.core.likelihood.families import FAMILIES, Dispersed, Gaussian, Normal, Support
 from geobayes.core.likelihood.links import Identity, Link, Sloped
 from geobayes.core.priors import Prior
 
 
 @FAMILIES.add
 @dataclass(frozen=True)
-class StudentT(Family):
-    """A measurement with outliers. The dispersion is the squared scale, and the shape the degrees of freedom."""
+class StudentT(Dispersed):
+    """A measurement with outliers. The dispersion is the squared scale."""
 
     link: Link = Identity()
-    shape: Dispersion = 5.0
+    degrees: Real = 5.0
 
     name = "student-t"
     support = Support.REAL
-    dispersed = True
-    shape_name, shape_prior = "degrees", Prior("gamma", (2.0, 0.1))
+    priors = {"dispersion": None, "degrees": Prior("gamma", (2.0, 0.1))}
 
-    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
-        gap, spread = y - z, self.shape * dispersion
-        return -(self.shape + 1) / 2 * np.log1p(gap * gap / spread), (self.shape + 1) * gap / (spread + gap * gap)
+    def kernel(self, y: Floats, size: Floats, z: Floats) -> Sloped:
+        gap, spread = y - z, self.degrees * self.dispersion
+        return -(self.degrees + 1) / 2 * np.log1p(gap * gap / spread), (self.degrees + 1) * gap / (spread + gap * gap)
 
-    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
-        return np.zeros_like(y) - special.betaln(self.shape / 2, 0.5) - 0.5 * np.log(self.shape * dispersion)
+    def constant(self, y: Floats, size: Floats) -> Floats:
+        return np.zeros_like(y) - special.betaln(self.degrees / 2, 0.5) - 0.5 * np.log(self.degrees * self.dispersion)
 
-    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
-        return np.ones_like(z) * (self.shape + 1) / ((self.shape + 3) * dispersion)
+    def information(self, size: Floats, z: Floats) -> Floats:
+        return np.ones_like(z) * (self.degrees + 1) / ((self.degrees + 3) * self.dispersion)
 
-    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
-        return z + np.sqrt(dispersion) * rng.standard_t(self.shape, z.shape)
+    def draw(self, size: Floats, z: Floats, rng: np.random.Generator) -> Floats:
+        return z + np.sqrt(self.dispersion) * rng.standard_t(self.degrees, z.shape)
 
-    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
-        return special.stdtr(self.shape, (z - limit) / np.sqrt(dispersion))
+    def above(self, limit: Floats | float, size: Floats, z: Floats) -> Floats:
+        return special.stdtr(self.degrees, (z - limit) / np.sqrt(self.dispersion))
 
     def guess(self, y: Floats, size: Floats) -> Floats:
         return y
@@ -56,18 +55,18 @@ class Lognormal(Normal):
     name = "lognormal"
     support = Support.POSITIVE
 
-    def residual(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+    def residual(self, y: Floats, size: Floats, z: Floats) -> Sloped:
         log_mean, slope = self.link.log_mean(z)
-        return np.log(y / size) - log_mean + dispersion / 2, slope
+        return np.log(y / size) - log_mean + self.dispersion / 2, slope
 
     def log_jacobian(self, y: Floats) -> Floats:
         return -np.log(y)
 
-    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
-        return np.ones_like(z) * self.link.log_mean(z)[1] ** 2 / dispersion
+    def information(self, size: Floats, z: Floats) -> Floats:
+        return np.ones_like(z) * self.link.log_mean(z)[1] ** 2 / self.dispersion
 
-    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
-        return size * rng.lognormal(self.link.log_mean(z)[0] - dispersion / 2, np.sqrt(dispersion))
+    def draw(self, size: Floats, z: Floats, rng: np.random.Generator) -> Floats:
+        return size * rng.lognormal(self.link.log_mean(z)[0] - self.dispersion / 2, np.sqrt(self.dispersion))
 
     def guess(self, y: Floats, size: Floats) -> Floats:
         return self.link.from_canonical(np.log(y / size))
@@ -75,49 +74,48 @@ class Lognormal(Normal):
 
 @FAMILIES.add
 @dataclass(frozen=True)
-class Tweedie(Family):
+class Tweedie(Dispersed):
     """An amount with exact zeros: the sum of a Poisson number of gamma amounts.
 
-    Its variance is dispersion * mean^shape, where the shape, or power, lies between 1 and 2.
+    Its variance is dispersion * mean^power, where the power lies between 1 and 2.
     """
 
-    shape: Dispersion = 1.5
+    power: Real = 1.5
 
     name = "tweedie"
     support = Support.NON_NEGATIVE
-    dispersed = True
     # Nearer to 1 the density has a peak at each whole number of amounts, and nearer to 2 it has no zeros.
-    shape_name, shape_prior = "power", Prior("uniform", (1.05, 1.95))
+    priors = {"dispersion": None, "power": Prior("uniform", (1.05, 1.95))}
 
-    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+    def kernel(self, y: Floats, size: Floats, z: Floats) -> Sloped:
         log_rate, slope = self.link.log_mean(z)
-        log_mean, power = np.clip(np.log(size) + log_rate, -300, 300), self.shape
+        log_mean, power = np.clip(np.log(size) + log_rate, -300, 300), self.power
         observed, expected = y * np.exp((1 - power) * log_mean), np.exp((2 - power) * log_mean)
-        return (observed / (1 - power) - expected / (2 - power)) / dispersion, (
+        return (observed / (1 - power) - expected / (2 - power)) / self.dispersion, (
             observed - expected
-        ) * slope / dispersion
+        ) * slope / self.dispersion
 
-    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
+    def constant(self, y: Floats, size: Floats) -> Floats:
         from geobayes.core.likelihood.tweedie_series import log_series  # late, as it needs Numba
 
-        arrays = np.broadcast_arrays(y, dispersion, self.shape)
+        arrays = np.broadcast_arrays(y, self.dispersion, self.power)
         return log_series(*(values.astype(float).ravel() for values in arrays)).reshape(arrays[0].shape)
 
-    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+    def information(self, size: Floats, z: Floats) -> Floats:
         log_rate, slope = self.link.log_mean(z)
-        return np.exp((2 - self.shape) * (np.log(size) + log_rate)) * slope**2 / dispersion
+        return np.exp((2 - self.power) * (np.log(size) + log_rate)) * slope**2 / self.dispersion
 
-    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
-        mean, power = self._capped(size, z), self.shape
-        count = rng.poisson(np.minimum(mean ** (2 - power) / (dispersion * (2 - power)), 1e15))
-        return rng.gamma(count * (2 - power) / (power - 1), dispersion * (power - 1) * mean ** (power - 1))
+    def draw(self, size: Floats, z: Floats, rng: np.random.Generator) -> Floats:
+        mean, power = self._capped(size, z), self.power
+        count = rng.poisson(np.minimum(mean ** (2 - power) / (self.dispersion * (2 - power)), 1e15))
+        return rng.gamma(count * (2 - power) / (power - 1), self.dispersion * (power - 1) * mean ** (power - 1))
 
-    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
-        mean, power = np.maximum(self._capped(size, z), 1e-100), self.shape
+    def above(self, limit: Floats | float, size: Floats, z: Floats) -> Floats:
+        mean, power = np.maximum(self._capped(size, z), 1e-100), self.power
         rate, shape, reach = np.broadcast_arrays(
-            mean ** (2 - power) / (dispersion * (2 - power)),
+            mean ** (2 - power) / (self.dispersion * (2 - power)),
             (2 - power) / (power - 1),
-            limit / (dispersion * (power - 1) * mean ** (power - 1)),
+            limit / (self.dispersion * (power - 1) * mean ** (power - 1)),
         )
         # Sum over the number of amounts, from where that gains a chance until neither it nor the rest has one.
         chance, count, left = -np.expm1(-rate), np.maximum(np.floor(rate - 6 * np.sqrt(rate)), 1), reach > 0
@@ -135,4 +133,4 @@ class Tweedie(Family):
         return self.link.from_canonical(np.log(rate + 0.1 * rate.mean()))
 
     def dispersion_unit(self, typical: float) -> float:
-        return math.pow(typical, 2 - float(self.shape))
+        return math.pow(typical, 2 - float(self.power))

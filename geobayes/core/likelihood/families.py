@@ -6,21 +6,20 @@ mean + d mean^2 (negative binomial). All arguments broadcast. A new family is on
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
 
-from geobayes.core.arrays import Floats, Integers
+from geobayes.core.arrays import Floats, Real
 from geobayes.core.likelihood.links import LINKS, Identity, Link, Log, Logit, ProbabilityLink, Sloped, softplus
 from geobayes.core.priors import Prior
 from geobayes.core.registry import Registry
 from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError
-
-Dispersion = Floats | float
 
 
 class Support(Enum):
@@ -38,19 +37,15 @@ class Support(Enum):
 class Family(ABC):
     """A distribution for y with expectation size * link.mean(z). The default link is the log.
 
-    A family with a `shape_name` has one more parameter, its `shape`. Like a dispersion, that may be an array.
-    One that comes from `censored.censored` has `sides`, which are negative or positive where y is only a limit.
+    Its parameters are fields, which may be arrays. A search for one starts from its field's default.
     """
 
     link: Link = Log()
-    shape: Dispersion = math.nan
-    sides: Integers | None = field(default=None, kw_only=True)
 
     name: ClassVar[str]
     support: ClassVar[Support]
-    dispersed: ClassVar[bool] = False
-    shape_name: ClassVar[str | None] = None
-    shape_prior: ClassVar[Prior]
+    priors: ClassVar[Mapping[str, Prior | None]] = {}
+    """Each parameter's default prior, which sets its free scale too. A dispersion's follows the data, and is None."""
     verbs: ClassVar[tuple[str, ...]] = ("map",)
     """The models that offer it. For "radii" it needs a compiled twin in that sampler."""
 
@@ -65,30 +60,30 @@ class Family(ABC):
         return self.name if self.link == type(self)().link else f"{self.name}:{self.link.name}"
 
     @abstractmethod
-    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+    def kernel(self, y: Floats, size: Floats, z: Floats) -> Sloped:
         """Return the part of log p(y | z) that involves z, and its derivative."""
 
     @abstractmethod
-    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
+    def constant(self, y: Floats, size: Floats) -> Floats:
         """Return the rest of log p(y | z)."""
 
     @abstractmethod
-    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+    def information(self, size: Floats, z: Floats) -> Floats:
         """Return the expected curvature of -log p(y | z), which is never negative."""
 
     @abstractmethod
-    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
+    def draw(self, size: Floats, z: Floats, rng: np.random.Generator) -> Floats:
         """Draw y."""
 
     @abstractmethod
-    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+    def above(self, limit: Floats | float, size: Floats, z: Floats) -> Floats:
         """Return the chance that y is above a limit, which for a count is a whole number."""
 
-    def mean(self, z: Floats, dispersion: Dispersion, variance: Floats | None = None) -> Floats:
+    def mean(self, z: Floats, variance: Floats | None = None) -> Floats:
         """Return the mean of y for a size of 1, averaged over any normal noise in z that has this `variance`."""
         return self.link.mean(z) if variance is None else self.link.average(z, variance)
 
-    def expectation(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+    def expectation(self, size: Floats, z: Floats) -> Floats:
         """Return the mean of y."""
         return size * self.link.mean(z)
 
@@ -96,15 +91,22 @@ class Family(ABC):
         """Return the factor by which the dispersion depends on y's unit, given a typical y."""
         return 1.0
 
-    def log_density(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion = 1.0) -> Floats:
+    def log_density(self, y: Floats, size: Floats, z: Floats) -> Floats:
         """Return log p(y | z)."""
-        return self.kernel(y, size, z, dispersion)[0] + self.constant(y, size, dispersion)
+        return self.kernel(y, size, z)[0] + self.constant(y, size)
 
-    def curvature(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
-        """Return the observed curvature of -log p(y | z), which can be negative."""
-        step = 1e-4 * (1 + np.abs(z))
-        below, above = self.kernel(y, size, np.stack([z - step, z + step]), dispersion)[1]
-        return (below - above) / (2 * step)
+    def at(self, values: Mapping[str, Real]) -> Self:
+        """Return the family with whichever of its parameters are among these values."""
+        return replace(self, **{name: values[name] for name in self.priors if name in values})  # type: ignore[arg-type]
+
+    @property
+    def parameters(self) -> dict[str, Real]:
+        """The values of its parameters."""
+        return {name: getattr(self, name) for name in self.priors}
+
+    def picked(self, pick: Callable[[Real], Real]) -> Self:
+        """Return the family with a function applied to each of its parameters."""
+        return self.at({name: pick(value) for name, value in self.parameters.items()})
 
     def guess(self, y: Floats, size: Floats) -> Floats:
         """Return a finite z that roughly fits each y."""
@@ -143,36 +145,35 @@ def _times(count: Floats, logs: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Normal(Family):
+class Dispersed(Family):
+    """A family whose spread about its mean is a parameter."""
+
+    dispersion: Real = 1.0
+
+    priors: ClassVar[Mapping[str, Prior | None]] = {"dispersion": None}
+
+
+class Normal(Dispersed):
     """A family under which some function of y is normal, with the dispersion as its variance."""
 
-    dispersed = True
-
     @abstractmethod
-    def residual(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+    def residual(self, y: Floats, size: Floats, z: Floats) -> Sloped:
         """Return that function of y less its mean, and the derivative of the mean in z."""
 
-    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
-        return special.ndtr(-self.residual(np.asarray(limit), size, z, dispersion)[0] / np.sqrt(dispersion))
+    def above(self, limit: Floats | float, size: Floats, z: Floats) -> Floats:
+        return special.ndtr(-self.residual(np.asarray(limit), size, z)[0] / np.sqrt(self.dispersion))
 
     def log_jacobian(self, y: Floats) -> Floats:
         """Return the log of that function's derivative."""
         return np.zeros_like(y)
 
-    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
-        gap, rise = self.residual(y, size, z, dispersion)
-        slope = gap / dispersion
-        value = -0.5 * gap * slope
-        if self.sides is not None:
-            outward = -self.sides / np.sqrt(dispersion)
-            tail = special.log_ndtr(outward * gap)
-            hazard = math.sqrt(2 / math.pi) / special.erfcx(-outward * gap / math.sqrt(2))
-            value, slope = np.where(self.sides, tail, value), np.where(self.sides, -outward * hazard, slope)
-        return value, slope * rise
+    def kernel(self, y: Floats, size: Floats, z: Floats) -> Sloped:
+        gap, rise = self.residual(y, size, z)
+        slope = gap / self.dispersion
+        return -0.5 * gap * slope, slope * rise
 
-    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
-        exact = self.log_jacobian(y) - 0.5 * np.log(2 * math.pi * dispersion)
-        return exact if self.sides is None else np.where(self.sides, 0.0, exact)
+    def constant(self, y: Floats, size: Floats) -> Floats:
+        return self.log_jacobian(y) - 0.5 * np.log(2 * math.pi * self.dispersion)
 
 
 @FAMILIES.add
@@ -185,14 +186,14 @@ class Gaussian(Normal):
     support = Support.REAL
     verbs = ("map", "joint", "radii")
 
-    def residual(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+    def residual(self, y: Floats, size: Floats, z: Floats) -> Sloped:
         return y - z, np.ones(())
 
-    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
-        return np.ones_like(z) / dispersion
+    def information(self, size: Floats, z: Floats) -> Floats:
+        return np.ones_like(z) / self.dispersion
 
-    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
-        return rng.normal(z, np.sqrt(dispersion))
+    def draw(self, size: Floats, z: Floats, rng: np.random.Generator) -> Floats:
+        return rng.normal(z, np.sqrt(self.dispersion))
 
     def guess(self, y: Floats, size: Floats) -> Floats:
         return y
@@ -211,24 +212,24 @@ class Binomial(Family):
     support = Support.CASES
     verbs = ("map", "joint", "rates", "radii")
 
-    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+    def kernel(self, y: Floats, size: Floats, z: Floats) -> Sloped:
         if isinstance(self.link, Logit):
             total = softplus(z)
             return y * z - size * total, y - size * np.exp(z - total)
         (hit, hit_slope), (miss, miss_slope) = self.link.both(z)
         return _times(y, hit) + _times(size - y, miss), y * hit_slope + (size - y) * miss_slope
 
-    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
+    def constant(self, y: Floats, size: Floats) -> Floats:
         return special.gammaln(size + 1) - special.gammaln(y + 1) - special.gammaln(size - y + 1)
 
-    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+    def information(self, size: Floats, z: Floats) -> Floats:
         (_, hit_slope), (_, miss_slope) = self.link.both(z)
         return -size * hit_slope * miss_slope
 
-    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
+    def draw(self, size: Floats, z: Floats, rng: np.random.Generator) -> Floats:
         return np.asarray(rng.binomial(size.astype(int), self.link.mean(z)), dtype=float)
 
-    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+    def above(self, limit: Floats | float, size: Floats, z: Floats) -> Floats:
         return special.bdtrc(limit, size.astype(np.int64), self.link.mean(z))
 
     def guess(self, y: Floats, size: Floats) -> Floats:
@@ -246,87 +247,87 @@ class Poisson(Family):
     support = Support.COUNTS
     verbs = ("map", "joint", "rates", "radii")
 
-    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+    def kernel(self, y: Floats, size: Floats, z: Floats) -> Sloped:
         log_rate, slope = self.link.log_mean(z)
         expected = size * np.exp(log_rate)
         return _times(y, log_rate) - expected, (y - expected) * slope
 
-    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
+    def constant(self, y: Floats, size: Floats) -> Floats:
         return special.xlogy(y, size) - special.gammaln(y + 1)
 
-    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+    def information(self, size: Floats, z: Floats) -> Floats:
         log_rate, slope = self.link.log_mean(z)
         return size * np.exp(log_rate) * slope**2
 
-    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
+    def draw(self, size: Floats, z: Floats, rng: np.random.Generator) -> Floats:
         return np.asarray(rng.poisson(self._capped(size, z)), dtype=float)
 
-    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+    def above(self, limit: Floats | float, size: Floats, z: Floats) -> Floats:
         return special.pdtrc(limit, self._capped(size, z))
 
 
 @FAMILIES.add
-class NegativeBinomial(Family):
+class NegativeBinomial(Dispersed):
     """A count over an exposure, more variable than Poisson."""
 
     name = "negative-binomial"
     support = Support.COUNTS
     verbs = ("map", "joint", "radii")
-    dispersed = True
 
-    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+    def kernel(self, y: Floats, size: Floats, z: Floats) -> Sloped:
         log_rate, slope = self.link.log_mean(z)
         expected = size * np.exp(log_rate)
-        excess = dispersion * expected
-        return y * log_rate - (y + 1 / dispersion) * np.log1p(excess), (y - expected) / (1 + excess) * slope
+        excess = self.dispersion * expected
+        return y * log_rate - (y + 1 / self.dispersion) * np.log1p(excess), (y - expected) / (1 + excess) * slope
 
-    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
-        shape = 1 / dispersion
-        return special.xlogy(y, size * dispersion) - special.betaln(y + 1, shape) - np.log(y + shape)
+    def constant(self, y: Floats, size: Floats) -> Floats:
+        shape = 1 / self.dispersion
+        return special.xlogy(y, size * self.dispersion) - special.betaln(y + 1, shape) - np.log(y + shape)
 
-    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
+    def information(self, size: Floats, z: Floats) -> Floats:
         log_rate, slope = self.link.log_mean(z)
         expected = size * np.exp(log_rate)
-        return expected / (1 + dispersion * expected) * slope**2
+        return expected / (1 + self.dispersion * expected) * slope**2
 
-    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
-        rate = rng.gamma(1 / dispersion, dispersion * self._capped(size, z))
+    def draw(self, size: Floats, z: Floats, rng: np.random.Generator) -> Floats:
+        rate = rng.gamma(1 / self.dispersion, self.dispersion * self._capped(size, z))
         return np.asarray(rng.poisson(np.minimum(rate, 1e15)), dtype=float)
 
-    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
-        excess = dispersion * self._capped(size, z)
-        return special.betainc(limit + 1, 1 / dispersion, excess / (1 + excess))
+    def above(self, limit: Floats | float, size: Floats, z: Floats) -> Floats:
+        excess = self.dispersion * self._capped(size, z)
+        return special.betainc(limit + 1, 1 / self.dispersion, excess / (1 + excess))
 
 
 @FAMILIES.add
-class Gamma(Family):
+class Gamma(Dispersed):
     """A positive amount with a constant coefficient of variation."""
 
     name = "gamma"
     support = Support.POSITIVE
     verbs = ("map", "joint", "rates")
-    dispersed = True
 
-    def kernel(self, y: Floats, size: Floats, z: Floats, dispersion: Dispersion) -> Sloped:
+    def kernel(self, y: Floats, size: Floats, z: Floats) -> Sloped:
         log_rate, slope = self.link.log_mean(z)
         log_ratio = np.log(y / size) - np.maximum(log_rate, -600)
         excess = np.expm1(log_ratio)
-        return (log_ratio - excess) / dispersion, excess * slope / dispersion
+        return (log_ratio - excess) / self.dispersion, excess * slope / self.dispersion
 
-    def constant(self, y: Floats, size: Floats, dispersion: Dispersion) -> Floats:
-        shape = 1 / dispersion
+    def constant(self, y: Floats, size: Floats) -> Floats:
+        shape = 1 / self.dispersion
         direct = shape * (np.log(shape) - 1) - special.gammaln(shape)
-        stirling = 0.5 * np.log(shape / (2 * math.pi)) - dispersion / 12  # where the direct terms cancel to noise
+        stirling = 0.5 * np.log(shape / (2 * math.pi)) - self.dispersion / 12  # where the direct terms cancel to noise
         return np.where(shape < 1e4, direct, stirling) - np.log(y)
 
-    def information(self, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
-        return np.ones_like(z) * self.link.log_mean(z)[1] ** 2 / dispersion
+    def information(self, size: Floats, z: Floats) -> Floats:
+        return np.ones_like(z) * self.link.log_mean(z)[1] ** 2 / self.dispersion
 
-    def draw(self, size: Floats, z: Floats, dispersion: Dispersion, rng: np.random.Generator) -> Floats:
-        return rng.gamma(1 / dispersion, dispersion * size * self.link.mean(z))
+    def draw(self, size: Floats, z: Floats, rng: np.random.Generator) -> Floats:
+        return rng.gamma(1 / self.dispersion, self.dispersion * size * self.link.mean(z))
 
-    def above(self, limit: Floats | float, size: Floats, z: Floats, dispersion: Dispersion) -> Floats:
-        return special.gammaincc(1 / dispersion, limit / (dispersion * np.maximum(self._capped(size, z), 1e-300)))
+    def above(self, limit: Floats | float, size: Floats, z: Floats) -> Floats:
+        return special.gammaincc(
+            1 / self.dispersion, limit / (self.dispersion * np.maximum(self._capped(size, z), 1e-300))
+        )
 
     def guess(self, y: Floats, size: Floats) -> Floats:
         return self.link.from_canonical(np.log(y / size))

@@ -6,7 +6,7 @@ is (rows, terms), and `linear` is the linear predictor (rows,).
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,19 +51,23 @@ class Regression:
     precision: Floats
     shift: Floats
 
-    def log_kernel(self, linear: Floats, dispersion: float) -> float:
+    def at(self, dispersion: float) -> "Regression":
+        """Return the regression with this dispersion, if its family has one."""
+        return replace(self, family=self.family.at({"dispersion": dispersion})) if self.family.priors else self
+
+    def log_kernel(self, linear: Floats) -> float:
         """Return the log likelihood without the terms that are free of the linear predictor."""
-        return float(self.family.kernel(self.y, self.size, linear, dispersion)[0].sum())
+        return float(self.family.kernel(self.y, self.size, linear)[0].sum())
 
     def log_prior(self, coefficients: Floats) -> float:
         """Return the log prior, up to a constant."""
         return float(coefficients @ (self.shift - 0.5 * self.precision @ coefficients))
 
-    def score(self, matrix: Floats, coefficients: Floats, dispersion: float) -> ScoringStep:
+    def score(self, matrix: Floats, coefficients: Floats) -> ScoringStep:
         """Take a scoring step. Where the likelihood overflows, the log density is minus infinity."""
         linear = self.offset + matrix @ coefficients
-        value, slope = self.family.kernel(self.y, self.size, linear, dispersion)
-        curvature = (matrix.T * self.family.information(self.size, linear, dispersion)) @ matrix + self.precision
+        value, slope = self.family.kernel(self.y, self.size, linear)
+        curvature = (matrix.T * self.family.information(self.size, linear)) @ matrix + self.precision
         try:
             factor = linalg.cholesky(curvature)
         except np.linalg.LinAlgError:
@@ -73,25 +77,25 @@ class Regression:
             coefficients, linear, float(value.sum()) + self.log_prior(coefficients), coefficients + step, factor
         )
 
-    def working(self, dispersion: float) -> tuple[Floats, Floats]:
+    def working(self) -> tuple[Floats, Floats]:
         """Return Gaussian pseudo-data: each row's working response, an estimate of matrix b, and its weight."""
         guess = self.family.guess(self.y, self.size + 1e-300)
-        return guess - self.offset, self.family.information(self.size, guess, dispersion)
+        return guess - self.offset, self.family.information(self.size, guess)
 
     def weighted_least_squares(self, matrix: Floats, working: tuple[Floats, Floats]) -> Floats:
         """Return the posterior mean under the pseudo-data `working`."""
         weighted = matrix.T * working[1]
         return linalg.solve(linalg.cholesky(weighted @ matrix + self.precision), weighted @ working[0] + self.shift)
 
-    def mode(self, matrix: Floats, dispersion: float = 1.0, *, tolerance: float = 1e-3) -> ScoringStep:
+    def mode(self, matrix: Floats, *, tolerance: float = 1e-3) -> ScoringStep:
         """Find the posterior mode, to `tolerance` posterior standard deviations."""
         with np.errstate(all="ignore"):
-            start = self.weighted_least_squares(matrix, self.working(dispersion))
-            best, share = self.score(matrix, start, dispersion), 1.0
+            start = self.weighted_least_squares(matrix, self.working())
+            best, share = self.score(matrix, start), 1.0
             for _ in range(100):
                 step = share * (best.mean - best.coefficients)
                 if np.linalg.norm(step @ best.factor) < tolerance:
                     break
-                other = self.score(matrix, best.coefficients + step, dispersion)
+                other = self.score(matrix, best.coefficients + step)
                 best, share = (other, 1.0) if other.log_density >= best.log_density else (best, share / 2)
         return best

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from geobayes.core.arrays import Floats
-from geobayes.core.likelihood.families import Dispersion, Family, Support
+from geobayes.core.likelihood.families import Family, Support
 
 _NODES = np.linspace(-5.5, 5.5, 161)
 """A node lies the sinh of one of these, in widths, from the z whose mean is at the limit."""
@@ -25,19 +25,19 @@ class Tail:
     chances: Floats
 
     @classmethod
-    def of(cls, family: Family, limit: float, size: float, dispersion: Dispersion, draws: int) -> "Tail":
+    def of(cls, family: Family, limit: float, size: float, draws: int) -> "Tail":
         """Tabulate the chance of a value above `limit`, with no noise."""
         real, sizes = family.support is Support.REAL, np.array(size)
         level = limit + 0.5 * (family.support is Support.COUNTS) or 1e-3 * size
         centre = limit if real else float(family.link.from_canonical(np.log([level / size]))[0])
-        width = family.information(sizes, np.full(draws, centre), dispersion) ** -0.5
+        width = family.information(sizes, np.full(draws, centre)) ** -0.5
         width = width if real else np.minimum(width, 1.0)
         with np.errstate(all="ignore"):
             if not (real or limit):  # no mean is at zero, so the centre is where half of the observations are
                 trials = centre + np.arange(-20.0, 40.0)
-                halves = np.abs(family.above(limit, sizes, trials[:, None] + 0 * width, dispersion) - 0.5)
+                halves = np.abs(family.above(limit, sizes, trials[:, None] + 0 * width) - 0.5)
                 centre, width = float(trials[halves.mean(axis=1).argmin()]), np.ones(draws)
-            chances = family.above(limit, sizes, centre + np.sinh(_NODES)[:, None] * width, dispersion)
+            chances = family.above(limit, sizes, centre + np.sinh(_NODES)[:, None] * width)
         return cls(centre, width, chances)
 
     def blurred(self, variance: Floats) -> "Tail":

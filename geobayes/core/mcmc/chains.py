@@ -102,6 +102,7 @@ class Sampling:
     patience: int = 1
     approximate: bool = False
     hint: str = ""
+    seed_given: bool = True
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("chains", 1), ("draws", 10), ("warmup", 0)):

@@ -34,7 +34,7 @@ _STAGE = "Measuring paths"
 
 
 @dataclass(frozen=True)
-class Trial:
+class Projection:
     """A projection (landmarks, dimensions), and the logs (2, pairs) of some paths and of their embedded lengths."""
 
     projection: Floats
@@ -79,7 +79,7 @@ class _Searches:
         return np.array([row[vertices] for row in self.squares[:count]], float).T
 
 
-def _trials(searches: _Searches, targets: Indices, probes: Indices, paths: Floats) -> list[Trial]:
+def _trials(searches: _Searches, targets: Indices, probes: Indices, paths: Floats) -> list[Projection]:
     """Try each number of dimensions. `probes` are positions among the `targets`, and `paths` (probes, targets)."""
     count = len(searches.landmarks)
     among = searches.to(np.array(searches.landmarks), count)
@@ -94,11 +94,11 @@ def _trials(searches: _Searches, targets: Indices, probes: Indices, paths: Float
         logs = np.log([paths[apart], np.maximum(lengths, 1e-3 * paths)[apart]])
         ranks = np.minimum(*(own.argsort(axis=1).argsort(axis=1) for own in (paths, lengths)))
         errors = (logs[1] - np.interp(logs[0], *fit_ruler(logs)))[ranks[apart] <= _NEAR]
-        trials.append(Trial(projection[:, :size], centre, logs, float(np.sqrt(np.mean(errors**2)))))
+        trials.append(Projection(projection[:, :size], centre, logs, float(np.sqrt(np.mean(errors**2)))))
     return trials
 
 
-def embed_graph(costs: sparse.csr_array, sites: Indices) -> tuple[Floats, Trial]:
+def embed_graph(costs: sparse.csr_array, sites: Indices) -> tuple[Floats, Projection]:
     """Return the coordinates of all vertices, given the symmetric costs between them and those that have sites."""
     size, rng = costs.shape[0], np.random.default_rng(0)
     sites = np.unique(sites)
@@ -107,7 +107,7 @@ def embed_graph(costs: sparse.csr_array, sites: Indices) -> tuple[Floats, Trial]
     targets = rng.permutation(sites)[:_MOST_TARGETS]
     probes = np.arange(min(_PROBES, len(targets)))
     paths = np.array([dijkstra(costs, indices=vertex)[targets] for vertex in targets[probes]])
-    searches, trials, least = _Searches(costs, sites, paths.max()), list[Trial](), np.inf
+    searches, trials, least = _Searches(costs, sites, paths.max()), list[Projection](), np.inf
     for count in _LANDMARKS:
         searches.extend(min(count, max(_MOST_VALUES // size, 50)))
         trials += _trials(searches, targets, probes, paths)

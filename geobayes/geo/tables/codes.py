@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from geobayes.errors import assume, notify
 from geobayes.geo.conventions import stated
 from geobayes.geo.tables.columns import fold, name_columns, name_rows
-from geobayes.geo.tables.numbers import Cells
+from geobayes.geo.tables.numbers import TextCells
 
 _CODE = re.compile(r"-?(9+[4-9]|99+\.9+|6{2,}|7{2,}|8{2,}|[789]|3276[78]|65535|214748364[78])|-1|-1{3,}")
 _FLOAT_FILL = 1e30
@@ -40,7 +40,7 @@ class Blanker:
             codes = tuple(Counter(codes) - Counter(self._conventions.codes("")))
         if not codes or pd.api.types.is_bool_dtype(values.dtype) or values.dtype.name == "geometry":
             return np.zeros(len(values), dtype=bool)
-        typed = Cells(pd.Series(codes, dtype=object))
+        typed = TextCells(pd.Series(codes, dtype=object))
         numbers = np.where(np.isnan(typed.numbers(".")), typed.numbers(","), typed.numbers("."))
         if pd.api.types.is_numeric_dtype(values.dtype):
             with np.errstate(over="ignore"):  # a file may have stored -99.9 in single precision
@@ -49,7 +49,7 @@ class Blanker:
         words = {fold(code) for code in codes}
         if values.dtype.kind == "M":  # such as 1900-01-01
             values = values.astype(str)
-        cells = Cells(values.astype(object).map(str, na_action="ignore"))
+        cells = TextCells(values.astype(object).map(str, na_action="ignore"))
         spelt = {text for text in set(cells.text) if text and words & {fold(text), text.removesuffix(" 00:00:00")}}
         by_value = np.isin(np.where(np.isnan(cells.numbers(".")), cells.numbers(","), cells.numbers(".")), numbers)
         return by_value | pd.Series(cells.text, dtype=object).isin(spelt).to_numpy()

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.tables.numbers import Cells
+from geobayes.geo.tables.numbers import TextCells
 
 _ROWS_NAMED = 3
 _COLUMNS_NAMED = 40
@@ -91,7 +91,7 @@ def numeric(values: pd.Series) -> NDArray[np.float64]:
     """Return a column as floats, NaN where missing. Text and infinities are errors."""
     values = tidy(values.astype(object) if isinstance(values.dtype, pd.CategoricalDtype) else values)
     if not pd.api.types.is_numeric_dtype(values.dtype):
-        words = values.notna().to_numpy() & ~(digits := Cells(values).is_number)
+        words = values.notna().to_numpy() & ~(digits := TextCells(values).is_number)
         compare = f' In a formula, compare it with a word, as in I({values.name} == "{values[words].iloc[-1]}").'
         raise GeoBayesError(
             f"Column {values.name!r} must hold numbers, but has text in {name_cells(values, words)}. "
@@ -111,7 +111,7 @@ def _like(values: pd.Series, data: NDArray[np.generic]) -> pd.Series:
 
 
 def _tidy_text(values: pd.Series) -> pd.Series:
-    cells = Cells(values)
+    cells = TextCells(values)
     marks, text = cells.marks(), cells.text
     if len(marks) == 1:
         return _like(values, cells.numbers(marks[0]))

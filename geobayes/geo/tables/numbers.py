@@ -34,7 +34,7 @@ def _parse(texts: pa.StringArray, mark: str) -> NDArray[np.float64]:
     return pc.replace_substring(digits, mark, ".").cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
-class Cells:
+class TextCells:
     """A column of text, with each distinct cell read under both decimal marks."""
 
     def __init__(self, values: pd.Series) -> None:
@@ -91,6 +91,6 @@ class Cells:
         return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
 
-def decimal_mark(columns: Iterable[Cells]) -> set[str]:
+def decimal_mark(columns: Iterable[TextCells]) -> set[str]:
     """Return the decimal marks of which a table's columns give proof."""
     return set().union(*(column.evidence() for column in columns))

@@ -13,7 +13,7 @@ from geobayes.geo.tables.codes import Blanker
 from geobayes.geo.tables.columns import fold, name_columns, name_rows
 from geobayes.geo.tables.delimited import read_rows
 from geobayes.geo.tables.labelled import LABELLED_SUFFIXES, read_labelled
-from geobayes.geo.tables.numbers import MISSING, Cells, clean, decimal_mark
+from geobayes.geo.tables.numbers import MISSING, TextCells, clean, decimal_mark
 from geobayes.geo.tables.workbooks import WORKBOOK_SUFFIXES, read_sheet
 
 PARQUET_SUFFIXES = frozenset({".parquet", ".geoparquet", ".pq"})
@@ -89,12 +89,12 @@ def _build(rows: list[list[str]], path: Path, blanker: Blanker | None, *, separa
     width = max(map(len, [header, *body]))
     header, *body = (row if len(row) == width else row + [""] * (width - len(row)) for row in [header, *body])
     grid = np.array(body, dtype=object).reshape(len(body), width)
-    columns = [(name, Cells(pd.Series(grid[:, index], dtype=object))) for index, name in enumerate(header)]
+    columns = [(name, TextCells(pd.Series(grid[:, index], dtype=object))) for index, name in enumerate(header)]
     names = _distinct_names(header, path)
     kept = {name: cells for name, (given, cells) in zip(names, columns, strict=True) if given or cells.present.any()}
     for name, cells in kept.items():
         if blanker is not None and blanker.active and not cells.marks():
-            kept[name] = Cells(blanker.blank(pd.Series(cells.text, dtype=object, name=name)))
+            kept[name] = TextCells(blanker.blank(pd.Series(cells.text, dtype=object, name=name)))
     marks = decimal_mark(kept.values()) if separator else set()  # stored numbers prove nothing about typed ones
     return pd.DataFrame({name: _column(cells, marks, separator) for name, cells in kept.items()})
 
@@ -164,7 +164,7 @@ def _distinct_names(header: list[str], path: Path) -> list[str]:
     return names
 
 
-def _column(cells: Cells, proven: set[str], separator: str | None) -> pd.Series:
+def _column(cells: TextCells, proven: set[str], separator: str | None) -> pd.Series:
     """Give a column its type. `proven` holds the decimal marks that the whole table shows."""
     marks = cells.marks()
     if len(marks) == 2:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geobayes.errors import GeoBayesError, assume
 from geobayes.geo.tables.columns import fold, name_cells
-from geobayes.geo.tables.numbers import Cells
+from geobayes.geo.tables.numbers import TextCells
 from geobayes.geo.times.dates import ORDERS
 from geobayes.geo.times.periods import DAY_NUMBER, INSTANT, INTERVAL, LENGTHS, Span, readings, season
 from geobayes.geo.times.years import Dates, are_years, dates_of
@@ -46,7 +46,7 @@ def read_times(values: pd.Series, *, order: str | None = None, seasons: bool = F
     if values.dtype.kind == "M":
         dates = values.dt.tz_localize(None).to_numpy("datetime64[us]")
         return Spans(dates, dates, dates)
-    cells = Cells(_as_written(values))
+    cells = TextCells(_as_written(values))
     marks = cells.marks()
     if marks and cells.present.any() and are_years(years := cells.numbers(marks[0])):
         start, whole = dates_of(years), not (years % 1 > 0).any()

@@ -12,7 +12,7 @@ from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.inputs import CrsLike
 from geobayes.geo.space import parse_crs
 from geobayes.geo.tables.columns import find_column, fold, name_cells, name_columns, numeric
-from geobayes.geo.tables.numbers import Cells
+from geobayes.geo.tables.numbers import TextCells
 
 _LONGITUDE = frozenset({"lon", "long", "lng", "longitude"})
 _LATITUDE = frozenset({"lat", "latitude"})
@@ -75,7 +75,7 @@ def read_axis(values: pd.Series, *, hemispheres: str) -> NDArray[np.float64]:
     """Read a coordinate column of numbers or of angles such as 13°27'15"N. `hemispheres` is "ew" or "ns"."""
     if not pd.api.types.is_string_dtype(values.dtype):
         return numeric(values)
-    cells = Cells(values)
+    cells = TextCells(values)
     words = cells.present & ~cells.is_number
     text = cells.text
     angles = np.array([_angle(cell, hemispheres) if cell else np.nan for cell in text])

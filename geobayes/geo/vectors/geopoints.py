@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from geobayes.errors import GeoBayesError
 from geobayes.geo.tables.columns import name_cells, name_columns
-from geobayes.geo.tables.numbers import Cells
+from geobayes.geo.tables.numbers import TextCells
 
 _NUMBER = r"[+-]?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?"
 _GEOPOINT = rf"^({_NUMBER})\s+({_NUMBER})(?:\s+{_NUMBER}){{0,2}}$"
@@ -34,7 +34,7 @@ def holds_geopoints(values: pd.Series) -> bool:
 
 def read_geopoints(values: pd.Series) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return the longitudes and latitudes, NaN where a cell is empty."""
-    cells = Cells(values)
+    cells = TextCells(values)
     latitude, longitude = pd.Series(cells.text, dtype=object).str.extract(_GEOPOINT).to_numpy(float).T
     if (unread := cells.present & np.isnan(latitude)).any():
         raise GeoBayesError(

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+from geobayes.analysis.method import Method
+from geobayes.analysis.spatial import Approximation
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.likelihood.families import read_family
 from geobayes.core.priors import PENALISED, POSITIVE, parse_priors
@@ -13,8 +15,6 @@ from geobayes.formula.syntax import parse
 from geobayes.geo.tables.columns import find_column
 from geobayes.models.base import Model
 from geobayes.models.joint.method import JointMethod
-from geobayes.models.method import Method
-from geobayes.models.spatial import Approximation
 from geobayes.survey.responses import Response
 from geobayes.terms.noise import read_nugget
 

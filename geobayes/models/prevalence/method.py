@@ -3,45 +3,43 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import xarray as xr
 
-from geobayes.core.arrays import Floats
-from geobayes.core.covariance.kriging import Field
-from geobayes.core.covariance.structures import Knots, Structure, space_filling_knots
-from geobayes.core.covariance.vecchia import Vecchia
-from geobayes.core.engine.mode_search import find_pilot
-from geobayes.core.likelihood.families import Binomial
-from geobayes.core.mcmc.chains import Draws, Sampling, run_chains
-from geobayes.core.priors import CoefficientPrior, Prior, RootPrior
-from geobayes.errors import GeoBayesError, notify
-from geobayes.models.method import Method
-from geobayes.models.spatial import (
+from geobayes.analysis.method import Method
+from geobayes.analysis.spatial import (
     MAX_EXACT_SITES,
     Approximation,
     default_range_prior,
     describe_coefficient_prior,
     notify_if_noisy,
 )
+from geobayes.core.arrays import Floats
+from geobayes.core.covariance.kriging import Field
+from geobayes.core.covariance.structures import Knots, Structure, space_filling_knots
+from geobayes.core.covariance.vecchia import Vecchia
+from geobayes.core.engine.transport.mode_search import find_pilot
+from geobayes.core.likelihood.families import Binomial
+from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
+from geobayes.core.priors import CoefficientPrior, Parameter, Prior, RootPrior
+from geobayes.errors import GeoBayesError, notify
+from geobayes.prediction.fields import Kriged
 from geobayes.prediction.surface import Member, Surface
 from geobayes.report.findings import Findings
-from geobayes.samplers.bridge import pairwise
-from geobayes.samplers.bridge.collapsed import CollapsedSampler
-from geobayes.samplers.bridge.latent import pilot_for, suits_polya_gamma
-from geobayes.samplers.bridge.mixing import BridgePrior
-from geobayes.samplers.bridge.problem import Problem
-from geobayes.samplers.bridge.published import ParticleSampler
-from geobayes.samplers.drawing import draw
-from geobayes.samplers.terms.parameters import Priors, VariancePrior
+from geobayes.samplers.prevalence import pairwise
+from geobayes.samplers.prevalence.collapsed import CollapsedSampler
+from geobayes.samplers.prevalence.latent import PrevalenceModel, Share, suits_polya_gamma
+from geobayes.samplers.prevalence.mixing import BridgePrior
+from geobayes.samplers.prevalence.problem import PrevalenceProblem
+from geobayes.samplers.prevalence.published import ParticleSampler
 from geobayes.storage.contents import Contents
 from geobayes.storage.draws import Selection, label
 from geobayes.survey.survey import Survey
-from geobayes.terms.base import Term
-from geobayes.terms.field import SpatialField
 from geobayes.terms.noise import Nugget
-from geobayes.terms.priors import describe_variances, persistence_prior, stretch_prior, variance_prior
+from geobayes.terms.priors import Priors
 from geobayes.terms.regression import TermsRegression, parts_with_noise, sample_predictors
 
 
@@ -89,7 +87,7 @@ class PrevalenceMethod(Method):
             )
         if "sd:site" in own and isinstance(self.nugget, float):
             raise GeoBayesError("The prior for sd:site needs site noise to be estimated. Give --nugget estimate.")
-        if self.attenuation == "pairwise" and (formula.groupings or formula.smooths or self.timing):
+        if self.attenuation == "pairwise" and (formula.has_effects or self.timing):
             raise GeoBayesError(
                 "The pairwise attenuation takes no time, group effects or smooths. Use --attenuation bayes."
             )
@@ -102,7 +100,7 @@ class PrevalenceMethod(Method):
     def _may_have_terms(self) -> bool:
         """Whether the model may have more than the paper's one field."""
         formula = self.formulas[0]
-        return bool(self.nugget or self.timing or self.anisotropy or formula.groupings or formula.smooths)
+        return bool(self.nugget or self.timing or self.anisotropy or formula.has_effects)
 
     @property
     def _sd_prior(self) -> Prior:
@@ -130,11 +128,11 @@ class PrevalenceMethod(Method):
             notify(f"The pairwise attenuation is at its limit, {estimate:.3f}. --attenuation bayes is safer here.")
         return BridgePrior(estimate)
 
-    def _problem(self, survey: Survey) -> Problem:
+    def _problem(self, survey: Survey) -> PrevalenceProblem:
         design, extent = survey.design(self.formulas[0]), survey.extent
         to_user = design.standardiser()
         matrix = design.matrix @ to_user
-        return Problem(
+        return PrevalenceProblem(
             cases=survey.y[:, 0],
             trials=survey.size[:, 0],
             matrix=matrix,
@@ -175,32 +173,26 @@ class PrevalenceMethod(Method):
             survey, survey.design(self.formulas[0]), Binomial(), structure, self.nugget, dynamics=self.dynamics
         )
 
-    def _term_prior(self, term: Term, problem: Problem) -> VariancePrior:
-        """Return the bridge's prior for each term that shares its variance, and else the term's own."""
-        given = {name: prior for name, prior in self.priors.items() if name != "sd" or self.process == "gaussian"}
-        own = variance_prior(term, given, self.nugget)
-        shares = self.process == "bridge" and term.random and not isinstance(own, float)
-        return problem.variance_prior if shares or isinstance(term, SpatialField) else own
-
-    def _sample_terms(
-        self, survey: Survey, problem: Problem, approximation: Approximation, sampling: Sampling
+    def _on_engine(
+        self, survey: Survey, problem: PrevalenceProblem, approximation: Approximation, sampling: Sampling
     ) -> tuple[Contents, dict[str, str]]:
-        (predictor,) = self._regression(survey, approximation).predictors
-        variances = {term.key: self._term_prior(term, problem) for term in predictor.terms}
-        priors = Priors(problem.coefficient_prior, problem.range_prior, problem.diameter / 10, variances)
-        priors = dataclasses.replace(priors, persistence=persistence_prior(predictor.terms, self.priors))
-        priors = dataclasses.replace(priors, stretch=stretch_prior(survey, self.priors))
-        pilot = find_pilot(*predictor.problem(priors, reports_variance=True))
-        return sample_predictors([predictor], {"": pilot}, sampling), describe_variances(priors, predictor.terms)
-
-    def _sample_field(
-        self, problem: Problem, structure: Structure | Knots, terms: Sequence[str], sampling: Sampling, sampler: str
-    ) -> Contents:
-        method, draws = _draw_field(problem, structure, sampling, sampler)
-        groups = label(draws, {"coef": ["term"], "marginal": ["term"], "field": ["site"]}, {"term": terms})
-        if isinstance(structure, Knots):
-            groups["knots"] = xr.Dataset({"knots": (("knot", "axis"), structure.inducing_points)})
-        return Contents(draws.record(method), groups)
+        """Sample, and return the priors of any terms too. Those that share the bridge's variance have none."""
+        (predictor,), own = self._regression(survey, approximation).predictors, problem.variance_prior
+        bridge = own if isinstance(own, BridgePrior) else None
+        given = {name: prior for name, prior in self.priors.items() if name != "sd" or bridge is None}
+        priors = Priors(given, problem.range_prior, problem.diameter / 10)
+        blocks = predictor.blocks(priors)
+        for term in predictor.terms:
+            variance = blocks[term.key].variance
+            if isinstance(variance, Parameter) and (term.key == "field" or (bridge and term.random)):
+                blocks[term.key] = dataclasses.replace(
+                    blocks[term.key], variance=variance._replace(scale=Share() if bridge else own)
+                )
+                words = str(own.sd) if isinstance(own, RootPrior) else f"{own} on its square"
+                priors.used[f"sd:{term.name}"] = "a share of the variance, flat Dirichlet" if bridge else words
+        plain = not self._may_have_terms
+        model = PrevalenceModel(*predictor.regression(), blocks, problem.coefficient_prior, {}, None, bridge, plain)
+        return sample_predictors([predictor], {"": find_pilot(model)}, sampling), {} if plain else priors.used
 
     def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
         if self._may_have_terms and sampler == "published":
@@ -209,11 +201,14 @@ class PrevalenceMethod(Method):
                 "Leave out --sampler."
             )
         (approximation, knots), problem = self._choose_knots(survey, sampler), self._problem(survey)
-        if self._may_have_terms:
-            contents, priors = self._sample_terms(survey, problem, approximation, sampling)
+        structure, priors = self._structure(survey, approximation, knots), dict[str, str]()
+        if self._may_have_terms or (chain := _papers_chain(problem, structure, sampling, sampler)) is None:
+            contents, priors = self._on_engine(survey, problem, approximation, sampling)
         else:
-            structure, terms = self._structure(survey, approximation, knots), survey.design(self.formulas[0]).terms
-            contents, priors = self._sample_field(problem, structure, terms, sampling, sampler), {}
+            draws, terms = run_chains(chain, sampling), survey.design(self.formulas[0]).terms
+            groups = label(draws, {"coef": ["term"], "marginal": ["term"], "field": ["site"]}, {"term": terms})
+            groups |= {} if knots is None else {"knots": xr.Dataset({"knots": (("knot", "axis"), knots)})}
+            contents = Contents(draws.record("published" if sampler == "published" else "collapsed"), groups)
         used = {
             "coefficients": describe_coefficient_prior(self.priors.get("coefficients")),
             "range": str(problem.range_prior),
@@ -237,22 +232,24 @@ class PrevalenceMethod(Method):
             draws["range"],
             draws["variance"][:, None, None],
         )
-        member = Member([Binomial()], draws["coef"][:, None], spatial)
+        member = Member([Binomial()], draws["coef"][:, None], [Kriged(spatial)])
         return Surface(self.quantities, survey.design(self.formulas[0]), [member])
 
 
-def _draw_field(problem: Problem, structure: Structure | Knots, sampling: Sampling, sampler: str) -> tuple[str, Draws]:
-    """Choose the sampler for the paper's model, and return its name and its draws."""
+def _papers_chain(
+    problem: PrevalenceProblem, structure: Structure | Knots, sampling: Sampling, sampler: str
+) -> Sampler[Any] | None:
+    """Choose a sampler for the paper's model, or return None if the engine suits it better."""
     if sampler == "published":
         if isinstance(structure, Vecchia) or not isinstance(problem.variance_prior, BridgePrior):
             raise GeoBayesError(
                 "The published sampler is for the bridge process, exact or with knots. Leave out --sampler."
             )
-        return "published", run_chains(ParticleSampler(problem, structure, problem.variance_prior), sampling)
+        return ParticleSampler(problem, structure, problem.variance_prior)
     if isinstance(structure, Knots) and sampling.approximate:
         raise GeoBayesError("The quick approximation takes no knots. Leave out the knots, or --sampler laplace.")
     if isinstance(structure, Knots) or (
         not (isinstance(structure, Vecchia) or sampling.approximate) and suits_polya_gamma(problem)
     ):
-        return "collapsed", run_chains(CollapsedSampler(problem, structure), sampling)
-    return "engine", draw({"": pilot_for(problem, structure)}, sampling)
+        return CollapsedSampler(problem, structure)
+    return None

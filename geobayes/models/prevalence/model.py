@@ -6,9 +6,12 @@ from typing import Any, cast
 
 import numpy as np
 
+from geobayes.analysis.method import Method
+from geobayes.analysis.spatial import Approximation
+from geobayes.analysis.timing import Timing
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.likelihood.families import Binomial
-from geobayes.core.priors import PENALISED, POSITIVE, parse_priors
+from geobayes.core.priors import POSITIVE, parse_priors
 from geobayes.core.specs import choose, to_number
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import parse
@@ -16,15 +19,10 @@ from geobayes.geo.inputs import LayerLike
 from geobayes.geo.space import embed
 from geobayes.geo.vectors.points import read_points
 from geobayes.models.base import Model
-from geobayes.models.method import Method
 from geobayes.models.prevalence.method import PrevalenceMethod
-from geobayes.models.spatial import Approximation
-from geobayes.models.timing import Timing
 from geobayes.survey.responses import Response
 from geobayes.terms.noise import read_nugget
-from geobayes.terms.priors import sd_names
-
-_PRIORS = {"coefficients": ("normal", "t", "cauchy"), "range": PENALISED, "sd": PENALISED, "variance": POSITIVE}
+from geobayes.terms.predictor import allowed_priors
 
 
 @dataclass(frozen=True)
@@ -105,7 +103,7 @@ class BridgeLogistic(Model):
     def _read(self, identity: Mapping[str, Any]) -> Method:
         formula = parse(self.formula, response=True, random=True)
         timing = Timing.read(self.time, self.time_step, self.dynamics)
-        allowed = _PRIORS | dict.fromkeys(sd_names(formula), PENALISED) | (timing.priors if timing else {})
+        allowed = allowed_priors(formula) | {"variance": POSITIVE} | (timing.priors if timing else {})
         allowed |= {"anisotropy": ("normal",)} if self.anisotropy else {}
         return PrevalenceMethod(
             identity=identity,

@@ -13,12 +13,12 @@ from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
 from geobayes.geo.tables.columns import name_rows
 from geobayes.models.radii.sources import SourcedSurvey
-from geobayes.samplers.radii.problem import Problem
+from geobayes.samplers.radii.problem import RadiiProblem
 
 
 def dispersion_prior(family: Family, priors: Mapping[str, Prior], spread: float) -> Prior | RootPrior | None:
     """Return the prior on a Gaussian's variance or a negative binomial's dispersion."""
-    if not family.dispersed:
+    if not family.priors:
         return None
     given = priors.get("variance") or priors.get("dispersion")
     return given or RootPrior(priors.get("sigma") or Prior("halfcauchy", (spread,)))
@@ -31,7 +31,7 @@ def build_problem(
     priors: Mapping[str, Prior],
     low: float,
     high: float,
-) -> Problem:
+) -> RadiiProblem:
     """Assemble the problem from the designs of the outcome and of the effect."""
     covariates, modifiers = designs
     y, size = survey.y[:, 0], survey.size[:, 0]
@@ -53,7 +53,7 @@ def build_problem(
             prior = prior.for_response(centre if intercept else 0.0, spread)
         blocks.append(prior.gaussian())
     precision, shift = block_diag(blocks[0][0], blocks[1][0]), np.concatenate([blocks[0][1], blocks[1][1]])
-    return Problem(
+    return RadiiProblem(
         regression=Regression(family, y, size, covariates.offset, precision, shift),
         covariates=covariates.matrix @ to_user[0],
         modifiers=modifiers.matrix @ to_user[1],

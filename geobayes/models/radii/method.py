@@ -8,6 +8,8 @@ from typing import Any, cast
 import geopandas as gpd
 import numpy as np
 
+from geobayes.analysis.method import DistancesLike, Method
+from geobayes.analysis.spatial import Approximation, describe_coefficient_prior
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.kernels import diameter
 from geobayes.core.covariance.kriging import Field
@@ -15,17 +17,16 @@ from geobayes.core.likelihood.families import Family, Gaussian
 from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
 from geobayes.core.priors import Prior, RootPrior
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.inputs import Covariates, CrsLike
+from geobayes.geo.inputs import Covariates
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.roads.reach import streets_within
 from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.discs import discs
-from geobayes.models.method import DistancesLike, Method
 from geobayes.models.radii.assembly import build_problem, trend_design
 from geobayes.models.radii.packing import pack_sources, unpack_sources
 from geobayes.models.radii.prediction import RadiusLink, RadiusSurface, consequence_table, exposed_rows, site_columns
 from geobayes.models.radii.sources import SourcedSurvey, Sources
-from geobayes.models.spatial import Approximation, describe_coefficient_prior
+from geobayes.prediction.fields import Kriged
 from geobayes.prediction.points import expected_counts, new_rows
 from geobayes.prediction.question import Question
 from geobayes.prediction.statistics import as_columns, tabulate
@@ -78,10 +79,8 @@ class RadiiMethod(Method):
     def shares(self) -> dict[str, bool]:
         return dict.fromkeys(self.quantities, False)
 
-    def take_in(
-        self, points: gpd.GeoDataFrame, covariates: Covariates | None, crs: CrsLike | None, **inputs: Any
-    ) -> Survey:
-        survey, distances = super().take_in(points, covariates, crs), inputs["distances"]
+    def take_in(self, points: gpd.GeoDataFrame, covariates: Covariates | None, **inputs: Any) -> Survey:
+        survey, distances = super().take_in(points, covariates), inputs["distances"]
         trend, modifiers, _ = map(survey.design, self.formulas)
         if trend.has_offset or modifiers.has_offset or not trend.intercept:
             raise GeoBayesError("--radius-formula needs its intercept, and an offset belongs in --formula alone.")
@@ -90,7 +89,7 @@ class RadiiMethod(Method):
             inputs["sources"],
             inputs["roads"],
             supplied=distances is not None,
-            crs=LOCAL if survey.crs is None else crs,
+            crs=LOCAL if survey.crs is None else survey.crs_for_others,
         )
         return SourcedSurvey.measure(survey, read, distances, self.buffer, self.bounds[1])
 
@@ -153,14 +152,11 @@ class RadiiMethod(Method):
             spatial = Field(
                 structure, draws["field"][:, None], draws["range"], draws["radius_field_sd"][:, None, None] ** 2
             )
-            member = Member([Gaussian(RadiusLink(*self.bounds))], draws["radius"][:, None], spatial)
+            member = Member([Gaussian(RadiusLink(*self.bounds))], draws["radius"][:, None], [Kriged(spatial)])
         else:
-            member = Member([Gaussian()], draws["radius"][None, None], None)
-        family = self.family
-        dispersion = (
-            draws["sigma"] ** 2 if self.family.name == "gaussian" else draws["dispersion"] if family.dispersed else 1.0
-        )
-        outcome = (family, covariates, modifiers, draws["coef"], draws["effect"], dispersion)
+            member = Member([Gaussian()], draws["radius"][None, None])
+        drawn = {name: draws["sigma"] ** 2 if "sigma" in draws else draws[name] for name in self.family.priors}
+        outcome = (self.family.at(drawn), covariates, modifiers, draws["coef"], draws["effect"])
         return RadiusSurface(self.quantities, trend, [member], *outcome)
 
     def site_columns(self, surface: Surface, survey: Survey) -> dict[str, Floats]:

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Self
 
+from geobayes.analysis.method import DistancesLike, Method
+from geobayes.analysis.running import make_sampling
+from geobayes.analysis.spatial import Approximation
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.likelihood.families import FAMILIES, families_for
 from geobayes.core.priors import PENALISED, POSITIVE, parse_priors
@@ -15,10 +18,7 @@ from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
 from geobayes.geo.roads.network import RoadNetwork
 from geobayes.models.base import Model
 from geobayes.models.fit import Fit
-from geobayes.models.method import DistancesLike, Method
 from geobayes.models.radii.method import RadiiMethod
-from geobayes.models.running import make_sampling
-from geobayes.models.spatial import Approximation
 from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.progress import Listener
 from geobayes.samplers.radii.exposure import BUFFERS
@@ -167,7 +167,5 @@ class BufferRadii(Model):
             )
         sampling = make_sampling(seed, chains, draws, warmup, Resources(jobs, scheduler))
         inputs = {"sources": sources, "roads": roads, "distances": distances}
-        with stating(missing, encoding):
-            return self._fit(
-                data, covariates, crs, sampling, sampler, progress, checkpoint, seed_given=seed is not None, **inputs
-            )
+        with stating(missing, encoding, crs):
+            return self._fit(data, covariates, sampling, sampler, progress, checkpoint, **inputs)

@@ -8,13 +8,13 @@ import geopandas as gpd
 import numpy as np
 from scipy import special
 
+from geobayes.analysis.method import DistancesLike
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.likelihood.families import Family
 from geobayes.core.likelihood.links import Link, Sloped
 from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
 from geobayes.geo.space import align
-from geobayes.models.method import DistancesLike
 from geobayes.models.radii.sources import ExposedRows, SourcedSurvey, supplied_pairs
 from geobayes.prediction.effects import Nodes
 from geobayes.prediction.statistics import tabulate
@@ -50,7 +50,6 @@ class RadiusSurface(Surface):
     modifiers: Design
     coefficients: Floats
     effects: Floats
-    dispersion: Floats | float
 
     def without_field(self) -> Self:
         return self  # the field is in the radius, and the response has none
@@ -75,7 +74,7 @@ class RadiusSurface(Surface):
 
     def outcomes(self, rows: Rows) -> Iterator[tuple[Integers, list[list[Outcome]]]]:
         for batch, _, _, linear in self.consequences(cast(ExposedRows, rows)):
-            yield batch, [[Outcome(self.family, linear, self.dispersion)]]
+            yield batch, [[Outcome(self.family, linear)]]
 
 
 def site_columns(surface: RadiusSurface, survey: SourcedSurvey) -> dict[str, Floats]:

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from geobayes.analysis.method import DistancesLike
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.inputs import CrsLike, LayerLike
@@ -19,7 +20,6 @@ from geobayes.geo.space import align, check_overlap, embed
 from geobayes.geo.tables.columns import find_column, name_rows, numeric
 from geobayes.geo.tables.reading import read_table
 from geobayes.geo.vectors.points import read_points
-from geobayes.models.method import DistancesLike
 from geobayes.samplers.radii.exposure import Buffers
 from geobayes.survey.survey import Rows, Survey
 

@@ -16,11 +16,11 @@ from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
 from geobayes.errors import notify
 from geobayes.parallel.executor import Executor
 from geobayes.progress import report
-from geobayes.samplers.flexlink.chain import DenseSampler
-from geobayes.samplers.flexlink.estimation import Estimate, compare, estimate, estimate_by_laplace
-from geobayes.samplers.flexlink.problem import Candidate
-from geobayes.samplers.flexlink.sparse import engine_at, sparse_priors
-from geobayes.samplers.flexlink.surface import LaplaceSurface
+from geobayes.samplers.rates.chain import DenseSampler
+from geobayes.samplers.rates.estimation import Estimate, compare, estimate, estimate_by_laplace
+from geobayes.samplers.rates.problem import Candidate
+from geobayes.samplers.rates.sparse import engine_at, sparse_priors
+from geobayes.samplers.rates.surface import LaplaceSurface
 from geobayes.storage.contents import Contents
 from geobayes.storage.draws import Selection, label
 

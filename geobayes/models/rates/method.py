@@ -10,6 +10,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geobayes.analysis.method import Method
+from geobayes.analysis.spatial import Approximation
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.covariance.kriging import Field
 from geobayes.core.covariance.vecchia import Vecchia
@@ -19,12 +21,11 @@ from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.priors import INTERCEPT_SCALE, CoefficientPrior, Prior
 from geobayes.core.registry import read_shaped
 from geobayes.errors import GeoBayesError, notify
-from geobayes.models.method import Method
 from geobayes.models.rates import ensemble
-from geobayes.models.spatial import Approximation
+from geobayes.prediction.fields import Kriged
 from geobayes.prediction.surface import Member, Surface
 from geobayes.report.findings import Findings
-from geobayes.samplers.flexlink.problem import Candidate, Data, family_at, kernel_at
+from geobayes.samplers.rates.problem import Candidate, Data, family_at, kernel_at
 from geobayes.storage.contents import Contents
 from geobayes.storage.draws import Selection
 from geobayes.survey.survey import Survey
@@ -63,7 +64,7 @@ class RatesMethod(Method):
         return self.kernels
 
     def __post_init__(self) -> None:
-        if self.dispersion is not None and not self.family.dispersed:
+        if self.dispersion is not None and not self.family.priors:
             raise GeoBayesError(f"The {self.family.name} family has no dispersion. Leave out --dispersion.")
         for link, _ in self.links:
             if self.transformation == "link" and not link.one_to_one:
@@ -146,9 +147,7 @@ class RatesMethod(Method):
             spatial = Field(
                 structure, draws["field"][:, None], np.full(share, point["range"]), draws["variance"][:, None, None]
             )
-            members.append(
-                Member([family], draws["coef"][:, None], spatial, np.full((1, share), point.get("dispersion", 1.0)))
-            )
+            members.append(Member([family], draws["coef"][:, None], [Kriged(spatial)]))
         return Surface(self.quantities, survey.design(self.formulas[0]), members)
 
     def findings(self, contents: Contents, survey: Survey, sites: Callable[[], gpd.GeoDataFrame]) -> Findings:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+from geobayes.analysis.method import Method
+from geobayes.analysis.spatial import Approximation
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.likelihood.families import FAMILIES, Support, families_for
 from geobayes.core.priors import parse_priors
@@ -11,10 +13,8 @@ from geobayes.core.specs import choose, to_number
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import parse
 from geobayes.models.base import Model
-from geobayes.models.method import Method
 from geobayes.models.rates.method import RatesMethod, read_link
-from geobayes.models.spatial import Approximation
-from geobayes.samplers.flexlink.reweighting import TRANSFORMATIONS
+from geobayes.samplers.rates.reweighting import TRANSFORMATIONS
 from geobayes.survey.responses import Response
 
 

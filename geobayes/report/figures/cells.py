@@ -24,7 +24,7 @@ _VEIL = (0.87, 0.87, 0.87, 0.92)
 
 
 @dataclass(frozen=True)
-class Cells:
+class MapCells:
     """A map's statistics, (bands, rows, columns) with north up, within (left, right, bottom, top)."""
 
     values: Floats
@@ -73,7 +73,7 @@ class Cells:
         axes.imshow(values, colours, norm, extent=self.extent, interpolation="nearest", zorder=0.5)
 
     @classmethod
-    def read(cls, path: Path) -> "Cells":
+    def read(cls, path: Path) -> "MapCells":
         """Read a written map, at no more than the size at which a page shows it."""
         import rasterio
 
@@ -85,7 +85,7 @@ class Cells:
             return replace(cls.upright(values, coarse, file.crs, _PAGE_CELLS), bands=file.descriptions)
 
     @classmethod
-    def of(cls, raster: xr.Dataset, quantity: str) -> "Cells":
+    def of(cls, raster: xr.Dataset, quantity: str) -> "MapCells":
         """Take a quantity from the result of `predict_raster`."""
         import rioxarray  # noqa: F401 - gives datasets their .rio
 
@@ -98,7 +98,7 @@ class Cells:
         return cls.upright(values, raster.rio.transform(recalc="x" in raster.coords), raster.rio.crs, _PLOT_CELLS)
 
     @classmethod
-    def upright(cls, values: Floats, transform: Affine, crs: CRS | None, side: int) -> "Cells":
+    def upright(cls, values: Floats, transform: Affine, crs: CRS | None, side: int) -> "MapCells":
         """Resample a grid that is rotated or flipped to `side` cells each way."""
         _, height, width = values.shape
         x, y = apply_transform(transform, np.array([0, width, 0, width]), np.array([0, 0, height, height]))

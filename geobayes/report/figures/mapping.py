@@ -16,12 +16,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from geobayes.core.arrays import Floats
 from geobayes.geo.styles import CLASSES, DOUBT, LIKELY, SHIFT
 from geobayes.report.figures.canvas import COLOURS, LITERAL, label, panels, wrapped
-from geobayes.report.figures.cells import Cells
+from geobayes.report.figures.cells import MapCells
 from geobayes.report.figures.features import Features
 from geobayes.report.figures.frames import Context, Frame
 from geobayes.report.quantities import Quantity
 
-Shown = Cells | Features
+Shown = MapCells | Features
 Series = Mapping[str, Shown]
 """What to draw, by the name of its time. With no time, the one name is empty."""
 
@@ -141,7 +141,7 @@ def _draw(
     marks: dict[str, Patch] = {}
     for number, (shown, axes, own) in enumerate(zip(every, panels_, values, strict=True)):
         shown.draw(axes, own, theme.colours, norm, frame, inches)
-        marks |= shown.mark(axes) if theme.marked and isinstance(shown, Cells) else {}
+        marks |= shown.mark(axes) if theme.marked and isinstance(shown, MapCells) else {}
         frame.finish(axes, context, small=inches < 3.2, labelled=number == (len(every) - 1) // columns * columns)
     figure = panels_[0].figure
     if theme.classes:

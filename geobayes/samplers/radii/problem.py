@@ -22,7 +22,7 @@ from geobayes.samplers.radii.exposure import Buffers
 
 
 @dataclass
-class Outcome:
+class OutcomeState:
     """A chain's outcome model: standardised coefficients (beta, then eta), and the dispersion on its free scale."""
 
     coefficients: Floats
@@ -31,7 +31,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Problem:
+class RadiiProblem:
     """link(E y) = offset + covariates beta + exposure[site] * modifiers eta, with radii between `low` and `high`.
 
     `covariates` and `modifiers` are standardised, (rows, terms); `to_user` takes (beta, eta) to the user's scale.
@@ -51,15 +51,13 @@ class Problem:
         """Return the design matrix at the sites' exposures."""
         return np.concatenate([self.covariates, self.modifiers * exposure[self.site, None]], axis=1)
 
-    def dispersion(self, outcome: Outcome) -> float:
+    def dispersion(self, outcome: OutcomeState) -> float:
         """Return the dispersion, or 1 for a family that has none."""
         return 1.0 if self.dispersion_prior is None else self.dispersion_prior.value(outcome.free_dispersion[0])
 
     def _dispersion_density(self, prior: Prior | RootPrior, linear: Floats, free: float) -> float:
-        model = self.regression
-        return float(
-            model.family.log_density(model.y, model.size, linear, prior.value(free)).sum()
-        ) + prior.log_density(free)
+        model = self.regression.at(prior.value(free))
+        return float(model.family.log_density(model.y, model.size, linear).sum()) + prior.log_density(free)
 
     def best_shared(self) -> tuple[float, float]:
         """Return the best of a few shared radii, and the dispersion that suits it: a place to start."""
@@ -68,7 +66,7 @@ class Problem:
         if self.regression.family.name == "gaussian":
             dispersion = float(np.var(self.regression.y - self.regression.offset))
         for _ in range(1 if prior is None else 2):
-            modes = [self.regression.mode(self.matrix(self.buffers.at(radius)), dispersion) for radius in radii]
+            modes = [self.regression.at(dispersion).mode(self.matrix(self.buffers.at(radius))) for radius in radii]
             best = int(np.argmax([mode.log_evidence for mode in modes]))
             if prior is not None:
                 grid = prior.free(dispersion) + np.arange(-10, 4, 0.1)
@@ -77,13 +75,15 @@ class Problem:
                 )
         return float(radii[best]), dispersion
 
-    def start(self, exposure: Floats, dispersion: float, rng: np.random.Generator) -> Outcome:
+    def start(self, exposure: Floats, dispersion: float, rng: np.random.Generator) -> OutcomeState:
         """Return an outcome model that fits these exposures."""
         free = np.array([0.0 if self.dispersion_prior is None else self.dispersion_prior.free(dispersion)])
-        coefficients = self.regression.mode(self.matrix(exposure), dispersion).draw(rng)
-        return Outcome(coefficients, free, AdaptiveProposal.around(free, 2 / math.sqrt(len(self.site))))
+        coefficients = self.regression.at(dispersion).mode(self.matrix(exposure)).draw(rng)
+        return OutcomeState(coefficients, free, AdaptiveProposal.around(free, 2 / math.sqrt(len(self.site))))
 
-    def update(self, outcome: Outcome, matrix: Floats, rng: np.random.Generator, warmed: float | None) -> ScoringStep:
+    def update(
+        self, outcome: OutcomeState, matrix: Floats, rng: np.random.Generator, warmed: float | None
+    ) -> ScoringStep:
         """Update the dispersion and coefficients at fixed exposures, and return the scoring step from them."""
         regression, prior = self.regression, self.dispersion_prior
         if prior is not None:
@@ -91,15 +91,15 @@ class Problem:
             outcome.free_dispersion = outcome.proposal.move(
                 outcome.free_dispersion, lambda free: self._dispersion_density(prior, linear, free[0]), rng, warmed
             )
-        dispersion = self.dispersion(outcome)
-        here = regression.score(matrix, outcome.coefficients, dispersion)
+        regression = regression.at(self.dispersion(outcome))
+        here = regression.score(matrix, outcome.coefficients)
         if regression.family.name == "gaussian" or rng.random() < 0.8:
-            other = regression.score(matrix, here.draw(rng), dispersion)
+            other = regression.score(matrix, here.draw(rng))
             log_ratio = other.log_proposal(here.coefficients) - here.log_proposal(other.coefficients)
         else:  # a short step, which leaves the tails in which scoring overshoots
             noise = rng.standard_normal(len(here.mean))
             step = linalg.backward(here.factor, noise) / math.sqrt(len(noise))
-            other = regression.score(matrix, here.coefficients + step, dispersion)
+            other = regression.score(matrix, here.coefficients + step)
             back = step @ other.factor
             log_ratio = 0.5 * float(noise @ noise - len(noise) * back @ back)
             log_ratio += linalg.half_log_determinant(other.factor) - linalg.half_log_determinant(here.factor)
@@ -107,7 +107,7 @@ class Problem:
             here, outcome.coefficients = other, other.coefficients
         return here
 
-    def report(self, outcome: Outcome, radius: dict[str, Any]) -> dict[str, Any]:
+    def report(self, outcome: OutcomeState, radius: dict[str, Any]) -> dict[str, Any]:
         """Name one draw's parameters, on the user's scale."""
         coef, effect = np.split(self.to_user @ outcome.coefficients, [self.covariates.shape[1]])
         named = {"coef": coef, "effect": effect, **radius}

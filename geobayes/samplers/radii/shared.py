@@ -23,42 +23,42 @@ from geobayes.core.arrays import Floats
 from geobayes.core.likelihood.regression import ScoringStep
 from geobayes.core.mcmc import metropolis
 from geobayes.core.mcmc.chains import Sampler
-from geobayes.samplers.radii.problem import Outcome, Problem
+from geobayes.samplers.radii.problem import OutcomeState, RadiiProblem
 
 _FIRST_CELLS, _MOST_CELLS = 200, 2500
 _DEGREES = 12.0
 
 
 @dataclass
-class State:
+class SharedState:
     """The outcome model and the radius."""
 
-    outcome: Outcome
+    outcome: OutcomeState
     radius: float
 
 
-class FixedSampler(Sampler[State]):
+class FixedSampler(Sampler[SharedState]):
     """The usual buffer analysis: an ordinary regression on the exposure at `problem.high`."""
 
     warmup = 300
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: RadiiProblem) -> None:
         self.problem = problem
         self.radius, self.dispersion = problem.best_shared()
 
-    def start(self, rng: np.random.Generator) -> State:
-        return State(self.problem.start(self.problem.buffers.at(self.radius), self.dispersion, rng), self.radius)
+    def start(self, rng: np.random.Generator) -> SharedState:
+        return SharedState(self.problem.start(self.problem.buffers.at(self.radius), self.dispersion, rng), self.radius)
 
-    def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
+    def step(self, state: SharedState, rng: np.random.Generator, warmed: float | None) -> None:
         self.problem.update(state.outcome, self._matrix(state.radius), rng, warmed)
 
     def _matrix(self, radius: float) -> Floats:
         return self.problem.matrix(self.problem.buffers.at(radius))
 
-    def parameters(self, state: State) -> dict[str, Any]:
+    def parameters(self, state: SharedState) -> dict[str, Any]:
         return self.problem.report(state.outcome, {"radius": state.radius})
 
-    def latent(self, state: State) -> dict[str, Floats]:
+    def latent(self, state: SharedState) -> dict[str, Floats]:
         return {"shared_radius": np.array(state.radius)}
 
 
@@ -68,7 +68,7 @@ class SharedSampler(FixedSampler):
     The proposal ignores the current state, so it passes between modes. Metropolis makes the result exact.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: RadiiProblem) -> None:
         super().__init__(problem)
         self._edges, modes = self._tabulate()
         self._means, self._factors = np.array([m.mean for m in modes]), np.array([m.factor for m in modes])
@@ -80,7 +80,7 @@ class SharedSampler(FixedSampler):
 
     def _tabulate(self) -> tuple[Floats, list[ScoringStep]]:
         """Cut the radius's range into cells, splitting those that matter until the exposures are even in each."""
-        problem = self.problem
+        problem, regression = self.problem, self.problem.regression.at(self.dispersion)
         steps = problem.buffers.steps()
         steps = steps[(steps > problem.low) & (steps < problem.high)]
         smooth = problem.buffers.kind == "spherical"
@@ -93,7 +93,7 @@ class SharedSampler(FixedSampler):
             cells = list(pairwise(edges))
             for cell in cells:
                 if cell not in found:
-                    found[cell] = problem.regression.mode(self._matrix(sum(cell) / 2), self.dispersion, tolerance=0.05)
+                    found[cell] = regression.mode(self._matrix(sum(cell) / 2), tolerance=0.05)
             evidence = np.array([found[cell].log_evidence for cell in cells])
             padded = np.pad(evidence, 1, mode="edge")
             near = np.max([padded[:-2], evidence, padded[2:]], axis=0)
@@ -111,9 +111,9 @@ class SharedSampler(FixedSampler):
                 return edges, [found[cell] for cell in cells]
             edges = np.union1d(edges, cuts)
 
-    def start(self, rng: np.random.Generator) -> State:
+    def start(self, rng: np.random.Generator) -> SharedState:
         radius = self._propose(rng, 0.8)[0]
-        return State(self.problem.start(self.problem.buffers.at(radius), self.dispersion, rng), radius)
+        return SharedState(self.problem.start(self.problem.buffers.at(radius), self.dispersion, rng), radius)
 
     def _propose(self, rng: np.random.Generator, spread: float = 1.0) -> tuple[float, Floats]:
         cell = self._cumulative.searchsorted((0.5 + spread * (rng.random() - 0.5)) * self._cumulative[-1])
@@ -127,9 +127,10 @@ class SharedSampler(FixedSampler):
         student = -0.5 * (_DEGREES + len(gap)) * math.log1p(gap @ gap / _DEGREES)
         return self._log_density[cell] + linalg.half_log_determinant(self._factors[cell]) + student
 
-    def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
-        problem, outcome, regression = self.problem, state.outcome, self.problem.regression
+    def step(self, state: SharedState, rng: np.random.Generator, warmed: float | None) -> None:
+        problem, outcome = self.problem, state.outcome
         current = problem.update(outcome, self._matrix(state.radius), rng, warmed).log_density
+        regression = problem.regression.at(problem.dispersion(outcome))
         for is_independence in (True, False):
             if is_independence:
                 radius, coefficients = self._propose(rng)
@@ -141,8 +142,6 @@ class SharedSampler(FixedSampler):
                 coefficients, correction = outcome.coefficients, 0.0
             if problem.low < radius < problem.high:
                 linear = regression.offset + self._matrix(radius) @ coefficients
-                density = regression.log_kernel(linear, problem.dispersion(outcome)) + regression.log_prior(
-                    coefficients
-                )
+                density = regression.log_kernel(linear) + regression.log_prior(coefficients)
                 if metropolis.accept(density - current + correction, rng):
                     state.radius, outcome.coefficients, current = radius, coefficients, density

@@ -30,7 +30,7 @@ from geobayes.core.mcmc import metropolis
 from geobayes.core.mcmc.chains import Cached, Sampler
 from geobayes.core.mcmc.metropolis import AdaptiveProposal, StepSize
 from geobayes.core.priors import Prior
-from geobayes.samplers.radii.problem import Outcome, Problem
+from geobayes.samplers.radii.problem import OutcomeState, RadiiProblem
 from geobayes.samplers.radii.sweep import COMPILED_FAMILIES, group_moves, sweep
 
 _SD_PRIOR = Prior("uniform", (0.0, 1.0))
@@ -41,10 +41,10 @@ Fitted = tuple[Floats, ScoringStep]
 
 
 @dataclass
-class State(Cached):
+class SpatialState(Cached):
     """`position` is (field sd, range) on their free scales, and `whitener` belongs to that range."""
 
-    outcome: Outcome
+    outcome: OutcomeState
     probits: Floats
     trend: Floats
     position: Floats
@@ -53,14 +53,14 @@ class State(Cached):
     whitener: Whitener = dataclasses.field(metadata={"cache": True})
 
 
-class SpatialSampler(Sampler[State]):
+class SpatialSampler(Sampler[SpatialState]):
     """`trend_matrix` is (sites, terms), standardised; `to_user` takes the trend to the user's scale."""
 
     warmup, least_block = 1000, 10
 
     def __init__(
         self,
-        problem: Problem,
+        problem: RadiiProblem,
         structure: Structure,
         trend_matrix: Floats,
         to_user: Floats,
@@ -70,7 +70,7 @@ class SpatialSampler(Sampler[State]):
         self.problem, self.structure, self.range_prior = problem, structure, range_prior
         self.trend_matrix, self.to_user, self.diameter = trend_matrix, to_user, diameter
         self._radius, self._dispersion = problem.best_shared()
-        self._working = problem.regression.working(self._dispersion)
+        self._working = problem.regression.at(self._dispersion).working()
         self._order = np.argsort(problem.site, kind="stable")
         self._starts = np.searchsorted(problem.site[self._order], np.arange(len(trend_matrix) + 1))
 
@@ -88,7 +88,7 @@ class SpatialSampler(Sampler[State]):
     def _whitener(self, position: Floats) -> Whitener:
         return self.structure.whitener(self.range_prior.value(position[1]))
 
-    def start(self, rng: np.random.Generator) -> State:
+    def start(self, rng: np.random.Generator) -> SpatialState:
         problem = self.problem
         position = np.array([0.0, self.range_prior.free(self.diameter / 4)]) + rng.uniform(-1, 1, 2)
         whitener = self._whitener(position)
@@ -96,9 +96,11 @@ class SpatialSampler(Sampler[State]):
         probits = level + 0.2 * whitener.colour(rng.standard_normal(len(self.trend_matrix)))
         outcome = problem.start(problem.buffers.at(self._radii(probits)), self._dispersion, rng)
         trend = np.linalg.lstsq(self.trend_matrix, probits)[0]
-        return State(outcome, probits, trend, position, AdaptiveProposal.around(position, 0.5), StepSize(), whitener)
+        return SpatialState(
+            outcome, probits, trend, position, AdaptiveProposal.around(position, 0.5), StepSize(), whitener
+        )
 
-    def step(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
+    def step(self, state: SpatialState, rng: np.random.Generator, warmed: float | None) -> None:
         state.whitener = state.whitener or self._whitener(state.position)
         matrix = self.problem.matrix(self._move_radii(state, rng))
         scoring = self.problem.update(state.outcome, matrix, rng, warmed)
@@ -108,10 +110,10 @@ class SpatialSampler(Sampler[State]):
             self._move_range_non_centred(state, (matrix, scoring), rng)
         self._move_centred(state, rng, warmed)
 
-    def _field(self, state: State) -> Floats:
+    def _field(self, state: SpatialState) -> Floats:
         return state.probits - self.trend_matrix @ state.trend
 
-    def _move_radii(self, state: State, rng: np.random.Generator) -> Floats:
+    def _move_radii(self, state: SpatialState, rng: np.random.Generator) -> Floats:
         """Update each site in turn, then scale and shift all together, and return the exposures."""
         problem, model, order = self.problem, self.problem.regression, self._order
         terms, coefficients = problem.covariates.shape[1], state.outcome.coefficients
@@ -130,13 +132,14 @@ class SpatialSampler(Sampler[State]):
         return exposures
 
     def _accept_jointly(
-        self, state: State, here: Fitted, probits: Floats, log_ratio: float, rng: np.random.Generator
+        self, state: SpatialState, here: Fitted, probits: Floats, log_ratio: float, rng: np.random.Generator
     ) -> tuple[bool, float]:
         """Decide on moving all radii at once, with coefficients that follow along the ridge of radius and effect.
 
         They shift by the change in a least-squares fit that depends on the radii alone, so the reverse move undoes it.
         """
-        problem, regression, (old, scoring) = self.problem, self.problem.regression, here
+        problem, (old, scoring) = self.problem, here
+        regression = problem.regression.at(problem.dispersion(state.outcome))
         matrix = problem.matrix(problem.buffers.at(self._radii(probits)))
         coefficients = (
             scoring.coefficients
@@ -144,15 +147,14 @@ class SpatialSampler(Sampler[State]):
             - regression.weighted_least_squares(old, self._working)
         )
         linear = regression.offset + matrix @ coefficients
-        log_ratio += regression.log_kernel(linear, problem.dispersion(state.outcome)) + regression.log_prior(
-            coefficients
-        )
-        log_ratio -= scoring.log_density
+        log_ratio += regression.log_kernel(linear) + regression.log_prior(coefficients) - scoring.log_density
         if accepted := metropolis.accept(log_ratio, rng):
             state.probits, state.outcome.coefficients = probits, coefficients
         return accepted, log_ratio
 
-    def _move_crank_nicolson(self, state: State, here: Fitted, rng: np.random.Generator, warmed: float | None) -> None:
+    def _move_crank_nicolson(
+        self, state: SpatialState, here: Fitted, rng: np.random.Generator, warmed: float | None
+    ) -> None:
         """Propose a blend of the trend and field with a fresh draw from their prior, which leaves that invariant."""
         field_sd, trend_sd = self._scales(state.position)
         size = state.crank_nicolson.size
@@ -167,7 +169,7 @@ class SpatialSampler(Sampler[State]):
         if warmed is not None:
             state.crank_nicolson.tune(log_ratio)
 
-    def _move_range_non_centred(self, state: State, here: Fitted, rng: np.random.Generator) -> None:
+    def _move_range_non_centred(self, state: SpatialState, here: Fitted, rng: np.random.Generator) -> None:
         """Move the range, holding the whitened field. This mixes well where the data are weak."""
         position = state.position + np.array([0, rng.standard_normal() * 10 ** rng.uniform(-0.7, 0.5)])
         if not metropolis.in_bounds(position):
@@ -179,7 +181,7 @@ class SpatialSampler(Sampler[State]):
         ]:
             state.position, state.whitener = position, whitener
 
-    def _move_centred(self, state: State, rng: np.random.Generator, warmed: float | None) -> None:
+    def _move_centred(self, state: SpatialState, rng: np.random.Generator, warmed: float | None) -> None:
         """Move the field's sd and range with the trend integrated out, then draw the trend."""
         columns = np.column_stack([self.trend_matrix, state.probits])
         seen = {}
@@ -202,7 +204,7 @@ class SpatialSampler(Sampler[State]):
         state.whitener, factor, shift = seen[state.position.tobytes()]
         state.trend = linalg.backward(factor, shift + rng.standard_normal(len(shift)))
 
-    def parameters(self, state: State) -> dict[str, Any]:
+    def parameters(self, state: SpatialState) -> dict[str, Any]:
         radius = {
             "radius": self.to_user @ state.trend,
             "radius_field_sd": self._scales(state.position)[0],
@@ -211,5 +213,5 @@ class SpatialSampler(Sampler[State]):
         }
         return self.problem.report(state.outcome, radius)
 
-    def latent(self, state: State) -> dict[str, Floats]:
+    def latent(self, state: SpatialState) -> dict[str, Floats]:
         return {"field": self._field(state)}

@@ -5,10 +5,10 @@ import rioxarray
 from pyproj import CRS
 
 import geobayes as gb
+from geobayes.analysis.asking import open_people
 from geobayes.errors import collecting
 from geobayes.geo.conventions import stating
 from geobayes.geo.rasters.fills import Fills, find_fills
-from geobayes.models.asking import open_people
 from tests.geo.raster_helpers import CASES, TRANSFORM, every_cell, mapped_cells, opened, write_raster
 
 RAIN = CASES / "untagged_nodata"

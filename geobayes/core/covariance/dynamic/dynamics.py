@@ -5,10 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from geobayes.core.arrays import Floats
+from geobayes.core.arrays import Floats, Real
 from geobayes.core.registry import Registry
-
-Real = Floats | float
 
 
 class Dynamics(ABC):
@@ -48,7 +46,7 @@ class Autoregressive(Dynamics):
 
 
 @DYNAMICS.add
-class Independent(Dynamics):
+class Fresh(Dynamics):
     """A new field at each time."""
 
     name, carries = "independent", False

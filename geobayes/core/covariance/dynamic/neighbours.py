@@ -2,7 +2,7 @@
 
 The nearest are a poor choice: one site at many times says little more than it does at one. So the nearest of several
 kinds are candidates, and each neighbour in turn is the one that cuts the conditional variance most. The choice is made
-once, at a `Pilot` value of the parameters.
+once, at a `Closeness` value of the parameters.
 """
 
 import math
@@ -21,7 +21,7 @@ _TABLE, _NOISE = 4096, 1e-3
 
 
 @dataclass(frozen=True)
-class Pilot:
+class Closeness:
     """A kernel and dynamics at one range and persistence."""
 
     kernel: Kernel
@@ -106,7 +106,7 @@ def _greedy(
 class Searches:
     """The searches that find candidates: at the nearest surveyed time, at those beside it, and in space and time."""
 
-    pilot: Pilot
+    pilot: Closeness
     surveyed: Floats
     extent: float
 

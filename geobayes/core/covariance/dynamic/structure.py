@@ -12,7 +12,7 @@ import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.covariance.dynamic.dynamics import Dynamics
-from geobayes.core.covariance.dynamic.neighbours import Pilot, Searches
+from geobayes.core.covariance.dynamic.neighbours import Closeness, Searches
 from geobayes.core.covariance.kernels import JITTER
 from geobayes.core.covariance.vecchia import Vecchia, rows
 from geobayes.core.covariance.vecchia.ladder import Ladder
@@ -47,7 +47,7 @@ class Dynamic:
     def searches(self) -> Searches:
         """How candidates for neighbours are found."""
         extent = 100 * float(np.linalg.norm(np.ptp(self.lasting.sites, axis=0)))
-        return Searches(Pilot(self.lasting.kernel, self.dynamics, *self.pilot), np.unique(self.time), extent)
+        return Searches(Closeness(self.lasting.kernel, self.dynamics, *self.pilot), np.unique(self.time), extent)
 
     @cached_property
     def _rows(self) -> tuple[Pattern, Integers, Floats]:

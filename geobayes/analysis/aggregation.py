@@ -1,0 +1,103 @@
+"""A request for figures over areas: reading and checking it, and drawing them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import geopandas as gpd
+
+from geobayes.analysis.answer import Answer
+from geobayes.core.specs import choose
+from geobayes.errors import GeoBayesError, assume
+from geobayes.geo.inputs import LayerLike, RasterLike
+from geobayes.geo.rasters.grid import Grid, confined
+from geobayes.geo.space import LOCAL
+from geobayes.geo.vectors.layers import read_layer
+from geobayes.parallel.executor import Resources
+from geobayes.prediction.area_figures import POPULATION, SQUARE_METRES, levels_of
+from geobayes.prediction.areas import AreaDraws, default_grid, draw_areas, people_outside, polygons_of
+from geobayes.prediction.direct import Direct
+from geobayes.prediction.maps import plan_maps
+from geobayes.prediction.misgivings import doubt_reach
+from geobayes.prediction.offsets import doubt_offset
+from geobayes.prediction.people import mapped_outline
+from geobayes.prediction.totals import without_totals
+from geobayes.survey.survey import Survey
+
+Given = TypeVar("Given", bound=RasterLike | None)
+
+
+def population_of(population: Given, weights: Given) -> Given:
+    """Return the population raster, under either of its names."""
+    if population is not None and weights is not None:
+        raise GeoBayesError("--weights is another name for --population. Give one of them.")
+    return weights if population is None else population
+
+
+@dataclass(frozen=True)
+class Aggregation:
+    """Over which areas and cells a question is answered. `group_by` is only checked."""
+
+    areas: LayerLike | None
+    total_per: str | None
+    resolution: float | None
+    grid: Grid | None
+    group_by: Sequence[str] = ()
+    counts_outside: bool = False
+
+    def __post_init__(self) -> None:
+        if self.grid is not None and self.resolution is not None:
+            raise GeoBayesError("Give a grid or a resolution, not both.")
+        if self.areas is None and self.grid is None:
+            raise GeoBayesError(
+                "Give --areas. Or, for one figure over a whole map, give that map: --like RASTER or --resolution "
+                "METRES (grid= in Python)."
+            )
+
+    def draw(self, answer: Answer, resources: Resources) -> AreaDraws:
+        """Check all the inputs, draw the areas' means, and hold them against the data."""
+        question, survey, method = answer.question, answer.question.survey, answer.analysis.method
+        unit = self._unit(answer)
+        means = {name: own for name, own in method.mapped_responses.items() if name in question.quantities}
+        untotalled = [] if unit is None else without_totals(means, refuse=unit != POPULATION)
+        layer, polygons, grid = self._layout(survey)
+        for column in self.group_by:
+            levels_of(layer, column)
+        plans = plan_maps(question, grid, scan=False)
+        if unit in SQUARE_METRES:
+            doubt_offset(answer.surface.design, plans[0], survey, str(unit))
+        drawn = draw_areas(answer.surface, question, plans, layer, polygons, resources)
+        drawn = replace(drawn, whole=drawn.whole / SQUARE_METRES.get(str(unit), 1.0), unit=unit, untotalled=untotalled)
+        if people := question.people_at(plans[-1].moment):
+            doubt_reach(question, people, layer.geometry if polygons is None else polygons, areas=polygons is not None)
+            if self.counts_outside and polygons is not None:
+                drawn = replace(drawn, outside=people_outside(polygons, grid, people))
+        drawn = replace(drawn, direct=Direct.of(question, answer.analysis.filled, layer.geometry))
+        answer.check_path(plans)
+        answer.check_areas(drawn)
+        return drawn
+
+    def _unit(self, answer: Answer) -> str | None:
+        """Return what totals count, if there are any."""
+        if answer.question.population is not None and self.total_per is not None:
+            raise GeoBayesError(
+                "--population (--weights) totals over people and --total-per over ground. Give one of them."
+            )
+        if self.total_per is None:
+            return None if answer.question.population is None else POPULATION
+        unit = choose(self.total_per, SQUARE_METRES, "unit for --total-per")
+        if answer.question.survey.crs is None:
+            assume(f"The coordinates are local, and are taken to be in metres for the totals per {unit}.")
+        return unit
+
+    def _layout(self, survey: Survey) -> tuple[gpd.GeoDataFrame, gpd.GeoSeries | None, Grid]:
+        if self.areas is not None:
+            layer = read_layer(self.areas, crs=survey.crs_for_others, what="areas")
+            polygons = polygons_of(layer, survey)
+            return layer, polygons, self.grid or default_grid(polygons, survey, self.resolution)
+        if not isinstance(grid := self.grid, Grid):
+            raise GeoBayesError("The grid must come from Grid.covering(area, resolution) or Grid.like(raster).")
+        grid = confined(grid, survey.metric.domain)
+        layer = gpd.GeoDataFrame({"name": ["The whole map"]}, geometry=mapped_outline(grid))
+        layer.attrs = {"crs": LOCAL} if grid.crs is None else {}
+        return layer, None, grid

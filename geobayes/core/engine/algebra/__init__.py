@@ -1,0 +1,1 @@
+"""The pattern, incomplete factor and solves of the latent vector's posterior precision. Read `precision` first."""

@@ -1,0 +1,102 @@
+"""The pattern of the posterior's factor over all blocks of the random part. It depends on the design alone.
+
+A block is sparse, dense or independent. A sparse block's own pattern is that of its prior. Two nodes
+that share a row of data are tied too. The blocks with the most nodes are eliminated first, so that a household goes
+before its site and a site before its district, as in Henderson's absorption of effects in the mixed model equations.
+For nested independent effects that is exact. Dense fields lead the latent vector, and are eliminated last.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.core.covariance.structures import DenseWhitener, Whitener
+from geobayes.core.covariance.vecchia.structure import SparseWhitener
+from geobayes.core.engine.algebra import incomplete
+from geobayes.core.engine.algebra.products import PriorPrecision, Triangle
+from geobayes.core.latent.model import LatentModel
+
+
+class Elimination:
+    """The nodes may be given an `order` of their own, and `further` ties (2, ties), the later node first."""
+
+    def __init__(self, model: LatentModel, order: Integers | None = None, further: Integers | None = None) -> None:
+        self.design, parts = model.design, list(model.parts.values())
+        sizes = np.array([block.count for block in parts], int)
+        firsts, nodes = np.cumsum([0, *sizes]), int(sizes.sum())
+        patterns = {k: members for k, block in enumerate(parts) if (members := block.pattern) is not None}
+        self.dense = sum(block.count for block in parts if block.dense)
+        places = np.cumsum([0, *(members.size for members in patterns.values())])
+        # Every node's row under the prior. Independent effects share one entry, the last.
+        prior_starts, prior_counts = np.full(nodes, places[-1]), np.ones(nodes, np.int32)
+        owners: list[Integers] = [np.arange(self.dense, nodes)]
+        ordered, others = dict[int, Integers](), owners.copy()
+        for (k, members), place in zip(patterns.items(), places, strict=False):
+            own, real = ordered.setdefault(k, members[:, 0] + firsts[k]), members[:, 1:] != members[:, :1]
+            prior_starts[own], prior_counts[own] = place + members.shape[1] * np.arange(len(own)), 1 + real.sum(axis=1)
+            owners.append(own.repeat(real.sum(axis=1)))
+            others.append(members[:, 1:][real] + firsts[k])
+        ordered |= {
+            k: np.arange(firsts[k], firsts[k + 1]) for k, own in enumerate(parts) if k not in patterns and not own.dense
+        }
+        if order is None:
+            order = np.concatenate([np.empty(0, int), *(ordered[k] for k in sorted(ordered, key=lambda k: sizes[k]))])
+        row_of = np.arange(nodes) - self.dense
+        row_of[order] = np.arange(len(order))
+        ties, tie_of = _ties(self.design.nodes, row_of)
+        sparse = np.flatnonzero((ties[0] >= self.dense) & (ties[0] != ties[1]))
+        if further is not None:
+            owners, others = [*owners, further[0]], [*others, further[1]]
+        owner, other = np.concatenate([*owners, ties[0, sparse]]), np.concatenate([*others, ties[1, sparse]])
+        by_row = np.argsort(row_of[owner], kind="stable")
+        starts = np.append(0, np.bincount(row_of[owner], minlength=len(order)).cumsum())
+        blocks = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)[order]
+        width = (0,) * len(model.responses)
+        self.rows = Triangle(
+            starts, other[by_row].astype(np.uint32), prior_starts[order], prior_counts[order], blocks, width
+        )
+        place_of = np.empty(len(owner), np.int64)
+        place_of[by_row] = np.arange(len(owner))
+        links = len(owner) + ties[0] * self.dense + ties[1]
+        has_row = ties[0] >= self.dense
+        links[has_row] = starts[row_of[ties[0, has_row]]]
+        links[sparse] = place_of[len(owner) - len(sparse) :]
+        self.links: Integers = links[tie_of]
+        """The block of V to which each pair of a row's nodes adds its weight, (pairs, rows)."""
+        self._row_of = row_of
+
+    @cached_property
+    def fill(self) -> incomplete.Fill:
+        """The updates that eliminating each row makes."""
+        starts, members, row_of = self.rows.starts, self.rows.members, self._row_of
+        ends, slot = np.zeros(len(starts), np.int64), np.min_scalar_type(np.diff(starts).max(initial=1))
+        for _ in range(2):  # the first pass counts
+            fill = ends, np.empty(ends[-1], slot), np.empty(ends[-1], slot), np.empty(ends[-1], np.uint32)
+            incomplete.find_fill(starts, members, row_of, self.dense, fill)
+        return fill
+
+
+def _ties(nodes: Integers, row_of: Integers) -> tuple[Integers, Integers]:
+    """Return the distinct pairs (2, ties) of nodes in one row, the later first, and their numbers (pairs, rows)."""
+    keys = np.empty((len(nodes) * (len(nodes) + 1) // 2, nodes.shape[1]), np.int64)
+    for key, (a, b) in zip(keys, combinations_with_replacement(nodes.astype(np.int64), 2), strict=True):
+        key[:] = np.where(row_of[a] > row_of[b], a * len(row_of) + b, b * len(row_of) + a)
+    distinct, inverse = np.unique(keys, return_inverse=True)
+    return np.array(np.divmod(distinct, max(len(row_of), 1))), inverse.reshape(keys.shape)
+
+
+def prior_precision(whiteners: Sequence[Whitener | None], crosses: Floats, coefficients: Floats) -> PriorPrecision:
+    """Return the prior, from each block's whitener and its precision between responses."""
+    q = crosses.shape[1]
+    entries = np.concatenate([*(own.entries.ravel() for own in whiteners if isinstance(own, SparseWhitener)), [1.0]])
+    inverses = [own.precision for own in whiteners if isinstance(own, DenseWhitener)]
+    size, first = sum(map(len, inverses)), 0
+    dense = np.zeros((size, q, size, q))
+    for inverse, cross in zip(inverses, crosses, strict=False):
+        own = slice(first, first := first + len(inverse))
+        for (a, b), weight in np.ndenumerate(cross):
+            np.multiply(inverse, weight, out=dense[own, a, own, b])
+    return PriorPrecision(entries, crosses, dense.reshape(size * q, size * q), np.ascontiguousarray(coefficients))

@@ -1,0 +1,100 @@
+"""Choosing the pattern of the posterior's factor, which for a model with several sparse fields depends on theta.
+
+Site by site, from fine to coarse, is usually the best order in which to eliminate their nodes. But a site's nodes are
+then tied to each other, which costs too much where there are many. So if that order whitens the posterior poorly, with
+the largest entries that a budget allows, the usual one is tried too.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.core.engine.algebra import incomplete, thresholds
+from geobayes.core.engine.algebra.graph import Elimination, prior_precision
+from geobayes.core.engine.algebra.precision import PosteriorPrecision
+from geobayes.core.engine.algebra.products import PriorPrecision
+from geobayes.core.latent.model import LatentModel, Theta
+
+_THRESHOLD, _FURTHER = 1e-3, 32
+"""The least entry that is worth keeping, and the most that a row may gain on average."""
+
+_LEAST_SHARE = 0.25
+"""A field that is weak at the mode may be stronger elsewhere, so each counts as this share of the largest variance.
+Noise does not: the less there is, the more tightly the data tie the fields together."""
+
+_GOOD = 0.003
+"""A mean squared error in whitening that is not worth improving."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What every transport map of a problem shares. It `follows_theta` if another theta would suit another layout."""
+
+    model: LatentModel
+    graph: Elimination
+    follows_theta: bool = False
+
+    @classmethod
+    def suited_to(cls, model: LatentModel, theta: Theta, weights: Floats) -> "Layout":
+        """Choose the blocks' neighbours and the factor's pattern for a theta and the curvatures by row."""
+        suited = model.suited_to(theta)
+        fields = [own.ranks is not None for own in suited.parts.values() if own.dense or own.pattern is not None]
+        if len(fields) > 1 and all(fields) and len(model.responses) == 1:
+            return cls(suited, tailored(suited, theta, np.maximum(weights, 0)), True)
+        return cls(suited, Elimination(suited), suited is not model)
+
+
+def _by_site(model: LatentModel) -> Integers:
+    """Return the nodes site by site in max-min order, after any smaller blocks and before any larger ones."""
+    keys, lead = [], next(block for block in model.parts.values() if block.ranks is not None)
+    for block in model.parts.values():
+        if (ranks := block.ranks) is not None:
+            keys.append(ranks + 0.5 * (block.count > lead.count))
+        elif block.count == lead.count and np.array_equal(block.nodes, lead.nodes):
+            keys.append(np.asarray(lead.ranks) + 0.25)
+        else:
+            keys.append(np.full(block.count, block.count if block.count >= lead.count else -1 / block.count))
+    return np.argsort(np.concatenate(keys), kind="stable")
+
+
+def tailored(model: LatentModel, theta: Theta, weights: Floats) -> Elimination:
+    """Return the pattern that suits these hyperparameters and curvatures."""
+    whiteners = [block.whitener(*block.setting(theta.values)) for block in model.parts.values()]
+    variances = np.array([theta.covariances[key] for key in model.parts])
+    fields = [whitener is not None for whitener in whiteners]
+    variances[fields] = np.maximum(variances[fields], _LEAST_SHARE * variances.max())
+    prior, best = prior_precision(whiteners, 1 / variances, theta.precision), None
+    for order, widen in ((_by_site(model), True), (None, True), (None, False)):
+        graph = Elimination(model, order)
+        if widen:
+            graph = Elimination(model, order, _further(graph, prior, weights))
+        error = _error(graph, prior, weights)
+        best = (error, graph) if best is None or error < best[0] else best
+        if error < _GOOD:
+            break
+    assert best is not None
+    return best[1]
+
+
+def _further(graph: Elimination, prior: PriorPrecision, weights: Floats) -> Integers:
+    blocks, threshold = np.zeros(len(graph.rows.members)), _THRESHOLD
+    incomplete.add_weights(blocks, graph.links, graph.design, weights)
+    room = len(blocks) + _FURTHER * len(graph.rows.blocks)
+    while threshold < 1:
+        pairs = thresholds.large_entries(graph.rows, prior.entries, prior.crosses, blocks, threshold, room)
+        if not (pairs < 0).any():
+            return pairs
+        threshold *= 1.5
+    return np.empty((2, 0), int)
+
+
+def _error(graph: Elimination, prior: PriorPrecision, weights: Floats) -> float:
+    """Estimate the mean squared distance of T'PT's eigenvalues from 1."""
+    try:
+        precision = PosteriorPrecision(graph, prior, weights)
+    except np.linalg.LinAlgError:
+        return np.inf
+    probes = np.random.default_rng(0).standard_normal((4, len(graph.rows.blocks) + len(prior.coefficients)))
+    gaps = [precision.colour_transposed(precision.times(precision.colour(probe))) - probe for probe in probes]
+    return float(np.nan_to_num(np.mean(np.square(gaps)), nan=np.inf))

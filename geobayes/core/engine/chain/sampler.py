@@ -1,0 +1,222 @@
+"""The engine's Markov chain: Metropolis within Gibbs on theta and the whitened latent vector.
+
+An iteration has these steps:
+
+1. Hamiltonian Monte Carlo moves `white` given theta.
+2. Metropolis-Hastings moves theta given `white`, usually twice. The latent vector follows through the transport map.
+   Each proposal is a random walk, an independence proposal or the conditional proposal.
+3. In warm-up only, the proposals adapt, and so do the pseudo-data unless the chain was prepared.
+
+Step 2 is a partially non-centred update (Papaspiliopoulos, Roberts and Sköld, 2007), as in Christensen, Roberts and
+Sköld (2006). The choice among its proposals is this project's own: it favours those with a large expected squared jump
+distance, the criterion of Pasarica and Gelman (2010).
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from geobayes.core import linalg
+from geobayes.core.arrays import Floats
+from geobayes.core.engine.chain.conditional_proposal import ConditionalProposal
+from geobayes.core.engine.transport.interpolated import Interpolant
+from geobayes.core.engine.transport.maps import TransportMap
+from geobayes.core.engine.transport.mode_search import SMALL, Pilot
+from geobayes.core.engine.transport.pseudo_data import PseudoData
+from geobayes.core.engine.transport.walker import Walker
+from geobayes.core.mcmc import metropolis
+from geobayes.core.mcmc.chains import Cached, Sampler
+from geobayes.core.mcmc.hamiltonian import Hamiltonian
+from geobayes.core.mcmc.metropolis import AdaptiveProposal
+
+_UPDATES = (0.03, 0.07, 0.12, 0.2, 0.3, 0.45, 0.65, 0.9)
+"""The shares of warm-up at which the pseudo-data are replaced by their running mean."""
+
+_TRANSIENT = 0.4
+"""Before this share of warm-up the chain may be far from stationary, so its past is forgotten quickly."""
+
+_RANDOM_WALK, _INDEPENDENCE, _CONDITIONAL = range(3)
+
+
+@dataclass
+class EngineState(Cached):
+    """`squared_jumps` has the mean for each of theta's three proposals, and decides how often each is tried.
+
+    `centre` is the recent mean of theta, and `anchor` the theta to which the pseudo-data belong.
+    """
+
+    position: Floats
+    white: Floats
+    pseudo_data: PseudoData
+    running: PseudoData
+    proposal: AdaptiveProposal
+    hamiltonian: Hamiltonian
+    squared_jumps: Floats
+    centre: Floats
+    anchor: Floats
+    recent: list[Floats]
+    conditional: ConditionalProposal | None = None
+    updates: int = 0
+    reported: dict[str, Any] = field(default_factory=dict, metadata={"cache": True})
+    latent: Floats | None = field(default=None, metadata={"cache": True})
+    transport: TransportMap | None = field(default=None, metadata={"cache": True})
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """What warm-up would otherwise have to learn, beside a good pilot; and any `interpolant` of the transport maps."""
+
+    conditional: ConditionalProposal
+    step: float
+    interpolant: Interpolant | None
+
+
+def _chances(state: EngineState, position: Floats, warmed: float | None) -> Floats:
+    """Return the chance of trying each proposal. Far out in a tail, only the random walk finds the way back."""
+    squares = state.squared_jumps**2
+    weights = squares + (0.08 if warmed is None else 0.2) * squares.sum() + 1e-100
+    score = linalg.forward(state.proposal.factor, position - state.proposal.mean)
+    weights[_RANDOM_WALK] += weights.sum() * min(float(score @ score) / (2 * len(score) + 8), 1.5) ** 2
+    return weights / weights.sum()
+
+
+class Engine(Sampler[EngineState]):
+    """Holding the whitened coordinates fixed while theta moves is nearly the same as integrating the field out.
+
+    The Metropolis ratio uses the true likelihood, so the chain is exact however poor the pseudo-data.
+
+    A `far_from_normal` field is large, and its pilot comes from an approximation that is in doubt. Its maps are costly,
+    and `white` holds theta tightly. So theta makes one move to the far side of its conditional, in place of two.
+    """
+
+    chains, least_block = 2, 40
+
+    def __init__(self, pilot: Pilot, preparation: Preparation | None = None, *, far_from_normal: bool = False) -> None:
+        self.pilot, self.model, self._layout = pilot, pilot.model, pilot.layout
+        small = max(self.model.field_sizes, default=0) < SMALL
+        self.warmup = (200 if small else 100) + (40 if far_from_normal else 80) * len(pilot.centre)
+        self._far_from_normal = far_from_normal
+        self._moves, self._overrelaxation = (1, 0.85) if far_from_normal else (2, 0.3)
+        self.draws = 1000 if small else 500
+        self._preparation, self._interpolant = preparation, preparation.interpolant if preparation else None
+        if preparation is not None:
+            self.warmup, self.draws = 40 + 10 * len(pilot.centre), 500
+
+    def start(self, rng: np.random.Generator) -> EngineState:
+        centre, covariance, pseudo_data = self.pilot.centre, self.pilot.covariance, self.pilot.pseudo_data
+        proposal = AdaptiveProposal(centre, covariance, linalg.cholesky(covariance), seen=15 * len(centre))
+        step = proposal.factor @ rng.standard_normal(len(centre))
+        position = centre + step / max(1.0, 2 * np.abs(step).max())
+        position[0] = np.clip(position[0], *self.model.first_bounds)
+        white = TransportMap(self._layout, self.model.theta(position), pseudo_data).likely_white(rng)
+        state = EngineState(
+            position, white, pseudo_data, pseudo_data, proposal, Hamiltonian(0.4), np.ones(3), centre, centre, []
+        )
+        if (prepared := self._preparation) is not None:
+            state.conditional, state.hamiltonian = replace(prepared.conditional), Hamiltonian(prepared.step, tuned=20)
+            proposal.seen = 2000
+        return state
+
+    def _transport(self, state: EngineState, position: Floats) -> TransportMap:
+        theta, gaussian = self.model.theta(position), self._interpolant(position) if self._interpolant else None
+        return TransportMap(self._layout, theta, state.pseudo_data, state.transport, gaussian=gaussian)
+
+    def step(self, state: EngineState, rng: np.random.Generator, warmed: float | None) -> None:
+        transport = state.transport = state.transport or self._transport(state, state.position)
+        white = state.white[None]
+        white, (density, _) = state.hamiltonian.move(
+            white, transport.target(white), transport.target, rng, tune=warmed is not None
+        )
+        state.white, current = white[0], float(density[0])
+        for _ in range(self._moves):
+            current = self._move_hyperparameters(state, current, rng, warmed)
+        latent = state.latent = state.transport.latent(state.white)
+        state.reported = self.model.report(state.transport.theta, self.model.coefficients(latent), rng)
+        if warmed is not None:
+            self._adapt(state, latent, state.transport, rng, warmed)
+
+    def _move_hyperparameters(
+        self, state: EngineState, current: float, rng: np.random.Generator, warmed: float | None
+    ) -> float:
+        """Propose theta with the whitened coordinates held, and return the log density afterwards."""
+        proposal, chances = state.proposal, _chances(state, state.position, warmed)
+        kind = min(int(chances.cumsum().searchsorted(rng.random())), _CONDITIONAL)
+        try:
+            if kind == _CONDITIONAL and state.conditional is not None:
+                position, log_ratio = state.conditional.propose(
+                    partial(self._transport, state), state.position, state.white, self._overrelaxation, rng
+                )
+            elif kind == _INDEPENDENCE:
+                position, log_ratio = proposal.independence(state.position, rng)
+            else:
+                shape = proposal.factor if state.conditional is None else state.conditional.factor
+                # Steps vary in size, since a funnel has no one scale.
+                position, log_ratio = proposal.random_walk(state.position, rng, shape * rng.lognormal(0, 0.6))
+            low, high = self.model.first_bounds
+            transport = (
+                self._transport(state, position)
+                if metropolis.in_bounds(position) and low <= position[0] <= high
+                else None
+            )
+        except np.linalg.LinAlgError:  # only at positions too extreme to matter
+            return current
+        density = -np.inf if transport is None else transport.density(state.white)
+        log_ratio += density - current + math.log(_chances(state, position, warmed)[kind] / chances[kind])
+        if warmed is not None:
+            jump = linalg.forward(proposal.factor, position - state.position)
+            state.squared_jumps[kind] += 0.03 * (
+                metropolis.probability(log_ratio) * (jump @ jump) - state.squared_jumps[kind]
+            )
+            if kind == _RANDOM_WALK:
+                proposal.tune(log_ratio)
+        if not metropolis.accept(log_ratio, rng):
+            return current
+        state.position, state.transport = position, transport
+        return density
+
+    def _adapt(
+        self, state: EngineState, latent: Floats, transport: TransportMap, rng: np.random.Generator, warmed: float
+    ) -> None:
+        state.proposal.learn(state.position)
+        if self._preparation is not None:
+            return
+        count, old = state.hamiltonian.tuned, np.asarray(state.running.log_scales)
+        share = (8 if warmed < _TRANSIENT else 3) / (count + 20)
+        if transport.resembles(state.running):
+            here = PseudoData.at(self.model, latent, state.running.families)
+            state.running = state.running.averaged_with(here, share)
+            state.running.log_scales = old + share * (transport.log_scales - old)
+        state.centre = state.centre + share * (state.position - state.centre)
+        if count % 3 == 0:
+            state.recent = [*state.recent[-4:], state.white]
+        if state.updates < len(_UPDATES) and warmed >= _UPDATES[state.updates]:
+            self._update_approximations(state, rng, warmed)
+        if warmed == 1:
+            state.recent, state.running = [], state.pseudo_data
+
+    def _update_approximations(self, state: EngineState, rng: np.random.Generator, warmed: float) -> None:
+        """Replace the pseudo-data and the conditional proposal by what warm-up has seen since."""
+        proposal, map_at = state.proposal, partial(self._transport, state)
+        for position in (state.anchor, state.centre):
+            theta = self.model.theta(position)
+            transport = TransportMap(self._layout, theta, state.running, tolerance=1e-4)
+            state.running = transport.recentred(state.running)
+        state.updates, state.pseudo_data, state.anchor = state.updates + 1, state.running, state.centre
+        whites, floor = state.recent or [state.white], 0.3 if warmed < _TRANSIENT else 0.8
+        if self._far_from_normal:  # the chain's own belong to other thetas, and would misjudge the curvature here
+            whites = Walker(state.white, state.hamiltonian, rng).walk(map_at(state.centre), 12, tune=False)[2:]
+        state.conditional = ConditionalProposal.fit(
+            map_at, state.centre, proposal.factor, whites, self.model.first_bounds, floor
+        )
+        state.transport = None
+        if warmed < _TRANSIENT:  # a chain that mixes slowly sees too little of some directions
+            proposal.mean, proposal.covariance = state.centre, state.conditional.marginal_covariance()
+
+    def parameters(self, state: EngineState) -> dict[str, Any]:
+        return state.reported
+
+    def latent(self, state: EngineState) -> dict[str, Floats]:
+        return self.model.kept(np.asarray(state.latent))

@@ -1,0 +1,1 @@
+"""Maps from nearly standard normal coordinates to the latent vector. Read `maps` first."""

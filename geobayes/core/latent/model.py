@@ -1,0 +1,154 @@
+"""A latent Gaussian model: likelihoods, blocks of normal values, and the hyperparameters theta.
+
+That is the division of Rue, Martino and Chopin (2009). Each predictor row is z = offset + matrix coefficients + the
+blocks' loadings, and each of q responses has its own coefficients and its own column of every block. The `latent`
+vector is flat: each block (count, q), and then the coefficients (terms, q). All but those are its `random` part.
+An array "by row" has each response's predictor rows in turn.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from geobayes.core import linalg
+from geobayes.core.arrays import Floats
+from geobayes.core.latent.blocks import Block, Named
+from geobayes.core.latent.likelihood import Likelihood, Likelihoods
+from geobayes.core.latent.loadings import Loadings, design_times
+from geobayes.core.latent.rescaling import Rescaling
+from geobayes.core.priors import CoefficientPrior
+
+
+@dataclass(frozen=True)
+class Theta:
+    """The `values` that blocks read, each block's covariance (q, q) between responses, and each family's parameters.
+
+    The coefficients, flat, have a normal prior with this `mean` and `precision`, or else the `heavy_tailed` prior that
+    it approximates, on as many of them as that has. `log_prior` is theta's density on its free scales, with any part of
+    the coefficients' normalising constant that depends on theta.
+    """
+
+    values: Named
+    covariances: Mapping[str, Floats]
+    families: list[dict[str, float]]
+    mean: Floats
+    precision: Floats
+    log_prior: float
+    heavy_tailed: CoefficientPrior | None = None
+
+    @property
+    def log_hyperprior(self) -> float:
+        """Theta's own log density, without the coefficients' normalising constant."""
+        return self.log_prior - linalg.half_log_determinant(linalg.cholesky(self.precision))
+
+
+@dataclass(frozen=True)
+class LatentModel(ABC):
+    """`matrix` (rows, terms) has the standardised covariates. Moves act on a `position`: theta on free scales."""
+
+    responses: Sequence[Likelihood]
+    matrix: Floats
+    offset: Floats
+    blocks: Mapping[str, Block]
+
+    @abstractmethod
+    def guess(self) -> Floats:
+        """Return a position from which to search for the mode."""
+
+    @abstractmethod
+    def theta(self, position: Floats) -> Theta:
+        """Return the values at a position."""
+
+    @abstractmethod
+    def report(self, theta: Theta, coefficients: Floats, rng: np.random.Generator) -> dict[str, Any]:
+        """Name one draw's parameters on the user's scale, given its standardised coefficients (terms, q)."""
+
+    def rival(self, mode: Floats) -> Floats | None:
+        """Return the mode with its last coordinate moved to where the posterior may have another, if it may."""
+        return None
+
+    @property
+    def first_bounds(self) -> tuple[float, float]:
+        """The support of the first coordinate. The rest are unbounded. `theta` must work a little past it."""
+        return -np.inf, np.inf
+
+    def suited_to(self, theta: Theta) -> Self:
+        """Return the model with the patterns that suit a theta: itself, if none depends on that."""
+        blocks = {key: block.suited_to(theta.values) for key, block in self.blocks.items()}
+        return self if all(blocks[key] is own for key, own in self.blocks.items()) else replace(self, blocks=blocks)
+
+    @cached_property
+    def parts(self) -> dict[str, Block]:
+        """The blocks that have nodes, in the latent vector's order: the dense ones first."""
+        return dict(sorted((item for item in self.blocks.items() if item[1].count), key=lambda item: not item[1].dense))
+
+    @cached_property
+    def _firsts(self) -> list[int]:
+        return list(accumulate((block.count for block in self.parts.values()), initial=0))
+
+    @cached_property
+    def design(self) -> Loadings:
+        """A, for compiled loops."""
+        parts, rows, none = self.parts.values(), np.concatenate([r.rows for r in self.responses]), self.matrix.T[:0]
+        columns = np.hstack([self.matrix, *(own.columns for own in self.blocks.values() if own.columns is not None)])
+        nodes = np.vstack([none, *(own.nodes + first for own, first in zip(parts, self._firsts, strict=False))])
+        weights = np.vstack(
+            [none, *(np.ones(own.nodes.shape) if own.weights is None else own.weights for own in parts)]
+        )
+        arrays = columns.T.take(rows, 1).astype(float), nodes.take(rows, 1).astype(np.uint32), weights.take(rows, 1)
+        return Loadings(*arrays, np.cumsum([0, *(len(r.rows) for r in self.responses)]))
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Each response's place in an array by row."""
+        return [slice(start, stop) for start, stop in pairwise(self.design.edges.tolist())]
+
+    @cached_property
+    def offsets(self) -> Floats:
+        """The offsets by row."""
+        return np.concatenate([self.offset[response.rows] for response in self.responses])
+
+    @cached_property
+    def rescaling(self) -> Rescaling:
+        """The change of variables that suits its yes/no responses."""
+        return Rescaling(self.responses, next(iter(self.parts.values()), None), self.design, self.offsets)
+
+    @property
+    def field_sizes(self) -> list[int]:
+        """The number of values in each correlated block."""
+        return [own.count * len(self.responses) for own in self.parts.values() if own.dense or own.pattern is not None]
+
+    @cached_property
+    def random_size(self) -> int:
+        """The length of the latent vector without the coefficients."""
+        return self._firsts[-1] * len(self.responses)
+
+    @property
+    def size(self) -> int:
+        """The length of the latent vector."""
+        return self.random_size + len(self.design.columns) * len(self.responses)
+
+    def likelihood(self, families: list[dict[str, float]]) -> Likelihoods:
+        """Return the responses' likelihoods, given their families' parameters."""
+        return Likelihoods([own.at(values) for own, values in zip(self.responses, families, strict=True)], self.spans)
+
+    def predictors(self, latent: Floats) -> Floats:
+        """Return the linear predictors by row."""
+        return design_times(self.design, latent) + self.offsets
+
+    def coefficients(self, latent: Floats) -> Floats:
+        """Return the matrix's coefficients, (terms, q)."""
+        return latent[self.random_size :].reshape(-1, len(self.responses))[: self.matrix.shape[1]]
+
+    def kept(self, latent: Floats) -> dict[str, Floats]:
+        """Return each block's values, which a fit keeps for prediction. One response has no axis of its own."""
+        widths = {key: own.columns.shape[1] for key, own in self.blocks.items() if own.columns is not None}
+        ends = self._firsts[1:] + list(accumulate([self._firsts[-1] + self.matrix.shape[1], *widths.values()]))
+        stacked = latent.reshape(-1, q) if (q := len(self.responses)) > 1 else latent
+        found = dict(zip([*self.parts, "", *widths], np.split(stacked, ends), strict=False))
+        return {key: found[key] for key in self.blocks}

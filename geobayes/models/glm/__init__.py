@@ -1,5 +1,0 @@
-"""The general model: one response of any family, with a field, site noise, group effects and smooths."""
-
-from geobayes.models.glm.model import SpatialGLM
-
-__all__ = ["SpatialGLM"]

@@ -1,0 +1,110 @@
+"""Choosing a family from a response's values."""
+
+import numpy as np
+import pandas as pd
+
+from geobayes.core.arrays import Floats
+from geobayes.core.likelihood.families import Support
+from geobayes.core.likelihood.values import Values
+from geobayes.errors import GeoBayesError, notify
+from geobayes.formula.syntax import Parsed, transformation
+from geobayes.models.map.lookalikes import as_share, doubt_cases, doubt_classes, doubt_shares
+from geobayes.survey.censoring import Bounded
+from geobayes.survey.responses import Response
+
+_LARGEST_LEAST_COUNT = 5
+"""Whole numbers that are all above this, with no exposure, are more likely rounded amounts than counts."""
+
+_SKEWED, _FEWEST_FOR_A_PART = 0.5, 5
+
+
+def choose_family(table: pd.DataFrame, response: Response, formula: Parsed) -> tuple[str, str]:
+    """Return a family's name, and the reason as the end of a sentence about the response."""
+    if response.trials is not None:
+        doubt_cases(response.expression)
+        return "binomial", "counts cases out of trials"
+    values, exposed = response.written(table), response.exposure is not None
+    if isinstance(values, Bounded):
+        return _with_limits(values, exposed=exposed or has_log_offset(formula))
+    if not pd.api.types.is_float_dtype(values):
+        numbers = pd.to_numeric(values.astype(object), errors="coerce")
+        if numbers.isna().all() or numbers.count() < values.count():
+            return "binomial", "holds words, such as yes and no"
+        if isinstance(values.dtype, pd.CategoricalDtype) and not numbers.dropna().isin((0, 1)).all():
+            raise GeoBayesError(
+                f"'{response.expression}' is a column of categories, which are neither counts nor measurements. "
+                f"{as_share(response.expression, numbers.dropna().to_numpy(float))} If they are numbers after all, "
+                "name their --family (family= in Python)."
+            )
+        values = numbers
+    y = values.dropna().to_numpy(float)
+    family, reason = _from_numbers(y, exposed=exposed)
+    if family == "gaussian" and has_log_offset(formula):
+        family, reason = _from_numbers(y, exposed=True)
+    elif not exposed and not has_log_offset(formula) and family != "binomial":
+        classes = doubt_classes(response.expression, y, counted=family == "negative-binomial")
+        if not classes and family != "gaussian":
+            doubt_shares(response.expression, y, family)
+    return family, reason
+
+
+def suitable_families(response: Response, formula: Parsed, values: Values) -> list[str]:
+    """List the families that take what a response's own takes, and whose scores can be compared with its."""
+    y, support, limits = values.y[np.isfinite(values.y)], response.family.support, values.sides is not None
+    hurdle = min((y == 0).sum(), (y > 0).sum()) >= _FEWEST_FOR_A_PART and not limits
+    if support is Support.CASES:
+        return []
+    if support is Support.COUNTS:
+        return ["negative-binomial", "poisson", *["hurdle-negative-binomial"] * hurdle]
+    if support is Support.NON_NEGATIVE:
+        return ["tweedie", *["hurdle-gamma", "hurdle-lognormal"] * hurdle]
+    positive = ["lognormal", "gamma"] * bool((y > 0).all())
+    plain = ["gaussian", "student-t"] * (response.exposure is None and not has_log_offset(formula))
+    return [name for name in positive + plain if not limits or name in ("lognormal", "gaussian")]
+
+
+def has_log_offset(formula: Parsed) -> bool:
+    """Say whether a formula has the offset of an exposure, which suits a log link, for a response that is no log."""
+    logs = [transformation(call.children[0].text) for call in formula.offsets]
+    return any(log and log.calls("log") for log in logs) and transformation(str(formula.response)) is None
+
+
+def _from_numbers(y: Floats, *, exposed: bool) -> tuple[str, str]:
+    if np.isin(y, (0, 1)).all() and not exposed:
+        return "binomial", "holds only 0 and 1"
+    if (y < 0).any():
+        return "gaussian", "has negative values"
+    if (y == y.round()).all() and (exposed or y.min() <= _LARGEST_LEAST_COUNT):
+        return "negative-binomial", "holds counts"
+    if (y == 0).any():
+        return "tweedie", "is an amount with zeros"
+    if exposed:
+        return "lognormal", "is a positive amount with an exposure"
+    if _skewness(y) > max(_SKEWED, abs(_skewness(np.log(y)))):
+        return "lognormal", "is positive and skewed"
+    return "gaussian", "is a measurement with little skew to the right"
+
+
+def _with_limits(bounded: Bounded, *, exposed: bool) -> tuple[str, str]:
+    y, name = bounded.values.dropna().to_numpy(), bounded.values.name
+    whole, below = (y == y.round()).all(), bounded.values[bounded.sides < 0]
+    if (y < 0).any() or (below == 0).any():
+        return "gaussian", "has limits and values below zero"
+    if (y > 0).all():
+        if whole and exposed:
+            notify(f"If '{name}' holds counts, of which the small ones are hidden, give --family negative-binomial.")
+        return "lognormal", "is positive, and has limits"
+    if whole:
+        return "negative-binomial", "holds counts, some of which are known only by a limit"
+    if len(below):
+        return "lognormal", "is an amount with limits"
+    notify(
+        f"'{name}' has zeros and upper limits. Only the gaussian family takes both, and its map may go below zero. If "
+        "the zeros are below a limit of detection, give that with --limit (limit= in Python)."
+    )
+    return "gaussian", "has limits"
+
+
+def _skewness(values: Floats) -> float:
+    gaps = values - values.mean()
+    return float(np.mean(gaps**3) / np.mean(gaps**2) ** 1.5) if gaps.any() else 0.0

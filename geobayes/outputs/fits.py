@@ -1,0 +1,164 @@
+"""Which files a fit writes into its folder, and in which order."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+import shapely
+
+from geobayes.analysis.answer import Answer
+from geobayes.analysis.method import Method
+from geobayes.checks.validation import HeldOut
+from geobayes.errors import GeoBayesError
+from geobayes.geo.inputs import LayerLike
+from geobayes.geo.rasters.changing import Moment
+from geobayes.geo.space import align, check_overlap
+from geobayes.geo.vectors.layers import read_layer
+from geobayes.geo.vectors.seams import outlines
+from geobayes.outputs.folder import REPORT, Folder, maps_in
+from geobayes.outputs.rasters import write_maps
+from geobayes.parallel.executor import Resources
+from geobayes.parallel.pools import one_thread
+from geobayes.prediction import overview
+from geobayes.prediction.joint_maps import change_names
+from geobayes.prediction.maps import MapPlan
+from geobayes.prediction.question import Question
+from geobayes.prediction.roads import RoadPlan
+from geobayes.progress import timed
+from geobayes.report.findings import Evidence, Mapped, Maps, Presentation
+from geobayes.survey.moments import moments_of
+from geobayes.survey.survey import Survey
+
+FAMILIES = "families"
+
+
+def fit_files(method: Method, *, report: bool, chosen: bool = False) -> list[str]:
+    """Name the files that a fit writes, but for its rasters. One whose family was `chosen` has a table of that."""
+    tables = [f"{name}.csv" for name in [*method.tables, *[FAMILIES] * chosen]]
+    return ["fit.nc", *tables, "results.gpkg", *[REPORT] * report, "run.json"]
+
+
+def needs_a_map(question: Question, *, on_roads: bool) -> None:
+    """Refuse the parts of a question that only a map can answer, in a run that makes none."""
+    asked = {"change": question.change, "simulations": question.simulations, "population": question.population}
+    for name, given in (asked | ({} if on_roads else {"average-over": question.average_over})).items():
+        if given:
+            raise GeoBayesError(
+                f"--{name} is for a map. Ask for one with --resolution METRES or --like RASTER (grid= in Python)."
+            )
+
+
+def write_record(folder: Folder, answer: Answer, notices: Sequence[str], **more: Any) -> None:
+    """End a run with `run.json`."""
+    folder.seconds |= answer.seconds
+    folder.write_record(answer.analysis.contents.record, notices, **answer.record, **more)
+
+
+def write_fit(
+    folder: Folder,
+    answer: Answer,
+    plans: Sequence[MapPlan],
+    roads: RoadPlan | None,
+    presentation: Presentation,
+    resources: Resources,
+) -> gpd.GeoDataFrame | None:
+    """Write a fit's tables, layers and maps, and return any layer of roads.
+
+    The fit itself goes first: all else can be made again from it.
+    """
+    analysis, method = answer.analysis, answer.analysis.method
+    with timed(folder.seconds, "writing"):
+        folder.write_contents(analysis.contents)
+        for name in [*method.tables, *{FAMILIES} & analysis.contents.tables.keys()]:
+            folder.write_table(f"{name}.csv", analysis.contents.tables[name])
+    answer.check_path(plans)
+    with timed(folder.seconds, "writing"):
+        layers = {"sites": answer.sites, **method.layers(analysis.survey, analysis.sites)}
+        layers |= {} if presentation.boundaries is None else {"boundaries": presentation.boundaries}
+        layers |= {} if roads is None else {"road_pieces": answer.on_roads(roads)}
+        folder.scales = answer.scales()
+    surveyed = moments_of(analysis.survey, "all" if analysis.survey.timeline else None)
+    write_layers(folder, answer, layers, [*surveyed, *(roads.moments if roads else ())])
+    if plans:
+        write_rasters(folder, answer, resources)
+    return layers.get("road_pieces")
+
+
+def write_rasters(folder: Folder, answer: Answer, resources: Resources) -> None:
+    """Write an answer's rasters, and the zones of any thresholds."""
+    if zones := write_maps(folder, answer, resources):
+        write_layers(folder, answer, zones, answer.question.moments)
+
+
+def write_layers(
+    folder: Folder, answer: Answer, layers: Mapping[str, gpd.GeoDataFrame], moments: Sequence[Moment | None] = ()
+) -> None:
+    """Add styled layers to the folder. `moments` are the times in their column `time`."""
+    periods = {moment.value: moment.period for moment in moments if moment and moment.period}
+    folder.add_layers(layers, _shown_columns(answer), periods)
+
+
+def _shown_columns(answer: Answer) -> list[str]:
+    """Name the columns by which layers are coloured, in order of preference."""
+    quantities = [f"{name}_{centre}" for name, centre in answer.centres.items()]
+    changes = [f"{name}_difference_{centre}" for name, centre in answer.centres.items()]
+    flat = not answer.question.responses and answer.sites[quantities[0]].std() < 1e-9
+    return ["log_score", *changes, *["effect_mean"] * int(flat), *quantities]
+
+
+def present(
+    method: Method,
+    survey: Survey,
+    title: str | None,
+    label: str | Sequence[str] | None,
+    boundaries: LayerLike | None,
+    layer: str | None = None,
+) -> Presentation:
+    """Check what is asked of a report's looks. This needs no draws, so it can come before sampling."""
+    labels = [label] if isinstance(label, str) else list(label or ())
+    if labels and len(labels) != len(method.quantities):
+        raise GeoBayesError(
+            f"Give one --label for each quantity, in this order: {', '.join(method.quantities)} (label= in Python)."
+        )
+    if boundaries is None:
+        return Presentation(title, labels)
+    shapes = read_layer(boundaries, layer=layer, crs=survey.crs_for_others, what="boundaries")
+    shapes = shapes[shapely.get_dimensions(shapes.geometry.to_numpy()) > 0]
+    if not len(shapes):
+        raise GeoBayesError("The boundaries must be polygons or lines, such as districts or a coast.")
+    check_overlap(
+        survey.places.geometry, align(outlines(shapes.geometry), survey.crs, what="boundaries"), what="boundaries"
+    )
+    return Presentation(title, labels, shapes)
+
+
+def write_report(
+    folder: Folder,
+    answer: Answer,
+    presentation: Presentation,
+    notices: Sequence[str],
+    *,
+    validation: HeldOut | None = None,
+    maps: Maps | None = None,
+    roads: gpd.GeoDataFrame | None = None,
+) -> None:
+    """Write a fit's report. It shows `maps`, or else those that this run has written."""
+    with timed(folder.seconds, "reporting"), one_thread():
+        from geobayes.report.page import fit_report
+
+        analysis, mapped = answer.analysis, written_maps(folder, answer)
+        places = [analysis.left_out.places(j) for j in range(len(analysis.method.responses))]
+        mapped = mapped if maps is None else replace(mapped, maps=maps)
+        evidence = Evidence(answer.sites, analysis.variogram(), analysis.fitted(), places, mapped, roads)
+        sheet = fit_report(answer.findings, evidence, replace(presentation, scales=folder.scales), notices, validation)
+        folder.write_report(REPORT, sheet.html, sheet.pictures)
+
+
+def written_maps(folder: Folder, answer: Answer) -> Mapped:
+    """Return the maps that this run has written, with their overall figure."""
+    question, files = answer.question, [path.name for path in folder.written]
+    maps = maps_in(folder.path, files, question.quantities, [plan.moment for plan in answer.shown])
+    changes = zip(question.quantities, change_names(question.quantities), strict=True)
+    overall = overview.overall(answer.surface, question, answer.shown)
+    return Mapped(maps, answer.shown, overall, {name: folder.path / file for name, file in changes if file in files})

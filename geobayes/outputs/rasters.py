@@ -1,0 +1,115 @@
+"""An answer's rasters, written to a folder or held in memory: the maps, any change, and any simulations."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import xarray as xr
+
+from geobayes.analysis.answer import Answer
+from geobayes.core.arrays import Floats
+from geobayes.geo.rasters.changing import values_of
+from geobayes.geo.rasters.geotiff import to_dataset
+from geobayes.geo.rasters.grid import Tile
+from geobayes.geo.styles import SHIFT, RasterStyle
+from geobayes.outputs.folder import Folder
+from geobayes.parallel.executor import Resources
+from geobayes.prediction import joint_maps, zones
+from geobayes.prediction.maps import MapPlan, gathered, predict_tiles, raster_names
+from geobayes.prediction.people import people_by_cell
+from geobayes.prediction.question import Question
+from geobayes.prediction.statistics import statistic_names
+
+
+def raster_files(question: Question) -> list[str]:
+    """Name every raster that a question's map has, and its style."""
+    names = raster_names(question.quantities, question.moments)
+    names += joint_maps.change_names(question.quantities) * bool(question.change)
+    names += joint_maps.simulation_names(question.quantities, question.moments) * bool(question.simulations)
+    return [name for raster in names for name in (raster, f"{raster.removesuffix('.tif')}.qml")]
+
+
+@dataclass(frozen=True)
+class _Rasters:
+    """The tiles of each kind of raster. Nothing is worked out until they are read."""
+
+    answer: Answer
+
+    @property
+    def plans(self) -> Sequence[MapPlan]:
+        return self.answer.shown
+
+    def change(self) -> Iterator[tuple[Tile, Floats]]:
+        answer = self.answer
+        before, after = (next(own for own in answer.plans if own.moment == end) for end in answer.question.change or ())
+        return joint_maps.change_tiles(answer.with_draws(joint_maps.CHANGE_DRAWS), before, after)
+
+    def simulations(self) -> Iterator[tuple[Tile, Floats]]:
+        count = self.answer.question.simulations
+        return joint_maps.simulation_tiles(
+            self.answer.with_draws(max(count, joint_maps.FEWEST_DRAWS)), self.plans, count
+        )
+
+
+def write_maps(folder: Folder, answer: Answer, resources: Resources) -> dict[str, gpd.GeoDataFrame]:
+    """Write a GeoTIFF for each quantity and time, and the others that are asked for. Return any layer of zones."""
+    question, rasters, names = answer.question, _Rasters(answer), answer.question.quantities
+    plans, grid = rasters.plans, answer.plans[0].grid
+    periods, files = [plan.moment.period for plan in plans if plan.moment], raster_names(names, question.moments)
+    styles = [
+        RasterStyle(folder.scales.get(name), 1 + statistic_names().index(own)) for name, own in answer.centres.items()
+    ]
+    folder.write_rasters(files, grid, plans[0].bands, predict_tiles(answer.surface, plans, resources), styles, periods)
+    if question.change:
+        styles = [RasterStyle(None, own.band, SHIFT) for own in styles]
+        folder.write_rasters(joint_maps.change_names(names), grid, joint_maps.CHANGE_BANDS, rasters.change(), styles)
+    if question.simulations:
+        bands = [f"simulation_{number + 1}" for number in range(question.simulations)]
+        styles = [RasterStyle(folder.scales.get(name)) for _ in plans for name in names]
+        folder.write_rasters(
+            joint_maps.simulation_names(names, question.moments), grid, bands, rasters.simulations(), styles
+        )
+    if not question.thresholds:
+        return {}
+    pairs = [(name, time) for time in values_of(question.moments) for name in names]
+    classed = (own for file, pair in zip(files, pairs, strict=True) for own in zones.in_file(folder.path / file, *pair))
+    return {"zones": zones.zones(classed, grid.transform, grid.crs)}
+
+
+def maps_in_memory(answer: Answer, resources: Resources) -> xr.Dataset:
+    """Return a variable named QUANTITY_BAND for each band of each raster, with an axis for any times."""
+    question, rasters, names = answer.question, _Rasters(answer), answer.question.quantities
+    plans, grid, q = rasters.plans, answer.plans[0].grid, len(names)
+    bands, times = plans[0].bands, [plan.moment.value for plan in plans if plan.moment is not None]
+    whole = gathered(predict_tiles(answer.surface, plans, resources), grid, len(plans) * q, len(bands))
+    table = whole[:, : len(statistic_names())].reshape(len(plans), q, len(statistic_names()), -1)
+    answer.check_figures(
+        table[..., :: 1 + table.shape[-1] // 100_000].transpose(0, 3, 1, 2).reshape(-1, *table.shape[1:3]),
+        "map's cells",
+    )
+    layers = {
+        f"{name}_{band}": whole[i::q, j] if times else whole[i, j]
+        for i, name in enumerate(names)
+        for j, band in enumerate(bands)
+    }
+    if question.population is not None:
+        people = [people_by_cell(grid, raster) for plan in plans if (raster := question.people_at(plan.moment))]
+        layers["population"] = np.array(people, np.float32) if times else people[0].astype(np.float32)
+    dataset, first = to_dataset(grid, layers, times), f"{names[0]}_mean"
+
+    def add(name: str, axes: Sequence[str], values: Floats) -> None:
+        dataset[name] = xr.Variable((*axes, "y", "x"), values, dataset[first].attrs, dict(dataset[first].encoding))
+
+    if question.change:
+        for name, image in zip(names, gathered(rasters.change(), grid, q, len(joint_maps.CHANGE_BANDS)), strict=True):
+            for band, values in zip(joint_maps.CHANGE_BANDS, image, strict=True):
+                add(f"{name}_change_{band}", (), values)
+    if question.simulations:
+        drawn = gathered(rasters.simulations(), grid, len(plans) * q, question.simulations)
+        for i, name in enumerate(names):
+            add(f"{name}_simulations", ["time"] * bool(times) + ["simulation"], drawn[i::q] if times else drawn[i])
+    for quantity in answer.described:
+        marks = {"long_name": quantity.label, "shown": quantity.centre, "share": int(quantity.share)}
+        dataset[f"{quantity.name}_mean"].attrs.update(marks)
+    return dataset.assign_attrs(question=answer.sentence)
