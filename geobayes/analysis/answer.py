@@ -30,6 +30,7 @@ from geobayes.progress import timed
 from geobayes.report.findings import Findings
 from geobayes.report.quantities import Quantity
 from geobayes.report.question import Scope, as_data, in_words
+from geobayes.report.slopes import slopes_of
 from geobayes.report.sources import what_was_read
 from geobayes.survey.variables import lookup
 
@@ -201,11 +202,12 @@ class Answer:
     @property
     def record(self) -> dict[str, Any]:
         """What `run.json` says of it."""
+        slopes = [slope.as_data() for slope in slopes_of(self.analysis.findings)]
         return {
             "question": as_data(self.question, self.scope),
             "checks": [dataclasses.asdict(check) for check in self.checks.values()],
             "inputs": self.sources,
-        }
+        } | ({"slopes": slopes} if slopes else {})
 
     def __str__(self) -> str:
         passed = [check.words for check in self.checks.values() if check.passed]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -29,6 +30,7 @@ from geobayes.geo.space import LOCAL
 from geobayes.prediction import statistics
 from geobayes.prediction.points import expected_counts, new_rows
 from geobayes.prediction.question import Question
+from geobayes.prediction.slopes import Slopes
 from geobayes.prediction.surface import PREDICTION_DRAWS, Surface
 from geobayes.report.findings import Findings
 from geobayes.storage.contents import Contents
@@ -77,7 +79,8 @@ class Method(ABC):
     @property
     def tables(self) -> list[str]:
         """The tables of a fit that are written as CSV."""
-        return ["summary", *(["effects"] if self.formulas[-1].has_effects else ())]
+        formula = self.formulas[-1]
+        return ["summary", *["effects"] * bool(formula.groupings or formula.slopes or formula.smooths)]
 
     @property
     def dynamics(self) -> Dynamics | None:
@@ -122,7 +125,7 @@ class Method(ABC):
     def review(self, contents: Contents, survey: Survey) -> None:
         """Warn of what a finished fit shows to be wrong with its model."""
         for name, prior in contents.record["priors"].items():
-            if name.endswith("range") and name in contents.groups["posterior"]:
+            if "range" in name.split(":")[:2] and name in contents.groups["posterior"]:
                 notify_if_bounded(name, prior, contents.groups["posterior"][name].to_numpy())
 
     def take_in(self, points: gpd.GeoDataFrame, covariates: Covariates | None, **inputs: Any) -> Survey:
@@ -186,11 +189,12 @@ class Method(ABC):
             prefix = "" if len(surface.names) == 1 else f"{name}_"
             exposure = response.exposure if name == self.quantities[j] else None  # a share has no expected count
             columns |= expected_counts(layer, exposure, table[:, j], prefix)
-        return columns
+        return columns | Slopes(surface).columns(rows)
 
     def site_columns(self, surface: Surface, survey: Survey) -> dict[str, Floats]:
         """Return the model's own additions to the `sites` layer."""
-        return {}
+        pair = np.unique(survey.pairs.of_row, return_index=True)[1]
+        return Slopes(surface).columns(survey.rows(pair))
 
     def layers(self, survey: Survey, sites: gpd.GeoDataFrame) -> dict[str, gpd.GeoDataFrame]:
         """Return the model's own layers of `results.gpkg`."""

@@ -82,17 +82,17 @@ def cavities(surface: Surface, rows: Rows, values: Values, unit: Integers) -> li
         z = np.vstack([np.hstack([responses[j][k].linear for k in kept]) for _, responses in batches])[order]
         family, drawn = first[heaviest].family, [first[k].family.parameters for k in kept]
         family = family.at({name: float(np.hstack([own[name] for own in drawn]).mean()) for name in family.priors})
-        local = sum((departures[node, j] for departures, _, node in owns), np.zeros((unit.max() + 1, 1)))
-        prior = sum((variances[node, j] for _, variances, node in owns), np.zeros(unit.max() + 1))
+        local = sum((departures[:, j] for departures, _ in owns), np.zeros((unit.max() + 1, 1)))
+        prior = sum((variances[:, j] for _, variances in owns), np.zeros(unit.max() + 1))
         with np.errstate(all="ignore"):
             found.append(_cavity(family, values.of(j), unit, z, local, prior))
     return found
 
 
-def _own_part(alike: Sequence[Nodes], unit: Integers) -> tuple[Floats, Floats, Integers] | None:
-    """Return one term's departures (nodes, q, draws) and their prior variances (nodes, q), and each unit's node.
+def _own_part(alike: Sequence[Nodes], unit: Integers) -> tuple[Floats, Floats] | None:
+    """Return one term's departures (units, q, draws), and their prior variances (units, q).
 
-    A unit has a node if all its rows have that one, and no other rows do. For the rest there is a last node of zeros.
+    A unit has a node if all its rows have that one, and no other rows do. The rest have zeros.
     """
     first, values = alike[0], np.concatenate([own.values for own in alike], axis=2)
     units, nodes = np.unique(np.array([unit, first.of_row]), axis=1)
@@ -110,7 +110,8 @@ def _own_part(alike: Sequence[Nodes], unit: Integers) -> tuple[Floats, Floats, I
         inverse = np.linalg.inv(np.einsum("nas,nbs,n->ab", values, values, diagonal) / values[:, 0].size)
         values = np.einsum("ab,nbs->nas", inverse / inverse.diagonal()[:, None], values)
         variances = 1 / np.outer(diagonal, inverse.diagonal())
-    return np.pad(values, ((0, 1), (0, 0), (0, 0))), np.pad(variances, ((0, 1), (0, 0))), node
+    weight = (node >= 0) * (1.0 if first.weight is None else np.bincount(unit, first.weight) / np.bincount(unit))
+    return values[node] * weight[:, None, None].astype(values.dtype), variances[node] * weight[:, None] ** 2
 
 
 def _cavity(family: Family, values: Values, unit: Integers, z: Floats, own: Floats, prior: Floats) -> Cavity:

@@ -43,5 +43,7 @@ def predicts_unseen(left_out: LeftOut, names: Sequence[str], mend: str) -> list[
             words += " Many sites weigh so heavily on the fit that this cannot be trusted: use geobayes validate."
         elif failing:
             words = f"At sites that the model has not seen, {name} is {'; and '.join(failing)}. {mend}"
+        elif abs(whole.share) > 3 * OVERALL:
+            words += " A few sites account for so much of that gap that it could be chance: use geobayes validate."
         checks.append(Check(PREDICTS, name, not failing, whole.share, words))
     return checks

@@ -61,7 +61,15 @@ class Design:
         self.matrix, self.offset = self._assemble(training)
         for name, values in zip(self.terms, self.matrix.T, strict=True):
             require_finite(values, frame.index, name)
-        _check_rank(self.matrix, self.terms, self.intercept)
+        for x, term in [
+            *((x, f"field({x.text})") for x in parsed.fields),
+            *((x, f"({x.text} | ...)") for x, _ in parsed.slopes),
+        ]:
+            self._check_number(x, frame, term)
+        brought = (
+            " A slope that varies brings its own covariate, unless a term such as C(x) or s(x) has that very column."
+        )
+        _check_rank(self.matrix, self.terms, self.intercept, brought * bool(parsed.fields or parsed.slopes))
 
     def build(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
         """Return the matrix and offset of prepared rows; both are NaN in a row with a missing or non-finite value."""
@@ -83,6 +91,26 @@ class Design:
     def values(self, node: Node, frame: pd.DataFrame) -> Floats:
         """Compute an expression of the formula on prepared rows, with the training rows' constants."""
         return Calculator(frame, self._moments).values(node)
+
+    def mean_slope(self, x: Node, frame: pd.DataFrame) -> Floats:
+        """Return the weights (p,) that turn coefficients into the slope of the best line through all that x does.
+
+        `frame` has the training rows. If x has no term but itself, that is just its coefficient.
+        """
+        parts, values = {part.text: part.variables for part in self.parsed.parts}, self.values(x, frame)
+        own = [any(set(parts[part]) & set(x.variables) for part in block) for block in self._blocks]
+        widths = [math.prod(len(self._part_names(*item)) for item in block.items()) for block in self._blocks]
+        return np.repeat(own, widths) * ((values - values.mean()) @ self.matrix) / (len(values) * values.var())
+
+    def _check_number(self, x: Node, frame: pd.DataFrame, term: str) -> None:
+        if x.kind == "column" and not pd.api.types.is_numeric_dtype(frame[x.name]):
+            level = str(frame[x.name].iloc[0])
+            raise GeoBayesError(
+                f"{term} needs a number, and {x.text} holds categories. Use one, as in I({x.text} == {level!r})."
+            )
+        require_finite(values := self.values(x, frame), frame.index, x.text)
+        if _is_constant(values):
+            raise GeoBayesError(f"{x.text} is constant in the rows used. Remove {term} from the formula.")
 
     def standardiser(self) -> Floats:
         """Return T, shape (p, p): `matrix @ T` is standardised and `T @ coefficients` is on the user's scale.
@@ -133,6 +161,26 @@ class Design:
         return np.hstack(runs), offset
 
 
+@dataclasses.dataclass(frozen=True)
+class Standardised:
+    """A covariate of a design, less its `mean` in the training rows and over its `sd` there."""
+
+    design: Design
+    x: Node
+    mean: float
+    sd: float
+
+    @classmethod
+    def of(cls, design: Design, x: Node, frame: pd.DataFrame) -> "Standardised":
+        """Learn from the training rows."""
+        values = design.values(x, frame)
+        return cls(design, x, float(values.mean()), float(values.std(ddof=1)))
+
+    def __call__(self, frame: pd.DataFrame) -> Floats:
+        """Compute it on prepared rows."""
+        return (self.design.values(self.x, frame) - self.mean) / self.sd
+
+
 def _code_terms(terms: list[list[str]], categories: set[str]) -> list[_Block]:
     """Choose where categories drop their reference level, so that no term repeats what a lower-order one spans.
 
@@ -162,8 +210,8 @@ def _is_constant(values: Floats) -> bool:
     return bool(np.ptp(values / 2) <= _CONSTANT * np.abs(values).max())
 
 
-def _check_rank(matrix: Floats, names: tuple[str, ...], intercept: bool) -> None:
-    """Refuse constant and collinear columns, whatever their units and origins."""
+def _check_rank(matrix: Floats, names: tuple[str, ...], intercept: bool, brought: str) -> None:
+    """Refuse constant and collinear columns, whatever their units and origins. `brought` ends the advice."""
     matrix, names = matrix[:, int(intercept) :], names[int(intercept) :]
     constant = [
         name
@@ -186,5 +234,5 @@ def _check_rank(matrix: Floats, names: tuple[str, ...], intercept: bool) -> None
         partners = ", ".join(names[position] for position in np.flatnonzero(weights > 1e-6 * weights.max()))
         raise GeoBayesError(
             f"{names[first]} is collinear with {partners}, so their effects cannot be told apart. "
-            "Remove one of them from the formula, or use poly() for powers."
+            "Remove one of them from the formula, or use poly() for powers." + brought
         )

@@ -22,12 +22,13 @@ WHOLE_TERMS: dict[str, tuple[str, ...]] = {
     "bs": ("df", "knots", "degree"),
     "cr": ("df", "knots"),
     "s": ("k",),
+    "field": (),
     "offset": (),
 }
 """The calls that are terms, with their options."""
 
-LATENT_TERMS = {"s"}
-"""Those that have latent values of their own. A class of `terms` adds its call to both of these."""
+LATENT_TERMS = {"s": False, "field": True}
+"""Those that have latent values, and whether each brings its argument as a term. A new `Called` term adds itself."""
 
 _ELEMENTWISE: dict[str, Any] = {
     "I": np.positive,

@@ -10,7 +10,7 @@ from geobayes.errors import GeoBayesError
 from geobayes.formula.expressions import Calculator, check, constant, require_finite
 from geobayes.formula.grammar import Node, column, read
 from geobayes.formula.inputs import gather, used_as_numbers
-from geobayes.formula.terms import Grouping, Term, expand
+from geobayes.formula.terms import Grouping, Term, check_one_slope, expand
 from geobayes.geo.tables.columns import fold
 
 
@@ -30,11 +30,13 @@ class Parsed:
     offsets: tuple[Node, ...] = field(repr=False, compare=False)
     groupings: tuple[Grouping, ...] = ()
     added: tuple[Node, ...] = field(default=(), repr=False, compare=False)
+    slopes: tuple[tuple[Node, Grouping], ...] = field(default=(), repr=False, compare=False)
 
     @property
     def group_variables(self) -> tuple[str, ...]:
         """The columns that only group effects use."""
-        return tuple(dict.fromkeys(name for names in self.groupings for name in names if name not in self.variables))
+        every = [*self.groupings, *(grouping for _, grouping in self.slopes)]
+        return tuple(dict.fromkeys(name for names in every for name in names if name not in self.variables))
 
     @property
     def smooths(self) -> tuple[Node, ...]:
@@ -47,9 +49,14 @@ class Parsed:
         return self.smooths + self.added
 
     @property
+    def fields(self) -> tuple[Node, ...]:
+        """The covariates whose slopes vary over the map."""
+        return tuple(call.children[0] for call in self.added if call.calls("field"))
+
+    @property
     def has_effects(self) -> bool:
         """Whether it has any term with latent values."""
-        return bool(self.groupings or self.calls)
+        return bool(self.groupings or self.slopes or self.calls)
 
     @property
     def parts(self) -> tuple[Node, ...]:
@@ -57,10 +64,11 @@ class Parsed:
         return tuple({part.text: part for term in self.expanded for part in term}.values())
 
 
-def parse(text: str, *, response: bool, random: bool = False) -> Parsed:
+def parse(text: str, *, response: bool, random: bool = False, varying: bool = False) -> Parsed:
     """Check a formula without running any of it.
 
-    `response` demands a left side if true, and forbids one if false. `random` allows group effects and smooths.
+    `response` demands a left side if true, and forbids one if false. `random` allows group effects and smooths,
+    and `varying` slopes that differ between places or groups too.
     """
     left, right = read(text)
     if response and left is None:
@@ -69,18 +77,23 @@ def parse(text: str, *, response: bool, random: bool = False) -> Parsed:
         if not response:
             raise GeoBayesError(f'The formula {text!r} must not have a response. Write "~ {right.text}".')
         _check_expression(left)
-    terms, others, groupings = expand(right)
+    terms, others, groupings, slopes = expand(right)
     offsets = tuple(call for call in others if call.calls("offset"))
     parts = {part.text: part for term in (*terms, others) for part in term}
     used = {name for part in parts.values() for name in part.variables}
     variables = tuple(name for name in right.variables if name in used)
     added = tuple(call for call in others if call not in offsets)
-    parsed = Parsed(text, left.text if left else None, variables, terms, offsets, groupings, added)
+    parsed = Parsed(text, left.text if left else None, variables, terms, offsets, groupings, added, slopes)
+    if not (random and varying) and (slopes or added):
+        term = f"({slopes[0][0].text} | {':'.join(slopes[0][1])})" if slopes else added[0].text
+        raise GeoBayesError(f"This model cannot take {term}. Use geobayes map (SpatialGLM in Python), which can.")
     if not random and parsed.has_effects:
         raise GeoBayesError(
             "Group effects (1 | group) and smooths s(x) are for geobayes map and prevalence (SpatialGLM and "
             "BridgeLogistic in Python). In this model, write C(group), or cr(x, df=4) for a curve."
         )
+    for x in parsed.fields:
+        check_one_slope(x, terms, [*parsed.fields, *(own for own, _ in slopes)])
     return parsed
 
 

@@ -1,7 +1,8 @@
 """Expand the right side of a formula into terms, by R's rules for + - : * / and ^."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, count, product
+from typing import NamedTuple
 
 from geobayes.errors import GeoBayesError
 from geobayes.formula.expressions import LATENT_TERMS, WHOLE_TERMS, check
@@ -19,12 +20,24 @@ Grouping = tuple[str, ...]
 """The columns whose combinations are the levels of a group effect."""
 
 
-def expand(right: Node) -> tuple[tuple[Term, ...], tuple[Node, ...], tuple[Grouping, ...]]:
-    """Return the terms in the order typed, the intercept first; the calls that add no column; and the groupings."""
+class Expanded(NamedTuple):
+    """The `terms` in the order typed, the intercept first; the calls that are `added` with no column; and the groups.
+
+    `slopes` are the covariates whose slopes differ between the levels of a grouping.
+    """
+
+    terms: tuple[Term, ...]
+    added: tuple[Node, ...]
+    groupings: tuple[Grouping, ...]
+    slopes: tuple[tuple[Node, Grouping], ...]
+
+
+def expand(right: Node) -> Expanded:
+    """Expand a formula's right side."""
     intercept = True
     terms: list[Term] = []
     added: list[Node] = []
-    groupings: list[Grouping] = []
+    by_group: dict[tuple[Node | None, frozenset[str]], Grouping] = {}
     products = count()
     for sign, node in _summands(right):
         if node.kind == "number" and node.number in (0, 1):
@@ -32,16 +45,51 @@ def expand(right: Node) -> tuple[tuple[Term, ...], tuple[Node, ...], tuple[Group
         elif _is_added(node) and sign == "+":
             read_options(node)
             added.append(node)
-        elif "|" in _unwrapped(node).operators and sign == "+":
-            groupings += _groupings(_unwrapped(node))
+        elif "|" in (bar := _unwrapped(node)).operators and sign == "+":
+            by_group |= {(x, frozenset(grouping)): grouping for x in _by_group(bar) for grouping in _groupings(bar)}
         else:
             terms = _join(sign, terms, _terms(node, products), products)
+    slopes = tuple((x, grouping) for (x, _), grouping in by_group.items() if x is not None)
+    for x in [*(call.children[0] for call in added if LATENT_TERMS.get(call.name)), *(x for x, _ in slopes)]:
+        if not any(len(term) == 1 and _spans(term[0], x) for term in terms):
+            terms.append((x,))
     if not terms and not intercept:
         raise GeoBayesError("The formula has no terms. Add a covariate, or write ~ 1 for an intercept alone.")
     for part in (part for term in terms if len(term) > 1 for part in term if part.calls("s")):
         raise GeoBayesError(f"{part.text} cannot be in an interaction. Add it alone, or use cr(column, df=4) there.")
-    distinct = {frozenset(grouping): grouping for grouping in groupings}
-    return ((), *terms) if intercept else tuple(terms), tuple(dict.fromkeys(added)), tuple(distinct.values())
+    groupings = tuple(grouping for (x, _), grouping in by_group.items() if x is None)
+    return Expanded(((), *terms) if intercept else tuple(terms), tuple(dict.fromkeys(added)), groupings, slopes)
+
+
+def check_one_slope(x: Node, terms: Sequence[Term], varying: Sequence[Node]) -> None:
+    """Refuse a formula in which a place has no one slope in x to map. `varying` are all whose slopes vary."""
+    own = set(x.variables)
+    for term in (*terms, *((other,) for other in varying if other.text != x.text)):
+        used, part = {name for part in term for name in part.variables}, term[0] if term else x
+        bent = part.calls("s") and _unscaled(part.children[0]) != _unscaled(x)
+        if used & own and (used - own or bent or term not in terms or (part in varying and part.text != x.text)):
+            raise GeoBayesError(
+                f"field({x.text}) maps one slope at each place, but {':'.join(part.text for part in term)} would make "
+                f"that slope depend on more than the place. Leave one of them out."
+            )
+
+
+def _spans(part: Node, x: Node) -> bool:
+    """Say whether a term holds a straight line in x already."""
+    if part.calls("C") and part.children[0].kind == "column":
+        return part.variables == x.variables
+    inner = part.children[0] if part.calls("s", "poly", "bs", "cr") else part
+    return _unscaled(inner) == _unscaled(x)
+
+
+def _unscaled(node: Node) -> str:
+    """Spell an expression without what only shifts or scales it."""
+    inner, signs = [child for child in node.children if child.variables], set(node.operators)
+    divides = "/" in signs and inner[:1] != list(node.children[:1])
+    linear = (
+        node.calls("I", "scale", "center") or node.kind == "group" or (signs and signs <= set("+-*/") and not divides)
+    )
+    return _unscaled(inner[0]) if linear and len(inner) == 1 else node.text
 
 
 def _is_added(node: Node) -> bool:
@@ -52,13 +100,30 @@ def _unwrapped(node: Node) -> Node:
     return _unwrapped(node.children[0]) if node.kind == "group" else node
 
 
-def _groupings(node: Node) -> list[Grouping]:
-    """Read `1 | a`, `1 | a:b`, or `1 | a/b`, which is short for both of those."""
-    left, right = node.children[0], node.children[-1]
-    if len(node.children) > 2 or left.kind != "number" or left.number != 1:
+def _by_group(node: Node) -> list[Node | None]:
+    """Read what is left of a bar: covariates, after None for the intercept unless 0 or -1 takes that out."""
+    intercept, slopes = True, []
+    for sign, x in _summands(node.children[0]):
+        if x.kind == "number" and x.number in (0, 1):
+            intercept = (x.number == 1) == (sign == "+")
+        elif sign == "+" and x.kind in ("column", "call") and x.variables and not x.calls(*WHOLE_TERMS):
+            check(x)
+            slopes.append(x)
+        else:
+            intercept, slopes = False, []
+            break
+    if len(node.children) > 2 or not (intercept or slopes):
+        group = node.children[-1].text
         raise GeoBayesError(
-            f"In ({node.text}), a group can have only its own intercept. Write + (1 | {right.text}), with its brackets."
+            f"In ({node.text}), a group can have its own intercept, and its own slope for a number. "
+            f"Write + (1 | {group}) or + (x | {group}), with its brackets."
         )
+    return [*[None] * intercept, *slopes]
+
+
+def _groupings(node: Node) -> list[Grouping]:
+    """Read what is right of a bar: `a`, `a:b`, or `a/b`, which is short for both of those."""
+    right = node.children[-1]
     groupings: list[Grouping] = [()]
     for step in right.children if set(right.operators) == {"/"} else [right]:
         columns = step.children if set(step.operators) == {":"} else (step,)

@@ -11,6 +11,7 @@ from geobayes.analysis.analysis import Analysis
 from geobayes.errors import GeoBayesError
 from geobayes.geo.tables.columns import find_column
 from geobayes.models.validation import Validation
+from geobayes.report.slopes import slopes_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +39,7 @@ class Plots(ABC):
             A result of `predict_raster`. Without one, the sites are coloured. Where all sites share one radius, they
             show their exposure.
         quantity
-            Which response of a joint fit to show. The default is the first.
+            Which response of a joint fit to show, or a slope such as "slope_year". The default is the first.
 
         Examples
         --------
@@ -49,9 +50,10 @@ class Plots(ABC):
 
         findings = self._analysis.findings
         known = {own.name: own for own in (findings.radii is None and described_in(raster)) or findings.described(())}
+        known |= {slope.quantity.name: slope.quantity for slope in slopes_of(findings)}
         name = next(iter(known)) if quantity is None else find_column(known, str(quantity), role="quantity")
         figure = quick_map(findings, self._analysis.sites, known[name], raster)
-        if raster is not None and "question" in raster.attrs:
+        if raster is not None and "question" in raster.attrs and not known[name].signed:
             figure.supxlabel(textwrap.fill(raster.attrs["question"], 90), fontsize=8, parse_math=False)
         return figure
 

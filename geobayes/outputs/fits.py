@@ -25,6 +25,7 @@ from geobayes.prediction.joint_maps import change_names
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.question import Question
 from geobayes.prediction.roads import RoadPlan
+from geobayes.prediction.slopes import Slopes
 from geobayes.progress import timed
 from geobayes.report.findings import Evidence, Mapped, Maps, Presentation
 from geobayes.survey.moments import moments_of
@@ -161,4 +162,5 @@ def written_maps(folder: Folder, answer: Answer) -> Mapped:
     maps = maps_in(folder.path, files, question.quantities, [plan.moment for plan in answer.shown])
     changes = zip(question.quantities, change_names(question.quantities), strict=True)
     overall = overview.overall(answer.surface, question, answer.shown)
-    return Mapped(maps, answer.shown, overall, {name: folder.path / file for name, file in changes if file in files})
+    further = [*changes, *((name, f"{name}.tif") for name in Slopes(answer.surface).names)]
+    return Mapped(maps, answer.shown, overall, {name: folder.path / file for name, file in further if file in files})

@@ -1,7 +1,7 @@
-"""An answer's rasters, written to a folder or held in memory: the maps, any change, and any simulations."""
+"""An answer's rasters, written to a folder or held in memory: the maps, and any slopes, change and simulations."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
@@ -19,6 +19,7 @@ from geobayes.prediction import joint_maps, zones
 from geobayes.prediction.maps import MapPlan, gathered, predict_tiles, raster_names
 from geobayes.prediction.people import people_by_cell
 from geobayes.prediction.question import Question
+from geobayes.prediction.slopes import SIGN, Slopes, slope_names
 from geobayes.prediction.statistics import statistic_names
 
 
@@ -27,6 +28,7 @@ def raster_files(question: Question) -> list[str]:
     names = raster_names(question.quantities, question.moments)
     names += joint_maps.change_names(question.quantities) * bool(question.change)
     names += joint_maps.simulation_names(question.quantities, question.moments) * bool(question.simulations)
+    names += [f"{name}.tif" for hurdle in (False, True) for name in slope_names(question.formulas[0], hurdle=hurdle)]
     return [name for raster in names for name in (raster, f"{raster.removesuffix('.tif')}.qml")]
 
 
@@ -39,6 +41,11 @@ class _Rasters:
     @property
     def plans(self) -> Sequence[MapPlan]:
         return self.answer.shown
+
+    @property
+    def slope_plan(self) -> MapPlan:
+        """A slope is the same at every time."""
+        return replace(self.plans[-1], thresholds=SIGN)
 
     def change(self) -> Iterator[tuple[Tile, Floats]]:
         answer = self.answer
@@ -61,6 +68,10 @@ def write_maps(folder: Folder, answer: Answer, resources: Resources) -> dict[str
         RasterStyle(folder.scales.get(name), 1 + statistic_names().index(own)) for name, own in answer.centres.items()
     ]
     folder.write_rasters(files, grid, plans[0].bands, predict_tiles(answer.surface, plans, resources), styles, periods)
+    if (slopes := Slopes(answer.surface)).names:
+        signed, shifts = rasters.slope_plan, [RasterStyle(ramp=SHIFT) for _ in slopes.names]
+        tiles = predict_tiles(slopes, [signed], resources)
+        folder.write_rasters([f"{name}.tif" for name in slopes.names], grid, signed.bands, tiles, shifts)
     if question.change:
         styles = [RasterStyle(None, own.band, SHIFT) for own in styles]
         folder.write_rasters(joint_maps.change_names(names), grid, joint_maps.CHANGE_BANDS, rasters.change(), styles)
@@ -101,6 +112,12 @@ def maps_in_memory(answer: Answer, resources: Resources) -> xr.Dataset:
     def add(name: str, axes: Sequence[str], values: Floats) -> None:
         dataset[name] = xr.Variable((*axes, "y", "x"), values, dataset[first].attrs, dict(dataset[first].encoding))
 
+    if (slopes := Slopes(answer.surface)).names:
+        signed = rasters.slope_plan
+        images = gathered(predict_tiles(slopes, [signed], resources), grid, len(slopes.names), len(signed.bands))
+        for name, image in zip(slopes.names, images, strict=True):
+            for band, values in zip(signed.bands[:-1], image, strict=False):
+                add(f"{name}_{band}", (), values)
     if question.change:
         for name, image in zip(names, gathered(rasters.change(), grid, q, len(joint_maps.CHANGE_BANDS)), strict=True):
             for band, values in zip(joint_maps.CHANGE_BANDS, image, strict=True):

@@ -14,6 +14,7 @@ from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.tables.columns import find_column, name_columns, name_rows
 from geobayes.geo.vectors.layers import attributes
 from geobayes.prediction.areas import AreaDraws
+from geobayes.prediction.slopes import SIGN
 from geobayes.prediction.statistics import QUANTILES, as_columns, at_times, attach, describe, statistic_names
 
 POPULATION = "population"
@@ -57,6 +58,8 @@ def _figures_at(areas: AreaDraws, turn: int) -> dict[str, Floats]:
         if areas.unit == POPULATION:
             people = (areas.whole if areas.summed is None else areas.summed)[:, turn, None, None]
             columns |= as_columns(table * people, extent_names(areas, POPULATION))
+    if areas.slope_names:
+        columns |= as_columns(_described(areas.slopes[:, turn], SIGN), areas.slope_names, SIGN)
     return columns
 
 
@@ -112,7 +115,7 @@ def grouped(areas: AreaDraws, column: str) -> AreaDraws:
     weight, shapes = areas.whole * (areas.covered > 0), areas.layer.geometry.make_valid().to_numpy()
     sums = [
         np.array([np.einsum("at,atqs->tqs", weight[own], np.nan_to_num(draws[own])) for own in members])
-        for draws in (areas.means, areas.extents)
+        for draws in (areas.means, areas.extents, areas.slopes)
     ]
     whole, known, counted = (
         np.array([table[own].sum(axis=0) for own in members]) for table in (areas.whole, weight, weight * areas.covered)
@@ -124,7 +127,10 @@ def grouped(areas: AreaDraws, column: str) -> AreaDraws:
     layer = gpd.GeoDataFrame({values.name: levels}, geometry=unions, crs=areas.layer.crs)
     layer.attrs = areas.layer.attrs
     with np.errstate(invalid="ignore"):
-        (means, extents), covered = (own / known[:, :, None, None] for own in sums), np.nan_to_num(counted / whole)
+        (means, extents, slopes), covered = (
+            (own / known[:, :, None, None] for own in sums),
+            np.nan_to_num(counted / whole),
+        )
     if (short := ((known > 0) & (known < 0.999 * whole)).any(axis=1)).any():
         notify(
             f"The figures for {name_columns(levels[short])} of '{values.name}' leave out the areas that have none of "
@@ -132,5 +138,13 @@ def grouped(areas: AreaDraws, column: str) -> AreaDraws:
         )
     direct = None if areas.direct is None else areas.direct.grouped(members)
     return dataclasses.replace(
-        areas, layer=layer, means=means, extents=extents, whole=whole, covered=covered, summed=known, direct=direct
+        areas,
+        layer=layer,
+        means=means,
+        extents=extents,
+        slopes=slopes,
+        whole=whole,
+        covered=covered,
+        summed=known,
+        direct=direct,
     )

@@ -27,6 +27,7 @@ from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.offsets import OffsetCheck
 from geobayes.prediction.people import mapped_pieces, outline_of
 from geobayes.prediction.question import Question
+from geobayes.prediction.slopes import Slopes
 from geobayes.prediction.surface import Surface
 from geobayes.progress import report
 from geobayes.survey.survey import Rows, Survey
@@ -46,6 +47,7 @@ class AreaDraws:
     over the whole weight, unless only some of that is `summed`.
 
     `extents` (areas, moments, quantities * thresholds, draws) are the shares of the weight above the `thresholds`.
+    `slopes` (areas, moments, slopes, draws) are the means of any slopes that vary.
     """
 
     layer: gpd.GeoDataFrame
@@ -56,6 +58,8 @@ class AreaDraws:
     covered: Floats
     thresholds: Sequence[float]
     extents: Floats
+    slope_names: Sequence[str]
+    slopes: Floats
     unit: str | None = None
     outside: float | None = None
     untotalled: Collection[str] = ()
@@ -144,21 +148,28 @@ class _Cut:
 def _sum_block(shared: tuple[Surface, Sequence[float]], task: tuple[Rows, Floats, Integers]) -> tuple[Floats, Floats]:
     """Return the weighted sums of some pieces, and the weights that had a value.
 
-    The sums are (areas, quantities * (1 + thresholds), draws): of each quantity, and then of its being above each.
+    The sums are (areas, figures, draws): of each quantity, of its being above each threshold, and of each slope.
     """
     (surface, thresholds), (rows, weight, area) = shared, task
     count, width = area.max() + 1, len(surface.names) * (1 + len(thresholds))
-    sums, counted = np.zeros((count, width, surface.count)), np.zeros(count)
+    slopes = Slopes(surface)
+    sums, counted = np.zeros((count, width + len(slopes.names), surface.count)), np.zeros(count)
+
+    def add(batch: Integers, draws: Floats, figures: slice) -> None:
+        present, position = np.unique(area[batch], return_inverse=True)
+        shares = sparse.csr_array((weight[batch], (position, np.arange(len(batch)))))
+        sums[present, figures] += (shares @ draws.reshape(len(batch), -1)).reshape(-1, *draws.shape[1:])
+
     for batch, draws in surface.draws(rows):
         above = (
             (draws[:, :, None] > np.array(thresholds)[:, None]).reshape(len(batch), -1, surface.count)
             if thresholds
             else draws[:, :0]
         )
-        present, position = np.unique(area[batch], return_inverse=True)
-        shares = sparse.csr_array((weight[batch], (position, np.arange(len(batch)))))
-        sums[present] += (shares @ np.hstack([draws, above]).reshape(len(batch), -1)).reshape(-1, *sums.shape[1:])
-        counted[present] += shares.sum(axis=1)
+        add(batch, np.hstack([draws, above]), slice(width))
+        np.add.at(counted, area[batch], weight[batch])
+    for batch, draws in slopes.draws(rows) if slopes.names else ():
+        add(batch, draws, slice(width, None))
     return sums, counted
 
 
@@ -177,7 +188,8 @@ def draw_areas(
     survey, grid, count, q = question.survey, plans[0].grid, len(layer), len(surface.names)
     changes = isinstance(question.population, Changing)
     rasters = [question.people_at(plan.moment) for plan in (plans if changes else plans[:1])]
-    check_draws(shape := (count, len(plans), q * (1 + len(question.thresholds)), surface.count))
+    width, slopes = q * (1 + len(question.thresholds)), Slopes(surface).names
+    check_draws(shape := (count, len(plans), width + len(slopes), surface.count))
     check_size(outline_of(grid) if polygons is None else polygons, grid, rasters)
     cuts = [_Cut.of(polygons, count, grid, raster) for raster in rasters] * (1 if changes else len(plans))
     check = RangeCheck(survey, surface.design, tuple(plans[0].coordinate_columns))
@@ -213,7 +225,10 @@ def draw_areas(
     _judge(covered, filled=polygons is not None)
     check.notify("cells of the areas")
     whole, moments = counted if polygons is None else whole, [plan.moment for plan in plans]
-    return AreaDraws(layer, surface.names, moments, sums[:, :, :q], whole, covered, question.thresholds, sums[:, :, q:])
+    means, extents, mean_slopes = np.split(sums, [q, width], axis=2)
+    return AreaDraws(
+        layer, surface.names, moments, means, whole, covered, question.thresholds, extents, slopes, mean_slopes
+    )
 
 
 def _judge(covered: Floats, *, filled: bool) -> None:

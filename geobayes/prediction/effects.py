@@ -19,17 +19,29 @@ Part = Callable[[Integers], tuple[Floats | None, Floats | None]]
 _SHUFFLES = 64
 
 
+def weighted(part: Part, weights: Floats) -> Part:
+    """Multiply what a part adds by each row's weight."""
+
+    def times(batch: Integers) -> tuple[Floats | None, Floats | None]:
+        (known, unknown), own = part(batch), weights[batch, None, None].astype(np.float32)
+        return None if known is None else known * own, None if unknown is None else unknown * own**2
+
+    return times
+
+
 @dataclass(frozen=True)
 class Nodes:
     """A term's latent `values` (nodes, q, draws), and the node `of_row` for each of the survey's rows.
 
     Independent nodes have a `variance` (q,). Those of a field have a function that gives their prior `precision`.
+    A row may take its node with a `weight`.
     """
 
     values: Floats
     of_row: Integers
     variance: Floats | None = None
     precision: Callable[[], Precision] | None = None
+    weight: Floats | None = None
 
 
 class Effect(ABC):
@@ -82,7 +94,7 @@ class Levels(Effect):
     """Independent effects: `values` (levels, q, draws) for the known levels, and `variance` (q, draws) for new ones.
 
     `find` gives each row's level, with numbers beyond the known ones for new levels. `seed` keeps the draws for new
-    levels apart from those of other terms. A `local` effect belongs to sites.
+    levels apart from those of other terms. A `local` effect belongs to sites, and a slope has a `weight` by row.
     """
 
     values: Floats
@@ -91,6 +103,7 @@ class Levels(Effect):
     seed: int
     local: bool = False
     forgotten: bool = False
+    weight: Callable[[pd.DataFrame], Floats] | None = None
 
     @cached_property
     def _scores(self) -> Floats:
@@ -118,14 +131,15 @@ class Levels(Effect):
             known[new] = 0
             return known, new[:, None, None] * variance if new.any() else None
 
-        return part
+        return part if self.weight is None else weighted(part, self.weight(rows.frame))
 
     @property
     def reads_frame(self) -> bool:
         return not self.local
 
     def nodes(self, rows: Rows) -> Nodes:
-        return Nodes(self.values, self.find(rows, False), self.variance.mean(axis=1))
+        weight = None if self.weight is None else self.weight(rows.frame)
+        return Nodes(self.values, self.find(rows, False), self.variance.mean(axis=1), weight=weight)
 
     def averaged(self) -> Effect:
         return replace(self, forgotten=True) if self.local else self

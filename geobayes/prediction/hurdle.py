@@ -29,7 +29,7 @@ class HurdleSurface(Surface):
     family: Hurdle
 
     @cached_property
-    def _pairing(self) -> Integers:
+    def pairing(self) -> Integers:
         """The parts are independent, but each has its draws in order of range. So they are paired at random."""
         return np.random.default_rng(0).permutation(self.count)
 
@@ -61,13 +61,13 @@ class HurdleSurface(Surface):
     def variants(self, rows: Rows) -> Iterator[tuple[Integers, Iterator[Floats]]]:
         chances = self._presence.variants(dataclasses.replace(rows, size=None))
         for (batch, amounts), (_, shares) in zip(super().variants(rows), chances, strict=True):
-            yield batch, (own * chance[:, :, self._pairing] for own, chance in zip(amounts, shares, strict=True))
+            yield batch, (own * chance[:, :, self.pairing] for own, chance in zip(amounts, shares, strict=True))
 
     def outcomes(self, rows: Rows) -> Iterator[tuple[Integers, list[list[Outcome]]]]:
         for (batch, [amounts]), (_, [presence]) in zip(
             super().outcomes(rows), self._presence.outcomes(rows), strict=True
         ):
-            logits = np.hstack([own.linear for own in presence])[:, self._pairing]
+            logits = np.hstack([own.linear for own in presence])[:, self.pairing]
             shares = np.split(logits, np.cumsum([own.linear.shape[1] for own in amounts])[:-1], axis=1)
             parts = (
                 (own.family.parameters | {"log_odds": s}, own.linear) for own, s in zip(amounts, shares, strict=True)

@@ -9,6 +9,7 @@ import xarray as xr
 from geobayes.core.arrays import Floats
 from geobayes.geo.rasters.changing import Moment
 from geobayes.prediction.areas import AreaDraws
+from geobayes.prediction.slopes import Slopes
 from geobayes.prediction.surface import Surface
 from geobayes.survey.survey import Rows
 
@@ -26,11 +27,15 @@ def point_draws(
     surface: Surface, rows: Sequence[Rows], index: pd.Index, moments: Sequence[Moment | None]
 ) -> xr.Dataset:
     """Return joint draws at points, given as rows for each of the moments."""
-    joint, draws = surface.over(rows), np.full((len(surface.names), len(index), len(rows), surface.count), np.nan)
-    for k, own in enumerate(rows):
-        for batch, values in joint.draws(own):
-            draws[:, batch, k] = values.swapaxes(0, 1)
-    return _dataset(dict(zip(surface.names, draws, strict=True)), "point", index, moments)
+    joint, named = surface.over(rows), dict[str, Floats]()
+    sources: list[Surface | Slopes] = [joint, Slopes(joint)]
+    for source in (source for source in sources if source.names):
+        draws = np.full((len(source.names), len(index), len(rows), surface.count), np.nan)
+        for k, own in enumerate(rows):
+            for batch, values in source.draws(own):
+                draws[:, batch, k] = values.swapaxes(0, 1)
+        named |= zip(source.names, draws, strict=True)
+    return _dataset(named, "point", index, moments)
 
 
 def area_draws(areas: AreaDraws) -> xr.Dataset:
@@ -38,4 +43,5 @@ def area_draws(areas: AreaDraws) -> xr.Dataset:
     draws = {name: areas.means[:, :, j].astype(float) for j, name in enumerate(areas.names)}
     if areas.unit is not None:
         draws |= {f"{name}_total": draws[name] * areas.multipliers[:, :, j, None] for j, name in enumerate(areas.names)}
+    draws |= {name: areas.slopes[:, :, j].astype(float) for j, name in enumerate(areas.slope_names)}
     return _dataset(draws, "area", areas.layer.index, areas.moments)

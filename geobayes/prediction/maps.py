@@ -24,6 +24,7 @@ from geobayes.prediction.extrapolation import RangeCheck
 from geobayes.prediction.misgivings import doubt_reach
 from geobayes.prediction.people import mapped_outline
 from geobayes.prediction.question import Question
+from geobayes.prediction.slopes import Slopes
 from geobayes.prediction.statistics import statistic_names, tabulate
 from geobayes.prediction.surface import Surface
 from geobayes.progress import report
@@ -159,7 +160,9 @@ def _coordinate_columns(survey: Survey, names: Sequence[str]) -> dict[str, int]:
     return {name: axis for name in names for axis in (0, 1) if np.array_equal(survey.frame[name], own[:, axis])}
 
 
-def _predict_tile(shared: tuple[Surface, Sequence[float], KDTree], task: tuple[Booleans, Rows, Floats]) -> Floats:
+def _predict_tile(
+    shared: tuple[Surface | Slopes, Sequence[float], KDTree], task: tuple[Booleans, Rows, Floats]
+) -> Floats:
     (surface, thresholds, sites), (inside, rows, ground) = shared, task
     bands = np.full((len(surface.names), len(statistic_names(thresholds)) + 1, *inside.shape), np.nan, np.float32)
     if inside.any():
@@ -170,7 +173,9 @@ def _predict_tile(shared: tuple[Surface, Sequence[float], KDTree], task: tuple[B
     return bands
 
 
-def predict_tiles(surface: Surface, plans: Sequence[MapPlan], resources: Resources) -> Iterator[tuple[Tile, Floats]]:
+def predict_tiles(
+    surface: Surface | Slopes, plans: Sequence[MapPlan], resources: Resources
+) -> Iterator[tuple[Tile, Floats]]:
     """Yield each tile with its (plans * quantities, bands, height, width). Covariates are read here, not by workers."""
     first = plans[0]
     every, parts = list(product(tiles(first.grid), plans)), []

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import special
 
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.likelihood.families import Family, Gaussian, Support
@@ -12,6 +13,8 @@ from geobayes.core.likelihood.tails import Tail
 
 Reader = Callable[[int, Family, Floats, Floats | None], Floats]
 """From a response's number, its family, z (rows, draws) and any noise's variance, to the quantity."""
+
+_MOST_KINDS, _SCORES = 4, special.ndtri((np.arange(64) + 0.5) / 64).tolist()
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,9 @@ class Beyond(Reading):
             self._tails[key] = Tail.of(family, limit, self.sizes[j], z.shape[1])
         noise, chances = np.broadcast_to(noise, z.shape), np.empty_like(z)
         _, firsts, kind = np.unique(noise[:, 0], return_index=True, return_inverse=True)
-        for number, own in enumerate(noise[firsts]):  # rows differ only in which of their groups are known
+        if len(firsts) > _MOST_KINDS:  # as under a slope for a group that is not known
+            return np.asarray(sum(self._tails[key](z + score * np.sqrt(noise)) for score in _SCORES)) / len(_SCORES)
+        for number, own in enumerate(noise[firsts]):  # otherwise, rows differ only in which of their groups are known
             if (blurred := (*key, own.tobytes())) not in self._tails:
                 self._tails[blurred] = self._tails[key].blurred(own)
             chances[kind == number] = self._tails[blurred](z[kind == number])

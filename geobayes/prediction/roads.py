@@ -14,6 +14,7 @@ from geobayes.prediction import statistics
 from geobayes.prediction.maps import how_to_give
 from geobayes.prediction.points import new_rows
 from geobayes.prediction.question import Question
+from geobayes.prediction.slopes import Slopes
 from geobayes.prediction.surface import Surface
 from geobayes.survey.survey import Rows
 from geobayes.survey.variables import match_covariates, variables_of
@@ -68,4 +69,6 @@ class RoadPlan:
         count, names = len(self.pieces), surface.names
         tables = [statistics.tabulate(surface.draws(rows), count, len(names), self.thresholds) for rows in self.rows]
         columns = statistics.as_columns(np.concatenate(tables), names, self.thresholds)
+        slopes = [Slopes(surface).columns(rows) for rows in self.rows]
+        columns |= {name: np.concatenate([own[name] for own in slopes]) for name in slopes[0]}
         return statistics.attach(*statistics.at_times(self.pieces, self.moments, columns))

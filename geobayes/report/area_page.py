@@ -19,6 +19,7 @@ from geobayes.report.markup import heading, paragraph, table
 from geobayes.report.page import basis
 from geobayes.report.quantities import Quantity, chance, listing, percent, rounded
 from geobayes.report.sheet import Sheet, name_column, names_of
+from geobayes.report.slopes import LocalSlope, slopes_of
 from geobayes.report.surfaces import Subject
 from geobayes.survey.moments import spoken
 from geobayes.survey.survey import Survey
@@ -69,8 +70,30 @@ def area_report(findings: Findings, results: AreaResults, presentation: Presenta
             shown = Quantity(quantity.name, f"{quantity.label}: total", centre=quantity.centre) if summed else quantity
             surfaces.show_trend(sheet, shown, total if summed else mean, times)
             sheet.add(table(_table(areas, _names(areas, ""), quantity, results, areas.moments)))
+    for slope in slopes_of(findings):
+        _slope(sheet, slope, areas, presentation)
     sheet.add(*appendix.opening(findings, notices))
     return sheet
+
+
+def _slope(sheet: Sheet, slope: LocalSlope, areas: AreaDraws, presentation: Presentation) -> None:
+    """Add each area's mean of a slope, with the weights of the last time."""
+    plain, quantity = dataclasses.replace(areas, layer=areas.layer[[areas.layer.geometry.name]]), slope.quantity
+    found, prefix = area_figures.figures(plain, areas.moments[-1:]), f"{quantity.name}_"
+    over = "people" if areas.unit == area_figures.POPULATION else "ground"
+    words = f"{slope} An area's figure is the mean of the slope over its {over}, which is not the slope of its total."
+    sheet.add(heading(f"{quantity.label}, by {_kind(areas)}"), paragraph(words))
+    if len(found) > 1:
+        shown = surfaces.by_time(found, prefix, None)[""]
+        surfaces.show_slope(sheet, slope, shown, _context(areas, presentation), "areas", "_by_area")
+    cells = {
+        "Area": _names(areas, ""),
+        "Slope (95% interval)": [
+            quantity.interval(*row) for row in found[[prefix + end for end in ("mean", "q025", "q975")]].to_numpy()
+        ],
+        "Chance that it is positive": list(map(chance, found[f"{prefix}exceeds_0"])),
+    }
+    sheet.add(table(pd.DataFrame(cells).iloc[np.argsort(-found[f"{prefix}mean"].to_numpy())[:_MOST_ROWS]]))
 
 
 def _has_total(areas: AreaDraws, quantity: Quantity) -> bool:

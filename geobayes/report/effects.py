@@ -1,5 +1,6 @@
 """A fit's parameters explained for someone who knows maps and not MCMC."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 
@@ -40,6 +41,9 @@ def explain(findings: Findings) -> Iterator[str]:
         rows = described(steps, part.draws)
         yield from [heading(part.title, 3)] * (len(parts) > 1 or findings.radii is not None)
         yield from _covariates(rows, _measure(part), marginal, spatial=findings.radii is None)
+    if varying := [*findings.design.parsed.fields, *(x for x, _ in findings.design.parsed.slopes)]:
+        names = listing(list(dict.fromkeys(x.text for x in varying)))
+        yield paragraph(f"The effect of {names} may differ between places or groups. This is for a typical one.")
     if (correlations := findings.rows_under("corr:"))["sd"].any():  # those of separate fields are fixed at 0
         yield heading("How the responses go together", 3)
         yield paragraph(
@@ -96,7 +100,9 @@ def _variation(sds: pd.DataFrame, where: str) -> Iterator[str]:
     sources = {"field": "the spatial pattern", "dynamic": "its changes over time", "site": "noise from site to site"}
     names = [
         sources.get(name)
-        or name.replace("site:", "site noise in ", 1) + ", beyond a straight line" * name.startswith("s(")
+        or name.replace("site:", "site noise in ", 1)
+        + ", beyond a straight line" * name.startswith("s(")
+        + ", for one standard deviation of its covariate" * bool(re.match(r"field\(|\((?!1\|)", name))
         for name in sds.index
     ]
     yield table(pd.DataFrame({"source": names, "standard deviation": [_interval(row) for _, row in sds.iterrows()]}))

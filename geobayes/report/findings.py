@@ -152,12 +152,15 @@ Maps = Mapping[str, Sequence[tuple[str, Path]]]
 
 @dataclass(frozen=True)
 class Mapped:
-    """A run's `maps`, the `plans` that they came from if those are known, and each quantity's raster of change."""
+    """A run's `maps`, the `plans` that they came from if those are known, and its `further` rasters.
+
+    Those are each quantity's change, by the name of that, and each slope.
+    """
 
     maps: Maps
     plans: Sequence[MapPlan]
     overall: Overall
-    changes: Mapping[str, Path]
+    further: Mapping[str, Path]
 
 
 @dataclass(frozen=True)

@@ -88,6 +88,8 @@ def fit_report(
             sheet.add(heading("How sure it is, and what was observed", 2 + (len(subjects) > 1)))
             surfaces.show_doubts(sheet, own, over)
         _observed(sheet, findings, number, own, dataclasses.replace(context, dots=None))
+    layer = evidence.sites if evidence.roads is None else evidence.roads
+    surfaces.show_slopes(sheet, findings, evidence.mapped, layer, context)
     if validation is not None:
         sheet.add(heading("How well it predicts"), *map(paragraph, validation_in_brief(validation)))
     sheet.add(heading("What goes with it"), *explain(findings))

@@ -51,6 +51,7 @@ def prediction_report(
             when = subject.when * (len(subject.series) == 1) if timed else ", each at its own time" * over_time
             asked = surfaces.asked(dataclasses.replace(findings, sentence=points.attrs["question"])) * (not number)
             _features(sheet, subject, points, context, when, asked)
+    surfaces.show_slopes(sheet, findings, mapped, points, context)
     sheet.add(*appendix.opening(findings, notices))
     return sheet
 

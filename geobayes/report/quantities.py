@@ -62,7 +62,7 @@ def subject(response: Response) -> str:
 class Quantity:
     """A mapped quantity's `name` in files, and its `label` for readers. A distance has a `unit`.
 
-    `centre` is the statistic that stands for it: the mean or, where that is unstable, the median.
+    `centre` is the statistic that stands for it: the mean or, where that is unstable, the median. A slope is `signed`.
     """
 
     name: str
@@ -70,6 +70,7 @@ class Quantity:
     share: bool = False
     unit: str = ""
     centre: str = "mean"
+    signed: bool = False
 
     @classmethod
     def of(cls, name: str, response: Response, label: str | None, beyond: Beyond | None = None) -> "Quantity":

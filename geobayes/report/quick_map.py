@@ -36,8 +36,8 @@ def quick_map(findings: Findings, sites: gpd.GeoDataFrame, quantity: Quantity, r
         exposure = mapping.estimate(Quantity("exposure", "Exposure to the sources within reach"), None)
         return mapping.map_figure(by_time(sites, "exposure_", None), exposure, plain)
     if raster is None:
-        series, context = by_time(sites, f"{name}_", findings.survey), plain
-    elif isinstance(raster, xr.Dataset) and "time" in raster.dims:
+        series, context = by_time(sites, f"{name}_", None if quantity.signed else findings.survey), plain
+    elif isinstance(raster, xr.Dataset) and "time" in raster.dims and not quantity.signed:
         series = {
             spoken(findings.survey, str(time)): MapCells.of(raster.sel(time=time), name)
             for time in raster["time"].to_numpy()

@@ -25,6 +25,7 @@ from geobayes.report.findings import Findings, Mapped
 from geobayes.report.markup import heading, paragraph
 from geobayes.report.quantities import Quantity, chance, listing, percent, rounded
 from geobayes.report.sheet import Sheet, names_of
+from geobayes.report.slopes import LocalSlope, slopes_of
 from geobayes.survey.moments import spoken
 from geobayes.survey.survey import Survey
 
@@ -189,8 +190,8 @@ def show_trend(sheet: Sheet, quantity: Quantity, draws: Floats, times: Sequence[
 
 def show_change(sheet: Sheet, quantity: Quantity, mapped: Mapped, question: Question | None, context: Context) -> None:
     """Add the map of any change."""
-    if quantity.name in mapped.changes and question is not None and question.change is not None:
-        cells = MapCells.read(mapped.changes[quantity.name])
+    if quantity.name in mapped.further and question is not None and question.change is not None:
+        cells = MapCells.read(mapped.further[quantity.name])
         fell = cells.band("fell")[np.isfinite(cells.band("fell"))]
         theme = mapping.shift(quantity, "Change from {} to {}".format(*(end.name for end in question.change)))
         words = (
@@ -199,6 +200,37 @@ def show_change(sheet: Sheet, quantity: Quantity, mapped: Mapped, question: Ques
         )
         figure = mapping.map_figure({"": cells}, theme, dataclasses.replace(context, dots=None))
         sheet.show(f"{quantity.name}_change", figure, words)
+
+
+def show_slope(sheet: Sheet, slope: LocalSlope, shown: Shown, context: Context, things: str, suffix: str = "") -> None:
+    """Add the maps of a slope, and of where its sign is clear. `things` names what is counted."""
+    quantity, series, plain = slope.quantity, {"": shown}, dataclasses.replace(context, dots=None)
+    half, positive = mapping.is_tall(series), shown.band("exceeds_0")[np.isfinite(shown.band("exceeds_0"))]
+    figure = mapping.map_figure(series, mapping.estimate(quantity, None), plain, half=half)
+    words = f"Red is where more {slope.covariate} goes with higher figures, and blue with lower."
+    sheet.show(
+        quantity.name + suffix, figure, words + " The differences may be chance." * (not slope.varies), half=half
+    )
+    words = (
+        f"The slope is likely positive in {percent((positive >= LIKELY - 1e-6).mean())} of the {things}, and likely "
+        f"negative in {percent((positive <= 1 - LIKELY + 1e-6).mean())}. Likely means a chance of {LIKELY:.0%} or more."
+    )
+    figure = mapping.map_figure(series, mapping.exceedance(quantity, "exceeds_0"), plain, half=half)
+    sheet.show(f"{quantity.name}{suffix}_sign", figure, words, half=half)
+
+
+def show_slopes(
+    sheet: Sheet, findings: Findings, mapped: Mapped | None, layer: gpd.GeoDataFrame | None, context: Context
+) -> None:
+    """Add a section for each slope that varies, with its raster or else a `layer` of results."""
+    for slope in slopes_of(findings):
+        name = slope.quantity.name
+        sheet.add(heading(f"{slope.quantity.label}, place by place"), paragraph(str(slope)))
+        if mapped is not None and name in mapped.further:
+            show_slope(sheet, slope, MapCells.read(mapped.further[name]), context, "map")
+        elif layer is not None and layer[f"{name}_mean"].notna().any():
+            places = layer[~layer.geometry.to_wkb().duplicated().to_numpy()]
+            show_slope(sheet, slope, by_time(places, f"{name}_", None)[""], context, "places")
 
 
 def lead(text: str) -> str:

@@ -15,12 +15,14 @@ from geobayes.geo.atomic import replacing
 from geobayes.storage.contents import Contents
 
 FORMAT_VERSION = 3
-"""Format 2 adds terms, time, metrics, censored values and `SpatialGLM`; format 3 periods and censored counts.
+"""An earlier format is read as having none of what came later.
 
-An earlier format is read as having none of what came later.
+Format 2 adds terms, time, metrics, censored values and `SpatialGLM`; format 3 periods, censored counts and slopes.
 """
 
 _TABLE = "table_"
+_SLASH = "\N{DIVISION SLASH}"
+"""A parameter may be named after an expression, and a plain slash would make a group of that."""
 
 
 def write_contents(path: Path, contents: Contents) -> None:
@@ -39,13 +41,15 @@ def write_contents(path: Path, contents: Contents) -> None:
             group.dimensions = dict(dataset.sizes)
             group.attrs.update(dataset.attrs)
             for key, variable in dataset.variables.items():
-                values = variable.to_numpy()
+                values, stored_name = variable.to_numpy(), str(key).replace("/", _SLASH)
                 if values.dtype.kind in "fiu":
                     stored = group.create_variable(
-                        key, variable.dims, data=values, fletcher32=bool(values.ndim and values.size)
+                        stored_name, variable.dims, data=values, fletcher32=bool(values.ndim and values.size)
                     )
                 else:
-                    stored = group.create_variable(key, variable.dims, h5py.string_dtype(), values.astype(object))
+                    stored = group.create_variable(
+                        stored_name, variable.dims, h5py.string_dtype(), values.astype(object)
+                    )
                 stored.attrs.update(variable.attrs)
     with replacing(path) as temporary:
         temporary.write_bytes(buffer.getvalue())
@@ -64,7 +68,9 @@ def read_contents(path: Path) -> Contents:
                 if name.startswith(_TABLE):
                     contents.tables[name.removeprefix(_TABLE)] = _decode(group)
                 else:
-                    contents.groups[name] = group
+                    contents.groups[name] = group.rename(
+                        {key: str(key).replace(_SLASH, "/") for key in group if _SLASH in str(key)}
+                    )
     except GeoBayesError:
         raise
     except Exception as error:  # HDF5 and its wrappers raise a dozen kinds of error on a damaged file

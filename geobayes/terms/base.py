@@ -63,16 +63,18 @@ CALLED: dict[str, type["Called"]] = {}
 class Called(Term):
     """A term that a formula writes as `function(x)`, which a subclass names: `class Smooth(Called, function="s")`.
 
+    One that `brings` x adds that as a term too, and one that is `spatial` is left out of a model with no map.
     `allowed` has the distributions that each of its parameters may take. Users call those PARAMETER:function(x).
     `structure` is that of the model's field, if it has one.
     """
 
     allowed: ClassVar[Mapping[str, Sequence[str]]] = {"sd": PENALISED}
+    spatial = False
 
-    def __init_subclass__(cls, function: str) -> None:
+    def __init_subclass__(cls, function: str, *, brings: bool = False) -> None:
         CALLED[function] = cls
         WHOLE_TERMS.setdefault(function, ())
-        LATENT_TERMS.add(function)
+        LATENT_TERMS[function] = brings
 
     def __init__(self, survey: Survey, design: Design, structure: Structure | None, call: Node) -> None:
         number = [own for own in design.parsed.calls if own.calls(call.name)].index(call)

@@ -1,4 +1,4 @@
-"""Group effects, written `(1 | group)`."""
+"""Group effects, written `(1 | group)` and `(x | group)`."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,10 @@ import pandas as pd
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.latent.blocks import Block
 from geobayes.errors import GeoBayesError
+from geobayes.formula.design import Design, Standardised
+from geobayes.formula.grammar import Node
 from geobayes.formula.levels import labelled, listed, ordered
+from geobayes.formula.syntax import Parsed
 from geobayes.formula.terms import Grouping
 from geobayes.prediction.effects import Effect, Levels
 from geobayes.storage.draws import Selection
@@ -19,16 +22,23 @@ _MOST_COLUMNS, _MOST_CELLS = 40, 5_000_000
 _JOIN = "\x1f"  # between the parts of a level, which may themselves hold a colon
 
 
-def group_name(grouping: Grouping) -> str:
+def by_group(formula: Parsed) -> list[tuple[Node | None, Grouping]]:
+    """Return each group effect's covariate, which is None for an intercept, and its grouping."""
+    return [*((None, grouping) for grouping in formula.groupings), *formula.slopes]
+
+
+def group_name(x: Node | None, grouping: Grouping) -> str:
     """Name a group effect."""
-    return f"(1|{':'.join(grouping)})"
+    return f"({1 if x is None else x.text}|{':'.join(grouping)})"
 
 
 class GroupEffect(Term):
-    """An independent effect for each level. A level that is new or not given is treated as site noise is."""
+    """An independent effect for each level, or a slope in x. A level that is new or not given counts as noise."""
 
-    def __init__(self, survey: Survey, grouping: Grouping, number: int) -> None:
-        self.name, self.key, self._grouping = group_name(grouping), f"group{number}", grouping
+    def __init__(self, survey: Survey, design: Design, x: Node | None, grouping: Grouping, number: int) -> None:
+        self.name, self.key, self._grouping = group_name(x, grouping), f"group{number}", grouping
+        self._x = None if x is None else Standardised.of(design, x, survey.frame)
+        self._weights = None if self._x is None else self._x(survey.frame)[None]
         own = self._labels(survey.frame)
         self.levels = pd.Index(ordered(own.unique().tolist()))
         if len(self.levels) < 2:
@@ -46,11 +56,11 @@ class GroupEffect(Term):
     def block(self) -> Block:
         count = len(self.levels)
         if count <= _MOST_COLUMNS and count * len(self._level) <= _MOST_CELLS:
-            return Block.of_columns(np.eye(count)[self._level])
-        return Block(count, self._level[None])
+            return Block.of_columns(np.eye(count)[self._level] * (1.0 if self._weights is None else self._weights.T))
+        return Block(count, self._level[None], weights=self._weights)
 
     def effect(self, draws: Selection, variance: Floats, seed: int) -> Effect:
-        return Levels(draws[self.key][:, None], variance, self._find, seed)
+        return Levels(draws[self.key][:, None], variance, self._find, seed, weight=self._x)
 
     def _find(self, rows: Rows, single: bool) -> Integers:
         labels = self._labels(rows.frame)
@@ -60,4 +70,5 @@ class GroupEffect(Term):
         return np.where(known < 0, len(self.levels) + np.maximum(new, 0), known)
 
     def describe(self, draws: Selection) -> tuple[pd.DataFrame, Floats]:
-        return pd.DataFrame({"level": self.levels.str.replace(_JOIN, ":")}), draws[self.key].astype(float)
+        values = draws[self.key].astype(float) / (1.0 if self._x is None else self._x.sd)
+        return pd.DataFrame({"level": self.levels.str.replace(_JOIN, ":")}), values

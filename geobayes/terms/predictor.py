@@ -23,11 +23,11 @@ from geobayes.prediction.statistics import describe, statistic_names
 from geobayes.prediction.surface import PREDICTION_DRAWS, Member
 from geobayes.storage.draws import Selection
 from geobayes.survey.survey import Survey
-from geobayes.terms import smooths  # noqa: F401 - it adds to CALLED
+from geobayes.terms import slopes, smooths  # noqa: F401 - they add to CALLED
 from geobayes.terms.base import CALLED, Term
 from geobayes.terms.dynamic import DynamicTerm
 from geobayes.terms.field import SpatialField
-from geobayes.terms.groups import GroupEffect, group_name
+from geobayes.terms.groups import GroupEffect, by_group, group_name
 from geobayes.terms.noise import Nugget, SiteNoise
 from geobayes.terms.priors import Priors
 
@@ -42,13 +42,14 @@ def terms_of(
     if dynamics is not None and isinstance(structure, Vecchia):
         terms.append(DynamicTerm(survey, structure, dynamics))
     terms += [SiteNoise(survey, None if isinstance(noise, str) else noise)] if noise else []
-    terms += [GroupEffect(survey, grouping, i) for i, grouping in enumerate(design.parsed.groupings)]
-    return terms + [CALLED[call.name](survey, design, structure, call) for call in design.parsed.calls]
+    terms += [GroupEffect(survey, design, *own, i) for i, own in enumerate(by_group(design.parsed))]
+    calls = [call for call in design.parsed.calls if structure is not None or not CALLED[call.name].spatial]
+    return terms + [CALLED[call.name](survey, design, structure, call) for call in calls]
 
 
 def allowed_priors(formula: Parsed) -> dict[str, Sequence[str]]:
     """Return the distributions that the parameters of a model with this formula may take, but for its family's."""
-    sds = [f"sd:{name}" for name in ("field", "site", *map(group_name, formula.groupings))]
+    sds = [f"sd:{name}" for name in ("field", "site", *(group_name(*own) for own in by_group(formula)))]
     own = {f"{name}:{call.text}": kinds for call in formula.calls for name, kinds in CALLED[call.name].allowed.items()}
     return {"coefficients": ("normal", "t", "cauchy"), **dict.fromkeys(["range", "sd", *sds], PENALISED), **own}
 

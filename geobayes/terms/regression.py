@@ -14,7 +14,8 @@ from geobayes.core.covariance.structures import Structure
 from geobayes.core.engine.drawing import draw
 from geobayes.core.engine.transport.mode_search import Pilot, find_pilot
 from geobayes.core.latent.additive import Additive
-from geobayes.core.likelihood.families import Binomial, Family
+from geobayes.core.likelihood.amounts import Tweedie
+from geobayes.core.likelihood.families import Binomial, Family, Gamma, NegativeBinomial
 from geobayes.core.likelihood.hurdles import Hurdle, PositiveCount
 from geobayes.core.likelihood.values import Values
 from geobayes.core.mcmc.chains import Sampling
@@ -74,6 +75,8 @@ class TermsRegression:
             noise = prefix in self.noisy
         elif self.nugget == "auto":
             noise = tells_noise(family, self.survey.site, values.size[:, 0], np.isfinite(values.y[:, 0]))
+            # A slope's field would otherwise stand in for noise with a longer tail than these families have.
+            noise |= bool(design.parsed.fields) and isinstance(family, Gamma | NegativeBinomial | Tweedie)
             noise = noise and not copies(family, self.survey.pairs.of_row, values).any()
         else:
             noise = self.nugget != 0

@@ -40,6 +40,7 @@ from .groups import (
     SHARES,
     SIMULATIONS,
     SITES,
+    SLOPE_MAPS,
     SURVEY,
     TRIALS,
 )
@@ -79,7 +80,8 @@ class Map(Verb):
     To map the share of people or samples beyond a limit, such as stunted children, give that limit. Average over a
     field such as age, which differs among the people at one place, instead of fixing its value.
 
-    A formula, under Advanced, can add a smooth curve, s(x), and an effect for each group, (1 | group).
+    A formula, under Advanced, can add a smooth curve, s(x), and an effect for each group, (1 | group). To see where a
+    covariate matters most, or where the response is rising, choose fields whose slope may vary over the map.
 
     For repeated surveys, choose the time's field. Each time then gets a map, and the temporal controller plays them.
 
@@ -129,6 +131,15 @@ class Map(Verb):
         ),
         Text("LIMIT", "That limit: a number, or a field's name", advanced=True, tip="For cells such as ND."),
         COVARIATES,
+        Field(
+            "SLOPES",
+            "Fields whose slope may vary over the map",
+            flag=UNSENT,
+            numeric=True,
+            allowMultiple=True,
+            tip="Such as the year, to see where it is rising. Each adds field(NAME) to the formula. A map needs a "
+            "raster or a fixed value for it, as for any covariate.",
+        ),
         *NOISE_CHOICES,
         *OVER_TIME,
         *PATHS,
@@ -149,6 +160,7 @@ class Map(Verb):
     outputs = (
         SITES,
         ROAD_PIECES,
+        SLOPE_MAPS,
         *MAPS_OVER_TIME,
         *FIT_FILES,
         EFFECTS,
@@ -390,6 +402,7 @@ class Predict(Verb):
     outputs = (
         Layer("PREDICTIONS", "Predictions", "predictions"),
         ROAD_PIECES,
+        SLOPE_MAPS,
         *MAPS_OVER_TIME,
         Output("TABLE", "Table of predictions", "predictions.csv"),
         REPORT,

@@ -23,7 +23,7 @@ from .options import (
     Text,
     Words,
 )
-from .outputs import ChangeMap, Doubts, Layer, Map, Maps, Output, Page, Simulations, Zones
+from .outputs import ChangeMap, Doubts, Layer, Map, Maps, Output, Page, Simulations, Slopes, Zones
 
 SURVEY = Features("INPUT", "Survey points", flag=POSITIONAL, required=True)
 SAVED_FIT = File("FIT", "Saved fit (fit.nc)", flag=POSITIONAL, required=True, fileFilter="Saved fits (*.nc)")
@@ -230,6 +230,7 @@ MAPS = (
     Maps("MAPS", "All maps", "*.tif"),
 )
 MAPS_OVER_TIME = (MAPS[0], ChangeMap("CHANGE_MAP", "Map of the change", "*.tif"), *MAPS[1:])
+SLOPE_MAPS = Slopes("SLOPE_MAPS", "Maps of slopes", "*.tif")
 RECORD = Output("RECORD", "Record of the run", "run.json")
 REPORT = Page("REPORT", "Report", "report*.html")
 EFFECTS = Output("EFFECTS", "Curves and group effects", "effects.csv")

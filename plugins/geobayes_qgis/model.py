@@ -88,6 +88,8 @@ class Formula(Text):
             averaged = job.fields("AVERAGE_OVER") if job.algorithm.parameterDefinition("AVERAGE_OVER") else []
             names = [*job.fields("COVARIATES"), *averaged, *(covariate[0] for covariate in _covariates(job))]
             right = " + ".join({name.lower(): _quoted(name) for name in names}.values()) or "1"
+        if job.algorithm.parameterDefinition("SLOPES"):
+            right += "".join(f" + field({_quoted(name)})" for name in job.fields("SLOPES"))
         if not left and job.algorithm.parameterDefinition("RESPONSE"):
             if not job.get("String", "RESPONSE"):
                 raise QgsProcessingException("Choose the response's field, or write a formula under Advanced.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import json
 import sqlite3
 from contextlib import closing
 from dataclasses import dataclass
@@ -33,6 +34,7 @@ STYLE = "geobayes/style"
 
 _DOUBTS = "Uncertainty and exceedance"
 _JOINT_DRAWS = "Change and simulations"
+_SLOPES = "Slopes"
 
 
 class Aside(NamedTuple):
@@ -139,10 +141,13 @@ class Layers(Output):
         return [(source, f"Areas by {source.rpartition('=areas_')[2]}") for source in self.matches(files)]
 
 
-def _kind(source: str) -> str:
-    """Tell a raster's kind by its last band. Its name cannot tell, as a response may be called forest_change."""
+def _kind(source: str, files: Sequence[Path]) -> str:
+    """Tell a raster's kind by the record and its last band. Its name cannot, as a response may be forest_change."""
     from osgeo import gdal
 
+    records = [json.loads(file.read_text(encoding="utf-8")) for file in files if file.name == "run.json"]
+    if any(Path(source).stem == slope["name"] for record in records for slope in record.get("slopes", ())):
+        return "slope"
     raster = gdal.Open(source)
     last = raster.GetRasterBand(raster.RasterCount).GetDescription()
     return "change" if last == "fell" else "simulations" if last.startswith("simulation_") else "map"
@@ -156,7 +161,7 @@ class _Raster(Output):
     kind: ClassVar[str] = "map"
 
     def matches(self, files: Sequence[Path]) -> list[str]:
-        return [source for source in super().matches(files) if _kind(source) == self.kind]
+        return [source for source in super().matches(files) if _kind(source, files) == self.kind]
 
 
 class Map(_Raster):
@@ -197,6 +202,20 @@ class Simulations(Maps):
         return [
             Aside(source, f"{Path(source).stem.rpartition('_')[0]}: simulations", _JOINT_DRAWS)
             for source in self.matches(files)
+        ]
+
+
+class Slopes(Maps):
+    """Every raster of a slope that varies, with its sign and its uncertainty."""
+
+    kind = "slope"
+
+    def asides(self, files: Sequence[Path]) -> list[Aside]:
+        styles = (("", ""), (": positive?", "exceeds_0.qml"), (": uncertainty (sd)", "sd.qml"))
+        return [
+            Aside(source, Path(source).stem + words, _SLOPES, style and source[: -len("tif")] + style)
+            for source in self.matches(files)
+            for words, style in styles
         ]
 
 

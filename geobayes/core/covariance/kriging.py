@@ -56,7 +56,7 @@ def even_scores(count: int, columns: int, *, seed: int) -> Floats:
 class Field:
     """Posterior draws of a field of q columns, in order of increasing range.
 
-    `values` is (sites, q, draws), `ranges` (draws,) and `covariance` (draws, q, q).
+    `values` is (sites, q, draws), `ranges` (draws,) and `covariance` (draws, q, q). Two fields need two `seed`s.
     """
 
     structure: Exact | Knots | Vecchia
@@ -64,6 +64,7 @@ class Field:
     ranges: Floats
     covariance: Floats
     coarse: bool = field(default=False, kw_only=True)
+    seed: int = field(default=0, kw_only=True)
 
     @cached_property
     def nodes(self) -> tuple[Floats, Floats, list[slice]]:
@@ -82,7 +83,7 @@ class Field:
     @cached_property
     def _innovations(self) -> Floats:
         """Evenly spread N(0, covariance) noise, (q, draws). All points share it, so maps carry no speckle."""
-        noise = even_scores(*self.covariance.shape[:2], seed=0)
+        noise = even_scores(*self.covariance.shape[:2], seed=self.seed)
         return np.einsum("sab,bs->as", np.linalg.cholesky(self.covariance), noise).astype(np.float32, order="C")
 
     def precision(self) -> Precision:

@@ -32,6 +32,7 @@ class SpatialGLM(Model):
     ----------
     formula
         Such as "zinc ~ s(dist) + (1 | soil)". `s(x)` is a smooth curve, and `(1 | group)` an effect for each group.
+        `field(x)` lets the slope of x vary over the map, and `(x | group)` between groups.
     family
         "gaussian", "student-t", "lognormal", "gamma", "binomial", "poisson", "negative-binomial", "tweedie",
         "hurdle-gamma", "hurdle-lognormal" or "hurdle-negative-binomial". By default it is chosen from the values, with
@@ -100,7 +101,7 @@ class SpatialGLM(Model):
             self._set(family=BEST if best else str(read_family(self.family, "map")))
 
     def _read(self, identity: Mapping[str, Any]) -> Method:
-        formula = parse(self.formula, response=True, random=True)
+        formula = parse(self.formula, response=True, random=True, varying=True)
         family: Family
         if self.family is None or self.family == BEST:  # until the data settle it, any that takes these columns serves
             family = Binomial() if self.trials else Poisson() if self.exposure else Gaussian()

@@ -47,6 +47,8 @@ class Theme:
 
 def estimate(quantity: Quantity, limits: tuple[float, float] | None) -> Theme:
     """Show a quantity itself."""
+    if quantity.signed:
+        return shift(quantity, quantity.label)
     title = quantity.label + " (median)" * (quantity.centre != "mean")
     return Theme(title, lambda shown: shown.band(quantity.centre), COLOURS, limits, quantity.exact, marked=True)
 
@@ -67,8 +69,10 @@ def uncertainty(quantity: Quantity) -> Theme:
 def exceedance(quantity: Quantity, statistic: str) -> Theme:
     """Show where a quantity is likely above a threshold, and where below."""
     limit = quantity.exact(float(statistic.removeprefix("exceeds_")))
-    classes = (f"Likely below {limit}", "Unclear", f"Likely above {limit}")
-    return Theme(f"Above {limit}?", lambda shown: shown.band(statistic), ListedColormap(CLASSES), classes=classes)
+    title, classes = f"Above {limit}?", (f"Likely below {limit}", "Unclear", f"Likely above {limit}")
+    if quantity.signed:
+        title, classes = "Positive or negative?", ("Likely negative", "Unclear", "Likely positive")
+    return Theme(title, lambda shown: shown.band(statistic), ListedColormap(CLASSES), classes=classes)
 
 
 def shift(quantity: Quantity, title: str) -> Theme:

@@ -45,7 +45,7 @@ def effects(table: pd.DataFrame) -> Figure:
     figure, every = panels(list(groups), height=max(3.1, 1.1 + 0.2 * max(named, default=0)))
     for axes, (name, rows) in zip(every, groups.items(), strict=True):
         if rows["value"].isna().all():
-            _levels(axes, rows)
+            _levels(axes, rows, "effect" if "(1|" in name else "slope less the mean")
             continue
         axes.fill_between(rows["value"], rows["q025"], rows["q975"], color=PALE)
         axes.axhline(0, **REFERENCE)
@@ -55,7 +55,7 @@ def effects(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _levels(axes: Axes, rows: pd.DataFrame) -> None:
+def _levels(axes: Axes, rows: pd.DataFrame, what: str) -> None:
     """Draw a few levels by name, and many in order of size."""
     count, few = len(rows), len(rows) <= _MOST_NAMED
     if not few:
@@ -65,7 +65,7 @@ def _levels(axes: Axes, rows: pd.DataFrame) -> None:
     axes.axvline(0, **REFERENCE)
     axes.plot(rows["q50"], place, "o", color=ACCENT, markersize=5 if few else 1.5)
     axes.set_yticks(place if few else [], [label(level, 24) for level in rows["level"]] if few else [], **LITERAL)
-    axes.set(xlabel="effect, on the link's scale", ylabel="" if few else f"{count:,} levels, in order of effect")
+    axes.set(xlabel=f"{what}, on the link's scale", ylabel="" if few else f"{count:,} levels, in order of effect")
     axes.invert_yaxis()
 
 

@@ -1,0 +1,108 @@
+"""What a fit says of slopes that vary over the map."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from geobayes.core.arrays import Floats
+from geobayes.formula.design import Standardised
+from geobayes.prediction.slopes import names_for
+from geobayes.report.findings import Findings
+from geobayes.report.quantities import Quantity, length, rounded
+
+_CLEAR = 0.2
+"""A slope clearly varies if the lower end of its sd's interval is above this share of the median. An sd that the data
+cannot tell from zero has about 0.05 there, whatever the unit and the prior."""
+
+_ALIKE = 0.5
+"""The least correlation between the slopes of neighbouring sites that makes a pattern."""
+
+_SCALES = {"identity": "{}", "log": "the log of {}", "logit": "the log odds of {}"}
+
+
+@dataclass(frozen=True)
+class LocalSlope:
+    """The change in what it is `of`, for one unit of the `covariate`. Figures are a median and a 95% interval.
+
+    `mean` is the slope about which it varies, with this `sd`. It is a `curve` if the covariate has other terms too,
+    and `rough` if even neighbouring sites have hardly related slopes.
+    """
+
+    quantity: Quantity
+    covariate: str
+    of: str
+    mean: Floats
+    sd: Floats
+    reach: str
+    curve: bool
+    rough: bool
+
+    @property
+    def varies(self) -> bool:
+        """Whether the data show that it differs between places."""
+        return bool(self.sd[1] > _CLEAR * self.sd[0]) and not self.rough
+
+    @property
+    def meaning(self) -> str:
+        """What its figures are."""
+        words = f"The slope is the change in {self.of} for each unit of {self.covariate}, at one place."
+        return (
+            words
+            + f" The formula bends the effect of {self.covariate}, so this is the straight line through it."
+            * self.curve
+        )
+
+    def __str__(self) -> str:
+        mean, sd = ("{} ({} to {})".format(*(rounded(value, 2) for value in own)) for own in (self.mean, self.sd))
+        if self.varies:
+            return (
+                f"{self.meaning} It varies over the map, with a mean of {mean} and a standard deviation of {sd}. "
+                f"Places about {self.reach} apart have hardly related slopes."
+            )
+        if self.sd[1] > _CLEAR * self.sd[0]:
+            return (
+                f"{self.meaning} Its mean is {mean}. It seems to differ from site to site, by {sd}, but with no "
+                f"pattern that a map could follow. Noise that is larger at extreme values of {self.covariate} looks "
+                "the same."
+            )
+        return (
+            f"{self.meaning} The data do not show that it varies: one slope of {mean} may well serve the whole map. "
+            f"Its standard deviation between places could be near zero, or as much as {rounded(self.sd[2], 2)}."
+        )
+
+    def as_data(self) -> dict[str, Any]:
+        """Return it for `run.json`."""
+        return {"name": self.quantity.name, "covariate": self.covariate, "varies": self.varies, "words": str(self)}
+
+
+def slopes_of(findings: Findings) -> list[LocalSlope]:
+    """Describe each varying slope, of each part of a hurdle."""
+    design, frame, found = findings.design, findings.survey.frame, []
+    places = findings.survey.coordinates
+    gap = np.median(KDTree(places).query(places, [2])[0]) if design.parsed.fields else 0.0
+    pairs = product(findings.parts() if design.parsed.fields else (), design.parsed.fields)
+    for name, (part, x) in zip(names_for(design.parsed, findings.responses), pairs, strict=True):
+        weights, covariate = design.mean_slope(x, frame), x.name if x.kind == "column" else x.text
+        sd, range_ = (findings.summary.loc[f"{part.prefix}{kind}:field({x.text})"] for kind in ("sd", "range"))
+        found.append(
+            LocalSlope(
+                Quantity(name, f"Slope of {covariate}" + f", for {part.title}" * bool(part.prefix), signed=True),
+                covariate,
+                _SCALES.get(part.link, f"the {part.link} of {{}}").format(part.title),
+                np.quantile(part.draws @ weights, [0.5, 0.025, 0.975]),
+                _ends(sd) / Standardised.of(design, x, frame).sd,
+                length(findings.kernel.reach(range_["q50"]), findings.distance_unit, 2),
+                int(np.count_nonzero(weights)) > 1
+                or any(set(own.variables) & set(x.variables) for own in design.parsed.smooths),
+                bool(findings.kernel(np.array([gap]), range_["q50"])[0] < _ALIKE),
+            )
+        )
+    return found
+
+
+def _ends(row: pd.Series) -> Floats:
+    return row[["q50", "q025", "q975"]].to_numpy(float)
