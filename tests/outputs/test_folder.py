@@ -16,8 +16,8 @@ import pytest
 import geobayes as gb
 from geobayes.cli import fitting
 from geobayes.errors import GeoBayesError, collecting
+from geobayes.outputs import folder as folders
 from geobayes.outputs.folder import Folder
-from geobayes.report import folder as folders
 
 WINDOWS = sys.platform == "win32"
 QUICK = ("--formula", "cases ~ 1", "--trials", "tested", "--draws", 20, "--warmup", 20, "--chains", 1, "--no-report")
