@@ -37,11 +37,14 @@ class Predictor:
         for term in ("field", *self._terms):
             if term == "field":
                 values = field(rng, self.sites, range_)[self.site]
+            elif term == "field(x)":
+                truth["range:field(x)"] = rng.lognormal(-1.5, 0.7)
+                values = stats.zscore(x, ddof=1) * field(rng, self.sites, truth["range:field(x)"])[self.site]
             elif term == "s(x)":
                 values = smooth_root(x) @ rng.normal(size=8)
             else:
                 level = self.site if term == "site" else self.columns[term[3:-1]]
-                values = rng.normal(size=level.max() + 1)[level]
+                values = rng.normal(size=level.max() + 1)[level] * (stats.zscore(x, ddof=1) if "x|" in term else 1)
             truth[f"sd:{term}"] = rng.exponential(1 / 1.5) if sds is None else sds[term]
             linear = linear + truth[f"sd:{term}"] * values
         return linear, truth | {"range": range_}
@@ -143,6 +146,8 @@ def prepared_case(layout, rng):
 TERMS = {"binomial": ("site",), "poisson": ("(1|few)", "(1|many)"), "gaussian": ("s(x)",)}
 TERMS |= dict.fromkeys(["student-t", "lognormal", "gamma", "negative-binomial", "tweedie"], ())
 CASES = {family: partial(family_case, family, terms) for family, terms in TERMS.items()}
+CASES |= {"field_slope": partial(family_case, "poisson", ("field(x)",))}
+CASES |= {"group_slopes": partial(family_case, "binomial", ("(1|few)", "(x|few)", "(1|many)", "(x|many)"))}
 CASES |= {f"hurdle-{family}": partial(hurdle_case, family) for family in ("gamma", "lognormal", "negative-binomial")}
 CASES |= {"bridge_shares": bridge_shares, "anisotropy": anisotropy_case, "prepared": prepared_case}
 CASES |= {dynamics: partial(dynamic_case, dynamics) for dynamics in ("ar1", "independent", "walk")}

@@ -26,7 +26,7 @@ REFUSED = {
 COSTS = {
     **dict.fromkeys(["years", "bins", "months"], 3.0),
     **dict.fromkeys(["hurdle-gamma", "hurdle-lognormal", "hurdle-negative-binomial", "anisotropic"], 2.0),
-    **dict.fromkeys(["student-t", "tweedie", "smooth", "group", "within", "roads"], 1.4),
+    **dict.fromkeys(["student-t", "tweedie", "smooth", "slope", "group", "within", "roads"], 1.4),
 }
 """Roughly how many times as long a value makes a journey. These only keep costly values from meeting needlessly."""
 

@@ -13,6 +13,7 @@ class Term:
 
     `effect(values, part)` is what they add to the predictor of a part: 0, or 1 for a hurdle's presence. A map that does
     not average over the variable has it `held` at a value, or else is for any level of a group with that `sd`.
+    An effect that `varies` is multiplied by one plus a field with that sd.
     """
 
     formula: str
@@ -22,6 +23,7 @@ class Term:
     raster: bool = False
     held: float | str | None = None
     sd: float = 0.0
+    varies: float = 0.0
 
 
 TEAMS, TEAM_SD = [f"team{number:02}" for number in range(40)], 0.5
@@ -55,6 +57,14 @@ TERMS = {
         lambda rng, count: rng.choice(TEAMS, count, p=_WORKLOAD),
         lambda team, part: team.map(_TEAM_EFFECTS[part]),
         sd=TEAM_SD,
+    ),
+    "slope": Term(
+        "field(dose)",
+        "dose",
+        lambda rng, count: rng.integers(0, 5, count).astype(float),
+        lambda dose, part: 0.3 * (dose - 2),
+        held=3,
+        varies=0.7,
     ),
     "factor": Term(
         "wealth",

@@ -51,6 +51,7 @@ class World:
         self.cell_of = np.concatenate([self.cells, homes])
         self.rasters = {term.variable: term.draw(rng, SIDE**2) for term in self.terms if term.raster}
         self.fields = self._fields()
+        self.slopes = self._fields()[:, 0] / FIELD_SD if self.terms[0].varies else np.zeros_like(self.fields[:, 0])
 
         visits = self._visits(np.arange(len(self.cells), len(self.places)))
         self.survey = self._with_variables(visits.loc[visits.index.repeat(ROWS // len(visits))])
@@ -112,7 +113,8 @@ class World:
             if term.raster:
                 z = z + term.effect(self.rasters[term.variable][self.cell_of[rows.place]], part)
             elif term.variable in rows:
-                z = z + np.asarray(term.effect(rows[term.variable], part))
+                local = 1 + term.varies * self.slopes[part, rows.place]
+                z = z + local * np.asarray(term.effect(rows[term.variable], part))
             else:
                 variance += term.sd**2
         level, strength = (PRESENCE, PRESENCE_EFFECTS) if part else (self.family.level, 1)

@@ -49,6 +49,7 @@ FITS = {
     "map": lambda data: gb.SpatialGLM(
         "I(amount * (level > 1)) ~ s(age, k=4) + (1 | cover)", family="hurdle-lognormal", approximation="vecchia:5"
     ).fit(data, **SHORT),
+    "slopes": lambda data: gb.SpatialGLM("level ~ field(rain) + (age | cover)", family="gaussian").fit(data, **SHORT),
     "prevalence": lambda data: gb.BridgeLogistic("cases ~ scale(rain) + cover", trials="tested", nugget="estimate").fit(
         data, **SHORT
     ),
