@@ -49,6 +49,7 @@ nav:
       - tutorials/benin.md
       - tutorials/qgis.md
       - tutorials/time.md
+      - tutorials/slopes.md
       - tutorials/paths.md
       - tutorials/prevalence.md
       - tutorials/rates.md

@@ -27,6 +27,7 @@ FIGURES = {
     "rates": "demo/rates/figures/rate.png",
     "joint": "demo/joint/figures/om.png",
     "radii": "demo/radii/figures/exposure.png",
+    "slopes": "trends/figures/slope_year.png",
     "roads": "traffic/figures/speed.png",
     "aral": "aral/figures/chl.png",
     "benin": "benin/figures/prevalence.png",
@@ -60,6 +61,7 @@ def redraw():
     subprocess.run([ENGINE, "demo", "--out", "demo", "--quiet", "--overwrite"], check=True)
     run_tutorial("benin.md")
     run_tutorial("paths.md")
+    run_tutorial("slopes.md")
     for name, figure in FIGURES.items():
         keep(name, figure)
     fit, river, buffer = gb.load("demo/prevalence"), gb.datasets.path("meuse", "meuse_grid.tif"), io.BytesIO()

@@ -101,6 +101,18 @@ def test_time(run):
     assert 0 < page.held < 1
 
 
+@slow
+@pytest.mark.usefixtures("downloaded")
+def test_slopes(run):
+    page = run("tutorials/slopes.md")
+    assert page.fit.summary().loc["coef:year", "q50"] == pytest.approx(-0.15, abs=0.015)
+    assert "It varies over the map" in str(page.fit)
+    assert (page.figures["slope_year_q975"] < 0).all()
+    assert "not for the survey's own mix of year. For that, give --average-over year" in Path(
+        "trends/run.json"
+    ).read_text(encoding="utf-8")
+
+
 def test_rates(run):
     page = run("tutorials/rates.md")
     assert page.fit.summary().loc["range", "mean"] == pytest.approx(16_000, abs=4000)

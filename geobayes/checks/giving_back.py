@@ -96,12 +96,14 @@ class GivingBack:
                 continue
             checks.append(_pass(name, whole))
             if (asked := self._gap(j, which, as_asked)).beyond(SHARE, ERRORS):
+                gaps = {own: self._gap(j, which, answer(set(others) - {own})) for own in others}
+                causes = [own for own, gap in gaps.items() if gap.beyond(SHARE, ERRORS)] or others
                 notify(
                     "At the surveyed sites the map gives {}, where the survey has {}. ".format(*asked.levels)
-                    + f"That is because it is not for the survey's own mix of {' and '.join(others)}."
+                    + f"That is because it is not for the survey's own mix of {' and '.join(causes)}."
                     + "".join(
                         f" For that, give --average-over {own}."
-                        for own in others[:1]
+                        for own in causes[:1]
                         if own not in self.question.following
                     )
                 )

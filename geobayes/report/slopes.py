@@ -67,7 +67,7 @@ class LocalSlope:
             return (
                 f"{self.meaning} Its mean is {mean}. It seems to differ from site to site, by {sd}, but with no "
                 f"pattern that a map could follow. Noise that is larger at extreme values of {self.covariate} looks "
-                "the same."
+                "the same. So do visits that differ by chance: if a site has several, add (1 | VISIT) to the formula."
             )
         return (
             f"{self.meaning} The data do not show that it varies: one slope of {mean} may well serve the whole map. "

@@ -229,3 +229,17 @@ def test_a_failed_check_is_one_warning_in_the_fit_and_in_its_later_use(qgis, tmp
         warned = {check["name"]: run["log"]["warning"].count(check["words"]) for check in record(run)["checks"]}
         assert warned == {check["name"]: int(not check["passed"]) for check in record(run)["checks"]}
         assert warned["gives_back_survey"] == 1
+
+
+@slow
+def test_a_varying_slope_opens_in_a_group_of_its_own(qgis, survey, people, tmp_path):
+    given = {"INPUT": survey, "RESPONSE": "haz", "SLOPES": ["age"], "AVERAGE_OVER": ["age"], "LIKE": people, **PREVIEW}
+    (run,) = load(qgis, ("map", {**given, "OUTPUT": tmp_path / "fit"}))
+    assert [Path(path).name for path in run["results"]["MAPS"]] == ["haz.tif"]
+    assert [layer[::2] for layer in listed(run, "name", "group", "band") if layer[1] == "Slopes"] == [
+        ("slope_age", 1),
+        ("slope_age: positive?", 6),
+        ("slope_age: uncertainty (sd)", 2),
+    ]
+    expected = gb.load(tmp_path / "fit").predict_raster(gb.Grid.like(people), average_over="age")
+    assert_same_map(*run["results"]["SLOPE_MAPS"], expected["slope_age_mean"])
