@@ -207,6 +207,7 @@ class Method(ABC):
             record=contents.record,
             tables=contents.tables,
             posterior=contents.groups["posterior"],
+            latent=contents.groups["latent"],
             survey=survey,
             responses=self.responses,
             quantities=self.quantities,

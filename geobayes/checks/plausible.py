@@ -38,8 +38,9 @@ def within_bounds(name: str, response: Response, y: Floats, means: Floats, place
 
 def stable_means(name: str, table: Floats, level: float, draws: int, places: str) -> Check:
     """Check a table (places, statistics). Only a mean that is above the survey's own `level` could mislead."""
-    mean, sd, _, median, top = table[:, :5].T
-    unstable = (mean > max(level, 0)) & (mean > 2 * median) & ((mean > top) | (sd > _ONE_DRAW * np.sqrt(draws) * mean))
+    mean, sd, bottom, median, top = table[:, :5].T
+    unstable = (mean > 2 * median) & ((mean > top) | (sd > _ONE_DRAW * np.sqrt(draws) * mean))
+    unstable = (mean > max(level, 0)) & (unstable | ((mean > 1.1 * median) & (sd > 2 * (top - bottom))))
     if (share := float(unstable.mean())) < _FEW_PLACES:
         return Check(STABLE, name, True, share, f"The means of {name} are stable.")
     worst = np.argmax(np.where(unstable, mean, 0))
@@ -49,8 +50,9 @@ def stable_means(name: str, table: Floats, level: float, draws: int, places: str
         False,
         share,
         f"In {share:.0%} of the {places}, the mean of {name} rests on a few extreme draws, as it does on a log scale "
-        f"far from the data: it reaches {float(f'{mean[worst]:.3g}'):,.10g} where the median is {median[worst]:.3g}. "
-        "So the report, its ranking and the styles show medians. Use the q50 figures, or keep to the surveyed region.",
+        f"far from the data or with few groups: it reaches {float(f'{mean[worst]:.3g}'):,.10g} where the median is "
+        f"{median[worst]:.3g}. So the report, its ranking and the styles show medians. Use the q50 figures, or keep to "
+        "the surveyed region.",
     )
 
 

@@ -106,7 +106,8 @@ class Design:
         if x.kind == "column" and not pd.api.types.is_numeric_dtype(frame[x.name]):
             level = str(frame[x.name].iloc[0])
             raise GeoBayesError(
-                f"{term} needs a number, and {x.text} holds categories. Use one, as in I({x.text} == {level!r})."
+                f"{term} needs a number, and {x.text} holds categories. Use one, as in I({x.text} == {level!r}); or "
+                f"for dates, write years({x.text})."
             )
         require_finite(values := self.values(x, frame), frame.index, x.text)
         if _is_constant(values):

@@ -77,7 +77,7 @@ def check_one_slope(x: Node, terms: Sequence[Term], varying: Sequence[Node]) -> 
 def _spans(part: Node, x: Node) -> bool:
     """Say whether a term holds a straight line in x already."""
     if part.calls("C") and part.children[0].kind == "column":
-        return part.variables == x.variables
+        return list(map(str.casefold, part.variables)) == list(map(str.casefold, x.variables))
     inner = part.children[0] if part.calls("s", "poly", "bs", "cr") else part
     return _unscaled(inner) == _unscaled(x)
 
@@ -89,7 +89,7 @@ def _unscaled(node: Node) -> str:
     linear = (
         node.calls("I", "scale", "center") or node.kind == "group" or (signs and signs <= set("+-*/") and not divides)
     )
-    return _unscaled(inner[0]) if linear and len(inner) == 1 else node.text
+    return _unscaled(inner[0]) if linear and len(inner) == 1 else node.text.casefold()
 
 
 def _is_added(node: Node) -> bool:

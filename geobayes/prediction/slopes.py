@@ -28,7 +28,7 @@ def slope_names(formula: Parsed, *, hurdle: bool) -> list[str]:
     stems: list[str] = []
     for x in formula.fields:
         stems.append("slope_" + (re.sub(r"[\W_]+", "_", re.sub(r"^I\(", "", x.text)).strip("_")[:80] or "x"))
-        while stems[-1].casefold() in map(str.casefold, stems[:-1]):
+        while stems[-1].casefold() in map(str.casefold, [*stems[:-1], str(formula.response).strip("`")]):
             stems[-1] += "_2"
     return [stem + part for part in (("_presence", "_amount") if hurdle else ("",)) for stem in stems]
 

@@ -17,9 +17,9 @@ _ROWS, _LEVELS = 200, 25
 def contrasts(design: Design, frame: pd.DataFrame) -> dict[str, Floats]:
     """Name each step, and give the change that it makes to the design's columns, averaged over the rows.
 
-    A smooth has no one step, and is left out.
+    A smooth has no one step, and a slope that varies over the map no one size. They are left out.
     """
-    curved = {name for call in design.parsed.smooths for name in call.variables}
+    curved = {name for call in design.parsed.smooths + design.parsed.fields for name in call.variables}
     used = {name for part in design.parsed.parts for name in part.variables} - curved
     found: dict[str, Floats] = {}
     with collecting(silent=True):

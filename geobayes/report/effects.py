@@ -13,6 +13,7 @@ from geobayes.report.findings import Findings, Part, Radii
 from geobayes.report.markup import heading, paragraph, table
 from geobayes.report.narrative import ratio_in_words
 from geobayes.report.quantities import figure, length, listing, subject
+from geobayes.report.slopes import slopes_by_group
 
 _MEANINGS = {
     "odds ratio": "An odds ratio of 2 doubles the odds, and 1 is no effect.",
@@ -41,9 +42,7 @@ def explain(findings: Findings) -> Iterator[str]:
         rows = described(steps, part.draws)
         yield from [heading(part.title, 3)] * (len(parts) > 1 or findings.radii is not None)
         yield from _covariates(rows, _measure(part), marginal, spatial=findings.radii is None)
-    if varying := [*findings.design.parsed.fields, *(x for x, _ in findings.design.parsed.slopes)]:
-        names = listing(list(dict.fromkeys(x.text for x in varying)))
-        yield paragraph(f"The effect of {names} may differ between places or groups. This is for a typical one.")
+    yield from map(paragraph, slopes_by_group(findings))
     if (correlations := findings.rows_under("corr:"))["sd"].any():  # those of separate fields are fixed at 0
         yield heading("How the responses go together", 3)
         yield paragraph(
@@ -194,6 +193,10 @@ def _reach(findings: Findings, prefix: str) -> str:
     apart = f"apart{', on average over directions' * directed} {findings.survey.metric.way}".strip()
     return (
         f"{'The radii at two' if findings.radii else 'Two'} places are hardly alike once they are {far} {apart}. "
-        "Further than that from every site, the map shows little but the covariates and the overall level."
+        + (
+            "That leaves out the slopes that vary, whose pattern has a reach of its own."
+            if findings.design.parsed.fields
+            else "Further than that from every site, the map shows little but the covariates and the overall level."
+        )
         + (f" {direction_in_words(findings, prefix)}" if directed else "")
     )

@@ -65,6 +65,7 @@ class Findings:
     record: Mapping[str, Any]
     tables: Mapping[str, pd.DataFrame]
     posterior: xr.Dataset
+    latent: xr.Dataset
     survey: Survey
     responses: Sequence[Response]
     quantities: Sequence[str]

@@ -11,7 +11,7 @@ from geobayes.report.contrasts import contrasts, described
 from geobayes.report.direction import directed_parts, direction_in_words
 from geobayes.report.findings import Findings
 from geobayes.report.quantities import figure, listing
-from geobayes.report.slopes import slopes_of
+from geobayes.report.slopes import slopes_by_group, slopes_of
 
 FAMILIES_HEADING = (
     "The families that were previewed, by the summed log score of sites left out (elpd). gap is the bias at the "
@@ -103,7 +103,7 @@ def narrate(findings: Findings, *, checks: bool = True) -> str:
     if (families := findings.tables.get("families")) is not None:
         parts.append(f"{FAMILIES_HEADING}\n{families.to_string(index=False, float_format='{:.3f}'.format)}")
     parts += [direction_in_words(findings, prefix) for prefix in directed_parts(findings)]
-    parts += map(str, slopes_of(findings))
+    parts += [*map(str, slopes_of(findings)), *slopes_by_group(findings)]
     if record["settings"].get("nugget") == "auto":
         parts.append(noise_in_words(summary))
     if "criteria" in record:

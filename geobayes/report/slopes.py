@@ -1,5 +1,6 @@
 """What a fit says of slopes that vary over the map."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -11,8 +12,8 @@ from scipy.spatial import KDTree
 from geobayes.core.arrays import Floats
 from geobayes.formula.design import Standardised
 from geobayes.prediction.slopes import names_for
-from geobayes.report.findings import Findings
-from geobayes.report.quantities import Quantity, length, rounded
+from geobayes.report.findings import Findings, Part
+from geobayes.report.quantities import Quantity, length, listing, rounded
 
 _CLEAR = 0.2
 """A slope clearly varies if the lower end of its sd's interval is above this share of the median. An sd that the data
@@ -21,6 +22,7 @@ cannot tell from zero has about 0.05 there, whatever the unit and the prior."""
 _ALIKE = 0.5
 """The least correlation between the slopes of neighbouring sites that makes a pattern."""
 
+_BROAD = "Its pattern is as broad as the whole survey."
 _SCALES = {"identity": "{}", "log": "the log of {}", "logit": "the log odds of {}"}
 
 
@@ -28,8 +30,9 @@ _SCALES = {"identity": "{}", "log": "the log of {}", "logit": "the log odds of {
 class LocalSlope:
     """The change in what it is `of`, for one unit of the `covariate`. Figures are a median and a 95% interval.
 
-    `mean` is the slope about which it varies, with this `sd`. It is a `curve` if the covariate has other terms too,
-    and `rough` if even neighbouring sites have hardly related slopes.
+    `mean` is over the surveyed sites, and it varies by this `sd`. It is a `curve` if the covariate has other terms too,
+    and `rough` if even neighbouring sites have hardly related slopes. It has no `reach` if that passes the survey's
+    ends. What is `left_out` would add to it.
     """
 
     quantity: Quantity
@@ -40,6 +43,7 @@ class LocalSlope:
     reach: str
     curve: bool
     rough: bool
+    left_out: Sequence[str]
 
     @property
     def varies(self) -> bool:
@@ -49,7 +53,8 @@ class LocalSlope:
     @property
     def meaning(self) -> str:
         """What its figures are."""
-        words = f"The slope is the change in {self.of} for each unit of {self.covariate}, at one place."
+        words = f"The slope is the change at one place, for each unit of {self.covariate}, in {self.of}."
+        words += f" It leaves out {listing(self.left_out)}." * bool(self.left_out)
         return (
             words
             + f" The formula bends the effect of {self.covariate}, so this is the straight line through it."
@@ -60,9 +65,9 @@ class LocalSlope:
         mean, sd = ("{} ({} to {})".format(*(rounded(value, 2) for value in own)) for own in (self.mean, self.sd))
         if self.varies:
             return (
-                f"{self.meaning} It varies over the map, with a mean of {mean} and a standard deviation of {sd}. "
-                f"Places about {self.reach} apart have hardly related slopes."
-            )
+                f"{self.meaning} It varies over the map, with a mean of {mean} at the surveyed sites, and a standard "
+                f"deviation of {sd}. "
+            ) + (f"Places about {self.reach} apart have hardly related slopes." if self.reach else _BROAD)
         if self.sd[1] > _CLEAR * self.sd[0]:
             return (
                 f"{self.meaning} Its mean is {mean}. It seems to differ from site to site, by {sd}, but with no "
@@ -84,24 +89,46 @@ def slopes_of(findings: Findings) -> list[LocalSlope]:
     design, frame, found = findings.design, findings.survey.frame, []
     places = findings.survey.coordinates
     gap = np.median(KDTree(places).query(places, [2])[0]) if design.parsed.fields else 0.0
-    pairs = product(findings.parts() if design.parsed.fields else (), design.parsed.fields)
-    for name, (part, x) in zip(names_for(design.parsed, findings.responses), pairs, strict=True):
+    parsed = design.parsed
+    pairs = product(findings.parts() if parsed.fields else (), enumerate(parsed.fields))
+    for name, (part, (number, x)) in zip(names_for(parsed, findings.responses), pairs, strict=True):
         weights, covariate = design.mean_slope(x, frame), x.name if x.kind == "column" else x.text
         sd, range_ = (findings.summary.loc[f"{part.prefix}{kind}:field({x.text})"] for kind in ("sd", "range"))
+        departures, unit = findings.latent[f"{part.prefix}slope{number}"], Standardised.of(design, x, frame).sd
+        means = (part.draws @ weights).reshape(len(departures), -1)[:, departures["draw"].to_numpy()]
+        reach, shares = findings.kernel.reach(range_["q50"]), set(x.variables).intersection
         found.append(
             LocalSlope(
                 Quantity(name, f"Slope of {covariate}" + f", for {part.title}" * bool(part.prefix), signed=True),
                 covariate,
-                _SCALES.get(part.link, f"the {part.link} of {{}}").format(part.title),
-                np.quantile(part.draws @ weights, [0.5, 0.025, 0.975]),
-                _ends(sd) / Standardised.of(design, x, frame).sd,
-                length(findings.kernel.reach(range_["q50"]), findings.distance_unit, 2),
-                int(np.count_nonzero(weights)) > 1
-                or any(set(own.variables) & set(x.variables) for own in design.parsed.smooths),
+                _of(part),
+                np.quantile(means + departures.to_numpy().mean(axis=2) / unit, [0.5, 0.025, 0.975]),
+                _ends(sd) / unit,
+                length(reach, findings.distance_unit, 2) * bool(reach < findings.survey.extent),
+                int(np.count_nonzero(weights)) > 1 or any(shares(own.variables) for own in parsed.smooths),
                 bool(findings.kernel(np.array([gap]), range_["q50"])[0] < _ALIKE),
+                [f"each {':'.join(group)}'s own departure" for own, group in parsed.slopes if shares(own.variables)]
+                + [own.text for own in parsed.offsets if shares(own.variables)],
             )
         )
     return found
+
+
+def slopes_by_group(findings: Findings) -> Iterator[str]:
+    """Say how much each slope differs between groups, for one unit."""
+    slopes = findings.design.parsed.slopes
+    for part, (x, grouping) in product(findings.parts() if slopes else (), slopes):
+        group, unit = ":".join(grouping), Standardised.of(findings.design, x, findings.survey.frame).sd
+        sd = _ends(findings.summary.loc[f"{part.prefix}sd:({x.text}|{group})"]) / unit
+        yield (
+            f"Each {group} has its own change, for each unit of {x.text}, in {_of(part)}. Those have a standard "
+            + "deviation of {} ({} to {}). ".format(*(rounded(own, 2) for own in sd))
+            + f"Any other figure for {x.text} is that of a typical {group}."
+        )
+
+
+def _of(part: Part) -> str:
+    return _SCALES.get(part.link, f"the {part.link} of {{}}").format(part.title)
 
 
 def _ends(row: pd.Series) -> Floats:

@@ -155,7 +155,8 @@ def test_compare_on_the_command_line(cli, children, tmp_path):
 
 
 def test_the_best_family_is_the_one_that_was_simulated(run, tmp_path):
-    data, rng = simulate.survey(sites=150, rows=1), np.random.default_rng(0)
+    """With one row at a site, gamma with site noise would be the lognormal too, and the choice a toss."""
+    data, rng = simulate.survey(sites=60, rows=5), np.random.default_rng(0)
     present = rng.random(len(data)) < (data.geometry.x - simulate.ORIGIN[0]) / 20_000
     data.get_coordinates().assign(v=present * rng.lognormal(2, 1.3, len(data))).to_csv(tmp_path / "a.csv", index=False)
     fit = run(tmp_path / "a.csv", "v ~ 1", "--family", "best", "--crs", 32628)
@@ -166,6 +167,12 @@ def test_the_best_family_is_the_one_that_was_simulated(run, tmp_path):
     )
     assert list(gb.load(tmp_path / "fit").families().query("chosen")["family"]) == ["hurdle-lognormal"]
     assert "top_bias" in fit.said
+
+
+def test_counts_with_few_zeros_have_families_to_try():
+    counts = simulate.survey(sites=20)
+    fit = gb.SpatialGLM("count ~ 1", exposure="hours", family="best").fit(counts, **QUICK)
+    assert set(fit.families()["family"]) == {"poisson", "negative-binomial"}
 
 
 @slow

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import geobayes as gb
 from tests.advice import CASES, holds
 
 TRUE = pd.read_csv(CASES / "censor_flag/truth.csv")
@@ -130,13 +131,15 @@ def test_a_gaussian_amount_with_an_exposure_is_mended_by_dividing(run, tmp_path)
 
 
 @pytest.mark.parametrize(("file", "ceiling"), [("pct0", 100), ("share0", 1)])
-def test_shares_are_not_taken_for_counts_in_silence(run, file, ceiling):
+def test_shares_are_not_taken_for_counts_in_silence(run, tmp_path, file, ceiling):
     table = pd.read_csv(CASES / f"percent_family/{file}.csv")
     doubted = run(f"percent_family/{file}.csv", "v ~ 1", "--crs", 32633)
     assert any("shares" in fault for fault in doubted.record["faults"])
     mended = doubted.following("--family gaussian")
     assert not mended.record["faults"]
-    assert holds(mended.aggregate().iloc[0], table["v"].mean(), "v_", within=0.1)
+    assert gb.load(tmp_path / "fit").sites()["v_mean"].mean() == pytest.approx(table["v"].mean(), rel=0.01)
+    whole = mended.aggregate().iloc[0]  # which has ground between and beyond the sites too
+    assert 0 < whole["v_q025"] < table["v"].mean() < whole["v_q975"] < ceiling
 
 
 def test_percentages_of_a_known_number_are_mended_by_trials(run, tmp_path):

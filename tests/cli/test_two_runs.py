@@ -15,14 +15,14 @@ QUICK = ("--formula", "level ~ 1", "--family", "gaussian", "--sampler", "laplace
 PAUSED = """
 import sys
 from geobayes.__main__ import main
-from geobayes.cli import fitting
+from geobayes.models import base
 
-def paused(*given, run=fitting.run):
+def paused(*given, run=base.run):
     print("fitting", flush=True)
     sys.stdin.read()
     return run(*given)
 
-fitting.run = paused
+base.run = paused
 main()
 """
 

@@ -10,6 +10,7 @@ from geobayes.checks.convergence import summarise
 from geobayes.core.covariance import anisotropy
 from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.covariance.vecchia import Vecchia
+from geobayes.core.latent.blocks import Spatial
 from tests import ways
 from tests.report.pages import parts_of
 from tests.tiers import slow
@@ -29,7 +30,7 @@ def test_a_stretch_lengthens_the_range_along_its_bearing():
 def test_the_sparse_factor_at_any_stretch_is_the_dense_one():
     sites, stretch = np.random.default_rng(0).random((15, 3)), (0.7, -1.1)
     pilot = Vecchia(Exponential(), anisotropy.stretched(sites, (0.3, 0.2)), 14)
-    factor = anisotropy.Directed(sites, pilot, None).whiteners(0.4, 0.5, stretch)[0].whiten(np.eye(15))
+    factor = Spatial(15, np.arange(15)[None], pilot, sites).whitener(0.4, stretch).whiten(np.eye(15))
     moved = anisotropy.stretched(sites, stretch)
     np.testing.assert_allclose(np.linalg.inv(factor.T @ factor), np.exp(-cdist(moved, moved) / 0.4), atol=1e-5)
 

@@ -95,7 +95,7 @@ def test_a_hurdle_maps_the_product_of_its_two_models(survey):
     [
         ("amount ~ 1", {"family": "hurdle-gamma"}, "no zeros"),
         ("catch ~ 1", {"family": "gamma"}, "tweedie or hurdle-gamma"),
-        ("level ~ (age | cover)", {}, r"\(1 \| "),
+        ("level ~ (age:rain | cover)", {}, r"\(1 \| "),
         ("level ~ s(cover)", {}, "cover"),
         ("level ~ s(I(age > 5))", {}, "distinct values|number"),
         ("rain ~ 1", {}, "look like copies: rows 2, 4, 6"),

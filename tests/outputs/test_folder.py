@@ -14,8 +14,8 @@ import pyogrio
 import pytest
 
 import geobayes as gb
-from geobayes.cli import fitting
 from geobayes.errors import GeoBayesError, collecting
+from geobayes.models import base
 from geobayes.outputs import folder as folders
 from geobayes.outputs.folder import Folder
 
@@ -112,7 +112,7 @@ def test_every_result_of_another_fit_is_announced_by_every_later_run(old, new, o
 def test_a_locked_file_is_found_before_sampling(refit, out, locked, monkeypatch, name):
     before = contents(out)
     locked.add(out / name)
-    monkeypatch.setattr(fitting, "run", lambda *_: pytest.fail("sampled"))
+    monkeypatch.setattr(base, "run", lambda *_: pytest.fail("sampled"))
     code, _, error = refit()
     assert (code, contents(out)) == (2, before)
     assert f"Cannot replace {out / name}" in error
@@ -127,8 +127,8 @@ def test_a_geopackage_in_a_transaction_is_found_before_sampling(out, monkeypatch
 
 
 def test_a_lock_that_appears_during_sampling_loses_neither_fit(refit, out, locked, monkeypatch):
-    before, run = contents(out), fitting.run
-    monkeypatch.setattr(fitting, "run", lambda *given: locked.add(out / "results.gpkg") or run(*given))
+    before, run = contents(out), base.run
+    monkeypatch.setattr(base, "run", lambda *given: locked.add(out / "results.gpkg") or run(*given))
     code, _, error = refit()
     assert (code, contents(out)) == (2, before)
     assert f"complete, but are in '{out / 'run-2'}'" in error

@@ -36,7 +36,7 @@ def test_georgias_slopes_have_the_pattern_of_mgwrs(shared):
     fit = model.fit(points.set_crs(counties.crs), **SHORT)
     sites, said = (
         fit.sites(),
-        {line.split(",")[0].split()[-1]: line for line in str(fit).splitlines() if "slope" in line},
+        {line.split(",")[1].split()[-1]: line for line in str(fit).splitlines() if "slope" in line},
     )
     assert np.corrcoef(sites["slope_PctFB_mean"], theirs["b_PctFB"])[0, 1] > 0.7
     for name in own.columns[1:]:

@@ -1,6 +1,7 @@
 """Slopes that vary over the map, and between groups."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import rasterio
 from scipy.spatial.distance import cdist
 
 import geobayes as gb
+from geobayes.checks.plausible import stable_means
 from geobayes.formula.syntax import parse
 from tests import simulate
 from tests.report.pages import parts_of
@@ -46,6 +48,7 @@ def terms(text):
     [
         ("y ~ field(x)", (["x"], (), 0)),
         ("y ~ x + field(x) + field(x)", (["x"], (), 0)),
+        ("y ~ s(x) + field(X)", (["s(x)"], (), 0)),
         ("y ~ s(x) + field(x)", (["s(x)"], (), 0)),
         ("y ~ C(x) + field(I((x - 2000) / 10))", (["C(x)"], (), 0)),
         ("y ~ scale(x) + field(x)", (["scale(x)"], (), 0)),
@@ -122,7 +125,22 @@ def test_the_slope_is_found_at_the_sites_and_said_to_vary(fit):
     assert (abs(sites["slope_year_mean"] - true_slope(sites)) < 4 * sites["slope_year_sd"]).all()
     assert sites["slope_year_sd"].mean() < 0.05
     assert {"coef:year", "sd:field(year)", "range:field(year)"} <= set(fit.summary().index)
-    assert "It varies over the map" in str(fit)
+    said = re.search(r"It varies over the map, with a mean of (\S+) \((\S+) to (\S+)\) at the surveyed", str(fit))
+    assert float(said[2]) < true_slope(sites).mean() < float(said[3]) < float(said[2]) + 0.05
+
+
+def test_what_a_slope_leaves_out_is_said_and_a_response_keeps_its_name(data):
+    model = gb.SpatialGLM("slope_year ~ field(year) + (year | cover) + offset(0.1 * year)", family="gaussian", nugget=0)
+    fit = model.fit(data.assign(slope_year=data["y"]), **QUICK)
+    assert "It leaves out each cover's own departure and offset(0.1 * year)." in str(fit)
+    assert "Each cover has its own change, for each unit of year" in str(fit)
+    assert fit.sites()["slope_year_mean"].mean() == pytest.approx(data["y"].mean(), abs=0.05)
+    assert "slope_year_2_mean" in fit.sites()
+
+
+def test_a_mean_that_rests_on_one_wild_group_is_not_called_stable():
+    wild, tame = [11.2, 37, 6, 8.6, 13.7], [11.2, 9, 2, 8.6, 35]
+    assert [stable_means("rate", np.array([row]), 7.9, 400, "cells").passed for row in (wild, tame)] == [False, True]
 
 
 def test_a_constant_slope_is_not_said_to_vary(data):

@@ -51,7 +51,7 @@ def choose_family(table: pd.DataFrame, response: Response, formula: Parsed) -> t
 def suitable_families(response: Response, formula: Parsed, values: Values) -> list[str]:
     """List the families that take what a response's own takes, and whose scores can be compared with its."""
     y, support, limits = values.y[np.isfinite(values.y)], response.family.support, values.sides is not None
-    hurdle = min((y == 0).sum(), (y > 0).sum()) >= _FEWEST_FOR_A_PART and not limits
+    hurdle = int(min((y == 0).sum(), (y > 0).sum())) >= _FEWEST_FOR_A_PART and not limits
     if support is Support.CASES:
         return []
     if support is Support.COUNTS:

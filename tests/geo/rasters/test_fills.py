@@ -48,10 +48,10 @@ def test_the_effect_of_rain_survives_an_untagged_fill():
 def test_weights_have_their_own_name():
     class Survey:
         places, crs, timeline = gb.read_points(RAIN / "sites.csv"), CRS(4326), None
-        crs_for_others = staticmethod(lambda crs: crs)
+        crs_for_others = None
 
     with collecting() as notices:
-        assert np.nanmin(every_cell(open_people(Survey, RAIN / "rain.tif", None))) == 30
+        assert np.nanmin(every_cell(open_people(Survey, RAIN / "rain.tif"))) == 30
     assert "--missing weights=-9999" in notices[0]
 
 
