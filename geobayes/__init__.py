@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from geobayes.geo.rasters.grid import Grid
     from geobayes.geo.roads.network import RoadNetwork
     from geobayes.geo.vectors.points import read_points
+    from geobayes.models.areas import AreaGLM
     from geobayes.models.comparison import compare
     from geobayes.models.fit import Fit
     from geobayes.models.joint import MixedType
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from geobayes.samplers.prevalence.distribution import Bridge, MultivariateBridge
 
 __all__ = [
+    "AreaGLM",
     "Bridge",
     "BridgeLogistic",
     "BufferRadii",
@@ -48,6 +50,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "AreaGLM": "models.areas",
     "Bridge": "samplers.prevalence.distribution",
     "BridgeLogistic": "models.prevalence",
     "BufferRadii": "models.radii",

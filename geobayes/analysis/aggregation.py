@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import geopandas as gpd
+import numpy as np
 
 from geobayes.analysis.answer import Answer
 from geobayes.core.specs import choose
@@ -20,9 +21,13 @@ from geobayes.prediction.direct import Direct
 from geobayes.prediction.maps import plan_maps
 from geobayes.prediction.misgivings import doubt_reach
 from geobayes.prediction.offsets import doubt_offset
+from geobayes.prediction.own_areas import UNKNOWN, area_weights, fitted_means, is_as_fitted, overlaps, raw_figures
 from geobayes.prediction.people import mapped_outline
 from geobayes.prediction.totals import without_totals
+from geobayes.report.question import Scope
+from geobayes.survey.moments import moments_of
 from geobayes.survey.survey import Survey
+from geobayes.survey.tiling import Tiling
 
 Given = TypeVar("Given", bound=RasterLike | None)
 
@@ -32,6 +37,20 @@ def population_of(population: Given, weights: Given) -> Given:
     if population is not None and weights is not None:
         raise GeoBayesError("--weights is another name for --population. Give one of them.")
     return weights if population is None else population
+
+
+def own_areas(answer: Answer, resources: Resources) -> AreaDraws:
+    """Draw the polygons of a fit of areas: by its own weights, and at every surveyed time unless some are stated."""
+    if answer.own_areas is None:
+        question, survey = answer.question, answer.question.survey
+        moments = question.moments if question.stated or survey.timeline is None else moments_of(survey, "all")
+        own = Answer(answer.analysis, replace(question, moments=moments, population=None))
+        if own.question.needed == question.needed:
+            own.surface = answer.surface
+        own.checks = answer.checks
+        answer.own_areas = Aggregation(None, None, None, None).draw(own, resources)
+        answer.scope = own.scope
+    return answer.own_areas
 
 
 @dataclass(frozen=True)
@@ -48,15 +67,12 @@ class Aggregation:
     def __post_init__(self) -> None:
         if self.grid is not None and self.resolution is not None:
             raise GeoBayesError("Give a grid or a resolution, not both.")
-        if self.areas is None and self.grid is None:
-            raise GeoBayesError(
-                "Give --areas. Or, for one figure over a whole map, give that map: --like RASTER or --resolution "
-                "METRES (grid= in Python)."
-            )
 
     def draw(self, answer: Answer, resources: Resources) -> AreaDraws:
         """Check all the inputs, draw the areas' means, and hold them against the data."""
         question, survey, method = answer.question, answer.question.survey, answer.analysis.method
+        if survey.tiling is not None:
+            return self._under_areas(answer, survey.tiling, resources)
         unit = self._unit(answer)
         means = {name: own for name, own in method.mapped_responses.items() if name in question.quantities}
         untotalled = [] if unit is None else without_totals(means, refuse=unit != POPULATION)
@@ -74,6 +90,44 @@ class Aggregation:
                 drawn = replace(drawn, outside=people_outside(polygons, grid, people))
         drawn = replace(drawn, direct=Direct.of(question, answer.analysis.filled, layer.geometry))
         answer.check_path(plans)
+        answer.check_areas(drawn)
+        return drawn
+
+    def _under_areas(self, answer: Answer, tiling: Tiling, resources: Resources) -> AreaDraws:
+        """Draw from a fit of areas. Its own patches and weights serve, unless a population is given."""
+        question, survey = answer.question, answer.question.survey
+        if self.total_per is not None:
+            raise GeoBayesError("A fit of areas has totals of its own. Leave out --total-per (total_per= in Python).")
+        if self.resolution is not None or self.grid is not None:
+            assume("A fit of areas is summed over its own cells, and no others are used.")
+        layer, polygons = tiling.layer, None
+        if self.areas is not None or (self.grid is not None and self.grid.mask is not None):
+            layer, polygons, _ = self._layout(survey)
+            polygons = layer.geometry if polygons is None else polygons
+        for column in self.group_by:
+            levels_of(layer, column)
+        plans, shares = plan_maps(question, tiling.patches.grid, scan=False), overlaps(survey, polygons, len(layer))
+        as_fitted, people, means = is_as_fitted(question), question.population is not None, None
+        if as_fitted and polygons is None and not people and not question.formulas[0].fields:
+            means = fitted_means(answer.surface, question)
+        if means is None:
+            shapes = layer.geometry if polygons is None else polygons
+            drawn = draw_areas(answer.surface, question, plans, layer, shapes, resources, None if people else shares)
+        else:
+            whole = np.column_stack([area_weights(survey, moment) for moment in question.needed])
+            names, none, covered = answer.surface.names, means[:, :, :0], np.ones(whole.shape)
+            drawn = AreaDraws(layer, names, question.needed, means, whole, covered, question.thresholds, none, [], none)
+        if people:
+            assume("The totals are for the population that is given, and not for the weights of the fit itself.")
+        drawn = replace(
+            drawn,
+            unit=POPULATION if people else tiling.unit,
+            extents=drawn.extents[:, :, :0] if polygons is None or tiling.neighbours else drawn.extents,
+            summed=np.where(drawn.whole > 10 * UNKNOWN, drawn.whole, np.nan),
+            direct=raw_figures(question, answer.analysis.filled, shares),
+            fitted=polygons is None,
+        )
+        answer.scope = Scope(timed=True, weighted=True)
         answer.check_areas(drawn)
         return drawn
 
@@ -95,6 +149,11 @@ class Aggregation:
             layer = read_layer(self.areas, crs=survey.crs_for_others, what="areas")
             polygons = polygons_of(layer, survey)
             return layer, polygons, self.grid or default_grid(polygons, survey, self.resolution)
+        if self.grid is None:
+            raise GeoBayesError(
+                "Give --areas. Or, for one figure over a whole map, give that map: --like RASTER or --resolution "
+                "METRES (grid= in Python)."
+            )
         if not isinstance(grid := self.grid, Grid):
             raise GeoBayesError("The grid must come from Grid.covering(area, resolution) or Grid.like(raster).")
         grid = confined(grid, survey.metric.domain)

@@ -51,9 +51,9 @@ class Analysis:
     @cached_property
     def sites(self) -> gpd.GeoDataFrame:
         """The `sites` layer."""
-        surface = self.all_draws()
+        surface = self.all_draws() if self.survey.tiling is None else self.predictor
         columns = statistics.as_columns(points.describe_sites(surface, self.survey), surface.names)
-        places, timeline = self.survey.places, self.survey.timeline
+        places, timeline = self.survey.shapes, self.survey.timeline
         if timeline is not None:
             steps, turn = np.unique(self.survey.pairs.time, return_inverse=True)
             columns = {"time": np.array([timeline.start(step).value for step in steps.tolist()])[turn], **columns}

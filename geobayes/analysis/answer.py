@@ -42,7 +42,8 @@ Result = TypeVar("Result", gpd.GeoDataFrame, xr.Dataset)
 class Answer:
     """`checks` grow as figures are judged. A failure is told at once, as a fault.
 
-    `plans` are the maps that it is of, and `scope` says what else the figures so far have been for.
+    `plans` are the maps that it is of, and `scope` says what else the figures so far have been for. Those of
+    a fit's `own_areas` are kept once they are drawn.
     """
 
     def __init__(self, analysis: Analysis, question: Question) -> None:
@@ -50,6 +51,7 @@ class Answer:
         self.surface = question.put_to(analysis.predictor)
         self.plans: Sequence[MapPlan] = ()
         self.scope, self.seconds = Scope(), dict[str, float]()
+        self.own_areas: AreaDraws | None = None
         self.checks = {(check.name, check.quantity): check for check in analysis.checks}
         if question.single_site and type(question.reading) is Reading and not self.surface.has_site_noise:
             notify(
@@ -114,7 +116,7 @@ class Answer:
         """Check that the maps, or the cells of areas, give back the survey. With none, check any share by the model."""
         self.plans, self.scope = plans, Scope.of(self.question, plans, weighted=weighted) if plans else self.scope
         analysis, question = self.analysis, self.question
-        if not question.responses or not (plans or isinstance(question.reading, Beyond)):
+        if not question.responses or question.survey.tiling or not (plans or isinstance(question.reading, Beyond)):
             return
         with timed(self.seconds, "checking"), one_thread():
             giving = GivingBack(self.with_draws(_DRAWS_FOR_TOTALS), question, analysis.filled, analysis.method.mend)
@@ -129,7 +131,7 @@ class Answer:
             if not len(own) or name != self.analysis.method.quantities[j]:
                 continue
             self._keep([within_bounds(name, response, y, own[:, 0], places)])
-            logged = response.family.support not in (Support.REAL, Support.CASES)
+            logged = response.family.support is not Support.REAL and not response.is_share
             if logged and not isinstance(question.reading, NewObservation):
                 level = y.sum() / survey.size[np.isfinite(survey.y[:, j]), j].sum()
                 self._keep([stable_means(name, own, level, self.surface.count, places)])
@@ -146,7 +148,11 @@ class Answer:
             self.check_figures(statistics.describe(areas.means[:, turn].copy()), "areas")
         offsets = [name for call in question.formulas[0].offsets for name in call.variables]
         as_surveyed = not any(own.constant and not lookup(offsets, name) for name, own in question.covariates.items())
-        if as_surveyed and all(own.passed for own in self.checks.values() if own.name == GIVES_BACK):
+        if (
+            as_surveyed
+            and not question.survey.tiling
+            and all(own.passed for own in self.checks.values() if own.name == GIVES_BACK)
+        ):
             self._keep(areas_beside_data(areas, j) for j in range(len(areas.names)))
 
     def scales(self) -> overview.Scales:

@@ -95,6 +95,11 @@ def _reading(
     }
     if not (flags := [flag for flag, given in asked.items() if given]):
         return Reading(), method.quantities
+    if survey.tiling is not None:
+        raise GeoBayesError(
+            f"{flags[0]} is about single observations, and a fit of areas has none. For the chance that a figure is "
+            "above a threshold, give --exceedance (exceedance= in Python)."
+        )
     if len(flags) > 1:
         raise GeoBayesError(f"{' and '.join(flags)} ask different questions. Ask each in a run of its own.")
     if not (responses := list(method.mapped_responses.values())):
@@ -172,8 +177,12 @@ def _open_population(given: RasterLike | None, per: str | None, survey: Survey) 
         if per is not None:
             raise GeoBayesError("--population-per says what the raster of --population holds. Give that too.")
         return None
+    return as_counted(open_people(survey, given), per)
+
+
+def as_counted(opened: Covariate, per: str | None) -> Covariate:
+    """Return a population raster as people in each cell, given what the user says that it counts them in."""
     per = per and choose(per, PER, "unit for --population-per")
-    opened = open_people(survey, given)
 
     def counted(moment: Moment | None) -> Covariate:
         raster = at_moment(opened, moment)
@@ -182,8 +191,11 @@ def _open_population(given: RasterLike | None, per: str | None, survey: Survey) 
     return replace(opened, at=counted) if isinstance(opened, Changing) else counted(None)
 
 
+def population_name() -> str:
+    """Return whichever of the population's two names --missing calls it by."""
+    return "population" if any(name and name.casefold() == "population" for name, _ in stated().missing) else "weights"
+
+
 def open_people(survey: Survey, given: RasterLike) -> Covariate:
-    """Open a population raster as it is. --missing may call it by either of its names."""
-    named = any(name and name.casefold() == "population" for name, _ in stated().missing)
-    name = "population" if named else "weights"
-    return open_for(survey, {name: given})[name]
+    """Open a population raster as it is."""
+    return open_for(survey, {population_name(): given})[population_name()]

@@ -23,10 +23,11 @@ from geobayes.core.specs import choose
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.conventions import stated
-from geobayes.geo.inputs import Covariates, FilePath
+from geobayes.geo.inputs import Covariates, FilePath, LayerLike
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.space import LOCAL
+from geobayes.geo.vectors.points import read_points
 from geobayes.prediction import statistics
 from geobayes.prediction.points import expected_counts, new_rows
 from geobayes.prediction.question import Question
@@ -67,6 +68,7 @@ class Method(ABC):
 
     samplers: ClassVar[Sequence[str]] = ("auto",)
     reports_criteria: ClassVar[bool] = False
+    of_areas: ClassVar[bool] = False
 
     @abstractmethod
     def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
@@ -105,7 +107,11 @@ class Method(ABC):
     @property
     def shares(self) -> dict[str, bool]:
         """For each quantity, whether it lies between 0 and 1."""
-        return {name: response.counts_cases for name, response in zip(self.quantities, self.responses, strict=True)}
+        return {name: response.is_share for name, response in zip(self.quantities, self.responses, strict=True)}
+
+    def read(self, data: LayerLike, source: Mapping[str, Any], inputs: dict[str, Any]) -> gpd.GeoDataFrame:
+        """Read the rows, as `read_points` does with the arguments in `source`. It may use up or add to the `inputs`."""
+        return read_points(data, **source)
 
     def settle(self, points: gpd.GeoDataFrame) -> dict[str, Any]:
         """Return the settings that the model leaves to the data."""

@@ -75,8 +75,12 @@ def cavities(surface: Surface, rows: Rows, values: Values, unit: Integers) -> li
         heaviest,
         *(k for k, own in enumerate(members) if k != heaviest and own.family.link == members[heaviest].family.link),
     ]
-    nodes = surface.nodes(rows)
-    owns = [own for alike in zip(*(nodes[k] for k in kept), strict=True) if (own := _own_part(alike, unit))]
+    fine, of_fine = rows, unit
+    if rows.spread is not None:
+        fine, pools = rows.spread(rows)
+        of_fine = unit[np.unique(pools.of_row, return_index=True)[1]][pools.owner]
+    nodes = surface.nodes(fine)
+    owns = [own for alike in zip(*(nodes[k] for k in kept), strict=True) if (own := _own_part(alike, of_fine))]
     found = []
     for j, first in enumerate(batches[0][1]):
         z = np.vstack([np.hstack([responses[j][k].linear for k in kept]) for _, responses in batches])[order]
@@ -117,8 +121,12 @@ def _own_part(alike: Sequence[Nodes], unit: Integers) -> tuple[Floats, Floats] |
 def _cavity(family: Family, values: Values, unit: Integers, z: Floats, own: Floats, prior: Floats) -> Cavity:
     """`z` is (rows, draws). `own` (units, draws) is each unit's own part of it, which has this `prior` variance."""
     seen, centre = np.isfinite(values.y[:, 0]), z.mean(axis=1)
-    values = replace(values, y=np.where(seen[:, None], values.y, 1.0), size=np.where(seen[:, None], values.size, 1.0))
-    information = np.where(seen, family.information(values.size[:, 0], centre), 0)
+    values = replace(
+        values,
+        y=np.where(seen[:, None], values.y, values.y[seen][0]),
+        size=np.where(seen[:, None], values.size, values.size[seen][0]),
+    )
+    information = np.where(seen, values[:, 0].noisy(family).information(values.size[:, 0], centre), 0)
     total = sparse.csr_array((np.ones(len(unit)), (unit, np.arange(len(unit)))))
     weight = np.maximum(information, _TINY * (information.max() or 1))
     average = sparse.csr_array(total * (weight / (total @ weight)[unit]))

@@ -52,7 +52,7 @@ class GivingBack:
             else:
                 trend = "Give the formula a term for the time, such as (1 | year), or C(year) for a level at each."
                 failures = (_failure(name, *own, trend) for own in self._failing_times(j, which, predicted))
-                checks.append(next(failures, _pass(name, whole)))
+                checks.append(next(failures, _pass(name, whole, survey.noun)))
         return checks
 
     def of_maps(self, plans: Sequence[MapPlan]) -> list[Check]:
@@ -210,8 +210,8 @@ def _means(surface: Surface, rows: Rows) -> Floats:
     return means
 
 
-def _pass(name: str, gap: Gap) -> Check:
-    words = "At the surveyed sites, the model gives {} for {name} and the survey {}.".format(*gap.levels, name=name)
+def _pass(name: str, gap: Gap, noun: str = "sites") -> Check:
+    words = f"At the surveyed {noun}, the model gives {gap.levels[0]} for {name} and the survey {gap.levels[1]}."
     return Check(GIVES_BACK, name, True, gap.share, words)
 
 

@@ -71,7 +71,7 @@ class LeftOut:
             family.at({**outcome.family.parameters, "log_odds": presence[0].linear}) if presence else outcome.family
         )
         with np.errstate(all="ignore"):
-            return family.draw(size, outcome.linear, rng)
+            return self.survey.values.of(response).noisy(family).draw(size, outcome.linear, rng)
 
     def places(self, response: int) -> Floats:
         """Return each observation's place in its predictive distribution, from 0 to 1, randomised over ties."""

@@ -18,7 +18,7 @@ _FEWEST_SITES, _FEWEST_AREAS, _ERRORS, _MOST_APART = 5, 3, 3, 1 / 3
 
 def within_bounds(name: str, response: Response, y: Floats, means: Floats, places: str) -> Check:
     """Check that no mean is below 0 where the data `y` never are, or above the ceiling of data that are shares."""
-    ceiling = None if response.counts_cases or response.exposure else ceiling_of(response.expression, y)
+    ceiling = None if response.is_share or response.exposure else ceiling_of(response.expression, y)
     low, high = (means < 0).mean() * (y.min() >= 0), (means > (ceiling or np.inf)).mean()
     if max(low, high) < _FEW_PLACES:
         return Check(POSSIBLE, name, True, float(low + high), f"{name} stays within what its data allow.")

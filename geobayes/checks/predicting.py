@@ -26,7 +26,7 @@ def gaps(left_out: LeftOut, response: int) -> tuple[Gap, Gap]:
 
 def predicts_unseen(left_out: LeftOut, names: Sequence[str], mend: str) -> list[Check]:
     """Check each of the named responses."""
-    checks = []
+    checks, noun = [], left_out.survey.noun
     for j, name in enumerate(names):
         whole, top = gaps(left_out, j)
         failing = [
@@ -34,16 +34,16 @@ def predicts_unseen(left_out: LeftOut, names: Sequence[str], mend: str) -> list[
             for gap, share, where in ((whole, OVERALL, "on average"), (top, AT_THE_TOP, "where the map is highest"))
             if gap.beyond(share, ERRORS)
         ]
-        words = "Predicted from the other sites, {name} averages {} against {} observed".format(
-            *whole.levels, name=name
+        words = "Predicted from the other {noun}, {name} averages {} against {} observed".format(
+            *whole.levels, name=name, noun=noun
         )
         words += ", and {} against {} in the top fifth.".format(*top.levels)
         if not left_out.reliable:
             failing = []
-            words += " Many sites weigh so heavily on the fit that this cannot be trusted: use geobayes validate."
+            words += f" Many {noun} weigh so heavily on the fit that this cannot be trusted: use geobayes validate."
         elif failing:
-            words = f"At sites that the model has not seen, {name} is {'; and '.join(failing)}. {mend}"
+            words = f"At {noun} that the model has not seen, {name} is {'; and '.join(failing)}. {mend}"
         elif abs(whole.share) > 3 * OVERALL:
-            words += " A few sites account for so much of that gap that it could be chance: use geobayes validate."
+            words += f" A few {noun} account for so much of that gap that it could be chance: use geobayes validate."
         checks.append(Check(PREDICTS, name, not failing, whole.share, words))
     return checks

@@ -47,7 +47,7 @@ def observed_parts(batches: Outcomes, values: Values) -> Iterator[tuple[int, Int
 
 def replicate(outcomes: Sequence[Outcome], values: Values, rng: np.random.Generator) -> Floats:
     """Draw new observations, (rows, draws). In a censored row, one beyond the limit is seen as the limit."""
-    return values.as_recorded(np.hstack([o.family.draw(values.size, o.linear, rng) for o in outcomes]))
+    return values.as_recorded(np.hstack([values.noisy(o.family).draw(values.size, o.linear, rng) for o in outcomes]))
 
 
 def score_rows(batches: Outcomes, values: Values, rng: np.random.Generator) -> pd.DataFrame:

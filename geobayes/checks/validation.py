@@ -8,14 +8,16 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geobayes.checks import merging
 from geobayes.checks.baseline import baseline_outcomes
-from geobayes.checks.folds import Folds, at_last_time
+from geobayes.checks.folds import MERGE, Folds, at_last_time
 from geobayes.checks.scores import overall, score_rows
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.tables.columns import name_rows
 from geobayes.parallel.executor import Executor, Resources
+from geobayes.parallel.pools import one_thread
 from geobayes.prediction.statistics import attach
 from geobayes.prediction.surface import Surface
 from geobayes.progress import report, showing
@@ -65,8 +67,9 @@ def _run_fold(shared: tuple[Trial, Folds, Sampling], number: int) -> tuple[pd.Da
             ) from None
         held = folds.of_row == number
         for name in {name for formula in trial.formulas for name in kept.design(formula).factors}:
-            if survey.frame[name].nunique() <= 200:  # a level that the fold's fit never saw cannot be predicted
-                held &= survey.frame[name].isin(kept.frame[name]).to_numpy()
+            if survey.fine.frame[name].nunique() <= 200:  # a level that the fold's fit never saw cannot be predicted
+                known, pools = survey.fine.frame[name].isin(kept.fine.frame[name]).to_numpy(), survey.pools
+                held &= known if pools is None else np.logical_and.reduceat(known, pools.firsts)[pools.of_row]
         which = np.flatnonzero(held)
         rows = dataclasses.replace(survey.rows(which), site=None)
         predictions = {
@@ -87,6 +90,8 @@ def _run_fold(shared: tuple[Trial, Folds, Sampling], number: int) -> tuple[pd.Da
 def cross_validate(trial: Trial, folds: int, blocks: str, sampling: Sampling) -> HeldOut:
     """Cross-validate. Folds run side by side, each with its chains one after another."""
     survey = trial.survey
+    if str(blocks).strip().lower() == MERGE:
+        return _by_merging(trial, sampling)
     dealt = Folds.deal(survey, trial.formulas, folds, blocks, np.random.default_rng(sampling.seed))
     folds, tables, rough = dealt.count, [], 0
     with Executor(
@@ -107,7 +112,9 @@ def cross_validate(trial: Trial, folds: int, blocks: str, sampling: Sampling) ->
         if sampling.approximate:
             cause, mend = "the quick approximation is in doubt", "Use --sampler exact"
         notify(f"In {rough} of {folds} folds {cause}, so the scores are rough. {mend}.")
-    if len(unscored := np.setdiff1d(np.flatnonzero(dealt.of_row >= 0), rows["row"])):
+    if len(
+        unscored := np.setdiff1d(np.flatnonzero((dealt.of_row >= 0) & np.isfinite(survey.y).any(axis=1)), rows["row"])
+    ):
         notify(f"Not scored, as no other fold has their level of a factor: {name_rows(survey.frame.index[unscored])}.")
     names, position = [response.expression for response in trial.responses], rows["row"].to_numpy()
     rows = rows.assign(
@@ -119,6 +126,29 @@ def cross_validate(trial: Trial, folds: int, blocks: str, sampling: Sampling) ->
         for (name, kind), table in rows.groupby(["response", "model"], sort=False)
     ]
     return HeldOut(pd.DataFrame(scores), rows, _by_site(survey, rows, dealt, names), folds, dealt.blocks, sampling.seed)
+
+
+def _by_merging(trial: Trial, sampling: Sampling) -> HeldOut:
+    survey, (response, *_) = trial.survey, trial.responses
+    group = merging.join_neighbours(survey, response, np.random.default_rng(sampling.seed))
+
+    def refit(merged: Survey) -> Surface:
+        with collecting(silent=True), one_thread():
+            surface, rough = trial.refit(merged, sampling)
+        if rough:
+            notify(
+                "The fit of the joined areas is rough, and so are the scores. Use --sampler exact, and more --draws."
+            )
+        return surface
+
+    rows = merging.split_again(survey, group, refit).assign(response=response.expression)
+    models = rows.groupby("model", sort=False)
+    scores = [{"response": response.expression, "model": name, **merging.scores_of(own)} for name, own in models]
+    sums = rows.pivot_table(["observed", "predicted"], "site", "model", aggfunc="sum").reindex(range(len(group)))
+    columns = {"fold": group + 1, "observed": sums["observed", "even"], "predicted": sums["predicted", "spatial"]}
+    columns |= {"even": sums["predicted", "even"], "residual": sums["observed", "even"] - sums["predicted", "spatial"]}
+    layer = attach(survey.shapes, {name: np.asarray(values) for name, values in columns.items()})
+    return HeldOut(pd.DataFrame(scores), rows, layer, 1, MERGE, sampling.seed)
 
 
 def _by_site(survey: Survey, rows: pd.DataFrame, folds: Folds, names: list[str]) -> gpd.GeoDataFrame:
@@ -138,4 +168,4 @@ def _by_site(survey: Survey, rows: pd.DataFrame, folds: Folds, names: list[str])
         columns |= {
             (f"{name}_{key}" if len(names) > 1 else str(key)): values.to_numpy() for key, values in means.items()
         }
-    return attach(survey.places, columns)
+    return attach(survey.shapes, columns)

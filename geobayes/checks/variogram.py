@@ -30,7 +30,7 @@ def residual_variogram(surface: Surface, survey: Survey, names: Sequence[str]) -
     which = np.flatnonzero(np.isin(survey.site, chosen))
     rows = survey.rows(which)
     site = chosen.searchsorted(survey.site[which])
-    values = survey.values[which]
+    values, nodes = survey.values[which], np.unique(np.asarray((rows.spread(rows)[0] if rows.spread else rows).site))
     # By response and site: trials or exposure, rows, the trend, the observed total, and then each simulated total.
     sums = np.zeros((len(names), len(chosen), 4 + surface.count))
     families: dict[int, Family] = {}
@@ -40,7 +40,7 @@ def residual_variogram(surface: Surface, survey: Survey, names: Sequence[str]) -
         if isinstance(heaviest.family, Hurdle):  # its z is that of the amount alone
             trend = np.log(expectation(outcomes, own) / sizes)
         np.add.at(sums[j, :, :4], site[batch], np.column_stack([sizes, np.ones(len(batch)), sizes * trend, own.y]))
-    for j, batch, outcomes, own in observed_parts(surface.afresh(chosen, rng).outcomes(rows), values):
+    for j, batch, outcomes, own in observed_parts(surface.afresh(nodes, rng).outcomes(rows), values):
         np.add.at(sums[j, :, 4:], site[batch], replicate(outcomes, own, rng))
     tables = []
     for j, family in families.items():

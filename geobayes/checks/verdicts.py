@@ -93,7 +93,7 @@ class Gap:
     @property
     def levels(self) -> tuple[str, str]:
         """The predicted and the observed mean, as text."""
-        if self.support is Support.CASES:
+        if self.support in (Support.CASES, Support.SHARES):
             return f"{self.predicted:.1%}", f"{self.observed:.1%}"
         digits = 3 + int(np.log10(max(abs(self.observed) / (self.scale or 1), 1)))
         first, second = (f"{float(f'{own:.{digits}g}'):,.10g}" for own in (self.predicted, self.observed))

@@ -17,7 +17,7 @@ def aggregate(
     voice: Voice,
     compute: Compute,
     areas: Annotated[
-        Path | None, option("Input", "FILE", "Polygons, such as districts. Default: the whole map.")
+        Path | None, option("Input", "FILE", "Polygons, such as districts. Default: the whole map, or the fit's own.")
     ] = None,
     areas_layer: Annotated[str | None, option("Input", "NAME", "Their layer, if the file has several.")] = None,
     weights: Annotated[str | None, option("Question", "RASTER[:BAND]", "Another name for --population.")] = None,
@@ -50,13 +50,13 @@ def aggregate(
         analysis, memory = analysis_of(fit), Memory.beside(saved, fit.record)
         report, assumed = report_name(output.out, "areas"), analysis.survey.crs_for_others
         mapping = replace(mapping, population=population_of(mapping.population, weights))
-        given = asking.as_in_fit(analysis, memory, mapping, people=total_per is None)
+        given = asking.as_in_fit(analysis, memory, mapping, people=total_per is None and not analysis.method.of_areas)
         answer = Answer(analysis, ask(analysis.method, analysis.survey, **given))
         tables = Tables.of(answer, group_by or ())
         files = ["results.gpkg", *tables.files, *[report] * reporting.wanted, "run.json"]
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
         layer = None if areas is None else read_layer(areas, layer=areas_layer, crs=assumed, what="areas")
-        stated, mapping = mapping, grids.as_in_fit(mapping, memory, layer)
+        stated, mapping = mapping, mapping if analysis.method.of_areas else grids.as_in_fit(mapping, memory, layer)
         looks = fitting.looks_after(answer, memory, reporting, mapping)
         bounded = grids.wants_map(mapping) and (areas is None or mapping.like is not None or mapping.mask is not None)
         grid = grids.make_grid(mapping, analysis.survey) if bounded else None

@@ -23,7 +23,16 @@ from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.points import read_points
 from geobayes.models.base import Intake, Model, method_of
 from geobayes.models.fit import analysis_of
-from geobayes.outputs.fits import FAMILIES, fit_files, needs_a_map, present, write_fit, write_record, write_report
+from geobayes.outputs.fits import (
+    FAMILIES,
+    area_files,
+    fit_files,
+    needs_a_map,
+    present,
+    write_fit,
+    write_record,
+    write_report,
+)
 from geobayes.outputs.folder import Folder
 from geobayes.outputs.rasters import raster_files
 from geobayes.outputs.reuse import Memory, remembered
@@ -119,7 +128,7 @@ def fit_and_write(
     """Check every input, then fit, write the results and say what they are. `inputs` are the model's own."""
     mapping, chains, resources = options.mapping, options.sampling, Resources(**plain(options.compute))
     mapped, seconds = wants_map(mapping), dict[str, float]()
-    drawn = mapped or (inputs.get("roads") is not None and "sources" not in inputs)
+    drawn = mapped or (inputs.get("roads") is not None and "sources" not in inputs) or method_of(model).of_areas
     if mapping.exceedance and not drawn:
         raise GeoBayesError("--exceedance adds a band to a map. Ask for one with --resolution METRES or --like RASTER.")
     if mapping.at_time and not drawn:
@@ -129,7 +138,7 @@ def fit_and_write(
     _claim(method_of(model), options)  # at once; the data may then name more files
     with timed(seconds, "reading"):
         given: dict[str, Any] = as_given(mapping) | {"simulations": options.simulations}
-        intake = Intake(model, read_source(data, options.source), given["covariates"], **inputs)
+        intake = Intake(model, data, vars(options.source), given["covariates"], **inputs)
         method, survey = intake.method, intake.survey
         question = ask(method, survey, **given)
         plans, roads = plans_for(question, mapping) if mapped else [], plan_roads(question)
@@ -138,7 +147,7 @@ def fit_and_write(
         looks = looks_for(method, survey, options.reporting, mapping)
         held = None if holdout is None else _read_holdout(method, survey, holdout, options)
     tried = [f"{FAMILIES}.csv"] * (len(intake.rivals) > 1)
-    folder, checkpoint = _claim(method, options, tried + raster_files(question) * mapped)
+    folder, checkpoint = _claim(method, options, tried + area_files(question) + raster_files(question) * mapped)
     folder.seconds |= seconds
     if not options.resume:
         discard(checkpoint)

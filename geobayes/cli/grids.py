@@ -51,6 +51,6 @@ def make_grid(mapping: MapOptions, survey: Survey) -> Grid:
     if mapping.like is not None:
         return Grid.like(mapping.like, crs=crs, mask=mask)
     sites = survey.places.geometry
-    area = survey.metric.domain if mask is None else mask.geometry
+    area = survey.domain if mask is None else mask.geometry
     area = sites if area is None else area
     return covering_in(area, mapping.resolution or 0.0, map_crs(sites, area))

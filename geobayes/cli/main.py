@@ -6,6 +6,7 @@ import typer
 
 from geobayes._version import __version__
 from geobayes.cli.aggregate import aggregate
+from geobayes.cli.areas import areas
 from geobayes.cli.compare import compare
 from geobayes.cli.demo import demo
 from geobayes.cli.distances import distances
@@ -19,7 +20,7 @@ from geobayes.cli.rates import rates
 from geobayes.cli.validate import validate
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for verb in (demo, map_, prevalence, rates, joint, radii, distances, predict, aggregate, validate, compare):
+for verb in (demo, map_, areas, prevalence, rates, joint, radii, distances, predict, aggregate, validate, compare):
     app.command(verb.__name__.rstrip("_"))(with_groups(verb))
 
 

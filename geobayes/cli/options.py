@@ -55,6 +55,8 @@ NUGGET = "Noise from site to site. A value is its variance over the field's."
 Nugget = Annotated[str, option("Model", "estimate|auto|VALUE", f"{NUGGET} Default: 0, as in the paper.")]
 Anisotropy = Annotated[bool, option("Model", None, "Estimate a direction of longer range.", "--anisotropy")]
 Priors = Annotated[list[str] | None, option("Model", "NAME=PRIOR", "Such as range=uniform:10,50000. Repeatable.")]
+Censored = Annotated[str | None, option("Model", "COL", "The column that flags values beyond a limit.")]
+Limit = Annotated[str | None, option("Model", "VALUE|COL", "The limit, for cells such as ND that give none.")]
 Crs = Annotated[
     str | None, option("Input", "CRS", "For every input that has none: EPSG:32628, or local for planar.", "--crs")
 ]
@@ -71,6 +73,18 @@ class Source:
     x: Annotated[str | None, option("Input", "COL", "The easting or longitude column; else found by name.")] = None
     y: Annotated[str | None, option("Input", "COL", "The northing or latitude column; else found by name.")] = None
     crs: Crs = None
+
+
+@dataclass(frozen=True)
+class Joining:
+    """A table whose rows name their place in the layer."""
+
+    table: Annotated[Path | None, option("Input", "FILE", "Rows that name their place. There may be many to one.")] = (
+        None
+    )
+    key: Annotated[
+        list[str] | None, option("Input", "COL", "The column that joins them, or TABLE_COL=LAYER_COL. Repeatable.")
+    ] = None
 
 
 @dataclass(frozen=True)

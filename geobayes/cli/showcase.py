@@ -12,6 +12,7 @@ from geobayes import datasets
 from geobayes.geo.rasters.grid import Grid
 from geobayes.geo.roads.network import RoadNetwork
 from geobayes.geo.vectors.points import read_points
+from geobayes.models.areas import AreaGLM
 from geobayes.models.fit import Fit
 from geobayes.models.joint import MixedType
 from geobayes.models.map import SpatialGLM
@@ -58,6 +59,13 @@ def over_time(**where: Any) -> Part:
     }
 
 
+def districts(**where: Any) -> Part:
+    """In which of North Carolina's counties were sudden infant deaths most common, from 1974 to 1978?"""  # noqa: D400
+    counties = datasets.path("sids", "counties.gpkg")
+    fit = AreaGLM("SID74 ~ 1", family="poisson", exposure="BIR74").fit(counties, seed=1, **where)
+    return fit, {"grid": Grid.covering(counties, 4000), "label": "Sudden infant deaths"}
+
+
 def rates(**where: Any) -> Part:
     """Where around Tokyo did more people of working age die in 1990 than expected?"""  # noqa: D400
     towns = datasets.load("tokyo")
@@ -102,4 +110,12 @@ def _street_pieces(streets: gpd.GeoSeries, addresses: gpd.GeoDataFrame) -> gpd.G
     )
 
 
-PARTS = {"map": general, "time": over_time, "prevalence": prevalence, "rates": rates, "joint": joint, "radii": radii}
+PARTS = {
+    "map": general,
+    "areas": districts,
+    "time": over_time,
+    "prevalence": prevalence,
+    "rates": rates,
+    "joint": joint,
+    "radii": radii,
+}

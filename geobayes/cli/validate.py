@@ -14,7 +14,10 @@ def validate(
     compute: Compute,
     folds: Annotated[int, option("Validation", "K", "The number of folds. Default: 5.")] = 5,
     blocks: Annotated[
-        str, option("Validation", "spatial|random|time", "Hold out blocks (default), single sites, or the last times.")
+        str,
+        option(
+            "Validation", "KIND", "Hold out spatial blocks (default), random sites or the last time; or merge areas."
+        ),
     ] = "spatial",
     seed: Annotated[int, option("Sampling", "N", "Decides the folds and the draws. Default: 0.")] = 0,
     draws: Annotated[int, option("Sampling", "N", "Draws per chain, and more until converged. Default: 500.")] = 500,

@@ -25,10 +25,12 @@ _ARGUMENTS = {
     "halfcauchy": ("SCALE",),
     "exponential": ("RATE",),
     "pc": ("VALUE", "PROBABILITY"),
+    "halfnormal": ("SCALE",),
+    "beta": ("A", "B"),
     "invwishart": ("DF", "SCALE"),
 }
 _SHORT_FORMS = {"normal": 0, "cauchy": 0, "t": 1}
-POSITIVE = ("uniform", "lognormal", "gamma", "invgamma", "invchi2", "halfcauchy", "exponential")
+POSITIVE = ("uniform", "lognormal", "gamma", "invgamma", "invchi2", "halfcauchy", "halfnormal", "exponential")
 """The distributions that suit any positive parameter."""
 
 PENALISED = (*POSITIVE, "pc")
@@ -89,17 +91,21 @@ class Prior:
     def __str__(self) -> str:
         return f"{self.name}:{','.join(f'{number:.10g}' for number in self.numbers)}".rstrip(":")
 
+    @property
+    def _ends(self) -> tuple[float, ...]:
+        return self.numbers if self.name == "uniform" else (0.0, 1.0) if self.name == "beta" else ()
+
     def value(self, free: float) -> float:
-        """Map the real line onto the support: by the logit if uniform, as it is if normal, else by the log."""
-        if self.name == "uniform":
-            low, high = self.numbers
+        """Map the real line onto the support: by the logit if bounded, as it is if normal, else by the log."""
+        if self._ends:
+            low, high = self._ends
             return low + (high - low) * math.exp(-_softplus(-free))
         return free if self.name == "normal" else math.exp(free)
 
     def free(self, value: float) -> float:
         """Invert `value`. A value outside the support is brought just inside it."""
-        if self.name == "uniform":
-            low, high = self.numbers
+        if self._ends:
+            low, high = self._ends
             share = min(max((value - low) / (high - low), 0.002), 0.95)
             return math.log(share / (1 - share))
         return value if self.name == "normal" else math.log(value)
@@ -112,6 +118,10 @@ class Prior:
                 return -_softplus(free) - _softplus(-free)
             case "normal" | "lognormal":
                 return -0.5 * ((free - a) / b) ** 2
+            case "beta":
+                return -a * _softplus(-free) - b * _softplus(free)
+            case "halfnormal":
+                return free - 0.5 * (math.exp(free) / a) ** 2
             case "gamma":
                 return a * free - b * math.exp(free)
             case "exponential":

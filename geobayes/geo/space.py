@@ -49,6 +49,21 @@ def parse_crs(value: object) -> CRS | None:
     return crs
 
 
+def crs_to_text(crs: CRS | None) -> str:
+    """Return `local`, a code such as EPSG:32628, or well-known text."""
+    if crs is None:
+        return LOCAL
+    code = crs.to_authority(min_confidence=100)
+    return ":".join(code) if code else crs.to_wkt()
+
+
+def crs_from_text(text: str) -> CRS | None:
+    """Invert `crs_to_text`."""
+    if text == LOCAL:
+        return None
+    return CRS.from_wkt(text) if "[" in text else CRS.from_authority(*text.split(":"))
+
+
 def is_real(crs: CRS | None) -> bool:
     """Say whether a system places points on the Earth; GeoPackage's "undefined" and engineering ones do not."""
     return crs is not None and (crs.is_geographic or crs.is_projected) and not crs.name.lower().startswith("undefined")

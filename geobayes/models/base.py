@@ -8,8 +8,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Generic, Self, TypeVar
 
-import geopandas as gpd
-
 from geobayes.analysis.method import Method
 from geobayes.analysis.running import make_sampling, resumable, run
 from geobayes.analysis.selection import best_family
@@ -19,7 +17,6 @@ from geobayes.geo.atomic import discard
 from geobayes.geo.conventions import Missing, stated, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
 from geobayes.geo.roads.network import RoadNetwork
-from geobayes.geo.vectors.points import read_points
 from geobayes.models.fit import Fit
 from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.progress import Listener, showing, timed
@@ -145,7 +142,7 @@ class Model(ABC):
     ) -> Fit[Self]:
         path = None if checkpoint is None else Path(checkpoint)
         with collecting() as notices, showing(progress):
-            intake = Intake(self, read_points(data, crs=stated().crs), covariates, **inputs)
+            intake = Intake(self, data, {"crs": stated().crs}, covariates, **inputs)
             fit = intake.fit(sampling, sampler, notices, path)
         discard(*filter(None, [path]))
         return fit
@@ -162,10 +159,15 @@ Kind = TypeVar("Kind", bound=Model)
 class Intake(Generic[Kind]):
     """A model and its checked survey, before any long work. `inputs` are those that this kind of model takes.
 
+    `source` has the arguments of `read_points`.
+
     The `model` has any settings that it leaves to the data filled in. `rivals` are those to choose among, by family.
     """
 
-    def __init__(self, asked: Kind, points: gpd.GeoDataFrame, covariates: Covariates | None, **inputs: Any) -> None:
+    def __init__(
+        self, asked: Kind, data: LayerLike, source: Mapping[str, Any], covariates: Covariates | None, **inputs: Any
+    ) -> None:
+        points = method_of(asked).read(data, source, inputs)
         choices, self.rivals = method_of(asked).settle(points), dict[str, Kind]()
         self.model = dataclasses.replace(asked, **choices) if choices else asked
         self.method = method_of(self.model)

@@ -23,7 +23,16 @@ from geobayes.geo.rasters.grid import Grid
 from geobayes.models.plots import Plots
 from geobayes.models.predictions import Predictions
 from geobayes.models.validation import Validation
-from geobayes.outputs.fits import FAMILIES, fit_files, needs_a_map, present, write_fit, write_record, write_report
+from geobayes.outputs.fits import (
+    FAMILIES,
+    area_files,
+    fit_files,
+    needs_a_map,
+    present,
+    write_fit,
+    write_record,
+    write_report,
+)
 from geobayes.outputs.folder import Folder
 from geobayes.outputs.rasters import raster_files
 from geobayes.outputs.reuse import remembered
@@ -189,7 +198,8 @@ class Fit(Predictions, Plots, Generic[Fitted]):
     def sites(self) -> gpd.GeoDataFrame:
         """Return the estimate at each distinct location, in order of first appearance and in the input's CRS.
 
-        A fit over time has a row for each time at which a site was surveyed.
+        A fit over time has a row for each time at which a site was surveyed. A fit of areas gives its polygons, for
+        which `aggregate` has more figures.
 
         Examples
         --------
@@ -221,6 +231,7 @@ class Fit(Predictions, Plots, Generic[Fitted]):
         blocks
             "spatial" holds out compact blocks, which tests prediction into gaps. "random" holds out single sites.
             "time" forecasts each of the last `folds` times from those before it, beside carrying the last map forward.
+            For areas, "merge" joins neighbours and splits them again by the fine map, beside an even rate.
         seed
             Decides the folds and the draws.
         draws, warmup
@@ -346,11 +357,12 @@ class Fit(Predictions, Plots, Generic[Fitted]):
         with stating(missing, encoding, crs), collecting() as notices, showing(progress), holding(folder):
             answer = self._answer(**options)
             question, roads = answer.question, plan_roads(answer.question)
-            if grid is None and roads is None and times is not None:
+            if grid is None and roads is None and times is not None and not self._method.of_areas:
                 raise GeoBayesError("times= are the times to map. Give a grid= too, or leave them out.")
             if grid is None:
                 needs_a_map(question, on_roads=roads is not None)
             files = fit_files(self._method, report=report, chosen=FAMILIES in self._contents.tables)
+            files += area_files(question)
             out = Folder.claim(folder, files + raster_files(question) * (grid is not None), overwrite=overwrite)
             plans = plan_maps(question, grid) if grid else []
             if boundaries is None and grid is not None and grid.mask is not None:

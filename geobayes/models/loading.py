@@ -6,6 +6,7 @@ from typing import get_args
 from geobayes.analysis.analysis import Analysis
 from geobayes.errors import GeoBayesError
 from geobayes.geo.inputs import FilePath
+from geobayes.models.areas import AreaGLM
 from geobayes.models.base import method_of
 from geobayes.models.fit import Fit
 from geobayes.models.joint import MixedType
@@ -15,7 +16,7 @@ from geobayes.models.radii import BufferRadii
 from geobayes.models.rates import FlexibleLink
 from geobayes.storage.netcdf import damaged, read_contents
 
-AnyModel = BridgeLogistic | BufferRadii | FlexibleLink | MixedType | SpatialGLM
+AnyModel = AreaGLM | BridgeLogistic | BufferRadii | FlexibleLink | MixedType | SpatialGLM
 _MODELS = {model.__name__: model for model in get_args(AnyModel)}
 
 
@@ -50,11 +51,12 @@ def load(path: FilePath) -> Fit[AnyModel]:
         if any(len(member.coefficients) != len(terms) for member in analysis.predictor.members):
             raise damaged(path, "its coefficients do not match its formula")
         sites, site = len(analysis.survey.places), analysis.survey.site
-        if any(group.sizes.get("site", sites) != sites for group in contents.groups.values()) or set(site) != set(
-            range(sites)
+        counts = {name: len(analysis.survey.fine.places) if name == "latent" else sites for name in contents.groups}
+        if set(site) != set(range(sites)) or any(
+            contents.groups[own].sizes.get("site", n) != n for own, n in counts.items()
         ):
             raise damaged(path, "its draws do not match its sites")  # compiled code does not check its indices
-        pairs = len(analysis.survey.pairs.site)
+        pairs = len(analysis.survey.fine.pairs.site)
         if any(own.sizes.get("site_time", pairs) != pairs for own in contents.groups.values()):
             raise damaged(path, "its draws do not match its times")
         fit.summary()

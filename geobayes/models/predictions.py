@@ -135,6 +135,8 @@ class Predictions:
 
         """
         method, survey = self._analysis.method, self._analysis.survey
+        if survey.tiling is not None:
+            raise GeoBayesError("score takes points, and this fit is of areas. Use validate, which holds out polygons.")
         with stating(missing, encoding, crs), one_thread():
             layer = read_points(data, crs=survey.crs_for_others)
             rows = method.new_rows(ask(method, survey, covariates=covariates), layer, distances)
@@ -287,7 +289,8 @@ class Predictions:
         Parameters
         ----------
         areas
-            Polygons, such as districts. With none, the one area is the whole `grid`.
+            Polygons, such as districts. With none, the one area is the whole `grid`; or, for a fit of areas, they
+            are its own polygons.
         population, weights
             Two names for a raster of people, on any grid. It weighs the means, and adds `population` and totals such as
             `prevalence_total_mean`. By default, all ground counts alike.

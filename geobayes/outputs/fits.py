@@ -7,6 +7,7 @@ from typing import Any
 import geopandas as gpd
 import shapely
 
+from geobayes.analysis.aggregation import own_areas
 from geobayes.analysis.answer import Answer
 from geobayes.analysis.method import Method
 from geobayes.checks.validation import HeldOut
@@ -14,13 +15,13 @@ from geobayes.errors import GeoBayesError
 from geobayes.geo.inputs import LayerLike
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.space import align, check_overlap
-from geobayes.geo.vectors.layers import read_layer
+from geobayes.geo.vectors.layers import attributes, read_layer
 from geobayes.geo.vectors.seams import outlines
 from geobayes.outputs.folder import REPORT, Folder, maps_in
 from geobayes.outputs.rasters import write_maps
 from geobayes.parallel.executor import Resources
 from geobayes.parallel.pools import one_thread
-from geobayes.prediction import overview
+from geobayes.prediction import area_figures, overview
 from geobayes.prediction.joint_maps import change_names
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.question import Question
@@ -40,10 +41,16 @@ def fit_files(method: Method, *, report: bool, chosen: bool = False) -> list[str
     return ["fit.nc", *tables, "results.gpkg", *[REPORT] * report, "run.json"]
 
 
+def area_files(question: Question) -> list[str]:
+    """Name the tables of a fit's own polygons, if it has any."""
+    return ["areas.csv", *["change.csv"] * bool(question.change)] * (question.survey.tiling is not None)
+
+
 def needs_a_map(question: Question, *, on_roads: bool) -> None:
     """Refuse the parts of a question that only a map can answer, in a run that makes none."""
     asked = {"change": question.change, "simulations": question.simulations, "population": question.population}
-    for name, given in (asked | ({} if on_roads else {"average-over": question.average_over})).items():
+    asked |= {} if on_roads else {"average-over": question.average_over}
+    for name, given in (asked if question.survey.tiling is None else {"simulations": question.simulations}).items():
         if given:
             raise GeoBayesError(
                 f"--{name} is for a map. Ask for one with --resolution METRES or --like RASTER (grid= in Python)."
@@ -75,15 +82,28 @@ def write_fit(
             folder.write_table(f"{name}.csv", analysis.contents.tables[name])
     answer.check_path(plans)
     with timed(folder.seconds, "writing"):
-        layers = {"sites": answer.sites, **method.layers(analysis.survey, analysis.sites)}
+        layers = _own_layers(folder, answer, resources) or {"sites": answer.sites}
+        layers |= method.layers(analysis.survey, analysis.sites)
         layers |= {} if presentation.boundaries is None else {"boundaries": presentation.boundaries}
         layers |= {} if roads is None else {"road_pieces": answer.on_roads(roads)}
         folder.scales = answer.scales()
     surveyed = moments_of(analysis.survey, "all" if analysis.survey.timeline else None)
-    write_layers(folder, answer, layers, [*surveyed, *(roads.moments if roads else ())])
+    write_layers(folder, answer, layers, [*surveyed, *answer.question.moments])
     if plans:
         write_rasters(folder, answer, resources)
     return layers.get("road_pieces")
+
+
+def _own_layers(folder: Folder, answer: Answer, resources: Resources) -> dict[str, gpd.GeoDataFrame]:
+    """Write the tables of a fit of areas, and return them as layers."""
+    if answer.question.survey.tiling is None:
+        return {}
+    question, drawn = answer.question, own_areas(answer, resources)
+    layers = {"areas": area_figures.figures(drawn, question.moments if question.stated else ())}
+    layers |= {} if question.change is None else {"change": area_figures.change(drawn, *question.change)}
+    for name, layer in layers.items():
+        folder.write_table(f"{name}.csv", attributes(layer))
+    return layers
 
 
 def write_rasters(folder: Folder, answer: Answer, resources: Resources) -> None:
@@ -105,7 +125,7 @@ def _shown_columns(answer: Answer) -> list[str]:
     quantities = [f"{name}_{centre}" for name, centre in answer.centres.items()]
     changes = [f"{name}_difference_{centre}" for name, centre in answer.centres.items()]
     flat = not answer.question.responses and answer.sites[quantities[0]].std() < 1e-9
-    return ["log_score", *changes, *["effect_mean"] * int(flat), *quantities]
+    return ["log_score", "residual", *changes, *["effect_mean"] * int(flat), *quantities]
 
 
 def present(
@@ -146,21 +166,28 @@ def write_report(
 ) -> None:
     """Write a fit's report. It shows `maps`, or else those that this run has written."""
     with timed(folder.seconds, "reporting"), one_thread():
+        from geobayes.report.area_page import AreaResults
+        from geobayes.report.district_page import district_report
         from geobayes.report.page import fit_report
 
-        analysis, mapped = answer.analysis, written_maps(folder, answer)
+        analysis, mapped = answer.analysis, written_maps(folder, answer, of_map=not answer.analysis.method.of_areas)
         places = [analysis.left_out.places(j) for j in range(len(analysis.method.responses))]
         mapped = mapped if maps is None else replace(mapped, maps=maps)
         evidence = Evidence(answer.sites, analysis.variogram(), analysis.fitted(), places, mapped, roads)
-        sheet = fit_report(answer.findings, evidence, replace(presentation, scales=folder.scales), notices, validation)
+        rest = replace(presentation, scales=folder.scales), notices, validation
+        if analysis.survey.tiling is None:
+            sheet = fit_report(answer.findings, evidence, *rest)
+        else:
+            results = AreaResults(own_areas(answer, Resources(1)), {}, answer.question.change, analysis.survey)
+            sheet = district_report(answer.findings, evidence, results, *rest)
         folder.write_report(REPORT, sheet.html, sheet.pictures)
 
 
-def written_maps(folder: Folder, answer: Answer) -> Mapped:
-    """Return the maps that this run has written, with their overall figure."""
+def written_maps(folder: Folder, answer: Answer, *, of_map: bool = True) -> Mapped:
+    """Return the maps that this run has written, with the overall figure of those or else of the survey."""
     question, files = answer.question, [path.name for path in folder.written]
     maps = maps_in(folder.path, files, question.quantities, [plan.moment for plan in answer.shown])
     changes = zip(question.quantities, change_names(question.quantities), strict=True)
-    overall = overview.overall(answer.surface, question, answer.shown)
+    overall = overview.overall(answer.surface, question, answer.shown if of_map else ())
     further = [*changes, *((name, f"{name}.tif") for name in Slopes(answer.surface).names)]
     return Mapped(maps, answer.shown, overall, {name: folder.path / file for name, file in further if file in files})

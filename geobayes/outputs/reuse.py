@@ -19,14 +19,13 @@ from geobayes.geo import stamps
 from geobayes.geo.conventions import stated, stating
 from geobayes.geo.rasters.changing import Changing, Moment
 from geobayes.geo.rasters.covariates import Covariate
-from geobayes.geo.space import parse_crs
+from geobayes.geo.space import crs_to_text, parse_crs
 from geobayes.geo.vectors.geopackage import table_names
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.outputs.folder import Folder
 from geobayes.outputs.inventory import RECORD, fit_id
 from geobayes.report.findings import Presentation
 from geobayes.report.quantities import listing
-from geobayes.storage.surveys import crs_to_text
 from geobayes.survey.survey import Survey
 from geobayes.survey.variables import lookup
 

@@ -42,7 +42,8 @@ def _figures_at(areas: AreaDraws, turn: int) -> dict[str, Floats]:
     if areas.unit is not None:
         totals = table[:, :, : len(statistic_names())] * areas.multipliers[:, turn, :, None]
         columns |= as_columns(totals, [f"{name}_total" for name in areas.names])
-        columns[POPULATION if areas.unit == POPULATION else f"area_{areas.unit}"] = areas.whole[:, turn]
+        weight = f"area_{areas.unit}" if areas.unit in SQUARE_METRES else areas.unit
+        columns[weight] = areas.whole[:, turn] + 0 * (areas.whole if areas.summed is None else areas.summed)[:, turn]
     columns["covered"] = areas.covered[:, turn]
     direct = None if areas.direct is None else areas.direct.figures()[:, :, turn]
     for j, name in enumerate(areas.names):
@@ -52,7 +53,9 @@ def _figures_at(areas: AreaDraws, turn: int) -> dict[str, Floats]:
         columns |= {
             f"{name}_rank_{end}": own for end, own in zip(QUANTILES, _ranks(areas.means[:, turn, j]), strict=True)
         }
-    if areas.thresholds:
+        if areas.fitted:
+            columns[f"{name}_above_overall"] = above_overall(areas, turn, j)
+    if areas.extents.size:
         table = _described(areas.extents[:, turn])
         columns |= as_columns(table, extent_names(areas, "extent"))
         if areas.unit == POPULATION:
@@ -61,6 +64,13 @@ def _figures_at(areas: AreaDraws, turn: int) -> dict[str, Floats]:
     if areas.slope_names:
         columns |= as_columns(_described(areas.slopes[:, turn], SIGN), areas.slope_names, SIGN)
     return columns
+
+
+def above_overall(areas: AreaDraws, turn: int, quantity: int) -> Floats:
+    """Return the probability that each area is above the weighted mean of them all, at one time."""
+    draws, weights = areas.means[:, turn, quantity], areas.whole[:, turn] * (areas.covered[:, turn] > 0)
+    overall = weights @ np.nan_to_num(draws) / weights.sum()
+    return np.where(np.isnan(draws[:, 0]), np.nan, (draws > overall).mean(axis=1))
 
 
 def extent_names(areas: AreaDraws, kind: str) -> list[str]:

@@ -25,6 +25,7 @@ from geobayes.prediction.direct import Direct
 from geobayes.prediction.extrapolation import RangeCheck
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.offsets import OffsetCheck
+from geobayes.prediction.own_areas import patch_weights
 from geobayes.prediction.people import mapped_pieces, outline_of
 from geobayes.prediction.question import Question
 from geobayes.prediction.slopes import Slopes
@@ -47,7 +48,7 @@ class AreaDraws:
     over the whole weight, unless only some of that is `summed`.
 
     `extents` (areas, moments, quantities * thresholds, draws) are the shares of the weight above the `thresholds`.
-    `slopes` (areas, moments, slopes, draws) are the means of any slopes that vary.
+    `slopes` (areas, moments, slopes, draws) are the means of any slopes that vary. The areas may be those `fitted`.
     """
 
     layer: gpd.GeoDataFrame
@@ -65,6 +66,7 @@ class AreaDraws:
     untotalled: Collection[str] = ()
     summed: Floats | None = None
     direct: Direct | None = None
+    fitted: bool = False
 
     @property
     def multipliers(self) -> Floats:
@@ -122,11 +124,24 @@ def people_outside(polygons: gpd.GeoSeries, grid: Grid, raster: Raster) -> float
 
 @dataclass(frozen=True)
 class _Cut:
-    """The pieces of all areas, each piece's area, and each area's whole weight."""
+    """The pieces of all areas, each piece's area, and each area's whole weight. Those of a fit's own have a `patch`."""
 
     pieces: Pieces
     area: Integers
     whole: Floats
+    patch: Integers | None = None
+
+    @classmethod
+    def of_patches(cls, survey: Survey, shares: sparse.csr_array, moment: Moment | None) -> "_Cut":
+        """Take the `shares` (areas, patches) of the patches of a fit of areas."""
+        assert survey.tiling is not None
+        cut, (area, patch, weight) = survey.tiling.patches, patch_weights(survey, shares, moment)
+        return cls(
+            Pieces(cut.x[patch], cut.y[patch], weight),
+            area,
+            np.bincount(area, weight, shares.shape[0]).astype(float),
+            patch,
+        )
 
     @classmethod
     def of(cls, polygons: gpd.GeoSeries | None, count: int, grid: Grid, weights: Raster | None) -> "_Cut":
@@ -180,25 +195,30 @@ def draw_areas(
     layer: gpd.GeoDataFrame,
     polygons: gpd.GeoSeries | None,
     resources: Resources,
+    shares: sparse.csr_array | None = None,
 ) -> AreaDraws:
     """Draw a layer's areas, of which `polygons` are those that have a shape. With none, its one area is the map.
 
-    One draw of the surface serves every area and time, so that sums and differences have the right intervals.
+    One draw of the surface serves every area and time, so that sums and differences have the right intervals. Under a
+    fit of areas, they may be given as `shares` of its patches.
     """
     survey, grid, count, q = question.survey, plans[0].grid, len(layer), len(surface.names)
     changes = isinstance(question.population, Changing)
     rasters = [question.people_at(plan.moment) for plan in (plans if changes else plans[:1])]
     width, slopes = q * (1 + len(question.thresholds)), Slopes(surface).names
     check_draws(shape := (count, len(plans), width + len(slopes), surface.count))
-    check_size(outline_of(grid) if polygons is None else polygons, grid, rasters)
-    cuts = [_Cut.of(polygons, count, grid, raster) for raster in rasters] * (1 if changes else len(plans))
+    if shares is None:
+        check_size(outline_of(grid) if polygons is None else polygons, grid, rasters)
+        cuts = [_Cut.of(polygons, count, grid, raster) for raster in rasters] * (1 if changes else len(plans))
+    else:
+        cuts = [_Cut.of_patches(survey, shares, plan.moment) for plan in plans]
     check = RangeCheck(survey, surface.design, tuple(plans[0].coordinate_columns))
     twice = OffsetCheck(surface, survey, plans[0], rasters[0])
     blocks = [(k, slice(at, at + _BLOCK)) for k, cut in enumerate(cuts) for at in range(0, len(cut.area), _BLOCK)]
 
     def prepare(block: tuple[int, slice]) -> tuple[Rows, Floats, Integers]:
         (k, own), cut = block, cuts[block[0]]
-        rows = plans[k].rows_at(cut.pieces.x[own], cut.pieces.y[own])
+        rows = plans[k].rows_at(cut.pieces.x[own], cut.pieces.y[own], None if cut.patch is None else cut.patch[own])
         surface.design.build(rows.frame)  # raises here for a value that it cannot take
         check.add(rows.frame)
         return rows, cut.pieces.weight[own], cut.area[own] - cut.area[own][0]

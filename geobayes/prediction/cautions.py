@@ -32,7 +32,7 @@ class Cautions:
         x, y = apply_transform(grid.transform, column + 0.5, row + 0.5)
         with collecting(silent=True):
             if rasters := {name for name, covariate in plan.covariates.items() if not covariate.constant}:
-                outside = RangeCheck(survey, survey.design(question.formulas[0])).outside(plan.frame_at(x, y))
+                outside = RangeCheck(survey, survey.design(question.formulas[0])).outside(plan.rows_at(x, y).frame)
                 extrapolated[valued] = np.any([marks for name, marks in outside.items() if name in rasters], axis=0)
             if (raster := question.people_at(plan.moment)) is not None and valued.any():
                 people = people_by_cell(grid, raster) * valued

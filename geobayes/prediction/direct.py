@@ -19,11 +19,15 @@ from geobayes.survey.variables import match_covariates
 
 @dataclass(frozen=True)
 class Direct:
-    """Each site's `sums` and `weights` (sites, moments, quantities), and the sites that are `inside` each area."""
+    """Each site's `sums` and `weights` (sites, moments, quantities), and the sites that are `inside` each area.
+
+    Sites that are polygons are no sample of an area, and have the `variances` of their own sums.
+    """
 
     sums: Floats
     weights: Floats
     inside: sparse.csr_array
+    variances: Floats | None = None
 
     @classmethod
     def of(cls, question: Question, y: Floats, shapes: gpd.GeoSeries) -> "Direct | None":
@@ -49,6 +53,8 @@ class Direct:
     def grouped(self, members: Sequence[Integers]) -> "Direct":
         """Return the same for groups of areas."""
         rows = [sparse.csr_array(self.inside[own].sum(axis=0)[None] > 0, dtype=float) for own in members]
+        if self.variances is not None:  # a group has no figure of its own unless all its areas have
+            rows = [row * bool(self.inside[own].sum(axis=1).all()) for row, own in zip(rows, members, strict=True)]
         return replace(self, inside=sparse.csr_array(sparse.vstack(rows)))
 
     def figures(self) -> Floats:
@@ -64,6 +70,7 @@ class Direct:
             mean = summed(y) / weight
             squares = np.maximum(summed(y * y) - 2 * mean * summed(y * w) + mean**2 * summed(w * w), 0)
             error = np.where(count > 1, np.sqrt(squares * count / (count - 1)) / weight, np.nan)
+            error = error if self.variances is None else np.sqrt(summed(self.variances)) / weight
             return np.array([summed(self.sums) / weight, error, count])
 
 

@@ -16,7 +16,7 @@ class RangeCheck:
     def __init__(self, survey: Survey, design: Design, exempt: tuple[str, ...] = ()) -> None:
         estimated = {name for part in design.parsed.parts for name in part.variables}  # an offset's effect is known
         names = [n for n in design.parsed.variables if n in estimated and n not in (*design.factors, *exempt)]
-        self._limits = {name: (survey.frame[name].min(), survey.frame[name].max()) for name in names}
+        self._limits = {name: (survey.fine.frame[name].min(), survey.fine.frame[name].max()) for name in names}
         self._outside: Counter[str] = Counter()
         self._total, self._parsed = 0, design.parsed
 

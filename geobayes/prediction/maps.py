@@ -10,7 +10,7 @@ import pandas as pd
 from pyproj import CRS
 from scipy.spatial import KDTree
 
-from geobayes.core.arrays import Booleans, Floats
+from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.errors import GeoBayesError, assume, collecting, notify
 from geobayes.formula.design import Design
 from geobayes.geo.longitudes import middle_of, wrapped
@@ -21,6 +21,7 @@ from geobayes.geo.rasters.grid import Grid, Tile, cells, confined, tiles
 from geobayes.geo.space import convert_xy, embed_xy
 from geobayes.parallel.executor import Executor, Resources
 from geobayes.prediction.extrapolation import RangeCheck
+from geobayes.prediction.fine import in_areas
 from geobayes.prediction.misgivings import doubt_reach
 from geobayes.prediction.people import mapped_outline
 from geobayes.prediction.question import Question
@@ -50,6 +51,8 @@ class MapPlan:
     mix: Mix | None = None
     holes: int = 0
     """The cells that lack a covariate."""
+    areas: Survey | None = None
+    """The survey, if it is of areas. Those supply any variable that has no covariate."""
 
     @classmethod
     def checked(cls, grid: Grid, question: Question, moment: Moment | None, *, scan: bool = True) -> "MapPlan":
@@ -63,15 +66,18 @@ class MapPlan:
                 "laid over each other. Give the right --crs (crs= in Python), or a mask or template like the data."
             )
         covariates, mix = question.at(moment, variables_of([design.parsed], groups=True))
-        matched = match_covariates([design.parsed], covariates, survey.frame)
-        axes = _coordinate_columns(survey, [name for name in design.parsed.variables if name not in matched])
-        if missing := [name for name in design.parsed.variables if name not in matched and name not in axes]:
+        matched = match_covariates([design.parsed], covariates, survey.fine.frame)
+        wanting = [name for name in design.parsed.variables if name not in matched and survey.tiling is None]
+        axes = _coordinate_columns(survey, wanting)
+        if missing := [name for name in wanting if name not in axes]:
             raise GeoBayesError(
                 f"The map needs a value of {', '.join(map(repr, missing))} in every cell. {how_to_give(missing[0])}"
             )
         middle = middle_of(survey.places.geometry.x.to_numpy(), survey.crs)
-        sites = KDTree(survey.ground)
-        plan = cls(grid, matched, question.thresholds, survey.crs, axes, sites, middle, survey.metric, moment, mix)
+        sites, areas = KDTree(survey.ground), None if survey.tiling is None else survey
+        plan = cls(
+            grid, matched, question.thresholds, survey.crs, axes, sites, middle, survey.metric, moment, mix, areas=areas
+        )
         return replace(plan, holes=plan._scan(survey, design)) if scan else plan
 
     @property
@@ -84,13 +90,13 @@ class MapPlan:
         inside, x, y = cells(self.grid, tile)
         return inside, self.rows_at(x, y), embed_xy(wrapped(x, self.grid.crs), y, self.grid.crs)
 
-    def rows_at(self, x: Floats, y: Floats) -> Rows:
-        """Return points in the grid's CRS as rows."""
+    def rows_at(self, x: Floats, y: Floats, patch: Integers | None = None) -> Rows:
+        """Return points in the grid's CRS as rows. Under a fit of areas, each one's `patch` may be known."""
         time = None if self.moment is None else np.full(len(x), self.moment.step)
-        return Rows(self.frame_at(x, y), self.places_of(x, y), None, time=time, mix=self.mix)
+        rows = Rows(self._frame_at(x, y), self.places_of(x, y), None, time=time, mix=self.mix)
+        return rows if self.areas is None else in_areas(self.areas, rows, x, y, self.grid.crs, patch)
 
-    def frame_at(self, x: Floats, y: Floats) -> pd.DataFrame:
-        """Return the variables at points in the grid's CRS."""
+    def _frame_at(self, x: Floats, y: Floats) -> pd.DataFrame:
         values = {name: covariate.sample(x, y, self.grid.crs) for name, covariate in self.covariates.items()}
         if self.coordinate_columns:
             own = convert_xy(x, y, self.grid.crs, self.survey_crs)
@@ -117,7 +123,7 @@ class MapPlan:
                 gap = np.nanmin(np.linalg.norm(ground - centre, axis=1), initial=gap)
         if not reached:
             raise GeoBayesError(f"Every cell of the map is {self.metric.beyond}. Check its place and its CRS.")
-        if reached < total:
+        if reached < total and self.areas is None:
             assume(f"{total - reached:,} of the map's {total:,} cells are {self.metric.beyond}, and are left empty.")
         if not usable:
             raise GeoBayesError(
@@ -145,7 +151,12 @@ def how_to_give(name: str) -> str:
 
 def plan_maps(question: Question, grid: Grid, *, scan: bool = True) -> list[MapPlan]:
     """Check a map at each moment that the question needs. This needs no draws, so it can come before sampling."""
-    grid = confined(grid, question.survey.metric.domain) if scan else grid  # areas are clipped instead
+    if scan and (tiling := question.survey.tiling) is not None and tiling.neighbours is not None:
+        raise GeoBayesError(
+            "A fit by neighbours has one figure for each area, and makes no raster. Leave out the map's cells, or fit "
+            "with --field distance (field= in Python)."
+        )
+    grid = confined(grid, question.survey.domain) if scan else grid  # areas are clipped instead
     with collecting():  # says each thing once
         rasters = [question.people_at(moment) for moment in question.needed]
         plans = [MapPlan.checked(grid, question, moment, scan=scan) for moment in question.needed]

@@ -1,9 +1,11 @@
 """Results at points: the survey's own sites, and new ones."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
+import shapely
 from scipy import sparse
 
 from geobayes.core.arrays import Floats
@@ -13,6 +15,7 @@ from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.space import align, check_overlap, embed
 from geobayes.geo.tables.columns import find_column, name_rows, numeric
 from geobayes.prediction.extrapolation import RangeCheck
+from geobayes.prediction.fine import in_areas, row_shares
 from geobayes.prediction.question import Question
 from geobayes.prediction.readings import NewObservation
 from geobayes.prediction.statistics import as_columns, describe
@@ -29,6 +32,7 @@ def describe_sites(surface: Surface, survey: Survey) -> Floats:
     """Return (pairs, q, statistics) of the mean over each site's rows at each time, weighted by trials or exposure."""
     pair, q = survey.pairs.of_row, len(surface.names)
     weight = np.where(np.isfinite(survey.y), surface.reading.observed(survey.y, survey.size)[1], 1e-12)
+    weight = weight if survey.tiling is None else row_shares(survey)[:, None]
     tables = []
     for first in range(0, len(survey.pairs.site), _SITES_AT_ONCE):
         rows = np.flatnonzero((pair >= first) & (pair < first + _SITES_AT_ONCE))
@@ -81,19 +85,27 @@ def new_rows(
     if (beyond := located & np.isnan(coordinates).any(axis=1)).any():
         notify(f"{beyond.sum():,} points are {survey.metric.beyond}, so they cannot be placed: {name_rows(beyond)}.")
     covariates, mix = question.at(moment, variables)
+    own = [name for name in survey.frame if survey.tiling and not lookup([*covariates, *table.columns], name)]
+    table = table.assign(**{name: survey.frame[name].iloc[[0] * len(table)].array for name in own})
     frame = over_time(
         covariates,
         timeline,
         steps,
-        lambda own: gather(table, formulas, match_covariates(formulas, own, survey.frame)),
+        lambda given: gather(table, formulas, match_covariates(formulas, given, survey.fine.frame)),
     )
+    rows = Rows(frame.drop(columns=own), coordinates, None, time=steps, mix=mix)
+    if survey.tiling is not None:
+        x, y = shapely.bounds(placed.to_numpy())[:, :2].T
+        rows = in_areas(survey, rows, x, y, survey.crs)
+        if (outside := located & (np.asarray(rows.area) < 0)).any():
+            notify(f"{outside.sum():,} points are outside the fit's polygons: {name_rows(outside)}.")
     design = survey.design(formulas[0])
-    design.build(frame)  # raises now for a value that it cannot take
+    design.build(rows.frame)  # raises now for a value that it cannot take
     check = RangeCheck(survey, design)
-    check.add(frame)
+    check.add(rows.frame)
     check.notify("points")
     size = _sizes(points, question.responses) if isinstance(question.reading, NewObservation) else None
-    return Rows(frame, coordinates, None, time=steps, mix=mix, size=size)
+    return replace(rows, size=size)
 
 
 def _with_followers(points: gpd.GeoDataFrame, question: Question, instants: Floats, steps: Floats) -> gpd.GeoDataFrame:

@@ -11,6 +11,7 @@ from geobayes.errors import GeoBayesError, assume
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters.changing import Moment, at_moment
 from geobayes.geo.rasters.covariates import Constant, Covariate, Raster
+from geobayes.prediction.fine import FineSurface
 from geobayes.prediction.readings import NewObservation, Reading
 from geobayes.prediction.surface import Surface
 from geobayes.survey.categories import as_in_data
@@ -52,6 +53,8 @@ class Question:
 
     def put_to(self, surface: Surface) -> Surface:
         """Return a model's surface as one that answers this."""
+        if self.survey.tiling is not None:
+            return FineSurface.of(surface, self.survey, {moment.step for moment in self.needed if moment is not None})
         single = self.single_site or isinstance(self.reading, NewObservation)
         return replace(surface, names=self.quantities, reading=self.reading, single=single)
 

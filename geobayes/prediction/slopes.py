@@ -96,6 +96,16 @@ class Slopes:
     def draws(self, rows: Rows) -> Iterator[tuple[Integers, Floats]]:
         """Yield positions of rows and their slopes (rows, names, draws), wherever the surface has a value."""
         surface = self.surface
+        if rows.spread is not None:  # an area's is the mean over its people
+            fine, pools = rows.spread(rows)
+            sums, columns = (
+                np.zeros((len(pools.firsts), len(self.names) * surface.count)),
+                pools.matrix(pools.shares).tocsc(),
+            )
+            for batch, found in self.draws(fine):
+                sums += columns[:, batch] @ found.reshape(len(batch), -1)
+            yield np.arange(len(rows.frame)), sums[pools.of_row].reshape(len(rows.frame), -1, surface.count)
+            return
         matrix, offset = surface.design.build(rows.frame)
         usable = np.flatnonzero(np.isfinite(matrix.sum(axis=1) + offset + rows.coordinates.sum(axis=1)))
         for start in range(0, len(usable), _BATCH):

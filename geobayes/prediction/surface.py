@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.core.likelihood.families import Family
+from geobayes.core.likelihood.pooling import linked
 from geobayes.core.likelihood.values import Values
 from geobayes.formula.design import Design
 from geobayes.prediction.effects import Effect, Nodes, Part
@@ -16,7 +18,7 @@ from geobayes.prediction.readings import Reading
 from geobayes.survey.survey import Rows
 
 PREDICTION_DRAWS = 1000
-_BATCH_VALUES, _MIXED_ROWS = 2**18, 2**16
+_BATCH_VALUES, _MIXED_ROWS, _POOLED_ROWS = 2**18, 2**16, 2000
 
 Predicted = tuple[Floats, Floats | None]
 """A linear predictor (rows, q, draws), and the variance of any noise in it that is still to be averaged over."""
@@ -149,11 +151,14 @@ class Surface:
         """Return the surface with the response's field and noise drawn anew, at these of the survey's sites."""
         return self._with(lambda effect, _: effect.afresh(sites, rng))
 
-    def _linear(self, rows: Rows, *, single: bool) -> Iterator[tuple[Integers, Iterator[list[Predicted]]]]:
+    def predictors(self, rows: Rows, *, single: bool) -> Iterator[tuple[Integers, Iterator[list[Predicted]]]]:
         """Yield positions of rows with no missing value, in batches that stay in cache.
 
         With each batch come each member's draws, for each variant of the rows' mix in turn.
         """
+        if rows.spread is not None:
+            yield from self._pooled(rows)
+            return
         matrix, offset = self.design.build(rows.frame)
         time = np.zeros(len(offset)) if rows.time is None else rows.time
         usable = np.flatnonzero(np.isfinite(matrix.sum(axis=1) + offset + rows.coordinates.sum(axis=1) + time))
@@ -178,9 +183,34 @@ class Surface:
                 placed = [place(chunk[own]) for place in placers]
                 yield chunk[own], _each(adders, placed, position[own] + len(chunk) * np.arange(variants)[:, None])
 
+    def _pooled(self, rows: Rows) -> Iterator[tuple[Integers, Iterator[list[Predicted]]]]:
+        """Do that for rows that are of whole areas. Those that were not fitted need joint draws within each."""
+        assert rows.spread is not None
+        joint = self if rows.site is not None else Surface.over(self, [rows.spread(rows)[0]])
+        link, edges = self.members[0].families[0].link, np.cumsum([own.coefficients.shape[2] for own in self.members])
+        order = np.argsort(np.asarray(rows.area), kind="stable")
+        for batch in map(np.sort, np.split(order, range(_POOLED_ROWS, len(order), _POOLED_ROWS))):
+            fine, pools = rows.spread(rows.part(batch))
+            z = linked(link, joint.summed(fine, pools.matrix(pools.shares), link.mean))[pools.of_row, None]
+            yield batch, iter([[(own, None) for own in np.split(z, edges[:-1], axis=2)]])
+
+    def linear_batches(self, rows: Rows) -> Iterator[tuple[Integers, Floats]]:
+        """Yield positions of rows, and the first response's predictor (rows, draws) at a single site."""
+        for batch, (predicted,) in self.predictors(rows, single=True):
+            yield batch, np.hstack([z[:, 0] for z, _ in predicted])
+
+    def summed(self, rows: Rows, weights: sparse.csr_array, read: Callable[[Floats], Floats]) -> Floats:
+        """Return sums (sums, draws) of what is read from that predictor, with `weights` (sums, rows)."""
+        sums, columns = np.zeros((weights.shape[0], self.count)), weights.tocsc()
+        for batch, z in self.linear_batches(rows):
+            own = columns[:, batch].tocoo()
+            present, position = np.unique(own.row, return_inverse=True)
+            sums[present] += sparse.csr_array((own.data, (position, own.col)), (len(present), len(batch))) @ read(z)
+        return sums
+
     def variants(self, rows: Rows) -> Iterator[tuple[Integers, Iterator[Floats]]]:
         """Yield positions of rows, and what is read (rows, q, draws) under each variant of their mix."""
-        for batch, variants in self._linear(rows, single=self.single):
+        for batch, variants in self.predictors(rows, single=self.single):
             yield batch, self._read(variants, batch, None if rows.size is None else rows.size[batch])
 
     def _read(self, variants: Iterator[list[Predicted]], batch: Integers, size: Floats | None) -> Iterator[Floats]:
@@ -200,7 +230,7 @@ class Surface:
 
     def outcomes(self, rows: Rows) -> Iterator[tuple[Integers, list[list[Outcome]]]]:
         """Yield positions of rows and, for each response, each member's predictive distribution at a single site."""
-        for batch, (predicted,) in self._linear(rows, single=True):
+        for batch, (predicted,) in self.predictors(rows, single=True):
             members, responses = list(zip(self.members, predicted, strict=True)), range(len(self.names))
             yield batch, [[Outcome(m.families[j], z[:, j].astype(float)) for m, (z, _) in members] for j in responses]
 

@@ -73,7 +73,9 @@ def _data(findings: Findings) -> Iterator[str]:
     record, survey = findings.record, findings.survey
     rows, system = record["rows"], "local coordinates" if survey.crs is None else survey.crs.name
     yield heading("Data", 3)
-    yield paragraph(f"{rows['used']:,} of {rows['read']:,} rows were used, at {record['sites']:,} sites, in {system}.")
+    yield paragraph(
+        f"{rows['used']:,} of {rows['read']:,} rows were used, at {record['sites']:,} {survey.noun}, in {system}."
+    )
     if rows["reasons"]:
         yield bullets(f"{count:,} dropped: {reason}" for reason, count in rows["reasons"].items())
     responses = []

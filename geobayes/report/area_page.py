@@ -8,23 +8,27 @@ import pandas as pd
 
 from geobayes.core.arrays import Floats
 from geobayes.geo.rasters.changing import Moment, values_of
+from geobayes.geo.styles import LIKELY
+from geobayes.geo.vectors.layers import name_column
 from geobayes.prediction import area_figures
 from geobayes.prediction.areas import AreaDraws
 from geobayes.report import appendix, surfaces
 from geobayes.report.displays import fault_banners
 from geobayes.report.figures import charts, mapping
+from geobayes.report.figures.features import Features
 from geobayes.report.figures.frames import Context
 from geobayes.report.findings import Findings, Presentation
 from geobayes.report.markup import heading, paragraph, table
 from geobayes.report.page import basis
 from geobayes.report.quantities import Quantity, chance, listing, percent, rounded
-from geobayes.report.sheet import Sheet, name_column, names_of
+from geobayes.report.sheet import Sheet, names_of
 from geobayes.report.slopes import LocalSlope, slopes_of
 from geobayes.report.surfaces import Subject
 from geobayes.survey.moments import spoken
 from geobayes.survey.survey import Survey
+from geobayes.survey.tiling import EXPOSURE, TRIALS
 
-_MOST_ROWS, _MOST_TRENDS = 1000, 12
+_MOST_ROWS, _MOST_TRENDS, _MOST_NAMED = 1000, 12, 10
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,11 +47,21 @@ def area_report(findings: Findings, results: AreaResults, presentation: Presenta
     several = len(areas.layer) > 1
     sheet = Sheet(presentation.title or f"{listing([own.label for own in quantities])}{', by area' * several}", "areas")
     sheet.add(paragraph(basis(findings), "basis"), *fault_banners(findings, notices))
+    add_areas(sheet, findings, results, presentation)
+    sheet.add(*appendix.opening(findings, notices))
+    return sheet
+
+
+def add_areas(sheet: Sheet, findings: Findings, results: AreaResults, presentation: Presentation) -> None:
+    """Add the figures of some areas."""
+    quantities, areas = findings.described(presentation.labels), results.areas
+    several = len(areas.layer) > 1
     times, whole = values_of(areas.moments), areas.whole * (areas.covered > 0)
     for number, quantity in enumerate(quantities):
         total = np.einsum("at,ats->ts", whole, np.nan_to_num(areas.means[:, :, number]))
         mean = total / whole.sum(axis=0)[:, None]
         over = "among the people of the" if areas.unit == area_figures.POPULATION else "on average over the"
+        over = "over the" if findings.survey.tiling and areas.unit else over
         over = f"{over} {len(areas.layer):,} areas" if several else f"{over} area"
         words = surfaces.level_in_words(quantity, mean, [spoken(findings.survey, time) for time in times], over)
         sheet.add(surfaces.lead(f"{words} {_total_in_words(areas, quantity, total[-1], whole[:, -1].sum())}"))
@@ -72,8 +86,6 @@ def area_report(findings: Findings, results: AreaResults, presentation: Presenta
             sheet.add(table(_table(areas, _names(areas, ""), quantity, results, areas.moments)))
     for slope in slopes_of(findings):
         _slope(sheet, slope, areas, presentation)
-    sheet.add(*appendix.opening(findings, notices))
-    return sheet
 
 
 def _slope(sheet: Sheet, slope: LocalSlope, areas: AreaDraws, presentation: Presentation) -> None:
@@ -109,6 +121,8 @@ def _total_in_words(areas: AreaDraws, quantity: Quantity, total: Floats, whole: 
     middle, low, high = map(rounded, surfaces.summary(total, quantity))
     if areas.unit == area_figures.POPULATION:
         return f"That is about {middle} ({low} to {high}) {'of' if quantity.share else 'for'} {rounded(whole)} people."
+    if areas.unit not in area_figures.SQUARE_METRES:
+        return f"That is about {middle} ({low} to {high}) in all."
     unit = {"km2": "km²", "hectare": "hectares", "m2": "m²"}[str(areas.unit)]
     return f"Over {rounded(whole)} {unit}, the total is about {middle} ({low} to {high})."
 
@@ -116,11 +130,16 @@ def _total_in_words(areas: AreaDraws, quantity: Quantity, total: Floats, whole: 
 def _extents_in_words(areas: AreaDraws, number: int, quantity: Quantity) -> Iterator[str]:
     """Say how much of the people or the ground is above each threshold, at the last time."""
     weight, count = (areas.whole * (areas.covered > 0))[:, -1], len(areas.thresholds)
-    for k, threshold in enumerate(areas.thresholds):
+    for k, threshold in enumerate(areas.thresholds if areas.extents.size else ()):
         draws = weight @ np.nan_to_num(areas.extents[:, -1, number * count + k]) / weight.sum()
         middle, low, high = map(percent, surfaces.summary(draws, Quantity("", "")))
         of = "of the people live where it" if areas.unit == area_figures.POPULATION else "of the ground"
+        of = f"of the {areas.unit} is where it" if areas.unit in (EXPOSURE, TRIALS) else of
         yield f"About {middle} ({low} to {high}) {of} is above {quantity.exact(threshold)}."
+
+
+def _raw_in_words(quantity: Quantity, estimate: float, error: float, sites: float) -> str:
+    return quantity.text(estimate) + f" ({quantity.gap(error)})" * bool(error > 0) if sites else ""
 
 
 def _direct_in_words(quantity: Quantity, estimate: float, error: float, sites: float) -> str:
@@ -160,19 +179,25 @@ def _level(
     subject, context = Subject(named, series, presentation.scales.get(quantity.name)), _context(level, presentation)
     rows = surfaces.summary(level.means[:, :, number], quantity)
     order = [k for k in np.argsort(-rows[:, -1, 0]) if np.isfinite(rows[k, -1, 0])]
-    surfaces.show_estimate(sheet, subject, context, "Grey areas have no estimate." * (len(order) < len(names)))
+    if level.fitted:
+        _raw_and_smoothed(sheet, subject, context)
+    if not level.fitted or len(series) > 1:
+        surfaces.show_estimate(sheet, subject, context, "Grey areas have no estimate." * (len(order) < len(names)))
     if count := min(len(order) // 2, 3):
         high, low = (
             [f"{names[k]} ({quantity.text(rows[k, -1, 0])})" for k in own[:count]] for own in (order, order[::-1])
         )
         words = f"The estimate{subject.when} is highest in {listing(high)}, and lowest in {listing(low)}."
         sheet.add(paragraph(f"{words} It is typically within {surfaces.typical_margin(subject)} of the truth."))
+    if level.fitted:
+        _above_overall(sheet, subject, names, context)
     surfaces.show_doubts(sheet, subject, context, "areas")
     words = f"Estimates{subject.when} with their 95% intervals. The dashed line is the overall figure."
     words += " Where intervals overlap widely, the order could easily be otherwise."
     sheet.show(f"{named.name}_ranking", charts.ranking(names, rows[:, -1], quantity, overall), words)
     if (
         level.direct is not None
+        and results.survey.tiling is None
         and np.isfinite((direct := level.direct.figures()[:, :, -1, number])[0] + rows[:, -1, 0]).sum() > 1
     ):
         words = (
@@ -195,6 +220,43 @@ def _level(
     sheet.add(*[paragraph(f"These are the {_MOST_ROWS:,} highest.")] * (len(names) > _MOST_ROWS))
 
 
+def _raw_and_smoothed(sheet: Sheet, subject: Subject, context: Context) -> None:
+    smoothed, quantity = subject.last, subject.quantity
+    assert isinstance(smoothed, Features)
+    raw = smoothed.layer.assign(**{smoothed.prefix + quantity.centre: smoothed.band("direct")})
+    series = {"Raw": dataclasses.replace(smoothed, layer=raw), "Smoothed": smoothed}
+    words = (
+        f"Both maps{subject.when} have the same colours. A raw figure swings by chance where it rests on few cases, so "
+        "smoothing pulls it toward those of the areas around it."
+    ) + " Grey areas have no figure." * bool(np.isnan(smoothed.band("direct")).any())
+    ends = np.nanquantile(np.append(smoothed.band("direct"), smoothed.band(quantity.centre)), [0.02, 0.98])
+    theme = mapping.estimate(quantity, (float(ends[0]), float(ends[1])))
+    sheet.show(f"{quantity.name}_raw_and_smoothed", mapping.map_figure(series, theme, context), words)
+
+
+def _above_overall(sheet: Sheet, subject: Subject, names: Sequence[str], context: Context) -> None:
+    chances, series = subject.last.band("above_overall"), {"": subject.last}
+    above = [names[k] for k in np.argsort(-subject.last.band("mean")) if chances[k] >= LIKELY - 1e-6]
+    named = listing([*above[:_MOST_NAMED], *[f"{len(above) - _MOST_NAMED:,} more"] * (len(above) > _MOST_NAMED)])
+    words = (
+        f"Likely above the overall figure{subject.when}: {named or 'none'}. Likely below it: "
+        f"{(chances <= 1 - LIKELY + 1e-6).sum():,} of {len(names):,} areas. Likely means a chance of {LIKELY:.0%} or more."
+    )
+    theme = dataclasses.replace(
+        mapping.exceedance(subject.quantity, "exceeds_0"),
+        title="Above the overall figure?",
+        values=lambda shown: shown.band("above_overall"),
+        classes=("Likely below", "Unclear", "Likely above"),
+    )
+    half = mapping.is_tall(subject.series)
+    sheet.show(
+        f"{subject.quantity.name}_above_overall",
+        mapping.map_figure(series, theme, context, half=half),
+        words,
+        half=half,
+    )
+
+
 def _table(
     level: AreaDraws, names: Sequence[str], quantity: Quantity, results: AreaResults, moments: Sequence[Moment | None]
 ) -> pd.DataFrame:
@@ -213,8 +275,13 @@ def _table(
     if len(level.layer) > 1:
         ranks = found[[f"{name}_rank_{end}" for end in ("q50", "q025", "q975")]].to_numpy()
         cells["Rank"] = ["" if np.isnan(row[0]) else "{:.0f} ({:.0f} to {:.0f})".format(*row) for row in ranks]
-    if level.direct is not None:
-        direct = found[[f"{name}_direct", f"{name}_direct_se", f"{name}_sites"]].to_numpy()
+    direct = found.reindex(columns=[f"{name}_direct", f"{name}_direct_se", f"{name}_sites"]).to_numpy(float)
+    if results.survey.tiling is not None:
+        if direct[:, 2].any():
+            cells["Raw (standard error)"] = [_raw_in_words(quantity, *row) for row in direct]
+        if level.fitted:
+            cells["Chance above the overall figure"] = list(map(chance, found[f"{name}_above_overall"]))
+    elif level.direct is not None:
         cells["Survey's own (standard error)"] = [_direct_in_words(quantity, *row) for row in direct]
         cells["Sites"] = found[f"{name}_sites"].tolist()
     for threshold in level.thresholds:

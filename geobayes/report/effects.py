@@ -6,6 +6,7 @@ from itertools import combinations
 
 import pandas as pd
 
+from geobayes.core.latent.neighbours import SHARE
 from geobayes.core.likelihood.families import Support
 from geobayes.report.contrasts import contrasts, described
 from geobayes.report.direction import directed_parts, direction_in_words
@@ -69,6 +70,11 @@ def workings(findings: Findings) -> Iterator[str]:
     for prefix, where in _subjects(findings.parts()).items():
         if len(sds := findings.rows_under(f"{prefix}sd:")) > 1:
             yield from _variation(sds, where)
+        if SHARE in summary.index:
+            yield paragraph(
+                f"Of the variance between areas, a share of {_interval(summary.loc[SHARE])} is a pattern that neighbours "
+                "have in common. The rest is each area's own."
+            )
         if f"{prefix}persistence" in summary.index:
             yield paragraph(
                 f"A change in the pattern{where} has a correlation of {_interval(summary.loc[f'{prefix}persistence'])} "
@@ -97,6 +103,7 @@ def _variation(sds: pd.DataFrame, where: str) -> Iterator[str]:
         "is not given."
     )
     sources = {"field": "the spatial pattern", "dynamic": "its changes over time", "site": "noise from site to site"}
+    sources["area"] = "differences between areas"
     names = [
         sources.get(name)
         or name.replace("site:", "site noise in ", 1)

@@ -113,7 +113,10 @@ class Findings:
             return [Quantity(self.quantities[0], named[0] or "Reach of the sources", unit=self.radii.unit)]
         names = self.quantities if self.question is None else self.question.quantities
         beyond = self.reading if isinstance(self.reading, Beyond) else None
-        found = (Quantity.of(*own, beyond) for own in zip(names, self.responses, named, strict=False))
+        found = (
+            Quantity.of(name, response, label, beyond).of_areas(response, self.survey, label)
+            for name, response, label in zip(names, self.responses, named, strict=False)
+        )
         return [replace(own, centre=self.centres.get(own.name, "mean")) for own in found]
 
     def rows_under(self, prefix: str) -> pd.DataFrame:

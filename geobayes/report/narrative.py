@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geobayes.checks.convergence import doubts_in_words, shortfall
+from geobayes.checks.folds import MERGE
 from geobayes.checks.validation import HeldOut
 from geobayes.report.contrasts import contrasts, described
 from geobayes.report.direction import directed_parts, direction_in_words
@@ -90,7 +91,7 @@ def narrate(findings: Findings, *, checks: bool = True) -> str:
     when = f" and {len(times):,} times, from {times[0]} to {times[-1]}" if times else ""
     title = "APPROXIMATE. " * findings.approximate + findings.title
     parts = [
-        f"{title}\n{rows:,} rows at {record['sites']:,} sites{when}. Distances are in {unit}.",
+        f"{title}\n{rows:,} rows at {record['sites']:,} {findings.survey.noun}{when}. Distances are in {unit}.",
         readable_summary(summary).to_string(),
     ]
     if findings.prints_odds_ratios and len(ratios := odds_ratios(findings)):
@@ -104,7 +105,7 @@ def narrate(findings: Findings, *, checks: bool = True) -> str:
         parts.append(f"{FAMILIES_HEADING}\n{families.to_string(index=False, float_format='{:.3f}'.format)}")
     parts += [direction_in_words(findings, prefix) for prefix in directed_parts(findings)]
     parts += [*map(str, slopes_of(findings)), *slopes_by_group(findings)]
-    if record["settings"].get("nugget") == "auto":
+    if record["settings"].get("nugget") == "auto" and findings.survey.tiling is None:
         parts.append(noise_in_words(summary))
     if "criteria" in record:
         parts.append(criteria_in_words(record["criteria"]))
@@ -127,7 +128,9 @@ def narrate_ranking(ranking: pd.DataFrame) -> str:
 def validation_heading(held_out: HeldOut) -> str:
     """Say how a validation was made, and how to read its scores."""
     how = f"{held_out.folds}-fold validation with {held_out.blocks} folds."
-    if held_out.blocks == "time":
+    if held_out.blocks == MERGE:
+        how = "Neighbouring areas were joined and fitted. Each count was then split by the fine map, and evenly."
+    elif held_out.blocks == "time":
         last = "The last time is" if held_out.folds == 1 else f"Each of the last {held_out.folds} times is"
         how = f"{last} forecast from the times before it. 'carried' keeps the last map before it as it was."
     return f"{how} Better is a higher log score, a lower error."
@@ -135,6 +138,8 @@ def validation_heading(held_out: HeldOut) -> str:
 
 def validation_verdicts(held_out: HeldOut) -> list[str]:
     """Say for each response how the model did. A gap under two standard errors, over sites, is no evidence."""
+    if held_out.blocks == MERGE:
+        return [_merging_in_words(held_out)]
     sentences = []
     for response, rows in held_out.rows.groupby("response", sort=False):
         by_site = rows.pivot_table("log_score", "site", "model", aggfunc="sum")
@@ -169,6 +174,8 @@ def validation_verdicts(held_out: HeldOut) -> list[str]:
 
 def validation_in_brief(held_out: HeldOut) -> list[str]:
     """Say for each response how the model did, for a reader who knows no scores."""
+    if held_out.blocks == MERGE:
+        return [validation_heading(held_out).partition(" Better")[0], _merging_in_words(held_out)]
     sentences, hidden = [], "The latest surveys were" if held_out.blocks == "time" else "Groups of sites were"
     for response, rows in held_out.rows.groupby("response", sort=False):
         by_site = rows.pivot_table("log_score", "site", "model", aggfunc="sum")
@@ -179,6 +186,19 @@ def validation_in_brief(held_out: HeldOut) -> list[str]:
             f"{held:.0%} of the hidden results."
         )
     return sentences
+
+
+def _merging_in_words(held_out: HeldOut) -> str:
+    rows, misplaced = held_out.rows, held_out.scores.set_index("model")["misplaced"]
+    errors = (rows["observed"] - rows["predicted"]).abs().groupby([rows["fold"], rows["model"]]).sum().unstack()
+    verdict = _comparison(errors["even"] - errors["spatial"]).replace(
+        "about as good as", "not clearly better or worse than"
+    )
+    return (
+        f"The fine map puts {misplaced['spatial']:.1%} of the count in the wrong area, and an even rate "
+        f"{misplaced['even']:.1%}. So it is {verdict} an even rate, on a scale of several areas. Some of each is chance. "
+        "Detail within one area cannot be tested."
+    )
 
 
 def _comparison(gaps: pd.Series) -> str:

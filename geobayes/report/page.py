@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geobayes.checks.validation import HeldOut
+from geobayes.core.likelihood.families import Support
 from geobayes.geo.metrics.along import AlongRoads
 from geobayes.report import appendix, surfaces
 from geobayes.report.displays import fault_banners
@@ -30,20 +31,27 @@ def context_of(findings: Findings, borders: gpd.GeoDataFrame | None) -> Context:
     streets = None if radii is None or radii.streets is None else radii.streets()
     metric = findings.survey.metric
     streets = metric.pieces() if isinstance(metric, AlongRoads) else streets
-    return Context(metric.domain if borders is None else borders.geometry, streets, radii and radii.sources, dots)
+    dots = dots if findings.survey.tiling is None else None
+    return Context(
+        findings.survey.domain if borders is None else borders.geometry, streets, radii and radii.sources, dots
+    )
 
 
 def basis(findings: Findings) -> str:
     """Say how much was examined, where and when."""
     record, survey, times = findings.record, findings.survey, findings.record.get("times")
     counted = f"{record['rows']['used']:,} observations"
-    if len(findings.responses) == 1 and findings.responses[0].counts_cases:
-        positive = f", of whom {survey.y.sum():,.0f} were positive," * (survey.values.sides is None)
-        counted = f"{survey.size.sum():,.0f} examined{positive}"
+    seen = np.isfinite(survey.y)
+    if survey.tiling is not None and findings.responses[0].family.support is Support.COUNTS:
+        counted = f"a count of {survey.y[seen].sum():,.0f}" if survey.values.sides is None else counted
+    elif len(findings.responses) == 1 and findings.responses[0].counts_cases:
+        positive = f", of whom {survey.y[seen].sum():,.0f} were positive," * (survey.values.sides is None)
+        counted = f"{survey.size[seen].sum():,.0f} examined{positive}"
     when = f", from {times[0]} to {spoken(survey, times[-1]).rpartition(' to ')[2]}" if times else ""
-    words = f"Based on {counted} at {record['sites']:,} sites{when}."
+    words = f"Based on {counted} {'in' if survey.tiling else 'at'} {record['sites']:,} {survey.noun}{when}."
     if (sides := survey.values.sides) is not None:
-        words += f" {np.count_nonzero(sides):,} values are known only to lie beyond a limit, and are shown at that."
+        words += f" {np.count_nonzero(sides):,} values are known only to lie beyond a limit"
+        words += ", and are shown at that." if survey.tiling is None else ", so their raw figures are guesses."
     return words
 
 
@@ -90,6 +98,14 @@ def fit_report(
         _observed(sheet, findings, number, own, dataclasses.replace(context, dots=None))
     layer = evidence.sites if evidence.roads is None else evidence.roads
     surfaces.show_slopes(sheet, findings, evidence.mapped, layer, context)
+    finish(sheet, findings, evidence, notices, validation)
+    return sheet
+
+
+def finish(
+    sheet: Sheet, findings: Findings, evidence: Evidence, notices: Sequence[str], validation: HeldOut | None
+) -> None:
+    """Add what follows a fit's maps: any validation, the effects, and the appendix."""
     if validation is not None:
         sheet.add(heading("How well it predicts"), *map(paragraph, validation_in_brief(validation)))
     sheet.add(heading("What goes with it"), *explain(findings))
@@ -105,7 +121,6 @@ def fit_report(
         )
         sheet.show("curves_and_groups", parameters.effects(findings.tables["effects"]), words)
     appendix.add_to(sheet, findings, evidence, notices, validation)
-    return sheet
 
 
 def _trust(findings: Findings, own: Subject) -> str:

@@ -3,12 +3,15 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geobayes.core.likelihood.families import Support
 from geobayes.prediction.readings import Beyond
 from geobayes.survey.responses import Response
+from geobayes.survey.survey import Survey
+from geobayes.survey.tiling import GROUND
 
 
 def figure(value: float) -> str:
@@ -58,11 +61,21 @@ def subject(response: Response) -> str:
     return re.sub(r"^I\((.*)\)$", r"\1", response.expression).replace("`", "")
 
 
+def rate_unit(response: Response, survey: Survey) -> str:
+    """Say what a mean is for each unit of, to end a phrase."""
+    if response.exposure is not None:
+        return f" per unit of {response.exposure}"
+    if survey.tiling is None or response.family.support is not Support.COUNTS:
+        return ""
+    return " per km²" if survey.tiling.unit == GROUND else " per person"
+
+
 @dataclass(frozen=True)
 class Quantity:
     """A mapped quantity's `name` in files, and its `label` for readers. A distance has a `unit`.
 
     `centre` is the statistic that stands for it: the mean or, where that is unstable, the median. A slope is `signed`.
+    A rate may be written `per` so many.
     """
 
     name: str
@@ -71,6 +84,7 @@ class Quantity:
     unit: str = ""
     centre: str = "mean"
     signed: bool = False
+    per: float = 1.0
 
     @classmethod
     def of(cls, name: str, response: Response, label: str | None, beyond: Beyond | None = None) -> "Quantity":
@@ -80,23 +94,37 @@ class Quantity:
             per = f" per unit of {response.exposure}" * bool(response.exposure)
             side = f"{'below' if beyond.below else 'above'} {beyond.limit:,.12g}"
             return cls(name, label or f"Share with {words}{per} {side}", share=True)
+        if response.family.support is Support.SHARES:
+            return cls(name, label or words, share=True)
         if response.counts_cases:
             words = f"Share with {words}" if response.expression.startswith("I(") else f"Prevalence of {words}"
         elif response.exposure is not None:
             words = f"{words} per unit of {response.exposure}"
         return cls(name, label or words, response.counts_cases)
 
+    def of_areas(self, response: Response, survey: Survey, label: str | None) -> "Quantity":
+        """Describe a rate of a fit of areas, for a round number of people where it is small."""
+        if survey.tiling is None or response.family.support is not Support.COUNTS:
+            return self
+        if self.name == "relative_risk":
+            return replace(self, label=label or f"Relative risk of {subject(response)}")
+        seen = np.isfinite(survey.y)
+        level = survey.y[seen].sum() / survey.size[seen].sum()
+        per = 1.0 if level > 0.2 or survey.tiling.unit == GROUND else 1e3 if level > 0.01 else 1e5
+        words = rate_unit(response, survey) if per == 1 else f" per {per:,.0f} {response.exposure or 'people'}"
+        return replace(self, label=(label or subject(response)) + words * (not label or per > 1), per=per)
+
     def text(self, value: float) -> str:
         """Format a value."""
         if self.unit and not np.isnan(value):
             return length(value, self.unit)
-        return percent(value) if self.share else rounded(value)
+        return percent(value) if self.share else rounded(value * self.per)
 
     def exact(self, value: float) -> str:
         """Format a threshold or a tick, with all its digits."""
         if self.unit == "metres":
             return f"{value / 1000:.6g} km" if abs(value) >= 1000 else f"{value:.6g} m"
-        return f"{100 * value:.6g}%" if self.share else f"{value:,.6g}"
+        return f"{100 * value:.6g}%" if self.share else f"{value * self.per:,.6g}"
 
     def gap(self, value: float, *, signed: bool = False) -> str:
         """Format a difference between values."""

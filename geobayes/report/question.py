@@ -8,7 +8,8 @@ from geobayes.geo.rasters.changing import values_of
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.question import Question
 from geobayes.prediction.readings import Beyond, NewObservation
-from geobayes.report.quantities import listing, subject
+from geobayes.report.quantities import listing, rate_unit, subject
+from geobayes.survey.tiling import GROUND
 from geobayes.survey.variables import lookup, variables_of
 
 _MOST_TIMES = 3
@@ -29,7 +30,7 @@ class Scope:
     @classmethod
     def of(cls, question: Question, plans: Sequence[MapPlan], *, weighted: bool) -> "Scope":
         """Return the scope of some maps."""
-        groups = question.formulas[0].group_variables
+        groups = question.formulas[0].group_variables * (question.survey.tiling is None)
         return cls(True, weighted, [name for name in groups if any(name not in plan.covariates for plan in plans)])
 
 
@@ -55,14 +56,18 @@ def in_words(question: Question, scope: Scope) -> str:
 
 
 def _weight(question: Question) -> str:
+    if question.population is None and (tiling := question.survey.tiling) is not None:
+        return "ground" if tiling.unit in (None, GROUND) else str(tiling.unit)
     return "ground" if question.population is None else "population"
 
 
 def _what(question: Question) -> str:
     reading, phrases = question.reading, []
     for j, response in enumerate(question.responses):
-        name, per = subject(response), f" per unit of {response.exposure}" * bool(response.exposure)
-        if isinstance(reading, NewObservation):
+        name, per = subject(response), rate_unit(response, question.survey)
+        if question.survey.tiling is not None and question.quantities[j] == "relative_risk":
+            phrases.append(f"the mean of {name} over what is expected of each area's own groups")
+        elif isinstance(reading, NewObservation):
             phrases.append(f"one new observation of {name}{per}{', as a share of its trials' * bool(response.trials)}")
         elif isinstance(reading, Beyond) and reading.applies[j]:
             effort = f" when {response.exposure} is {reading.sizes[j]:,.4g}" * bool(response.exposure)

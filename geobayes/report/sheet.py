@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import geopandas as gpd
 from matplotlib.figure import Figure
 
+from geobayes.geo.vectors.layers import name_column
 from geobayes.prediction.maps import file_stem
 from geobayes.report.figures.canvas import as_png, as_svg, titles
 from geobayes.report.markup import document, picture
@@ -45,18 +46,3 @@ def names_of(layer: gpd.GeoDataFrame) -> list[str] | None:
     """Return what a layer's features are called, if it says."""
     column = name_column(layer)
     return None if column is None else layer[column].astype(object).fillna("").astype(str).tolist()
-
-
-def name_column(layer: gpd.GeoDataFrame) -> str | None:
-    """Return the text column that best tells a layer's features apart, if one does."""
-    texts = {
-        name: values for name, values in layer.items() if values.dtype.kind in "OU" and name != layer.geometry.name
-    }
-    counts = {name: values.astype(str).nunique() for name, values in texts.items() if values.notna().mean() > 0.9}
-
-    def merit(name: object) -> tuple[bool, bool, int]:
-        coded = texts[name].astype(str).str.contains(r"\d").mean() > 0.5
-        return not coded, any(word in str(name).casefold() for word in ("name", "nom")), counts[name]
-
-    usable = [name for name, count in counts.items() if count >= 0.8 * len(layer)]
-    return max(usable, key=merit, default=None)

@@ -26,9 +26,16 @@ def what_was_read(question: Question, responses: Sequence[Response], plans: Sequ
     survey = question.survey
     ranges = [f"{response.expression} {_range(y)}" for response, y in zip(responses, survey.y.T, strict=True)]
     for response, size in zip(responses, survey.size.T, strict=True):
-        ranges += [f"{name} {_range(size)}" for name in filter(None, (response.trials, response.exposure))]
-    ranges += [f"{name} {_range(values.to_numpy())}" for name, values in survey.frame.items()]
-    lines = [f"Survey: {len(survey.site):,} rows at {len(survey.places):,} sites; {'; '.join(dict.fromkeys(ranges))}."]
+        sized = (
+            ["expected"]
+            if "relative_risk" in question.quantities and survey.tiling
+            else [response.trials, response.exposure]
+        )
+        ranges += [f"{name} {_range(size)}" for name in filter(None, sized)]
+    ranges += [f"{name} {_range(values.to_numpy())}" for name, values in survey.fine.frame.items()]
+    lines = [
+        f"Survey: {len(survey.site):,} rows at {len(survey.places):,} {survey.noun}; {'; '.join(dict.fromkeys(ranges))}."
+    ]
     if not plans:
         return lines
     last, (x, y) = plans[-1], spread_cells(plans[0].grid, _CELLS)

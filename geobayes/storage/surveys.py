@@ -4,13 +4,13 @@ import dataclasses
 
 import geopandas as gpd
 import xarray as xr
-from pyproj import CRS
 
 from geobayes.core.likelihood.values import Values
-from geobayes.geo.space import LOCAL
+from geobayes.geo.space import LOCAL, crs_from_text, crs_to_text
 from geobayes.geo.vectors.layers import attributes
 from geobayes.storage.contents import Contents
 from geobayes.storage.metrics import pack_metric, unpack_metric
+from geobayes.storage.tilings import pack_tiling, unpack_tiling
 from geobayes.survey.survey import Survey
 from geobayes.survey.timeline import Timeline
 from geobayes.survey.units import UNITS
@@ -29,13 +29,17 @@ def pack_survey(survey: Survey) -> Contents:
     )
     if survey.values.sides is not None:
         observed["sides"] = (("row", "response"), survey.values.sides)
+    if survey.values.errors is not None:
+        observed["errors"] = (("row", "response"), survey.values.errors)
+    if survey.area is not None:
+        observed["area"] = ("site", survey.area)
     record = {"crs": crs_to_text(survey.crs), **survey.notes}
     if survey.timeline is not None:
         observed["time"], record["timeline"] = ("row", survey.time), dataclasses.asdict(survey.timeline)
     if survey.instant is not None:
         observed["instant"] = ("row", survey.instant)
     tables = {"variables": survey.frame, "places": attributes(survey.places)}
-    return Contents(record, {"observed": observed}, tables) | pack_metric(survey.metric)
+    return Contents(record, {"observed": observed}, tables) | pack_metric(survey.metric) | pack_tiling(survey.tiling)
 
 
 def unpack_survey(contents: Contents) -> Survey:
@@ -46,26 +50,15 @@ def unpack_survey(contents: Contents) -> Survey:
     places.attrs = {"crs": LOCAL} if crs == LOCAL else {}
     frame = contents.tables["variables"].set_axis(observed["row"].to_numpy())
     y, size, site = (observed[name].to_numpy() for name in ("y", "size", "site_of_row"))
-    sides = observed["sides"].to_numpy() if "sides" in observed else None
+    sides, errors, area = (
+        observed[name].to_numpy() if name in observed else None for name in ("sides", "errors", "area")
+    )
     notes = {UNITS: contents.record[UNITS]} if UNITS in contents.record else {}
-    survey = Survey(frame, Values(y, size, sides), site, places, notes, metric=unpack_metric(contents))
+    survey = Survey(frame, Values(y, size, sides, errors), site, places, notes, metric=unpack_metric(contents))
+    if area is not None:
+        survey = dataclasses.replace(survey, area=area, tiling=unpack_tiling(contents, places))
     if "time" not in observed:
         return survey
     timeline = Timeline(**contents.record["timeline"])
     instant = observed["instant"].to_numpy() if "instant" in observed else None
     return dataclasses.replace(survey, timeline=timeline, time=observed["time"].to_numpy(), instant=instant)
-
-
-def crs_to_text(crs: CRS | None) -> str:
-    """Return `local`, a code such as EPSG:32628, or well-known text."""
-    if crs is None:
-        return LOCAL
-    code = crs.to_authority(min_confidence=100)
-    return ":".join(code) if code else crs.to_wkt()
-
-
-def crs_from_text(text: str) -> CRS | None:
-    """Invert `crs_to_text`."""
-    if text == LOCAL:
-        return None
-    return CRS.from_wkt(text) if "[" in text else CRS.from_authority(*text.split(":"))

@@ -16,6 +16,7 @@ from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.space import check_spread, find_sites
 from geobayes.geo.tables.columns import find_column, name_rows
 from geobayes.geo.vectors.layers import attributes
+from geobayes.geo.vectors.points import TILES
 from geobayes.survey.doubts import doubt_codes, doubt_dates, doubt_scopes
 from geobayes.survey.moments import over_time, timeline_for, with_time_counted
 from geobayes.survey.responses import Response, read_responses
@@ -39,6 +40,29 @@ def take_in(
 
     A raster supplies a variable only where the points have no such column; a constant never does.
     """
+    if points.attrs.get(TILES):
+        notify(
+            "These polygons are large beside the distances between them, and each is taken as one point. Use geobayes "
+            "areas (AreaGLM in Python), whose maps add up to the polygons' own figures.",
+            fault="Each polygon was taken as one point, so the map and its totals may be far off. Use geobayes areas.",
+        )
+    survey = gathered(points, formulas, responses, covariates, time, step)
+    check_survey(survey, formulas, responses)
+    _check_separation(survey, formulas[-1], responses)
+    return survey
+
+
+def gathered(
+    points: gpd.GeoDataFrame,
+    formulas: Sequence[Parsed],
+    responses: Sequence[Response],
+    covariates: Mapping[str, Covariate],
+    time: str | None,
+    step: str | float | None,
+    *,
+    gaps: bool = False,
+) -> Survey:
+    """Do that, but for the last checks. With `gaps`, a row with no response is kept, to be predicted."""
     for notice in points.attrs.get("notices", ()):
         notify(notice)
     points = points.reset_index(drop=True)
@@ -65,7 +89,7 @@ def take_in(
 
     faults = {
         "no location": (points.geometry.isna() | points.geometry.is_empty).to_numpy(),
-        "no response, or no trials or exposure": np.isnan(values.y).all(axis=1),
+        "no response, or no trials or exposure": np.isnan(values.y).all(axis=1) & (not gaps),
     }
     if steps is not None:
         faults["no time"] = np.isnan(steps)
@@ -82,14 +106,12 @@ def take_in(
         },
         "sites": len(first),
     } | ({UNITS: units} if units else {})
-    survey = Survey(frame[keep], values[keep], site, _places(points[keep], site, first), notes)
+    survey = Survey(frame[keep], values[keep], site, unvarying(points[keep], site, first), notes)
     if timeline is not None and steps is not None and instants is not None:
         survey = replace(_timed(survey, timeline, steps[keep]), instant=instants[keep])
     if survey.values.sides is not None:
         below, above = (int((np.sign(survey.values.sides) == side).sum()) for side in (-1, 1))
         assume(f"Values with a limit are taken as censored: {below:,} below theirs, and {above:,} above.")
-    check_survey(survey, formulas, responses)
-    _check_separation(survey, formulas[-1], responses)
     return survey
 
 
@@ -155,7 +177,7 @@ def drop_rows(survey: Survey, faulty: Booleans, reason: str) -> Survey:
     return replace(survey.with_rows(~faulty), notes=notes)
 
 
-def _places(points: gpd.GeoDataFrame, site: Integers, first: Integers) -> gpd.GeoDataFrame:
+def unvarying(points: gpd.GeoDataFrame, site: Integers, first: Integers) -> gpd.GeoDataFrame:
     """Return a row per site, with the columns that say the same for all of a site's rows, such as its name."""
     columns = {}
     for name, values in attributes(points).items():

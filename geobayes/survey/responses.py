@@ -17,6 +17,7 @@ from geobayes.formula.syntax import evaluate, variables_in
 from geobayes.geo.tables.columns import find_column, name_rows, numeric
 from geobayes.geo.vectors.layers import attributes
 from geobayes.survey.censoring import Bounded, Limits, doubt_unmarked, read_limits
+from geobayes.survey.estimates import with_errors
 from geobayes.survey.variables import lookup
 
 _FAR = 1e30
@@ -33,6 +34,8 @@ class Response:
     censorable: bool = False
     """Whether the model can take values beyond a limit, if the family can."""
     limits: Limits = field(default_factory=Limits)
+    se: str | None = None
+    """The column with each row's known standard error."""
 
     def __post_init__(self) -> None:
         family = self.family.name
@@ -51,6 +54,11 @@ class Response:
     def counts_cases(self) -> bool:
         """Whether it is yes or no, or cases out of trials."""
         return self.family.support is Support.CASES
+
+    @property
+    def is_share(self) -> bool:
+        """Whether its mean lies between 0 and 1."""
+        return self.family.support in (Support.CASES, Support.SHARES)
 
     def written(self, table: pd.DataFrame) -> pd.Series | Bounded:
         """Return the values as the table has them, whatever the family."""
@@ -115,4 +123,6 @@ def read_responses(points: gpd.GeoDataFrame, responses: Sequence[Response]) -> V
     """Read the responses from a layer."""
     table = attributes(points)
     y, size, sides = map(np.column_stack, zip(*(response.read(table) for response in responses), strict=True))
-    return Values(y, size, sides if sides.any() else None)
+    values = Values(y, size, sides if sides.any() else None)
+    first = responses[0]
+    return values if first.se is None else with_errors(values, table, first.se, first.family, first.expression)

@@ -1,5 +1,6 @@
 """The data that a fit was made from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,13 +12,17 @@ from pyproj import CRS
 
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.core.covariance.kernels import Kernel, Ruler, diameter
+from geobayes.core.likelihood.pooling import Pools
 from geobayes.core.likelihood.values import Values
 from geobayes.formula.design import Design
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.conventions import stated
 from geobayes.geo.inputs import CrsLike
+from geobayes.geo.longitudes import wrapped
 from geobayes.geo.metrics.straight import Metric
-from geobayes.geo.space import LOCAL, embed
+from geobayes.geo.space import LOCAL, convert_xy, embed
+from geobayes.survey.patches import distinct_rows
+from geobayes.survey.tiling import Tiling
 from geobayes.survey.timeline import Timeline
 
 
@@ -47,6 +52,9 @@ class Rows:
 
     If the fit has a time, `time` has each row's step. A `mix` takes the place of its variables in the `frame`. `size`
     (rows, responses) has the trials or exposure of a new observation, where those are known.
+
+    Under a fit of areas each row has its `area`, or -1. One that is of a whole area can be `spread` over its patches.
+    `own_mix` says that a row stands for all kinds of people there, as its area's rows have them.
     """
 
     frame: pd.DataFrame
@@ -55,6 +63,15 @@ class Rows:
     time: Floats | None = field(default=None, kw_only=True)
     mix: Mix | None = field(default=None, kw_only=True)
     size: Floats | None = field(default=None, kw_only=True)
+    area: Integers | None = field(default=None, kw_only=True)
+    spread: Callable[["Rows"], tuple["Rows", Pools]] | None = field(default=None, kw_only=True)
+    own_mix: bool = field(default=False, kw_only=True)
+
+    def part(self, which: Integers) -> "Rows":
+        """Return some of them."""
+        arrays = {name: getattr(self, name) for name in ("coordinates", "site", "time", "size", "area")}
+        picked = {name: own[which] for name, own in arrays.items() if own is not None}
+        return replace(self, frame=self.frame.iloc[which], **picked)
 
     def places(self) -> Integers:
         """Number the rows' distinct locations."""
@@ -82,6 +99,8 @@ class Survey:
     the input columns that do not vary within sites. `notes` is what the run's record says of the input.
     If it has a `timeline`, `time` has each row's step on that, and `instant` its own time as a number or a decimal
     year. The `metric` says how distance is measured.
+
+    If the rows are of polygons, it has their `tiling`. Each site is then a point inside one of them, its `area`.
     """
 
     frame: pd.DataFrame
@@ -93,6 +112,8 @@ class Survey:
     time: Floats | None = field(default=None, kw_only=True)
     instant: Floats | None = field(default=None, kw_only=True)
     metric: Metric = field(default_factory=Metric, kw_only=True)
+    tiling: Tiling | None = field(default=None, kw_only=True)
+    area: Integers | None = field(default=None, kw_only=True)
     _designs: dict[str, Design] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -150,6 +171,8 @@ class Survey:
 
     def design(self, formula: Parsed) -> Design:
         """Return a formula's design, with its constants learnt from these rows."""
+        if self.tiling is not None:
+            return self.fine.design(formula)
         if formula.text not in self._designs:
             self._designs[formula.text] = Design(formula, self.frame)
         return self._designs[formula.text]
@@ -157,7 +180,80 @@ class Survey:
     def rows(self, which: Integers | slice) -> Rows:
         """Return some of the survey's own rows."""
         time = None if self.time is None else self.time[which]
-        return Rows(self.frame.iloc[which], self.coordinates[self.site[which]], self.site[which], time=time)
+        site, spread = self.site[which], None if self.tiling is None else self.spread
+        area = None if self.area is None else self.area[site]
+        return Rows(self.frame.iloc[which], self.coordinates[site], site, time=time, area=area, spread=spread)
+
+    @property
+    def noun(self) -> str:
+        """What its sites are called."""
+        return "sites" if self.tiling is None else "areas"
+
+    @property
+    def shapes(self) -> gpd.GeoDataFrame:
+        """The places, as polygons if they are areas."""
+        if self.tiling is None:
+            return self.places
+        return self.places.set_geometry(self.tiling.layer.geometry.array[np.asarray(self.area)])
+
+    @property
+    def domain(self) -> gpd.GeoSeries | None:
+        """The polygons outside which nothing is mapped, if there are any."""
+        return self.metric.domain if self.tiling is None else self.tiling.layer.geometry
+
+    @cached_property
+    def patch_coordinates(self) -> Floats:
+        """The patches of its areas, as kernels see them."""
+        assert self.tiling is not None
+        cut = self.tiling.patches
+        return self.metric.place(wrapped(cut.x, cut.grid.crs), cut.y, cut.grid.crs)
+
+    @cached_property
+    def _points(self) -> Integers:
+        """The patches that are support points of the surveyed areas."""
+        assert self.tiling is not None
+        cut = self.tiling.patches
+        return np.unique(cut.point[np.isin(cut.area, np.asarray(self.area))])
+
+    def spread(self, rows: Rows, *, whole: bool = False) -> tuple[Rows, Pools]:
+        """Return the predictor rows behind rows that are of areas. Rows that are alike share a pool of those.
+
+        They are at the support points, or with `whole` each at its own patch.
+        """
+        assert self.tiling is not None and rows.area is not None  # noqa: PT018
+        cut = self.tiling.patches
+        own = rows.frame.drop(columns=cut.values.columns)
+        timed = [] if rows.time is None else [np.unique(rows.time, return_inverse=True)[1]]
+        firsts, of_row = distinct_rows([rows.area, *timed, *(pd.factorize(values)[0] for _, values in own.items())])
+        members, shares = (used := np.flatnonzero(cut.shares), cut.shares[used]) if whole else cut.distinct
+        starts, ends = (cut.area[members].searchsorted(rows.area[firsts], side) for side in ("left", "right"))
+        owner = np.repeat(np.arange(len(firsts)), ends - starts)
+        picks = np.arange(len(owner)) + (ends - (ends - starts).cumsum())[owner]
+        patch, time = members[picks], None if rows.time is None else rows.time[firsts][owner]
+        frame = pd.concat([own.iloc[firsts[owner]].reset_index(drop=True), cut.values_at(patch, time)], axis=1)
+        site = None if whole or rows.site is None else self._points.searchsorted(cut.point[patch])
+        coordinates = self.patch_coordinates[patch if whole else cut.point[patch]]
+        fine = Rows(frame[list(rows.frame)], coordinates, site, time=time, area=cut.area[patch])
+        return fine, Pools(owner, shares[picks], of_row)
+
+    @cached_property
+    def _spread(self) -> tuple["Survey", Pools]:
+        assert self.tiling is not None
+        (rows, pools), cut, points = self.spread(self.rows(slice(None))), self.tiling.patches, self._points
+        x, y = convert_xy(cut.x[points], cut.y[points], cut.grid.crs, self.crs)
+        places, none = gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y), crs=self.crs), np.empty((len(rows.frame), 0))
+        rest = {"timeline": self.timeline, "time": rows.time, "metric": self.metric, "area": cut.area[points]}
+        return Survey(rows.frame, Values(none, none), np.asarray(rows.site), places, **rest), pools  # type: ignore[arg-type]
+
+    @property
+    def fine(self) -> "Survey":
+        """The predictor rows, at the sites of the field. For points, that is the survey itself."""
+        return self if self.tiling is None else self._spread[0]
+
+    @property
+    def pools(self) -> Pools | None:
+        """How those make up its own rows, if these are of areas."""
+        return None if self.tiling is None else self._spread[1]
 
     def subset(self, sites: Booleans) -> Self:
         """Return the survey of some sites alone."""
@@ -171,4 +267,7 @@ class Survey:
         site, places = (sites.cumsum() - 1)[self.site[rows]], self.places[sites].reset_index(drop=True)
         time, instant = (None if own is None else own[rows] for own in (self.time, self.instant))
         frame, values = self.frame[rows], self.values[rows]
-        return replace(self, frame=frame, values=values, site=site, places=places, time=time, instant=instant)
+        area = None if self.area is None else self.area[sites]
+        return replace(
+            self, frame=frame, values=values, site=site, places=places, time=time, instant=instant, area=area
+        )

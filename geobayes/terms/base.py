@@ -39,8 +39,8 @@ class Term(ABC):
     def effect(self, draws: Selection, variance: Floats, seed: int) -> Effect:
         """Return what it adds to a prediction, given posterior draws and those of its variance (q, draws)."""
 
-    def variance(self, priors: Priors) -> Parameter | float:
-        """Return its variance's prior, or a fixed ratio to the field's."""
+    def variance(self, priors: Priors) -> Parameter | float | str:
+        """Return its variance's prior, a fixed ratio to the field's, or the key of a term of the same name."""
         return priors.variance(self.name)
 
     def parameters(self, priors: Priors) -> dict[str, Parameter]:

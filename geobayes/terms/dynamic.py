@@ -23,6 +23,25 @@ from geobayes.terms.field import stretch_of
 from geobayes.terms.priors import Priors
 
 
+def _usual_gap(survey: Survey) -> float:
+    gaps = np.diff(np.unique(survey.pairs.time))
+    return float(np.median(gaps)) if len(gaps) else 1.0
+
+
+def changing_variance(priors: Priors, survey: Survey, dynamics: Dynamics) -> Parameter:
+    """Return the variance of what changes. A walk's is for one step, which may be far less than the times' gap."""
+    return priors.variance("dynamic", steps=1.0 if dynamics.stationary else _usual_gap(survey))
+
+
+def persistence_of(priors: Priors, survey: Survey, dynamics: Dynamics) -> dict[str, Parameter]:
+    """Return the persistence, if the dynamics have one."""
+    if not dynamics.persists:
+        return {}
+    if isinstance(prior := priors.take("persistence", Persistence(_usual_gap(survey))), Prior) and prior.numbers[1] > 1:
+        raise GeoBayesError(f"The prior for persistence must lie within 0 to 1; got {prior}.")
+    return {"persistence": Parameter(prior, prior.value(0.0))}
+
+
 @dataclass(frozen=True)
 class DynamicTerm(Term):
     """A Gaussian process over the surveyed pairs of site and time, with the `lasting` field's kernel and range."""
@@ -33,12 +52,6 @@ class DynamicTerm(Term):
 
     name = key = "dynamic"
     axis = "site_time"
-
-    @property
-    def gap(self) -> float:
-        """The usual number of steps between surveyed times."""
-        gaps = np.diff(np.unique(self.survey.pairs.time))
-        return float(np.median(gaps)) if len(gaps) else 1.0
 
     def _structure(self, pilot: tuple[float, float], stretch: Stretch | None = None) -> Dynamic:
         lasting = self.lasting
@@ -51,15 +64,10 @@ class DynamicTerm(Term):
         return Timed(len(pairs.site), pairs.of_row[None], self._structure((1.0, 0.5)), self.lasting.sites)
 
     def variance(self, priors: Priors) -> Parameter:
-        """A walk's sd is for one step, which may be far less than the times' gap."""
-        return priors.variance(self.name, steps=1.0 if self.dynamics.stationary else self.gap)
+        return changing_variance(priors, self.survey, self.dynamics)
 
     def parameters(self, priors: Priors) -> dict[str, Parameter]:
-        if not self.dynamics.persists:
-            return {}
-        if isinstance(prior := priors.take("persistence", Persistence(self.gap)), Prior) and prior.numbers[1] > 1:
-            raise GeoBayesError(f"The prior for persistence must lie within 0 to 1; got {prior}.")
-        return {"persistence": Parameter(prior, prior.value(0.0))}
+        return persistence_of(priors, self.survey, self.dynamics)
 
     def effect(self, draws: Selection, variance: Floats, seed: int) -> Effect:
         ranges, stretch = draws["range"], stretch_of(draws)

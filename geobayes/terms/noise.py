@@ -68,7 +68,7 @@ def read_nugget(value: Nugget) -> Nugget:
 
 def tells_noise(family: Family, site: Integers, size: Floats, seen: Booleans) -> bool:
     """Say whether a response can tell site noise from its family's own variation."""
-    if family.support is Support.COUNTS and not family.priors:
+    if family.support is not Support.CASES and not family.priors:
         return True
     counts = np.bincount(site[seen], size[seen] if family.support is Support.CASES else None)
     return bool(np.mean(counts[counts > 0] > 1) >= _FEWEST_REPEATED)

@@ -24,6 +24,7 @@ from geobayes.prediction.surface import PREDICTION_DRAWS, Member
 from geobayes.storage.draws import Selection
 from geobayes.survey.survey import Survey
 from geobayes.terms import slopes, smooths  # noqa: F401 - they add to CALLED
+from geobayes.terms.areas import AreaNoise, Neighbourly
 from geobayes.terms.base import CALLED, Term
 from geobayes.terms.dynamic import DynamicTerm
 from geobayes.terms.field import SpatialField
@@ -38,10 +39,17 @@ def terms_of(
     survey: Survey, design: Design, structure: Structure | None, dynamics: Dynamics | None, noise: Nugget
 ) -> list[Term]:
     """Return the fields if there is a `structure`, site noise unless that is 0, and the formula's own terms."""
-    terms: list[Term] = [] if structure is None else [SpatialField(survey, structure)]
-    if dynamics is not None and isinstance(structure, Vecchia):
-        terms.append(DynamicTerm(survey, structure, dynamics))
-    terms += [SiteNoise(survey, None if isinstance(noise, str) else noise)] if noise else []
+    tiling, survey, ratio = survey.tiling, survey.fine, None if isinstance(noise, str) else noise
+    terms: list[Term] = []
+    if structure is not None and tiling is not None and (graph := tiling.neighbours) is not None:
+        kinds = [None, *[dynamics] * (dynamics is not None)]
+        terms, noise = [Neighbourly(survey, graph, smooth, own) for own in kinds for smooth in (True, False)], 0
+    elif structure is not None:
+        terms = [SpatialField(survey, structure)]
+        if dynamics is not None and isinstance(structure, Vecchia):
+            terms.append(DynamicTerm(survey, structure, dynamics))
+    if noise:
+        terms.append(SiteNoise(survey, ratio) if tiling is None else AreaNoise(survey, len(tiling.layer), ratio))
     terms += [GroupEffect(survey, design, *own, i) for i, own in enumerate(by_group(design.parsed))]
     calls = [call for call in design.parsed.calls if structure is not None or not CALLED[call.name].spatial]
     return terms + [CALLED[call.name](survey, design, structure, call) for call in calls]
@@ -76,12 +84,17 @@ class Predictor:
             t.key: replace(t.block(), variance=t.variance(priors), parameters=t.parameters(priors)) for t in self.terms
         }
 
+    @property
+    def _components(self) -> list[str]:
+        """The names of its sds, which terms of one name share."""
+        return list(dict.fromkeys(term.name for term in self.terms))
+
     def axes(self) -> tuple[dict[str, Sequence[str]], dict[str, Sequence[str]]]:
         """Return the axes of its draws, and their labels."""
         component = f"{self.prefix.replace(':', '_')}component"
         axes = {"coef": "term", "marginal": "term", "sd": component, "anisotropy": "aspect"}
         axes |= {term.key: term.axis for term in self.terms}
-        labels = {"term": self.design.terms, component: [t.name for t in self.terms], "aspect": ["ratio", "bearing"]}
+        labels = {"term": self.design.terms, component: self._components, "aspect": ["ratio", "bearing"]}
         return {self.prefix + name: [axis] for name, axis in axes.items()}, labels
 
     def members(self, groups: Groups, count: int | None) -> list[Member]:
@@ -93,7 +106,8 @@ class Predictor:
 
     def _member(self, draws: Selection) -> Member:
         seeds = np.roll(np.arange(len(self.terms)), 1).tolist()  # the predictions of saved fits depend on these
-        effects = [term.effect(draws, draws["sd"][i : i + 1] ** 2, seeds[i]) for i, term in enumerate(self.terms)]
+        sds = [draws["sd"][[self._components.index(term.name)]] for term in self.terms]
+        effects = [term.effect(draws, sd**2, seed) for term, sd, seed in zip(self.terms, sds, seeds, strict=True)]
         return Member(
             [self.family.at({name: draws[name] for name in self.family.priors})], draws["coef"][:, None], effects
         )

@@ -14,6 +14,7 @@ from geobayes.core.covariance.structures import Structure
 from geobayes.core.engine.drawing import draw
 from geobayes.core.engine.transport.mode_search import Pilot, find_pilot
 from geobayes.core.latent.additive import Additive
+from geobayes.core.latent.pooled import Pooled
 from geobayes.core.likelihood.amounts import Tweedie
 from geobayes.core.likelihood.families import Binomial, Family, Gamma, NegativeBinomial
 from geobayes.core.likelihood.hurdles import Hurdle, PositiveCount
@@ -86,7 +87,9 @@ class TermsRegression:
     def model(self, predictor: Predictor, given: Mapping[str, Prior]) -> tuple[Additive, dict[str, str]]:
         """Return what the engine takes for one predictor, and its priors in words."""
         (response,), matrix, offset = predictor.regression()
-        centre, spread = predictor.family.scale(response.values.y, response.values.size, offset[response.rows])
+        pools = self.survey.pools
+        by_row = offset if pools is None else (pools.matrix(pools.shares) @ offset)[pools.of_row]
+        centre, spread = predictor.family.scale(response.values.y, response.values.size, by_row[response.rows])
         reach = (self.structure.kernel if self.structure else Exponential()).range_reaching(_REACH * self.survey.extent)
         priors = Priors(given, Prior("lognormal", (math.log(reach), _LOG_SD)), reach, spread)
         coefficients, blocks = priors.of_coefficients(predictor.design, centre), predictor.blocks(priors)
@@ -94,7 +97,13 @@ class TermsRegression:
             priors.of_family(predictor.family),
             None if "dispersion" in given else response.values.y.mean(),
         )
-        return Additive([response], matrix, offset, blocks, coefficients, family, typical), priors.used
+        model, fields = (
+            Additive([response], matrix, offset, blocks, coefficients, family, typical),
+            ("field", "dynamic"),
+        )
+        return model if pools is None else Pooled.of(
+            model, pools, [key for key in fields if key in blocks]
+        ), priors.used
 
     def sample(self, given: Mapping[str, Prior], sampling: Sampling) -> Contents:
         """Return the posterior's groups, the table of effects, and the priors as used."""

@@ -119,7 +119,9 @@ class Additive(LatentModel):
     def theta(self, position: Floats) -> Theta:
         (values, log_prior), (mean, precision, widths) = self._values(position), self._coefficients
         for key, block in self.blocks.items():
-            if not isinstance(block.variance, Parameter):
+            if isinstance(block.variance, str):
+                values[key] = values[block.variance]
+            elif not isinstance(block.variance, Parameter):
                 values[key] = block.variance * values[next(iter(self.blocks))]
         family = {name: values[name] for name in self.family}
         if self.typical is not None and len(family) > 1 and "dispersion" in family:
@@ -129,13 +131,15 @@ class Additive(LatentModel):
             precision = precision + np.diag(np.append(np.zeros(len(mean) - len(penalised)), 1 / penalised))
             log_prior -= 0.5 * float(np.log(penalised).sum())
         heavy_tailed = None if math.isinf(self.coefficient_prior.degrees) else self.coefficient_prior
-        covariances = {key: np.array([[values[key]]]) for key in self.parts}
+        covariances = {key: np.array([[values[key] * block.portion(values)]]) for key, block in self.parts.items()}
         return Theta(values, covariances, [family], mean, precision, log_prior, heavy_tailed)
 
     def report(self, theta: Theta, coefficients: Floats, rng: np.random.Generator) -> dict[str, Any]:
         named: dict[str, Any] = {"coef": self.coefficient_prior.to_user @ coefficients[:, 0]}
         if self.blocks:
-            named["sd"] = np.sqrt([theta.values[key] for key in self.blocks])
+            named["sd"] = np.sqrt(
+                [theta.values[key] for key, own in self.blocks.items() if not isinstance(own.variance, str)]
+            )
         for block in self.blocks.values():
             named |= block.report(theta.values)
         return named | theta.families[0]

@@ -1,7 +1,7 @@
 """Blocks of latent values: each is normal, and brings its own parameters, pattern and loadings on the rows."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.covariance.anisotropy import Stretch, ratio_and_bearing, stretched
 from geobayes.core.covariance.dynamic.structure import Dynamic
+from geobayes.core.covariance.graphs import GraphWhitener, Sparsity
 from geobayes.core.covariance.kernels import JITTER
 from geobayes.core.covariance.structures import Exact, Structure, Whitener
 from geobayes.core.covariance.vecchia.structure import SparseWhitener, Vecchia
@@ -28,8 +29,9 @@ class Block:
     """`count` independent values, of which each row adds up its `nodes` (k, rows), times any `weights` (k, rows).
 
     A row's nodes are distinct, unless their weight is 0. A subclass correlates the values, with a `whitener` that is
-    `dense` or has a sparse `pattern`. The `variance` is a parameter, or a fixed ratio to that of the model's first
-    block. A `local` block is site noise, for which a rough field could be mistaken.
+    `dense` or has a sparse `pattern`. The `variance` is a parameter, a fixed ratio to that of the model's first
+    block, or the key of a block whose own it shares. A `local` block is site noise, for which a rough field could be
+    mistaken. The values in each of any `zero_sums` add up to zero.
 
     A block may instead have `columns` (rows, values). Those values join the coefficients, and cost more each.
     """
@@ -38,9 +40,10 @@ class Block:
     nodes: Integers
     weights: Floats | None = field(default=None, kw_only=True)
     columns: Floats | None = field(default=None, kw_only=True)
-    variance: Parameter | float = field(default=1.0, kw_only=True)
+    variance: Parameter | float | str = field(default=1.0, kw_only=True)
     parameters: Mapping[str, Parameter] = field(default_factory=dict, kw_only=True)
     local: bool = field(default=False, kw_only=True)
+    zero_sums: Sequence[Integers] = field(default=(), kw_only=True)
 
     @classmethod
     def of_columns(cls, columns: Floats) -> Self:
@@ -53,8 +56,8 @@ class Block:
         return False
 
     @property
-    def pattern(self) -> Integers | None:
-        """A sparse whitener's rows: each is a node, and then neighbours that have had their own rows already."""
+    def pattern(self) -> Sparsity | None:
+        """A sparse whitener's rows."""
         return None
 
     @property
@@ -66,7 +69,11 @@ class Block:
         """Return the arguments of its `whitener`, given the model's parameters."""
         return tuple(values[name] for name in self.parameters)
 
-    def whitener(self, *setting: Any) -> Whitener | None:
+    def portion(self, values: Named) -> float:
+        """Return the part of its variance that its values have."""
+        return 1.0
+
+    def whitener(self, *setting: Any) -> Whitener | GraphWhitener | None:
         """Return the factor that makes its values independent."""
         return None
 
@@ -106,8 +113,8 @@ class Spatial(Block):
         return isinstance(self.structure, Exact)
 
     @property
-    def pattern(self) -> Integers | None:
-        return self.structure.pattern.members if isinstance(self.structure, Vecchia) else None
+    def pattern(self) -> Sparsity | None:
+        return Sparsity.padded(self.structure.pattern.members) if isinstance(self.structure, Vecchia) else None
 
     @property
     def ranks(self) -> Integers | None:
@@ -157,8 +164,8 @@ class Timed(Block):
     sites: Floats
 
     @property
-    def pattern(self) -> Integers:
-        return self.structure.pattern.members
+    def pattern(self) -> Sparsity:
+        return Sparsity.padded(self.structure.pattern.members)
 
     @property
     def ranks(self) -> Integers:

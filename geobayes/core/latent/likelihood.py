@@ -16,8 +16,8 @@ from geobayes.core.likelihood.values import Values
 class Likelihood:
     """One response: `values` from a `family`, each given one of the model's predictor `rows`.
 
-    A subclass may tie an observation to several rows. Only `kernel` and `constant` decide the posterior; the rest give
-    a number for each row, and affect speed alone.
+    Only `kernel` and `constant` decide the posterior; the rest affect speed alone. `pooled` ties an observation to
+    several rows.
     """
 
     family: Family
@@ -48,7 +48,7 @@ class Likelihood:
 
     def information(self, z: Floats) -> Floats:
         """Return the expected curvatures."""
-        return self.family.information(self.values.size, z)
+        return self.values.noisy(self.family).information(self.values.size, z)
 
     def guess(self) -> Floats:
         """Return a z that roughly fits the values."""

@@ -7,7 +7,7 @@ An array "by row" has each response's predictor rows in turn.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -19,9 +19,12 @@ from geobayes.core import linalg
 from geobayes.core.arrays import Floats
 from geobayes.core.latent.blocks import Block, Named
 from geobayes.core.latent.likelihood import Likelihood, Likelihoods
-from geobayes.core.latent.loadings import Loadings, design_times
+from geobayes.core.latent.loadings import Loadings, add_design_transposed, design_times
 from geobayes.core.latent.rescaling import Rescaling
 from geobayes.core.priors import CoefficientPrior
+
+Unfolded = tuple[Floats, Floats, Callable[[Floats, Floats], Floats]]
+"""The true latent vector, z by row, and the chain rule from a density's gradients in z and in that vector."""
 
 
 @dataclass(frozen=True)
@@ -82,13 +85,18 @@ class LatentModel(ABC):
         blocks = {key: block.suited_to(theta.values) for key, block in self.blocks.items()}
         return self if all(blocks[key] is own for key, own in self.blocks.items()) else replace(self, blocks=blocks)
 
+    def around(self, latent: Floats) -> tuple[Self, Floats]:
+        """Return the model linearised at a latent vector, and that vector as it has it: both as they are, if linear."""
+        return self, latent
+
     @cached_property
     def parts(self) -> dict[str, Block]:
         """The blocks that have nodes, in the latent vector's order: the dense ones first."""
         return dict(sorted((item for item in self.blocks.items() if item[1].count), key=lambda item: not item[1].dense))
 
     @cached_property
-    def _firsts(self) -> list[int]:
+    def firsts(self) -> list[int]:
+        """The first node of each of those, and then the number of nodes."""
         return list(accumulate((block.count for block in self.parts.values()), initial=0))
 
     @cached_property
@@ -96,12 +104,22 @@ class LatentModel(ABC):
         """A, for compiled loops."""
         parts, rows, none = self.parts.values(), np.concatenate([r.rows for r in self.responses]), self.matrix.T[:0]
         columns = np.hstack([self.matrix, *(own.columns for own in self.blocks.values() if own.columns is not None)])
-        nodes = np.vstack([none, *(own.nodes + first for own, first in zip(parts, self._firsts, strict=False))])
+        nodes = np.vstack([none, *(own.nodes + first for own, first in zip(parts, self.firsts, strict=False))])
         weights = np.vstack(
             [none, *(np.ones(own.nodes.shape) if own.weights is None else own.weights for own in parts)]
         )
         arrays = columns.T.take(rows, 1).astype(float), nodes.take(rows, 1).astype(np.uint32), weights.take(rows, 1)
         return Loadings(*arrays, np.cumsum([0, *(len(r.rows) for r in self.responses)]))
+
+    @cached_property
+    def zero_sums(self) -> Floats:
+        """The sums (sums, latent) that are held at zero. Only a model of one response has any."""
+        sets = [
+            first + nodes
+            for own, first in zip(self.parts.values(), self.firsts, strict=False)
+            for nodes in own.zero_sums
+        ]
+        return np.array([np.bincount(nodes, minlength=self.size) for nodes in sets], float)
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -126,7 +144,7 @@ class LatentModel(ABC):
     @cached_property
     def random_size(self) -> int:
         """The length of the latent vector without the coefficients."""
-        return self._firsts[-1] * len(self.responses)
+        return self.firsts[-1] * len(self.responses)
 
     @property
     def size(self) -> int:
@@ -141,6 +159,15 @@ class LatentModel(ABC):
         """Return the linear predictors by row."""
         return design_times(self.design, latent) + self.offsets
 
+    def unfolded(self, latent: Floats) -> Unfolded:
+        """Return what the engine's latent vector stands for."""
+
+        def chain_rule(on_z: Floats, gradient: Floats) -> Floats:
+            add_design_transposed(self.design, on_z, gradient)
+            return gradient
+
+        return latent, self.predictors(latent), chain_rule
+
     def coefficients(self, latent: Floats) -> Floats:
         """Return the matrix's coefficients, (terms, q)."""
         return latent[self.random_size :].reshape(-1, len(self.responses))[: self.matrix.shape[1]]
@@ -148,7 +175,7 @@ class LatentModel(ABC):
     def kept(self, latent: Floats) -> dict[str, Floats]:
         """Return each block's values, which a fit keeps for prediction. One response has no axis of its own."""
         widths = {key: own.columns.shape[1] for key, own in self.blocks.items() if own.columns is not None}
-        ends = self._firsts[1:] + list(accumulate([self._firsts[-1] + self.matrix.shape[1], *widths.values()]))
+        ends = self.firsts[1:] + list(accumulate([self.firsts[-1] + self.matrix.shape[1], *widths.values()]))
         stacked = latent.reshape(-1, q) if (q := len(self.responses)) > 1 else latent
         found = dict(zip([*self.parts, "", *widths], np.split(stacked, ends), strict=False))
         return {key: found[key] for key in self.blocks}

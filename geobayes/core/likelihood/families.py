@@ -31,6 +31,8 @@ class Support(Enum):
     COUNTS = auto()
     CASES = auto()
     """Whole numbers up to the trials."""
+    SHARES = auto()
+    """From 0 to 1, with no trials."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ low p(low) - (high + 1) p(high + 1), where p is the chance of one count.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -35,15 +35,24 @@ class Values:
     """What was observed. In a survey each array is (rows, responses).
 
     `y` is NaN where it is missing, and `size` holds trials or exposures. If any value is censored, `sides` is
-    negative where the truth is below y, and positive where it is above.
+    negative where the truth is below y, and positive where it is above. `errors` are any known standard errors, on the
+    scale on which the family is normal.
     """
 
     y: Floats
     size: Floats
     sides: Integers | None = None
+    errors: Floats | None = None
 
     def __getitem__(self, index: Any) -> "Values":
-        return Values(self.y[index], self.size[index], None if self.sides is None else self.sides[index])
+        sides, errors = (None if own is None else own[index] for own in (self.sides, self.errors))
+        return Values(self.y[index], self.size[index], sides, errors)
+
+    def noisy(self, family: Family) -> Family:
+        """Return the family of each row, whose variance has that of any known error added."""
+        if self.errors is None or not isinstance(family, Normal):
+            return family
+        return replace(family, dispersion=family.dispersion + self.errors**2)
 
     def of(self, response: int) -> "Values":
         """Return one response alone, (rows, 1)."""
@@ -51,7 +60,7 @@ class Values:
 
     def kernel(self, family: Family, z: Floats) -> Sloped:
         """Return the part of each log likelihood that involves z, and its derivative."""
-        value, slope = family.kernel(self.y, self.size, z)
+        value, slope = self.noisy(family).kernel(self.y, self.size, z)
         if self.sides is not None:
             hidden = np.broadcast_to(self.sides != 0, value.shape)
 
@@ -64,7 +73,7 @@ class Values:
 
     def constant(self, family: Family) -> Floats:
         """Return the rest of each log likelihood."""
-        exact = family.constant(self.y, self.size)
+        exact = self.noisy(family).constant(self.y, self.size)
         return exact if self.sides is None else np.where(self.sides, 0.0, exact)
 
     def log_density(self, family: Family, z: Floats) -> Floats:

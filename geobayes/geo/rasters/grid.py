@@ -241,10 +241,10 @@ def confined(grid: Grid, polygons: gpd.GeoSeries | None) -> Grid:
     """Leave empty the cells outside any polygons, as well as those outside the grid's own mask."""
     if polygons is None or not isinstance(grid, Grid) or (grid.crs is None) != (polygons.crs is None):
         return grid  # such a grid is refused where it is used
-    mask = _polygon_mask(polygons, grid.crs, middle_x(grid.transform, grid.shape), "--within polygons")
+    mask = _polygon_mask(polygons, grid.crs, middle_x(grid.transform, grid.shape), "fit's polygons")
     grid = replace(grid, mask=mask if grid.mask is None else shapely.intersection(mask, grid.mask))
     if not _has_cells(grid):
-        raise GeoBayesError("No cell of the map is inside the fit's --within polygons. Map those, with smaller cells.")
+        raise GeoBayesError("No cell of the map is inside the fit's polygons. Map those, with smaller cells.")
     return grid
 
 

@@ -20,7 +20,7 @@ from geobayes.geo.space import convert_xy, embed_xy
 from geobayes.geo.vectors.clipping import clipped
 from geobayes.geo.vectors.seams import Shapes, mended, reprojected
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 _TILE = 256
 _ON_EDGE = 1e-9  # In cells: rounding must not give a polygon a sliver of the next one.
@@ -125,7 +125,19 @@ def overlay(polygon: gpd.GeoSeries, grid: Grid, population: Raster | None) -> tu
     A population cell's people are spread evenly over it, so totals are conserved whatever the two grids are.
     NoData counts as nobody.
     """
-    on_grid = in_cells(polygon, grid)[0]
+    return next(overlays(polygon, grid, population))
+
+
+def overlays(polygons: gpd.GeoSeries, grid: Grid, population: Raster | None) -> Iterator[tuple[Pieces, float]]:
+    """Do the same for each of some polygons."""
+    on_grid = in_cells(polygons, grid)
+    for own, on_people in zip(on_grid, on_grid if population is None else in_cells(polygons, population), strict=True):
+        yield _laid(own, on_people, grid, population)
+
+
+def _laid(
+    on_grid: shapely.Geometry, on_people: shapely.Geometry, grid: Grid, population: Raster | None
+) -> tuple[Pieces, float]:
     if population is None:
         column, row, area = np.hstack([np.empty((3, 0)), *_cover(on_grid, grid.width, grid.height)])
         x, y = apply_transform(grid.transform, column, row)
@@ -133,11 +145,10 @@ def overlay(polygon: gpd.GeoSeries, grid: Grid, population: Raster | None) -> tu
         whole = float(weight.sum() * on_grid.area / area.sum()) if len(area) else 0.0
         return _masked(Pieces(x, y, weight), grid), whole
 
-    on_people = in_cells(polygon, population)[0]
     if not on_people.area:
         return Pieces(*np.empty((3, 0))), 0.0
     split = split_of(on_grid, on_people)
-    sums, whole = [np.empty((5, 0))], 0.0
+    sums, whole = list[Floats]([np.empty((5, 0))]), 0.0
     for column, row, area in _cover(
         shapely.transform(on_people, lambda xy: xy * split), *np.multiply(population.shape[::-1], split)
     ):

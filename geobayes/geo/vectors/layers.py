@@ -57,6 +57,21 @@ def attributes(layer: gpd.GeoDataFrame) -> pd.DataFrame:
     return pd.DataFrame(layer.drop(columns=layer.geometry.name)).reset_index(drop=True)
 
 
+def name_column(layer: gpd.GeoDataFrame) -> str | None:
+    """Return the text column that best tells a layer's features apart, if one does."""
+    texts = {
+        name: values for name, values in layer.items() if values.dtype.kind in "OU" and name != layer.geometry.name
+    }
+    counts = {name: values.astype(str).nunique() for name, values in texts.items() if values.notna().mean() > 0.9}
+
+    def merit(name: object) -> tuple[bool, bool, int]:
+        coded = texts[name].astype(str).str.contains(r"\d").mean() > 0.5
+        return not coded, any(word in str(name).casefold() for word in ("name", "nom")), counts[name]
+
+    usable = [name for name, count in counts.items() if count >= 0.8 * len(layer)]
+    return max(usable, key=merit, default=None)
+
+
 def describe(source: LayerLike, what: str) -> str:
     """Name an input for messages."""
     return f"the {what} ({os.fspath(source)})" if isinstance(source, str | os.PathLike) else f"the {what}"

@@ -6,6 +6,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
+from scipy.spatial import KDTree
 
 from geobayes.errors import GeoBayesError, assume, collecting, notify
 from geobayes.geo.conventions import Missing, stating
@@ -17,6 +18,9 @@ from geobayes.geo.tables.columns import find_column, name_columns, name_rows
 from geobayes.geo.vectors.coordinates import Axes, find_axes, read_axis
 from geobayes.geo.vectors.geopoints import geopoint_column, holds_geopoints, read_geopoints
 from geobayes.geo.vectors.layers import describe, from_wkt, open_source, settle, with_geometry, wkt_column
+
+TILES = "tiles"
+"""The mark, among a layer's `attrs`, of points that were polygons which fill the ground."""
 
 _LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING, shapely.GeometryType.MULTILINESTRING)
 
@@ -70,8 +74,24 @@ def read_points(
     >>> len(soil), soil.geometry[0].wkt
     (155, 'POINT (181072 333611)')
     """
-    label = describe(source, "data")
     with collecting() as notices, stating(missing, encoding):
+        frame = read_shapes(source, layer=layer, x=x, y=y, crs=crs)
+        _reduce_to_points(frame, describe(source, "data"))
+    frame.attrs["notices"] = list(dict.fromkeys([*frame.attrs["notices"], *notices]))
+    return frame
+
+
+def read_shapes(
+    source: LayerLike,
+    *,
+    layer: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    crs: CrsLike | None = None,
+) -> gpd.GeoDataFrame:
+    """Do as `read_points` does, but leave lines and polygons as they are."""
+    label = describe(source, "data")
+    with collecting() as notices:
         blanker = Blanker()
         frame = open_source(source, layer=layer, label=label, blanker=blanker)
         if isinstance(frame, gpd.GeoDataFrame):
@@ -83,7 +103,6 @@ def read_points(
             _notify_unused(frame, x or y, crs, label)
         blanker.notify(label)
         frame = settle(frame, crs, label=label)
-        _reduce_to_points(frame, label)
     frame.attrs["notices"] = list(dict.fromkeys([*frame.attrs.get("notices", []), *notices]))
     return frame
 
@@ -190,8 +209,18 @@ def _reduce_to_points(frame: gpd.GeoDataFrame, label: str) -> None:
     if lines.any():
         assume(f"Lines in {label} enter by the middle of each: {name_rows(lines)}.")
         shapes[lines] = _middles(shapes[lines], frame.crs)
+    if _tile_the_ground(shapes[rest]):
+        frame.attrs[TILES] = True
     shapes[other] = shapely.point_on_surface(shapes[other])
     frame[frame.active_geometry_name] = gpd.array.from_shapely(shapes, crs=frame.crs)
+
+
+def _tile_the_ground(shapes: NDArray[np.object_]) -> bool:
+    """Say whether polygons are typically wide beside the distance to the next, as districts are and plots are not."""
+    centres, firsts = np.unique(shapely.bounds(shapely.centroid(shapes))[:, :2], axis=0, return_index=True)
+    if len(centres) < 3:
+        return False
+    return bool(np.median(np.sqrt(shapely.area(shapes[firsts])) / KDTree(centres).query(centres, [2])[0][:, 0]) > 0.6)
 
 
 def _middles(lines: NDArray[np.object_], crs: CRS | None) -> NDArray[np.object_]:

@@ -69,7 +69,7 @@ class MapMethod(Method):
         return f"{cause} Try --family best (family='best' in Python), if you have not."
 
     def _regression(self, survey: Survey, approximation: Approximation) -> TermsRegression:
-        structure = approximation.structure(self.kernel, survey)
+        structure = approximation.structure(self.kernel, survey.fine)
         return TermsRegression(
             survey,
             survey.design(self.formulas[0]),
@@ -100,9 +100,9 @@ class MapMethod(Method):
         return drop_rows(survey, repeats, "the very measurement of an earlier row at their site")
 
     def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
-        approximation = self.approximation.resolve(len(survey.places), exact_up_to=100)
+        approximation = self.approximation.resolve(len(survey.fine.places), exact_up_to=100)
         if self.timing is not None:
-            approximation = self.timing.approximation(self.approximation, survey)
+            approximation = self.timing.approximation(self.approximation, survey.fine)
         contents = self._regression(survey, approximation).sample(self.priors, sampling)
         return contents | Contents({"approximation": str(approximation)})
 

@@ -13,6 +13,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
+from geobayes.core.covariance.graphs import GraphWhitener
 from geobayes.core.covariance.structures import DenseWhitener, Whitener
 from geobayes.core.covariance.vecchia.structure import SparseWhitener
 from geobayes.core.engine.algebra import incomplete
@@ -27,23 +28,25 @@ class Elimination:
         self.design, parts = model.design, list(model.parts.values())
         sizes = np.array([block.count for block in parts], int)
         firsts, nodes = np.cumsum([0, *sizes]), int(sizes.sum())
-        patterns = {k: members for k, block in enumerate(parts) if (members := block.pattern) is not None}
+        patterns = {k: pattern for k, block in enumerate(parts) if (pattern := block.pattern) is not None}
         self.dense = sum(block.count for block in parts if block.dense)
-        places = np.cumsum([0, *(members.size for members in patterns.values())])
+        places = np.cumsum([0, *(pattern.members.size for pattern in patterns.values())])
         # Every node's row under the prior. Independent effects share one entry, the last.
         prior_starts, prior_counts = np.full(nodes, places[-1]), np.ones(nodes, np.int32)
         owners: list[Integers] = [np.arange(self.dense, nodes)]
         ordered, others = dict[int, Integers](), owners.copy()
-        for (k, members), place in zip(patterns.items(), places, strict=False):
-            own, real = ordered.setdefault(k, members[:, 0] + firsts[k]), members[:, 1:] != members[:, :1]
-            prior_starts[own], prior_counts[own] = place + members.shape[1] * np.arange(len(own)), 1 + real.sum(axis=1)
-            owners.append(own.repeat(real.sum(axis=1)))
-            others.append(members[:, 1:][real] + firsts[k])
+        for (k, (members, row_starts, counts)), place in zip(patterns.items(), places, strict=False):
+            own = ordered.setdefault(k, members[row_starts] + firsts[k])
+            prior_starts[own], prior_counts[own] = place + row_starts, counts
+            owners.append(own.repeat(counts - 1))
+            jumps = row_starts + 1 - np.cumsum(counts - 1) + (counts - 1)
+            others.append(members[np.arange(len(owners[-1])) + jumps.repeat(counts - 1)] + firsts[k])
         ordered |= {
             k: np.arange(firsts[k], firsts[k + 1]) for k, own in enumerate(parts) if k not in patterns and not own.dense
         }
         if order is None:
-            order = np.concatenate([np.empty(0, int), *(ordered[k] for k in sorted(ordered, key=lambda k: sizes[k]))])
+            turns = sorted(ordered, key=lambda k: max(sizes[k], sizes[0] * parts[k].local))
+            order = np.concatenate([np.empty(0, int), *(ordered[k] for k in turns)])
         row_of = np.arange(nodes) - self.dense
         row_of[order] = np.arange(len(order))
         ties, tie_of = _ties(self.design.nodes, row_of)
@@ -88,10 +91,14 @@ def _ties(nodes: Integers, row_of: Integers) -> tuple[Integers, Integers]:
     return np.array(np.divmod(distinct, max(len(row_of), 1))), inverse.reshape(keys.shape)
 
 
-def prior_precision(whiteners: Sequence[Whitener | None], crosses: Floats, coefficients: Floats) -> PriorPrecision:
+def prior_precision(
+    whiteners: Sequence[Whitener | GraphWhitener | None], crosses: Floats, coefficients: Floats
+) -> PriorPrecision:
     """Return the prior, from each block's whitener and its precision between responses."""
     q = crosses.shape[1]
-    entries = np.concatenate([*(own.entries.ravel() for own in whiteners if isinstance(own, SparseWhitener)), [1.0]])
+    entries = np.concatenate(
+        [*(own.entries.ravel() for own in whiteners if isinstance(own, SparseWhitener | GraphWhitener)), [1.0]]
+    )
     inverses = [own.precision for own in whiteners if isinstance(own, DenseWhitener)]
     size, first = sum(map(len, inverses)), 0
     dense = np.zeros((size, q, size, q))

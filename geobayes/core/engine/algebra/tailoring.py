@@ -1,7 +1,8 @@
 """Choosing the pattern of the posterior's factor, which for a model with several sparse fields depends on theta.
 
 Site by site, from fine to coarse, is usually the best order in which to eliminate their nodes. But a site's nodes are
-then tied to each other, which costs too much where there are many. So if that order whitens the posterior poorly, with
+then tied to each other, which costs too much where there are many. A row that pools
+several sites of one field ties them likewise. So if that order whitens the posterior poorly, with
 the largest entries that a budget allows, the usual one is tried too.
 """
 
@@ -40,7 +41,8 @@ class Layout:
         """Choose the blocks' neighbours and the factor's pattern for a theta and the curvatures by row."""
         suited = model.suited_to(theta)
         fields = [own.ranks is not None for own in suited.parts.values() if own.dense or own.pattern is not None]
-        if len(fields) > 1 and all(fields) and len(model.responses) == 1:
+        tied = sum(len(own.nodes) for own in suited.parts.values() if own.ranks is not None)
+        if tied > 1 and all(fields) and len(model.responses) == 1:
             return cls(suited, tailored(suited, theta, np.maximum(weights, 0)), True)
         return cls(suited, Elimination(suited), suited is not model)
 
@@ -51,8 +53,9 @@ def _by_site(model: LatentModel) -> Integers:
     for block in model.parts.values():
         if (ranks := block.ranks) is not None:
             keys.append(ranks + 0.5 * (block.count > lead.count))
-        elif block.count == lead.count and np.array_equal(block.nodes, lead.nodes):
-            keys.append(np.asarray(lead.ranks) + 0.25)
+        elif block.local or (block.count == lead.count and np.array_equal(block.nodes, lead.nodes)):
+            keys.append(np.zeros(block.count))
+            keys[-1][block.nodes[0]] = np.asarray(lead.ranks)[lead.nodes].max(axis=0) + 0.25
         else:
             keys.append(np.full(block.count, block.count if block.count >= lead.count else -1 / block.count))
     return np.argsort(np.concatenate(keys), kind="stable")

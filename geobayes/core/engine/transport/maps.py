@@ -14,18 +14,20 @@ spatial field by an approximation of its conditional posterior.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from geobayes.core.arrays import Floats
+from geobayes.core.covariance.graphs import GraphWhitener
 from geobayes.core.covariance.structures import Whitener
 from geobayes.core.engine.algebra import solves
 from geobayes.core.engine.algebra.graph import prior_precision
 from geobayes.core.engine.algebra.precision import PosteriorPrecision
 from geobayes.core.engine.algebra.products import prior_times
 from geobayes.core.engine.algebra.tailoring import Layout
+from geobayes.core.engine.transport.constraints import Conditioning
 from geobayes.core.engine.transport.pseudo_data import PseudoData
 from geobayes.core.latent.loadings import add_design_transposed, design_times
 from geobayes.core.latent.model import Theta
@@ -61,7 +63,7 @@ class TransportMap:
         model, graph, q = layout.model, layout.graph, len(layout.model.responses)
         self.model, self.theta, self._graph, blocks = model, theta, graph, model.parts.values()
         self.settings = [block.setting(theta.values) for block in blocks]
-        self.whiteners: Sequence[Whitener | None] = [
+        self.whiteners: Sequence[Whitener | GraphWhitener | None] = [
             near.whiteners[k] if near and near.settings[k] == setting else block.whitener(*setting)
             for k, (block, setting) in enumerate(zip(blocks, self.settings, strict=True))
         ]
@@ -82,20 +84,30 @@ class TransportMap:
         self._constant = theta.log_prior + sum(response.constant() for response, _ in self._likelihood.parts)
         for block, whitener, covariance in zip(blocks, self.whiteners, covariances, strict=True):
             log_determinant = whitener.log_determinant if whitener else 0.0
-            self._constant += q * log_determinant - block.count * half_log_determinant(cholesky(covariance))
+            self._constant += q * log_determinant - (block.count - len(block.zero_sums)) * half_log_determinant(
+                cholesky(covariance)
+            )
             # A field counts with its variance given its neighbours, which are themselves seen with noise.
             self.cavities += (
                 1.5 * math.exp(-2 * log_determinant / block.count) if whitener else 1
             ) * covariance.diagonal()
+        self._held = None if gaussian is None else self._conditioning(gaussian.root)
         if gaussian is None:
             slopes, weights = pseudo_data.rescaled(model, theta.families, self.cavities)
             precision = PosteriorPrecision(graph, reference, weights, pseudo_data.regression, smooth=tolerance < 1)
             gradient = -prior_times(graph.rows, reference, self._centred(pseudo_data.latent, mean))
             add_design_transposed(graph.design, slopes, gradient)
+            if held := self._conditioning(precision.root):
+                self._held, gradient = held, held.free_part(gradient)
             centre = pseudo_data.latent + precision.solve(gradient, steps=6, tolerance=tolerance)
             gaussian, self.precision = LinearMap(centre, precision.root, precision.half_log_determinant), precision
         self.gaussian, self.mean = gaussian, gaussian.mean
         self._constant -= gaussian.half_log_determinant
+        if self._held:
+            self.mean, self._constant = self._held.nearest(self.mean), self._constant + self._held.log_jacobian
+
+    def _conditioning(self, root: solves.Root) -> Conditioning | None:
+        return Conditioning(self._graph.rows, root, self.model.zero_sums) if len(self.model.zero_sums) else None
 
     def recentred(self, pseudo_data: PseudoData) -> PseudoData:
         """Return the pseudo-data that made this map as they are at its theta, expanded around its mean.
@@ -119,9 +131,11 @@ class TransportMap:
         return centred
 
     def _forward(self, white: Floats) -> Rescaled:
-        return self.model.rescaling(
-            self.mean + solves.colour(self._graph.rows, self.gaussian.root, white), self._scale_ratios
-        )
+        root, rows = self.gaussian.root, self._graph.rows
+        if self._held:  # the model then has no rescaling, and the idle part's density takes its Jacobian's place
+            idle = self._held.idle(white)
+            return self.mean + solves.colour(rows, root, white - idle), -0.5 * float(idle @ idle), lambda own: own
+        return self.model.rescaling(self.mean + solves.colour(rows, root, white), self._scale_ratios)
 
     def latent(self, white: Floats) -> Floats:
         """Return the latent vector at these coordinates."""
@@ -134,10 +148,10 @@ class TransportMap:
             white *= 0.7
         return white
 
-    def evaluate(self, latent: Floats) -> tuple[float, Floats]:
-        """Return the log density of theta and a latent vector, plus log det T, and its gradient in that vector."""
-        model, centred = self.model, self._centred(latent, self.theta.mean)
-        value, slopes = self._likelihood.kernel(model.predictors(latent))
+    def evaluate(self, latent: Floats) -> tuple[float, Callable[[], Floats]]:
+        """Return the log density of theta and a latent vector, plus log det T, and what finds its gradient, once."""
+        model, (true, z, chain_rule) = self.model, self.model.unfolded(latent)
+        centred, (value, slopes) = self._centred(true, self.theta.mean), self._likelihood.kernel(z)
         gradient = -prior_times(self._graph.rows, self._prior, centred)
         value += 0.5 * float(centred @ gradient)
         if (heavy_tailed := self.theta.heavy_tailed) is not None:
@@ -145,8 +159,7 @@ class TransportMap:
             log_prior, slope = heavy_tailed.log_density(latent[own])
             value += log_prior - 0.5 * float(centred[own] @ gradient[own])
             gradient[own] = slope
-        add_design_transposed(self._graph.design, slopes, gradient)
-        return value + self._constant, gradient
+        return value + self._constant, lambda: chain_rule(slopes, gradient)
 
     def density(self, white: Floats) -> float:
         """Return the log density of (theta, white)."""
@@ -157,5 +170,7 @@ class TransportMap:
         """Return the log density and its gradient, for a batch of one chain."""
         latent, log_jacobian, chain_rule = self._forward(white[0])
         value, gradient = self.evaluate(latent)
-        slope = solves.colour_transposed(self._graph.rows, self.gaussian.root, chain_rule(gradient))
+        slope = solves.colour_transposed(self._graph.rows, self.gaussian.root, chain_rule(gradient()))
+        if self._held:
+            slope -= self._held.idle(slope + white[0])
         return np.array([value + log_jacobian]), slope[None]

@@ -25,7 +25,7 @@ from geobayes.progress import report
 SMALL = 1500
 """Problems with fewer values than this have the least normal posteriors, and cost least."""
 
-_ROUNDS = 8
+_ROUNDS, _LINEARISATIONS = 8, 3
 _DECISIVE = 2.0
 """The lead in log density that a rival mode needs. With less, it is more likely the end of a plateau."""
 
@@ -114,10 +114,15 @@ class ModeSearch:
         return self.log_marginal(self.position)
 
     def settle(self) -> None:
-        """Suit the layout to the mode that has been found, and find the mode again."""
-        if self.layout.follows_theta:
-            theta, self._last = self._model.theta(self.position), None
-            self.layout = Layout.suited_to(self._model, theta, self.pseudo_data.weights)
+        """Suit the model and its layout to the mode that has been found, and find the mode again."""
+        for turn in range(_LINEARISATIONS):
+            model, latent = self._model.around(self.pseudo_data.latent)
+            if model is self._model and (turn or not self.layout.follows_theta):
+                break
+            if model is not self._model:
+                self.pseudo_data = PseudoData.at(model, latent, self.pseudo_data.families)
+            self._model, self._last = model, None
+            self.layout = Layout.suited_to(model, model.theta(self.position), self.pseudo_data.weights)
             self.find_mode()
 
     def covariance(self) -> Floats:

@@ -1,0 +1,116 @@
+"""How polygons are taken in, and how their model is sampled."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+
+from geobayes.analysis.asking import as_counted, population_name
+from geobayes.analysis.method import Method
+from geobayes.core.likelihood.families import Support
+from geobayes.errors import GeoBayesError, assume
+from geobayes.geo.conventions import stated
+from geobayes.geo.inputs import Covariates, LayerLike
+from geobayes.geo.rasters.covariates import Raster
+from geobayes.geo.rasters.opening import open_covariates
+from geobayes.geo.space import LOCAL
+from geobayes.geo.vectors.layers import attributes
+from geobayes.geo.vectors.points import read_shapes
+from geobayes.models.map.choice import has_log_offset
+from geobayes.models.map.lookalikes import doubt_cases
+from geobayes.models.map.method import BEST, MapMethod
+from geobayes.storage.contents import Contents
+from geobayes.survey.censoring import Bounded
+from geobayes.survey.measuring import measured
+from geobayes.survey.polygons import Districts, Laying
+from geobayes.survey.survey import Survey
+
+COUNTS = ("poisson", "negative-binomial")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AreasMethod(MapMethod):
+    """The general model, with a predictor for each cell of a polygon."""
+
+    by_neighbours: bool
+    standardise: Sequence[str]
+
+    of_areas = True
+
+    def read(self, data: LayerLike, source: Mapping[str, Any], inputs: dict[str, Any]) -> gpd.GeoDataFrame:
+        table, key = inputs.pop("table"), inputs["key"]
+        if key and table is None and inputs["neighbours"] is None:
+            raise GeoBayesError("--key joins a table to the polygons. Give that with --table (table= in Python).")
+        inputs["districts"] = districts = Districts.of(read_shapes(data, **source), table, key)
+        return districts.rows
+
+    def settle(self, points: gpd.GeoDataFrame) -> dict[str, Any]:
+        if self.wanted not in (None, BEST):
+            return {}
+        response = self.responses[0]
+        written = response.written(attributes(points))
+        y = np.asarray(written.values if isinstance(written, Bounded) else written, object)
+        y = np.array([own for own in y if isinstance(own, float | int) and np.isfinite(own)], float)
+        if response.trials is not None:
+            doubt_cases(response.expression)
+            family, reason = "binomial", "counts cases out of trials"
+        elif response.se is not None and len(y) and y.min() >= 0 and y.max() <= 1:
+            family, reason = "binomial", "lies between 0 and 1, so it is smoothed as a share on the logit scale"
+        elif response.se is not None:
+            family, reason = "gaussian", "is an estimate with known errors. For a percentage, give binomial"
+        elif response.exposure is not None or self.standardise or ((y == y.round()) & (y >= 0)).all():
+            family, reason = "poisson", "holds counts"
+        else:
+            raise GeoBayesError(
+                f"'{response.expression}' holds no counts. For a rate, give its count with --exposure; for an "
+                "estimate, its standard error with --se; or, for a plain measurement, --family gaussian."
+            )
+        if self.wanted is None:
+            assume(
+                f"The family is {family}, because '{response.expression}' {reason}. To choose another, give --family."
+            )
+        return {"family": family}
+
+    def rivals(self, settled: Method, survey: Survey) -> list[str]:
+        return list(COUNTS) * (self.wanted == BEST and settled.responses[0].family.support is Support.COUNTS)
+
+    @property
+    def mend(self) -> str:
+        return (
+            "Check the exposures and the join. The model may also lack a covariate, or need s(x) for a curved effect."
+        )
+
+    def take_in(self, points: gpd.GeoDataFrame, covariates: Covariates | None, **inputs: Any) -> Survey:
+        if has_log_offset(self.formulas[0]) and self.responses[0].exposure is None:
+            raise GeoBayesError(
+                "For areas, give the population or the expected count with --exposure (exposure= in Python), in place "
+                "of its offset. Rates and totals are then per unit of that."
+            )
+        if inputs["neighbours"] is not None and not self.by_neighbours:
+            raise GeoBayesError("--neighbours are for --field neighbours (field= in Python). Give that too.")
+        crs, timed = LOCAL if points.crs is None else stated().crs, self.timing is not None
+        people = None
+        if (given := inputs["population"]) is not None:
+            people = as_counted(
+                open_covariates({population_name(): given}, crs=crs, timed=timed)[population_name()],
+                inputs["population_per"],
+            )
+        elif inputs["population_per"] is not None:
+            raise GeoBayesError("--population-per says what the raster of --population holds. Give that too.")
+        if not isinstance(people, Raster | None):
+            raise GeoBayesError(
+                "For areas, --population is one raster, which says where people live within each. Give their numbers "
+                "at each time with --exposure."
+            )
+        time, step = (None, None) if self.timing is None else (self.timing.column, self.timing.step)
+        laying = Laying(self.formulas[0], self.responses[0], time, step, self.standardise, self.by_neighbours)
+        keys = [inputs["key"]] if isinstance(inputs["key"], str) else list(inputs["key"] or ())
+        key = keys[0].rpartition("=")[2].strip() if len(keys) == 1 else None
+        opened = open_covariates(covariates, crs=crs, timed=timed)
+        survey = laying.survey(inputs["districts"], opened, people, inputs["neighbours"], key)
+        return measured(survey, self.every_kernel, anisotropy=self.anisotropy)
+
+    def review(self, contents: Contents, survey: Survey) -> None:
+        Method.review(self, contents, survey)

@@ -1,0 +1,136 @@
+"""Figures for areas under a fit of areas: for its own polygons, and for any others that cut across them."""
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from scipy import sparse
+
+from geobayes.core.arrays import Floats, Integers
+from geobayes.core.likelihood.families import Support
+from geobayes.errors import GeoBayesError, assume, notify
+from geobayes.geo.rasters.changing import Moment, at_moment
+from geobayes.geo.rasters.grid import middle_x
+from geobayes.geo.rasters.overlay import overlays
+from geobayes.geo.tables.columns import name_rows
+from geobayes.geo.vectors.seams import reprojected
+from geobayes.prediction.direct import Direct
+from geobayes.prediction.fine import nearest_pairs, row_shares
+from geobayes.prediction.question import Question
+from geobayes.prediction.surface import Surface
+from geobayes.survey.survey import Survey
+from geobayes.survey.variables import match_covariates
+
+UNKNOWN = 1e-12
+"""The weight of an area whose own is not known. Its mean is found all the same, but it has no total."""
+
+_WHOLE, _SAMPLES = 0.01, 2000
+
+
+def area_weights(survey: Survey, moment: Moment | None) -> Floats:
+    """Return what each polygon counts for at a time: its rows' size, or else its people or ground."""
+    assert survey.tiling is not None
+    if survey.tiling.weights is not None:
+        return np.maximum(survey.tiling.weights, UNKNOWN)
+    count, sizes = len(survey.tiling.layer), np.bincount(survey.pairs.of_row, np.nan_to_num(survey.size[:, 0]))
+    pair = nearest_pairs(survey, np.arange(count), None if moment is None else np.full(count, moment.step))
+    if moment is not None and (survey.pairs.time[pair[pair >= 0]] != moment.step).any():
+        assume(f"An area with no row at a time has the {survey.tiling.unit} of its nearest time that has one.")
+    return np.maximum(np.append(sizes, 0)[pair], UNKNOWN)
+
+
+def overlaps(survey: Survey, polygons: gpd.GeoSeries | None, count: int) -> sparse.csr_array:
+    """Return the share (areas, patches) of each patch that lies in each of `count` areas: by default, the fit's own.
+
+    `polygons` are those of the areas that have one, by position.
+    """
+    assert survey.tiling is not None
+    tiling, cut = survey.tiling, survey.tiling.patches
+    own = sparse.csr_array(
+        (np.ones(len(cut.area)), (cut.area, np.arange(len(cut.area)))), (len(tiling.layer), len(cut.area))
+    )
+    if polygons is None:
+        return own
+    shapes = reprojected(polygons, cut.grid.crs, middle_x(cut.grid.transform, cut.grid.shape), what="areas")
+    new, old = shapely.STRtree(tiling.shapes).query(shapes, "intersects")
+    parts = shapely.intersection(shapes[new], tiling.shapes[old])
+    shares, index = shapely.area(parts) / shapely.area(tiling.shapes[old]), polygons.index.to_numpy()
+    if (
+        outside := np.bincount(new, shapely.area(parts), len(shapes)) < 0.95 * shapely.area(shapes)
+    ).all() and not shares.any():
+        raise GeoBayesError("No area reaches into the fit's polygons. Check the areas, and their CRS.")
+    if outside.any():
+        notify(
+            f"Some areas ({name_rows(index[outside])}) reach beyond the fit's polygons. Their figures are for "
+            "the part inside."
+        )
+    whole, partial = shares > 1 - 1e-9, (shares > 1e-9) & (shares <= 1 - 1e-9)
+    found = sparse.csr_array((np.ones(whole.sum()), (index[new[whole]], old[whole])), (count, len(tiling.layer))) @ own
+    if not partial.any():
+        return found
+    pieces = [own for own, _ in overlays(gpd.GeoSeries(parts[partial], crs=cut.grid.crs), cut.grid, None)]
+    sizes, (x, y, ground) = [len(own.x) for own in pieces], np.hstack([[own.x, own.y, own.weight] for own in pieces])
+    patch, area = cut.find(old[partial].repeat(sizes), x, y), index[new[partial]].repeat(sizes)
+    kept = patch >= 0
+    return found + sparse.csr_array((ground[kept] / cut.ground[patch[kept]], (area[kept], patch[kept])), found.shape)
+
+
+def is_as_fitted(question: Question) -> bool:
+    """Say whether a question is of the areas as they were: at surveyed times, with the fit's own rasters or none."""
+    survey = question.survey
+    assert survey.tiling is not None
+    cut, pairs = survey.tiling.patches, survey.pairs
+    some = np.flatnonzero(cut.shares)[:: 1 + len(cut.shares) // _SAMPLES]
+    for moment in question.needed:
+        if moment is not None and not (moment.whole and np.any(pairs.time == moment.step)):
+            return False
+        given = {name: at_moment(own, moment) for name, own in question.covariates.items()}
+        fitted = cut.values_at(some, None if moment is None else np.full(len(some), moment.step))
+        for name, covariate in match_covariates(question.formulas, given, survey.fine.frame).items():
+            if name not in fitted or (covariate.sample(cut.x[some], cut.y[some], cut.grid.crs) != fitted[name]).any():
+                return False
+    return not question.average_over
+
+
+def fitted_means(surface: Surface, question: Question) -> Floats | None:
+    """Return the draws (areas, moments, 1, draws) of the fit's own polygons, if each has rows at each moment."""
+    survey, steps = question.survey, [0.0 if moment is None else moment.step for moment in question.needed]
+    assert survey.tiling is not None and survey.area is not None  # noqa: PT018
+    count, time = len(survey.tiling.layer), survey.pairs.time[survey.pairs.of_row]
+    if np.isin(survey.pairs.time, steps).sum() < count * len(steps):
+        return None
+    rows = np.flatnonzero(np.isin(time, steps))
+    place = survey.area[survey.site[rows]] * len(steps) + np.searchsorted(steps, time[rows])
+    summing = sparse.csr_array((row_shares(survey)[rows], (place, np.arange(len(rows)))))
+    means = surface.summed(survey.rows(rows), summing, surface.members[0].families[0].link.mean)
+    return means.reshape(count, len(steps), 1, -1).astype(np.float32)
+
+
+def raw_figures(question: Question, y: Floats, shares: sparse.csr_array) -> Direct:
+    """Return the data's own figures for those areas that are made of whole polygons. `shares` are their `overlaps`."""
+    survey, family = question.survey, question.responses[0].family
+    assert survey.tiling is not None and survey.area is not None  # noqa: PT018
+    cut = survey.tiling.patches
+    by_polygon = shares @ sparse.csr_array((cut.shares, (np.arange(len(cut.area)), cut.area)))
+    split = ((by_polygon > _WHOLE).sum(axis=1) != (by_polygon > 1 - _WHOLE).sum(axis=1))[:, None]
+    inside = sparse.csr_array(sparse.csr_array(by_polygon > 1 - _WHOLE)[:, survey.area] * ~split, dtype=float)
+    y, size, errors = y[:, 0], survey.size[:, 0], survey.values.errors
+    variances = y if family.support is Support.COUNTS else np.full(len(y), np.nan)
+    if family.support is Support.CASES:
+        variances = y * (1 - y / np.where(size > 0, size, 1))
+    elif errors is not None:
+        variances = (errors[:, 0] * (y * (1 - y) if family.support is Support.SHARES else 1)) ** 2
+    tables, area = np.zeros((3, len(survey.area), len(question.needed), 1)), survey.area[survey.site]
+    for k, moment in enumerate(question.needed):
+        used = np.flatnonzero(np.isfinite(y) & (moment is None or survey.time == moment.step))
+        scale = area_weights(survey, moment)[area[used]] * row_shares(survey)[used] / size[used]
+        for table, own in zip(tables, (scale * y[used], scale * size[used], scale**2 * variances[used]), strict=True):
+            np.add.at(table[:, k, 0], survey.site[used], own)
+    return Direct(tables[0], tables[1], inside, tables[2])
+
+
+def patch_weights(survey: Survey, shares: sparse.csr_array, moment: Moment | None) -> tuple[Integers, Integers, Floats]:
+    """Return the area, the patch and the weight of each piece of some areas that has any, in order of area."""
+    assert survey.tiling is not None
+    cut, pieces = survey.tiling.patches, shares.tocoo()
+    weights = pieces.data * (cut.shares * area_weights(survey, moment)[cut.area])[pieces.col]
+    return pieces.row[weights > 0].astype(int), pieces.col[weights > 0], weights[weights > 0]

@@ -1,0 +1,52 @@
+"""Reading estimates with their standard errors."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geobayes.core.likelihood.families import Family, Support
+from geobayes.core.likelihood.values import Values
+from geobayes.errors import GeoBayesError, assume, notify
+from geobayes.geo.tables.columns import find_column, fold, name_rows, numeric
+
+_NO_ERRORS = ("moe", "margin", "var", "variance", "cv", "rse", "ci")
+
+
+def with_errors(values: Values, table: pd.DataFrame, column: str, family: Family, name: str) -> Values:
+    """Add a response's errors, on the logit scale if it is a share. An estimate with no usable one is left out."""
+    column = find_column(table.columns, column, role="--se column")
+    y, errors = values.y.astype(float), numeric(table[column])[:, None]
+    if values.sides is not None:
+        raise GeoBayesError(f"'{name}' has limits, such as <5, which an estimate with --se cannot. Empty those cells.")
+    if (errors < 0).any():
+        raise GeoBayesError(
+            f"Column {column!r} is negative in {name_rows(errors[:, 0] < 0)}. Correct those standard errors, or give "
+            "their code with --missing."
+        )
+    if any(word in _NO_ERRORS for word in fold(column).replace(".", "_").replace(" ", "_").split("_")):
+        notify(
+            f"The name {column!r} suggests no standard error. Take the root of a variance; divide a 95% margin of "
+            "error by 1.96, and a 90% one by 1.645.",
+            fault="The standard errors may be variances or margins, so the areas may be smoothed by the wrong amount.",
+        )
+    if family.support is Support.SHARES:
+        if (wrong := (y < 0) | (y > 100)).any():
+            raise GeoBayesError(
+                f"'{name}' is no share in {name_rows(wrong[:, 0])}. Correct it, or give --family gaussian."
+            )
+        if (y > 1).any():
+            assume(f"'{name}' and its errors are taken as percentages. The results are shares, from 0 to 1.")
+            y, errors = y / 100, errors / 100
+        with np.errstate(divide="ignore", invalid="ignore"):
+            errors = errors / (y * (1 - y))
+    if (unusable := np.isfinite(y) & ~(np.isfinite(errors) & (errors > 1e-9 * np.nanmax(np.abs(y))))).any():
+        notify(
+            f"{unusable.sum():,} estimates have no usable error, as with a share of 0 or a single cluster: "
+            f"{name_rows(unusable[:, 0])}. They are not taken as exact, but left out and predicted from the rest. If "
+            "you have their cases and trials, fit those.",
+            fault=f"{unusable.mean():.0%} of the estimates were left out for want of an error, which may bias all."
+            * bool(unusable.mean() > 0.1),
+        )
+    y[unusable] = np.nan
+    return replace(values, y=y, errors=np.where(np.isfinite(y), errors, 1.0))
