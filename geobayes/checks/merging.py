@@ -89,7 +89,7 @@ def scores_of(rows: pd.DataFrame) -> dict[str, float]:
 
 
 def _merged(survey: Survey, group: Integers) -> tuple[Survey, Integers]:
-    """Return the survey of the groups, and its patches' numbers in the first. Every variable becomes the patches' own."""
+    """Return the survey of the groups, and its patches' numbers in the first. Each variable goes to the patches."""
     assert survey.tiling is not None and survey.area is not None  # noqa: PT018
     tiling, cut, steps = survey.tiling, survey.tiling.patches, np.unique(survey.pairs.time)
     site = pd.Index(survey.area).get_indexer(cut.area)
@@ -114,7 +114,7 @@ def _merged(survey: Survey, group: Integers) -> tuple[Survey, Integers]:
     )
     alone = np.where(np.bincount(group)[group[survey.site]] > 1, -1, np.arange(len(survey.site)))
     first, row = distinct_rows([group[survey.site], steps.searchsorted(survey.pairs.time[survey.pairs.of_row]), alone])
-    y, size = (np.bincount(row, own[:, 0])[:, None] for own in (survey.y, survey.size))
+    y, size = (np.bincount(row, own[:, 0])[:, None].astype(float) for own in (survey.y, survey.size))
     merged = replace(
         survey,
         frame=survey.frame.iloc[first],

@@ -1,7 +1,7 @@
 """`geobayes areas`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -76,5 +76,8 @@ def areas(
             approximation=approximation,
             priors=pairs(prior, "--prior"),
         )
-        people = {"population": options.mapping.population, "population_per": options.mapping.population_per}
+        people: dict[str, Any] = {
+            "population": options.mapping.population,
+            "population_per": options.mapping.population_per,
+        }
         fit_and_write(model, data, options, speaker, neighbours=neighbours, **vars(joining), **people)

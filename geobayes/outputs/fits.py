@@ -48,7 +48,11 @@ def area_files(question: Question) -> list[str]:
 
 def needs_a_map(question: Question, *, on_roads: bool) -> None:
     """Refuse the parts of a question that only a map can answer, in a run that makes none."""
-    asked = {"change": question.change, "simulations": question.simulations, "population": question.population}
+    asked: dict[str, Any] = {
+        "change": question.change,
+        "simulations": question.simulations,
+        "population": question.population,
+    }
     asked |= {} if on_roads else {"average-over": question.average_over}
     for name, given in (asked if question.survey.tiling is None else {"simulations": question.simulations}).items():
         if given:

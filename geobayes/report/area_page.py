@@ -240,7 +240,8 @@ def _above_overall(sheet: Sheet, subject: Subject, names: Sequence[str], context
     named = listing([*above[:_MOST_NAMED], *[f"{len(above) - _MOST_NAMED:,} more"] * (len(above) > _MOST_NAMED)])
     words = (
         f"Likely above the overall figure{subject.when}: {named or 'none'}. Likely below it: "
-        f"{(chances <= 1 - LIKELY + 1e-6).sum():,} of {len(names):,} areas. Likely means a chance of {LIKELY:.0%} or more."
+        f"{(chances <= 1 - LIKELY + 1e-6).sum():,} of {len(names):,} areas. "
+        f"Likely means a chance of {LIKELY:.0%} or more."
     )
     theme = dataclasses.replace(
         mapping.exceedance(subject.quantity, "exceeds_0"),

@@ -34,8 +34,8 @@ def district_report(
         )
         rasters = listing([*map(str, findings.survey.tiling.patches.values), "the areas around it"])
         words = (
-            f"Nothing was observed within an area. The detail there comes from {rasters}, and may be no nearer the truth "
-            "than one even figure for the area. Each area's cells add up to its own figure above."
+            f"Nothing was observed within an area. The detail there comes from {rasters}, and may be no nearer the "
+            "truth than one even figure for the area. Each area's cells add up to its own figure above."
         )
         sheet.add(heading("Within the areas"), paragraph(words))
         surfaces.show_estimate(sheet, own, context)

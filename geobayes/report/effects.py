@@ -72,8 +72,8 @@ def workings(findings: Findings) -> Iterator[str]:
             yield from _variation(sds, where)
         if SHARE in summary.index:
             yield paragraph(
-                f"Of the variance between areas, a share of {_interval(summary.loc[SHARE])} is a pattern that neighbours "
-                "have in common. The rest is each area's own."
+                f"Of the variance between areas, a share of {_interval(summary.loc[SHARE])} is a pattern that "
+                "neighbours have in common. The rest is each area's own."
             )
         if f"{prefix}persistence" in summary.index:
             yield paragraph(

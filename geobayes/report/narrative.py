@@ -196,8 +196,8 @@ def _merging_in_words(held_out: HeldOut) -> str:
     )
     return (
         f"The fine map puts {misplaced['spatial']:.1%} of the count in the wrong area, and an even rate "
-        f"{misplaced['even']:.1%}. So it is {verdict} an even rate, on a scale of several areas. Some of each is chance. "
-        "Detail within one area cannot be tested."
+        f"{misplaced['even']:.1%}. So it is {verdict} an even rate, on a scale of several areas. Some of each is "
+        "chance. Detail within one area cannot be tested."
     )
 
 

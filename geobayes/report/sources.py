@@ -28,14 +28,13 @@ def what_was_read(question: Question, responses: Sequence[Response], plans: Sequ
     for response, size in zip(responses, survey.size.T, strict=True):
         sized = (
             ["expected"]
-            if "relative_risk" in question.quantities and survey.tiling
+            if survey.tiling and "relative_risk" in question.quantities
             else [response.trials, response.exposure]
         )
         ranges += [f"{name} {_range(size)}" for name in filter(None, sized)]
     ranges += [f"{name} {_range(values.to_numpy())}" for name, values in survey.fine.frame.items()]
-    lines = [
-        f"Survey: {len(survey.site):,} rows at {len(survey.places):,} {survey.noun}; {'; '.join(dict.fromkeys(ranges))}."
-    ]
+    counts = f"{len(survey.site):,} rows at {len(survey.places):,} {survey.noun}"
+    lines = [f"Survey: {counts}; {'; '.join(dict.fromkeys(ranges))}."]
     if not plans:
         return lines
     last, (x, y) = plans[-1], spread_cells(plans[0].grid, _CELLS)
