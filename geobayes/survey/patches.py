@@ -24,9 +24,9 @@ from geobayes.geo.vectors.seams import reprojected
 from geobayes.progress import report
 
 FEWEST_CELLS, FOR_EACH, MOST_CELLS = 10_000, 10, 1_500_000
-"""The cells in all polygons, and for each of them, that a grid has at least; and the most."""
+"""The cells in all polygons, and for each of them, that a grid has at least, roughly; and the most."""
 
-_RADIUS, _MOST_POINTS = 0.016, 12
+_RADIUS, _MOST_POINTS = 0.021, 12
 """A polygon gets a support point for each disc with this share of the whole extent as its radius, up to so many."""
 
 
@@ -119,7 +119,7 @@ def grid_for(polygons: gpd.GeoSeries, crs: CRS | None, rasters: Sequence[Raster]
     if rasters:
         counts = [shapely.area(in_cells(polygons, own)).sum() for own in rasters]
         finest, count = rasters[int(np.argmax(counts))], max(counts)
-        side = 1 / math.ceil(math.sqrt(fewest / count)) if count < fewest else math.ceil(math.sqrt(count / MOST_CELLS))
+        side = 1 / round(math.sqrt(fewest / count)) if count < fewest else math.ceil(math.sqrt(count / MOST_CELLS))
         if side > 1:
             assume(f"The polygons hold {count:,.0f} cells of '{finest.name}'. The fit reads one in every {side**2:g}.")
         height, width = (math.ceil(own / side) for own in finest.shape)

@@ -53,7 +53,11 @@ class Elimination:
         sparse = np.flatnonzero((ties[0] >= self.dense) & (ties[0] != ties[1]))
         if further is not None:
             owners, others = [*owners, further[0]], [*others, further[1]]
-        owner, other = np.concatenate([*owners, ties[0, sparse]]), np.concatenate([*others, ties[1, sparse]])
+        owner, other = np.concatenate(owners), np.concatenate(others)
+        entry = _find(owner * nodes + other, ties[0, sparse] * nodes + ties[1, sparse])  # neighbours may be tied too
+        new = sparse[entry < 0]
+        entry[entry < 0] = len(owner) + np.arange(len(new))
+        owner, other = np.append(owner, ties[0, new]), np.append(other, ties[1, new])
         by_row = np.argsort(row_of[owner], kind="stable")
         starts = np.append(0, np.bincount(row_of[owner], minlength=len(order)).cumsum())
         blocks = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)[order]
@@ -66,7 +70,7 @@ class Elimination:
         links = len(owner) + ties[0] * self.dense + ties[1]
         has_row = ties[0] >= self.dense
         links[has_row] = starts[row_of[ties[0, has_row]]]
-        links[sparse] = place_of[len(owner) - len(sparse) :]
+        links[sparse] = place_of[entry]
         self.links: Integers = links[tie_of]
         """The block of V to which each pair of a row's nodes adds its weight, (pairs, rows)."""
         self._row_of = row_of
@@ -80,6 +84,13 @@ class Elimination:
             fill = ends, np.empty(ends[-1], slot), np.empty(ends[-1], slot), np.empty(ends[-1], np.uint32)
             incomplete.find_fill(starts, members, row_of, self.dense, fill)
         return fill
+
+
+def _find(keys: Integers, wanted: Integers) -> Integers:
+    """Return the place among some distinct keys of each that is wanted, or -1."""
+    order = np.append(np.argsort(keys), -1)
+    found = order[keys.searchsorted(wanted, sorter=order[:-1])]
+    return np.where(np.append(keys, -1)[found] == wanted, found, -1)
 
 
 def _ties(nodes: Integers, row_of: Integers) -> tuple[Integers, Integers]:
