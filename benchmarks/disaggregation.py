@@ -30,7 +30,8 @@ if __name__ == "__main__":
     for name, results in run(__doc__, ["10", "20000"], replicate, default=30).items():
         print(
             f"{name} cases a polygon: cells covered {with_error(results['cells'], '.1%')};",
-            f"slope {with_error(0.6 + results['error coef:x'], '.3f')}, covered {results['covered coef:x'].mean():.0%};",
+            f"slope {with_error(0.6 + results['error coef:x'], '.3f')},",
+            f"covered {results['covered coef:x'].mean():.0%};",
             f"error of log rate {with_error(results['error'])}, raw {with_error(results['raw'])};",
             f"map's total off by {results['total'].abs().max():.1%} at most",
         )

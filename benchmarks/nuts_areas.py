@@ -1,4 +1,4 @@
-"""NumPyro's NUTS on simulated counts for polygons of four cells (extra `bench`). A test holds geobayes to its figures."""
+"""NumPyro's NUTS on simulated counts for small polygons (extra `bench`). A test holds geobayes to its figures."""
 
 import numpy as np
 import pandas as pd

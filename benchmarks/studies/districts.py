@@ -1,6 +1,8 @@
 """Simulated districts over rasters of people and of a covariate, made without any of geobayes's own code."""
 
+import shutil
 import tempfile
+import weakref
 from functools import cached_property
 from pathlib import Path
 
@@ -35,7 +37,8 @@ class World:
 
     def __init__(self, count=30, side=24, seed=0):
         self.rng = rng = np.random.default_rng(seed)
-        self.side, self._folder = side, tempfile.TemporaryDirectory()
+        self.side, self._folder = side, tempfile.mkdtemp()
+        weakref.finalize(self, shutil.rmtree, self._folder)
         self.layer = voronoi(rng, count, side)
         self.people = 100 * np.exp(on_grid(rng, side, side / 12))
         self.x, self.field = on_grid(rng, side, side / 12), on_grid(rng, side, side / 5)
@@ -65,7 +68,7 @@ class World:
 
     def raster(self, name, values=None):
         """Write a GeoTIFF, by default of the attribute of that name."""
-        path = Path(self._folder.name) / f"{name}.tif"
+        path = Path(self._folder) / f"{name}.tif"
         values = (getattr(self, name) if values is None else values).reshape(1, self.side, self.side)
         transform = Affine(CELL, 0, WEST, 0, -CELL, SOUTH + self.side * CELL)
         with rasterio.open(path, "w", "GTiff", self.side, self.side, 1, f"EPSG:{CRS}", transform, values.dtype) as file:

@@ -30,6 +30,24 @@ SAVED_FIT = File("FIT", "Saved fit (fit.nc)", flag=POSITIONAL, required=True, fi
 TRIALS = Field("TRIALS", "Number examined, for counts of cases", numeric=True)
 EXPOSURE = Field("EXPOSURE", "Population, area or time at risk", numeric=True)
 COVARIATES = Field("COVARIATES", "Covariate fields", flag=UNSENT, allowMultiple=True)
+CENSORING = (
+    Field(
+        "CENSORED",
+        "Flags of values below a limit",
+        advanced=True,
+        tip="A field with marks such as <, ND or true. Cells such as <0.5 need no flag.",
+    ),
+    Text("LIMIT", "That limit: a number, or a field's name", advanced=True, tip="For cells such as ND."),
+)
+SLOPES = Field(
+    "SLOPES",
+    "Fields whose slope may vary over the map",
+    flag=UNSENT,
+    numeric=True,
+    allowMultiple=True,
+    tip="Such as the year, to see where it is rising. Each adds field(NAME) to the formula. A map needs a "
+    "raster or a fixed value for it, as for any covariate.",
+)
 
 COVARIATE_SOURCES = (
     Rasters(
