@@ -21,7 +21,7 @@ RANGE = {"range": "lognormal:7.5,0.7"}
 
 def cell_by_cell():
     """Make each cell of a raster a support point, so that the model is the one which is simulated."""
-    return patch.multiple(patches, FEWEST_CELLS=1, FOR_EACH=1, _RADIUS=1e-4)
+    return patch.multiple(patches, FEWEST_CELLS=1, FOR_EACH=1, _FINENESS=1e9)
 
 
 def squares(corners, size):

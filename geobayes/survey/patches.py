@@ -26,8 +26,15 @@ from geobayes.progress import report
 FEWEST_CELLS, FOR_EACH, MOST_CELLS = 10_000, 10, 1_500_000
 """The cells in all polygons, and for each of them, that a grid has at least, roughly; and the most."""
 
-_RADIUS, _MOST_POINTS = 0.021, 12
-"""A polygon gets a support point for each disc with this share of the whole extent as its radius, up to so many."""
+_STEEPNESS, _FINENESS = 2.5, 45.0
+"""A typical field's semivariance at a distance d is taken as `_STEEPNESS` d over the map's diameter. The error of n
+points in standing for a polygon's mean falls as n^-1.5, and is to be 1 / `_FINENESS` of what blurs that mean anyway."""
+
+PRECISE = 1e6
+"""The information in a figure that has next to no error."""
+
+_MOST_POINTS, _BUDGET = 12, 4000
+"""The most support points of one polygon; and of all at all times, unless that leaves under one each."""
 
 
 @dataclass(frozen=True)
@@ -69,17 +76,25 @@ class Patches:
         firsts, kind = distinct_rows([self.point[used], *(row for own in columns for row in own)])
         return used[firsts], np.bincount(kind, self.shares[used]).astype(float)
 
-    def with_points(self, *, several: bool) -> "Patches":
-        """Choose each area's support points: one or, if it is large and may have `several`, more by k-means."""
+    def with_points(self, information: Floats, times: int = 1) -> "Patches":
+        """Choose each area's support points by k-means: more where it is large, and its data hold much `information`.
+
+        That is the precision of its raw figure on the link's scale. Too few points would make the field seem smoother
+        than it is, and so the map too sure.
+        """
         places, point = embed_xy(self.x, self.y, self.grid.crs), np.empty_like(self.point)
-        unit, edges = _RADIUS * diameter(places[:: 1 + len(places) // 5000]), np.flatnonzero(np.diff(self.area)) + 1
-        for own in np.split(np.arange(len(point)), edges):
+        middles = np.column_stack([np.bincount(self.area, self.shares * axis) for axis in places.T])
+        radii = np.sqrt(np.bincount(self.area, self.shares * ((places - middles[self.area]) ** 2).sum(axis=1)))
+        signal = information * _STEEPNESS * radii / (diameter(places[:: 1 + len(places) // 5000]) or 1)
+        wanted = np.minimum((_FINENESS * signal / (1 + signal)) ** (2 / 3), _MOST_POINTS)
+        counts = (wanted * min(1, _BUDGET / (times * wanted.sum() or 1))).round().clip(min=1).astype(int)
+        for own in np.split(np.arange(len(point)), np.flatnonzero(np.diff(self.area)) + 1):
             peopled = own[self.shares[own] > 0] if self.shares[own].any() else own[:1]
-            offsets, weights = places[peopled] - places[own[0]], self.shares[peopled] + 1e-300
-            spread = np.trace(np.atleast_2d(np.cov(offsets.T, aweights=weights / weights.sum(), ddof=0)))
-            count = int(np.clip(round(several * spread / (unit**2 or 1)), 1, min(_MOST_POINTS, len(peopled))))
-            middles = peopled[np.unique(_medoids(offsets, weights, count))]
-            point[own] = middles[cdist(places[own], places[middles]).argmin(axis=1)]
+            offsets, count = places[peopled] - places[own[0]], min(counts[self.area[own[0]]], len(peopled))
+            chosen = peopled
+            if count < len(peopled):
+                chosen = peopled[np.unique(_medoids(offsets, self.shares[peopled], count))]
+            point[own] = chosen[cdist(places[own], places[chosen]).argmin(axis=1)]
         return replace(self, point=point)
 
 

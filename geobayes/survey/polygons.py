@@ -29,6 +29,7 @@ from geobayes.survey.categories import notify_codes_as_numbers
 from geobayes.survey.joining import Keys, joined
 from geobayes.survey.moments import timeline_for
 from geobayes.survey.neighbours import adjacency
+from geobayes.survey.patches import PRECISE
 from geobayes.survey.responses import Response
 from geobayes.survey.strata import doubt_totals, standardised
 from geobayes.survey.survey import Survey
@@ -134,7 +135,8 @@ class Laying:
         )
         survey = replace(survey, places=survey.places.drop(columns=list(rasters)))
         cut, units = _sampled(cut, rasters, survey, self.formula, names)
-        tiling = Tiling(layer, cut.with_points(several=not self.by_neighbours), graph, unit, weights)
+        information = _information(survey, response, len(layer)) * (not self.by_neighbours)
+        tiling = Tiling(layer, cut.with_points(information, len(np.unique(survey.pairs.time))), graph, unit, weights)
         survey = _with_means(
             replace(survey, tiling=tiling, notes=survey.notes | ({UNITS: units} if units else {})), self.formula
         )
@@ -178,6 +180,14 @@ class Laying:
                 "For a rate among people, give one of those (exposure= or population= in Python)."
             )
         return replace(response, exposure=_SIZE), whole
+
+
+def _information(survey: Survey, response: Response, count: int) -> Floats:
+    """Return the cases that each of `count` polygons would have at the overall rate. Other figures count as precise."""
+    y, size = survey.y[:, 0], np.nan_to_num(survey.size[:, 0]) * np.isfinite(survey.y[:, 0])
+    rate = np.nansum(y) / (size.sum() or 1)
+    each = {Support.COUNTS: rate, Support.CASES: rate * (1 - rate)}.get(response.family.support, PRECISE)
+    return np.bincount(np.asarray(survey.area)[survey.site], size * each, count)
 
 
 def _doubt_people(polygons: gpd.GeoSeries, population: Raster, people: Floats, names: list[str]) -> None:

@@ -80,7 +80,11 @@ def test_suppressed_counts_are_intervals(world):
     hidden = layer["cases"] < 5
     found = SMOOTH.fit(layer.assign(cases=layer["cases"].astype(str).mask(hidden, "<5")), **QUICK).aggregate()
     assert hidden.sum() > 8
-    assert found["rate_total_mean"][hidden].sum() == pytest.approx(layer["cases"][hidden].sum(), rel=0.3)
+    seen, gone = (
+        SMOOTH.fit(own, **QUICK).aggregate() for own in (layer, layer.assign(cases=layer["cases"].mask(hidden)))
+    )
+    totals = [own["rate_total_mean"][hidden].sum() for own in (found, seen, gone)]
+    assert abs(totals[0] - totals[1]) < 0.4 * abs(totals[2] - totals[1])
     assert found["rate_direct"][hidden].isna().all()
 
 
@@ -98,7 +102,9 @@ def test_a_share_of_zero_is_not_taken_as_exact(world):
     layer = world.layer.assign(percent=[0, *100 * share[1:]], error=[0, *[3.0] * 29])
     fit = gb.AreaGLM("percent ~ 1", se="error", family="binomial", field="neighbours").fit(layer, **QUICK)
     assert "no usable error" in said(fit)
-    np.testing.assert_allclose(fit.aggregate()["prevalence_mean"], share, atol=0.1)
+    found = fit.aggregate()
+    assert found["prevalence_q025"][0] < share[0] < found["prevalence_q975"][0]
+    np.testing.assert_allclose(found["prevalence_mean"][1:], share[1:], atol=0.06)
 
 
 def grid_of_counts():

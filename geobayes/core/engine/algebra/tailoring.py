@@ -24,6 +24,9 @@ _LEAST_SHARE = 0.25
 """A field that is weak at the mode may be stronger elsewhere, so each counts as this share of the largest variance.
 Noise does not: the less there is, the more tightly the data tie the fields together."""
 
+_LEAST_NOISE = 1e-3
+"""Where a row pools several nodes, a pattern that suits some noise breaks down with none. So this share counts."""
+
 _GOOD = 0.003
 """A mean squared error in whitening that is not worth improving."""
 
@@ -67,6 +70,8 @@ def tailored(model: LatentModel, theta: Theta, weights: Floats) -> Elimination:
     variances = np.array([theta.covariances[key] for key in model.parts])
     fields = [whitener is not None for whitener in whiteners]
     variances[fields] = np.maximum(variances[fields], _LEAST_SHARE * variances.max())
+    if any(len(own.nodes) > 1 and own.ranks is not None for own in model.parts.values()):
+        variances[np.logical_not(fields)] *= _LEAST_NOISE
     prior, best = prior_precision(whiteners, 1 / variances, theta.precision), None
     for order, widen in ((_by_site(model), True), (None, True), (None, False)):
         graph = Elimination(model, order)
