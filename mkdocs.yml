@@ -48,6 +48,7 @@ nav:
   - Tutorials:
       - tutorials/benin.md
       - tutorials/qgis.md
+      - tutorials/areas.md
       - tutorials/time.md
       - tutorials/slopes.md
       - tutorials/paths.md
@@ -65,6 +66,7 @@ nav:
       - Credits of the bundled data: data/README.md
   - Models:
       - docs/map.md
+      - docs/areas.md
       - docs/time.md
       - docs/paths.md
       - docs/preview.md

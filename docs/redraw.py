@@ -23,6 +23,7 @@ DOCS = Path(__file__).resolve().parent
 ENGINE = Path(sys.executable).with_name("geobayes")
 FIGURES = {
     "zinc": "demo/map/figures/zinc.png",
+    "areas": "deaths/figures/rate_raw_and_smoothed.png",
     "time": "demo/time/figures/prevalence.png",
     "rates": "demo/rates/figures/rate.png",
     "joint": "demo/joint/figures/om.png",
@@ -60,6 +61,7 @@ def redraw():
     """Make every result here, and keep its picture."""
     subprocess.run([ENGINE, "demo", "--out", "demo", "--quiet", "--overwrite"], check=True)
     run_tutorial("benin.md")
+    run_tutorial("areas.md")
     run_tutorial("paths.md")
     run_tutorial("slopes.md")
     for name, figure in FIGURES.items():

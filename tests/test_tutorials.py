@@ -94,6 +94,16 @@ def test_paths(run):
 
 
 @slow
+def test_areas(run):
+    page = run("tutorials/areas.md")
+    assert page.counties["rate_total_mean"].sum() == pytest.approx(667, rel=0.02)
+    assert page.counties["rate_direct"].max() == pytest.approx(0.0096, abs=0.0001)
+    assert page.counties["rate_mean"].max() < 0.007
+    assert page.halves["rate_total_mean"].sum() == pytest.approx(667, rel=0.02)
+    assert "not clearly better or worse than" in str(page.check)
+
+
+@slow
 def test_time(run):
     page = run("tutorials/time.md")
     assert page.levels["prevalence_mean"].tolist() == pytest.approx([0.34, 0.39], abs=0.025)

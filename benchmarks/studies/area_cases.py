@@ -51,8 +51,10 @@ def distance_case(family, layout, rng):
         y = rng.binomial(size, mean.clip(max=1))
     sparse = str(layout.choice(["exact", "vecchia:63"]))
     model = gb.AreaGLM("y ~ x", **sized, nugget="estimate", approximation=sparse, priors=PRIORS | RANGE)
-    usable = np.ptp(y) > 0 and y.max() < 1e6
-    return Case(model, world.layer.assign(y=y, n=size), truth, (quantity, mean), SETTINGS | inputs, usable)
+    usable, settings = np.ptp(y) > 0 and y.max() < 1e6, SETTINGS | inputs
+    if family == "binomial":  # the shear is then inexact, and the chain slower
+        settings |= {"draws": 3 * SETTINGS["draws"]}
+    return Case(model, world.layer.assign(y=y, n=size), truth, (quantity, mean), settings, usable)
 
 
 def pattern_root(layer, parts):

@@ -108,7 +108,7 @@ def _merged(survey: Survey, group: Integers) -> tuple[Survey, Integers]:
     arrays = {name: getattr(cut, name)[patch] for name in ("cell", "x", "y", "ground", "point")}
     values, shares = pd.concat(parts, ignore_index=True), shares / np.bincount(area, shares)[area]
     cut = replace(cut, area=area, shares=shares, values=values, steps=steps, **arrays)
-    cut = cut.with_points(np.bincount(group[survey.site], np.nan_to_num(survey.y[:, 0])), len(steps))
+    cut = cut.with_points(np.bincount(group[survey.site], np.nan_to_num(survey.y[:, 0])).astype(float), len(steps))
     shapes = tiling.layer.geometry.to_numpy()[survey.area]
     layer = gpd.GeoDataFrame(
         geometry=[shapely.GeometryCollection(list(own)) for _, own in pd.Series(shapes).groupby(group)]

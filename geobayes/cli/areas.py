@@ -80,4 +80,4 @@ def areas(
             "population": options.mapping.population,
             "population_per": options.mapping.population_per,
         }
-        fit_and_write(model, data, options, speaker, neighbours=neighbours, **vars(joining), **people)
+        fit_and_write(model, data, options, speaker, neighbours=neighbours, **joining.inputs(), **people)

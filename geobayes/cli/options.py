@@ -85,6 +85,14 @@ class Joining:
     key: Annotated[
         list[str] | None, option("Input", "COL", "The column that joins them, or TABLE_COL=LAYER_COL. Repeatable.")
     ] = None
+    table_layer: Annotated[str | None, option("Input", "NAME", "The table's sheet, if the file has several.")] = None
+
+    def inputs(self) -> dict[str, Any]:
+        """Return the arguments of a fit."""
+        return {
+            "table": (self.table, self.table_layer) if self.table and self.table_layer else self.table,
+            "key": self.key,
+        }
 
 
 @dataclass(frozen=True)

@@ -63,8 +63,11 @@ def add_areas(sheet: Sheet, findings: Findings, results: AreaResults, presentati
         over = "among the people of the" if areas.unit == area_figures.POPULATION else "on average over the"
         over = "over the" if findings.survey.tiling and areas.unit else over
         over = f"{over} {len(areas.layer):,} areas" if several else f"{over} area"
-        words = surfaces.level_in_words(quantity, mean, [spoken(findings.survey, time) for time in times], over)
-        sheet.add(surfaces.lead(f"{words} {_total_in_words(areas, quantity, total[-1], whole[:, -1].sum())}"))
+        in_all, when = (
+            _total_in_words(areas, quantity, total[-1], whole[:, -1].sum()),
+            [spoken(findings.survey, time) for time in times],
+        )
+        sheet.add(surfaces.lead(surfaces.level_in_words(quantity, mean, when, over, in_all)))
         sheet.add(
             *[surfaces.asked(findings)] * (not number), *map(paragraph, _extents_in_words(areas, number, quantity))
         )
@@ -231,7 +234,7 @@ def _raw_and_smoothed(sheet: Sheet, subject: Subject, context: Context) -> None:
     ) + " Grey areas have no figure." * bool(np.isnan(smoothed.band("direct")).any())
     ends = np.nanquantile(np.append(smoothed.band("direct"), smoothed.band(quantity.centre)), [0.02, 0.98])
     theme = mapping.estimate(quantity, (float(ends[0]), float(ends[1])))
-    sheet.show(f"{quantity.name}_raw_and_smoothed", mapping.map_figure(series, theme, context), words)
+    sheet.show(f"{quantity.name}_raw_and_smoothed", mapping.map_figure(series, theme, context, pair=True), words)
 
 
 def _above_overall(sheet: Sheet, subject: Subject, names: Sequence[str], context: Context) -> None:

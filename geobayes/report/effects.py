@@ -69,7 +69,7 @@ def workings(findings: Findings) -> Iterator[str]:
         yield from _ensemble(findings.tables["models"])
     for prefix, where in _subjects(findings.parts()).items():
         if len(sds := findings.rows_under(f"{prefix}sd:")) > 1:
-            yield from _variation(sds, where)
+            yield from _variation(sds, where, of_areas=findings.survey.tiling is not None)
         if SHARE in summary.index:
             yield paragraph(
                 f"Of the variance between areas, a share of {_interval(summary.loc[SHARE])} is a pattern that "
@@ -95,15 +95,16 @@ def workings(findings: Findings) -> Iterator[str]:
         yield paragraph(f"Of the variation between sites, {nugget / (1 + nugget):.0%} has no pattern (the nugget).")
 
 
-def _variation(sds: pd.DataFrame, where: str) -> Iterator[str]:
+def _variation(sds: pd.DataFrame, where: str, *, of_areas: bool) -> Iterator[str]:
     yield heading(f"Where the variation{where} comes from", 3)
     yield paragraph(
         "Each row is a standard deviation on the link's scale, so they can be set beside each other. One near zero "
-        "adds nothing. The map follows the spatial pattern, and averages over site noise and over any groups that it "
-        "is not given."
+        "adds nothing."
+        + " The map follows the spatial pattern, and averages over site noise and over any groups that it is not given."
+        * (not of_areas)
     )
     sources = {"field": "the spatial pattern", "dynamic": "its changes over time", "site": "noise from site to site"}
-    sources["area"] = "differences between areas"
+    sources |= {"area": "differences between areas", "site": "each area's own noise"} if of_areas else {}
     names = [
         sources.get(name)
         or name.replace("site:", "site noise in ", 1)
@@ -204,6 +205,7 @@ def _reach(findings: Findings, prefix: str) -> str:
             "That leaves out the slopes that vary, whose pattern has a reach of its own."
             if findings.design.parsed.fields
             else "Further than that from every site, the map shows little but the covariates and the overall level."
+            * (findings.survey.tiling is None)
         )
         + (f" {direction_in_words(findings, prefix)}" if directed else "")
     )

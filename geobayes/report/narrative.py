@@ -90,8 +90,11 @@ def narrate(findings: Findings, *, checks: bool = True) -> str:
     times, rows = record.get("times"), record["rows"]["used"]
     when = f" and {len(times):,} times, from {times[0]} to {times[-1]}" if times else ""
     title = "APPROXIMATE. " * findings.approximate + findings.title
+    unit = f" Distances are in {unit}." * (
+        findings.survey.tiling is None or summary.index.str.match("range").any().item()
+    )
     parts = [
-        f"{title}\n{rows:,} rows at {record['sites']:,} {findings.survey.noun}{when}. Distances are in {unit}.",
+        f"{title}\n{rows:,} rows at {record['sites']:,} {findings.survey.noun}{when}.{unit}",
         readable_summary(summary).to_string(),
     ]
     if findings.prints_odds_ratios and len(ratios := odds_ratios(findings)):

@@ -77,11 +77,11 @@ def summary(draws: Floats, quantity: Quantity) -> Floats:
     return np.stack([draws.mean(axis=-1) if quantity.centre == "mean" else median, low, high], axis=-1)
 
 
-def level_in_words(quantity: Quantity, draws: Floats, times: Sequence[str], over: str) -> str:
-    """Give the overall figure from draws (times, draws), and its change if there are several times."""
+def level_in_words(quantity: Quantity, draws: Floats, times: Sequence[str], over: str, total: str = "") -> str:
+    """Give the overall figure from draws (times, draws), any `total`, and its change if there are several times."""
     middle, low, high = map(quantity.text, summary(draws[-1], quantity))
     when = f" in {times[-1]}" if times[-1] else ""
-    text = f"{quantity.label}: {middle} {over}{when} (95% interval: {low} to {high})."
+    text = f"{quantity.label}: {middle} {over}{when} (95% interval: {low} to {high}). {total}".rstrip()
     if len(times) > 1:
         fell = float((draws[-1] < draws[0]).mean())
         way, sure = ("fell", fell) if fell > 0.5 else ("rose", 1 - fell)

@@ -12,13 +12,16 @@ import pandas as pd
 from geobayes.core.arrays import Integers
 from geobayes.errors import GeoBayesError, assume, collecting, notify
 from geobayes.formula.levels import label, listed
-from geobayes.geo.inputs import LayerLike
+from geobayes.geo.inputs import FilePath, LayerLike
 from geobayes.geo.tables.codes import Blanker
 from geobayes.geo.tables.columns import find_column, fold, name_columns
 from geobayes.geo.vectors.layers import attributes, describe, open_source, with_geometry
 
 Keys = str | Sequence[str]
 """Each is a column of both sides, or `TABLE=LAYER` where their names differ."""
+
+Table = LayerLike | tuple[FilePath, str]
+"""A table, or a file with the name of its sheet."""
 
 _FEW = 0.02
 """More unmatched rows than this share undermine a result."""
@@ -68,13 +71,12 @@ def key_columns(keys: Keys, table: pd.DataFrame, layer: pd.DataFrame) -> tuple[l
         raise GeoBayesError(f"{error} Where the two differ, write --key TABLE_COLUMN=LAYER_COLUMN.") from None
 
 
-def joined(layer: gpd.GeoDataFrame, source: LayerLike | None, keys: Keys | None) -> tuple[gpd.GeoDataFrame, Integers]:
+def joined(layer: gpd.GeoDataFrame, source: Table, keys: Keys | None) -> tuple[gpd.GeoDataFrame, Integers]:
     """Return a table's rows with their places' geometry and columns, and each row's place or -1."""
-    if source is None:
-        raise GeoBayesError("--key joins a table to the layer. Give that with --table (table= in Python).")
+    source, sheet = source if isinstance(source, tuple) else (source, None)
     name, own, blanker = describe(source, "table"), attributes(layer), Blanker()
     with collecting() as notices:
-        table = open_source(source, layer=None, label=name, blanker=blanker)
+        table = open_source(source, layer=sheet, label=name, blanker=blanker)
         marks, table = table.attrs, attributes(table) if isinstance(table, gpd.GeoDataFrame) else table
         table = table.reset_index(drop=True)
         if not keys:

@@ -26,7 +26,7 @@ from geobayes.geo.vectors.layers import attributes, name_column, with_geometry
 from geobayes.geo.vectors.seams import check_leaps, mended, on_the_map, outlines, reprojected
 from geobayes.survey import intake, patches
 from geobayes.survey.categories import notify_codes_as_numbers
-from geobayes.survey.joining import Keys, joined
+from geobayes.survey.joining import Keys, Table, joined
 from geobayes.survey.moments import timeline_for
 from geobayes.survey.neighbours import adjacency
 from geobayes.survey.patches import PRECISE
@@ -50,7 +50,7 @@ class Districts:
     area: Integers
 
     @classmethod
-    def of(cls, shapes: gpd.GeoDataFrame, table: LayerLike | None, key: Keys | None) -> "Districts":
+    def of(cls, shapes: gpd.GeoDataFrame, table: Table | None, key: Keys | None) -> "Districts":
         """Join any table to a layer. Without one, the layer's rows that have the same polygon are of one area."""
         shapes = shapes.reset_index(drop=True)
         polygons = mended(shapes.geometry.to_numpy())
@@ -187,7 +187,7 @@ def _information(survey: Survey, response: Response, count: int) -> Floats:
     y, size = survey.y[:, 0], np.nan_to_num(survey.size[:, 0]) * np.isfinite(survey.y[:, 0])
     rate = np.nansum(y) / (size.sum() or 1)
     each = {Support.COUNTS: rate, Support.CASES: rate * (1 - rate)}.get(response.family.support, PRECISE)
-    return np.bincount(np.asarray(survey.area)[survey.site], size * each, count)
+    return np.bincount(np.asarray(survey.area)[survey.site], size * each, count).astype(float)
 
 
 def _doubt_people(polygons: gpd.GeoSeries, population: Raster, people: Floats, names: list[str]) -> None:

@@ -8,10 +8,12 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import shapely
+import xarray as xr
 
 import geobayes as gb
 from geobayes.geo.metrics import lattice
 from geobayes.storage.netcdf import FORMAT_VERSION
+from geobayes.survey import patches
 from tests import simulate
 
 SHORT = {"seed": 1, "chains": 2, "draws": 25, "warmup": 50}
@@ -32,6 +34,19 @@ def lake():
     return gpd.GeoSeries([water], crs=32628).translate(*simulate.ORIGIN)
 
 
+def tiles(data):
+    """Return each village's first row, with the land nearest to it."""
+    first, frame = data.drop_duplicates("village"), shapely.box(*simulate.ORIGIN - 1000, *simulate.ORIGIN + 21_000)
+    land = first.voronoi_polygons(extend_to=frame).clip(frame)
+    return first.set_geometry(land.iloc[land.sindex.query(first.geometry, "within")[1]].array)
+
+
+def rain():
+    x, y = simulate.ORIGIN[:, None] + np.arange(0, 22_000, 2000)
+    cells = xr.DataArray(np.sin(np.arange(121.0)).reshape(11, 11), {"y": y[::-1], "x": x})
+    return cells.assign_attrs(crs="EPSG:32628")
+
+
 FITS = {
     "roads": lambda data: gb.SpatialGLM("level ~ rain", family="gaussian").fit(data, roads=roads(), **SHORT),
     "within": lambda data: gb.SpatialGLM("level ~ rain", family="gaussian").fit(data, within=lake(), **SHORT),
@@ -50,6 +65,16 @@ FITS = {
         "I(amount * (level > 1)) ~ s(age, k=4) + (1 | cover)", family="hurdle-lognormal", approximation="vecchia:5"
     ).fit(data, **SHORT),
     "slopes": lambda data: gb.SpatialGLM("level ~ field(rain) + (age | cover)", family="gaussian").fit(data, **SHORT),
+    "areas": lambda data: gb.AreaGLM("count ~ rain", exposure="hours").fit(
+        tiles(data)[["village", "geometry"]],
+        table=data[["village", "count", "hours"]],
+        key="village",
+        covariates={"rain": rain()},
+        **SHORT,
+    ),
+    "neighbours": lambda data: gb.AreaGLM("level ~ rain", se="error", field="neighbours").fit(
+        tiles(data).assign(error=0.3), **SHORT
+    ),
     "prevalence": lambda data: gb.BridgeLogistic("cases ~ scale(rain) + cover", trials="tested", nugget="estimate").fit(
         data, **SHORT
     ),
@@ -70,6 +95,7 @@ FITS = {
 
 if __name__ == "__main__":
     lattice._CELLS = 300  # noqa: SLF001 - keeps the file small
+    patches.FEWEST_CELLS = 100
     for name, make in FITS.items():
         folder = Path(__file__).parent / f"format{FORMAT_VERSION}" / name
         if not folder.exists():

@@ -26,6 +26,7 @@ from geobayes.models.map.method import BEST
 from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.progress import Listener
 from geobayes.survey.censoring import Limits, read_limit
+from geobayes.survey.joining import Table
 from geobayes.survey.responses import Response
 from geobayes.terms.noise import read_nugget
 from geobayes.terms.predictor import allowed_priors
@@ -159,7 +160,7 @@ class AreaGLM(Model):
         self,
         data: LayerLike,
         *,
-        table: LayerLike | None = None,
+        table: Table | None = None,
         key: str | Sequence[str] | None = None,
         population: RasterLike | None = None,
         population_per: str | None = None,
@@ -186,7 +187,8 @@ class AreaGLM(Model):
             The polygons: a GeoDataFrame or a file. Rows that have the same polygon are of one area.
         table, key
             Rows that name their polygon, which may be many to a polygon; and the column that joins them. Write
-            "TABLE_COLUMN=LAYER_COLUMN" where the names differ, and a list where it takes several.
+            "TABLE_COLUMN=LAYER_COLUMN" where the names differ, and a list where it takes several. Name a
+            sheet as `(file, sheet)`.
         population, population_per
             A raster of where people live within the polygons, and its unit, as in `aggregate`. Without one, all ground
             counts alike.

@@ -101,14 +101,17 @@ def is_tall(series: Series) -> bool:
     return len(series) == 1 and bool(_frame(series).tallness > 1.05)
 
 
-def map_figure(series: Series, theme: Theme, context: Context, *, half: bool = False) -> Figure:
-    """Draw a map for each time, or for `MOST_TIMES` that are evenly spread. It fills a page's width, or `half`."""
+def map_figure(series: Series, theme: Theme, context: Context, *, half: bool = False, pair: bool = False) -> Figure:
+    """Draw a map for each time, or for `MOST_TIMES` that are evenly spread. It fills a page's width, or `half`.
+
+    A `pair` goes side by side, unless the maps are very wide.
+    """
     names, frame = list(series), _frame(series)
     names = [names[k] for k in np.unique(np.linspace(0, len(names) - 1, MOST_TIMES).round().astype(int))]
     width, height = (_WIDTH / 2, 0.6 * _HEIGHT) if half else (_WIDTH, _HEIGHT if len(names) == 1 else 1.35 * _HEIGHT)
     width -= 1.2
     sides = {n: min(width / n, height / math.ceil(len(names) / n) / frame.tallness) for n in range(1, len(names) + 1)}
-    columns = max(sides, key=sides.__getitem__)
+    columns = 2 if pair and frame.tallness > 0.5 else max(sides, key=sides.__getitem__)
     side, rows = sides[columns], math.ceil(len(names) / columns)
     figure, every = panels(names, columns=columns)
     across = max(columns * side + (0.6 if theme.classes else 1.3), 3.3)
