@@ -23,7 +23,7 @@ DOCS = Path(__file__).resolve().parent
 ENGINE = Path(sys.executable).with_name("geobayes")
 FIGURES = {
     "zinc": "demo/map/figures/zinc.png",
-    "areas": "deaths/figures/rate_raw_and_smoothed.png",
+    "areas": "deaths/figures/rate_by_area_raw_and_smoothed.png",
     "time": "demo/time/figures/prevalence.png",
     "rates": "demo/rates/figures/rate.png",
     "joint": "demo/joint/figures/om.png",

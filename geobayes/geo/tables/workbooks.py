@@ -42,7 +42,8 @@ def read_sheet(path: Path, sheet: str | None) -> list[list[str]]:
     filled = [name for name, own in sheets.items() if any(map(any, own.rows))]
     if len(filled) > 1:
         raise GeoBayesError(
-            f"{path} has several sheets: {name_columns(filled)}. Name one with --layer (layer= in Python)."
+            f"{path} has several sheets: {name_columns(filled)}. Name one with --layer (layer= in Python), "
+            "or for a joined table with --table-layer."
         )
     return _as_shown(sheets[filled[0]], path) if filled else []
 
