@@ -178,6 +178,9 @@ class ExponentialNoise(RootPrior):
 
     _UNIT, _WALL = 0.3, 0.03
 
+    LIMITS = (-0.3, math.inf)
+    """Further into the wall, the variance is lost in the rounding of any other."""
+
     def value(self, free: float) -> float:
         sd = self._UNIT * math.sinh(self._WALL * _softplus(free / self._WALL)) / self.sd.numbers[0]
         return sd * sd + 1e-100

@@ -223,3 +223,12 @@ def test_every_model_gives_joint_draws(name, saved_fits):
         assert draws.median("draw")[0] == pytest.approx(apart[f"{quantity}_q50"], abs=0.2 * apart[f"{quantity}_sd"])
         assert name == "rates" or np.corrcoef(draws.T)[0, 1] > 0.98  # rates has a nugget
     assert set(fit.draws(districts(), covariates=covariates, resolution=5000).dims) == {"draw", "area"}
+
+
+def test_a_covariate_that_explains_nearly_all_leaves_the_true_small_noise():
+    years, rng = np.arange(1971, 2021), np.random.default_rng(0)
+    rain = np.tile(rng.uniform(0, 10, len(years)).round(1), 2)
+    rows = simulate.survey(sites=10, rows=10).assign(year=np.tile(years, 2), rain=rain)
+    rows = rows.assign(level=3 * rain + rng.normal(0, 0.05, 100))
+    fit = gb.SpatialGLM("level ~ rain", family="gaussian", time="year").fit(rows, sampler="laplace", seed=1)
+    assert fit.summary().loc["dispersion", "q025"] < 0.05**2 < fit.summary().loc["dispersion", "q975"]

@@ -14,7 +14,7 @@ from geobayes.core.latent.blocks import Named, Spatial
 from geobayes.core.latent.model import LatentModel, Theta
 from geobayes.core.likelihood.amounts import Tweedie
 from geobayes.core.likelihood.families import Gamma, NegativeBinomial
-from geobayes.core.priors import CoefficientPrior, LogScale, Parameter, Prior, RootPrior, Scale
+from geobayes.core.priors import CoefficientPrior, ExponentialNoise, LogScale, Parameter, Prior, RootPrior, Scale
 
 _IDLE = Parameter(Prior("normal", (0.0, 1.0)), 0.0)
 """The engine needs a coordinate to move, even in a model that has no parameter but its coefficients."""
@@ -77,6 +77,12 @@ class Additive(LatentModel):
     def first_bounds(self) -> tuple[float, float]:
         first = next(iter(self._scales.values()))
         return first.bounds if isinstance(first, LogScale) else super().first_bounds
+
+    @property
+    def limits(self) -> dict[int, tuple[float, float]]:
+        walls = {name: own.LIMITS for name, own in self._scales.items() if isinstance(own, ExponentialNoise)}
+        walls |= {self._pair[2]: trade.LIMITS} if self._pair else {}
+        return super().limits | {list(self._scales).index(name): own for name, own in walls.items()}
 
     def _position(self, values: Named) -> Floats:
         free = {name: scale.free(values[name]) for name, scale in self._scales.items()}

@@ -80,6 +80,11 @@ class LatentModel(ABC):
         """The support of the first coordinate. The rest are unbounded. `theta` must work a little past it."""
         return -np.inf, np.inf
 
+    @property
+    def limits(self) -> dict[int, tuple[float, float]]:
+        """How far a search may take some coordinates, by their numbers."""
+        return {0: self.first_bounds}
+
     def suited_to(self, theta: Theta) -> Self:
         """Return the model with the patterns that suit a theta: itself, if none depends on that."""
         blocks = {key: block.suited_to(theta.values) for key, block in self.blocks.items()}

@@ -12,6 +12,9 @@ import numpy as np
 
 _RIGHT, _WALL = math.pi / 2, 0.02
 
+LIMITS = (-0.25, _RIGHT + 0.25)
+"""Further into a wall, one variance is lost in the rounding of the other, and the density cannot be worked out."""
+
 
 def _angle(free: float) -> float:
     return _WALL * float(np.logaddexp(0, free / _WALL) - np.logaddexp(0, (free - _RIGHT) / _WALL)) + 1e-30

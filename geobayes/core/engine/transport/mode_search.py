@@ -96,7 +96,8 @@ class ModeSearch:
             self._newton()
             old = self.position
             box = np.array([old - 1.2, old + 1.2])
-            box[:, 0] = np.clip(box[:, 0], *self._model.first_bounds)
+            for axis, limits in self._model.limits.items():
+                box[:, axis] = np.clip(box[:, axis], *limits)
             if hold_last:
                 box[:, -1] = old[-1]
             self.position = maximise(self.log_marginal, old, box, self._scale, tolerance=0.1, iterations=15)
