@@ -6,30 +6,44 @@ from typing import TypeVar
 
 import geopandas as gpd
 import numpy as np
+from scipy import sparse
 
 from geobayes.analysis.answer import Answer
 from geobayes.core.specs import choose
-from geobayes.errors import GeoBayesError, assume
+from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.inputs import LayerLike, RasterLike
+from geobayes.geo.rasters.changing import Changing
 from geobayes.geo.rasters.grid import Grid, confined
 from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.parallel.executor import Resources
 from geobayes.prediction.area_figures import POPULATION, SQUARE_METRES, levels_of
+from geobayes.prediction.area_limits import check_size
 from geobayes.prediction.areas import AreaDraws, default_grid, draw_areas, people_outside, polygons_of
 from geobayes.prediction.direct import Direct
 from geobayes.prediction.maps import plan_maps
 from geobayes.prediction.misgivings import doubt_reach
 from geobayes.prediction.offsets import doubt_offset
-from geobayes.prediction.own_areas import UNKNOWN, area_weights, fitted_means, is_as_fitted, overlaps, raw_figures
+from geobayes.prediction.own_areas import (
+    UNKNOWN,
+    area_weights,
+    fitted_means,
+    is_as_fitted,
+    known_ground,
+    patch_weights,
+    raw_figures,
+)
 from geobayes.prediction.people import mapped_outline
+from geobayes.prediction.question import Question
 from geobayes.prediction.totals import without_totals
 from geobayes.report.question import Scope
 from geobayes.survey.moments import moments_of
 from geobayes.survey.survey import Survey
-from geobayes.survey.tiling import Tiling
+from geobayes.survey.tiling import EXPOSURE, GROUND, Tiling
 
 Given = TypeVar("Given", bound=RasterLike | None)
+
+_UNLIKE = 3
 
 
 def population_of(population: Given, weights: Given) -> Given:
@@ -51,6 +65,32 @@ def own_areas(answer: Answer, resources: Resources) -> AreaDraws:
         answer.own_areas = Aggregation(None, None, None, None).draw(own, resources)
         answer.scope = own.scope
     return answer.own_areas
+
+
+def _people_in(question: Question, tiling: Tiling, polygons: gpd.GeoSeries, count: int) -> list[sparse.csr_array]:
+    """Return the people (areas, patches) at each moment."""
+    moments = question.needed if isinstance(question.population, Changing) else question.needed[:1]
+    rasters = [own for own in map(question.people_at, moments) if own is not None]
+    check_size(polygons, tiling.patches.grid, rasters)
+    doubt_reach(question, rasters[-1], polygons, areas=True)
+    return [tiling.people_in(polygons, count, own) for own in rasters] * (len(question.needed) // len(moments))
+
+
+def _for_other_people(drawn: AreaDraws, survey: Survey, shares: sparse.csr_array) -> AreaDraws:
+    """Say what totals are under a population that is not the fit's own, or leave them out if they mean nothing."""
+    assert survey.tiling is not None
+    if "relative_risk" in drawn.names:
+        assume("A relative risk times people is no count, so there are no totals. For those, leave out --population.")
+        return replace(drawn, untotalled=drawn.names)
+    assume("The totals are for the population that is given, and not for the weights of the fit itself.")
+    ratio = drawn.whole[:, -1].sum() / patch_weights(survey, shares, drawn.moments[-1]).sum()
+    if survey.tiling.unit in (EXPOSURE, GROUND) and drawn.names[0] == "rate" and not 1 / _UNLIKE < ratio < _UNLIKE:
+        words = (
+            f"The population is {ratio:.3g} times the {survey.tiling.unit} that the rate is per. Unless that is people "
+            "too, the totals mean nothing."
+        )
+        notify(f"{words} For the fitted counts, leave out --population.", fault=words)
+    return drawn
 
 
 @dataclass(frozen=True)
@@ -106,28 +146,36 @@ class Aggregation:
             polygons = layer.geometry if polygons is None else polygons
         for column in self.group_by:
             levels_of(layer, column)
-        plans, shares = plan_maps(question, tiling.patches.grid, scan=False), overlaps(survey, polygons, len(layer))
+        plans, shares = plan_maps(question, tiling.patches.grid, scan=False), tiling.shares_in(polygons, len(layer))
         as_fitted, people, means = is_as_fitted(question), question.population is not None, None
         if as_fitted and polygons is None and not people and not question.formulas[0].fields:
             means = fitted_means(answer.surface, question)
         if means is None:
             shapes = layer.geometry if polygons is None else polygons
-            drawn = draw_areas(answer.surface, question, plans, layer, shapes, resources, None if people else shares)
+            weights = (
+                _people_in(question, tiling, shapes, len(layer))
+                if people
+                else [patch_weights(survey, shares, moment) for moment in question.needed]
+            )
+            centres = np.array([tiling.patches.x, tiling.patches.y])
+            drawn = draw_areas(answer.surface, question, plans, layer, shapes, resources, (centres, weights))
         else:
             whole = np.column_stack([area_weights(survey, moment) for moment in question.needed])
             names, none, covered = answer.surface.names, means[:, :, :0], np.ones(whole.shape)
             drawn = AreaDraws(layer, names, question.needed, means, whole, covered, question.thresholds, none, [], none)
         if people:
-            assume("The totals are for the population that is given, and not for the weights of the fit itself.")
+            drawn = _for_other_people(drawn, survey, shares)
+        elif polygons is not None:
+            drawn = replace(drawn, covered=drawn.covered * known_ground(survey, shares)[:, None])
         drawn = replace(
             drawn,
             unit=POPULATION if people else tiling.unit,
             extents=drawn.extents[:, :, :0] if polygons is None or tiling.neighbours else drawn.extents,
             summed=np.where(drawn.whole > 10 * UNKNOWN, drawn.whole, np.nan),
-            direct=raw_figures(question, answer.analysis.filled, shares),
+            direct=raw_figures(question, shares),
             fitted=polygons is None,
         )
-        answer.scope = Scope(timed=True, weighted=True)
+        answer.scope = Scope(timed=True, weighted=True, own_weights=not people)
         answer.check_areas(drawn)
         return drawn
 

@@ -13,6 +13,7 @@ from geobayes._version import __version__
 from geobayes.analysis.analysis import Analysis
 from geobayes.analysis.method import Method
 from geobayes.checks.convergence import doubts_in_words, shortfall, summarise
+from geobayes.core.engine.preview.draws import BREAKS_DOWN
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, faults, notify
 from geobayes.geo.conventions import stated
@@ -60,6 +61,8 @@ def run(
         try:
             sampled = method.sample(survey, sampling, sampler)
         except (np.linalg.LinAlgError, FloatingPointError) as error:
+            if sampling.approximate:
+                raise GeoBayesError(f"{BREAKS_DOWN} The cause: {error}.") from error
             raise GeoBayesError(
                 f"The sampler met numbers that it cannot handle ({error}). Use the exponential kernel and the "
                 "default priors, and look for extreme values among the covariates and offsets."

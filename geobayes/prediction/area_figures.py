@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geobayes.core.arrays import Floats
+from geobayes.core.arrays import Floats, Integers
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.tables.columns import find_column, name_columns, name_rows
@@ -115,6 +115,16 @@ def levels_of(layer: gpd.GeoDataFrame, column: str) -> pd.Series:
     return values
 
 
+def _with_totals(summed: Floats, members: Sequence[Integers], shapes: np.ndarray, levels: pd.Index) -> Floats:
+    """Return the share of each group's ground that is in areas whose weight is known, and warn of the rest."""
+    ground = np.nan_to_num(shapely.area(shapes))
+    known = np.array([ground[own] @ np.isfinite(summed[own]) / (ground[own].sum() or 1) for own in members])
+    if (short := ((known > 0) & (known < 0.999)).any(axis=1)).any():
+        words = f"The figures and totals for {name_columns(levels[short])} leave out areas that have no total"
+        notify(f"{words}: see the column 'covered'.", fault=f"{words}.")
+    return np.where(known > 0, known, 1)
+
+
 def grouped(areas: AreaDraws, column: str) -> AreaDraws:
     """Add areas up by a column, draw by draw. One with no figure is in no mean and no total, so that totals add up."""
     values = levels_of(areas.layer, column)
@@ -146,6 +156,8 @@ def grouped(areas: AreaDraws, column: str) -> AreaDraws:
             f"The figures for {name_columns(levels[short])} of '{values.name}' leave out the areas that have none of "
             "their own: see the column 'covered'."
         )
+    if areas.summed is not None:
+        covered = covered * _with_totals(areas.summed, members, shapes, levels)
     direct = None if areas.direct is None else areas.direct.grouped(members)
     return dataclasses.replace(
         areas,

@@ -25,7 +25,6 @@ from geobayes.prediction.direct import Direct
 from geobayes.prediction.extrapolation import RangeCheck
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.offsets import OffsetCheck
-from geobayes.prediction.own_areas import patch_weights
 from geobayes.prediction.people import mapped_pieces, outline_of
 from geobayes.prediction.question import Question
 from geobayes.prediction.slopes import Slopes
@@ -132,16 +131,11 @@ class _Cut:
     patch: Integers | None = None
 
     @classmethod
-    def of_patches(cls, survey: Survey, shares: sparse.csr_array, moment: Moment | None) -> "_Cut":
-        """Take the `shares` (areas, patches) of the patches of a fit of areas."""
-        assert survey.tiling is not None
-        cut, (area, patch, weight) = survey.tiling.patches, patch_weights(survey, shares, moment)
-        return cls(
-            Pieces(cut.x[patch], cut.y[patch], weight),
-            area,
-            np.bincount(area, weight, shares.shape[0]).astype(float),
-            patch,
-        )
+    def of_patches(cls, centres: Floats, weights: sparse.csr_array) -> "_Cut":
+        """Take the `weights` (areas, patches) of a fit's own patches, which have these x and y."""
+        pieces = weights.tocoo()
+        area, patch, weight = (own[pieces.data > 0] for own in (pieces.row.astype(int), pieces.col, pieces.data))
+        return cls(Pieces(*centres[:, patch], weight), area, weights.sum(axis=1), patch)
 
     @classmethod
     def of(cls, polygons: gpd.GeoSeries | None, count: int, grid: Grid, weights: Raster | None) -> "_Cut":
@@ -195,23 +189,23 @@ def draw_areas(
     layer: gpd.GeoDataFrame,
     polygons: gpd.GeoSeries | None,
     resources: Resources,
-    shares: sparse.csr_array | None = None,
+    patches: tuple[Floats, Sequence[sparse.csr_array]] | None = None,
 ) -> AreaDraws:
     """Draw a layer's areas, of which `polygons` are those that have a shape. With none, its one area is the map.
 
     One draw of the surface serves every area and time, so that sums and differences have the right intervals. Under a
-    fit of areas, they may be given as `shares` of its patches.
+    fit that has `patches`, they are given as the x and y of those, and their weights (areas, patches) for each plan.
     """
     survey, grid, count, q = question.survey, plans[0].grid, len(layer), len(surface.names)
     changes = isinstance(question.population, Changing)
     rasters = [question.people_at(plan.moment) for plan in (plans if changes else plans[:1])]
     width, slopes = q * (1 + len(question.thresholds)), Slopes(surface).names
     check_draws(shape := (count, len(plans), width + len(slopes), surface.count))
-    if shares is None:
+    if patches is None:
         check_size(outline_of(grid) if polygons is None else polygons, grid, rasters)
         cuts = [_Cut.of(polygons, count, grid, raster) for raster in rasters] * (1 if changes else len(plans))
     else:
-        cuts = [_Cut.of_patches(survey, shares, plan.moment) for plan in plans]
+        cuts = [_Cut.of_patches(patches[0], own) for own in patches[1]]
     check = RangeCheck(survey, surface.design, tuple(plans[0].coordinate_columns))
     twice = OffsetCheck(surface, survey, plans[0], rasters[0])
     blocks = [(k, slice(at, at + _BLOCK)) for k, cut in enumerate(cuts) for at in range(0, len(cut.area), _BLOCK)]

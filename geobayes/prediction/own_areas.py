@@ -1,18 +1,13 @@
 """Figures for areas under a fit of areas: for its own polygons, and for any others that cut across them."""
 
-import geopandas as gpd
 import numpy as np
-import shapely
 from scipy import sparse
 
-from geobayes.core.arrays import Floats, Integers
+from geobayes.core.arrays import Floats
 from geobayes.core.likelihood.families import Support
-from geobayes.errors import GeoBayesError, assume, notify
+from geobayes.errors import assume, notify
 from geobayes.geo.rasters.changing import Moment, at_moment
-from geobayes.geo.rasters.grid import middle_x
-from geobayes.geo.rasters.overlay import overlays
 from geobayes.geo.tables.columns import name_rows
-from geobayes.geo.vectors.seams import reprojected
 from geobayes.prediction.direct import Direct
 from geobayes.prediction.fine import nearest_pairs, row_shares
 from geobayes.prediction.question import Question
@@ -38,40 +33,26 @@ def area_weights(survey: Survey, moment: Moment | None) -> Floats:
     return np.maximum(np.append(sizes, 0)[pair], UNKNOWN)
 
 
-def overlaps(survey: Survey, polygons: gpd.GeoSeries | None, count: int) -> sparse.csr_array:
-    """Return the share (areas, patches) of each patch that lies in each of `count` areas: by default, the fit's own.
-
-    `polygons` are those of the areas that have one, by position.
-    """
+def patch_weights(survey: Survey, shares: sparse.csr_array, moment: Moment | None) -> sparse.csr_array:
+    """Return the weights (areas, patches) of some areas that have these `shares` of the patches."""
     assert survey.tiling is not None
-    tiling, cut = survey.tiling, survey.tiling.patches
-    own = sparse.csr_array(
-        (np.ones(len(cut.area)), (cut.area, np.arange(len(cut.area)))), (len(tiling.layer), len(cut.area))
-    )
-    if polygons is None:
-        return own
-    shapes = reprojected(polygons, cut.grid.crs, middle_x(cut.grid.transform, cut.grid.shape), what="areas")
-    new, old = shapely.STRtree(tiling.shapes).query(shapes, "intersects")
-    parts = shapely.intersection(shapes[new], tiling.shapes[old])
-    shares, index = shapely.area(parts) / shapely.area(tiling.shapes[old]), polygons.index.to_numpy()
-    if (
-        outside := np.bincount(new, shapely.area(parts), len(shapes)) < 0.95 * shapely.area(shapes)
-    ).all() and not shares.any():
-        raise GeoBayesError("No area reaches into the fit's polygons. Check the areas, and their CRS.")
-    if outside.any():
+    cut = survey.tiling.patches
+    return sparse.csr_array(shares * (cut.shares * area_weights(survey, moment)[cut.area]))
+
+
+def known_ground(survey: Survey, shares: sparse.csr_array) -> Floats:
+    """Return the share of some areas that is in polygons whose weight is known, and warn of the rest."""
+    assert survey.tiling is not None
+    cut, unknown = survey.tiling.patches, area_weights(survey, None) <= UNKNOWN
+    lacking = (shares @ (cut.ground * unknown[cut.area])) / np.maximum(shares @ cut.ground, 1e-300)
+    if (short := (lacking > _WHOLE) & (lacking < 1 - _WHOLE)).any():
+        words = f"polygons whose {survey.tiling.unit} is not known. Their figures and totals leave those out"
         notify(
-            f"Some areas ({name_rows(index[outside])}) reach beyond the fit's polygons. Their figures are for "
-            "the part inside."
+            f"Some areas ({name_rows(short)}) reach into {words}: see the column 'covered'. Fill in the table, or give "
+            "--population.",
+            fault=f"Some areas reach into {words}.",
         )
-    whole, partial = shares > 1 - 1e-9, (shares > 1e-9) & (shares <= 1 - 1e-9)
-    found = sparse.csr_array((np.ones(whole.sum()), (index[new[whole]], old[whole])), (count, len(tiling.layer))) @ own
-    if not partial.any():
-        return found
-    pieces = [own for own, _ in overlays(gpd.GeoSeries(parts[partial], crs=cut.grid.crs), cut.grid, None)]
-    sizes, (x, y, ground) = [len(own.x) for own in pieces], np.hstack([[own.x, own.y, own.weight] for own in pieces])
-    patch, area = cut.find(old[partial].repeat(sizes), x, y), index[new[partial]].repeat(sizes)
-    kept = patch >= 0
-    return found + sparse.csr_array((ground[kept] / cut.ground[patch[kept]], (area[kept], patch[kept])), found.shape)
+    return np.where(short, 1 - lacking, 1)
 
 
 def is_as_fitted(question: Question) -> bool:
@@ -105,15 +86,19 @@ def fitted_means(surface: Surface, question: Question) -> Floats | None:
     return means.reshape(count, len(steps), 1, -1).astype(np.float32)
 
 
-def raw_figures(question: Question, y: Floats, shares: sparse.csr_array) -> Direct:
-    """Return the data's own figures for those areas that are made of whole polygons. `shares` are their `overlaps`."""
+def raw_figures(question: Question, shares: sparse.csr_array) -> Direct:
+    """Return the data's own figures for those areas that are made of whole polygons. `shares` are of the patches.
+
+    An area with a hidden count has none.
+    """
     survey, family = question.survey, question.responses[0].family
     assert survey.tiling is not None and survey.area is not None  # noqa: PT018
     cut = survey.tiling.patches
     by_polygon = shares @ sparse.csr_array((cut.shares, (np.arange(len(cut.area)), cut.area)))
     split = ((by_polygon > _WHOLE).sum(axis=1) != (by_polygon > 1 - _WHOLE).sum(axis=1))[:, None]
     inside = sparse.csr_array(sparse.csr_array(by_polygon > 1 - _WHOLE)[:, survey.area] * ~split, dtype=float)
-    y, size, errors = y[:, 0], survey.size[:, 0], survey.values.errors
+    y, size, errors, sides = survey.y[:, 0], survey.size[:, 0], survey.values.errors, survey.values.sides
+    seen, y = np.isfinite(y), y if sides is None else np.where(sides[:, 0] == 0, y, np.nan)
     variances = y if family.support is Support.COUNTS else np.full(len(y), np.nan)
     if family.support is Support.CASES:
         variances = y * (1 - y / np.where(size > 0, size, 1))
@@ -121,16 +106,8 @@ def raw_figures(question: Question, y: Floats, shares: sparse.csr_array) -> Dire
         variances = (errors[:, 0] * (y * (1 - y) if family.support is Support.SHARES else 1)) ** 2
     tables, area = np.zeros((3, len(survey.area), len(question.needed), 1)), survey.area[survey.site]
     for k, moment in enumerate(question.needed):
-        used = np.flatnonzero(np.isfinite(y) & (moment is None or survey.time == moment.step))
+        used = np.flatnonzero(seen & (moment is None or survey.time == moment.step))
         scale = area_weights(survey, moment)[area[used]] * row_shares(survey)[used] / size[used]
         for table, own in zip(tables, (scale * y[used], scale * size[used], scale**2 * variances[used]), strict=True):
             np.add.at(table[:, k, 0], survey.site[used], own)
     return Direct(tables[0], tables[1], inside, tables[2])
-
-
-def patch_weights(survey: Survey, shares: sparse.csr_array, moment: Moment | None) -> tuple[Integers, Integers, Floats]:
-    """Return the area, the patch and the weight of each piece of some areas that has any, in order of area."""
-    assert survey.tiling is not None
-    cut, pieces = survey.tiling.patches, shares.tocoo()
-    weights = pieces.data * (cut.shares * area_weights(survey, moment)[cut.area])[pieces.col]
-    return pieces.row[weights > 0].astype(int), pieces.col[weights > 0], weights[weights > 0]

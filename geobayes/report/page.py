@@ -51,7 +51,7 @@ def basis(findings: Findings) -> str:
     words = f"Based on {counted} {'in' if survey.tiling else 'at'} {record['sites']:,} {survey.noun}{when}."
     if (sides := survey.values.sides) is not None:
         words += f" {np.count_nonzero(sides):,} values are known only to lie beyond a limit"
-        words += ", and are shown at that." if survey.tiling is None else ", so their raw figures are guesses."
+        words += ", and are shown at that." if survey.tiling is None else ", so their areas have no raw figure."
     return words
 
 

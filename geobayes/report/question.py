@@ -20,12 +20,13 @@ class Scope:
     """What a run's figures add to its question.
 
     They may be `timed` by the question's moments, and not each by its own; `weighted` over cells; and for `unknown`
-    groups.
+    groups. Those of areas may have their fit's `own_weights`, whatever the question's population.
     """
 
     timed: bool = False
     weighted: bool = False
     unknown: Sequence[str] = ()
+    own_weights: bool = False
 
     @classmethod
     def of(cls, question: Question, plans: Sequence[MapPlan], *, weighted: bool) -> "Scope":
@@ -51,12 +52,12 @@ def in_words(question: Question, scope: Scope) -> str:
         own = "each place's own time" if not scope.timed else ""
         parts.append(f"for {own or (several if len(times) > _MOST_TIMES else listing(times))}")
     if scope.weighted:
-        parts.append(f"weighted by {_weight(question)}")
+        parts.append(f"weighted by {_weight(question, scope)}")
     return ", ".join(parts) + "."
 
 
-def _weight(question: Question) -> str:
-    if question.population is None and (tiling := question.survey.tiling) is not None:
+def _weight(question: Question, scope: Scope) -> str:
+    if (scope.own_weights or question.population is None) and (tiling := question.survey.tiling) is not None:
         return "ground" if tiling.unit in (None, GROUND) else str(tiling.unit)
     return "ground" if question.population is None else "population"
 
@@ -95,6 +96,6 @@ def as_data(question: Question, scope: Scope) -> dict[str, Any]:
         "average_over": list(question.average_over),
         "follows_time": question.following,
         "times": [time for time in values_of(question.moments) if time is not None] * scope.timed,
-        "weighted_by": _weight(question) if scope.weighted else None,
+        "weighted_by": _weight(question, scope) if scope.weighted else None,
         "population": None if question.population is None else question.population.describe(),
     }

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from geobayes.core.arrays import Floats
 from geobayes.core.likelihood.families import Family, Support
 from geobayes.core.likelihood.values import Values
 from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.tables.columns import find_column, fold, name_rows, numeric
 
 _NO_ERRORS = ("moe", "margin", "var", "variance", "cv", "rse", "ci")
+_TOO_WIDE = 3
 
 
 def with_errors(values: Values, table: pd.DataFrame, column: str, family: Family, name: str) -> Values:
@@ -49,4 +51,16 @@ def with_errors(values: Values, table: pd.DataFrame, column: str, family: Family
             * bool(unusable.mean() > 0.1),
         )
     y[unusable] = np.nan
+    if np.isfinite(y).sum() > 2:
+        _doubt_scale(np.log(y / (1 - y)) if family.support is Support.SHARES else y, errors, column, name)
     return replace(values, y=y, errors=np.where(np.isfinite(y), errors, 1.0))
+
+
+def _doubt_scale(y: Floats, errors: Floats, column: str, name: str) -> None:
+    """Estimates must differ at least as much as their errors make them."""
+    if np.median(errors[np.isfinite(y)]) > _TOO_WIDE * np.nanstd(y, ddof=1):
+        notify(
+            f"The errors in {column!r} are far larger than the differences between the estimates. They must be those "
+            f"of '{name}' itself, in its unit. The error of a log is the error over the estimate.",
+            fault="The standard errors seem to be in another unit than the estimates, so all areas come out alike.",
+        )

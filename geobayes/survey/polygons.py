@@ -31,8 +31,9 @@ from geobayes.survey.moments import timeline_for
 from geobayes.survey.neighbours import adjacency
 from geobayes.survey.patches import PRECISE
 from geobayes.survey.responses import Response
-from geobayes.survey.strata import doubt_totals, standardised
+from geobayes.survey.strata import standardised
 from geobayes.survey.survey import Survey
+from geobayes.survey.table_faults import doubt_rows
 from geobayes.survey.tiling import EXPOSURE, GROUND, PEOPLE, TRIALS, Tiling
 from geobayes.survey.units import UNITS, compare_units
 from geobayes.survey.variables import lookup, match_covariates
@@ -122,6 +123,8 @@ class Laying:
             _doubt_people(layer.geometry, population, people, names)
         whole = people if population is not None else np.bincount(cut.area, cut.ground, len(layer)) / 1e6
         response, unit = self._sized(PEOPLE if population is not None else GROUND, local=layer.crs is None)
+        if response.exposure == _SIZE:
+            _check_peopled(rows, self.response, whole[districts.area], [names[k] for k in districts.area])
         own = {_AREA: districts.area, _SIZE: whole[districts.area]} | dict.fromkeys(rasters, 0.0)
         others = {name: own for name, own in covariates.items() if not lookup(rasters, name) and lookup(matched, name)}
         survey = intake.gathered(
@@ -141,12 +144,12 @@ class Laying:
             replace(survey, tiling=tiling, notes=survey.notes | ({UNITS: units} if units else {})), self.formula
         )
         table = attributes(rows).loc[survey.frame.index]
-        doubt_totals(survey, table)
         if response.exposure == _SIZE and len(survey.pairs.site) < len(survey.site):
             raise GeoBayesError(
                 "Some areas have several rows at one time, and each would get the whole area's people or ground. Give "
                 "each row's own with --exposure; or, if the rows are years, give --time."
             )
+        doubt_rows(survey, table, self.response, standardised=bool(self.standardise))
         if self.standardise:
             columns = [find_column(table.columns, name, role="--standardise column") for name in self.standardise]
             survey = replace(survey, values=standardised(survey.values, table[columns]))
@@ -203,6 +206,14 @@ def _doubt_people(polygons: gpd.GeoSeries, population: Raster, people: Floats, n
         notify(
             f"The population raster has nobody in {listed([names[k] for k in np.flatnonzero(empty)])}. Within those, "
             "all ground counts alike."
+        )
+
+
+def _check_peopled(rows: gpd.GeoDataFrame, response: Response, people: Floats, names: list[str]) -> None:
+    if (impossible := (people == 0) & (response.read(attributes(rows))[0] > 0)).any():
+        raise GeoBayesError(
+            f"{listed([names[k] for k in np.flatnonzero(impossible)])} have cases, but nobody in the population "
+            "raster. Give a raster that covers them, or each area's own people with --exposure."
         )
 
 

@@ -1,19 +1,13 @@
-"""Rows that divide an area's people, as by age and sex: their expected counts, and totals that are among them."""
+"""Rows that divide an area's people, as by age and sex, and their expected counts."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from geobayes.core.likelihood.values import Values
-from geobayes.errors import GeoBayesError, assume, notify
+from geobayes.errors import GeoBayesError, assume
 from geobayes.formula.levels import listed
-from geobayes.survey.survey import Survey
-
-_TOTAL = re.compile(
-    r"(grand |sub-?)?totale?s?|all|all \w+|both( \w+)?|tous.*|todos|todas|ensemble|ambos.*", re.IGNORECASE
-)
 
 
 def standardised(values: Values, strata: pd.DataFrame) -> Values:
@@ -38,19 +32,3 @@ def standardised(values: Values, strata: pd.DataFrame) -> Values:
     assume(f"Expected counts come from the rates of {count:,} groups of {listed(list(strata))}, over all the rows.")
     expected = (size * rates[stratum])[:, None]
     return replace(values, y=np.where(expected > 0, values.y, np.nan), size=expected)
-
-
-def doubt_totals(survey: Survey, table: pd.DataFrame) -> None:
-    """Warn of rows that look like the sum of an area's other rows. `table` has all the columns of the survey's."""
-    pair = survey.pairs.of_row
-    several = np.bincount(pair)[pair] > 1
-    for name, values in table.items() if several.any() else ():
-        if values.dtype.kind in "OU":
-            totals = [own for own in values.dropna().unique() if _TOTAL.fullmatch(str(own).strip())]
-            marked = values.isin(totals).to_numpy()
-            if marked.any() and np.isin(pair[marked], pair[~marked]).any():
-                notify(
-                    f"Rows whose '{name}' is {listed(totals)} look like sums of an area's other rows. If they are, "
-                    "remove either them or the others.",
-                    fault="The table seems to hold totals beside their parts, so everybody may be counted twice.",
-                )

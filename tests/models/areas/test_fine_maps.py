@@ -75,9 +75,11 @@ def test_a_saved_fit_needs_no_raster_to_map_again(known, tmp_path):
     pd.testing.assert_frame_equal(gb.load(tmp_path / "fit.nc").aggregate(), fit.aggregate())
 
 
-def test_merging_neighbours_shows_that_a_strong_covariate_beats_an_even_rate(known):
-    scores = known[3].validate(blocks="merge").scores.set_index("model")
-    assert scores.loc["spatial", "misplaced"] < 0.8 * scores.loc["even", "misplaced"]
+def test_merging_neighbours_shows_that_a_strong_covariate_beats_an_even_rate():
+    world = World(60)  # joined in fours, 30 polygons would be too few to give the slope
+    fit = gb.AreaGLM("cases ~ x").fit(world.counted(300, slope=1, sd=0.2)[0], **world.inputs, **QUICK)
+    scores = fit.validate(blocks="merge").scores.set_index("model")
+    assert scores.loc["spatial", "misplaced"] < 0.5 * scores.loc["even", "misplaced"]
 
 
 @slow
@@ -157,3 +159,11 @@ def test_workers_give_the_same_numbers(world):
     pd.testing.assert_frame_equal(one.summary(), two.summary())
     grid = gb.Grid.covering(layer, 100)
     assert one.predict_raster(grid, jobs=1).equals(two.predict_raster(grid, jobs=2))
+
+
+@pytest.mark.parametrize("dynamics", ["ar1", "walk"])
+def test_neighbours_whose_rates_never_change_are_previewed_over_time(world, dynamics):
+    rows = pd.concat(world.counted(100)[0].assign(year=2020 + k) for k in range(6))
+    fit = gb.AreaGLM("cases ~ 1", exposure="pop", time="year", field="neighbours", dynamics=dynamics).fit(rows, **QUICK)
+    assert fit.summary().loc["sd:dynamic", "q50"] < 0.05
+    assert fit.aggregate(times="all")["rate_total_mean"].sum() == pytest.approx(rows["cases"].sum(), rel=0.01)

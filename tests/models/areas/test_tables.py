@@ -103,7 +103,8 @@ def test_a_share_of_zero_is_not_taken_as_exact(world):
     fit = gb.AreaGLM("percent ~ 1", se="error", family="binomial", field="neighbours").fit(layer, **QUICK)
     assert "no usable error" in said(fit)
     found = fit.aggregate()
-    assert found["prevalence_q025"][0] < share[0] < found["prevalence_q975"][0]
+    blank = fit.model.fit(layer.assign(percent=layer["percent"].mask(layer.index == 0)), **QUICK).aggregate()
+    np.testing.assert_allclose(found["prevalence_q025"], blank["prevalence_q025"], rtol=1e-6)
     np.testing.assert_allclose(found["prevalence_mean"][1:], share[1:], atol=0.06)
 
 

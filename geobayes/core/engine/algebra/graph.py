@@ -22,9 +22,15 @@ from geobayes.core.latent.model import LatentModel
 
 
 class Elimination:
-    """The nodes may be given an `order` of their own, and `further` ties (2, ties), the later node first."""
+    """The nodes may be given an `order` of their own, and `further` ties (2, ties), the later node first.
 
-    def __init__(self, model: LatentModel, order: Integers | None = None, further: Integers | None = None) -> None:
+    Values that sum to zero have next to no prior on their common level. The pivot of the last of them is then a small
+    difference of large numbers. If the factor is not `exact`, those nodes are its first rows, the `levels`.
+    """
+
+    def __init__(
+        self, model: LatentModel, order: Integers | None = None, further: Integers | None = None, *, exact: bool = True
+    ) -> None:
         self.design, parts = model.design, list(model.parts.values())
         sizes = np.array([block.count for block in parts], int)
         firsts, nodes = np.cumsum([0, *sizes]), int(sizes.sum())
@@ -47,6 +53,9 @@ class Elimination:
         if order is None:
             turns = sorted(ordered, key=lambda k: max(sizes[k], sizes[0] * parts[k].local))
             order = np.concatenate([np.empty(0, int), *(ordered[k] for k in turns)])
+        sums = [] if exact else [np.flatnonzero(own) for own in model.zero_sums]
+        self.levels = [int(order[np.isin(order, own).argmax()]) for own in sums]
+        order = np.concatenate([np.array(self.levels, int), order[~np.isin(order, self.levels)]])
         row_of = np.arange(nodes) - self.dense
         row_of[order] = np.arange(len(order))
         ties, tie_of = _ties(self.design.nodes, row_of)

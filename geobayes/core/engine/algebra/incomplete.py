@@ -65,7 +65,8 @@ def factorise(rows: Triangle, entries: Floats, crosses: Floats, floors: Floats, 
     """Add the prior to the blocks and turn them into V, from the last row to the first. Returns log det V.
 
     With no weights this is the prior's factor exactly. An incomplete factor can break down, so each pivot is kept above
-    its block's `floors` times the square of L's diagonal.
+    its block's `floors` times the square of L's diagonal. With one response such a row is the prior's, so that the
+    failure does not spread.
     """
     starts, _, prior_starts, prior_counts, block_of, width = rows
     q, (ends, left, right, target) = len(width), fill
@@ -81,6 +82,9 @@ def factorise(rows: Triangle, entries: Floats, crosses: Floats, floors: Floats, 
             prior[slot] = entries[np.uint64(prior_starts[row] + slot)] if slot < prior_counts[row] else 0.0
             for k in range(area):
                 mine[slot * area + k] = blocks[np.uint64(base + slot * area + k)] + own * prior[slot] * weights[k]
+        if q == 1 and not mine[0] > own * own * floors[block_of[row], 0]:
+            for slot in range(size):
+                mine[slot] = own * prior[slot] * weights[0]
         product = 1.0
         for i in range(q):
             for j in range(i + 1):

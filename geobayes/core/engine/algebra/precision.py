@@ -65,6 +65,7 @@ class PosteriorPrecision:
         blocks, upper, log_determinant = self._factorise()
         count, size = len(prior.coefficients), len(upper) + len(graph.rows.blocks) * len(graph.rows.width)
         self.root = Root(blocks, upper, np.empty((0, size)), np.zeros((count, count)))  # of the random part alone
+        log_determinant += self._mend_levels()
         if similar is None:
             regression = self._refined(np.zeros((count, size)), np.arange(count), 50, 1e-6)
         else:
@@ -95,6 +96,16 @@ class PosteriorPrecision:
             values, vectors = np.linalg.eigh(left)
             lower = linalg.cholesky((vectors * np.maximum(values, 0)) @ vectors.T + prior.dense)
         return blocks[:sparse].copy(), lower.T, log_determinant + linalg.half_log_determinant(lower)
+
+    def _mend_levels(self) -> float:
+        """Scale the row of each level so that its column of T has length 1 under P. Returns the gain in log det V."""
+        starts, gain = self._graph.rows.starts, 0.0
+        for row, node in enumerate(self._graph.levels):
+            column = self.colour(np.eye(1, self.root.regression.shape[1] + len(self.root.spread), node)[0])
+            length = np.sqrt(column @ self.times(column))
+            self.root.blocks[starts[row] : starts[row + 1]] /= length
+            gain += float(np.log(length))
+        return gain
 
     def _refined(self, regression: Floats, columns: Integers, steps: int, tolerance: float) -> Floats:
         """Improve some of a regression by conjugate gradients."""

@@ -20,6 +20,10 @@ from geobayes.core.latent.model import LatentModel, Theta
 _THRESHOLD, _FURTHER = 1e-3, 32
 """The least entry that is worth keeping, and the most that a row may gain on average."""
 
+_INTRINSIC = 1e-10
+"""The same least entry under an intrinsic prior, whose smoothest patterns have so little precision that small errors
+would outweigh it. Its rows may gain twice as many."""
+
 _LEAST_SHARE = 0.25
 """A field that is weak at the mode may be stronger elsewhere, so each counts as this share of the largest variance.
 Noise does not: the less there is, the more tightly the data tie the fields together."""
@@ -74,9 +78,9 @@ def tailored(model: LatentModel, theta: Theta, weights: Floats) -> Elimination:
         variances[np.logical_not(fields)] *= _LEAST_NOISE
     prior, best = prior_precision(whiteners, 1 / variances, theta.precision), None
     for order, widen in ((_by_site(model), True), (None, True), (None, False)):
-        graph = Elimination(model, order)
+        graph = Elimination(model, order, exact=False)
         if widen:
-            graph = Elimination(model, order, _further(graph, prior, weights))
+            graph = Elimination(model, order, _further(graph, prior, weights), exact=False)
         error = _error(graph, prior, weights)
         best = (error, graph) if best is None or error < best[0] else best
         if error < _GOOD:
@@ -86,14 +90,14 @@ def tailored(model: LatentModel, theta: Theta, weights: Floats) -> Elimination:
 
 
 def _further(graph: Elimination, prior: PriorPrecision, weights: Floats) -> Integers:
-    blocks, threshold = np.zeros(len(graph.rows.members)), _THRESHOLD
+    blocks, threshold = np.zeros(len(graph.rows.members)), _INTRINSIC if graph.levels else _THRESHOLD
     incomplete.add_weights(blocks, graph.links, graph.design, weights)
-    room = len(blocks) + _FURTHER * len(graph.rows.blocks)
+    room = len(blocks) + _FURTHER * (1 + bool(graph.levels)) * len(graph.rows.blocks)
     while threshold < 1:
         pairs = thresholds.large_entries(graph.rows, prior.entries, prior.crosses, blocks, threshold, room)
         if not (pairs < 0).any():
             return pairs
-        threshold *= 1.5
+        threshold *= 1.5 if threshold > 0.9 * _THRESHOLD else 10
     return np.empty((2, 0), int)
 
 

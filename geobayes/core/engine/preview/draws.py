@@ -21,6 +21,8 @@ from geobayes.progress import report
 DRAWS, _FEWEST = 400, 100
 """The default, and the least to which it falls where the latent vectors would not fit their memory."""
 
+BREAKS_DOWN = "The quick preview breaks down on this model. Leave out --sampler laplace."
+
 _BROKEN = 1e6
 """A variance of the marginal's log ratios at which the draws mean nothing."""
 
@@ -36,8 +38,10 @@ def laplace_draws(pilots: Mapping[str, Pilot], sampling: Sampling) -> Draws:
         with np.errstate(all="ignore"):
             found = with_tails(approximate(pilot, np.random.default_rng([sampling.seed, number])))
             if found.spread > _BROKEN:
-                raise GeoBayesError("The quick preview breaks down on this model. Leave out --sampler laplace.")
+                raise GeoBayesError(BREAKS_DOWN)
             named, kept = zip(*_draw(found, count, stride), strict=True)
+        if not all(np.isfinite(draw["coef"]).all() for draw in named):
+            raise GeoBayesError(BREAKS_DOWN)
         parameters |= {prefix + name: np.array([[draw[name] for draw in named]]) for name in named[0]}
         latent |= {prefix + name: np.array([[draw[name] for draw in kept[::stride]]]) for name in kept[0]}
         doubts += found.doubts
