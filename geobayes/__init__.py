@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from geobayes.geo.vectors.points import read_points
     from geobayes.models.areas import AreaGLM
     from geobayes.models.comparison import compare
+    from geobayes.models.events import EventIntensity
     from geobayes.models.fit import Fit
     from geobayes.models.joint import MixedType
     from geobayes.models.loading import load
@@ -32,6 +33,7 @@ __all__ = [
     "Bridge",
     "BridgeLogistic",
     "BufferRadii",
+    "EventIntensity",
     "Fit",
     "FlexibleLink",
     "GeoBayesError",
@@ -55,6 +57,7 @@ _HOMES = {
     "BridgeLogistic": "models.prevalence",
     "BufferRadii": "models.radii",
     "RoadNetwork": "geo.roads.network",
+    "EventIntensity": "models.events",
     "Fit": "models.fit",
     "FlexibleLink": "models.rates",
     "MixedType": "models.joint",

@@ -14,13 +14,14 @@ from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.inputs import LayerLike, RasterLike
 from geobayes.geo.rasters.changing import Changing
 from geobayes.geo.rasters.grid import Grid, confined
-from geobayes.geo.space import LOCAL
+from geobayes.geo.space import LOCAL, align
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.parallel.executor import Resources
 from geobayes.prediction.area_figures import POPULATION, SQUARE_METRES, levels_of
 from geobayes.prediction.area_limits import check_size
 from geobayes.prediction.areas import AreaDraws, default_grid, draw_areas, people_outside, polygons_of
 from geobayes.prediction.direct import Direct
+from geobayes.prediction.in_window import counted_in
 from geobayes.prediction.maps import plan_maps
 from geobayes.prediction.misgivings import doubt_reach
 from geobayes.prediction.offsets import doubt_offset
@@ -40,6 +41,7 @@ from geobayes.report.question import Scope
 from geobayes.survey.moments import moments_of
 from geobayes.survey.survey import Survey
 from geobayes.survey.tiling import EXPOSURE, GROUND, Tiling
+from geobayes.survey.window import Window
 
 Given = TypeVar("Given", bound=RasterLike | None)
 
@@ -113,6 +115,8 @@ class Aggregation:
         question, survey, method = answer.question, answer.question.survey, answer.analysis.method
         if survey.tiling is not None:
             return self._under_areas(answer, survey.tiling, resources)
+        if survey.window is not None:
+            return self._in_window(answer, survey.window, resources)
         unit = self._unit(answer)
         means = {name: own for name, own in method.mapped_responses.items() if name in question.quantities}
         untotalled = [] if unit is None else without_totals(means, refuse=unit != POPULATION)
@@ -136,16 +140,7 @@ class Aggregation:
     def _under_areas(self, answer: Answer, tiling: Tiling, resources: Resources) -> AreaDraws:
         """Draw from a fit of areas. Its own patches and weights serve, unless a population is given."""
         question, survey = answer.question, answer.question.survey
-        if self.total_per is not None:
-            raise GeoBayesError("A fit of areas has totals of its own. Leave out --total-per (total_per= in Python).")
-        if self.resolution is not None or self.grid is not None:
-            assume("A fit of areas is summed over its own cells, and no others are used.")
-        layer, polygons = tiling.layer, None
-        if self.areas is not None or (self.grid is not None and self.grid.mask is not None):
-            layer, polygons, _ = self._layout(survey)
-            polygons = layer.geometry if polygons is None else polygons
-        for column in self.group_by:
-            levels_of(layer, column)
+        layer, polygons = self._over_patches(survey, tiling.layer, "areas")
         plans, shares = plan_maps(question, tiling.patches.grid, scan=False), tiling.shares_in(polygons, len(layer))
         as_fitted, people, means = is_as_fitted(question), question.population is not None, None
         if as_fitted and polygons is None and not people and not question.formulas[0].fields:
@@ -178,6 +173,43 @@ class Aggregation:
         answer.scope = Scope(timed=True, weighted=True, own_weights=not people)
         answer.check_areas(drawn)
         return drawn
+
+    def _in_window(self, answer: Answer, window: Window, resources: Resources) -> AreaDraws:
+        """Draw from a fit of events, whose own parts and their sizes serve."""
+        question, survey, parts = answer.question, answer.question.survey, window.parts
+        whole = gpd.GeoDataFrame(
+            {"name": ["The whole window"]}, geometry=align(parts.outline, survey.crs, what="window").array
+        )
+        whole.attrs = {"crs": LOCAL} if survey.crs is None else {}
+        layer, polygons = self._over_patches(survey, whole, "events")
+        shares = (
+            sparse.csr_array(np.ones((1, len(window.size))))
+            if polygons is None
+            else parts.shares_in(polygons, len(layer))
+        )
+        plans = plan_maps(question, parts.grid, scan=False)
+        patches = parts.centres, [sparse.csr_array(shares * window.size)] * len(plans)
+        drawn = draw_areas(answer.surface, question, plans, layer, layer.geometry, resources, patches)
+        drawn = replace(drawn, unit=window.unit, direct=counted_in(question, polygons, shares))
+        answer.scope = Scope(timed=True, weighted=True)
+        answer.check_areas(drawn)
+        return drawn
+
+    def _over_patches(
+        self, survey: Survey, own: gpd.GeoDataFrame, verb: str
+    ) -> tuple[gpd.GeoDataFrame, gpd.GeoSeries | None]:
+        """Return the layer and its polygons, for a fit that has patches. With none, it is the fit's `own`."""
+        if self.total_per is not None:
+            raise GeoBayesError(f"A fit of {verb} has totals of its own. Leave out --total-per (total_per= in Python).")
+        if self.resolution is not None or self.grid is not None:
+            assume(f"A fit of {verb} is summed over its own cells, and no others are used.")
+        layer, polygons = own, None
+        if self.areas is not None or (self.grid is not None and self.grid.mask is not None):
+            layer, polygons, _ = self._layout(survey)
+            polygons = layer.geometry if polygons is None else polygons
+        for column in self.group_by:
+            levels_of(layer, column)
+        return layer, polygons
 
     def _unit(self, answer: Answer) -> str | None:
         """Return what totals count, if there are any."""

@@ -51,7 +51,7 @@ class Analysis:
     @cached_property
     def sites(self) -> gpd.GeoDataFrame:
         """The `sites` layer."""
-        surface = self.all_draws() if self.survey.tiling is None else self.predictor
+        surface = self.predictor if self.survey.knows_its_ground else self.all_draws()
         columns = statistics.as_columns(points.describe_sites(surface, self.survey), surface.names)
         places, timeline = self.survey.shapes, self.survey.timeline
         if timeline is not None:

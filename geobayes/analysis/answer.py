@@ -116,7 +116,11 @@ class Answer:
         """Check that the maps, or the cells of areas, give back the survey. With none, check any share by the model."""
         self.plans, self.scope = plans, Scope.of(self.question, plans, weighted=weighted) if plans else self.scope
         analysis, question = self.analysis, self.question
-        if not question.responses or question.survey.tiling or not (plans or isinstance(question.reading, Beyond)):
+        if (
+            not question.responses
+            or question.survey.knows_its_ground
+            or not (plans or isinstance(question.reading, Beyond))
+        ):
             return
         with timed(self.seconds, "checking"), one_thread():
             giving = GivingBack(self.with_draws(_DRAWS_FOR_TOTALS), question, analysis.filled, analysis.method.mend)
@@ -130,7 +134,7 @@ class Answer:
             own, y = table[np.isfinite(table[:, j, 0]), j], survey.y[np.isfinite(survey.y[:, j]), j]
             if not len(own) or name != self.analysis.method.quantities[j]:
                 continue
-            self._keep([within_bounds(name, response, y, own[:, 0], places)])
+            self._keep([None if survey.window else within_bounds(name, response, y, own[:, 0], places)])
             logged = response.family.support is not Support.REAL and not response.is_share
             if logged and not isinstance(question.reading, NewObservation):
                 level = y.sum() / survey.size[np.isfinite(survey.y[:, j]), j].sum()
@@ -150,7 +154,7 @@ class Answer:
         as_surveyed = not any(own.constant and not lookup(offsets, name) for name, own in question.covariates.items())
         if (
             as_surveyed
-            and not question.survey.tiling
+            and not question.survey.knows_its_ground
             and all(own.passed for own in self.checks.values() if own.name == GIVES_BACK)
         ):
             self._keep(areas_beside_data(areas, j) for j in range(len(areas.names)))

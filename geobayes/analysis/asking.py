@@ -11,9 +11,9 @@ from geobayes.core.likelihood.families import Support
 from geobayes.core.specs import choose, to_number
 from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.conventions import stated
-from geobayes.geo.inputs import Covariates, RasterLike
+from geobayes.geo.inputs import Covariates, CrsLike, RasterLike
 from geobayes.geo.rasters.changing import Changing, Moment, at_moment
-from geobayes.geo.rasters.covariates import BandRaster, Covariate
+from geobayes.geo.rasters.covariates import BandRaster, Covariate, Raster
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.rasters.population import PER, as_people
 from geobayes.geo.tables.columns import find_column
@@ -28,6 +28,9 @@ from geobayes.survey.timeline import Time, Times
 from geobayes.survey.variables import lookup, variables_of
 
 Names = str | Iterable[str]
+
+HOT = "2x"
+"""The threshold of hot spots of events, unless another is given."""
 
 
 def ask(
@@ -70,7 +73,9 @@ def ask(
         moments=moments_of(survey, change if times is None else times),
         stated=times is not None,
         population=_open_population(population, population_per, survey),
-        thresholds=read_thresholds(exceedance, shares),
+        thresholds=read_thresholds(exceedance, shares)
+        if survey.window is None
+        else read_thresholds(HOT if exceedance is None else exceedance, shares, survey.level),
         change=ends,
         simulations=int(simulations or 0),
     )
@@ -95,10 +100,10 @@ def _reading(
     }
     if not (flags := [flag for flag, given in asked.items() if given]):
         return Reading(), method.quantities
-    if survey.tiling is not None:
+    if survey.knows_its_ground:
         raise GeoBayesError(
-            f"{flags[0]} is about single observations, and a fit of areas has none. For the chance that a figure is "
-            "above a threshold, give --exceedance (exceedance= in Python)."
+            f"{flags[0]} is about single observations, and a fit of areas or events has none. For the chance that a "
+            "figure is above a threshold, give --exceedance (exceedance= in Python)."
         )
     if len(flags) > 1:
         raise GeoBayesError(f"{' and '.join(flags)} ask different questions. Ask each in a run of its own.")
@@ -177,7 +182,25 @@ def _open_population(given: RasterLike | None, per: str | None, survey: Survey) 
         if per is not None:
             raise GeoBayesError("--population-per says what the raster of --population holds. Give that too.")
         return None
+    if survey.window is not None:
+        raise GeoBayesError(
+            f"A fit of events is per {survey.window.per}, and is added up by that. Leave out --population here. For "
+            "figures per person of another raster, give it to geobayes events."
+        )
     return as_counted(open_people(survey, given), per)
+
+
+def one_population(given: RasterLike | None, per: str | None, crs: CrsLike | None, verb: str) -> Raster | None:
+    """Open the population that is part of a fit of areas or events, if there is one."""
+    if given is None:
+        if per is not None:
+            raise GeoBayesError("--population-per says what the raster of --population holds. Give that too.")
+        return None
+    people = as_counted(open_covariates({population_name(): given}, crs=crs, timed=True)[population_name()], per)
+    if not isinstance(people, Raster):
+        mend = "with --exposure" if verb == "areas" else "as a covariate, in an offset such as offset(log(growth))"
+        raise GeoBayesError(f"For {verb}, --population is one raster for all times. Give its change over time {mend}.")
+    return people
 
 
 def as_counted(opened: Covariate, per: str | None) -> Covariate:

@@ -69,6 +69,7 @@ class Method(ABC):
     samplers: ClassVar[Sequence[str]] = ("auto",)
     reports_criteria: ClassVar[bool] = False
     of_areas: ClassVar[bool] = False
+    of_events: ClassVar[bool] = False
 
     @abstractmethod
     def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:

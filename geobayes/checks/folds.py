@@ -12,7 +12,7 @@ from geobayes.formula.syntax import Parsed
 from geobayes.survey.survey import Rows, Survey
 from geobayes.survey.variables import lookup
 
-MERGE, _BLOCKS_PER_FOLD = "merge", 4
+MERGE, THINNING, _BLOCKS_PER_FOLD = "merge", "thinning", 4
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,12 @@ class Folds:
         cls, survey: Survey, formulas: Sequence[Parsed], count: int, blocks: str, rng: np.random.Generator
     ) -> "Folds":
         """Check the settings, and deal whole sites or the last times."""
-        blocks, sites = choose(blocks, ("spatial", "random", "time", MERGE), "kind of --blocks"), len(survey.places)
+        blocks, sites = (
+            choose(blocks, ("spatial", "random", "time", MERGE, THINNING), "kind of --blocks"),
+            len(survey.places),
+        )
+        if blocks == THINNING:
+            raise GeoBayesError("--blocks thinning hides some of the events of geobayes events. Use --blocks random.")
         if blocks == "time":
             return cls._last_times(survey, formulas, count)
         if not isinstance(count, int | np.integer) or not 2 <= count <= sites or sites - -(-sites // count) < 2:

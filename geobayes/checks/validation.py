@@ -3,15 +3,17 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geobayes.checks import merging
+from geobayes.checks import merging, thinning
 from geobayes.checks.baseline import baseline_outcomes
-from geobayes.checks.folds import MERGE, Folds, at_last_time
+from geobayes.checks.folds import MERGE, THINNING, Folds, at_last_time
 from geobayes.checks.scores import overall, score_rows
+from geobayes.core.arrays import Booleans, Floats
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.formula.syntax import Parsed
@@ -24,6 +26,8 @@ from geobayes.progress import report, showing
 from geobayes.survey.responses import Response
 from geobayes.survey.survey import Survey
 
+Result = TypeVar("Result")
+
 
 @dataclass(frozen=True)
 class HeldOut:
@@ -35,6 +39,11 @@ class HeldOut:
     folds: int
     blocks: str
     seed: int
+
+    @property
+    def of_events(self) -> bool:
+        """Whether events were held out, and scored beside a kernel density."""
+        return "bandwidth" in self.scores
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,45 @@ class Trial:
     refit: Callable[[Survey, Sampling], tuple[Surface, bool]]
 
 
+def _refit(trial: Trial, kept: Survey, sampling: Sampling, number: int, blocks: str) -> tuple[Surface, bool]:
+    try:
+        return trial.refit(kept, sampling)
+    except GeoBayesError as error:
+        mend = "fewer --folds" if blocks == "time" else "more --folds, or --blocks random"
+        raise GeoBayesError(
+            f"Without fold {number + 1} the model cannot be fitted. Use {mend}. The cause: {error}"
+        ) from None
+
+
+def _of_known_levels(trial: Trial, kept: Survey) -> Booleans:
+    """Mark the rows that a fit to part of the survey can predict, as it saw their levels of each factor."""
+    survey, marks = trial.survey, np.ones(len(trial.survey.site), bool)
+    for name in {name for formula in trial.formulas for name in kept.design(formula).factors}:
+        if survey.fine.frame[name].nunique() <= 200:
+            known, pools = survey.fine.frame[name].isin(kept.fine.frame[name]).to_numpy(), survey.pools
+            marks &= known if pools is None else np.logical_and.reduceat(known, pools.firsts)[pools.of_row]
+    return marks
+
+
+def _each_fold(
+    run: Callable[[Any, int], tuple[Result, bool]], trial: Trial, folds: Any, count: int, sampling: Sampling
+) -> list[Result]:
+    """Run folds side by side, each with its chains one after another, and warn of those whose fits are rough."""
+    shared, results, rough = (trial, folds, dataclasses.replace(sampling, resources=Resources(jobs=1))), [], 0
+    with Executor(shared, sampling.resources, heavy=True) as executor:
+        report("Validating", 0, count)
+        for result, is_rough in executor.map(run, range(count)):
+            results.append(result)
+            rough += is_rough
+            report("Validating", len(results), count)
+    if rough:
+        cause, mend = "the chains disagree", "Give more --draws"
+        if sampling.approximate:
+            cause, mend = "the quick approximation is in doubt", "Use --sampler exact"
+        notify(f"In {rough} of {count} folds {cause}, so the scores are rough. {mend}.")
+    return results
+
+
 def _run_fold(shared: tuple[Trial, Folds, Sampling], number: int) -> tuple[pd.DataFrame, bool]:
     """Return the scores of one fold's observations, and whether its fit is rough."""
     trial, folds, sampling = shared
@@ -57,20 +105,8 @@ def _run_fold(shared: tuple[Trial, Folds, Sampling], number: int) -> tuple[pd.Da
     rng = np.random.default_rng([sampling.seed, number])
     sampling = dataclasses.replace(sampling, seed=int(rng.integers(2**31)))
     with collecting(silent=True), showing(False):
-        try:
-            kept = folds.without(survey, number)
-            surface, rough = trial.refit(kept, sampling)
-        except GeoBayesError as error:
-            mend = "fewer --folds" if folds.blocks == "time" else "more --folds, or --blocks random"
-            raise GeoBayesError(
-                f"Without fold {number + 1} the model cannot be fitted. Use {mend}. The cause: {error}"
-            ) from None
-        held = folds.of_row == number
-        for name in {name for formula in trial.formulas for name in kept.design(formula).factors}:
-            if survey.fine.frame[name].nunique() <= 200:  # a level that the fold's fit never saw cannot be predicted
-                known, pools = survey.fine.frame[name].isin(kept.fine.frame[name]).to_numpy(), survey.pools
-                held &= known if pools is None else np.logical_and.reduceat(known, pools.firsts)[pools.of_row]
-        which = np.flatnonzero(held)
+        surface, rough = _refit(trial, kept := folds.without(survey, number), sampling, number, folds.blocks)
+        which = np.flatnonzero((folds.of_row == number) & _of_known_levels(trial, kept))
         rows = dataclasses.replace(survey.rows(which), site=None)
         predictions = {
             "spatial": surface.outcomes(rows),
@@ -88,30 +124,17 @@ def _run_fold(shared: tuple[Trial, Folds, Sampling], number: int) -> tuple[pd.Da
 
 
 def cross_validate(trial: Trial, folds: int, blocks: str, sampling: Sampling) -> HeldOut:
-    """Cross-validate. Folds run side by side, each with its chains one after another."""
+    """Cross-validate."""
     survey = trial.survey
     if str(blocks).strip().lower() == MERGE:
         return _by_merging(trial, sampling)
+    if survey.window is not None:
+        return _of_events(trial, folds, blocks, sampling)
     dealt = Folds.deal(survey, trial.formulas, folds, blocks, np.random.default_rng(sampling.seed))
-    folds, tables, rough = dealt.count, [], 0
-    with Executor(
-        (trial, dealt, dataclasses.replace(sampling, resources=Resources(jobs=1))),
-        sampling.resources,
-        heavy=True,
-    ) as executor:
-        report("Validating", 0, folds)
-        for table, is_rough in executor.map(_run_fold, range(folds)):
-            tables.append(table)
-            rough += is_rough
-            report("Validating", len(tables), folds)
+    folds, tables = dealt.count, _each_fold(_run_fold, trial, dealt, dealt.count, sampling)
     rows = pd.concat([table for table in tables if len(table)]).sort_values(
         ["response", "row"], kind="stable", ignore_index=True
     )
-    if rough:
-        cause, mend = "the chains disagree", "Give more --draws"
-        if sampling.approximate:
-            cause, mend = "the quick approximation is in doubt", "Use --sampler exact"
-        notify(f"In {rough} of {folds} folds {cause}, so the scores are rough. {mend}.")
     if len(
         unscored := np.setdiff1d(np.flatnonzero((dealt.of_row >= 0) & np.isfinite(survey.y).any(axis=1)), rows["row"])
     ):
@@ -126,6 +149,35 @@ def cross_validate(trial: Trial, folds: int, blocks: str, sampling: Sampling) ->
         for (name, kind), table in rows.groupby(["response", "model"], sort=False)
     ]
     return HeldOut(pd.DataFrame(scores), rows, _by_site(survey, rows, dealt, names), folds, dealt.blocks, sampling.seed)
+
+
+def _run_split(
+    shared: tuple[Trial, tuple[list[thinning.Split], str], Sampling], number: int
+) -> tuple[tuple[Booleans, Floats], bool]:
+    """Return the rows that one fold of events can test and the intensity there, and whether its fit is rough."""
+    trial, (splits, blocks), sampling = shared
+    sampling = dataclasses.replace(sampling, seed=int(np.random.default_rng([sampling.seed, number]).integers(2**31)))
+    with collecting(silent=True), showing(False):
+        surface, rough = _refit(trial, kept := splits[number].kept(), sampling, number, blocks)
+        known = _of_known_levels(trial, kept)
+        return (known, splits[number].only(known).mapped(surface)), rough
+
+
+def _of_events(trial: Trial, folds: int, blocks: str, sampling: Sampling) -> HeldOut:
+    survey, rng = trial.survey, np.random.default_rng(sampling.seed)
+    thinned = str(blocks).strip().lower() in (THINNING, "random")
+    dealt = folds if thinned else Folds.deal(survey, trial.formulas, folds, blocks, rng)
+    splits, blocks = thinning.splits(survey, dealt, rng), dealt.blocks if isinstance(dealt, Folds) else THINNING
+    found = _each_fold(_run_split, trial, (splits, blocks), len(splits), sampling)
+    splits, means = [own.only(known) for own, (known, _) in zip(splits, found, strict=True)], [own for _, own in found]
+    with one_thread():
+        scores, rows = thinning.scored(splits, means, thinned=thinned)
+    scores.insert(0, "response", trial.responses[0].expression)
+    tested = np.array([own.tested for own in splits])
+    observed = np.bincount(survey.site, survey.y[:, 0] * tested.sum(axis=0))
+    predicted = np.bincount(survey.site, survey.size[:, 0] * (tested * means).sum(axis=0))
+    layer = attach(survey.places, {"observed": observed, "predicted": predicted, "residual": observed - predicted})
+    return HeldOut(scores, rows, layer, len(splits), blocks, sampling.seed)
 
 
 def _by_merging(trial: Trial, sampling: Sampling) -> HeldOut:

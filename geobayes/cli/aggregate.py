@@ -48,15 +48,16 @@ def aggregate(
         speaker.hold(output.out)
         fit = load(saved)
         analysis, memory = analysis_of(fit), Memory.beside(saved, fit.record)
+        own_cells = analysis.survey.knows_its_ground
         report, assumed = report_name(output.out, "areas"), analysis.survey.crs_for_others
         mapping = replace(mapping, population=population_of(mapping.population, weights))
-        given = asking.as_in_fit(analysis, memory, mapping, people=total_per is None and not analysis.method.of_areas)
+        given = asking.as_in_fit(analysis, memory, mapping, people=total_per is None and not own_cells)
         answer = Answer(analysis, ask(analysis.method, analysis.survey, **given))
         tables = Tables.of(answer, group_by or ())
         files = ["results.gpkg", *tables.files, *[report] * reporting.wanted, "run.json"]
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
         layer = None if areas is None else read_layer(areas, layer=areas_layer, crs=assumed, what="areas")
-        stated, mapping = mapping, mapping if analysis.method.of_areas else grids.as_in_fit(mapping, memory, layer)
+        stated, mapping = mapping, mapping if own_cells else grids.as_in_fit(mapping, memory, layer)
         looks = fitting.looks_after(answer, memory, reporting, mapping)
         bounded = grids.wants_map(mapping) and (areas is None or mapping.like is not None or mapping.mask is not None)
         grid = grids.make_grid(mapping, analysis.survey) if bounded else None

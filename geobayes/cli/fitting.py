@@ -38,7 +38,7 @@ from geobayes.outputs.rasters import raster_files
 from geobayes.outputs.reuse import Memory, remembered
 from geobayes.parallel.executor import Resources
 from geobayes.parallel.pools import keeping_workers
-from geobayes.prediction.maps import MapPlan, plan_maps
+from geobayes.prediction.maps import MapPlan, own_grid, plan_maps
 from geobayes.prediction.question import Question
 from geobayes.prediction.roads import plan_roads
 from geobayes.progress import timed
@@ -127,8 +127,9 @@ def fit_and_write(
 ) -> None:
     """Check every input, then fit, write the results and say what they are. `inputs` are the model's own."""
     mapping, chains, resources = options.mapping, options.sampling, Resources(**plain(options.compute))
-    mapped, seconds = wants_map(mapping), dict[str, float]()
-    drawn = mapped or (inputs.get("roads") is not None and "sources" not in inputs) or method_of(model).of_areas
+    mapped, seconds = wants_map(mapping, has_cells=method_of(model).of_events), dict[str, float]()
+    whole = method_of(model).of_areas or method_of(model).of_events
+    drawn = mapped or (inputs.get("roads") is not None and "sources" not in inputs) or whole
     if mapping.exceedance and not drawn:
         raise GeoBayesError("--exceedance adds a band to a map. Ask for one with --resolution METRES or --like RASTER.")
     if mapping.at_time and not drawn:
@@ -140,7 +141,11 @@ def fit_and_write(
         given: dict[str, Any] = as_given(mapping) | {"simulations": options.simulations}
         intake = Intake(model, data, vars(options.source), given["covariates"], **inputs)
         method, survey = intake.method, intake.survey
-        question = ask(method, survey, **given)
+        if method.of_events:  # the fit holds these, as they were at its own times
+            given |= {"population": None, "population_per": None} | (
+                {} if mapping.at_time or mapping.change else {"covariates": {}}
+            )
+        question, mapped = ask(method, survey, **given), mapped or own_grid(survey) is not None
         plans, roads = plans_for(question, mapping) if mapped else [], plan_roads(question)
         if not mapped:
             needs_a_map(question, on_roads=drawn)

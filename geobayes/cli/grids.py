@@ -7,20 +7,21 @@ import geopandas as gpd
 
 from geobayes.cli.options import MapOptions
 from geobayes.errors import GeoBayesError, assume, notify
-from geobayes.geo.rasters.grid import Grid, covering_in
+from geobayes.geo.rasters.grid import Grid, confined, covering_in
 from geobayes.geo.space import map_crs
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.seams import reprojected
 from geobayes.outputs.reuse import Memory
+from geobayes.prediction.maps import own_grid
 from geobayes.prediction.people import outline_of
 from geobayes.survey.survey import Survey
 
 
-def wants_map(mapping: MapOptions) -> bool:
-    """Say whether the options ask for a map, and refuse those that contradict each other."""
+def wants_map(mapping: MapOptions, *, has_cells: bool = False) -> bool:
+    """Say whether the options ask for a map, and refuse those that contradict each other. A fit may have cells."""
     if mapping.like is not None and mapping.resolution is not None:
         raise GeoBayesError("--like sets the size of the map's cells. Leave out --resolution, or --like.")
-    if mapping.mask is not None and mapping.resolution is None and mapping.like is None:
+    if mapping.mask is not None and mapping.resolution is None and mapping.like is None and not has_cells:
         raise GeoBayesError("--mask needs the map's cells: add --resolution METRES or --like RASTER.")
     return mapping.like is not None or mapping.resolution is not None
 
@@ -50,6 +51,8 @@ def make_grid(mapping: MapOptions, survey: Survey) -> Grid:
     mask = None if mapping.mask is None else read_layer(mapping.mask, layer=mapping.mask_layer, crs=crs, what="mask")
     if mapping.like is not None:
         return Grid.like(mapping.like, crs=crs, mask=mask)
+    if mapping.resolution is None and own_grid(survey) is not None:
+        return confined(own_grid(survey), None if mask is None else mask.geometry)
     sites = survey.places.geometry
     area = survey.domain if mask is None else mask.geometry
     area = sites if area is None else area

@@ -10,6 +10,7 @@ from geobayes.cli.areas import areas
 from geobayes.cli.compare import compare
 from geobayes.cli.demo import demo
 from geobayes.cli.distances import distances
+from geobayes.cli.events import events
 from geobayes.cli.joint import joint
 from geobayes.cli.map import map_
 from geobayes.cli.options import with_groups
@@ -20,7 +21,8 @@ from geobayes.cli.rates import rates
 from geobayes.cli.validate import validate
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for verb in (demo, map_, areas, prevalence, rates, joint, radii, distances, predict, aggregate, validate, compare):
+_MODELS = (map_, areas, events, prevalence, rates, joint, radii)
+for verb in (demo, *_MODELS, distances, predict, aggregate, validate, compare):
     app.command(verb.__name__.rstrip("_"))(with_groups(verb))
 
 

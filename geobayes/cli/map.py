@@ -29,10 +29,10 @@ _FAMILIES = either(families_for("map"))
 
 def map_(
     data: Data,
-    formula: Formula,
     options: Fitting,
     over_time: OverTime,
     paths: PathOptions,
+    formula: Formula = "",
     family: Annotated[
         str | None, option("Model", "NAME", f"{_FAMILIES}; or best, to try several. Default: by the values.")
     ] = None,
@@ -49,8 +49,12 @@ def map_(
     """Map one response of any kind, with the best defaults that we know. Start here."""
     with speaking(options.voice, options.reading, options.source.crs) as speaker:
         from geobayes.cli.fitting import fit_and_write
+        from geobayes.errors import GeoBayesError
+        from geobayes.formula.syntax import NO_RESPONSE
         from geobayes.models.map import SpatialGLM
 
+        if not formula:
+            raise GeoBayesError(f'Say what to map with --formula, as in "cases ~ 1".{NO_RESPONSE}')
         model = SpatialGLM(
             formula,
             family=family,

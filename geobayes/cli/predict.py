@@ -56,6 +56,7 @@ def predict(
         from geobayes.outputs.rasters import raster_files
         from geobayes.outputs.reuse import Memory
         from geobayes.parallel.executor import Resources
+        from geobayes.prediction.maps import own_grid
 
         if at is None and (single_site or new_observation):
             flag = "--single-site" if single_site else "--new-observation"
@@ -64,7 +65,8 @@ def predict(
         fit = load(saved)
         analysis, memory = analysis_of(fit), Memory.beside(saved, fit.record)
         mapping = mapping if at else grids.as_in_fit(mapping, memory)
-        mapped = grids.wants_map(mapping)
+        has_cells = at is None and own_grid(analysis.survey) is not None
+        mapped = grids.wants_map(mapping, has_cells=has_cells) or has_cells
         on_roads = at is None and isinstance(analysis.survey.metric, AlongRoads)
         if not (mapped or at or on_roads):
             raise GeoBayesError("Say where to predict: --at POINTS, --resolution METRES or --like RASTER.")

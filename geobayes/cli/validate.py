@@ -15,9 +15,7 @@ def validate(
     folds: Annotated[int, option("Validation", "K", "The number of folds. Default: 5.")] = 5,
     blocks: Annotated[
         str,
-        option(
-            "Validation", "KIND", "Hold out spatial blocks (default), random sites or the last time; or merge areas."
-        ),
+        option("Validation", "KIND", "spatial (default), random or time; merge for areas; thinning for events."),
     ] = "spatial",
     seed: Annotated[int, option("Sampling", "N", "Decides the folds and the draws. Default: 0.")] = 0,
     draws: Annotated[int, option("Sampling", "N", "Draws per chain, and more until converged. Default: 500.")] = 500,

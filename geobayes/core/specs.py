@@ -40,10 +40,16 @@ class Percentage(float):
     """A share that the user wrote with a percent sign."""
 
 
+class Multiple(float):
+    """So many times the overall figure, which the user wrote with an x."""
+
+
 def read_threshold(value: object) -> float:
-    """Read an exceedance threshold: a number, or a percentage such as "30%"."""
-    if isinstance(value, Percentage):
+    """Read an exceedance threshold: a number, a percentage such as "30%", or a multiple such as "2x"."""
+    if isinstance(value, Percentage | Multiple):
         return value
+    if isinstance(value, str) and value.strip().endswith(("x", "X", "\N{MULTIPLICATION SIGN}")):
+        return Multiple(to_number(value.strip()[:-1], "The multiple in an exceedance threshold"))
     if isinstance(value, str) and value.strip().endswith("%"):
         return Percentage(f"{to_number(value.strip()[:-1], 'An exceedance threshold') / 100:.15g}")
     return to_number(value, "An exceedance threshold")

@@ -31,7 +31,8 @@ if TYPE_CHECKING:
 class _Sample:
     """A set's points, as the name of one of its files or a function that makes their table, and how to read them.
 
-    `downloads` fetches each file of a set that does not come with geobayes.
+    `downloads` fetches each file of a set that does not come with geobayes. One that does may be in the `folder` of
+    another.
     """
 
     source: str | Callable[[], pd.DataFrame]
@@ -40,6 +41,7 @@ class _Sample:
     y: str | None = "y"
     layer: str | None = None
     downloads: Mapping[str, Callable[[], Path]] = field(default_factory=dict)
+    folder: str | None = None
 
 
 _BENIN_FILES = {file: partial(cached, "benin", download) for file, download in sources.BENIN.items()}
@@ -47,6 +49,7 @@ _SAMPLES = {
     "aral": _Sample(partial(r_table, "aral", sources.ARAL), 4326, "lon", "lat", downloads={"sea.geojson": aral_sea}),
     "benin": _Sample("child_stunting.csv", 4326, downloads=_BENIN_FILES),
     "cod": _Sample(partial(r_table, "cod", sources.COD), 4326, "lon", "lat", downloads={"qcs_grid.csv": cod_grid}),
+    "fires": _Sample("fires.csv", "local", folder="wildfire_clm"),
     "fulmar": _Sample("fulmar.csv", 32631),
     "gambia": _Sample(partial(r_table, "gambia", sources.GAMBIA, gambia_columns), 32628),
     "ghana": _Sample(ghana_surveys, 4326, "lon", "lat"),
@@ -80,7 +83,7 @@ def names() -> list[str]:
     --------
     >>> import geobayes as gb
     >>> gb.datasets.names()[:4]
-    ['aral', 'benin', 'cod', 'fulmar']
+    ['aral', 'benin', 'cod', 'fires']
     """
     return list(_SAMPLES)
 
@@ -94,8 +97,8 @@ def load(name: str) -> gpd.GeoDataFrame:
     Parameters
     ----------
     name
-        One of `names`. fulmar, meuse, sids, snow, tokyo and wildfire_clm come with geobayes. The others are downloaded
-        once and then cached, and all of those but benin and ghana need the extra ``datasets``.
+        One of `names`. fires, fulmar, meuse, sids, snow, tokyo and wildfire_clm come with geobayes. The others are
+        downloaded once and then cached, and all of those but benin and ghana need the extra ``datasets``.
 
     Returns
     -------
@@ -146,7 +149,7 @@ def path(name: str, filename: str) -> Path:
         return sample.downloads[filename]().absolute()
     if not isinstance(sample.source, str):
         raise GeoBayesError(f"The set {name!r} is a download and has no bundled files. Use load({name!r}).")
-    files = {file.name: file for file in sorted((_data_folder() / name).glob("*.*"))}
+    files = {file.name: file for file in sorted((_data_folder() / (sample.folder or name)).glob("*.*"))}
     _check_file(name, filename, files)
     return files[filename]
 

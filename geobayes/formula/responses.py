@@ -9,6 +9,7 @@ from geobayes.errors import GeoBayesError, assume
 from geobayes.formula.expressions import Floats
 from geobayes.formula.grammar import column
 from geobayes.formula.levels import listed
+from geobayes.formula.syntax import NO_RESPONSE
 from geobayes.geo.tables.codes import looks_like_code, missing_options
 from geobayes.geo.tables.columns import name_rows, numeric, tidy
 
@@ -62,7 +63,10 @@ def check_varies(y: Floats, size: Floats, family: Family, name: str) -> None:
         sameness = f"it is {y[0]:g} in every usable row"
     else:
         return
-    raise GeoBayesError(f"The response {name!r} is constant: {sameness}. Check that it is the right column.")
+    raise GeoBayesError(
+        f"The response {name!r} is constant: {sameness}. Check that it is the right column."
+        + NO_RESPONSE * bool((y == 1).all())
+    )
 
 
 def _name(values: pd.Series) -> str:

@@ -13,6 +13,8 @@ from geobayes.formula.inputs import gather, used_as_numbers
 from geobayes.formula.terms import Grouping, Term, check_one_slope, expand
 from geobayes.geo.tables.columns import fold
 
+NO_RESPONSE = " If each point is just a place where something happened, use geobayes events (EventIntensity in Python)."
+
 
 @dataclass(frozen=True)
 class Parsed:
@@ -72,7 +74,9 @@ def parse(text: str, *, response: bool, random: bool = False, varying: bool = Fa
     """
     left, right = read(text)
     if response and left is None:
-        raise GeoBayesError(f'The formula {text!r} has no response. Put one left of ~, as in "cases ~ age".')
+        raise GeoBayesError(
+            f'The formula {text!r} has no response. Put one left of ~, as in "cases ~ age".{NO_RESPONSE}'
+        )
     if left is not None:
         if not response:
             raise GeoBayesError(f'The formula {text!r} must not have a response. Write "~ {right.text}".')

@@ -47,4 +47,9 @@ def compare(results: Mapping[str, Result] | Iterable[Result]) -> pd.DataFrame:
 def _pointwise(item: Result) -> pd.DataFrame:
     if isinstance(item, Validation):
         return item.rows[item.rows["model"] == "spatial"].reset_index(drop=True)
+    if analysis_of(item).survey.window is not None:
+        raise GeoBayesError(
+            "Fits of events count them in cells of their own, so their scores differ in kind. Compare their results of "
+            "geobayes validate --blocks thinning (fit.validate() in Python), with the same seed."
+        )
     return left_out_scores(analysis_of(item).left_out)

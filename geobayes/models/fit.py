@@ -37,7 +37,7 @@ from geobayes.outputs.folder import Folder
 from geobayes.outputs.rasters import raster_files
 from geobayes.outputs.reuse import remembered
 from geobayes.parallel.executor import Resources, Scheduler
-from geobayes.prediction.maps import plan_maps
+from geobayes.prediction.maps import own_grid, plan_maps
 from geobayes.prediction.roads import plan_roads
 from geobayes.prediction.statistics import Thresholds
 from geobayes.progress import Listener, showing
@@ -232,6 +232,7 @@ class Fit(Predictions, Plots, Generic[Fitted]):
             "spatial" holds out compact blocks, which tests prediction into gaps. "random" holds out single sites.
             "time" forecasts each of the last `folds` times from those before it, beside carrying the last map forward.
             For areas, "merge" joins neighbours and splits them again by the fine map, beside an even rate.
+            For events, "thinning" hides a random share of them, and every kind is scored beside a kernel density.
         seed
             Decides the folds and the draws.
         draws, warmup
@@ -320,7 +321,7 @@ class Fit(Predictions, Plots, Generic[Fitted]):
         folder
             Where to write. It is made if it does not exist, and refused while another run is writing to it.
         grid, covariates, exceedance, times, crs, missing, encoding
-            As in `predict_raster`. With no grid, no map is written.
+            As in `predict_raster`. With no grid, only a fit of events writes a map.
         average_over, share_below, share_above, change, simulations
             As in `predict_raster`.
         population, population_per
@@ -356,7 +357,7 @@ class Fit(Predictions, Plots, Generic[Fitted]):
         }
         with stating(missing, encoding, crs), collecting() as notices, showing(progress), holding(folder):
             answer = self._answer(**options)
-            question, roads = answer.question, plan_roads(answer.question)
+            question, roads, grid = answer.question, plan_roads(answer.question), grid or own_grid(self._survey)
             if grid is None and roads is None and times is not None and not self._method.of_areas:
                 raise GeoBayesError("times= are the times to map. Give a grid= too, or leave them out.")
             if grid is None:

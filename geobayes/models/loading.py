@@ -8,6 +8,7 @@ from geobayes.errors import GeoBayesError
 from geobayes.geo.inputs import FilePath
 from geobayes.models.areas import AreaGLM
 from geobayes.models.base import method_of
+from geobayes.models.events import EventIntensity
 from geobayes.models.fit import Fit
 from geobayes.models.joint import MixedType
 from geobayes.models.map import SpatialGLM
@@ -16,7 +17,7 @@ from geobayes.models.radii import BufferRadii
 from geobayes.models.rates import FlexibleLink
 from geobayes.storage.netcdf import damaged, read_contents
 
-AnyModel = AreaGLM | BridgeLogistic | BufferRadii | FlexibleLink | MixedType | SpatialGLM
+AnyModel = AreaGLM | BridgeLogistic | BufferRadii | EventIntensity | FlexibleLink | MixedType | SpatialGLM
 _MODELS = {model.__name__: model for model in get_args(AnyModel)}
 
 

@@ -124,6 +124,8 @@ class Plots(ABC):
 
         if validation is not None and not isinstance(validation, Validation):
             raise GeoBayesError("plot_calibration takes the result of fit.validate(), or nothing.")
+        if validation is not None and validation.of_events:
+            raise GeoBayesError("Hidden events have no predictions of their own to plot. Map validation.sites instead.")
         return calibration(self._analysis.fitted() if validation is None else validation.rows)
 
     def plot_bayes_factors(self) -> "Figure":

@@ -23,7 +23,7 @@ from geobayes.outputs.rasters import maps_in_memory
 from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import area_figures, labelled, zones
-from geobayes.prediction.maps import plan_maps
+from geobayes.prediction.maps import own_grid, plan_maps
 from geobayes.prediction.statistics import Thresholds, read_thresholds
 from geobayes.progress import Listener, showing
 from geobayes.survey.responses import read_responses
@@ -65,6 +65,7 @@ class Predictions:
             A raster or a constant for each variable of the formula that is not a column of the points.
         exceedance
             One or more thresholds, such as 0.3 or "30%". Each adds the probability that the quantity is above it.
+            For events, "3x" is three times the overall intensity, and the default is "2x".
         crs, missing, encoding
             As in the model's `fit`.
         distances
@@ -135,8 +136,8 @@ class Predictions:
 
         """
         method, survey = self._analysis.method, self._analysis.survey
-        if survey.tiling is not None:
-            raise GeoBayesError("score takes points, and this fit is of areas. Use validate, which holds out polygons.")
+        if survey.knows_its_ground:
+            raise GeoBayesError("score takes surveyed points, and this fit is of areas or events. Use validate.")
         with stating(missing, encoding, crs), one_thread():
             layer = read_points(data, crs=survey.crs_for_others)
             rows = method.new_rows(ask(method, survey, covariates=covariates), layer, distances)
@@ -145,7 +146,7 @@ class Predictions:
 
     def predict_raster(
         self,
-        grid: Grid,
+        grid: Grid | None = None,
         *,
         covariates: Covariates | None = None,
         exceedance: Thresholds | None = None,
@@ -169,7 +170,7 @@ class Predictions:
         Parameters
         ----------
         grid
-            The map's cells.
+            The map's cells. A fit of events has cells of its own.
         covariates
             A raster or a constant for every variable of the formula.
         times
@@ -206,7 +207,7 @@ class Predictions:
                 change=change,
                 simulations=simulations,
             )
-            answer.check_path(plan_maps(answer.question, grid), weighted=False)
+            answer.check_path(plan_maps(answer.question, grid or own_grid(answer.question.survey)), weighted=False)
             return maps_in_memory(answer, Resources(jobs, scheduler))
 
     def zones(self, raster: xr.Dataset) -> gpd.GeoDataFrame:
@@ -224,7 +225,7 @@ class Predictions:
         ['quantity', 'threshold', 'zone', 'area_km2', 'geometry']
 
         """
-        return zones.of_dataset(raster)
+        return zones.with_multiples(zones.of_dataset(raster), self._analysis.survey)
 
     def predict_roads(
         self,
@@ -290,7 +291,7 @@ class Predictions:
         ----------
         areas
             Polygons, such as districts. With none, the one area is the whole `grid`; or, for a fit of areas, they
-            are its own polygons.
+            are its own polygons; or, for events, it is the window.
         population, weights
             Two names for a raster of people, on any grid. It weighs the means, and adds `population` and totals such as
             `prevalence_total_mean`. By default, all ground counts alike.
@@ -321,7 +322,7 @@ class Predictions:
         True
 
         """
-        if change is not None and (times is not None or read_thresholds(exceedance, self._analysis.method.shares)):
+        if change is not None and (times is not None or read_thresholds(exceedance, self._analysis.method.shares, 1.0)):
             raise GeoBayesError("change= gives a table of its own. Ask for times= and exceedance= in another call.")
         request = Aggregation(areas, total_per, resolution, grid, [] if group_by is None else [group_by])
         with stating(missing, encoding, crs), showing(progress), collecting():

@@ -172,6 +172,7 @@ def write_report(
     with timed(folder.seconds, "reporting"), one_thread():
         from geobayes.report.area_page import AreaResults
         from geobayes.report.district_page import district_report
+        from geobayes.report.event_page import event_report
         from geobayes.report.page import fit_report
 
         analysis, mapped = answer.analysis, written_maps(folder, answer, of_map=not answer.analysis.method.of_areas)
@@ -179,7 +180,10 @@ def write_report(
         mapped = mapped if maps is None else replace(mapped, maps=maps)
         evidence = Evidence(answer.sites, analysis.variogram(), analysis.fitted(), places, mapped, roads)
         rest = replace(presentation, scales=folder.scales), notices, validation
-        if analysis.survey.tiling is None:
+        if analysis.survey.window is not None:
+            as_fitted = overview.overall(answer.surface, answer.question, ()) if answer.plans else mapped.overall
+            sheet = event_report(answer.findings, evidence, as_fitted, *rest)
+        elif analysis.survey.tiling is None:
             sheet = fit_report(answer.findings, evidence, *rest)
         else:
             results = AreaResults(own_areas(answer, Resources(1)), {}, answer.question.change, analysis.survey)

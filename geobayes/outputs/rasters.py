@@ -85,7 +85,7 @@ def write_maps(folder: Folder, answer: Answer, resources: Resources) -> dict[str
         return {}
     pairs = [(name, time) for time in values_of(question.moments) for name in names]
     classed = (own for file, pair in zip(files, pairs, strict=True) for own in zones.in_file(folder.path / file, *pair))
-    return {"zones": zones.zones(classed, grid.transform, grid.crs)}
+    return {"zones": zones.with_multiples(zones.zones(classed, grid.transform, grid.crs), question.survey)}
 
 
 def maps_in_memory(answer: Answer, resources: Resources) -> xr.Dataset:

@@ -49,7 +49,10 @@ def _figures_at(areas: AreaDraws, turn: int) -> dict[str, Floats]:
     for j, name in enumerate(areas.names):
         if direct is not None:
             columns |= {f"{name}_direct": direct[0, :, j], f"{name}_direct_se": direct[1, :, j]}
-            columns[f"{name}_sites"] = direct[2, :, j].astype(int)
+            if areas.direct is not None and areas.direct.of_events:
+                columns["events"] = areas.direct.totals()[:, turn, j]
+            else:
+                columns[f"{name}_sites"] = direct[2, :, j].astype(int)
         columns |= {
             f"{name}_rank_{end}": own for end, own in zip(QUANTILES, _ranks(areas.means[:, turn, j]), strict=True)
         }

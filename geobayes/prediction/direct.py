@@ -21,13 +21,15 @@ from geobayes.survey.variables import match_covariates
 class Direct:
     """Each site's `sums` and `weights` (sites, moments, quantities), and the sites that are `inside` each area.
 
-    Sites that are polygons are no sample of an area, and have the `variances` of their own sums.
+    Sites that are polygons are no sample of an area, and have the `variances` of their own sums. Where the sums are
+    `of_events`, each area is its own site.
     """
 
     sums: Floats
     weights: Floats
     inside: sparse.csr_array
     variances: Floats | None = None
+    of_events: bool = False
 
     @classmethod
     def of(cls, question: Question, y: Floats, shapes: gpd.GeoSeries) -> "Direct | None":
@@ -53,9 +55,16 @@ class Direct:
     def grouped(self, members: Sequence[Integers]) -> "Direct":
         """Return the same for groups of areas."""
         rows = [sparse.csr_array(self.inside[own].sum(axis=0)[None] > 0, dtype=float) for own in members]
-        if self.variances is not None:  # a group has no figure of its own unless all its areas have
+        if (
+            self.variances is not None and not self.of_events
+        ):  # a group has no figure of its own unless all its areas have
             rows = [row * bool(self.inside[own].sum(axis=1).all()) for row, own in zip(rows, members, strict=True)]
         return replace(self, inside=sparse.csr_array(sparse.vstack(rows)))
+
+    def totals(self) -> Floats:
+        """Return the sums (areas, moments, q), which are NaN where nothing was observed."""
+        sums, weights = (self.inside @ own.reshape(len(own), -1) for own in (self.sums, self.weights))
+        return np.where(weights > 0, sums, np.nan).reshape(-1, *self.sums.shape[1:])
 
     def figures(self) -> Floats:
         """Return the estimate, its standard error with sites as the units, and the sites: (3, areas, moments, q)."""

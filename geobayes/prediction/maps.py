@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from geobayes.geo.space import convert_xy, embed_xy
 from geobayes.parallel.executor import Executor, Resources
 from geobayes.prediction.extrapolation import RangeCheck
 from geobayes.prediction.fine import in_areas
+from geobayes.prediction.in_window import in_window
 from geobayes.prediction.misgivings import doubt_reach
 from geobayes.prediction.people import mapped_outline
 from geobayes.prediction.question import Question
@@ -31,6 +33,7 @@ from geobayes.prediction.surface import Surface
 from geobayes.progress import report
 from geobayes.survey.survey import Mix, Rows, Survey
 from geobayes.survey.variables import match_covariates, variables_of
+from geobayes.survey.window import Ground, Streets
 
 _MAX_VALUES_IN_MEMORY = 500_000_000
 
@@ -52,7 +55,7 @@ class MapPlan:
     holes: int = 0
     """The cells that lack a covariate."""
     areas: Survey | None = None
-    """The survey, if it is of areas. Those supply any variable that has no covariate."""
+    """The survey, if it is of areas or events. It supplies any variable that has no covariate."""
 
     @classmethod
     def checked(cls, grid: Grid, question: Question, moment: Moment | None, *, scan: bool = True) -> "MapPlan":
@@ -67,14 +70,15 @@ class MapPlan:
             )
         covariates, mix = question.at(moment, variables_of([design.parsed], groups=True))
         matched = match_covariates([design.parsed], covariates, survey.fine.frame)
-        wanting = [name for name in design.parsed.variables if name not in matched and survey.tiling is None]
+        wanting = [name for name in design.parsed.variables if name not in matched and not survey.knows_its_ground]
         axes = _coordinate_columns(survey, wanting)
         if missing := [name for name in wanting if name not in axes]:
             raise GeoBayesError(
                 f"The map needs a value of {', '.join(map(repr, missing))} in every cell. {how_to_give(missing[0])}"
             )
         middle = middle_of(survey.places.geometry.x.to_numpy(), survey.crs)
-        sites, areas = KDTree(survey.ground), None if survey.tiling is None else survey
+        areas, events = survey if survey.knows_its_ground else None, survey.window and survey.window.events
+        sites = KDTree(survey.ground if events is None else embed_xy(events.x, events.y, survey.crs))
         plan = cls(
             grid, matched, question.thresholds, survey.crs, axes, sites, middle, survey.metric, moment, mix, areas=areas
         )
@@ -82,7 +86,7 @@ class MapPlan:
 
     @property
     def bands(self) -> list[str]:
-        """The names of each raster's bands. The last is the distance to the nearest site."""
+        """The names of each raster's bands. The last is the distance to the nearest site or event."""
         return [*statistic_names(self.thresholds), "distance"]
 
     def rows(self, tile: Tile) -> tuple[Booleans, Rows, Floats]:
@@ -91,8 +95,11 @@ class MapPlan:
         return inside, self.rows_at(x, y), embed_xy(wrapped(x, self.grid.crs), y, self.grid.crs)
 
     def rows_at(self, x: Floats, y: Floats, patch: Integers | None = None) -> Rows:
-        """Return points in the grid's CRS as rows. Under a fit of areas, each one's `patch` may be known."""
+        """Return points in the grid's CRS as rows. Under a fit of areas or events, each one's `patch` may be known."""
         time = None if self.moment is None else np.full(len(x), self.moment.step)
+        if self.areas is not None and self.areas.window is not None:
+            rows = Rows(self._frame_at(x, y), np.empty((len(x), 0)), None, time=time, mix=self.mix)
+            return in_window(self.areas, rows, x, y, self.grid.crs, patch)
         rows = Rows(self._frame_at(x, y), self.places_of(x, y), None, time=time, mix=self.mix)
         return rows if self.areas is None else in_areas(self.areas, rows, x, y, self.grid.crs, patch)
 
@@ -105,7 +112,9 @@ class MapPlan:
         return pd.DataFrame(values, index=pd.RangeIndex(len(x)))
 
     def places_of(self, x: Floats, y: Floats) -> Floats:
-        """Return points in the grid's CRS as kernels see them."""
+        """Return points in the grid's CRS as kernels see them. Under a fit of events, its cells stand for any."""
+        if self.areas is not None and self.areas.window is not None:
+            return self.areas.coordinates
         return self.metric.place(wrapped(x, self.grid.crs), y, self.grid.crs)
 
     def _scan(self, survey: Survey, design: Design) -> int:
@@ -149,12 +158,22 @@ def how_to_give(name: str) -> str:
     )
 
 
+def own_grid(survey: Survey) -> Any:
+    """Return the cells of a fit of events on the ground, and else None."""
+    return survey.window.parts.grid if survey.window and isinstance(survey.window.parts, Ground) else None
+
+
 def plan_maps(question: Question, grid: Grid, *, scan: bool = True) -> list[MapPlan]:
     """Check a map at each moment that the question needs. This needs no draws, so it can come before sampling."""
     if scan and (tiling := question.survey.tiling) is not None and tiling.neighbours is not None:
         raise GeoBayesError(
             "A fit by neighbours has one figure for each area, and makes no raster. Leave out the map's cells, or fit "
             "with --field distance (field= in Python)."
+        )
+    if scan and question.survey.window is not None and isinstance(question.survey.window.parts, Streets):
+        raise GeoBayesError(
+            "These events are per km of road, so their map is the layer road_pieces (predict_roads in Python), and no "
+            "raster. Leave out the map's cells."
         )
     grid = confined(grid, question.survey.domain) if scan else grid  # areas are clipped instead
     with collecting():  # says each thing once

@@ -32,7 +32,7 @@ def doubt_constants(question: Question) -> None:
                     f"The survey has no {name} {label(given.value)!r}, so the figures are for any {name}. "
                     f"Its own are {listed(ordered(levels))}."
                 )
-        elif (pd.Series(codes).groupby(survey.pairs.of_row).nunique() > 1).mean() > 0.1:
+        elif survey.window is None and (pd.Series(codes).groupby(survey.pairs.of_row).nunique() > 1).mean() > 0.1:
             notify(
                 f"'{name}' differs within sites, so these figures are only for those whose {name} is "
                 f"{given.describe()}. For everyone, give --average-over {name} in its place (average_over= in Python)."

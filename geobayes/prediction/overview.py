@@ -13,6 +13,7 @@ from geobayes.geo.rasters.changing import Changing, values_of
 from geobayes.geo.rasters.covariates import Raster
 from geobayes.geo.rasters.grid import Grid, cells, tiles
 from geobayes.geo.rasters.overlay import ground_areas
+from geobayes.prediction.in_window import parts_on
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.people import peopled_cells
 from geobayes.prediction.question import Question
@@ -25,6 +26,7 @@ Scales = dict[str, tuple[float, float]]
 """The two ends of each quantity's colours."""
 
 _FOR_LEVEL, _FOR_SCALE, _FEWEST = 8000, 1000, 2000
+_PARTS = 100_000
 _LEFT_OUT = 0.05
 
 
@@ -32,13 +34,15 @@ _LEFT_OUT = 0.05
 class Overall:
     """Draws (times, quantities, draws) of the mean over the map if it is `mapped`, and else over the survey.
 
-    If it is over the map's `people`, that is how many they are at the last time.
+    If it is over the map's `people`, that is how many they are at the last time. For events, it is over this
+    `size` of their window.
     """
 
     draws: Floats
     times: Sequence[str | float | None]
     mapped: bool
     people: float | None = None
+    size: float | None = None
 
 
 def spread_cells(grid: Grid, most: int) -> tuple[Floats, Floats]:
@@ -65,6 +69,8 @@ def _mean(surface: Surface, rows: Rows, weights: Floats) -> tuple[Floats, float]
 def _weighed_cells(question: Question, plans: Sequence[MapPlan]) -> list[Floats]:
     """Return, for each map, the x, y and weight (3, cells) of cells that stand for its people, or else its ground."""
     grid, most = plans[0].grid, max(_FOR_LEVEL // len(plans), _FEWEST)
+    if question.survey.window is not None:
+        return [parts_on(question.survey, grid, _PARTS)] * len(plans)
     if question.population is None:
         x, y = spread_cells(grid, most)
         return [np.array([x, y, ground_areas(x.astype(float), y.astype(float), grid.transform, grid.crs)])] * len(plans)
@@ -87,12 +93,14 @@ def overall(surface: Surface, question: Question, plans: Sequence[MapPlan]) -> O
             if people is not None and (lost := 1 - people / weighed[-1][2].sum()) > _LEFT_OUT:
                 words = f"The overall figure leaves out the {lost:.0%} of the people whose cells lack a covariate."
                 notify(f"{words} Mend the raster, or cut the map to your region with --mask.", fault=words)
-            return Overall(draws, values_of([plan.moment for plan in plans]), mapped=True, people=people)
+            size = None if survey.window is None else found[-1][1]
+            return Overall(draws, values_of([plan.moment for plan in plans]), mapped=True, people=people, size=size)
     weights = np.where(np.isfinite(survey.y), question.reading.observed(survey.y, survey.size)[1], 0.0)
     steps = survey.pairs.time[survey.pairs.of_row]
     turns = [np.flatnonzero(steps == step) for step in np.unique(steps)]
     times = values_of(moments_of(survey, "all" if survey.timeline else None))
-    return Overall(np.array([_mean(surface, survey.rows(own), weights[own])[0] for own in turns]), times, mapped=False)
+    draws = np.array([_mean(surface, survey.rows(own), weights[own])[0] for own in turns])
+    return Overall(draws, times, mapped=False, size=None if survey.window is None else survey.window.size.sum())
 
 
 def glance(surface: Surface, plans: Sequence[MapPlan], people: Raster | None = None) -> Floats:

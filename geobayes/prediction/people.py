@@ -54,11 +54,11 @@ def people_by_cell(grid: Grid, people: Raster) -> Floats:
 
 def peopled_cells(grid: Grid, people: Raster, most: int) -> Floats:
     """Return the x, y and people (3, cells) of at most `most` cells, which stand for all of a map's people."""
-    parts = [_thinned(np.array([own.x, own.y, own.weight]), most) for own, _ in mapped_pieces(grid, people)]
-    return _thinned(np.hstack([np.empty((3, 0)), *parts]), most)
+    parts = [thinned(np.array([own.x, own.y, own.weight]), most) for own, _ in mapped_pieces(grid, people)]
+    return thinned(np.hstack([np.empty((3, 0)), *parts]), most)
 
 
-def _thinned(table: Floats, most: int) -> Floats:
+def thinned(table: Floats, most: int) -> Floats:
     """Take the cell of every so-manyth person, and let it stand for that many."""
     if table.shape[1] <= most:
         return table

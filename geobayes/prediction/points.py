@@ -16,6 +16,7 @@ from geobayes.geo.space import align, check_overlap, embed
 from geobayes.geo.tables.columns import find_column, name_rows, numeric
 from geobayes.prediction.extrapolation import RangeCheck
 from geobayes.prediction.fine import in_areas, row_shares
+from geobayes.prediction.in_window import in_window
 from geobayes.prediction.question import Question
 from geobayes.prediction.readings import NewObservation
 from geobayes.prediction.statistics import as_columns, describe
@@ -85,7 +86,7 @@ def new_rows(
     if (beyond := located & np.isnan(coordinates).any(axis=1)).any():
         notify(f"{beyond.sum():,} points are {survey.metric.beyond}, so they cannot be placed: {name_rows(beyond)}.")
     covariates, mix = question.at(moment, variables)
-    own = [name for name in survey.frame if survey.tiling and not lookup([*covariates, *table.columns], name)]
+    own = [name for name in survey.frame if survey.knows_its_ground and not lookup([*covariates, *table.columns], name)]
     table = table.assign(**{name: survey.frame[name].iloc[[0] * len(table)].array for name in own})
     frame = over_time(
         covariates,
@@ -99,6 +100,10 @@ def new_rows(
         rows = in_areas(survey, rows, x, y, survey.crs)
         if (outside := located & (np.asarray(rows.area) < 0)).any():
             notify(f"{outside.sum():,} points are outside the fit's polygons: {name_rows(outside)}.")
+    if survey.window is not None:
+        rows = in_window(survey, rows, *shapely.bounds(placed.to_numpy())[:, :2].T, survey.crs)
+        if (outside := located & ~beyond & np.isnan(rows.coordinates[:, 0])).any():
+            notify(f"{outside.sum():,} points are where no event could have been seen: {name_rows(outside)}.")
     design = survey.design(formulas[0])
     design.build(rows.frame)  # raises now for a value that it cannot take
     check = RangeCheck(survey, design)

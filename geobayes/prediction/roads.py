@@ -25,7 +25,7 @@ def _lacking(question: Question) -> str:
     formulas = question.formulas[:1]
     covariates, _ = question.at(question.moments[0], variables_of(formulas, groups=True))
     matched = match_covariates(formulas, covariates, question.survey.frame)
-    if not (missing := [name for name in formulas[0].variables if name not in matched]):
+    if not (missing := [name for name in formulas[0].variables if name not in matched]) or question.survey.window:
         return ""
     names = ", ".join(map(repr, missing))
     return f"Predicting on the roads needs a value of {names} on every piece. {how_to_give(missing[0])}"
@@ -59,6 +59,8 @@ class RoadPlan:
         if fault := _lacking(question):
             raise GeoBayesError(fault)
         pieces = gpd.GeoDataFrame(geometry=survey.metric.pieces())
+        if survey.window is not None:
+            pieces = pieces.assign(road_km=survey.window.size)[survey.window.size > 0].reset_index(drop=True)
         middles = pieces.set_geometry(gpd.GeoSeries(shapely.centroid(pieces.geometry.to_numpy()), crs=pieces.crs))
         with collecting():  # says each thing once
             rows = [new_rows(middles, question, question.formulas[:1], moment) for moment in moments]

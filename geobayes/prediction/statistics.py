@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.specs import Percentage, read_threshold
+from geobayes.core.specs import Multiple, Percentage, read_threshold
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.rasters.changing import Moment
 
@@ -14,10 +14,20 @@ QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
 Thresholds = float | str | Iterable[float | str]
 
 
-def read_thresholds(exceedance: Thresholds | None, shares: Mapping[str, bool]) -> tuple[float, ...]:
-    """Return exceedance thresholds as distinct numbers. `shares` says which quantities lie between 0 and 1."""
+def read_thresholds(
+    exceedance: Thresholds | None, shares: Mapping[str, bool], overall: float | None = None
+) -> tuple[float, ...]:
+    """Return exceedance thresholds as distinct numbers. `shares` says which quantities lie between 0 and 1.
+
+    Only a quantity that has an `overall` figure takes multiples of that.
+    """
     given = exceedance if isinstance(exceedance, Iterable) and not isinstance(exceedance, str) else [exceedance]
     thresholds = [read_threshold(value) for value in given if value is not None]
+    for k, value in enumerate(thresholds):
+        if isinstance(value, Multiple):
+            if overall is None:
+                raise GeoBayesError(f"--exceedance {value:g}x is for a fit of events. Give the threshold as a number.")
+            thresholds[k] = float(f"{value * overall:.4g}")
     bounded = " and ".join(name for name, share in shares.items() if share)
     for value in thresholds:
         if isinstance(value, Percentage) and not bounded:

@@ -18,6 +18,7 @@ from geobayes.geo.rasters.grid import apply_transform
 from geobayes.geo.rasters.overlay import ground_areas
 from geobayes.geo.space import LOCAL
 from geobayes.geo.styles import LIKELY, ZONES
+from geobayes.survey.survey import Survey
 
 _EXCEEDS, _EMPTY = "exceeds_", len(ZONES)
 
@@ -64,6 +65,13 @@ def of_dataset(raster: xr.Dataset) -> gpd.GeoDataFrame:
             found.append(Classed(quantity, float(threshold), time, _classes(chances)))
     crs = CRS(raster.rio.crs) if raster.rio.crs else None
     return zones(found, raster.rio.transform(recalc="x" in raster.coords), crs)
+
+
+def with_multiples(layer: gpd.GeoDataFrame, survey: Survey) -> gpd.GeoDataFrame:
+    """Give the zones of a fit of events each threshold as a multiple of the overall intensity."""
+    if survey.window is not None:
+        layer.insert(2, "multiple", [float(f"{own / survey.level:.3g}") for own in layer["threshold"]])
+    return layer
 
 
 def zones(maps: Iterable[Classed], transform: Affine, crs: CRS | None) -> gpd.GeoDataFrame:

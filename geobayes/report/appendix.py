@@ -50,6 +50,7 @@ def add_to(
         sheet.add(heading("Families", 3), paragraph(FAMILIES_HEADING), table(families))
     if validation is not None:
         sheet.add(heading("Validation", 3), *validation_results(validation))
+    if validation is not None and findings.survey.window is None:
         _check(
             sheet,
             "held_out",

@@ -27,6 +27,7 @@ from geobayes.report.surfaces import Subject
 from geobayes.survey.moments import spoken
 from geobayes.survey.survey import Survey
 from geobayes.survey.tiling import EXPOSURE, TRIALS
+from geobayes.survey.window import ROAD
 
 _MOST_ROWS, _MOST_TRENDS, _MOST_NAMED = 1000, 12, 10
 
@@ -61,7 +62,7 @@ def add_areas(sheet: Sheet, findings: Findings, results: AreaResults, presentati
         total = np.einsum("at,ats->ts", whole, np.nan_to_num(areas.means[:, :, number]))
         mean = total / whole.sum(axis=0)[:, None]
         over = "among the people of the" if areas.unit == area_figures.POPULATION else "on average over the"
-        over = "over the" if findings.survey.tiling and areas.unit else over
+        over = "over the" if findings.survey.knows_its_ground and areas.unit else over
         over = f"{over} {len(areas.layer):,} areas" if several else f"{over} area"
         in_all, when = (
             _total_in_words(areas, quantity, total[-1], whole[:, -1].sum()),
@@ -138,6 +139,7 @@ def _extents_in_words(areas: AreaDraws, number: int, quantity: Quantity) -> Iter
         middle, low, high = map(percent, surfaces.summary(draws, Quantity("", "")))
         of = "of the people live where it" if areas.unit == area_figures.POPULATION else "of the ground"
         of = f"of the {areas.unit} is where it" if areas.unit in (EXPOSURE, TRIALS) else of
+        of = "of the road is where it" if areas.unit == ROAD else of
         yield f"About {middle} ({low} to {high}) {of} is above {quantity.exact(threshold)}."
 
 
@@ -200,7 +202,7 @@ def _level(
     sheet.show(f"{named.name}_ranking", charts.ranking(names, rows[:, -1], quantity, overall), words)
     if (
         level.direct is not None
-        and results.survey.tiling is None
+        and not results.survey.knows_its_ground
         and np.isfinite((direct := level.direct.figures()[:, :, -1, number])[0] + rows[:, -1, 0]).sum() > 1
     ):
         words = (
@@ -280,7 +282,9 @@ def _table(
         ranks = found[[f"{name}_rank_{end}" for end in ("q50", "q025", "q975")]].to_numpy()
         cells["Rank"] = ["" if np.isnan(row[0]) else "{:.0f} ({:.0f} to {:.0f})".format(*row) for row in ranks]
     direct = found.reindex(columns=[f"{name}_direct", f"{name}_direct_se", f"{name}_sites"]).to_numpy(float)
-    if results.survey.tiling is not None:
+    if results.survey.window is not None:
+        cells["Recorded"] = ["" if np.isnan(count) else f"{count:,.6g}" for count in found["events"]]
+    elif results.survey.tiling is not None:
         if direct[:, 2].any():
             cells["Raw (standard error)"] = [_raw_in_words(quantity, *row) for row in direct]
         if level.fitted:

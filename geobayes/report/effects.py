@@ -205,7 +205,7 @@ def _reach(findings: Findings, prefix: str) -> str:
             "That leaves out the slopes that vary, whose pattern has a reach of its own."
             if findings.design.parsed.fields
             else "Further than that from every site, the map shows little but the covariates and the overall level."
-            * (findings.survey.tiling is None)
+            * (not findings.survey.knows_its_ground)
         )
         + (f" {direction_in_words(findings, prefix)}" if directed else "")
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geobayes.checks.convergence import doubts_in_words, shortfall
-from geobayes.checks.folds import MERGE
+from geobayes.checks.folds import MERGE, THINNING
 from geobayes.checks.validation import HeldOut
 from geobayes.report.contrasts import contrasts, described
 from geobayes.report.direction import directed_parts, direction_in_words
@@ -18,6 +18,11 @@ FAMILIES_HEADING = (
     "The families that were previewed, by the summed log score of sites left out (elpd). gap is the bias at the "
     "surveyed sites, bias that at unseen ones, and top_bias that in their top fifth."
 )
+_HIDDEN = {
+    THINNING: "Random shares of the events were",
+    "spatial": "Blocks of the map were",
+    "time": "The last times were",
+}
 
 
 def verdict(findings: Findings) -> str:
@@ -131,6 +136,12 @@ def narrate_ranking(ranking: pd.DataFrame) -> str:
 def validation_heading(held_out: HeldOut) -> str:
     """Say how a validation was made, and how to read its scores."""
     how = f"{held_out.folds}-fold validation with {held_out.blocks} folds."
+    if held_out.of_events:
+        return (
+            f"{_HIDDEN[held_out.blocks]} hidden in turn, in {held_out.folds} folds. log_score is the gain for each "
+            "hidden event over an even intensity, and higher is better. The kernel density has the bandwidth, in "
+            "metres, that scores best here."
+        )
     if held_out.blocks == MERGE:
         how = "Neighbouring areas were joined and fitted. Each count was then split by the fine map, and evenly."
     elif held_out.blocks == "time":
@@ -143,6 +154,8 @@ def validation_verdicts(held_out: HeldOut) -> list[str]:
     """Say for each response how the model did. A gap under two standard errors, over sites, is no evidence."""
     if held_out.blocks == MERGE:
         return [_merging_in_words(held_out)]
+    if held_out.of_events:
+        return [_events_in_words(held_out)]
     sentences = []
     for response, rows in held_out.rows.groupby("response", sort=False):
         by_site = rows.pivot_table("log_score", "site", "model", aggfunc="sum")
@@ -179,6 +192,8 @@ def validation_in_brief(held_out: HeldOut) -> list[str]:
     """Say for each response how the model did, for a reader who knows no scores."""
     if held_out.blocks == MERGE:
         return [validation_heading(held_out).partition(" Better")[0], _merging_in_words(held_out)]
+    if held_out.of_events:
+        return [f"{_HIDDEN[held_out.blocks]} hidden in turn, and predicted from the rest.", _events_in_words(held_out)]
     sentences, hidden = [], "The latest surveys were" if held_out.blocks == "time" else "Groups of sites were"
     for response, rows in held_out.rows.groupby("response", sort=False):
         by_site = rows.pivot_table("log_score", "site", "model", aggfunc="sum")
@@ -201,6 +216,19 @@ def _merging_in_words(held_out: HeldOut) -> str:
         f"The fine map puts {misplaced['spatial']:.1%} of the count in the wrong area, and an even rate "
         f"{misplaced['even']:.1%}. So it is {verdict} an even rate, on a scale of several areas. Some of each is "
         "chance. Detail within one area cannot be tested."
+    )
+
+
+def _events_in_words(held_out: HeldOut) -> str:
+    scores, by_site = held_out.scores.set_index("model"), held_out.rows.pivot_table("log_score", "site", "model", "sum")
+    gaps, bias = by_site["spatial"] - by_site["kernel"], scores.loc["spatial", "bias"]
+    error = gaps.sem() * len(gaps) / scores.loc["spatial", "observations"]
+    verdict = _comparison(gaps).replace("good", "well") if len(gaps) > 1 else "in this one fold beside"
+    return (
+        f"The map places the hidden events {verdict} the best kernel density. Its log score an event differs by "
+        f"{scores.loc['spatial', 'log_score'] - scores.loc['kernel', 'log_score']:+.3f}"
+        + f" (standard error {error:.3f})" * (len(gaps) > 1)
+        + f". It predicts {abs(bias):.0%} {'more' if bias > 0 else 'fewer'} of them than there were."
     )
 
 

@@ -21,17 +21,17 @@ from geobayes.report.markup import heading, paragraph
 from geobayes.report.narrative import validation_in_brief
 from geobayes.report.quantities import Quantity, listing, subject
 from geobayes.report.sheet import Sheet
+from geobayes.report.sources import recorded_in
 from geobayes.report.surfaces import Subject
 from geobayes.survey.moments import spoken
 
 
 def context_of(findings: Findings, borders: gpd.GeoDataFrame | None) -> Context:
     """Return what is drawn over a fit's maps."""
-    radii, dots = findings.radii, findings.survey.places.geometry
+    radii, dots = findings.radii, findings.survey.dots
     streets = None if radii is None or radii.streets is None else radii.streets()
     metric = findings.survey.metric
     streets = metric.pieces() if isinstance(metric, AlongRoads) else streets
-    dots = dots if findings.survey.tiling is None else None
     return Context(
         findings.survey.domain if borders is None else borders.geometry, streets, radii and radii.sources, dots
     )
@@ -48,6 +48,8 @@ def basis(findings: Findings) -> str:
         positive = f", of whom {survey.y[seen].sum():,.0f} were positive," * (survey.values.sides is None)
         counted = f"{survey.size[seen].sum():,.0f} examined{positive}"
     when = f", from {times[0]} to {spoken(survey, times[-1]).rpartition(' to ')[2]}" if times else ""
+    if survey.window is not None:
+        return f"Based on {recorded_in(survey).replace('recorded', 'events recorded')}{when}."
     words = f"Based on {counted} {'in' if survey.tiling else 'at'} {record['sites']:,} {survey.noun}{when}."
     if (sides := survey.values.sides) is not None:
         words += f" {np.count_nonzero(sides):,} values are known only to lie beyond a limit"

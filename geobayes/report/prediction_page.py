@@ -28,6 +28,7 @@ def prediction_report(
 ) -> Sheet:
     """Return the report."""
     quantities, context = findings.described(presentation.labels), context_of(findings, presentation.boundaries)
+    context = context if findings.survey.window is None else dataclasses.replace(context, dots=None)
     sheet = Sheet(presentation.title or f"Predictions: {listing([own.label for own in quantities])}", "predictions")
     sheet.add(paragraph(basis(findings), "basis"), *fault_banners(findings, notices))
     for number, quantity in enumerate(quantities):

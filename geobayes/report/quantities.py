@@ -12,6 +12,7 @@ from geobayes.prediction.readings import Beyond
 from geobayes.survey.responses import Response
 from geobayes.survey.survey import Survey
 from geobayes.survey.tiling import GROUND
+from geobayes.survey.window import UNITS
 
 
 def figure(value: float) -> str:
@@ -63,6 +64,8 @@ def subject(response: Response) -> str:
 
 def rate_unit(response: Response, survey: Survey) -> str:
     """Say what a mean is for each unit of, to end a phrase."""
+    if survey.window is not None:
+        return f" per {survey.window.per}"
     if response.exposure is not None:
         return f" per unit of {response.exposure}"
     if survey.tiling is None or response.family.support is not Support.COUNTS:
@@ -103,15 +106,16 @@ class Quantity:
         return cls(name, label or words, response.counts_cases)
 
     def of_areas(self, response: Response, survey: Survey, label: str | None) -> "Quantity":
-        """Describe a rate of a fit of areas, for a round number of people where it is small."""
-        if survey.tiling is None or response.family.support is not Support.COUNTS:
+        """Describe a rate of a fit of areas or events, for a round number of people where it is small."""
+        if not survey.knows_its_ground or response.family.support is not Support.COUNTS:
             return self
         if self.name == "relative_risk":
             return replace(self, label=label or f"Relative risk of {subject(response)}")
-        seen = np.isfinite(survey.y)
-        level = survey.y[seen].sum() / survey.size[seen].sum()
-        per = 1.0 if level > 0.2 or survey.tiling.unit == GROUND else 1e3 if level > 0.01 else 1e5
+        level, unit = survey.level, survey.window.unit if survey.window else survey.tiling and survey.tiling.unit
+        per = 1.0 if level > 0.2 or unit in UNITS else 1e3 if level > 0.01 else 1e5
         words = rate_unit(response, survey) if per == 1 else f" per {per:,.0f} {response.exposure or 'people'}"
+        if survey.window is not None:
+            return replace(self, label=(label or subject(response).capitalize()) + words, per=per)
         return replace(self, label=(label or subject(response)) + words * (not label or per > 1), per=per)
 
     def text(self, value: float) -> str:

@@ -31,7 +31,7 @@ class Scope:
     @classmethod
     def of(cls, question: Question, plans: Sequence[MapPlan], *, weighted: bool) -> "Scope":
         """Return the scope of some maps."""
-        groups = question.formulas[0].group_variables * (question.survey.tiling is None)
+        groups = question.formulas[0].group_variables * (not question.survey.knows_its_ground)
         return cls(True, weighted, [name for name in groups if any(name not in plan.covariates for plan in plans)])
 
 
@@ -51,12 +51,16 @@ def in_words(question: Question, scope: Scope) -> str:
         several = f"each of {len(times)} times, the first {times[0]} and the last {times[-1]}"
         own = "each place's own time" if not scope.timed else ""
         parts.append(f"for {own or (several if len(times) > _MOST_TIMES else listing(times))}")
-    if scope.weighted:
+    elif question.survey.window is not None:
+        parts.append("over all the time that the records cover")
+    if scope.weighted and question.survey.window is None:
         parts.append(f"weighted by {_weight(question, scope)}")
     return ", ".join(parts) + "."
 
 
 def _weight(question: Question, scope: Scope) -> str:
+    if (window := question.survey.window) is not None:
+        return "ground" if window.unit == GROUND else window.unit
     if (scope.own_weights or question.population is None) and (tiling := question.survey.tiling) is not None:
         return "ground" if tiling.unit in (None, GROUND) else str(tiling.unit)
     return "ground" if question.population is None else "population"
@@ -68,6 +72,8 @@ def _what(question: Question) -> str:
         name, per = subject(response), rate_unit(response, question.survey)
         if question.survey.tiling is not None and question.quantities[j] == "relative_risk":
             phrases.append(f"the mean of {name} over what is expected of each area's own groups")
+        elif question.survey.window is not None:
+            phrases.append(f"the expected number of recorded {name}{per}")
         elif isinstance(reading, NewObservation):
             phrases.append(f"one new observation of {name}{per}{', as a share of its trials' * bool(response.trials)}")
         elif isinstance(reading, Beyond) and reading.applies[j]:

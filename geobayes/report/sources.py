@@ -16,7 +16,10 @@ from geobayes.prediction.people import mapped_pieces
 from geobayes.prediction.question import Question
 from geobayes.report.quantities import listing, rounded
 from geobayes.survey.responses import Response
+from geobayes.survey.survey import Survey
+from geobayes.survey.tiling import GROUND
 from geobayes.survey.variables import lookup
+from geobayes.survey.window import ROAD
 
 _CELLS, _MOST_STEPS, _FRAME_SIDE = 2000, 12, 200
 
@@ -35,6 +38,8 @@ def what_was_read(question: Question, responses: Sequence[Response], plans: Sequ
     ranges += [f"{name} {_range(values.to_numpy())}" for name, values in survey.fine.frame.items()]
     counts = f"{len(survey.site):,} rows at {len(survey.places):,} {survey.noun}"
     lines = [f"Survey: {counts}; {'; '.join(dict.fromkeys(ranges))}."]
+    if survey.window is not None:
+        lines = [f"Events: {'; '.join([recorded_in(survey), *ranges[1:]])}."]
     if not plans:
         return lines
     last, (x, y) = plans[-1], spread_cells(plans[0].grid, _CELLS)
@@ -53,6 +58,15 @@ def what_was_read(question: Question, responses: Sequence[Response], plans: Sequ
                 f"{where}."
             )
     return lines
+
+
+def recorded_in(survey: Survey) -> str:
+    """Say how many events were recorded, and in how much."""
+    window = survey.window
+    assert window is not None
+    size = rounded(window.size.sum(), 4)
+    where = {GROUND: f"in {size} km²", ROAD: f"on {size} km of road"}.get(window.unit, f"among {size} people")
+    return f"{window.events.count.sum():,} recorded {where}"
 
 
 def _described(covariate: Covariate, plans: Sequence[MapPlan]) -> str:

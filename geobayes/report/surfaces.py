@@ -92,10 +92,17 @@ def level_in_words(quantity: Quantity, draws: Floats, times: Sequence[str], over
 
 def overall_in_words(quantity: Quantity, number: int, overall: Overall, survey: Survey) -> str:
     """Give one quantity's overall figure."""
+    times = [spoken(survey, time) for time in overall.times]
+    if overall.size is not None:
+        total = "That is about {} ({} to {}) in all.".format(
+            *map(rounded, summary(overall.size * overall.draws[-1, number], quantity))
+        )
+        return level_in_words(
+            quantity, overall.draws[:, number], times, f"over the {'map' if overall.mapped else 'whole window'}", total
+        )
     over = "on average over the mapped ground" if overall.mapped else "on average at the surveyed sites"
     over = over if overall.people is None else f"among the map's {rounded(overall.people)} people"
     caution = " This is not weighted by population." * (overall.mapped and quantity.share and overall.people is None)
-    times = [spoken(survey, time) for time in overall.times]
     return level_in_words(quantity, overall.draws[:, number], times, over) + caution
 
 
@@ -155,13 +162,18 @@ def show_estimate(sheet: Sheet, subject: Subject, context: Context, what: str = 
     sheet.show(subject.quantity.name, figure, " ".join(filter(None, words)))
 
 
+def show_margin(sheet: Sheet, subject: Subject, context: Context, dots: str = "Dots are the surveyed sites.") -> None:
+    """Add the map of the uncertainty. `dots` says what any are."""
+    quantity, half = subject.quantity, mapping.is_tall(subject.series)
+    words = "The margin of error is half the width of the 95% interval. Darker is less sure."
+    figure = mapping.map_figure(subject.series, mapping.uncertainty(quantity), context, half=half)
+    sheet.show(f"{quantity.name}_uncertainty", figure, words + f" {dots}" * (context.dots is not None), half=half)
+
+
 def show_doubts(sheet: Sheet, subject: Subject, context: Context, things: str = "") -> None:
     """Add the maps of the uncertainty and of each exceedance. `things` names what is counted, unless that is ground."""
     quantity, series, half = subject.quantity, subject.series, mapping.is_tall(subject.series)
-    words = "The margin of error is half the width of the 95% interval. Darker is less sure."
-    words += " Dots are the surveyed sites." * (context.dots is not None)
-    figure = mapping.map_figure(series, mapping.uncertainty(quantity), context, half=half)
-    sheet.show(f"{quantity.name}_uncertainty", figure, words, half=half)
+    show_margin(sheet, subject, context)
     for band in (band for band in subject.last.bands if band.startswith("exceeds_")):
         theme, values = mapping.exceedance(quantity, band), subject.last.band(band)
         cautions, every = _cautions(subject.last), values

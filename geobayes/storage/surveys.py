@@ -11,6 +11,7 @@ from geobayes.geo.vectors.layers import attributes
 from geobayes.storage.contents import Contents
 from geobayes.storage.metrics import pack_metric, unpack_metric
 from geobayes.storage.tilings import pack_tiling, unpack_tiling
+from geobayes.storage.windows import pack_window, unpack_window
 from geobayes.survey.survey import Survey
 from geobayes.survey.timeline import Timeline
 from geobayes.survey.units import UNITS
@@ -39,7 +40,8 @@ def pack_survey(survey: Survey) -> Contents:
     if survey.instant is not None:
         observed["instant"] = ("row", survey.instant)
     tables = {"variables": survey.frame, "places": attributes(survey.places)}
-    return Contents(record, {"observed": observed}, tables) | pack_metric(survey.metric) | pack_tiling(survey.tiling)
+    extents = pack_tiling(survey.tiling) | pack_window(survey.window)
+    return Contents(record, {"observed": observed}, tables) | pack_metric(survey.metric) | extents
 
 
 def unpack_survey(contents: Contents) -> Survey:
@@ -57,6 +59,8 @@ def unpack_survey(contents: Contents) -> Survey:
     survey = Survey(frame, Values(y, size, sides, errors), site, places, notes, metric=unpack_metric(contents))
     if area is not None:
         survey = dataclasses.replace(survey, area=area, tiling=unpack_tiling(contents, places))
+    if "window" in contents.groups:
+        survey = dataclasses.replace(survey, window=unpack_window(contents, places, survey.metric))
     if "time" not in observed:
         return survey
     timeline = Timeline(**contents.record["timeline"])

@@ -95,7 +95,7 @@ def gathered(
         faults["no time"] = np.isnan(steps)
     for name in frame:
         faults[f"no value of '{name}'" + (" on its raster" if name in rasters else "")] = frame[name].isna().to_numpy()
-    keep, dropped = _drop(faults)
+    keep, dropped = drop(faults)
     site, first = find_sites(points.geometry[keep])
     notes = {
         "rows": {
@@ -116,8 +116,14 @@ def gathered(
 
 
 def _timed(survey: Survey, timeline: Timeline, steps: Floats) -> Survey:
-    """Give a survey its times, if a model can follow them."""
-    times, name = np.unique(steps), timeline.column
+    check_times(timeline, times := np.unique(steps))
+    notes = survey.notes | {"times": [timeline.start(step).value for step in times.tolist()]}
+    return replace(survey, notes=notes, timeline=timeline, time=steps)
+
+
+def check_times(timeline: Timeline, times: Floats) -> None:
+    """Refuse distinct steps that a model cannot follow."""
+    name = timeline.column
     if len(times) < 2:
         raise GeoBayesError(
             f"All rows are at one time, {timeline.start(times[0]).name}. "
@@ -133,8 +139,6 @@ def _timed(survey: Survey, timeline: Timeline, steps: Floats) -> Survey:
         notify(
             f"'{name}' has no time between {ends}. If one of those is a code or a slip, correct it or use --missing."
         )
-    notes = survey.notes | {"times": [timeline.start(step).value for step in times.tolist()]}
-    return replace(survey, notes=notes, timeline=timeline, time=steps)
 
 
 def check_survey(survey: Survey, formulas: Sequence[Parsed], responses: Sequence[Response]) -> None:
@@ -149,7 +153,7 @@ def check_survey(survey: Survey, formulas: Sequence[Parsed], responses: Sequence
         survey.design(formula)
 
 
-def _drop(faults: Mapping[str, Booleans]) -> tuple[Booleans, dict[str, int]]:
+def drop(faults: Mapping[str, Booleans]) -> tuple[Booleans, dict[str, int]]:
     """Return the rows with no fault, and how many fell to each fault first."""
     keep = np.ones(len(next(iter(faults.values()))), dtype=bool)
     dropped = {}

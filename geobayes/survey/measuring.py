@@ -18,6 +18,19 @@ _FLAT = 3e6
 """Over more metres than this, north turns too much across a survey for one bearing to describe it."""
 
 
+def check_paths(kernels: Sequence[Kernel], *, roads: bool, within: bool = False, anisotropy: bool) -> None:
+    """Refuse more than one way to measure distance, and a kernel that does not suit paths."""
+    asked = {"--roads": roads, "--within": within, "--anisotropy": anisotropy}
+    if sum(asked.values()) > 1:
+        both = " and ".join(flag for flag, given in asked.items() if given)
+        raise GeoBayesError(f"{both} are different ways to measure distance. Give one of them.")
+    for kernel in kernels if roads or within else ():
+        if kernel.compact:
+            raise GeoBayesError(
+                f"The {kernel.name} kernel is no valid covariance along paths. Use --kernel exponential or matern."
+            )
+
+
 def measured(
     survey: Survey,
     kernels: Sequence[Kernel],
@@ -27,23 +40,15 @@ def measured(
     anisotropy: bool = False,
 ) -> Survey:
     """Return the survey with its distances along roads, inside polygons, or on a tangent plane."""
-    asked = {"--roads": roads is not None, "--within": within is not None, "--anisotropy": anisotropy}
-    if sum(asked.values()) > 1:
-        both = " and ".join(flag for flag, given in asked.items() if given)
-        raise GeoBayesError(f"{both} are different ways to measure distance. Give one of them.")
+    check_paths(kernels, roads=roads is not None, within=within is not None, anisotropy=anisotropy)
     if anisotropy:
         if survey.crs is not None and survey.extent > _FLAT:
             notify(
                 "The survey spans a large part of the globe. The bearing holds at its centre, and turns away from it."
             )
         return replace(survey, metric=Tangent(tuple(survey.ground.mean(axis=0).tolist())))
-    if not any(asked.values()):
+    if roads is None and within is None:
         return survey
-    for kernel in kernels:
-        if kernel.compact:
-            raise GeoBayesError(
-                f"The {kernel.name} kernel is no valid covariance along paths. Use --kernel exponential or matern."
-            )
     crs, points = survey.crs_for_others, survey.places.geometry.iloc[survey.site].set_axis(survey.frame.index)
     with one_thread():
         metric: Metric

@@ -125,12 +125,19 @@ def _medoids(places: Floats, weights: Floats, count: int) -> Integers:
     return gaps.argmin(axis=0)
 
 
-def grid_for(polygons: gpd.GeoSeries, crs: CRS | None, rasters: Sequence[Raster], *, fine: bool) -> Grid:
+def grid_for(
+    polygons: gpd.GeoSeries,
+    crs: CRS | None,
+    rasters: Sequence[Raster],
+    fewest: float | None = None,
+    *,
+    fine: bool = True,
+) -> Grid:
     """Return the cells of the finest raster, split or joined if need be. With none, they are in the projected `crs`.
 
-    Unless they are to be `fine`, one cell then serves.
+    Unless they are to be `fine`, one cell then serves. The polygons are to hold about the `fewest`, or more.
     """
-    fewest = max(FEWEST_CELLS, FOR_EACH * len(polygons))
+    fewest = fewest or max(FEWEST_CELLS, FOR_EACH * len(polygons))
     if rasters:
         counts = [shapely.area(in_cells(polygons, own)).sum() for own in rasters]
         finest, count = rasters[int(np.argmax(counts))], max(counts)

@@ -24,6 +24,7 @@ from geobayes.geo.space import LOCAL, convert_xy, embed
 from geobayes.survey.patches import distinct_rows
 from geobayes.survey.tiling import Tiling
 from geobayes.survey.timeline import Timeline
+from geobayes.survey.window import Ground, Window
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,8 @@ class Survey:
     If it has a `timeline`, `time` has each row's step on that, and `instant` its own time as a number or a decimal
     year. The `metric` says how distance is measured.
 
-    If the rows are of polygons, it has their `tiling`. Each site is then a point inside one of them, its `area`.
+    If the rows are of polygons, it has their `tiling`. Each site is then a point inside one of them, its `area`. If
+    they count events, it has their `window`, and the sites are the middles of its cells.
     """
 
     frame: pd.DataFrame
@@ -114,6 +116,7 @@ class Survey:
     metric: Metric = field(default_factory=Metric, kw_only=True)
     tiling: Tiling | None = field(default=None, kw_only=True)
     area: Integers | None = field(default=None, kw_only=True)
+    window: Window | None = field(default=None, kw_only=True)
     _designs: dict[str, Design] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -187,7 +190,25 @@ class Survey:
     @property
     def noun(self) -> str:
         """What its sites are called."""
-        return "sites" if self.tiling is None else "areas"
+        return "areas" if self.tiling else "cells" if self.window else "sites"
+
+    @property
+    def knows_its_ground(self) -> bool:
+        """Whether it has its variables at every place that it maps, and weights for those places."""
+        return self.tiling is not None or self.window is not None
+
+    @property
+    def level(self) -> float:
+        """The first response's overall mean, per trial or unit of exposure."""
+        seen = np.isfinite(self.y[:, 0])
+        return float(self.y[seen, 0].sum() / self.size[seen, 0].sum())
+
+    @property
+    def dots(self) -> gpd.GeoSeries | None:
+        """The points at which something was observed, unless that was of areas."""
+        if self.window is not None:
+            return gpd.GeoSeries.from_xy(self.window.events.x, self.window.events.y, crs=self.crs)
+        return None if self.tiling else self.places.geometry
 
     @property
     def shapes(self) -> gpd.GeoDataFrame:
@@ -199,6 +220,8 @@ class Survey:
     @property
     def domain(self) -> gpd.GeoSeries | None:
         """The polygons outside which nothing is mapped, if there are any."""
+        if self.window is not None and isinstance(self.window.parts, Ground):
+            return self.window.parts.outline
         return self.metric.domain if self.tiling is None else self.tiling.layer.geometry
 
     @cached_property

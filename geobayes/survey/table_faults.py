@@ -78,7 +78,7 @@ def _doubt_copies(survey: Survey, table: pd.DataFrame) -> None:
         if parts.any():
             notify(
                 "Some polygons have the very figures and names of an earlier one: "
-                f"{name_rows(survey.frame.index[parts])}. If they are parts of one area, dissolve them into one feature.",
+                f"{name_rows(survey.frame.index[parts])}. If they are parts of one area, dissolve them.",
                 fault=f"Some areas seem to be there once for each of their parts, {_TWICE}",
             )
 

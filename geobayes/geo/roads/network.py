@@ -1,7 +1,9 @@
 """The public road network."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import geopandas as gpd
@@ -16,7 +18,7 @@ from geobayes.geo.roads.download import download_roads
 from geobayes.geo.roads.graph import Floats, Graph
 from geobayes.geo.roads.graphs import GRAPHML_ENDINGS, open_graphml, read_graph
 from geobayes.geo.roads.lines import read_lines
-from geobayes.geo.roads.osm import osm_scanner, read_osm
+from geobayes.geo.roads.osm import osm_scanner, read_osm, tagged_lines
 from geobayes.geo.roads.profiles import Profile, check_length
 from geobayes.geo.roads.routing import cost_matrix, cost_pairs
 from geobayes.geo.roads.snapping import snap
@@ -52,6 +54,7 @@ class RoadNetwork:
     """
 
     _graph: Graph
+    _source: tuple[LayerLike, str | None, CrsLike | None] | None = None
 
     @classmethod
     def read(
@@ -120,10 +123,10 @@ class RoadNetwork:
                         "--join-tolerance and --join-crossings are for line layers, and were not used."
                     )
                 if scan:
-                    return cls(read_osm(path, scan, profile))
+                    return cls(read_osm(path, scan, profile), (path, None, None))
                 return cls(read_graph(open_graphml(path), profile, crs, label))
         frame = read_layer(source, layer=layer, crs=crs, what="roads")
-        return cls(read_lines(frame, profile, join_tolerance, join_crossings, label))
+        return cls(read_lines(frame, profile, join_tolerance, join_crossings, label), (source, layer, crs))
 
     @classmethod
     def from_graph(
@@ -318,6 +321,16 @@ class RoadNetwork:
     def __repr__(self) -> str:
         system = LOCAL if self.crs is None else self.crs.name
         return f"<RoadNetwork: {len(self._graph.ends):,} edges, mode={self.mode!r}, cost={self.cost!r}, {system}>"
+
+
+def lines_of(network: RoadNetwork, tags: Sequence[str]) -> gpd.GeoDataFrame | None:
+    """Read again the lines that a network is from, with their columns or these OpenStreetMap tags. A graph has none."""
+    if network._source is None:  # noqa: SLF001
+        return None
+    source, layer, crs = network._source  # noqa: SLF001
+    if isinstance(source, Path) and osm_scanner(source):
+        return tagged_lines(source, tags)
+    return read_layer(source, layer=layer, crs=crs, what="roads")
 
 
 def graph_of(network: RoadNetwork) -> Graph:

@@ -1,14 +1,17 @@
 """Roads from OpenStreetMap files. Ways join at shared nodes only, so a bridge does not meet what it crosses."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+
+import geopandas as gpd
 
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.roads.graph import Graph
 from geobayes.geo.roads.osm_text import scan_json, scan_xml
 from geobayes.geo.roads.pbf import scan_pbf
 from geobayes.geo.roads.profiles import Profile
+from geobayes.geo.roads.tags import unpack_tags
 from geobayes.geo.roads.ways import Ways
 
 Scan = Callable[[Path, Ways], None]
@@ -47,3 +50,17 @@ def read_osm(path: Path, scan: Scan, profile: Profile) -> Graph:
     if clipped := sum(not all(node in ways.locations for node in nodes) for nodes, _ in ways.found):
         notify(f"In {path.name}, {clipped:,} of the roads name nodes that the file lacks. They were cut at the gaps.")
     return ways.join()
+
+
+def tagged_lines(path: Path, tags: Sequence[str]) -> gpd.GeoDataFrame:
+    """Return the roads of an XML or PBF file as GDAL reads them, with a column for each of the tags that any has."""
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    try:
+        lines = gpd.read_file(path, layer="lines", use_arrow=False)
+    except (DataSourceError, DataLayerError):
+        raise GeoBayesError(f"The tags of {path} cannot be covariates. Save it as .osm.pbf, or as a layer.") from None
+    lines = lines[lines["highway"].notna()].reset_index(drop=True)
+    others = [unpack_tags(cell)[0] for cell in lines["other_tags"]]
+    found = {tag: [own.get(tag) for own in others] for tag in tags if any(tag in own for own in others)}
+    return lines.drop(columns="other_tags").assign(**found)

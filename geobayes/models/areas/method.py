@@ -7,13 +7,12 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from geobayes.analysis.asking import as_counted, population_name
+from geobayes.analysis.asking import one_population
 from geobayes.analysis.method import Method
 from geobayes.core.likelihood.families import Support
 from geobayes.errors import GeoBayesError, assume
 from geobayes.geo.conventions import stated
 from geobayes.geo.inputs import Covariates, LayerLike
-from geobayes.geo.rasters.covariates import Raster
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.layers import attributes
@@ -91,19 +90,7 @@ class AreasMethod(MapMethod):
         if inputs["neighbours"] is not None and not self.by_neighbours:
             raise GeoBayesError("--neighbours are for --field neighbours (field= in Python). Give that too.")
         crs, timed = LOCAL if points.crs is None else stated().crs, self.timing is not None
-        people = None
-        if (given := inputs["population"]) is not None:
-            people = as_counted(
-                open_covariates({population_name(): given}, crs=crs, timed=timed)[population_name()],
-                inputs["population_per"],
-            )
-        elif inputs["population_per"] is not None:
-            raise GeoBayesError("--population-per says what the raster of --population holds. Give that too.")
-        if not isinstance(people, Raster | None):
-            raise GeoBayesError(
-                "For areas, --population is one raster, which says where people live within each. Give their numbers "
-                "at each time with --exposure."
-            )
+        people = one_population(inputs["population"], inputs["population_per"], crs, "areas")
         time, step = (None, None) if self.timing is None else (self.timing.column, self.timing.step)
         laying = Laying(self.formulas[0], self.responses[0], time, step, self.standardise, self.by_neighbours)
         keys = [inputs["key"]] if isinstance(inputs["key"], str) else list(inputs["key"] or ())

@@ -14,7 +14,9 @@ from pyproj import CRS
 
 from geobayes.core.arrays import Floats
 from geobayes.errors import GeoBayesError
+from geobayes.geo.longitudes import wrapped
 from geobayes.geo.rasters.grid import Grid, apply_transform
+from geobayes.geo.space import convert_xy
 from geobayes.prediction.cautions import Cautions
 from geobayes.prediction.statistics import statistic_names
 from geobayes.report.figures.canvas import GREY, INK
@@ -59,6 +61,13 @@ class MapCells:
     def band(self, statistic: str) -> Floats:
         """Return one statistic."""
         return self.values[self.bands.index(statistic)]
+
+    def at(self, values: Floats, x: Floats, y: Floats, crs: CRS | None) -> Floats:
+        """Return an image's values at some points, NaN where it has none."""
+        grid, (x, y) = self.grid, convert_xy(x, y, crs, self.crs)
+        column, row = np.floor(apply_transform(~grid.transform, wrapped(x, self.crs, sum(self.extent[:2]) / 2), y))
+        on = (column >= 0) & (column < grid.width) & (row >= 0) & (row < grid.height)
+        return np.where(on, values[np.where(on, row, 0).astype(int), np.where(on, column, 0).astype(int)], np.nan)
 
     def centres(self) -> tuple[Floats, Floats]:
         """Return the x and y of each cell, row by row."""

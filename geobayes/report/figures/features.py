@@ -11,8 +11,10 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.path import Path
 from pyproj import CRS
+from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Floats
+from geobayes.geo.space import convert_xy
 from geobayes.report.figures.canvas import GREY, INK
 from geobayes.report.figures.frames import Box, Frame, box_of, in_crs
 
@@ -51,6 +53,10 @@ class Features:
         """Return the x and y of each value."""
         x, y = shapely.bounds(shapely.centroid(self._shapes))[:, :2].T
         return x, y
+
+    def at(self, values: Floats, x: Floats, y: Floats, crs: CRS | None) -> Floats:
+        """Return the value of the feature nearest to each of some points."""
+        return values[KDTree(np.column_stack(self.centres())).query(convert_xy(x, y, crs, self.crs).T)[1]]
 
     def draw(self, axes: Axes, values: Floats, colours: Colormap, norm: Normalize, frame: Frame, inches: float) -> None:
         """Colour the features by their values, in a panel whose longer side has these inches."""

@@ -1,0 +1,64 @@
+"""Choosing the cells within which the field is constant, from a pilot fit on coarse ones.
+
+What a cell hides is the field's semivariance across it. That acts on the counts as noise which the model lacks. It
+matters in proportion to the events that share a cell, so the cell is made smaller until their product is small.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from geobayes.core.covariance.kernels import Kernel
+from geobayes.errors import assume, collecting, notify
+from geobayes.models.events.counting import Counting
+from geobayes.models.events.extent import check_cell
+from geobayes.report.quantities import length
+from geobayes.survey.survey import Survey
+
+PILOT_CELLS, MOST_CELLS, MOST_PAIRS, _FEWEST_CELLS = 1200, 11_000, 6000, 100
+"""The most cells of the pilot, which the fit has at least; of the fit; and of a fit over time, at all times."""
+
+_HIDDEN, _CROWDED, _FAR_TOO_COARSE = 0.15, 0.5, 10
+"""The semivariance over half a cell that is allowed, alone and times the other events in an event's cell."""
+
+Pilot = Callable[[Survey], tuple[float, float]]
+"""Gives the variance and the range of the field that suit a survey best."""
+
+
+def chosen(counting: Counting, cell: float | None, kernel: Kernel, pilot: Pilot) -> Survey:
+    """Return the survey on cells of about the size that is asked for, or else on those that the pattern needs."""
+    step, unit = counting.extent.parts.step, "map units" if counting.crs is None else "metres"
+    if cell is not None:
+        survey = counting.survey(steps := max(round(cell / step), 1))
+        check_cell(len(survey.places), cell)
+        assume(f"The field is constant within {len(survey.places):,} cells of {length(steps * step, unit)}.")
+        return survey
+    most = MOST_CELLS if counting.periods is None else max(MOST_PAIRS // counting.times, _FEWEST_CELLS)
+    finest, steps = (_finest(counting, count) for count in (most, min(PILOT_CELLS, most)))
+    with collecting(silent=True):
+        variance, range_ = pilot(counting.survey(steps))
+
+    def coarseness(steps: int) -> float:
+        hidden = variance * (1 - kernel(np.array([steps * step / 2]), range_)[0])
+        return float(hidden * max(1 / _HIDDEN, counting.crowding(steps) / _CROWDED))
+
+    while steps > finest and coarseness(steps) > 1:
+        steps = max(min(steps - 1, round(0.85 * steps)), finest)
+    survey = counting.survey(steps)
+    words = f"The field is constant within {len(survey.places):,} cells of {length(steps * step, unit)}."
+    if coarseness(steps) > _FAR_TOO_COARSE:
+        notify(
+            f"{words} The events cluster more finely than that, so small hot spots are blurred, and the intervals of "
+            "effects may be too narrow. A smaller --cell (cell= in Python) takes longer."
+        )
+    else:
+        assume(f"{words} For others, give --cell (cell= in Python).")
+    return survey
+
+
+def _finest(counting: Counting, most: int) -> int:
+    """Return the fewest parts across a cell that leave at most so many cells, or else as few as there can be."""
+    steps, parts = 1, len(counting.extent.size)
+    while (count := counting.cells(steps).max() + 1) > most and steps < parts:
+        steps = max(steps + 1, int(steps * (count / most) ** 0.5))
+    return steps

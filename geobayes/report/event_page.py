@@ -1,0 +1,84 @@
+"""The report of a fit of events: their intensity, and its hot spots."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from geobayes.checks.validation import HeldOut
+from geobayes.geo.styles import LIKELY
+from geobayes.prediction.overview import Overall
+from geobayes.report import page, surfaces
+from geobayes.report.displays import fault_banners
+from geobayes.report.figures import mapping
+from geobayes.report.figures.frames import Context
+from geobayes.report.findings import Evidence, Findings, Presentation
+from geobayes.report.markup import heading, paragraph
+from geobayes.report.quantities import length, percent
+from geobayes.report.sheet import Sheet
+from geobayes.report.surfaces import Subject
+from geobayes.survey.tiling import GROUND, PEOPLE
+
+_EFFORT = (
+    "This is a map of recorded events. Where people look harder or report more readily, more are recorded, and that "
+    "looks just like a hot spot."
+)
+
+
+def event_report(
+    findings: Findings,
+    evidence: Evidence,
+    as_fitted: Overall,
+    presentation: Presentation,
+    notices: Sequence[str],
+    validation: HeldOut | None,
+) -> Sheet:
+    """Return the report of a fit, or of its validation. `as_fitted` is the whole window at every time."""
+    window = findings.survey.window
+    assert window is not None
+    (own,), context = (
+        page.subjects_of(findings, evidence, presentation),
+        page.context_of(findings, presentation.boundaries),
+    )
+    quantity, plain = own.quantity, dataclasses.replace(context, dots=None)
+    sheet = Sheet(presentation.title or quantity.label, "fit")
+    sheet.add(paragraph(page.basis(findings), "basis"), *fault_banners(findings, notices))
+    lead = surfaces.overall_in_words(quantity, 0, evidence.mapped.overall, findings.survey)
+    sheet.add(surfaces.lead(lead), surfaces.asked(findings), paragraph(_EFFORT))
+    words = f"Apart from any covariates, it is even within cells of {length(window.cell, findings.distance_unit)}."
+    surfaces.show_estimate(sheet, own, plain, words)
+    sheet.add(paragraph(surfaces.where_it_is_high(own, presentation.boundaries)))
+    for band in (band for band in own.last.bands if band.startswith("exceeds_")):
+        _hot_spots(sheet, findings, own, band, plain)
+    surfaces.show_trend(sheet, quantity, as_fitted.draws[:, 0], as_fitted.times)
+    surfaces.show_change(sheet, quantity, evidence.mapped, findings.question, plain)
+    sheet.add(heading("How sure it is, and what was recorded"))
+    surfaces.show_margin(sheet, own, context, "Dots are the events, or an even sample of them.")
+    layer = evidence.sites if evidence.roads is None else evidence.roads
+    surfaces.show_slopes(sheet, findings, evidence.mapped, layer, plain)
+    page.finish(sheet, findings, evidence, notices, validation)
+    return sheet
+
+
+def _hot_spots(sheet: Sheet, findings: Findings, subject: Subject, band: str, context: Context) -> None:
+    """Add the zones that are likely above a threshold, and say how much of the window and of the events is in them."""
+    survey, quantity, shown, threshold = findings.survey, subject.quantity, subject.last, float(band.rpartition("_")[2])
+    window = survey.window
+    assert window is not None
+    hot = shown.at(shown.band(band), *window.parts.centres, window.parts.grid.crs) >= LIKELY - 1e-6
+    what = {GROUND: "ground", PEOPLE: "people"}.get(window.unit, "roads")
+    counts, multiple = window.events.count, f"{threshold / survey.level:.3g}"
+    words = (
+        f"A hot spot here is likely above {quantity.exact(threshold)}, which is {multiple} times the overall "
+        f"intensity{' of all times' * (survey.timeline is not None)}. Likely means a chance of {LIKELY:.0%} or more. "
+    )
+    if hot.any():
+        words += (
+            f"The hot spots{subject.when} hold {percent(np.average(hot, weights=window.size))} of the {what}, and "
+            f"{percent(np.average(hot[window.events.part], weights=counts))} of all the recorded events."
+        )
+    else:
+        words += f"There is none{subject.when}."
+    sheet.add(heading(f"Hot spots: over {multiple} times the overall intensity"), paragraph(words))
+    figure = mapping.map_figure(subject.series, mapping.exceedance(quantity, band), context)
+    sheet.show(f"{quantity.name}_{band}", figure, "Where it is unclear, the events are too few to say.")
