@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from benchmarks.studies import area_cases, exchange, paper_cases, term_cases
+from benchmarks.studies import area_cases, event_cases, exchange, paper_cases, term_cases
 from benchmarks.studies.paper_cases import KEPT
 from benchmarks.studies.replicates import fit_small, run, site_coverage, streams, with_error
 from geobayes.checks.convergence import flatten
@@ -21,7 +21,7 @@ from geobayes.core.engine import drawing
 from geobayes.core.engine.chain.sampler import Engine
 
 BINS = 10
-CASES = paper_cases.CASES | paper_cases.PUBLISHED | term_cases.CASES | area_cases.CASES
+CASES = paper_cases.CASES | paper_cases.PUBLISHED | term_cases.CASES | area_cases.CASES | event_cases.CASES
 CASES |= {"far_from_normal": paper_cases.joint}
 FIGURE = Path(__file__).resolve().parents[1] / "docs/images/calibration.png"
 
@@ -35,6 +35,7 @@ def replicate(name, index):
         if name == "far_from_normal":  # only a field too large to replicate would get these moves unasked
             stack.enter_context(patch.object(drawing, "engine_for", partial(Engine, far_from_normal=True)))
         stack.enter_context(area_cases.cell_by_cell())
+        stack.enter_context(event_cases.few_parts())
         fit = fit_small(case.model, case.data, seed, **case.settings)
     names, draws = flatten(fit.posterior)
     kept = pd.DataFrame(draws[0, :: draws.shape[1] // KEPT], columns=names)

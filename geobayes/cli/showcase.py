@@ -13,6 +13,7 @@ from geobayes.geo.rasters.grid import Grid
 from geobayes.geo.roads.network import RoadNetwork
 from geobayes.geo.vectors.points import read_points
 from geobayes.models.areas import AreaGLM
+from geobayes.models.events import EventIntensity
 from geobayes.models.fit import Fit
 from geobayes.models.joint import MixedType
 from geobayes.models.map import SpatialGLM
@@ -66,6 +67,14 @@ def districts(**where: Any) -> Part:
     return fit, {"grid": Grid.covering(counties, 4000), "label": "Sudden infant deaths"}
 
 
+def events(**where: Any) -> Part:
+    """Where in Castilla-La Mancha did lightning start forest fires, from 2004 to 2007?"""  # noqa: D400
+    fires = datasets.load("fires").query("date >= '2004' and cause == 'lightning'")
+    region, height = datasets.path("fires", "boundary.gpkg"), (datasets.path("fires", "terrain.tif"), "elevation")
+    model = EventIntensity("~ elevation", cell=10_000)
+    return model.fit(fires, window=region, covariates={"elevation": height}, seed=1, **where), {"label": "Fires"}
+
+
 def rates(**where: Any) -> Part:
     """Where around Tokyo did more people of working age die in 1990 than expected?"""  # noqa: D400
     towns = datasets.load("tokyo")
@@ -113,6 +122,7 @@ def _street_pieces(streets: gpd.GeoSeries, addresses: gpd.GeoDataFrame) -> gpd.G
 PARTS = {
     "map": general,
     "areas": districts,
+    "events": events,
     "time": over_time,
     "prevalence": prevalence,
     "rates": rates,

@@ -1,6 +1,7 @@
 """The algorithms that fit a model to points, and the list of all. A docstring is the help that the dialog shows."""
 
 from .area_algorithms import Areas
+from .event_algorithms import Events
 from .groups import (
     ANISOTROPY,
     AT_TIME,
@@ -301,4 +302,4 @@ class Radii(Verb):
     outputs = (SITES, Layer("BUFFERS", "Buffers", "buffers"), *MAPS, *FIT_FILES)
 
 
-VERBS = (Map, Areas, Prevalence, Rates, Joint, Radii, Distances, Predict, Aggregate, Validate, Compare)
+VERBS = (Map, Areas, Events, Prevalence, Rates, Joint, Radii, Distances, Predict, Aggregate, Validate, Compare)

@@ -211,8 +211,9 @@ class Validate(Verb):
         Choice(
             "BLOCKS",
             "Hide blocks of sites (spatial), single sites (random), or the last times",
-            options=["spatial", "random", "time", "merge"],
-            tip="merge is for a fit of areas. It joins neighbours, and tests whether the fine map splits them again.",
+            options=["spatial", "random", "time", "merge", "thinning"],
+            tip="merge is for a fit of areas. It joins neighbours, and tests whether the fine map splits them again. "
+            "thinning is for events. It hides a random share of them.",
         ),
         Count("FOLDS", "Number of groups", minValue=2, tip="Default: 5."),
         PREVIEW,

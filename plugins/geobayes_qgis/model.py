@@ -94,6 +94,8 @@ class Formula(Text):
             if not job.get("String", "RESPONSE"):
                 raise QgsProcessingException("Choose the response's field, or write a formula under Advanced.")
             left = _quoted(job.get("String", "RESPONSE"))
+        if not left and job.algorithm.parameterDefinition("COUNT") and job.get("String", "COUNT"):
+            left = _quoted(job.get("String", "COUNT"))
         return [f"{left} ~ {right}".strip()]
 
     def _typed(self, job: Job) -> str:

@@ -8,6 +8,7 @@ from geobayes.errors import GeoBayesError
     ("name", "rows", "epsg"),
     [
         ("meuse", 155, 28992),
+        ("fires", 8488, None),
         ("fulmar", 1324, 32631),
         ("tokyo", 262, None),
         ("snow", 324, 27700),

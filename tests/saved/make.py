@@ -12,6 +12,7 @@ import xarray as xr
 
 import geobayes as gb
 from geobayes.geo.metrics import lattice
+from geobayes.models.events import extent
 from geobayes.storage.netcdf import FORMAT_VERSION
 from geobayes.survey import patches
 from tests import simulate
@@ -75,6 +76,12 @@ FITS = {
     "neighbours": lambda data: gb.AreaGLM("level ~ rain", se="error", field="neighbours").fit(
         tiles(data).assign(error=0.3), **SHORT
     ),
+    "events": lambda data: gb.EventIntensity("count ~ rain", cell=5000).fit(
+        data, window=lake(), covariates={"rain": rain()}, **SHORT
+    ),
+    "road_events": lambda data: gb.EventIntensity(cell=5000, time="year").fit(
+        data.assign(year=np.resize([2001, 2002], len(data))), roads=roads(), **SHORT
+    ),
     "prevalence": lambda data: gb.BridgeLogistic("cases ~ scale(rain) + cover", trials="tested", nugget="estimate").fit(
         data, **SHORT
     ),
@@ -95,7 +102,7 @@ FITS = {
 
 if __name__ == "__main__":
     lattice._CELLS = 300  # noqa: SLF001 - keeps the file small
-    patches.FEWEST_CELLS = 100
+    patches.FEWEST_CELLS = extent.FEWEST_PARTS = 100
     for name, make in FITS.items():
         folder = Path(__file__).parent / f"format{FORMAT_VERSION}" / name
         if not folder.exists():

@@ -4,6 +4,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 from pyproj import CRS
+from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.errors import assume, notify
@@ -12,12 +13,13 @@ from geobayes.geo.longitudes import wrapped
 from geobayes.geo.rasters.grid import middle_x
 from geobayes.geo.space import convert_xy, embed_xy
 from geobayes.models.events.extent import Extent
-from geobayes.survey.patches import distinct_rows
 from geobayes.survey.window import Events, Streets
 
-_STACK, _SOME, _MANY, _GRAINS = 5, 0.02, 0.1, 3000
-"""A stack has so many events, and so many times those of the places around. It matters from these shares of all. Two
-events are at one place within the map's width over `_GRAINS`."""
+_STACK, _REACH, _OF_THOSE_AROUND = 5, 1 / 2000, 0.3
+"""A stack has so many events within this share of the map's width, and this share of those within ten times that."""
+
+_SOME, _MANY, _SAMPLE = 0.02, 0.1, 2000
+"""The shares of the events that are worth a warning and a fault, and how many events are looked at."""
 
 _OFF_ROAD, _SPANNED = 50.0, 0.5
 
@@ -47,7 +49,7 @@ def doubt_places(extent: Extent, events: Events, crs: CRS | None, *, counted: bo
     if not counted:
         _doubt_stacks(events, crs)
     if isinstance(parts, Streets):
-        some = slice(None, None, 1 + len(events.x) // 20_000)
+        some = slice(None, None, 1 + len(events.x) // _SAMPLE)
         gaps = parts.gaps(events.x[some], events.y[some], crs)[1]
         if (share := (gaps > _OFF_ROAD).mean()) > _SOME:
             words = f"{share:.0%} of the events are over {_OFF_ROAD:g} m from any road, and were moved to the nearest."
@@ -67,18 +69,15 @@ def doubt_places(extent: Extent, events: Events, crs: CRS | None, *, counted: bo
 
 
 def _doubt_stacks(events: Events, crs: CRS | None) -> None:
-    places = embed_xy(events.x, events.y, crs)
-    places = (places - places.min(axis=0)) / (np.ptp(places, axis=0).max() or 1) * _GRAINS
-    firsts, place = distinct_rows(places.T.astype(int))
-    counts, square = np.bincount(place), distinct_rows((places[firsts] / 30).T.astype(int))[1]
-    others = (np.bincount(square, counts)[square] - counts) / np.maximum(np.bincount(square)[square] - 1, 1)
-    stacked = (counts >= _STACK) & (counts > _STACK * others - _STACK)
-    stacked &= counts > others + 6 * np.sqrt(others) * (others > 2)
-    if (share := counts[stacked].sum() / counts.sum()) > _SOME:
-        top = firsts[np.argmax(counts * stacked)]
+    places, some = embed_xy(events.x, events.y, crs), slice(None, None, 1 + len(events.x) // _SAMPLE)
+    tree, reach = KDTree(places, balanced_tree=False), np.ptp(places, axis=0).max() * _REACH
+    here, around = (tree.query_ball_point(places[some], own, return_length=True) for own in (reach, 10 * reach))
+    stacked = (here >= _STACK) & (here > _OF_THOSE_AROUND * around)
+    if (share := stacked.mean()) > _SOME:
+        top = np.argmax(here * stacked)
         words = (
-            f"{share:.0%} of the events are stacked at {stacked.sum():,} points, with {counts[place[top]]:,} at "
-            f"x = {events.x[top]:.8g}, y = {events.y[top]:.8g}. If they were placed at the centre of a town or "
+            f"{share:.0%} of the events are stacked at a few points, with {here[top]:,} at x = "
+            f"{events.x[some][top]:.8g}, y = {events.y[some][top]:.8g}. If they were placed at the centre of a town or "
             "district for lack of an address, those hot spots are false."
         )
         notify(f"{words} Then count the events by district, and use geobayes areas.", fault=words * bool(share > _MANY))
