@@ -49,6 +49,7 @@ nav:
       - tutorials/benin.md
       - tutorials/qgis.md
       - tutorials/areas.md
+      - tutorials/events.md
       - tutorials/time.md
       - tutorials/slopes.md
       - tutorials/paths.md
@@ -67,6 +68,7 @@ nav:
   - Models:
       - docs/map.md
       - docs/areas.md
+      - docs/events.md
       - docs/time.md
       - docs/paths.md
       - docs/preview.md

@@ -24,6 +24,7 @@ ENGINE = Path(sys.executable).with_name("geobayes")
 FIGURES = {
     "zinc": "demo/map/figures/zinc.png",
     "areas": "deaths/figures/rate_by_area_raw_and_smoothed.png",
+    "events": "lightning/figures/intensity.png",
     "time": "demo/time/figures/prevalence.png",
     "rates": "demo/rates/figures/rate.png",
     "joint": "demo/joint/figures/om.png",
@@ -62,6 +63,7 @@ def redraw():
     subprocess.run([ENGINE, "demo", "--out", "demo", "--quiet", "--overwrite"], check=True)
     run_tutorial("benin.md")
     run_tutorial("areas.md")
+    run_tutorial("events.md")
     run_tutorial("paths.md")
     run_tutorial("slopes.md")
     for name, figure in FIGURES.items():

@@ -112,6 +112,15 @@ def test_time(run):
 
 
 @slow
+def test_events(run):
+    page = run("tutorials/events.md")
+    assert page.halves["events"].sum() == page.fit.record["window"]["events"] > 0.98 * len(page.fires)
+    assert page.halves["intensity_total_mean"].tolist() == pytest.approx(page.halves["events"].tolist(), rel=0.1)
+    assert list(page.check.scores["model"]) == ["spatial", "kernel"]
+    assert Path("lightning/intensity.tif").exists()
+
+
+@slow
 @pytest.mark.usefixtures("downloaded")
 def test_slopes(run):
     page = run("tutorials/slopes.md")

@@ -22,7 +22,8 @@ def test_a_table_is_joined_to_polygons_and_mapped_finely(qgis, tmp_path):
         ("areas", {**given, **join, "LIKE": world.raster("x"), "OUTPUT": tmp_path / "fine"}),
         ("areas", {**given, "INPUT": whole, "FIELD": "neighbours", "OUTPUT": tmp_path / "smoothed"}),
     )
-    assert listed(fine, "name", "drawn")[:2] == [("Areas", "graduatedSymbol"), ("rate", "singlebandpseudocolor")]
+    shown = [own for own in listed(fine, "name", "drawn") if ":" not in own[0]]  # the rest are switched off
+    assert shown == [("Areas", "graduatedSymbol"), ("rate", "singlebandpseudocolor")]
     assert smoothed["results"]["MAP"] is None
     for run in (fine, smoothed):
         figures = pd.read_csv(run["results"]["TABLE"])

@@ -88,7 +88,11 @@ def test_map_leads_the_toolbox_and_dialogs_open_with_site_noise(qgis):
     assert held["map"] == {"FAMILY": "chosen from the values", "NUGGET": "auto", "NUGGET_VALUE": None}
     assert held["prevalence"] == held["joint"] == {"NUGGET": True}
     assert held["predict"] == {"SINGLE_SITE": False}
-    assert {verb for verb, text in helps.items() if "s(x)" in text and "(1 | group)" in text} == {"map", "prevalence"}
+    assert {verb for verb, text in helps.items() if "s(x)" in text and "(1 | group)" in text} == {
+        "map",
+        "areas",
+        "prevalence",
+    }
 
 
 def test_the_installer_takes_python_314_from_the_registry_and_gives_the_real_cause(qgis, tmp_path):
