@@ -31,7 +31,7 @@ class Smoother:
     @classmethod
     def of(cls, window: Window) -> "Smoother":
         """Lay a window on the plane that fits it best."""
-        places = embed_xy(*window.parts.centres, window.parts.grid.crs)
+        places = embed_xy(*window.parts.placed)
         places -= places[used := window.size > 0].mean(axis=0)
         flat = places @ np.linalg.eigh(places[used].T @ places[used])[1][:, -2:]
         step = np.ptp(flat[used], axis=0).max() / (_SIDE - 1)

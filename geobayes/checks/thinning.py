@@ -75,7 +75,7 @@ class Split:
 
     def kernel(self, smoother: Smoother, bandwidth: float) -> Floats:
         """Return a kernel density over the even intensity, at each part."""
-        counts = np.bincount(self.window.events.part, self._seen_counts, len(self.window.size))
+        counts = np.bincount(self.window.events.part, self._seen_counts, len(self.window.size)).astype(float)
         return smoother.ratio(counts, self._by_part(self.seen), bandwidth)
 
     def kernel_scores(self, density: Floats, even: float) -> tuple[Floats, float]:

@@ -174,8 +174,8 @@ def _of_events(trial: Trial, folds: int, blocks: str, sampling: Sampling) -> Hel
         scores, rows = thinning.scored(splits, means, thinned=thinned)
     scores.insert(0, "response", trial.responses[0].expression)
     tested = np.array([own.tested for own in splits])
-    observed = np.bincount(survey.site, survey.y[:, 0] * tested.sum(axis=0))
-    predicted = np.bincount(survey.site, survey.size[:, 0] * (tested * means).sum(axis=0))
+    observed = np.bincount(survey.site, survey.y[:, 0] * tested.sum(axis=0)).astype(float)
+    predicted = np.bincount(survey.site, survey.size[:, 0] * (tested * means).sum(axis=0)).astype(float)
     layer = attach(survey.places, {"observed": observed, "predicted": predicted, "residual": observed - predicted})
     return HeldOut(scores, rows, layer, len(splits), blocks, sampling.seed)
 

@@ -135,7 +135,7 @@ class _Cut:
         """Take the `weights` (areas, patches) of a fit's own patches, which have these x and y."""
         pieces = weights.tocoo()
         area, patch, weight = (own[pieces.data > 0] for own in (pieces.row.astype(int), pieces.col, pieces.data))
-        return cls(Pieces(*centres[:, patch], weight), area, weights.sum(axis=1), patch)
+        return cls(Pieces(centres[0, patch], centres[1, patch], weight), area, weights.sum(axis=1), patch)
 
     @classmethod
     def of(cls, polygons: gpd.GeoSeries | None, count: int, grid: Grid, weights: Raster | None) -> "_Cut":

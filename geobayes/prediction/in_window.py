@@ -48,7 +48,7 @@ def parts_on(survey: Survey, grid: Grid, most: int) -> Floats:
     """Return the x, y and size (3, parts) of at most `most` parts, which stand for all those within a map."""
     window = survey.window
     assert window is not None
-    x, y = convert_xy(*window.parts.centres, window.parts.grid.crs, grid.crs)
+    x, y = convert_xy(*window.parts.placed, grid.crs)
     x, shape = wrapped(x, grid.crs, middle_x(grid.transform, grid.shape)), mapped_outline(grid).iloc[0]
     shapely.prepare(shape)
     return thinned(np.array([x, y, window.size])[:, shapely.intersects_xy(shape, x, y) & (window.size > 0)], most)
@@ -63,7 +63,7 @@ def counted_in(question: Question, polygons: gpd.GeoSeries | None, shares: spars
     area, event = np.zeros(len(events.x), int), np.arange(len(events.x))
     weights = events.count.astype(float)
     if polygons is not None:
-        middle = middle_of(events.x, survey.crs)
+        middle = middle_of(events.x.astype(float), survey.crs)
         points = shapely.points(wrapped(events.x, survey.crs, middle), events.y)
         shapes = reprojected(polygons, survey.crs, middle, what="areas")
         area, event = shapely.STRtree(points).query(shapes, "intersects")

@@ -77,7 +77,8 @@ class MapPlan:
                 f"The map needs a value of {', '.join(map(repr, missing))} in every cell. {how_to_give(missing[0])}"
             )
         middle = middle_of(survey.places.geometry.x.to_numpy(), survey.crs)
-        areas, events = survey if survey.knows_its_ground else None, survey.window and survey.window.events
+        areas = survey if survey.knows_its_ground else None
+        events = None if survey.window is None else survey.window.events
         sites = KDTree(survey.ground if events is None else embed_xy(events.x, events.y, survey.crs))
         plan = cls(
             grid, matched, question.thresholds, survey.crs, axes, sites, middle, survey.metric, moment, mix, areas=areas

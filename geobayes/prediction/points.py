@@ -101,7 +101,8 @@ def new_rows(
         if (outside := located & (np.asarray(rows.area) < 0)).any():
             notify(f"{outside.sum():,} points are outside the fit's polygons: {name_rows(outside)}.")
     if survey.window is not None:
-        rows = in_window(survey, rows, *shapely.bounds(placed.to_numpy())[:, :2].T, survey.crs)
+        x, y = shapely.bounds(placed.to_numpy())[:, :2].T
+        rows = in_window(survey, rows, x, y, survey.crs)
         if (outside := located & ~beyond & np.isnan(rows.coordinates[:, 0])).any():
             notify(f"{outside.sum():,} points are where no event could have been seen: {name_rows(outside)}.")
     design = survey.design(formulas[0])

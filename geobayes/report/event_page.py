@@ -65,7 +65,7 @@ def _hot_spots(sheet: Sheet, findings: Findings, subject: Subject, band: str, co
     survey, quantity, shown, threshold = findings.survey, subject.quantity, subject.last, float(band.rpartition("_")[2])
     window = survey.window
     assert window is not None
-    hot = shown.at(shown.band(band), *window.parts.centres, window.parts.grid.crs) >= LIKELY - 1e-6
+    hot = shown.at(shown.band(band), *window.parts.placed) >= LIKELY - 1e-6
     what = {GROUND: "ground", PEOPLE: "people"}.get(window.unit, "roads")
     counts, multiple = window.events.count, f"{threshold / survey.level:.3g}"
     words = (

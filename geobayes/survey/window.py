@@ -61,6 +61,11 @@ class Parts(ABC):
     def cells(self, steps: int) -> Integers:
         """Label the parts by the cells, so many `steps` wide, that they are in."""
 
+    @property
+    def placed(self) -> tuple[Floats, Floats, CRS | None]:
+        """Their x, their y and the CRS of those."""
+        return self.centres[0], self.centres[1], self.grid.crs
+
     def middles(self, cell: Integers, used: Integers) -> Floats:
         """Return the x and y (2, cells) that stand for the cells of the `used` parts."""
         return np.array([np.bincount(cell, axis[used]) for axis in self.centres]) / np.bincount(cell)
@@ -162,7 +167,7 @@ class Streets(Parts):
         roads, side = self.metric.graph, steps * self.step / metres_per_unit(self.metric.graph.crs)
         square = distinct_rows(((self.centres - self.centres.min(axis=1, keepdims=True)) // side).astype(int))[1]
         ends = distinct_rows([square.repeat(2), roads.ends.ravel()])[1].reshape(-1, 2)
-        return graph.parts(ends, ends.max() + 1)[ends[:, 0]]
+        return graph.parts(ends.astype(int), ends.max() + 1)[ends[:, 0]]
 
     def middles(self, cell: Integers, used: Integers) -> Floats:
         """Each is on one of its own pieces."""

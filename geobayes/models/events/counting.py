@@ -119,7 +119,7 @@ class Counting:
         of_part, of_event = np.split(
             distinct_rows([pd.factorize(both[name])[0] for name in fixed])[1], [len(self.values[0])]
         )
-        part, places = events.part.copy(), embed_xy(*parts.centres, parts.grid.crs)
+        part, places = events.part.copy(), embed_xy(*parts.placed)
         astray = (
             (of_part[part] != of_event) & here_table.notna().all(axis=1).to_numpy() & (not isinstance(parts, Streets))
         )
@@ -172,7 +172,7 @@ class Counting:
         x, north = convert_xy(wrapped(x, parts.grid.crs), north, parts.grid.crs, self.crs)
         places = gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, north), crs=self.crs)
         notes = self.notes | {"sites": len(places)}
-        values, site = Values(y[:, None], np.tile(size, times)[:, None]), np.tile(cell[firsts], times)
+        values, site = Values(y[:, None], np.tile(size.astype(float), times)[:, None]), np.tile(cell[firsts], times)
         survey = Survey(frame, values, site, places, notes, window=window)
         survey = replace(survey, metric=parts.metric) if isinstance(parts, Streets) else survey
         return survey if self.periods is None else _timed(survey, self.periods, self.formula)
@@ -216,7 +216,7 @@ def _sampled(
             units |= compare_units(own, units)
             for name, covariate in own.items():
                 notify_codes_as_numbers(name, covariate, [formula])
-            sampled = {name: raster.sample(*parts.centres, parts.grid.crs) for name, raster in own.items()}
+            sampled = {name: raster.sample(*parts.placed) for name, raster in own.items()}
             tables.append(_prepared(formula, columns.reindex(range(len(extent.size))).assign(**sampled)))
     return tables, units
 

@@ -105,7 +105,7 @@ class EventsMethod(MapMethod):
         people = one_population(inputs["population"], inputs["population_per"], crs, "events")
         window = None if inputs["window"] is None else read_layer(inputs["window"], crs=crs, what="window")
         polygon = None if window is None else extent.one_polygon(window, located)
-        first = [at_moment(own, periods and periods.moments[0]) for own in rasters.values()]
+        first = [at_moment(own, None if periods is None else periods.moments[0]) for own in rasters.values()]
         found = [own for own in (*first, people) if isinstance(own, Raster)]
         for own in found:
             own.sample(located.x[:1], located.y[:1], points.crs)  # raises if the CRSs cannot meet
@@ -163,5 +163,5 @@ class EventsMethod(MapMethod):
 
     def site_columns(self, surface: Surface, survey: Survey) -> dict[str, Floats]:
         assert survey.window is not None
-        events, size = (np.bincount(survey.pairs.of_row, own[:, 0]) for own in (survey.y, survey.size))
+        events, size = (np.bincount(survey.pairs.of_row, own[:, 0]).astype(float) for own in (survey.y, survey.size))
         return {"events": events, survey.window.column: size, **super().site_columns(surface, survey)}
