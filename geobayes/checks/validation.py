@@ -40,10 +40,10 @@ class HeldOut:
     blocks: str
     seed: int
 
-    @property
-    def of_events(self) -> bool:
-        """Whether events were held out, and scored beside a kernel density."""
-        return "bandwidth" in self.scores
+
+def of_events(held_out: HeldOut) -> bool:
+    """Whether events were held out, and scored beside a kernel density."""
+    return "bandwidth" in held_out.scores
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ def cross_validate(trial: Trial, folds: int, blocks: str, sampling: Sampling) ->
     if str(blocks).strip().lower() == MERGE:
         return _by_merging(trial, sampling)
     if survey.window is not None:
-        return _of_events(trial, folds, blocks, sampling)
+        return _events_held_out(trial, folds, blocks, sampling)
     dealt = Folds.deal(survey, trial.formulas, folds, blocks, np.random.default_rng(sampling.seed))
     folds, tables = dealt.count, _each_fold(_run_fold, trial, dealt, dealt.count, sampling)
     rows = pd.concat([table for table in tables if len(table)]).sort_values(
@@ -163,7 +163,7 @@ def _run_split(
         return (known, splits[number].only(known).mapped(surface)), rough
 
 
-def _of_events(trial: Trial, folds: int, blocks: str, sampling: Sampling) -> HeldOut:
+def _events_held_out(trial: Trial, folds: int, blocks: str, sampling: Sampling) -> HeldOut:
     survey, rng = trial.survey, np.random.default_rng(sampling.seed)
     thinned = str(blocks).strip().lower() in (THINNING, "random")
     dealt = folds if thinned else Folds.deal(survey, trial.formulas, folds, blocks, rng)

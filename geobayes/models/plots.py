@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from geobayes.analysis.analysis import Analysis
+from geobayes.checks.validation import of_events
 from geobayes.errors import GeoBayesError
 from geobayes.geo.tables.columns import find_column
 from geobayes.models.validation import Validation
@@ -124,7 +125,7 @@ class Plots(ABC):
 
         if validation is not None and not isinstance(validation, Validation):
             raise GeoBayesError("plot_calibration takes the result of fit.validate(), or nothing.")
-        if validation is not None and validation.of_events:
+        if validation is not None and of_events(validation):
             raise GeoBayesError("Hidden events have no predictions of their own to plot. Map validation.sites instead.")
         return calibration(self._analysis.fitted() if validation is None else validation.rows)
 

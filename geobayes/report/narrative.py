@@ -7,7 +7,7 @@ import pandas as pd
 
 from geobayes.checks.convergence import doubts_in_words, shortfall
 from geobayes.checks.folds import MERGE, THINNING
-from geobayes.checks.validation import HeldOut
+from geobayes.checks.validation import HeldOut, of_events
 from geobayes.report.contrasts import contrasts, described
 from geobayes.report.direction import directed_parts, direction_in_words
 from geobayes.report.findings import Findings
@@ -136,7 +136,7 @@ def narrate_ranking(ranking: pd.DataFrame) -> str:
 def validation_heading(held_out: HeldOut) -> str:
     """Say how a validation was made, and how to read its scores."""
     how = f"{held_out.folds}-fold validation with {held_out.blocks} folds."
-    if held_out.of_events:
+    if of_events(held_out):
         return (
             f"{_HIDDEN[held_out.blocks]} hidden in turn, in {held_out.folds} folds. log_score is the gain for each "
             "hidden event over an even intensity, and higher is better. The kernel density has the bandwidth, in "
@@ -154,7 +154,7 @@ def validation_verdicts(held_out: HeldOut) -> list[str]:
     """Say for each response how the model did. A gap under two standard errors, over sites, is no evidence."""
     if held_out.blocks == MERGE:
         return [_merging_in_words(held_out)]
-    if held_out.of_events:
+    if of_events(held_out):
         return [_events_in_words(held_out)]
     sentences = []
     for response, rows in held_out.rows.groupby("response", sort=False):
@@ -192,7 +192,7 @@ def validation_in_brief(held_out: HeldOut) -> list[str]:
     """Say for each response how the model did, for a reader who knows no scores."""
     if held_out.blocks == MERGE:
         return [validation_heading(held_out).partition(" Better")[0], _merging_in_words(held_out)]
-    if held_out.of_events:
+    if of_events(held_out):
         return [f"{_HIDDEN[held_out.blocks]} hidden in turn, and predicted from the rest.", _events_in_words(held_out)]
     sentences, hidden = [], "The latest surveys were" if held_out.blocks == "time" else "Groups of sites were"
     for response, rows in held_out.rows.groupby("response", sort=False):

@@ -36,7 +36,6 @@ def test_toronto_matches_inla_on_its_cells(shared):
     model = gb.EventIntensity("~ log(income)", cell=side, kernel="matern:1", priors=priors)
     inputs = {"window": window, "covariates": {"income": income}, "population": people, "population_per": "hectare"}
     summary = model.fit(folder / "events.gpkg", **inputs, seed=1).summary()
-    print(summary)
     assert summary.loc["coef:log(income)", "mean"] == pytest.approx(-1.254, abs=0.326 / 2)
     assert summary.loc["coef:log(income)", "sd"] == pytest.approx(0.326, rel=0.15)
     assert summary.loc["sd:field", "q50"] == pytest.approx(0.794, abs=(0.937 - 0.679) / 8)
@@ -49,7 +48,6 @@ def test_bei_agrees_with_sdmtmb(shared):
         shared / "data/bei/trees.csv", window=shared / "data/bei/window.gpkg", crs="local", seed=1, sampler="laplace"
     )
     summary = fit.summary()
-    print(summary)
     assert summary.loc["coef:Intercept", "mean"] - np.log(1e6) == pytest.approx(-6.26, abs=0.17)
     assert summary.loc["range", "q025"] < 57.49 / 8**0.5 < summary.loc["range", "q975"]
     assert summary.loc["sd:field", "q025"] < 1.73 < summary.loc["sd:field", "q975"]
