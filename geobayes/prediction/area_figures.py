@@ -87,7 +87,9 @@ def _ranks(draws: Floats) -> Floats:
     known, table = np.isfinite(draws[:, 0]), np.full((len(QUANTILES), len(draws)), np.nan)
     if known.any():
         ranks = np.empty(draws[known].shape, np.int32)
-        np.put_along_axis(ranks, np.argsort(-draws[known], axis=0), np.arange(1, known.sum() + 1)[:, None], axis=0)
+        np.put_along_axis(
+            ranks, np.argsort(-draws[known], axis=0, kind="stable"), np.arange(1, known.sum() + 1)[:, None], axis=0
+        )
         table[:, known] = np.quantile(ranks, list(QUANTILES.values()), axis=1, method="inverted_cdf")
     return table
 

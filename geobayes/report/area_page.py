@@ -109,7 +109,9 @@ def _slope(sheet: Sheet, slope: LocalSlope, areas: AreaDraws, presentation: Pres
         ],
         "Chance that it is positive": list(map(chance, found[f"{prefix}exceeds_0"])),
     }
-    sheet.add(table(pd.DataFrame(cells).iloc[np.argsort(-found[f"{prefix}mean"].to_numpy())[:_MOST_ROWS]]))
+    sheet.add(
+        table(pd.DataFrame(cells).iloc[np.argsort(-found[f"{prefix}mean"].to_numpy(), kind="stable")[:_MOST_ROWS]])
+    )
 
 
 def _has_total(areas: AreaDraws, quantity: Quantity) -> bool:
@@ -183,7 +185,7 @@ def _level(
     named = dataclasses.replace(quantity, name=f"{quantity.name}_by_{column or 'area'}")
     subject, context = Subject(named, series, presentation.scales.get(quantity.name)), _context(level, presentation)
     rows = surfaces.summary(level.means[:, :, number], quantity)
-    order = [k for k in np.argsort(-rows[:, -1, 0]) if np.isfinite(rows[k, -1, 0])]
+    order = [k for k in np.argsort(-rows[:, -1, 0], kind="stable") if np.isfinite(rows[k, -1, 0])]
     if level.fitted:
         _raw_and_smoothed(sheet, subject, context)
     if not level.fitted or len(series) > 1:
@@ -241,7 +243,7 @@ def _raw_and_smoothed(sheet: Sheet, subject: Subject, context: Context) -> None:
 
 def _above_overall(sheet: Sheet, subject: Subject, names: Sequence[str], context: Context) -> None:
     chances, series = subject.last.band("above_overall"), {"": subject.last}
-    above = [names[k] for k in np.argsort(-subject.last.band("mean")) if chances[k] >= LIKELY - 1e-6]
+    above = [names[k] for k in np.argsort(-subject.last.band("mean"), kind="stable") if chances[k] >= LIKELY - 1e-6]
     named = listing([*above[:_MOST_NAMED], *[f"{len(above) - _MOST_NAMED:,} more"] * (len(above) > _MOST_NAMED)])
     words = (
         f"Likely above the overall figure{subject.when}: {named or 'none'}. Likely below it: "

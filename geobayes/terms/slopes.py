@@ -40,7 +40,8 @@ class Slope(Called, function="field", brings=True):
     def effect(self, draws: Selection, variance: Floats, seed: int) -> Effect:
         assert self.structure is not None
         ranges, stretch = draws[f"range:{self.name}"], stretch_of(draws)
-        order, structure = np.argsort(ranges), replace(self.structure, sites=stretched(self.structure.sites, stretch))
+        order = np.argsort(ranges, kind="stable")  # ties would be in another order on another processor
+        structure = replace(self.structure, sites=stretched(self.structure.sites, stretch))
         arrays = draws[self.key].take(order, axis=1)[:, None], ranges[order], variance.T[order, :, None]
         field = Kriged(Field(structure, *arrays, coarse=stretch is not None, seed=seed + 1), stretch)
         mean = self.design.mean_slope(self.argument, self.survey.frame) @ draws["coef"]

@@ -18,7 +18,7 @@ MOST_NAMED = 90
 
 def ranking(names: Sequence[str], rows: Floats, quantity: Quantity, overall: float) -> Figure:
     """Draw areas from the highest to the lowest. `rows` has the mean and the two ends of each one's interval."""
-    order = np.argsort(-rows[:, 0])[: np.isfinite(rows[:, 0]).sum()]
+    order = np.argsort(-rows[:, 0], kind="stable")[: np.isfinite(rows[:, 0]).sum()]
     (middle, low, high), place, named = rows[order].T, np.arange(len(order)), len(order) <= MOST_NAMED
     height = min(1.0 + 0.2 * len(order), 9.3) if named else 5
     figure, (axes,) = panels([quantity.label], width=7, height=max(height, 1.8))
