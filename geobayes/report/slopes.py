@@ -86,7 +86,7 @@ class LocalSlope:
 
 def slopes_of(findings: Findings) -> list[LocalSlope]:
     """Describe each varying slope, of each part of a hurdle."""
-    design, frame, found = findings.design, findings.survey.frame, []
+    design, frame, found = findings.design, findings.survey.design_frame, []
     places = findings.survey.coordinates
     gap = np.median(KDTree(places).query(places, [2])[0]) if design.parsed.fields else 0.0
     parsed = design.parsed
@@ -118,7 +118,7 @@ def slopes_by_group(findings: Findings) -> Iterator[str]:
     """Say how much each slope differs between groups, for one unit."""
     slopes = findings.design.parsed.slopes
     for part, (x, grouping) in product(findings.parts() if slopes else (), slopes):
-        group, unit = ":".join(grouping), Standardised.of(findings.design, x, findings.survey.frame).sd
+        group, unit = ":".join(grouping), Standardised.of(findings.design, x, findings.survey.design_frame).sd
         sd = _ends(findings.summary.loc[f"{part.prefix}sd:({x.text}|{group})"]) / unit
         yield (
             f"Each {group} has its own change, for each unit of {x.text}, in {_of(part)}. Those have a standard "

@@ -172,6 +172,11 @@ class Survey:
         pairs, of_row = np.unique(self.site + 1j * (0 if self.time is None else self.time), return_inverse=True)
         return Pairs(pairs.real.astype(int), pairs.imag.copy(), of_row)
 
+    @property
+    def design_frame(self) -> pd.DataFrame:
+        """The rows of a design's own matrix."""
+        return self.frame if self.tiling is None else self.fine.frame
+
     def design(self, formula: Parsed) -> Design:
         """Return a formula's design, with its constants learnt from these rows."""
         if self.tiling is not None:
