@@ -72,6 +72,8 @@ class Answer:
     def signed(self, result: Result) -> Result:
         """Return a layer or a dataset with the question in its `attrs`."""
         result.attrs = {**result.attrs, "question": self.sentence}
+        if self.question.survey.window is not None:
+            result.attrs["overall_intensity"] = self.question.level
         return result
 
     def at_points(self, layer: gpd.GeoDataFrame, distances: DistancesLike | None) -> gpd.GeoDataFrame:

@@ -10,6 +10,7 @@ from geobayes.analysis.method import Method
 from geobayes.core.likelihood.families import Support
 from geobayes.core.specs import choose, to_number
 from geobayes.errors import GeoBayesError, assume, notify
+from geobayes.formula.levels import listed
 from geobayes.geo.conventions import stated
 from geobayes.geo.inputs import Covariates, CrsLike, RasterLike
 from geobayes.geo.rasters.changing import Changing, Moment, at_moment
@@ -73,15 +74,25 @@ def ask(
         moments=moments_of(survey, change if times is None else times),
         stated=times is not None,
         population=_open_population(population, population_per, survey),
-        thresholds=read_thresholds(exceedance, shares)
-        if survey.window is None
-        else read_thresholds(HOT if exceedance is None else exceedance, shares, survey.level),
+        thresholds=read_thresholds(exceedance, shares) if survey.window is None else (),
         change=ends,
         simulations=int(simulations or 0),
     )
+    if survey.window is not None:
+        question = _with_hot_spots(question, HOT if exceedance is None else exceedance, shares)
     doubt_constants(question)
     doubt_times(question)
     return question
+
+
+def _with_hot_spots(question: Question, exceedance: Thresholds, shares: dict[str, bool]) -> Question:
+    """Read the thresholds of a fit of events, which may be multiples of its overall intensity."""
+    if others := [name for name in question.constants if name not in question.formulas[0].offset_variables]:
+        assume(
+            f"With {listed(others)} held at one value, the map's level may not be that of the recorded events. A "
+            "multiple, as of hot spots, is still of their intensity. For another threshold, give --exceedance a number."
+        )
+    return replace(question, thresholds=read_thresholds(exceedance, shares, question.level))
 
 
 def open_for(survey: Survey, covariates: Covariates | None) -> dict[str, Covariate]:
@@ -198,7 +209,8 @@ def one_population(given: RasterLike | None, per: str | None, crs: CrsLike | Non
         return None
     people = as_counted(open_covariates({population_name(): given}, crs=crs, timed=True)[population_name()], per)
     if not isinstance(people, Raster):
-        mend = "with --exposure" if verb == "areas" else "as a covariate, in an offset such as offset(log(growth))"
+        growth = "as a covariate, in offset(log(growth)). For the rate per person, then predict with growth=1"
+        mend = "with --exposure" if verb == "areas" else growth
         raise GeoBayesError(f"For {verb}, --population is one raster for all times. Give its change over time {mend}.")
     return people
 

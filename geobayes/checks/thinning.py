@@ -94,9 +94,10 @@ def splits(survey: Survey, folds: Folds | int, rng: np.random.Generator) -> list
         seen = [folds.of_row < k if folds.blocks == "time" else ~own for k, own in enumerate(held)]
         rows = survey.window.event_rows
         return [Split(survey, events.count * a[rows], every * b, every * a) for a, b in zip(held, seen, strict=True)]
-    if not isinstance(folds, int | np.integer) or not 2 <= folds <= min(events.count.sum(), 100):
+    if not isinstance(folds, int | np.integer) or not 2 <= folds <= min(len(events.count), 100):
         raise GeoBayesError(f"For {THINNING}, --folds must be a whole number from 2 to 100 or the events; got {folds}.")
-    hidden = rng.multinomial(events.count, np.full(folds, 1 / folds)).T
+    fold = rng.permutation(len(events.count)) % folds  # a point's events go together, or each would give the rest away
+    hidden = [events.count * (fold == number) for number in range(folds)]
     return [Split(survey, own, every * (1 - 1 / folds), every / folds) for own in hidden]
 
 

@@ -41,6 +41,11 @@ class Parsed:
         return tuple(dict.fromkeys(name for names in every for name in names if name not in self.variables))
 
     @property
+    def offset_variables(self) -> tuple[str, ...]:
+        """The columns that offsets use."""
+        return tuple(dict.fromkeys(name for offset in self.offsets for name in offset.variables))
+
+    @property
     def smooths(self) -> tuple[Node, ...]:
         """The calls of s(). A design holds only their linear parts."""
         return tuple(part for part in self.parts if part.calls("s"))

@@ -225,7 +225,7 @@ class Predictions:
         ['quantity', 'threshold', 'zone', 'area_km2', 'geometry']
 
         """
-        return zones.with_multiples(zones.of_dataset(raster), self._analysis.survey)
+        return zones.with_multiples(zones.of_dataset(raster), raster.attrs.get("overall_intensity"))
 
     def predict_roads(
         self,

@@ -85,7 +85,8 @@ def write_maps(folder: Folder, answer: Answer, resources: Resources) -> dict[str
         return {}
     pairs = [(name, time) for time in values_of(question.moments) for name in names]
     classed = (own for file, pair in zip(files, pairs, strict=True) for own in zones.in_file(folder.path / file, *pair))
-    return {"zones": zones.with_multiples(zones.zones(classed, grid.transform, grid.crs), question.survey)}
+    level = None if question.survey.window is None else question.level
+    return {"zones": zones.with_multiples(zones.zones(classed, grid.transform, grid.crs), level)}
 
 
 def maps_in_memory(answer: Answer, resources: Resources) -> xr.Dataset:
@@ -129,4 +130,4 @@ def maps_in_memory(answer: Answer, resources: Resources) -> xr.Dataset:
     for quantity in answer.described:
         marks = {"long_name": quantity.label, "shown": quantity.centre, "share": int(quantity.share)}
         dataset[f"{quantity.name}_mean"].attrs.update(marks)
-    return dataset.assign_attrs(question=answer.sentence)
+    return answer.signed(dataset)

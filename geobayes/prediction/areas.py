@@ -253,7 +253,8 @@ def _judge(covered: Floats, *, filled: bool) -> None:
         )
     if (empty := (covered == 0).any(axis=1)).any():
         notify(
-            f"{empty.sum():,} areas have no shape, no population or no cell with every covariate: {name_rows(empty)}."
+            f"{empty.sum():,} {'areas have' if empty.sum() > 1 else 'area has'} no shape, no population or no cell "
+            f"with every covariate: {name_rows(empty)}."
         )
     if not filled and covered.min() < 0.99:
         notify(f"Only {covered.min():.0%} of the mask has cells with a value, and the figures are for those alone.")

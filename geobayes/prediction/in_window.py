@@ -1,11 +1,13 @@
 """Places and areas under a fit of events. Each point has the field of its cell, so that the map adds up."""
 
 from dataclasses import replace
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import NDArray
 from pyproj import CRS
 from scipy import sparse
 
@@ -54,6 +56,16 @@ def parts_on(survey: Survey, grid: Grid, most: int) -> Floats:
     return thinned(np.array([x, y, window.size])[:, shapely.intersects_xy(shape, x, y) & (window.size > 0)], most)
 
 
+def _share_around(points: NDArray[Any], shapes: NDArray[Any], window: shapely.Geometry, crs: CRS | None) -> Floats:
+    """Return each shape's share of the window that lies just around its point."""
+    turns = np.linspace(0, 2 * np.pi, 24, endpoint=False)[:, None] + 0.1  # none is along a straight border
+    (x, y), step = shapely.get_coordinates(points).T, 1e-8 if crs is not None and crs.is_geographic else 1e-3
+    x, y = x + step * np.cos(turns), y + step * np.sin(turns)
+    inside = shapely.contains_xy(window, x, y)
+    inside |= ~inside.any(axis=0)
+    return (shapely.contains_xy(shapes, x, y) & inside).sum(axis=0) / inside.sum(axis=0)
+
+
 def counted_in(question: Question, polygons: gpd.GeoSeries | None, shares: sparse.csr_array) -> Direct:
     """Count the events in some polygons, or in the whole window. `shares` are those (areas, parts) of its parts."""
     survey, count = question.survey, shares.shape[0]
@@ -68,8 +80,9 @@ def counted_in(question: Question, polygons: gpd.GeoSeries | None, shares: spars
         shapes = reprojected(polygons, survey.crs, middle, what="areas")
         area, event = shapely.STRtree(points).query(shapes, "intersects")
         shapely.prepare(shapes)
-        on_border = ~shapely.contains(shapes[area], points[event])
-        weights = events.count[event] / np.where(on_border, np.bincount(event, on_border)[event], 1)
+        on_border, weights = ~shapely.contains(shapes[area], points[event]), weights[event]
+        whole = reprojected(window.parts.outline, survey.crs, middle, what="window")[0]
+        weights[on_border] *= _share_around(points[event[on_border]], shapes[area[on_border]], whole, survey.crs)
         area = polygons.index.to_numpy()[area]
     sums, sizes = np.zeros((2, count, len(question.needed), 1))
     for k, moment in enumerate(question.needed):

@@ -64,6 +64,22 @@ class Question:
         return sorted({*self.moments, *(self.change or ())}, key=lambda moment: 0 if moment is None else moment.number)
 
     @cached_property
+    def level(self) -> float:
+        """The overall mean that was recorded, moved by any constants that replace the variables of an offset."""
+        survey, formula = self.survey, self.formulas[0]
+        if not (given := {name: value for name, value in self.constants.items() if name in formula.offset_variables}):
+            return survey.level
+        design, sizes = survey.design(formula), survey.size[:, 0]
+        moved = np.exp(design.build(survey.frame.assign(**given))[1]) @ sizes / (np.exp(design.offset) @ sizes)
+        return survey.level * float(np.nan_to_num(moved, nan=1))
+
+    @property
+    def constants(self) -> dict[str, float | str]:
+        """The survey's variables that are given one value everywhere."""
+        found = {name: self.covariates.get(str(lookup(self.covariates, name))) for name in map(str, self.survey.frame)}
+        return {name: own.value for name, own in found.items() if isinstance(own, Constant)}
+
+    @cached_property
     def followers(self) -> Followers | None:
         """What the time determines, if there is a time."""
         timeline = self.survey.timeline

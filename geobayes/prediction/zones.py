@@ -18,7 +18,6 @@ from geobayes.geo.rasters.grid import apply_transform
 from geobayes.geo.rasters.overlay import ground_areas
 from geobayes.geo.space import LOCAL
 from geobayes.geo.styles import LIKELY, ZONES
-from geobayes.survey.survey import Survey
 
 _EXCEEDS, _EMPTY = "exceeds_", len(ZONES)
 
@@ -67,10 +66,10 @@ def of_dataset(raster: xr.Dataset) -> gpd.GeoDataFrame:
     return zones(found, raster.rio.transform(recalc="x" in raster.coords), crs)
 
 
-def with_multiples(layer: gpd.GeoDataFrame, survey: Survey) -> gpd.GeoDataFrame:
-    """Give the zones of a fit of events each threshold as a multiple of the overall intensity."""
-    if survey.window is not None:
-        layer.insert(2, "multiple", [float(f"{own / survey.level:.3g}") for own in layer["threshold"]])
+def with_multiples(layer: gpd.GeoDataFrame, level: float | None) -> gpd.GeoDataFrame:
+    """Give the zones of a fit of events each threshold as a multiple of the overall intensity, which is the `level`."""
+    if level is not None:
+        layer.insert(2, "multiple", [float(f"{own / level:.3g}") for own in layer["threshold"]])
     return layer
 
 

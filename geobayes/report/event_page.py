@@ -67,7 +67,8 @@ def _hot_spots(sheet: Sheet, findings: Findings, subject: Subject, band: str, co
     assert window is not None
     hot = shown.at(shown.band(band), *window.parts.placed) >= LIKELY - 1e-6
     what = {GROUND: "ground", PEOPLE: "people"}.get(window.unit, "roads")
-    counts, multiple = window.events.count, f"{threshold / survey.level:.3g}"
+    level = survey.level if findings.question is None else findings.question.level
+    counts, multiple = window.events.count, f"{threshold / level:.3g}"
     words = (
         f"A hot spot here is likely above {quantity.exact(threshold)}, which is {multiple} times the overall "
         f"intensity{' of all times' * (survey.timeline is not None)}. Likely means a chance of {LIKELY:.0%} or more. "

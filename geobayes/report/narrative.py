@@ -228,7 +228,7 @@ def _events_in_words(held_out: HeldOut) -> str:
         f"The map places the hidden events {verdict} the best kernel density. Its log score an event differs by "
         f"{scores.loc['spatial', 'log_score'] - scores.loc['kernel', 'log_score']:+.3f}"
         + f" (standard error {error:.3f})" * (len(gaps) > 1)
-        + f". It predicts {abs(bias):.0%} {'more' if bias > 0 else 'fewer'} of them than there were."
+        + f". It predicts {1 + bias:.0%} of the number that there were."
     )
 
 

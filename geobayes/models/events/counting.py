@@ -12,22 +12,22 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.likelihood.values import Values
-from geobayes.errors import GeoBayesError, assume, collecting, notify
+from geobayes.errors import GeoBayesError, assume, collecting
 from geobayes.formula.design import prepare
+from geobayes.formula.expressions import Calculator
 from geobayes.formula.inputs import category_uses
-from geobayes.formula.levels import label, listed
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.longitudes import wrapped
-from geobayes.geo.rasters.changing import Changing, at_moment
+from geobayes.geo.rasters.changing import Changing, Moment, at_moment
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.space import convert_xy, embed_xy
 from geobayes.models.events import doubts
 from geobayes.models.events.extent import Extent
 from geobayes.models.events.periods import Periods
+from geobayes.models.events.placing import placed
 from geobayes.survey import intake
 from geobayes.survey.categories import notify_codes_as_numbers
 from geobayes.survey.patches import distinct_rows
@@ -85,8 +85,9 @@ class Counting:
             raise GeoBayesError(f"There are {total} usable events, and a map needs {_FEWEST_EVENTS}. Check the window.")
         extent, notes = replace(extent, size=size), {"rows": rows} | ({UNITS: units} if units else {})
         doubts.doubt_places(extent, events, points.crs, counted=formula.response is not None)
+        doubts.doubt_offsets(extent, formula)
         counting = cls(formula, extent, values, periods, events, points.crs, notes)
-        return counting._in_own_classes(rasters)
+        return counting._with_own_values(rasters)
 
     @property
     def times(self) -> int:
@@ -104,34 +105,22 @@ class Counting:
         named = category_uses(formula.parts + formula.offsets).keys() | set(formula.group_variables)
         return [name for name in map(str, table) if name in named or not pd.api.types.is_float_dtype(table[name])]
 
-    def _in_own_classes(self, rasters: Mapping[str, Covariate]) -> "Counting":
-        """Move each event to the nearest part of its own classes, where a part is not one cell of their rasters."""
-        fixed = {name: own for name, own in rasters.items() if name in self._classes and not isinstance(own, Changing)}
-        if not fixed:
+    def _with_own_values(self, rasters: Mapping[str, Covariate]) -> "Counting":
+        """Move each event to a part nearby that has the rasters' values at the event."""
+        if not rasters or isinstance(self.extent.parts, Streets):
             return self
-        events, used, parts = self.events, self._used, self.extent.parts
-        here = {
-            name: own.sample(events.x, events.y, self.crs)
-            for name, own in match_covariates([self.formula], fixed).items()
-        }
-        here_table = _prepared(self.formula, pd.DataFrame(here))
-        both = pd.concat([self.values[0][list(fixed)], here_table], ignore_index=True)
-        of_part, of_event = np.split(
-            distinct_rows([pd.factorize(both[name])[0] for name in fixed])[1], [len(self.values[0])]
-        )
-        part, places = events.part.copy(), embed_xy(*parts.placed)
-        astray = (
-            (of_part[part] != of_event) & here_table.notna().all(axis=1).to_numpy() & (not isinstance(parts, Streets))
-        )
-        for code in np.unique(of_event[astray]):
-            own, alike = np.flatnonzero(astray & (of_event == code)), used[of_part[used] == code]
-            if len(alike):
-                part[own] = alike[KDTree(places[alike]).query(embed_xy(events.x[own], events.y[own], self.crs))[1]]
-            else:
-                words = listed([f"{name} {label(value)}" for name, value in here_table.iloc[own[0]].items()])
-                notify(
-                    f"{words} covers too little ground to be read. Its {len(own):,} events count for the land around."
-                )
+        events, used, part = self.events, self._used, self.events.part.copy()
+        centres, places = embed_xy(*self.extent.parts.placed)[used], embed_xy(events.x, events.y, self.crs)
+        moments = _moments(self.periods, rasters)
+        with collecting():  # says each thing once
+            for turn, (moment, table) in enumerate(zip(moments, self.values, strict=True)):
+                if not len(own := np.flatnonzero((events.turn == turn) | (len(moments) == 1))):
+                    continue
+                then = match_covariates([self.formula], {name: at_moment(one, moment) for name, one in rasters.items()})
+                read = {name: raster.sample(events.x[own], events.y[own], self.crs) for name, raster in then.items()}
+                here = _prepared(self.formula, pd.DataFrame(read))
+                classes, first = [name for name in self._classes if name in here], used.searchsorted(part[own])
+                part[own] = used[placed(table.iloc[used], here, first, (centres, places[own]), classes)]
         return replace(self, events=replace(events, part=part))
 
     def cells(self, steps: int) -> Integers:
@@ -198,12 +187,17 @@ def _prepared(formula: Parsed, table: pd.DataFrame) -> pd.DataFrame:
     return prepare(replace(formula, variables=tuple(name for name in formula.variables if name in own)), table)[own]
 
 
+def _moments(periods: Periods | None, rasters: Mapping[str, Covariate]) -> Sequence[Moment | None]:
+    """Return the times at which the rasters are read."""
+    changing = any(isinstance(own, Changing) for own in rasters.values())
+    return periods.moments if periods is not None and changing else [None]
+
+
 def _sampled(
     formula: Parsed, extent: Extent, periods: Periods | None, rasters: Mapping[str, Covariate], columns: pd.DataFrame
 ) -> tuple[list[pd.DataFrame], dict[str, str]]:
     """Return the parts' variables, at each period if any changes, and the units that the rasters state."""
-    changing = periods is not None and any(isinstance(own, Changing) for own in rasters.values())
-    moments, parts = periods.moments if changing and periods else [None], extent.parts
+    moments, parts = _moments(periods, rasters), extent.parts
     if len(moments) * len(extent.size) > _MOST_VALUES:
         raise GeoBayesError(
             f"The window has {len(extent.size):,} cells of the rasters, at each of {len(moments):,} times. Use coarser "
@@ -217,7 +211,11 @@ def _sampled(
             for name, covariate in own.items():
                 notify_codes_as_numbers(name, covariate, [formula])
             sampled = {name: raster.sample(*parts.placed) for name, raster in own.items()}
-            tables.append(_prepared(formula, columns.reindex(range(len(extent.size))).assign(**sampled)))
+            table = _prepared(formula, columns.reindex(range(len(extent.size))).assign(**sampled))
+            for offset in (own for own in formula.offsets if set(own.variables) <= set(table)):
+                unwatched = np.isneginf(Calculator(table).values(offset.children[0]))
+                table.loc[unwatched, list(offset.variables)] = np.nan  # nothing can be recorded where the effort is 0
+            tables.append(table)
     return tables, units
 
 

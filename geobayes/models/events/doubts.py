@@ -9,10 +9,12 @@ from scipy.spatial import KDTree
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.errors import assume, notify
 from geobayes.formula.levels import listed
+from geobayes.formula.syntax import Parsed
 from geobayes.geo.longitudes import wrapped
 from geobayes.geo.rasters.grid import middle_x
 from geobayes.geo.space import convert_xy, embed_xy
 from geobayes.models.events.extent import Extent
+from geobayes.survey.tiling import PEOPLE
 from geobayes.survey.window import Events, Streets
 
 _STACK, _REACH, _OF_THOSE_AROUND = 5, 1 / 2000, 0.3
@@ -21,7 +23,7 @@ _STACK, _REACH, _OF_THOSE_AROUND = 5, 1 / 2000, 0.3
 _SOME, _MANY, _SAMPLE = 0.02, 0.1, 2000
 """The shares of the events that are worth a warning and a fault, and how many events are looked at."""
 
-_OFF_ROAD, _SPANNED = 50.0, 0.5
+_OFF_ROAD, _SPANNED, _CLUMP = 50.0, 0.5, 2.0
 
 
 def outside(extent: Extent, part: Integers, points: gpd.GeoDataFrame) -> dict[str, Booleans]:
@@ -44,9 +46,11 @@ def doubt_holes(extent: Extent, size: Floats, names: list[str]) -> None:
 
 
 def doubt_places(extent: Extent, events: Events, crs: CRS | None, *, counted: bool) -> None:
-    """Warn of stacked events, unless each place is `counted`; of events far from roads; and of too wide a window."""
+    """Warn of events that are stacked, or `counted` in clumps; of those far from roads; and of too wide a window."""
     parts = extent.parts
-    if not counted:
+    if counted:
+        _doubt_counts(events.count)
+    else:
         _doubt_stacks(events, crs)
     if isinstance(parts, Streets):
         some = slice(None, None, 1 + len(events.x) // _SAMPLE)
@@ -66,6 +70,25 @@ def doubt_places(extent: Extent, events: Events, crs: CRS | None, *, counted: bo
         if share < _SPANNED and hull.area:
             words = f"The events span just {share:.0%} of {what}. If nobody looked elsewhere, every figure is too low."
             notify(f"{words} Give the area that was watched with --window (window= in Python).", fault=words)
+
+
+def doubt_offsets(extent: Extent, formula: Parsed) -> None:
+    """Say that an offset is part of the intensity."""
+    if names := formula.offset_variables:
+        (notify if extent.unit == PEOPLE else assume)(
+            f"The intensity rises and falls with {listed(list(names))} of the offset"
+            + ", and is for each person of the population raster as it stands" * (extent.unit == PEOPLE)
+            + f". To take that out, predict with one value everywhere, as in --covariate {names[0]}=1."
+        )
+
+
+def _doubt_counts(counts: Integers) -> None:
+    if (clump := counts @ counts / counts.sum()) > _CLUMP:
+        words = (
+            f"A typical event is at a point that stands for {clump:.3g}, and the model takes each as a chance of its "
+            "own. If they came together, as the victims of one crash do, the map may have false hot spots."
+        )
+        notify(f"{words} Then map the points, with no left side in the formula.", fault=words * bool(clump > _STACK))
 
 
 def _doubt_stacks(events: Events, crs: CRS | None) -> None:

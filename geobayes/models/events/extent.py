@@ -15,7 +15,7 @@ from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.metrics.along import AlongRoads
 from geobayes.geo.rasters.covariates import Raster
 from geobayes.geo.rasters.grid import Grid
-from geobayes.geo.rasters.overlay import share_beyond
+from geobayes.geo.rasters.overlay import in_cells, share_beyond
 from geobayes.geo.roads.network import RoadNetwork, graph_of
 from geobayes.geo.space import LOCAL, align, check_overlap, map_crs, metres_per_unit
 from geobayes.geo.vectors.seams import check_leaps, on_the_map, outlines, reprojected
@@ -27,6 +27,9 @@ from geobayes.survey.window import ROAD, Ground, Parts, Streets
 
 FEWEST_PARTS, MOST_CELLS = 40_000, 200_000
 """The parts that the ground is cut into at least, roughly; and the most cells that a user may ask for."""
+
+_SPLIT, _MOST_SPLIT = 4, 640_000
+"""Where covariates are on different grids, the finest cells are split so many ways across, up to so many parts."""
 
 _LANDMARKS, _UNCOVERED = 2000, 0.05
 
@@ -70,6 +73,9 @@ def on_ground(
     if cell is not None:
         check_cell(area / cell**2, cell)
         fewest = area * (max(math.ceil(cell / math.sqrt(area / fewest)), 2) / cell) ** 2
+    if len({(own.crs, own.transform) for own in rasters}) > 1:
+        finest = max(shapely.area(in_cells(window, own)).sum() for own in rasters)
+        fewest = max(fewest, min(_SPLIT**2 * finest, _MOST_SPLIT))
     grid = patches.grid_for(window, plane, [*rasters, *filter(None, [people])], fewest)
     cut, whole = patches.cut(window, grid, people)
     if people is not None and not whole.any():

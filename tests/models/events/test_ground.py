@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+import xarray as xr
 
 import geobayes as gb
 from benchmarks.studies.districts import World
@@ -201,3 +202,46 @@ def test_map_names_events_for_a_layer_with_no_response_and_that_gives_the_count(
     assert set(gpd.read_file(out / "results.gpkg", layer="zones")["multiple"]) == {2}
     page = (out / "report.html").read_text(encoding="utf-8")
     assert all(words in page for words in (f"{len(events):,} events recorded in 576", "map of recorded events"))
+
+
+@pytest.mark.parametrize("formula", ["~ idle + x", "~ x + idle"])
+@pytest.mark.parametrize(("shift", "scale"), [(0.5, 1), (0.13, 0.9)])
+def test_a_raster_on_another_grid_does_not_flatten_a_slope(world, formula, shift, scale):
+    x = world.rng.normal(size=len(world.x))
+    steps = 1000 * scale * (np.arange(-2, 30) + 0.5 + shift)
+    west, south = world.layer.total_bounds[:2]
+    idle = xr.DataArray(world.rng.normal(size=(32, 32)), {"y": south + steps[::-1], "x": west + steps})
+    covariates = {"x": world.raster("x", x), "idle": idle.assign_attrs(crs=world.layer.crs.to_string())}
+    slopes = fitted(world, scattered(world, 2 * np.exp(x)), formula, {"cell": 8000}, covariates=covariates).summary()
+    assert slopes.loc[["coef:x", "coef:idle"], "mean"].tolist() == pytest.approx([1, 0], abs=0.07)
+
+
+@pytest.mark.parametrize("usual", [0.1, 10])
+def test_at_one_effort_hot_spots_are_a_multiple_of_the_intensity_at_that_effort(world, usual):
+    effort, truth = usual * np.where(world.x > 0, 4, 1), np.where(world.centres[:, 0] < world.centres[3, 0], 10, 1)
+    effort[-24:] = 0
+    events = scattered(world, effort * truth / usual)
+    fit = fitted(world, events, "~ offset(log(effort))", covariates={"effort": world.raster("effort", effort)})
+    assert "4.17% of the window has no value of 'effort'" in said(fit)
+    hot = fit.zones(fit.predict_raster(covariates={"effort": 1})).set_index("zone").loc["likely above"]
+    assert (hot["multiple"], hot["threshold"]) == pytest.approx((2, 2 * len(events) / effort.sum()), rel=2e-3)
+    assert hot["area_km2"] == pytest.approx(3 * 23, rel=0.02)
+
+
+def test_points_that_stand_for_many_events_are_doubted_and_hidden_whole(world):
+    events = scattered(world, np.ones(len(world.x)))
+    fit = fitted(world, events.assign(deaths=np.resize([1, 5], len(events))), "deaths ~ 1")
+    assert "stands for 4.33" in said(fit)
+    check = fit.validate(blocks="thinning", folds=2, sampler="laplace")
+    assert check.rows.groupby("row")["fold"].nunique().max() == 1
+    assert check.scores["log_score"].max() < 0.05
+
+
+def test_events_on_borders_are_counted_alike_whatever_other_polygons_are_given(world):
+    west, south, east, north = world.layer.total_bounds
+    x, y = (own.ravel() for own in np.meshgrid(np.linspace(west, east, 13), np.linspace(south, north, 13)))
+    whole = shapely.box(west, south, east, north)
+    shapes = gpd.GeoSeries([shapely.box(west, south, (west + east) / 2, north), whole], crs=world.layer.crs)
+    fit = fitted(world, gpd.GeoSeries.from_xy(x, y, crs=shapes.crs).to_frame("geometry"), window=shapes[1:])
+    assert fit.aggregate(shapes)["events"].tolist() == pytest.approx([169 / 2, 169])
+    assert fit.aggregate(shapes[:1])["events"].item() == pytest.approx(169 / 2)
