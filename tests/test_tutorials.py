@@ -100,7 +100,7 @@ def test_areas(run):
     assert page.counties["rate_direct"].max() == pytest.approx(0.0096, abs=0.0001)
     assert page.counties["rate_mean"].max() < 0.007
     assert page.halves["rate_total_mean"].sum() == pytest.approx(667, rel=0.02)
-    assert "not clearly better or worse than" in str(page.check)
+    assert page.check.scores["misplaced"].tolist() == pytest.approx([0.14, 0.145], abs=0.008)
 
 
 @slow
