@@ -75,6 +75,7 @@ def test_a_saved_fit_needs_no_raster_to_map_again(known, tmp_path):
     pd.testing.assert_frame_equal(gb.load(tmp_path / "fit.nc").aggregate(), fit.aggregate())
 
 
+@slow
 def test_merging_neighbours_shows_that_a_strong_covariate_beats_an_even_rate():
     world = World(60)  # joined in fours, 30 polygons would be too few to give the slope
     fit = gb.AreaGLM("cases ~ x").fit(world.counted(300, slope=1, sd=0.2)[0], **world.inputs, **QUICK)
@@ -89,6 +90,7 @@ def test_held_out_polygons_fall_within_their_intervals(known):
     assert (scores["pit_coverage"] > 0.8).all()
 
 
+@slow
 def test_shares_are_averaged_over_people_on_their_own_scale(world):
     share = expit(-1 + world.x + 0.5 * world.field)
     layer = world.layer.assign(n=2000, y=world.rng.binomial(2000, world.mean(share)))
@@ -138,6 +140,7 @@ def test_a_fall_over_time_is_found_and_a_forecast_is_less_sure(world, field):
         assert cells(fit, world, times=2021) @ world.people == pytest.approx(totals[1], rel=0.02)
 
 
+@slow
 def test_polygons_in_degrees_give_the_same_figures(known):
     world, layer, _, fit = known
     moved = layer.set_geometry(shapely.segmentize(layer.geometry.array, 500)).set_crs(layer.crs).to_crs(4326)

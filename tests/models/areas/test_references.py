@@ -48,7 +48,7 @@ def test_ohio_over_time_matches_sdmtmb(shared, field):
     """Its spatial terms differ from sdmTMB's, so the coefficients need only agree to half a standard error."""
     folder, formula = shared / "data/ohio_lung", "cases ~ 0 + C(year) + pct_male"
     model = gb.AreaGLM(formula, exposure="pop", time="year", dynamics="independent", field=field)
-    fit = model.fit(folder / "counties.gpkg", table=folder / "deaths.csv", key="county", seed=1)
+    fit = model.fit(folder / "counties.gpkg", table=folder / "deaths.csv", key="county", seed=1, draws=800)
     means = fit.summary()["mean"].filter(like="coef:").to_numpy()
     np.testing.assert_allclose(means[:3], [-7.72, -7.40, -7.19], atol=0.09)
     assert means[3] == pytest.approx(0.06, abs=0.175)
