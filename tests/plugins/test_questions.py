@@ -60,6 +60,7 @@ def test_each_dialog_has_the_questions_that_its_model_can_answer(qgis):
         "radii": radii,
         "prevalence": {*radii, "AVERAGE_OVER", *timed},
         "areas": {*radii, "AVERAGE_OVER", *timed},
+        "events": {*radii, *timed},
         "rates": {*radii, "AVERAGE_OVER", *shares},
         "joint": {*radii, "AVERAGE_OVER", *shares},
         "map": {*radii, "AVERAGE_OVER", *shares, *timed},
