@@ -10,6 +10,7 @@ import warnings
 
 import geopandas as gpd
 import numpy as np
+from scipy.spatial import KDTree
 
 import geobayes as gb
 from benchmarks.harness import SHARED
@@ -38,6 +39,13 @@ def fires():
     terrain = bands(gb.datasets.path("fires", "terrain.tif"), "elevation", "slope")
     inputs = {"window": gb.datasets.path("fires", "boundary.gpkg"), "covariates": terrain}
     return gb.EventIntensity("~ elevation + slope"), gb.datasets.load("fires").query("date >= '2004'"), inputs
+
+
+def located_fires():
+    """The same without those that were put at a district's centre, which the source moved 40 m apart."""
+    model, data, inputs = fires()
+    places = data.get_coordinates().to_numpy()
+    return model, data[KDTree(places).query(places, [2])[0][:, 0] > 45], inputs
 
 
 def chicago():
@@ -70,7 +78,7 @@ def speed():
 
 
 def halving():
-    for case in (bei, toronto, fires):
+    for case in (bei, toronto, located_fires, fires):
         model, data, inputs = case()
         first = timed(case.__name__, model, data, inputs, sampler="laplace")
         halved = dataclasses.replace(model, cell=first.record["window"]["cell"] / 2)
@@ -79,7 +87,7 @@ def halving():
 
 
 def thinning():
-    for case in (bei, toronto, fires):
+    for case in (bei, toronto, located_fires, fires):
         model, data, inputs = case()
         print(model.fit(data, **inputs, **QUIET, sampler="laplace").validate(blocks="thinning", folds=4, **QUIET))
 

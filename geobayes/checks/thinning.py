@@ -16,6 +16,7 @@ from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.core.likelihood.values import Values
 from geobayes.errors import GeoBayesError
 from geobayes.prediction.surface import Surface
+from geobayes.survey.stacks import Stacks
 from geobayes.survey.survey import Survey
 from geobayes.survey.window import Window
 
@@ -94,9 +95,10 @@ def splits(survey: Survey, folds: Folds | int, rng: np.random.Generator) -> list
         seen = [folds.of_row < k if folds.blocks == "time" else ~own for k, own in enumerate(held)]
         rows = survey.window.event_rows
         return [Split(survey, events.count * a[rows], every * b, every * a) for a, b in zip(held, seen, strict=True)]
-    if not isinstance(folds, int | np.integer) or not 2 <= folds <= min(len(events.count), 100):
+    stack = Stacks.of(events, survey.crs).labels()  # whose events go together, or each would give the rest away
+    if not isinstance(folds, int | np.integer) or not 2 <= folds <= min(stack.max() + 1, 100):
         raise GeoBayesError(f"For {THINNING}, --folds must be a whole number from 2 to 100 or the events; got {folds}.")
-    fold = rng.permutation(len(events.count)) % folds  # a point's events go together, or each would give the rest away
+    fold = (rng.permutation(stack.max() + 1) % folds)[stack]
     hidden = [events.count * (fold == number) for number in range(folds)]
     return [Split(survey, own, every * (1 - 1 / folds), every / folds) for own in hidden]
 

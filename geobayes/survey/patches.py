@@ -147,7 +147,8 @@ def grid_for(
         height, width = (math.ceil(own / side) for own in finest.shape)
         whole = Grid(finest.crs, finest.transform * Affine.scale(side), width, height)
         left, top, right, bottom = shapely.total_bounds(in_cells(polygons, whole))
-        left, top = math.floor(left), math.floor(top)
+        split = max(round(1 / side), 1)
+        left, top = (split * math.floor(own / split + 1e-9) for own in (left, top))  # at a corner of the raster's cells
         moved = whole.transform * Affine.translation(left, top)
         return Grid(whole.crs, moved, math.ceil(right) - left, math.ceil(bottom) - top)
     shapes = reprojected(polygons, crs, what="areas")

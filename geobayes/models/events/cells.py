@@ -2,6 +2,9 @@
 
 What a cell hides is the field's semivariance across it. That acts on the counts as noise which the model lacks. It
 matters in proportion to the events that share a cell, so the cell is made smaller until their product is small.
+
+A cell then holds whole cells of a covariate. One that cut through those would take every clump of events on one side of
+the cut for an effect of the covariate.
 """
 
 from collections.abc import Callable
@@ -44,6 +47,8 @@ def chosen(counting: Counting, cell: float | None, kernel: Kernel, pilot: Pilot)
 
     while steps > finest and coarseness(steps) > 1:
         steps = max(min(steps - 1, round(0.85 * steps)), finest)
+    if steps > (across := counting.extent.across):
+        steps = max(steps // across, -(-finest // across)) * across
     survey = counting.survey(steps)
     words = f"The field is constant within {len(survey.places):,} cells of {length(steps * step, unit)}."
     if coarseness(steps) > _FAR_TOO_COARSE:

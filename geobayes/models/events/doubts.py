@@ -4,7 +4,6 @@ import geopandas as gpd
 import numpy as np
 import shapely
 from pyproj import CRS
-from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.errors import assume, notify
@@ -12,13 +11,14 @@ from geobayes.formula.levels import listed
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.longitudes import wrapped
 from geobayes.geo.rasters.grid import middle_x
-from geobayes.geo.space import convert_xy, embed_xy
+from geobayes.geo.space import convert_xy
 from geobayes.models.events.extent import Extent
+from geobayes.survey.stacks import Stacks
 from geobayes.survey.tiling import PEOPLE
 from geobayes.survey.window import Events, Streets
 
-_STACK, _REACH, _OF_THOSE_AROUND = 5, 1 / 2000, 0.3
-"""A stack has so many events within this share of the map's width, and this share of those within ten times that."""
+_STACK = 5
+"""The events in a stack or at a point that are worth a warning."""
 
 _SOME, _MANY, _SAMPLE = 0.02, 0.1, 2000
 """The shares of the events that are worth a warning and a fault, and how many events are looked at."""
@@ -92,15 +92,12 @@ def _doubt_counts(counts: Integers) -> None:
 
 
 def _doubt_stacks(events: Events, crs: CRS | None) -> None:
-    places, some = embed_xy(events.x, events.y, crs), slice(None, None, 1 + len(events.x) // _SAMPLE)
-    tree, reach = KDTree(places, balanced_tree=False), np.ptp(places, axis=0).max() * _REACH
-    here, around = (tree.query_ball_point(places[some], own, return_length=True) for own in (reach, 10 * reach))
-    stacked = (here >= _STACK) & (here > _OF_THOSE_AROUND * around)
-    if (share := stacked.mean()) > _SOME:
-        top = np.argmax(here * stacked)
+    here = Stacks.of(events, crs).heights(some := slice(None, None, 1 + len(events.x) // _SAMPLE))
+    if (share := (here >= _STACK).mean()) > _SOME:
+        top = np.argmax(here)
         words = (
             f"{share:.0%} of the events are stacked at a few points, with {here[top]:,} at x = "
             f"{events.x[some][top]:.8g}, y = {events.y[some][top]:.8g}. If they were placed at the centre of a town or "
-            "district for lack of an address, those hot spots are false."
+            "district for lack of an address, those hot spots are false, and so are the covariates there."
         )
         notify(f"{words} Then count the events by district, and use geobayes areas.", fault=words * bool(share > _MANY))

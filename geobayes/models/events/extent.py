@@ -36,12 +36,16 @@ _LANDMARKS, _UNCOVERED = 2000, 0.05
 
 @dataclass(frozen=True)
 class Extent:
-    """Some `parts`, with their `size` in the `unit`. `polygon` is the window, if the user gave one."""
+    """Some `parts`, with their `size` in the `unit`. `polygon` is the window, if the user gave one.
+
+    If the parts are cut from the cells of a covariate, so many go `across` one of those.
+    """
 
     parts: Parts
     size: Floats
     unit: str
     polygon: gpd.GeoSeries | None
+    across: int = 1
 
 
 def one_polygon(layer: gpd.GeoDataFrame, points: gpd.GeoSeries) -> gpd.GeoSeries:
@@ -83,9 +87,15 @@ def on_ground(
     layer = gpd.GeoDataFrame(geometry=window)
     layer.attrs = {"crs": LOCAL} if crs is None else {}
     ground = Ground(Tiling(layer, cut, None, None, None))
-    if people is None:
-        return Extent(ground, cut.ground / 1e6, GROUND, polygon)
-    return Extent(ground, cut.shares * whole[0], PEOPLE, polygon)
+    size, unit = (cut.ground / 1e6, GROUND) if people is None else (cut.shares * whole[0], PEOPLE)
+    return Extent(ground, size, unit, polygon, min(filter(None, (_across(grid, own) for own in rasters)), default=1))
+
+
+def _across(grid: Grid, raster: Raster) -> int:
+    """Return how many of a grid's cells go across one of a raster's, or 0 if they do not fit into those."""
+    relative = np.array((~grid.transform * raster.transform)[:6])
+    fits = raster.crs == grid.crs and np.allclose(relative, relative.round(), rtol=0, atol=1e-3)
+    return round(abs(relative[0])) if fits else 0
 
 
 def check_cell(count: float, cell: float) -> None:
