@@ -132,7 +132,8 @@ class Aggregation:
             doubt_reach(question, people, layer.geometry if polygons is None else polygons, areas=polygons is not None)
             if self.counts_outside and polygons is not None:
                 drawn = replace(drawn, outside=people_outside(polygons, grid, people))
-        drawn = replace(drawn, direct=Direct.of(question, answer.analysis.filled, layer.geometry))
+        direct, whole = Direct.of(question, answer.analysis.filled, layer.geometry), question.ceilings.values()
+        drawn = replace(drawn, direct=direct, reading=question.reading, whole_value=max(1, *whole))
         answer.check_path(plans)
         answer.check_areas(drawn)
         return drawn

@@ -16,7 +16,9 @@ from geobayes.core.arrays import Floats
 from geobayes.core.engine.preview.draws import DRAWS
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import points, statistics
+from geobayes.prediction.classes import Classes, with_likeliest
 from geobayes.prediction.question import Question
+from geobayes.prediction.readings import Corrected, Reading
 from geobayes.prediction.surface import PREDICTION_DRAWS, Surface
 from geobayes.report.findings import Findings
 from geobayes.storage.contents import Contents
@@ -30,8 +32,14 @@ class Analysis:
     """All is derived from the `contents`, so a loaded fit is the same as a fresh one."""
 
     def __init__(self, method: Method, contents: Contents, survey: Survey | None = None) -> None:
-        self.method, self.contents = method, contents
-        self.survey = survey or method.unpack(contents)
+        self.contents, self.survey = contents, survey or method.unpack(contents)
+        self.method = method.suited_to(self.survey)
+
+    def as_fitted(self, reading: Reading) -> Reading:
+        """Return a reading with any test's accuracy as the fit has it."""
+        if not isinstance(reading, Corrected):
+            return reading
+        return Corrected(*(float(self.contents.groups["posterior"][name].mean()) for name in vars(reading)))
 
     @cached_property
     def predictor(self) -> Surface:
@@ -59,7 +67,8 @@ class Analysis:
             columns = {"time": np.array([timeline.start(step).value for step in steps.tolist()])[turn], **columns}
             places = places.iloc[self.survey.pairs.site].reset_index(drop=True)
             places = places.drop(columns=[name for name in places if name == timeline.column == "time"])
-        return statistics.attach(places, columns | self.method.site_columns(surface, self.survey))
+        layer = statistics.attach(places, columns | self.method.site_columns(surface, self.survey))
+        return with_likeliest(layer, surface.reading)
 
     @cached_property
     def findings(self) -> Findings:
@@ -85,10 +94,11 @@ class Analysis:
     def checked(self) -> list[Check]:
         """Check that the model gives back the survey, and predicts the sites that it has not seen."""
         method, responses = self.method, list(self.method.mapped_responses.values())
-        question = Question(self.survey, method.formulas, method.quantities, responses)
+        question = Question(self.survey, method.formulas, method.quantities, responses, self.as_fitted(method.reading))
         with one_thread():
             checks = GivingBack(self._for_checks, question, self.filled, method.mend).of_model() if responses else []
-            names = method.quantities if responses else method.response_names
+            classes = isinstance(method.reading, Classes)
+            names = method.quantities if responses and not classes else method.response_names
             return checks + predicts_unseen(self.left_out, names, method.mend)
 
     @cached_property

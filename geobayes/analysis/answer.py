@@ -21,9 +21,10 @@ from geobayes.geo.rasters.changing import Moment
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import labelled, overview, points, statistics
 from geobayes.prediction.areas import AreaDraws
+from geobayes.prediction.classes import with_likeliest
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.question import Question
-from geobayes.prediction.readings import Beyond, NewObservation, Reading
+from geobayes.prediction.readings import NewObservation
 from geobayes.prediction.roads import RoadPlan
 from geobayes.prediction.surface import Surface
 from geobayes.progress import timed
@@ -47,17 +48,23 @@ class Answer:
     """
 
     def __init__(self, analysis: Analysis, question: Question) -> None:
-        self.analysis, self.question = analysis, question
-        self.surface = question.put_to(analysis.predictor)
+        question = dataclasses.replace(question, reading=analysis.as_fitted(question.reading))
+        self.analysis, self.question, self.surface = analysis, question, question.put_to(analysis.predictor)
         self.plans: Sequence[MapPlan] = ()
         self.scope, self.seconds = Scope(), dict[str, float]()
         self.own_areas: AreaDraws | None = None
         self.checks = {(check.name, check.quantity): check for check in analysis.checks}
-        if question.single_site and type(question.reading) is Reading and not self.surface.has_site_noise:
+        new = isinstance(question.reading, NewObservation)
+        if question.single_site and not (self._is_of_a_limit or new or self.surface.has_site_noise):
             notify(
                 "This fit has no site noise, so a single site has the map's own interval. For what a new "
                 "measurement would give, use --new-observation (new_observation=True in Python)."
             )
+
+    @property
+    def _is_of_a_limit(self) -> bool:
+        """Whether it is a share beyond a limit, which the fit's own checks and sites are not of."""
+        return list(self.question.quantities) != list(self.analysis.method.quantities)
 
     @property
     def shown(self) -> list[MapPlan]:
@@ -84,7 +91,7 @@ class Answer:
         points.notify_unpredicted(np.sum([next(iter(part.values())) for part in parts], axis=0))
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         self.check_layer(result := statistics.attach(*statistics.at_times(layer, moments, columns)), "points")
-        return self.signed(result)
+        return self.signed(with_likeliest(result, self.question.reading))
 
     def draws_at(self, layer: gpd.GeoDataFrame) -> xr.Dataset:
         """Return joint draws at some points."""
@@ -106,7 +113,7 @@ class Answer:
             layer = (plan or RoadPlan.checked(self.question)).predict(self.surface)
         self.scope = dataclasses.replace(self.scope, timed=True)
         self.check_layer(layer, "pieces of road")
-        return self.signed(layer)
+        return self.signed(with_likeliest(layer, self.question.reading))
 
     def _keep(self, checks: Iterable[Check | None]) -> None:
         """Keep each check in place of any that it repeats, unless that one has failed already."""
@@ -118,28 +125,26 @@ class Answer:
         """Check that the maps, or the cells of areas, give back the survey. With none, check any share by the model."""
         self.plans, self.scope = plans, Scope.of(self.question, plans, weighted=weighted) if plans else self.scope
         analysis, question = self.analysis, self.question
-        if (
-            not question.responses
-            or question.survey.knows_its_ground
-            or not (plans or isinstance(question.reading, Beyond))
-        ):
+        if not question.responses or question.survey.knows_its_ground or not (plans or self._is_of_a_limit):
             return
         with timed(self.seconds, "checking"), one_thread():
             giving = GivingBack(self.with_draws(_DRAWS_FOR_TOTALS), question, analysis.filled, analysis.method.mend)
             found = giving.of_maps(plans) if plans else []
-            self._keep(found or (giving.of_model() if isinstance(question.reading, Beyond) else ()))
+            self._keep(found or (giving.of_model() if self._is_of_a_limit else ()))
 
     def check_figures(self, table: Floats, places: str) -> None:
         """Check that some figures (places, quantities, statistics) are possible, and that their means are stable."""
         question, survey = self.question, self.question.survey
         for j, (name, response) in enumerate(zip(question.quantities, question.responses, strict=False)):
-            own, y = table[np.isfinite(table[:, j, 0]), j], survey.y[np.isfinite(survey.y[:, j]), j]
+            column = min(j, survey.y.shape[1] - 1)  # every class's share is of the one response
+            own, seen = table[np.isfinite(table[:, j, 0]), j], np.isfinite(survey.y[:, column])
+            y = survey.y[seen, column]
             if not len(own) or name != self.analysis.method.quantities[j]:
                 continue
             self._keep([None if survey.window else within_bounds(name, response, y, own[:, 0], places)])
-            logged = response.family.support is not Support.REAL and not response.is_share
+            logged = response.family.support is not Support.REAL and not response.family.support.ceiling
             if logged and not isinstance(question.reading, NewObservation):
-                level = y.sum() / survey.size[np.isfinite(survey.y[:, j]), j].sum()
+                level = y.sum() / survey.size[seen, column].sum()
                 self._keep([stable_means(name, own, level, self.surface.count, places)])
 
     def check_layer(self, layer: gpd.GeoDataFrame, places: str) -> None:
@@ -178,7 +183,7 @@ class Answer:
     def sites(self) -> gpd.GeoDataFrame:
         """The `sites` layer, with any share that is asked for."""
         sites, question = self.analysis.sites, self.question
-        if not isinstance(question.reading, Beyond):
+        if not self._is_of_a_limit:
             return sites
         table = points.describe_sites(dataclasses.replace(self.surface, single=False), question.survey)
         columns = statistics.as_columns(table, question.quantities)

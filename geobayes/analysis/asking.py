@@ -7,17 +7,17 @@ from numbers import Integral
 import numpy as np
 
 from geobayes.analysis.method import Method
+from geobayes.analysis.people import open_population
 from geobayes.core.likelihood.families import Support
-from geobayes.core.specs import choose, to_number
+from geobayes.core.specs import to_number
 from geobayes.errors import GeoBayesError, assume, notify
-from geobayes.formula.levels import listed
-from geobayes.geo.conventions import stated
-from geobayes.geo.inputs import Covariates, CrsLike, RasterLike
-from geobayes.geo.rasters.changing import Changing, Moment, at_moment
-from geobayes.geo.rasters.covariates import BandRaster, Covariate, Raster
+from geobayes.formula.levels import label, listed
+from geobayes.geo.inputs import Covariates, RasterLike
+from geobayes.geo.rasters.changing import Moment
+from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.rasters.opening import open_covariates
-from geobayes.geo.rasters.population import PER, as_people
 from geobayes.geo.tables.columns import find_column
+from geobayes.prediction.classes import Classes, NewClass
 from geobayes.prediction.misgivings import doubt_constants, doubt_times
 from geobayes.prediction.question import Question
 from geobayes.prediction.readings import Beyond, NewObservation, Reading
@@ -54,7 +54,11 @@ def ask(
     """Check the options, as the public methods name them, and open their rasters."""
     opened = open_for(survey, covariates)
     reading, quantities = _reading(method, survey, share_below, share_above, new_observation=new_observation)
-    shares = {new: new != old or method.shares[old] for old, new in zip(method.quantities, quantities, strict=True)}
+    if survey.window is not None and population is not None:
+        raise GeoBayesError(
+            f"A fit of events is per {survey.window.per}, and is added up by that. Leave out --population here. For "
+            "figures per person of another raster, give it to geobayes events."
+        )
     ends = None if change is None else _read_change(survey, change)
     if survey.timeline is not None and (given := lookup(opened, survey.timeline.column)):
         raise GeoBayesError(
@@ -66,33 +70,36 @@ def ask(
         survey=survey,
         formulas=method.formulas,
         quantities=quantities,
-        responses=list(method.mapped_responses.values()),
+        responses=list((reading.responses if isinstance(reading, Classes) else method.mapped_responses).values()),
         reading=reading,
         single_site=single_site,
         covariates=opened,
         average_over=_averaged(method, survey, average_over, opened),
         moments=moments_of(survey, change if times is None else times),
         stated=times is not None,
-        population=_open_population(population, population_per, survey),
-        thresholds=read_thresholds(exceedance, shares) if survey.window is None else (),
+        population=open_population(
+            population, population_per, survey.crs_for_others, timed=survey.timeline is not None
+        ),
         change=ends,
         simulations=int(simulations or 0),
     )
-    if survey.window is not None:
-        question = _with_hot_spots(question, HOT if exceedance is None else exceedance, shares)
+    if survey.window is None:
+        question = replace(question, thresholds=read_thresholds(exceedance, question.ceilings))
+    else:
+        question = _with_hot_spots(question, HOT if exceedance is None else exceedance)
     doubt_constants(question)
     doubt_times(question)
     return question
 
 
-def _with_hot_spots(question: Question, exceedance: Thresholds, shares: dict[str, bool]) -> Question:
+def _with_hot_spots(question: Question, exceedance: Thresholds) -> Question:
     """Read the thresholds of a fit of events, which may be multiples of its overall intensity."""
     if others := [name for name in question.constants if name not in question.formulas[0].offset_variables]:
         assume(
             f"With {listed(others)} held at one value, the map's level may not be that of the recorded events. A "
             "multiple, as of hot spots, is still of their intensity. For another threshold, give --exceedance a number."
         )
-    return replace(question, thresholds=read_thresholds(exceedance, shares, question.level))
+    return replace(question, thresholds=read_thresholds(exceedance, question.ceilings, question.level))
 
 
 def open_for(survey: Survey, covariates: Covariates | None) -> dict[str, Covariate]:
@@ -110,10 +117,11 @@ def _reading(
         "--new-observation": new_observation,
     }
     if not (flags := [flag for flag, given in asked.items() if given]):
-        return Reading(), method.quantities
-    if survey.knows_its_ground:
+        return method.reading, method.quantities
+    if survey.knows_its_ground or survey.values.errors is not None:
+        kind = "areas or events" if survey.knows_its_ground else "estimates"
         raise GeoBayesError(
-            f"{flags[0]} is about single observations, and a fit of areas or events has none. For the chance that a "
+            f"{flags[0]} is about single observations, and a fit of {kind} has none. For the chance that a "
             "figure is above a threshold, give --exceedance (exceedance= in Python)."
         )
     if len(flags) > 1:
@@ -122,6 +130,11 @@ def _reading(
         raise GeoBayesError(
             f"This model maps the reach of its sources, and no response. For {flags[0]}, use geobayes map."
         )
+    if isinstance(method.reading, Classes):
+        if new_observation:
+            return NewClass([1.0], count=len(responses)), method.quantities
+        reading = _beyond_class(method.reading, *(("above", above) if below is None else ("below", below)))
+        return reading, list(reading.responses)
     seen = np.isfinite(survey.y)
     sizes = [
         float(np.quantile(size[own], 0.5, method="lower")) for size, own in zip(survey.size.T, seen.T, strict=True)
@@ -145,6 +158,14 @@ def _reading(
             raise GeoBayesError(
                 f"A {response.family.name} response is never below {limit:g}, so that share is known. {mend}."
             )
+        if (
+            (whole := response.family.support.ceiling)
+            and not response.counts_cases
+            and limit > whole - 1e-9 * (below is None)
+        ):
+            raise GeoBayesError(
+                f"'{response.expression}' is never above {whole:g}. Give a lower limit, in its own unit."
+            )
         low, high = np.nanquantile(y / np.where(size > 0, size, np.nan), [0, 1])
         if not response.counts_cases and not low <= limit <= high:
             per = f" per unit of {response.exposure}" * bool(response.exposure)
@@ -155,6 +176,18 @@ def _reading(
     name = f"share_{'above' if below is None else 'below'}_{limit:.12g}"
     names = [f"{own}_{name}" if applied else own for own, applied in zip(method.quantities, applies, strict=True)]
     return Beyond(limit, below is not None, applies, sizes), names if len(names) > 1 else [name]
+
+
+def _beyond_class(every: Classes, side: str, given: object) -> Classes:
+    """Read the class that is the limit of a share."""
+    classes = every.response.classes
+    limit = next((own for own in classes if own == label(given)), None) or lookup(classes, label(given))
+    if limit in (None, classes[0 if side == "below" else -1]):
+        raise GeoBayesError(
+            f"--share-{side} takes a class that has others {side} it; got {label(given)!r}. From the lowest, the "
+            f"classes are {', '.join(map(repr, classes))}."
+        )
+    return replace(every, side=side, limit=limit)
 
 
 def _averaged(method: Method, survey: Survey, given: Names | None, covariates: Iterable[str]) -> list[str]:
@@ -185,52 +218,3 @@ def _read_change(survey: Survey, change: Sequence[Time]) -> tuple[Moment, Moment
         assume(f"The change is from {after.name}, which is the earlier time, to {before.name}.")
         return after, before
     return before, after
-
-
-def _open_population(given: RasterLike | None, per: str | None, survey: Survey) -> Covariate | None:
-    """Open the population raster, if there is one, as people in each cell. It may change over time."""
-    if given is None:
-        if per is not None:
-            raise GeoBayesError("--population-per says what the raster of --population holds. Give that too.")
-        return None
-    if survey.window is not None:
-        raise GeoBayesError(
-            f"A fit of events is per {survey.window.per}, and is added up by that. Leave out --population here. For "
-            "figures per person of another raster, give it to geobayes events."
-        )
-    return as_counted(open_people(survey, given), per)
-
-
-def one_population(given: RasterLike | None, per: str | None, crs: CrsLike | None, verb: str) -> Raster | None:
-    """Open the population that is part of a fit of areas or events, if there is one."""
-    if given is None:
-        if per is not None:
-            raise GeoBayesError("--population-per says what the raster of --population holds. Give that too.")
-        return None
-    people = as_counted(open_covariates({population_name(): given}, crs=crs, timed=True)[population_name()], per)
-    if not isinstance(people, Raster):
-        growth = "as a covariate, in offset(log(growth)). For the rate per person, then predict with growth=1"
-        mend = "with --exposure" if verb == "areas" else growth
-        raise GeoBayesError(f"For {verb}, --population is one raster for all times. Give its change over time {mend}.")
-    return people
-
-
-def as_counted(opened: Covariate, per: str | None) -> Covariate:
-    """Return a population raster as people in each cell, given what the user says that it counts them in."""
-    per = per and choose(per, PER, "unit for --population-per")
-
-    def counted(moment: Moment | None) -> Covariate:
-        raster = at_moment(opened, moment)
-        return as_people(raster, per) if isinstance(raster, BandRaster) else raster
-
-    return replace(opened, at=counted) if isinstance(opened, Changing) else counted(None)
-
-
-def population_name() -> str:
-    """Return whichever of the population's two names --missing calls it by."""
-    return "population" if any(name and name.casefold() == "population" for name, _ in stated().missing) else "weights"
-
-
-def open_people(survey: Survey, given: RasterLike) -> Covariate:
-    """Open a population raster as it is."""
-    return open_for(survey, {population_name(): given})[population_name()]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias
 
 import geopandas as gpd
@@ -11,12 +11,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from geobayes.analysis.people import open_population
 from geobayes.analysis.spatial import Approximation, notify_if_bounded
 from geobayes.analysis.timing import Timing
 from geobayes.checks.convergence import summarise
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.dynamic.dynamics import Dynamics
 from geobayes.core.covariance.kernels import Kernel
+from geobayes.core.likelihood.imperfect import Tested
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.priors import Prior
 from geobayes.core.specs import choose
@@ -29,17 +31,21 @@ from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.points import read_points
 from geobayes.prediction import statistics
+from geobayes.prediction.classes import Classes
 from geobayes.prediction.points import expected_counts, new_rows
 from geobayes.prediction.question import Question
+from geobayes.prediction.readings import Corrected, Reading
 from geobayes.prediction.slopes import Slopes
 from geobayes.prediction.surface import PREDICTION_DRAWS, Surface
 from geobayes.report.findings import Findings
 from geobayes.storage.contents import Contents
 from geobayes.storage.surveys import pack_survey, unpack_survey
 from geobayes.survey import intake
+from geobayes.survey.joining import joined
 from geobayes.survey.measuring import measured
 from geobayes.survey.responses import Response
 from geobayes.survey.survey import Rows, Survey
+from geobayes.survey.weighting import Fieldwork
 
 _ROUGH_RHAT = 1.05
 
@@ -65,6 +71,8 @@ class Method(ABC):
     priors: Mapping[str, Prior]
     timing: Timing | None = None
     anisotropy: bool = False
+    fieldwork: Fieldwork = field(default_factory=Fieldwork)
+    displacement: str | float | None = None
 
     samplers: ClassVar[Sequence[str]] = ("auto",)
     reports_criteria: ClassVar[bool] = False
@@ -103,16 +111,27 @@ class Method(ABC):
     @property
     def mapped_responses(self) -> dict[str, Response]:
         """The responses whose means are the quantities, by the names of those."""
+        if isinstance(reading := self.reading, Classes):
+            return reading.responses
         return dict(zip(self.quantities, self.responses, strict=True))
 
     @property
-    def shares(self) -> dict[str, bool]:
-        """For each quantity, whether it lies between 0 and 1."""
-        return {name: response.is_share for name, response in zip(self.quantities, self.responses, strict=True)}
+    def reading(self) -> Reading:
+        """What is read off the model, unless a user asks for something else."""
+        if isinstance(family := self.responses[0].family, Tested):
+            return Corrected(float(family.sensitivity), float(family.specificity))
+        return Classes(self.responses[0]) if self.responses[0].classes else Reading()
+
+    def suited_to(self, survey: Survey) -> "Method":
+        """Return the method with what only a whole survey can tell it, such as the names of its classes."""
+        return self
 
     def read(self, data: LayerLike, source: Mapping[str, Any], inputs: dict[str, Any]) -> gpd.GeoDataFrame:
         """Read the rows, as `read_points` does with the arguments in `source`. It may use up or add to the `inputs`."""
-        return read_points(data, **source)
+        points, table, key = read_points(data, **source), inputs.pop("table", None), inputs.pop("key", None)
+        if key and table is None:
+            raise GeoBayesError("--key joins a table to the points. Give that with --table (table= in Python).")
+        return points if table is None else joined(points.reset_index(drop=True), table, key)[0]
 
     def settle(self, points: gpd.GeoDataFrame) -> dict[str, Any]:
         """Return the settings that the model leaves to the data."""
@@ -137,11 +156,17 @@ class Method(ABC):
 
     def take_in(self, points: gpd.GeoDataFrame, covariates: Covariates | None, **inputs: Any) -> Survey:
         """Check the points, as `read_points` gives them. `inputs` are any others that this kind of model takes."""
-        opened = open_covariates(
-            covariates, crs=LOCAL if points.crs is None else stated().crs, timed=self.timing is not None
-        )
+        crs, given = LOCAL if points.crs is None else stated().crs, inputs.pop("population", None)
+        opened = open_covariates(covariates, crs=crs, timed=self.timing is not None)
+        if given is not None and self.displacement is None:
+            raise GeoBayesError(
+                "A fit to points takes population= only with a displacement. Give it to export, predict_raster or "
+                "aggregate instead."
+            )
+        people = open_population(given, inputs.pop("population_per", None), crs, timed=self.timing is not None)
         time, step = (None, None) if self.timing is None else (self.timing.column, self.timing.step)
-        survey = intake.take_in(points, self.formulas, self.responses, opened, time, step)
+        moved = {"fieldwork": self.fieldwork, "displacement": self.displacement, "people": people}
+        survey = intake.take_in(points, self.formulas, self.responses, opened, time, step, **moved)
         return measured(survey, self.every_kernel, anisotropy=self.anisotropy, **inputs)
 
     def refit(self, survey: Survey, sampling: Sampling) -> tuple[Surface, bool]:
@@ -192,7 +217,7 @@ class Method(ABC):
         rows, thresholds = self.new_rows(question, layer, distances, moment), question.thresholds
         table = statistics.tabulate(surface.draws(rows), len(layer), len(surface.names), thresholds)
         columns = statistics.as_columns(table, surface.names, thresholds)
-        for j, (name, response) in enumerate(zip(surface.names, self.responses, strict=True)):
+        for j, (name, response) in enumerate(zip(surface.names, self.responses, strict=False)):
             prefix = "" if len(surface.names) == 1 else f"{name}_"
             exposure = response.exposure if name == self.quantities[j] else None  # a share has no expected count
             columns |= expected_counts(layer, exposure, table[:, j], prefix)
@@ -221,4 +246,5 @@ class Method(ABC):
             links=[response.family.link.name for response in self.responses],
             kernel=survey.calibrated(self.kernel),
             design=survey.design(self.formulas[-1]),
+            usual=self.reading,
         )

@@ -85,17 +85,18 @@ def cavities(surface: Surface, rows: Rows, values: Values, unit: Integers) -> li
     for j, first in enumerate(batches[0][1]):
         z = np.vstack([np.hstack([responses[j][k].linear for k in kept]) for _, responses in batches])[order]
         family, drawn = first[heaviest].family, [first[k].family.parameters for k in kept]
-        family = family.at({name: float(np.hstack([own[name] for own in drawn]).mean()) for name in family.priors})
+        family = family.at({name: float(np.hstack([own[name] for own in drawn]).mean()) for name in drawn[0]})
         local = sum((departures[:, j] for departures, _ in owns), np.zeros((unit.max() + 1, 1)))
-        prior = sum((variances[:, j] for _, variances in owns), np.zeros(unit.max() + 1))
+        prior = sum((variances[..., j] for _, variances in owns), np.zeros((2, unit.max() + 1)))
         with np.errstate(all="ignore"):
             found.append(_cavity(family, values.of(j), unit, z, local, prior))
     return found
 
 
 def _own_part(alike: Sequence[Nodes], unit: Integers) -> tuple[Floats, Floats] | None:
-    """Return one term's departures (units, q, draws), and their prior variances (units, q).
+    """Return one term's departures (units, q, draws), and their prior variances (2, units, q).
 
+    The first variance is that of the fit, which sampling weights may widen, and the second that of a new unit.
     A unit has a node if all its rows have that one, and no other rows do. The rest have zeros.
     """
     first, values = alike[0], np.concatenate([own.values for own in alike], axis=2)
@@ -115,34 +116,37 @@ def _own_part(alike: Sequence[Nodes], unit: Integers) -> tuple[Floats, Floats] |
         values = np.einsum("ab,nbs->nas", inverse / inverse.diagonal()[:, None], values)
         variances = 1 / np.outer(diagonal, inverse.diagonal())
     weight = (node >= 0) * (1.0 if first.weight is None else np.bincount(unit, first.weight) / np.bincount(unit))
-    return values[node] * weight[:, None, None].astype(values.dtype), variances[node] * weight[:, None] ** 2
+    variances = np.array([variances if first.widths is None else variances * first.widths[:, None] ** 2, variances])
+    return values[node] * weight[:, None, None].astype(values.dtype), variances[:, node] * weight[:, None] ** 2
 
 
 def _cavity(family: Family, values: Values, unit: Integers, z: Floats, own: Floats, prior: Floats) -> Cavity:
-    """`z` is (rows, draws). `own` (units, draws) is each unit's own part of it, which has this `prior` variance."""
+    """`z` is (rows, draws). `own` (units, draws) is each unit's own part of it, which has these `prior` variances."""
     seen, centre = np.isfinite(values.y[:, 0]), z.mean(axis=1)
     values = replace(
         values,
         y=np.where(seen[:, None], values.y, values.y[seen][0]),
         size=np.where(seen[:, None], values.size, values.size[seen][0]),
     )
-    information = np.where(seen, values[:, 0].noisy(family).information(values.size[:, 0], centre), 0)
+    powers = values.powers(family)
+    powers = seen[:, None] * (1.0 if powers is None else powers)
+    information = np.where(seen, powers[:, 0] * values[:, 0].noisy(family).information(values.size[:, 0], centre), 0)
     total = sparse.csr_array((np.ones(len(unit)), (unit, np.arange(len(unit)))))
     weight = np.maximum(information, _TINY * (information.max() or 1))
     average = sparse.csr_array(total * (weight / (total @ weight)[unit]))
     whole, own_mean = average @ (z - centre[:, None]), own.mean(axis=1)
     shared = (whole - own).var(axis=1) + _TINY * whole.var(axis=1).mean()
     shifts = np.sqrt(whole.var(axis=1) + _TINY * shared)[:, None] * _GRID
-    logs = values.kernel(family, centre[:, None] + shifts[unit])[0]
-    shift, spread, leverage = _divided_out(total @ np.where(seen[:, None], logs, 0), shifts, shared, own_mean, prior)
+    logs = powers * values.kernel(family, centre[:, None] + shifts[unit])[0]
+    shift, spread, leverage = _divided_out(total @ np.where(seen[:, None], logs, 0), shifts, shared, own_mean, prior[0])
 
     # What differs among a unit's rows, such as the effect of their ages, is corrected to first order.
     within = z - centre[:, None] - whole[unit]
-    slopes = np.where(seen[:, None], values.kernel(family, centre[:, None])[1], 0)
+    slopes = np.where(seen[:, None], powers * values.kernel(family, centre[:, None])[1], 0)
     variance = within.var(axis=1)
     inner = np.minimum(information * variance, _MOST_LEVERAGE)
     pull = (within * (total @ (slopes * within))[unit]).mean(axis=1) / (1 - inner)
-    mean, variance = centre + (shift - own_mean)[unit] - pull, (spread + prior)[unit] + variance / (1 - inner)
+    mean, variance = centre + (shift - own_mean)[unit] - pull, (spread + prior[1])[unit] + variance / (1 - inner)
     return Cavity(family, mean, variance, np.maximum(leverage[unit], inner))
 
 

@@ -45,7 +45,9 @@ def fitted_values(surface: Surface, survey: Survey, names: Sequence[str]) -> pd.
 
 def information_criteria(surface: Surface, survey: Survey) -> dict[str, float]:
     """Return WAIC and PSIS-LOO on the deviance scale, where lower is better. The unit left out is a row."""
-    fitted, penalty, left_out, shape = pointwise_criteria(surface, survey).to_numpy()[:, :4].T
+    table = pointwise_criteria(surface, survey)
+    fitted, penalty, left_out = (table.to_numpy()[:, :3] * survey.weights[table["row"]]).T
+    shape = table["pareto_k"]
     root, threshold = np.sqrt(len(fitted)), diagnostics.pareto_threshold(surface.count)
     return {
         "waic": float(-2 * (fitted - penalty).sum()),

@@ -132,7 +132,7 @@ class GivingBack:
         if isinstance(constant.value, str) or name in design.factors or name in design.parsed.group_variables:
             return False
         values = survey.frame[name].to_numpy(float)
-        mean = np.average(values, weights=row_weights(survey.y, survey.size))
+        mean = np.average(values, weights=row_weights(survey))
         return bool(abs(constant.value - mean) <= _NEAR_THE_MEAN * values.std() and len(np.unique(values)) > 2)
 
     def _cause(self, plan: MapPlan, others: Collection[str]) -> str:
@@ -176,14 +176,13 @@ class GivingBack:
 
     def _gap(self, j: int, which: Integers, predicted: Floats) -> Gap:
         survey, reading = self.question.survey, self.question.reading
-        observed, size = (own[which, j] for own in reading.observed(self.y, survey.size))
-        rows = pd.DataFrame(
-            {"site": survey.site[which], "size": size, "observed": observed, "predicted": predicted[:, j] * size}
-        )
+        every, sizes = (own[:, j] for own in reading.observed(self.y, survey.size))
+        columns = {"site": survey.site, "size": sizes, "observed": every, "weight": survey.weights[:, 0]}
+        rows = pd.DataFrame(columns).iloc[which].assign(predicted=predicted[:, j] * sizes[which])
         shared = isinstance(reading, Beyond) and reading.applies[j]
         support = Support.CASES if shared else self.question.responses[j].family.support
         with np.errstate(all="ignore"):
-            return Gap.of(rows.dropna(), support, float(np.nanstd(self.y[:, j])))
+            return Gap.of(rows.dropna(), support, float(np.nanstd(every)))
 
     def _failing_times(self, j: int, which: Integers, predicted: Floats) -> Iterator[tuple[Gap, str]]:
         survey = self.question.survey

@@ -55,6 +55,7 @@ class LeftOut:
                 log_score=score,
                 unreliable=unreliable | ~np.isfinite(score),
             )
+            table = table if survey.values.weights is None else table.assign(weight=survey.weights[:, 0])
             tables.append(table[np.isfinite(survey.y[:, j])])
         return pd.concat(tables, ignore_index=True)
 

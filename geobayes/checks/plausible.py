@@ -4,7 +4,6 @@ import numpy as np
 
 from geobayes.checks.verdicts import AREAS, POSSIBLE, STABLE, Check
 from geobayes.core.arrays import Floats
-from geobayes.core.likelihood.families import Support
 from geobayes.prediction.areas import AreaDraws
 from geobayes.survey.responses import Response
 from geobayes.survey.shares import ceiling_of
@@ -18,7 +17,7 @@ _FEWEST_SITES, _FEWEST_AREAS, _ERRORS, _MOST_APART = 5, 3, 3, 1 / 3
 
 def within_bounds(name: str, response: Response, y: Floats, means: Floats, places: str) -> Check:
     """Check that no mean is below 0 where the data `y` never are, or above the ceiling of data that are shares."""
-    ceiling = None if response.is_share or response.exposure else ceiling_of(response.expression, y)
+    ceiling = None if response.family.support.ceiling or response.exposure else ceiling_of(response.expression, y)
     low, high = (means < 0).mean() * (y.min() >= 0), (means > (ceiling or np.inf)).mean()
     if max(low, high) < _FEW_PLACES:
         return Check(POSSIBLE, name, True, float(low + high), f"{name} stays within what its data allow.")
@@ -27,11 +26,12 @@ def within_bounds(name: str, response: Response, y: Floats, means: Floats, place
             f"In {high:.0%} of the {places}, {name} is above {ceiling}, and up to {means.max():.3g}, though its data "
             "look like shares. If they are out of a known number, give the cases and --trials."
         )
-        words += " If not, give --family gaussian." * (response.family.support is not Support.REAL)
+        words += " If not, give --family beta."
     else:
+        amounts = "tweedie" if (y == 0).any() else "lognormal"
         words = (
             f"In {low:.0%} of the {places}, {name} is below zero, down to {means.min():.3g}, though no observation is. "
-            f"If it cannot be, use geobayes map with --family {'tweedie' if (y == 0).any() else 'lognormal'}."
+            f"If it cannot be, use geobayes map with --family {'beta' if ceiling else amounts}."
         )
     return Check(POSSIBLE, name, False, float(low + high), words)
 

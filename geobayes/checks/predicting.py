@@ -5,6 +5,8 @@ from dataclasses import replace
 
 from geobayes.checks.left_out import LeftOut
 from geobayes.checks.verdicts import PREDICTS, Check, Gap
+from geobayes.core.likelihood.families import Support
+from geobayes.core.likelihood.imperfect import Tested
 
 OVERALL, AT_THE_TOP, ERRORS = 0.1, 0.25, 3.0
 """A bias fails if it is over the first share overall or the second in the top fifth, and over so many errors."""
@@ -27,8 +29,10 @@ def gaps(left_out: LeftOut, response: int) -> tuple[Gap, Gap]:
 def predicts_unseen(left_out: LeftOut, names: Sequence[str], mend: str) -> list[Check]:
     """Check each of the named responses."""
     checks, noun = [], left_out.survey.noun
-    for j, name in enumerate(names):
+    for j, (quantity, family) in enumerate(zip(names, left_out.families, strict=True)):
         whole, top = gaps(left_out, j)
+        name = f"the class of {quantity}, counted from 0," if family.support is Support.CLASSES else quantity
+        name = "the share of positive tests" if isinstance(family, Tested) else name
         failing = [
             f"{gap.amount} {where}: {gap.levels[0]} against {gap.levels[1]}"
             for gap, share, where in ((whole, OVERALL, "on average"), (top, AT_THE_TOP, "where the map is highest"))
@@ -45,5 +49,5 @@ def predicts_unseen(left_out: LeftOut, names: Sequence[str], mend: str) -> list[
             words = f"At {noun} that the model has not seen, {name} is {'; and '.join(failing)}. {mend}"
         elif abs(whole.share) > 3 * OVERALL:
             words += f" A few {noun} account for so much of that gap that it could be chance: use geobayes validate."
-        checks.append(Check(PREDICTS, name, not failing, whole.share, words))
+        checks.append(Check(PREDICTS, quantity, not failing, whole.share, words))
     return checks

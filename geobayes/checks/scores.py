@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from geobayes.checks.verdicts import bias_of
+from geobayes.checks.verdicts import bias_of, mean_of, weighted
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.likelihood.values import Values
 from geobayes.core.mcmc import diagnostics
@@ -69,21 +69,22 @@ def score_rows(batches: Outcomes, values: Values, rng: np.random.Generator) -> p
             "crps": crps(draws, observed),
             "pit": (below + rng.random(len(rows)) * (up_to - below + 1)) / (draws.shape[1] + 1),
         }
-        parts.append(pd.DataFrame(columns))
+        parts.append(pd.DataFrame(columns | ({} if own.weights is None else {"weight": own.weights[:, 0]})))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
 def overall(rows: pd.DataFrame, *, binary: bool, censored: bool = False) -> dict[str, float]:
     """Reduce one response's rows to means. If some are `censored` they have no observed mean, and so no bias."""
-    observed, predicted, size = (rows[name].to_numpy() for name in ("observed", "predicted", "size"))
+    gaps, sums = rows["observed"] - rows["predicted"], weighted(rows)
+    chance = np.round(rows["predicted"] / rows["size"], 12).to_numpy()
     return {
         "observations": len(rows),
-        "log_score": rows["log_score"].mean(),
-        "crps": rows["crps"].mean(),
-        "rmse": float(np.sqrt(np.mean((observed - predicted) ** 2))),
-        "quantity_rmse": float(np.sqrt(np.mean(((observed - predicted) / size) ** 2))),
-        "coverage": rows["observed"].between(rows["q025"], rows["q975"]).mean(),
-        "pit_coverage": rows["pit"].between(0.025, 0.975).mean(),
-        "auc": auc(observed, size, np.round(predicted / size, 12)) if binary else np.nan,
+        "log_score": mean_of(rows, rows["log_score"]),
+        "crps": mean_of(rows, rows["crps"]),
+        "rmse": mean_of(rows, gaps**2) ** 0.5,
+        "quantity_rmse": mean_of(rows, (gaps / rows["size"]) ** 2) ** 0.5,
+        "coverage": mean_of(rows, rows["observed"].between(rows["q025"], rows["q975"])),
+        "pit_coverage": mean_of(rows, rows["pit"].between(0.025, 0.975)),
+        "auc": auc(sums["observed"].to_numpy(), sums["size"].to_numpy(), chance) if binary else np.nan,
         **dict(zip(("bias", "bias_se"), (np.nan, np.nan) if censored else bias_of(rows), strict=True)),
     }

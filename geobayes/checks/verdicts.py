@@ -46,9 +46,22 @@ class Check:
         return cls(**{name: recorded[name] for name in ("name", "quantity", "passed", "figure", "words")})
 
 
+def weighted(rows: pd.DataFrame) -> pd.DataFrame:
+    """Multiply what adds up over rows by any sampling `weight`, so that plain sums are of the population."""
+    if "weight" not in rows:
+        return rows
+    names = rows.columns.intersection(["observed", "predicted", "size", "log_score"])
+    return rows.assign(**{name: rows[name] * rows["weight"] for name in names}).drop(columns="weight")
+
+
+def mean_of(rows: pd.DataFrame, values: pd.Series) -> float:
+    """Return the mean of a value for each row, by any sampling `weight`."""
+    return float(np.average(values, weights=rows["weight"]) if "weight" in rows else values.mean())
+
+
 def bias_of(rows: pd.DataFrame) -> tuple[float, float]:
     """Return the sum `predicted` over the sum `observed`, less one, and its standard error with sites as the units."""
-    sums = rows.groupby("site")[["predicted", "observed"]].sum()
+    sums = weighted(rows).groupby("site")[["predicted", "observed"]].sum()
     with np.errstate(all="ignore"):
         ratio = sums["predicted"].sum() / sums["observed"].sum()
         error = (sums["predicted"] - ratio * sums["observed"]).std() * np.sqrt(len(sums)) / abs(sums["observed"].sum())
@@ -71,19 +84,21 @@ class Gap:
 
     @classmethod
     def of(cls, rows: pd.DataFrame, support: Support, spread: float | None = None) -> "Gap":
-        """Sum rows with a `site`, a `size`, and what was `predicted` and `observed` for that size."""
+        """Sum rows with a `site`, a `size`, what was `predicted` and `observed` for that size, and any `weight`."""
+        weight, rows, spread = rows.get("weight", 1), weighted(rows), spread or rows["observed"].std()
+        support = Support.REAL if support is Support.CLASSES else support
         size, residuals = rows["size"].sum(), (rows["predicted"] - rows["observed"]).groupby(rows["site"]).sum()
         variance, mean = np.nan_to_num(residuals.var()) * len(residuals), rows["predicted"] / rows["size"]
         if support in (Support.CASES, Support.COUNTS):  # few events can look steadier than they can be
-            variance = max(variance, (rows["predicted"] * (1 - mean * (support is Support.CASES))).sum())
+            variance = max(variance, (weight * rows["predicted"] * (1 - mean * (support is Support.CASES))).sum())
         observed = rows["observed"].sum() / size
-        scale = (spread or rows["observed"].std()) if support is Support.REAL else observed
+        scale = spread if support is Support.REAL else observed
         return cls(rows["predicted"].sum() / size, observed, np.sqrt(variance) / size, scale, len(residuals), support)
 
     @property
     def share(self) -> float:
         """The gap over its scale."""
-        return float((self.predicted - self.observed) / self.scale) if self.scale else np.inf
+        return float((self.predicted - self.observed) / abs(self.scale)) if self.scale else np.inf
 
     def beyond(self, share: float, errors: float) -> bool:
         """Say whether the gap is over both a share of its scale and some standard errors. Few sites need more."""
@@ -93,8 +108,8 @@ class Gap:
     @property
     def levels(self) -> tuple[str, str]:
         """The predicted and the observed mean, as text."""
-        if self.support in (Support.CASES, Support.SHARES):
-            return f"{self.predicted:.1%}", f"{self.observed:.1%}"
+        if whole := self.support.ceiling:
+            return f"{self.predicted / whole:.1%}", f"{self.observed / whole:.1%}"
         digits = 3 + int(np.log10(max(abs(self.observed) / (self.scale or 1), 1)))
         first, second = (f"{float(f'{own:.{digits}g}'):,.10g}" for own in (self.predicted, self.observed))
         return first, second

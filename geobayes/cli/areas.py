@@ -1,7 +1,7 @@
 """`geobayes areas`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -17,6 +17,8 @@ from geobayes.cli.options import (
     Limit,
     OverTime,
     Priors,
+    SamplingDesign,
+    Se,
     Trials,
     option,
     pairs,
@@ -30,12 +32,14 @@ def areas(
     options: Fitting,
     joining: Joining,
     over_time: OverTime,
+    design: SamplingDesign,
     family: Annotated[
         str | None, option("Model", "NAME", "poisson, negative-binomial, binomial or gaussian. Default: by the values.")
     ] = None,
     exposure: Exposure = None,
     trials: Trials = None,
-    se: Annotated[str | None, option("Model", "COL", "The column with an estimate's standard error.", "--se")] = None,
+    se: Se = None,
+    cluster: Annotated[str | None, option("Survey", "COL", "The column of clusters, if rows are respondents.")] = None,
     standardise: Annotated[
         list[str] | None, option("Model", "COL", "Give relative risks, allowing for this, such as age. Repeatable.")
     ] = None,
@@ -65,6 +69,8 @@ def areas(
             exposure=exposure,
             trials=trials,
             se=se,
+            **vars(design),
+            cluster=cluster,
             standardise=standardise or (),
             field=field,
             censored=censored,
@@ -76,8 +82,6 @@ def areas(
             approximation=approximation,
             priors=pairs(prior, "--prior"),
         )
-        people: dict[str, Any] = {
-            "population": options.mapping.population,
-            "population_per": options.mapping.population_per,
-        }
-        fit_and_write(model, data, options, speaker, neighbours=neighbours, **joining.inputs(), **people)
+        fit_and_write(
+            model, data, options, speaker, neighbours=neighbours, **joining.inputs(), **options.mapping.people()
+        )

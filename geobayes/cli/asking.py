@@ -6,6 +6,7 @@ from typing import Any
 from geobayes.analysis.analysis import Analysis
 from geobayes.cli.options import MapOptions, pairs
 from geobayes.errors import assume
+from geobayes.formula.levels import label
 from geobayes.outputs.reuse import Memory
 from geobayes.report.quantities import listing
 from geobayes.survey.variables import lookup, variables_of
@@ -49,7 +50,7 @@ def as_in_fit(
             assume(f"Each point has its own {name}. For the survey's mix, as in the map, give --average-over {name}.")
     if shares and mapping.share_below is None and mapping.share_above is None and asked.get("limit") is not None:
         options[asked["of"]] = asked["limit"]
-        taken.append(f"--{asked['of'].replace('_', '-')} {asked['limit']:.12g}")
+        taken.append(f"--{asked['of'].replace('_', '-')} {label(asked['limit'])}")
     if people and mapping.population is None and (found := memory.population(analysis.survey, mapping.population_per)):
         options["population"], options["population_per"] = found
         taken.append(f"--population {found[0].describe()}")

@@ -44,11 +44,9 @@ def events(
         )
         if window is None and window_layer is not None:
             raise GeoBayesError("--window-layer names a layer of the file in --window. Give that too.")
-        crs, mapping = options.source.crs, options.mapping
+        crs = options.source.crs
         inputs: dict[str, Any] = {
             "window": window and read_layer(window, layer=window_layer, crs=crs, what="window"),
             "roads": network.open(crs),
-            "population": mapping.population,
-            "population_per": mapping.population_per,
         }
-        fit_and_write(model, data, options, speaker, **inputs)
+        fit_and_write(model, data, options, speaker, **inputs, **options.mapping.people())

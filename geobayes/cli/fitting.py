@@ -148,7 +148,9 @@ def fit_and_write(
         question, mapped = ask(method, survey, **given), mapped or own_grid(survey) is not None
         plans, roads = plans_for(question, mapping) if mapped else [], plan_roads(question)
         if not mapped:
-            needs_a_map(question, on_roads=drawn)
+            needs_a_map(
+                dataclasses.replace(question, population=None) if method.displacement else question, on_roads=drawn
+            )
         looks = looks_for(method, survey, options.reporting, mapping)
         held = None if holdout is None else _read_holdout(method, survey, holdout, options)
     tried = [f"{FAMILIES}.csv"] * (len(intake.rivals) > 1)
@@ -158,7 +160,9 @@ def fit_and_write(
         discard(checkpoint)
     with keeping_workers():
         analysis = analysis_of(fit := intake.fit(sampling, chains.sampler, speaker.notices, checkpoint))
-        answer = Answer(analysis, dataclasses.replace(question, responses=[*analysis.method.mapped_responses.values()]))
+        if intake.rivals:
+            question = dataclasses.replace(question, responses=analysis.method.responses)
+        answer = Answer(analysis, question)
         pieces = write_fit(folder, answer, plans, roads, looks, resources)
     speaker.text(narrate(answer.analysis.findings, checks=False))
     speaker.text(str(answer))

@@ -5,6 +5,7 @@ import math
 
 import geopandas as gpd
 
+from geobayes.analysis.planning import default_grid
 from geobayes.cli.options import MapOptions
 from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.rasters.grid import Grid, confined, covering_in
@@ -53,7 +54,9 @@ def make_grid(mapping: MapOptions, survey: Survey) -> Grid:
         return Grid.like(mapping.like, crs=crs, mask=mask)
     if mapping.resolution is None and own_grid(survey) is not None:
         return confined(own_grid(survey), None if mask is None else mask.geometry)
+    if mapping.resolution is None:
+        return default_grid(survey, None if mask is None else mask.geometry)
     sites = survey.places.geometry
     area = survey.domain if mask is None else mask.geometry
     area = sites if area is None else area
-    return covering_in(area, mapping.resolution or 0.0, map_crs(sites, area))
+    return covering_in(area, mapping.resolution, map_crs(sites, area))

@@ -8,13 +8,17 @@ from geobayes.cli.options import (
     Approximation,
     Censored,
     Data,
+    Displacement,
     Exposure,
     Fitting,
     Formula,
+    Joining,
     Kernel,
     Limit,
     OverTime,
     Priors,
+    SamplingDesign,
+    Se,
     Trials,
     either,
     option,
@@ -32,12 +36,22 @@ def map_(
     options: Fitting,
     over_time: OverTime,
     paths: PathOptions,
+    joining: Joining,
+    design: SamplingDesign,
     formula: Formula = "",
     family: Annotated[
         str | None, option("Model", "NAME", f"{_FAMILIES}; or best, to try several. Default: by the values.")
     ] = None,
     trials: Trials = None,
     exposure: Exposure = None,
+    se: Se = None,
+    sensitivity: Annotated[
+        str | None, option("Survey", "S", "The share of cases that the test finds: 0.85, or 85/100.")
+    ] = None,
+    specificity: Annotated[
+        str | None, option("Survey", "S", "The share of the rest that it clears: 0.95, or 95/100.")
+    ] = None,
+    displacement: Displacement = None,
     censored: Censored = None,
     limit: Limit = None,
     nugget: Annotated[str, option("Model", "auto|estimate|VALUE", f"{NUGGET} Default: auto.")] = "auto",
@@ -60,6 +74,11 @@ def map_(
             family=family,
             trials=trials,
             exposure=exposure,
+            se=se,
+            **vars(design),
+            sensitivity=sensitivity,
+            specificity=specificity,
+            displacement=displacement,
             censored=censored,
             limit=limit,
             nugget=nugget,
@@ -69,4 +88,5 @@ def map_(
             approximation=approximation,
             priors=pairs(prior, "--prior"),
         )
-        fit_and_write(model, data, options, speaker, **paths.open(options.source.crs))
+        inputs = joining.inputs() | options.mapping.people(wanted=displacement)
+        fit_and_write(model, data, options, speaker, **paths.open(options.source.crs), **inputs)

@@ -57,6 +57,10 @@ Anisotropy = Annotated[bool, option("Model", None, "Estimate a direction of long
 Priors = Annotated[list[str] | None, option("Model", "NAME=PRIOR", "Such as range=uniform:10,50000. Repeatable.")]
 Censored = Annotated[str | None, option("Model", "COL", "The column that flags values beyond a limit.")]
 Limit = Annotated[str | None, option("Model", "VALUE|COL", "The limit, for cells such as ND that give none.")]
+Se = Annotated[str | None, option("Model", "COL", "The column with an estimate's standard error.", "--se")]
+Displacement = Annotated[
+    str | None, option("Survey", "METRES|COL", "How far points were moved for privacy, or the DHS's URBAN_RURA.")
+]
 Crs = Annotated[
     str | None, option("Input", "CRS", "For every input that has none: EPSG:32628, or local for planar.", "--crs")
 ]
@@ -93,6 +97,14 @@ class Joining:
             "table": (self.table, self.table_layer) if self.table and self.table_layer else self.table,
             "key": self.key,
         }
+
+
+@dataclass(frozen=True)
+class SamplingDesign:
+    """How the survey's rows were drawn."""
+
+    survey_weight: Annotated[str | None, option("Survey", "COL", "The column of sampling weights, in any unit.")] = None
+    strata: Annotated[str | None, option("Survey", "COL", "The column of strata, for direct standard errors.")] = None
 
 
 @dataclass(frozen=True)
@@ -203,6 +215,10 @@ class MapOptions:
     population_per: Annotated[
         str | None, option("Question", "cell|km2|hectare", "What it counts people in. Default: as it states, or cell.")
     ] = None
+
+    def people(self, *, wanted: object = True) -> dict[str, Any]:
+        """Return the population as the arguments of a fit, if that has a use for it."""
+        return {"population": self.population, "population_per": self.population_per} if wanted else {}
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,10 @@ from geobayes.cli.options import (
     Anisotropy,
     Approximation,
     Data,
+    Displacement,
     Fitting,
     Formula,
+    Joining,
     Kernel,
     Nugget,
     OverTime,
@@ -26,7 +28,9 @@ def prevalence(
     options: Fitting,
     over_time: OverTime,
     paths: PathOptions,
+    joining: Joining,
     trials: Trials = None,
+    displacement: Displacement = None,
     process: Annotated[str, option("Model", "bridge|gaussian", "bridge adds population-averaged effects.")] = "bridge",
     attenuation: Annotated[str, option("Model", "bayes|pairwise|VALUE", "How the bridge's is found.")] = "bayes",
     nugget: Nugget = "0",
@@ -43,6 +47,7 @@ def prevalence(
         model = BridgeLogistic(
             formula,
             trials=trials,
+            displacement=displacement,
             process=process,
             attenuation=attenuation,
             nugget=nugget,
@@ -52,4 +57,5 @@ def prevalence(
             approximation=approximation,
             priors=pairs(prior, "--prior"),
         )
-        fit_and_write(model, data, options, speaker, **paths.open(options.source.crs))
+        inputs = joining.inputs() | options.mapping.people(wanted=displacement)
+        fit_and_write(model, data, options, speaker, **paths.open(options.source.crs), **inputs)

@@ -13,6 +13,7 @@ from geobayes.formula.encoders import Category, learn_encoder
 from geobayes.formula.expressions import Calculator, Floats, require_finite
 from geobayes.formula.grammar import Node, column
 from geobayes.formula.inputs import category_uses, gather
+from geobayes.formula.shares import shared_variables, variants
 from geobayes.formula.syntax import Parsed
 from geobayes.formula.terms import MAX_COLUMNS, too_many_columns
 from geobayes.geo.tables.columns import fold
@@ -58,7 +59,8 @@ class Design:
         self.terms = self._name_columns(len(frame))
         for offset in parsed.offsets:
             require_finite(training.values(offset.children[0]), frame.index, offset.text)
-        self.matrix, self.offset = self._assemble(training)
+        self._shared = {name: frame[name].unique() for name in shared_variables(frame)}
+        self.matrix, self.offset = self._expected(frame)
         for name, values in zip(self.terms, self.matrix.T, strict=True):
             require_finite(values, frame.index, name)
         for x, term in [
@@ -73,7 +75,7 @@ class Design:
 
     def build(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
         """Return the matrix and offset of prepared rows; both are NaN in a row with a missing or non-finite value."""
-        matrix, offset = self._assemble(Calculator(frame, self._moments))
+        matrix, offset = self._expected(frame)
         unusable = ~(np.isfinite(matrix).all(axis=1) & np.isfinite(offset))
         for name in self.parsed.variables:
             if pd.api.types.is_float_dtype(frame[name]):
@@ -145,6 +147,16 @@ class Design:
     def _part_names(self, part: str, reduced: bool) -> list[str]:
         encoder = self._encoders[part]
         return encoder.contrast_names if reduced and isinstance(encoder, Category) else encoder.names
+
+    def _expected(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
+        """Assemble rows, averaged over the levels of any variable that has shares."""
+        if not self._shared or not (names := shared_variables(frame)):
+            return self._assemble(Calculator(frame, self._moments))
+        matrix, offset = np.zeros((len(frame), len(self.terms))), np.zeros(len(frame))
+        for rows, shares in variants(frame, names[0], self._shared[names[0]]):
+            own = self._expected(rows)
+            matrix, offset = matrix + shares[:, None] * own[0], offset + shares * own[1]
+        return matrix, offset
 
     def _assemble(self, calculator: Calculator) -> tuple[Floats, Floats]:
         rows = len(calculator.frame)

@@ -32,6 +32,9 @@ def read_response(
         _refuse(y <= 0, values, y, "is not positive", mend)
     elif family.support is Support.NON_NEGATIVE:
         _refuse(y < 0, values, y, "is negative", "Correct those rows, or use --family gaussian.")
+    elif family.name == "beta":
+        _refuse(y < 0, values, y, "is negative", "A share cannot be. Correct those rows, or use --family gaussian.")
+        _refuse(y > 100, values, y, "is above 100", "A percentage cannot be. Correct those rows, or use --family best.")
     elif family.support is Support.CASES:
         mend = f"For proportions or percentages, give the number of cases, and the number tested with {_TRIALS}."
         y = _whole(values, y, mend)
@@ -92,6 +95,8 @@ def _binary(values: pd.Series) -> Floats:
         raise GeoBayesError(
             f"Cannot tell whether {listed(unknown)} is a case in column {_name(values)} ({name_rows(rows)}). Correct "
             f"those rows, or say which value is 1 by writing the response as {example}."
+            + " If they are classes in some order, use geobayes map with --family ordinal."
+            * (len(spellings) > 2)
         )
     ones = sorted(spelling for spelling in spellings if spelling.casefold() in _ONES)
     zeros = sorted(set(spellings) - set(ones))

@@ -10,6 +10,7 @@ from geobayes.errors import GeoBayesError
 from geobayes.formula.expressions import Calculator, check, constant, require_finite
 from geobayes.formula.grammar import Node, column, read
 from geobayes.formula.inputs import gather, used_as_numbers
+from geobayes.formula.options import read_options
 from geobayes.formula.terms import Grouping, Term, check_one_slope, expand
 from geobayes.geo.tables.columns import fold
 
@@ -22,7 +23,7 @@ class Parsed:
 
     `response` is the left side, ready for `evaluate`. `variables` are the columns that the right side uses, offsets
     included, spelt as typed but without backticks. Those of the `groupings` are not among them, as a prediction can
-    do without them.
+    do without them. `classes` are the response's, lowest first, if the formula lists them.
     """
 
     text: str
@@ -33,6 +34,7 @@ class Parsed:
     groupings: tuple[Grouping, ...] = ()
     added: tuple[Node, ...] = field(default=(), repr=False, compare=False)
     slopes: tuple[tuple[Node, Grouping], ...] = field(default=(), repr=False, compare=False)
+    classes: tuple[str, ...] = ()
 
     @property
     def group_variables(self) -> tuple[str, ...]:
@@ -71,20 +73,25 @@ class Parsed:
         return tuple({part.text: part for term in self.expanded for part in term}.values())
 
 
-def parse(text: str, *, response: bool, random: bool = False, varying: bool = False) -> Parsed:
+def parse(text: str, *, response: bool, random: bool = False, varying: bool = False, classed: bool = False) -> Parsed:
     """Check a formula without running any of it.
 
     `response` demands a left side if true, and forbids one if false. `random` allows group effects and smooths,
-    and `varying` slopes that differ between places or groups too.
+    and `varying` slopes that differ between places or groups too. With `classed`, the left side may be C(x, levels=).
     """
     left, right = read(text)
     if response and left is None:
         raise GeoBayesError(
             f'The formula {text!r} has no response. Put one left of ~, as in "cases ~ age".{NO_RESPONSE}'
         )
+    classes: tuple[str, ...] = ()
     if left is not None:
         if not response:
             raise GeoBayesError(f'The formula {text!r} must not have a response. Write "~ {right.text}".')
+        if left.calls("C") and (classes := tuple(read_options(left).get("levels", ()))):
+            if not classed:
+                raise GeoBayesError("Ordered classes are a response for geobayes map (SpatialGLM in Python) alone.")
+            left = left.children[0]
         _check_expression(left)
     terms, others, groupings, slopes = expand(right)
     offsets = tuple(call for call in others if call.calls("offset"))
@@ -92,7 +99,7 @@ def parse(text: str, *, response: bool, random: bool = False, varying: bool = Fa
     used = {name for part in parts.values() for name in part.variables}
     variables = tuple(name for name in right.variables if name in used)
     added = tuple(call for call in others if call not in offsets)
-    parsed = Parsed(text, left.text if left else None, variables, terms, offsets, groupings, added, slopes)
+    parsed = Parsed(text, left.text if left else None, variables, terms, offsets, groupings, added, slopes, classes)
     if not (random and varying) and (slopes or added):
         term = f"({slopes[0][0].text} | {':'.join(slopes[0][1])})" if slopes else added[0].text
         raise GeoBayesError(f"This model cannot take {term}. Use geobayes map (SpatialGLM in Python), which can.")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, SubElement, fromstring, indent, tostring
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,8 +74,6 @@ def layer_style(
     hold is passed over. `periods` are those of the values in a column `time`, for QGIS's temporal controller.
     A column that has limits among the `scales` gets the colours of a map with those.
     """
-    kinds = frame.geom_type.dropna().str.removeprefix("Multi")
-    kind = "Point" if kinds.empty else str(kinds.mode().iloc[0])
     usable = (name for name in shown if name in frame and frame[name].dtype.kind in "iuf" and not _NOT_XML.search(name))
     column = next(usable, None)
     root = _document()
@@ -111,7 +109,7 @@ def layer_style(
         colours = [each.colour for each in classes]
     symbols = SubElement(renderer, "symbols")
     for number, colour in enumerate(colours):
-        _add_symbol(symbols, str(number), kind, colour, overlapping)
+        _add_symbol(symbols, str(number), _kind(frame), colour, overlapping)
     if periods and "time" in frame:
         _add_periods(root, periods)
     return _text(root)
@@ -189,6 +187,27 @@ class RasterStyle:
         return low - margin, high + margin
 
 
+def class_colours(count: int) -> list[str]:
+    """Return a colour of the ramp for each of some ordered classes."""
+    stops, places = np.array([list(bytes.fromhex(own[1:])) for own in RAMP]), np.linspace(0, len(RAMP) - 1, count)
+    channels = [np.interp(places, np.arange(len(RAMP)), own).round().astype(int) for own in stops.T]
+    return [f"#{bytes(own).hex()}" for own in np.transpose(channels).tolist()]
+
+
+class ClassStyle(RasterStyle):
+    """The style of a raster whose first band numbers some ordered classes from 1."""
+
+    def __init__(self, classes: Sequence[str]) -> None:
+        super().__init__()
+        self._classes = [_NOT_XML.sub(" ", own) for own in classes]
+
+    def qml(self, period: Period | None = None) -> str:
+        root, shader = _pseudocolour(1, (1.0, float(count := len(self._classes))), "DISCRETE", period)
+        for number, (label, colour) in enumerate(zip(self._classes, class_colours(count), strict=True), 1):
+            SubElement(shader, "item", value=repr(number + 0.5), label=label, color=colour, alpha="255")
+        return _text(root)
+
+
 def _classes(values: NDArray[np.float64]) -> list[_Class]:
     """Class values by rounded quantiles, or give each its own class if there are few. A class holds its upper end."""
     distinct = np.unique(values).tolist()
@@ -219,12 +238,47 @@ def _even_classes(values: NDArray[np.float64], limits: Limits, ramp: Sequence[st
 
 def zone_style(periods: Mapping[str | float, Period] | None) -> str:
     """Style exceedance zones by their column `zone`."""
+    classes = [(zone, zone.capitalize(), colour) for zone, colour in zip(ZONES, CLASSES, strict=True)]
+    return _categorised("zone", "Polygon", classes, periods)
+
+
+def class_style(
+    frame: gpd.GeoDataFrame, column: str, classes: Sequence[str], periods: Mapping[str | float, Period] | None
+) -> str:
+    """Style a layer by a column that names ordered classes."""
+    names = [_NOT_XML.sub(" ", own) for own in classes]
+    every = list(zip(names, names, class_colours(len(names)), strict=True))
+    return _categorised(_NOT_XML.sub(" ", column), _kind(frame), every, periods if "time" in frame else None)
+
+
+def plan_style(frame: gpd.GeoDataFrame) -> str:
+    """Style planned sites by their order and label them."""
+    root = fromstring(layer_style(frame, ["order"]))
+    for option in root.iterfind(".//symbol//Option[@name='size']"):
+        option.set("value", "3.2")
+    root.attrib |= {"styleCategories": "Symbology|Labeling", "labelsEnabled": "1"}
+    settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
+    text = SubElement(settings, "text-style", fieldName="order", fontSize="8", textColor=_rgba(_OUTLINE))
+    SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.7", bufferSizeUnits="MM", bufferColor=_rgba(_WHITE))
+    SubElement(settings, "placement", placement="0", dist="1.8", distUnits="MM")
+    return _text(root)
+
+
+def _kind(frame: gpd.GeoDataFrame) -> str:
+    kinds = frame.geom_type.dropna().str.removeprefix("Multi")
+    return "Point" if kinds.empty else str(kinds.mode().iloc[0])
+
+
+def _categorised(
+    column: str, kind: str, classes: Sequence[tuple[str, str, str]], periods: Mapping[str | float, Period] | None
+) -> str:
+    """Style a layer by classes, each with its value, label and colour. The legend has the last on top."""
     root = _document()
-    renderer = SubElement(root, "renderer-v2", type="categorizedSymbol", attr="zone")
+    renderer = SubElement(root, "renderer-v2", type="categorizedSymbol", attr=column)
     categories, symbols = SubElement(renderer, "categories"), SubElement(renderer, "symbols")
-    for number, (zone, colour) in enumerate(zip(ZONES[::-1], CLASSES[::-1], strict=True)):
-        SubElement(categories, "category", value=zone, label=zone.capitalize(), symbol=str(number), render="true")
-        _add_symbol(symbols, str(number), "Polygon", colour, overlapping=False)
+    for number, (value, label, colour) in enumerate(classes[::-1]):
+        SubElement(categories, "category", value=value, label=label, symbol=str(number), render="true")
+        _add_symbol(symbols, str(number), kind, colour, overlapping=False)
     if periods:
         _add_periods(root, periods)
     return _text(root)

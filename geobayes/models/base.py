@@ -15,12 +15,13 @@ from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, collecting
 from geobayes.geo.atomic import discard
 from geobayes.geo.conventions import Missing, stated, stating
-from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
+from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike, RasterLike
 from geobayes.geo.roads.network import RoadNetwork
 from geobayes.models.fit import Fit
 from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.progress import Listener, showing, timed
 from geobayes.storage.contents import Contents
+from geobayes.survey.joining import Table
 
 
 class FrozenMapping(dict[str, Any]):
@@ -69,6 +70,10 @@ class Model(ABC):
         *,
         roads: RoadNetwork | LayerLike | None = None,
         within: LayerLike | None = None,
+        table: Table | None = None,
+        key: str | Sequence[str] | None = None,
+        population: RasterLike | None = None,
+        population_per: str | None = None,
         covariates: Covariates | None = None,
         crs: CrsLike | None = None,
         missing: Missing | None = None,
@@ -93,6 +98,12 @@ class Model(ABC):
             Measure distance along these: a `RoadNetwork`, or anything that `RoadNetwork.read` reads.
         within
             Measure distance by paths that stay inside these polygons, such as a sea. Only they are mapped.
+        table, key
+            Rows that name their point, such as the children of each cluster; and the column that joins them. Write
+            "TABLE_COLUMN=LAYER_COLUMN" where the names differ, and a list where it takes several. Name a sheet as
+            `(file, sheet)`.
+        population, population_per
+            For a model with a `displacement`: a raster of the people among whom each point truly lies, and its unit.
         covariates
             A raster for each variable of the formula that is not a column of the points.
         crs
@@ -127,8 +138,10 @@ class Model(ABC):
 
         """
         sampling = make_sampling(seed, chains, draws, warmup, Resources(jobs, scheduler))
+        inputs = {"roads": roads, "within": within, "table": table, "key": key}
+        inputs |= {"population": population, "population_per": population_per}
         with stating(missing, encoding, crs):
-            return self._fit(data, covariates, sampling, sampler, progress, checkpoint, roads=roads, within=within)
+            return self._fit(data, covariates, sampling, sampler, progress, checkpoint, **inputs)
 
     def _fit(
         self,
@@ -170,8 +183,8 @@ class Intake(Generic[Kind]):
         points = method_of(asked).read(data, source, inputs)
         choices, self.rivals = method_of(asked).settle(points), dict[str, Kind]()
         self.model = dataclasses.replace(asked, **choices) if choices else asked
-        self.method = method_of(self.model)
-        self.survey = self.method.take_in(points, covariates, **inputs)
+        self.survey = method_of(self.model).take_in(points, covariates, **inputs)
+        self.method = method_of(self.model).suited_to(self.survey)
         for family in method_of(asked).rivals(self.method, self.survey):
             with suppress(GeoBayesError):  # a prior may be for a parameter that this family lacks
                 self.rivals[family] = dataclasses.replace(self.model, family=family)  # type: ignore[call-arg]
@@ -181,9 +194,10 @@ class Intake(Generic[Kind]):
         model, choice, seconds = self.model, Contents(), dict[str, float]()
         if len(self.rivals) > 1:
             with timed(seconds, "choosing"):
-                methods = {name: method_of(own) for name, own in self.rivals.items()}
+                methods = {name: method_of(own).suited_to(self.survey) for name, own in self.rivals.items()}
                 best, choice = best_family(methods, self.survey, sampling.resources)
             model = self.rivals[best]
+        method = method_of(model).suited_to(self.survey)
         if checkpoint is not None:
-            sampling = resumable(method_of(model), self.survey, sampling, sampler, checkpoint)
-        return Fit(model, run(method_of(model), self.survey, sampling, sampler, notices, choice, seconds))
+            sampling = resumable(method, self.survey, sampling, sampler, checkpoint)
+        return Fit(model, run(method, self.survey, sampling, sampler, notices, choice, seconds))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -24,7 +25,7 @@ from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import area_figures, labelled, zones
 from geobayes.prediction.maps import own_grid, plan_maps
-from geobayes.prediction.statistics import Thresholds, read_thresholds
+from geobayes.prediction.statistics import Thresholds
 from geobayes.progress import Listener, showing
 from geobayes.survey.responses import read_responses
 from geobayes.survey.timeline import Time, Times
@@ -322,7 +323,7 @@ class Predictions:
         True
 
         """
-        if change is not None and (times is not None or read_thresholds(exceedance, self._analysis.method.shares, 1.0)):
+        if change is not None and (times is not None or (exceedance is not None and np.size(exceedance))):  # type: ignore[arg-type]
             raise GeoBayesError("change= gives a table of its own. Ask for times= and exceedance= in another call.")
         request = Aggregation(areas, total_per, resolution, grid, [] if group_by is None else [group_by])
         with stating(missing, encoding, crs), showing(progress), collecting():

@@ -22,6 +22,7 @@ from geobayes.outputs.rasters import write_maps
 from geobayes.parallel.executor import Resources
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import area_figures, overview
+from geobayes.prediction.classes import Classes
 from geobayes.prediction.joint_maps import change_names
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.question import Question
@@ -121,7 +122,8 @@ def write_layers(
 ) -> None:
     """Add styled layers to the folder. `moments` are the times in their column `time`."""
     periods = {moment.value: moment.period for moment in moments if moment and moment.period}
-    folder.add_layers(layers, _shown_columns(answer), periods)
+    every = Classes.every(answer.analysis.method.reading)
+    folder.add_layers(layers, _shown_columns(answer), periods, {every.column: every.response.classes} if every else {})
 
 
 def _shown_columns(answer: Answer) -> list[str]:

@@ -110,6 +110,10 @@ class Folder:
         """Write a CSV file."""
         self._write([name], lambda path: write_csv(table, path))
 
+    def write_file(self, name: str, write: Callable[[Path], None]) -> None:
+        """Write a file of any other kind."""
+        self._write([name], write)
+
     def write_rasters(
         self,
         names: Sequence[str],
@@ -124,13 +128,19 @@ class Folder:
             self._write(names, lambda *paths: write_rasters(paths, grid, bands, tiles, periods, styles))
 
     def add_layers(
-        self, layers: Mapping[str, gpd.GeoDataFrame], shown: Sequence[str], periods: Mapping[str | float, Period]
+        self,
+        layers: Mapping[str, gpd.GeoDataFrame],
+        shown: Sequence[str],
+        periods: Mapping[str | float, Period],
+        classes: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         """Write layers to `results.gpkg`, keeping all else. Each is coloured by the first of `shown` that it has."""
         scales = {f"{name}_{centre}": limits for name, limits in self.scales.items() for centre in ("mean", "q50")}
         with timed(self.seconds, "writing"):
             self._write(
-                [LAYERS], lambda path: write_layers(path, layers, shown, periods, scales), [*map(layer_key, layers)]
+                [LAYERS],
+                lambda path: write_layers(path, layers, shown, periods, scales, classes),
+                [*map(layer_key, layers)],
             )
 
     def write_report(self, name: str, html: str, pictures: Mapping[str, bytes]) -> None:

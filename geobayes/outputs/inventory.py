@@ -17,9 +17,9 @@ FIT, LAYERS, RECORD = "fit.nc", "results.gpkg", "run.json"
 
 # Results that are known by name, where no record lists them.
 _FILES = (FIT, "summary.csv", "models.csv", "areas.csv", "validation.csv", "report.html")
-_LAYERS = ("sites", "buffers", "road_pieces", "predictions", "areas", "validation", "zones")
+_LAYERS = ("sites", "buffers", "road_pieces", "predictions", "areas", "validation", "zones", "plan")
 _FIRST_BANDS = ("mean", "sd", "q025", "q50", "q975")
-_REPORTED = {"areas": ("areas",), "predictions": ("predictions", "maps", "zones", "road_pieces")}
+_REPORTED = {"areas": ("areas",), "predictions": ("predictions", "maps", "zones", "road_pieces"), "plan": ("plan",)}
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def kinds_of(folder: Path, key: str) -> set[str]:
         return {shown for kind, all_ in _REPORTED.items() if is_report(folder / key, kind) for shown in all_}
     if key.endswith(".tif") or key == layer_key("zones"):
         return {"maps"}
-    name = key.removeprefix(layer_key("")).removesuffix(".csv")
+    name = key.removeprefix(layer_key("")).removesuffix(".csv").removesuffix(".gpx")
     return {"areas" if name.partition("_")[0] in ("areas", "change") else name}
 
 
@@ -78,7 +78,7 @@ def take_inventory(folder: Path) -> Inventory:
     present = [name for name in _FILES if (folder / name).is_file()]
     present += [
         path.name
-        for path in sorted([*folder.glob("*.csv"), *folder.glob("*.html")])
+        for path in sorted([*folder.glob("*.csv"), *folder.glob("*.html"), *folder.glob("*.gpx")])
         if path.name in listed and path.name not in _FILES
     ]
     present += [path.name for path in sorted(folder.glob("[!.]*.tif")) if path.name in listed or _is_map(path)]

@@ -29,13 +29,13 @@ def scales_for(answer: Answer, fitted: overview.Scales) -> overview.Scales:
     return own
 
 
-def write_points(folder: Folder, predictions: gpd.GeoDataFrame) -> None:
-    """Write `predictions.csv`, with the points' coordinates unless it has columns that are called x and y."""
+def write_points(folder: Folder, predictions: gpd.GeoDataFrame, name: str = "predictions.csv") -> None:
+    """Write a table of points, with their coordinates unless it has columns that are called x and y."""
     table = attributes(predictions)
     if not (lookup(table.columns, "x") or lookup(table.columns, "y")):
         table.insert(0, "y", np.asarray(predictions.geometry.y))
         table.insert(0, "x", np.asarray(predictions.geometry.x))
-    folder.write_table("predictions.csv", table)
+    folder.write_table(name, table)
 
 
 def report_predictions(

@@ -1,7 +1,9 @@
 """An answer's rasters, written to a folder or held in memory: the maps, and any slopes, change and simulations."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -11,21 +13,27 @@ from geobayes.analysis.answer import Answer
 from geobayes.core.arrays import Floats
 from geobayes.geo.rasters.changing import values_of
 from geobayes.geo.rasters.geotiff import to_dataset
-from geobayes.geo.rasters.grid import Tile
-from geobayes.geo.styles import SHIFT, RasterStyle
+from geobayes.geo.rasters.grid import Grid, Tile
+from geobayes.geo.rasters.grid import tiles as tiles_of
+from geobayes.geo.styles import SHIFT, ClassStyle, RasterStyle
 from geobayes.outputs.folder import Folder
 from geobayes.parallel.executor import Resources
 from geobayes.prediction import joint_maps, zones
+from geobayes.prediction.classes import Classes, most_likely
 from geobayes.prediction.maps import MapPlan, gathered, predict_tiles, raster_names
 from geobayes.prediction.people import people_by_cell
 from geobayes.prediction.question import Question
 from geobayes.prediction.slopes import SIGN, Slopes, slope_names
 from geobayes.prediction.statistics import statistic_names
 
+_LIKELIEST, _SIDE = ("class", "probability"), 512
+"""The bands of the map of the likeliest class, and the side of its tiles."""
+
 
 def raster_files(question: Question) -> list[str]:
     """Name every raster that a question's map has, and its style."""
     names = raster_names(question.quantities, question.moments)
+    names += raster_names([every.column], question.moments) if (every := Classes.every(question.reading)) else []
     names += joint_maps.change_names(question.quantities) * bool(question.change)
     names += joint_maps.simulation_names(question.quantities, question.moments) * bool(question.simulations)
     names += [f"{name}.tif" for hurdle in (False, True) for name in slope_names(question.formulas[0], hurdle=hurdle)]
@@ -68,6 +76,10 @@ def write_maps(folder: Folder, answer: Answer, resources: Resources) -> dict[str
         RasterStyle(folder.scales.get(name), 1 + statistic_names().index(own)) for name, own in answer.centres.items()
     ]
     folder.write_rasters(files, grid, plans[0].bands, predict_tiles(answer.surface, plans, resources), styles, periods)
+    if every := Classes.every(question.reading):
+        tiles = _likeliest_tiles([folder.path / file for file in files], len(names), grid)
+        likeliest = raster_names([every.column], question.moments)
+        folder.write_rasters(likeliest, grid, _LIKELIEST, tiles, [ClassStyle(every.response.classes)], periods)
     if (slopes := Slopes(answer.surface)).names:
         signed, shifts = rasters.slope_plan, [RasterStyle(ramp=SHIFT) for _ in slopes.names]
         tiles = predict_tiles(slopes, [signed], resources)
@@ -89,6 +101,18 @@ def write_maps(folder: Folder, answer: Answer, resources: Resources) -> dict[str
     return {"zones": zones.with_multiples(zones.zones(classed, grid.transform, grid.crs), level)}
 
 
+def _likeliest_tiles(paths: Sequence[Path], classes: int, grid: Grid) -> Iterator[tuple[Tile, Floats]]:
+    """Read the written maps of each class at each time, and yield the likeliest at each time."""
+    import rasterio
+
+    for tile in tiles_of(grid, _SIDE):
+        means = []
+        for path in paths:
+            with warnings.catch_warnings(action="ignore"), rasterio.open(path) as file:
+                means.append(file.read(1, window=tuple((part.start, part.stop) for part in tile.slices)))
+        yield tile, np.array([most_likely(means[start : start + classes]) for start in range(0, len(means), classes)])
+
+
 def maps_in_memory(answer: Answer, resources: Resources) -> xr.Dataset:
     """Return a variable named QUANTITY_BAND for each band of each raster, with an axis for any times."""
     question, rasters, names = answer.question, _Rasters(answer), answer.question.quantities
@@ -105,6 +129,9 @@ def maps_in_memory(answer: Answer, resources: Resources) -> xr.Dataset:
         for i, name in enumerate(names)
         for j, band in enumerate(bands)
     }
+    if every := Classes.every(question.reading):
+        classed = most_likely([layers[f"{name}_mean"] for name in names]).astype(np.float32)
+        layers |= {f"{every.column}_{band}": own for band, own in zip(_LIKELIEST, classed, strict=True)}
     if question.population is not None:
         people = [people_by_cell(grid, raster) for plan in plans if (raster := question.people_at(plan.moment))]
         layers["population"] = np.array(people, np.float32) if times else people[0].astype(np.float32)
@@ -129,5 +156,6 @@ def maps_in_memory(answer: Answer, resources: Resources) -> xr.Dataset:
             add(f"{name}_simulations", ["time"] * bool(times) + ["simulation"], drawn[i::q] if times else drawn[i])
     for quantity in answer.described:
         marks = {"long_name": quantity.label, "shown": quantity.centre, "share": int(quantity.share)}
+        marks |= {"per": quantity.per} if quantity.share and quantity.per != 1 else {}
         dataset[f"{quantity.name}_mean"].attrs.update(marks)
     return answer.signed(dataset)

@@ -13,7 +13,8 @@ from typing import Any
 import geopandas as gpd
 
 from geobayes.analysis.answer import Answer
-from geobayes.analysis.asking import open_for, open_people
+from geobayes.analysis.asking import open_for
+from geobayes.analysis.people import open_people
 from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo import stamps
 from geobayes.geo.conventions import stated, stating
@@ -102,7 +103,7 @@ class Memory:
             notify(f"The fit's population, {noted['given']}, has changed or gone, so it is not used.")
             return None
         with stating(self.notes.get("missing"), crs=self.notes.get("crs")):
-            opened = open_people(survey, noted["given"])
+            opened = open_people(noted["given"], survey.crs_for_others, timed=survey.timeline is not None)
         return self._stated(opened), per or self.notes.get("population_per")
 
     def _stated(self, covariate: Covariate) -> Covariate:

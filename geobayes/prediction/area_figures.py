@@ -14,6 +14,7 @@ from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.tables.columns import find_column, name_columns, name_rows
 from geobayes.geo.vectors.layers import attributes
 from geobayes.prediction.areas import AreaDraws
+from geobayes.prediction.classes import with_likeliest
 from geobayes.prediction.slopes import SIGN
 from geobayes.prediction.statistics import QUANTILES, as_columns, at_times, attach, describe, statistic_names
 
@@ -33,7 +34,7 @@ def figures(areas: AreaDraws, moments: Sequence[Moment | None] = ()) -> gpd.GeoD
     turns = [areas.moments.index(moment) for moment in moments or areas.moments]
     parts = [_figures_at(areas, k) for k in turns]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return attach(*at_times(areas.layer, [areas.moments[k] for k in turns], columns))
+    return with_likeliest(attach(*at_times(areas.layer, [areas.moments[k] for k in turns], columns)), areas.reading)
 
 
 def _figures_at(areas: AreaDraws, turn: int) -> dict[str, Floats]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import geopandas as gpd
 import numpy as np
@@ -27,6 +27,7 @@ from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.offsets import OffsetCheck
 from geobayes.prediction.people import mapped_pieces, outline_of
 from geobayes.prediction.question import Question
+from geobayes.prediction.readings import Reading
 from geobayes.prediction.slopes import Slopes
 from geobayes.prediction.surface import Surface
 from geobayes.progress import report
@@ -66,12 +67,17 @@ class AreaDraws:
     summed: Floats | None = None
     direct: Direct | None = None
     fitted: bool = False
+    reading: Reading = field(default_factory=Reading)
+    whole_value: float = 1.0
+    """The quantity's value where all of an area's weight counts toward its total, which is 100 for a percentage."""
 
     @property
     def multipliers(self) -> Floats:
         """What turns each mean into a total, (areas, moments, quantities). It is NaN where there is none."""
         weight = self.whole if self.summed is None else self.summed
-        return weight[:, :, None] * np.where([name in self.untotalled for name in self.names], np.nan, 1.0)
+        return weight[:, :, None] * np.where(
+            [name in self.untotalled for name in self.names], np.nan, 1 / self.whole_value
+        )
 
 
 def polygons_of(areas: gpd.GeoDataFrame, survey: Survey) -> gpd.GeoSeries:

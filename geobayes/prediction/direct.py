@@ -14,7 +14,9 @@ from geobayes.geo.rasters.covariates import Constant
 from geobayes.geo.vectors.seams import on_the_map, reprojected
 from geobayes.prediction.question import Question
 from geobayes.prediction.readings import Reading
+from geobayes.survey.patches import distinct_rows
 from geobayes.survey.variables import match_covariates
+from geobayes.survey.weighting import linearised
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Direct:
     """Each site's `sums` and `weights` (sites, moments, quantities), and the sites that are `inside` each area.
 
     Sites that are polygons are no sample of an area, and have the `variances` of their own sums. Where the sums are
-    `of_events`, each area is its own site.
+    `of_events`, each area is its own site. Under a sampling design each site has its `stratum`.
     """
 
     sums: Floats
@@ -30,6 +32,7 @@ class Direct:
     inside: sparse.csr_array
     variances: Floats | None = None
     of_events: bool = False
+    stratum: Integers | None = None
 
     @classmethod
     def of(cls, question: Question, y: Floats, shapes: gpd.GeoSeries) -> "Direct | None":
@@ -37,20 +40,20 @@ class Direct:
         if not question.responses or (effort := _effort(question)) is None:
             return None
         survey = question.survey
-        values, weights = question.reading.observed(y, survey.size * effort[:, None])
-        tables = np.zeros((2, len(survey.places), len(question.needed), y.shape[1]))
+        values, weights = question.observed(y, effort[:, None])
+        firsts, cluster = distinct_rows([survey.site, *([] if survey.stratum is None else [survey.stratum])])
+        tables = np.zeros((2, len(firsts), len(question.needed), values.shape[1]))
         for k, moment in enumerate(question.needed):
             used = np.isfinite(values) & (True if moment is None else np.asarray(survey.time == moment.step)[:, None])
             used &= moment is None or moment.whole or not question.following  # an instant has no rows of its own
             for table, own in zip(tables, (values, weights), strict=True):
-                np.add.at(table[:, k], survey.site, np.where(used, own, 0))
-        x, north = survey.places.get_coordinates().to_numpy().T
+                np.add.at(table[:, k], cluster, np.where(used, own, 0))
+        x, north = survey.places.get_coordinates().to_numpy()[survey.site[firsts]].T
         middle = middle_of(x, survey.crs)
         placed = reprojected(on_the_map(shapes.reset_index(drop=True)), survey.crs, middle, what="areas")
         area, site = shapely.STRtree(shapely.points(wrapped(x, survey.crs, middle), north)).query(placed, "intersects")
-        return cls(
-            tables[0], tables[1], sparse.csr_array((np.ones(len(area)), (area, site)), shape=(len(shapes), len(x)))
-        )
+        inside = sparse.csr_array((np.ones(len(area)), (area, site)), shape=(len(shapes), len(x)))
+        return cls(tables[0], tables[1], inside, stratum=None if survey.stratum is None else survey.stratum[firsts])
 
     def grouped(self, members: Sequence[Integers]) -> "Direct":
         """Return the same for groups of areas."""
@@ -80,7 +83,13 @@ class Direct:
             squares = np.maximum(summed(y * y) - 2 * mean * summed(y * w) + mean**2 * summed(w * w), 0)
             error = np.where(count > 1, np.sqrt(squares * count / (count - 1)) / weight, np.nan)
             error = error if self.variances is None else np.sqrt(summed(self.variances)) / weight
+            error = error if self.stratum is None else np.where(count > 1, self._by_design(self.stratum), np.nan)
             return np.array([summed(self.sums) / weight, error, count])
+
+    def _by_design(self, stratum: Integers) -> Floats:
+        columns = zip(*(own.reshape(len(own), -1).T for own in (self.sums, self.weights)), strict=True)
+        errors = [linearised(self.inside, y, w, stratum, np.bincount(stratum, w > 0)) for y, w in columns]
+        return np.transpose(errors).reshape(-1, *self.sums.shape[1:])
 
 
 def _effort(question: Question) -> Floats | None:

@@ -34,7 +34,7 @@ class Nodes:
     """A term's latent `values` (nodes, q, draws), and the node `of_row` for each of the survey's rows.
 
     Independent nodes have a `variance` (q,). Those of a field have a function that gives their prior `precision`.
-    A row may take its node with a `weight`.
+    A row may take its node with a `weight`. Sampling weights multiply each node's sd by one of the `widths`.
     """
 
     values: Floats
@@ -42,6 +42,7 @@ class Nodes:
     variance: Floats | None = None
     precision: Callable[[], Precision] | None = None
     weight: Floats | None = None
+    widths: Floats | None = None
 
 
 class Effect(ABC):
@@ -95,6 +96,7 @@ class Levels(Effect):
 
     `find` gives each row's level, with numbers beyond the known ones for new levels. `seed` keeps the draws for new
     levels apart from those of other terms. A `local` effect belongs to sites, and a slope has a `weight` by row.
+    In the fit, the known levels had their sd multiplied by any `widths`.
     """
 
     values: Floats
@@ -104,6 +106,7 @@ class Levels(Effect):
     local: bool = False
     forgotten: bool = False
     weight: Callable[[pd.DataFrame], Floats] | None = None
+    widths: Floats | None = None
 
     @cached_property
     def _scores(self) -> Floats:
@@ -139,7 +142,7 @@ class Levels(Effect):
 
     def nodes(self, rows: Rows) -> Nodes:
         weight = None if self.weight is None else self.weight(rows.frame)
-        return Nodes(self.values, self.find(rows, False), self.variance.mean(axis=1), weight=weight)
+        return Nodes(self.values, self.find(rows, False), self.variance.mean(axis=1), None, weight, self.widths)
 
     def averaged(self) -> Effect:
         return replace(self, forgotten=True) if self.local else self

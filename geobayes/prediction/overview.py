@@ -95,7 +95,7 @@ def overall(surface: Surface, question: Question, plans: Sequence[MapPlan]) -> O
                 notify(f"{words} Mend the raster, or cut the map to your region with --mask.", fault=words)
             size = None if survey.window is None else found[-1][1]
             return Overall(draws, values_of([plan.moment for plan in plans]), mapped=True, people=people, size=size)
-    weights = np.where(np.isfinite(survey.y), question.reading.observed(survey.y, survey.size)[1], 0.0)
+    weights = np.where(np.isfinite(survey.y), question.observed(survey.y)[1], 0.0)
     steps = survey.pairs.time[survey.pairs.of_row]
     turns = [np.flatnonzero(steps == step) for step in np.unique(steps)]
     times = values_of(moments_of(survey, "all" if survey.timeline else None))

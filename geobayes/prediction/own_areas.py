@@ -100,7 +100,9 @@ def raw_figures(question: Question, shares: sparse.csr_array) -> Direct:
     y, size, errors, sides = survey.y[:, 0], survey.size[:, 0], survey.values.errors, survey.values.sides
     seen, y = np.isfinite(y), y if sides is None else np.where(sides[:, 0] == 0, y, np.nan)
     variances = y if family.support is Support.COUNTS else np.full(len(y), np.nan)
-    if family.support is Support.CASES:
+    if survey.direct is not None:
+        y, variances = survey.direct[:, 0], survey.direct[:, 1] ** 2
+    elif family.support is Support.CASES:
         variances = y * (1 - y / np.where(size > 0, size, 1))
     elif errors is not None:
         variances = (errors[:, 0] * (y * (1 - y) if family.support is Support.SHARES else 1)) ** 2

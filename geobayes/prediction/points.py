@@ -32,7 +32,7 @@ _SITES_AT_ONCE = 500
 def describe_sites(surface: Surface, survey: Survey) -> Floats:
     """Return (pairs, q, statistics) of the mean over each site's rows at each time, weighted by trials or exposure."""
     pair, q = survey.pairs.of_row, len(surface.names)
-    weight = np.where(np.isfinite(survey.y), surface.reading.observed(survey.y, survey.size)[1], 1e-12)
+    weight = np.where(np.isfinite(survey.y), surface.reading.observed(survey.y, survey.size)[1] * survey.weights, 1e-12)
     weight = weight if survey.tiling is None else row_shares(survey)[:, None]
     tables = []
     for first in range(0, len(survey.pairs.site), _SITES_AT_ONCE):

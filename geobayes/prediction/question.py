@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from geobayes.core.arrays import Floats
 from geobayes.errors import GeoBayesError, assume
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters.changing import Moment, at_moment
 from geobayes.geo.rasters.covariates import Constant, Covariate, Raster
 from geobayes.prediction.fine import FineSurface
-from geobayes.prediction.readings import NewObservation, Reading
+from geobayes.prediction.readings import Beyond, NewObservation, Reading
 from geobayes.prediction.surface import Surface
 from geobayes.survey.categories import as_in_data
 from geobayes.survey.following import Followers
@@ -58,6 +59,19 @@ class Question:
         single = self.single_site or isinstance(self.reading, NewObservation)
         return replace(surface, names=self.quantities, reading=self.reading, single=single)
 
+    def observed(self, y: Floats, effort: Floats | float = 1.0) -> tuple[Floats, Floats]:
+        """Return the weighted sums and the weights (rows, quantities) whose ratio is what the survey saw of them."""
+        sums, sizes = self.reading.observed(y, self.survey.size * effort)
+        return sums * self.survey.weights, sizes * self.survey.weights
+
+    @property
+    def ceilings(self) -> dict[str, float]:
+        """Each quantity's value for the whole, if it is a share or a percentage, and else 0."""
+        own = [response.family.support.ceiling for response in self.responses] or [0.0] * len(self.quantities)
+        if isinstance(self.reading, Beyond):
+            own = [1.0 if applies else ceiling for applies, ceiling in zip(self.reading.applies, own, strict=True)]
+        return dict(zip(self.quantities, own, strict=True))
+
     @property
     def needed(self) -> list[Moment | None]:
         """The moments, with those of any change, in order."""
@@ -97,7 +111,7 @@ class Question:
         if not names:
             return Mix(pd.DataFrame(index=[0]), np.ones(1))
         designs = [survey.design(formula) for formula in self.formulas]
-        return mix_of(survey.frame[names], row_weights(survey.y, survey.size), designs)
+        return mix_of(survey.frame[names], row_weights(survey), designs)
 
     def at(self, moment: Moment | None, wanted: Collection[str]) -> tuple[dict[str, Covariate], Mix | None]:
         """Return the covariates at a time, and any mix to average over. `wanted` are the variables that are in use.

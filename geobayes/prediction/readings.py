@@ -12,7 +12,10 @@ from geobayes.core.likelihood.families import Family, Gaussian, Support
 from geobayes.core.likelihood.tails import Tail
 
 Reader = Callable[[int, Family, Floats, Floats | None], Floats]
-"""From a response's number, its family, z (rows, draws) and any noise's variance, to the quantity."""
+"""From a response's number, its family, z (rows, draws) and any noise's variance, to the quantity.
+
+A sole response may give several, (rows, quantities, draws).
+"""
 
 _MOST_KINDS, _SCORES = 4, special.ndtri((np.arange(64) + 0.5) / 64).tolist()
 
@@ -38,6 +41,17 @@ class Reading:
     def observed(self, y: Floats, size: Floats) -> tuple[Floats, Floats]:
         """Return the sums and the weights (rows, responses) whose ratio is the quantity as a survey saw it."""
         return y, size
+
+
+@dataclass(frozen=True)
+class Corrected(Reading):
+    """The true prevalence, of which a survey saw what a test shows. Rogan and Gladen (1978) give the way back."""
+
+    sensitivity: float
+    specificity: float
+
+    def observed(self, y: Floats, size: Floats) -> tuple[Floats, Floats]:
+        return (y - (1 - self.specificity) * size) / (self.sensitivity + self.specificity - 1), size
 
 
 @dataclass(frozen=True)
@@ -75,6 +89,8 @@ class Beyond(Reading):
             return replace(family, dispersion=family.dispersion + noise).above(limit, np.ones(()), z)
         if family.support is Support.COUNTS:
             limit = math.ceil(round(limit, 9)) - 1 if reached else math.floor(round(limit, 9))
+        elif reached and limit == family.support.ceiling:
+            limit *= 1 - 1e-12
         key = j, family.link, *(np.asarray(own).tobytes() for own in family.parameters.values()), z.shape[1]
         if key not in self._tails:
             self._tails[key] = Tail.of(family, limit, self.sizes[j], z.shape[1])

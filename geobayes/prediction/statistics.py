@@ -15,9 +15,9 @@ Thresholds = float | str | Iterable[float | str]
 
 
 def read_thresholds(
-    exceedance: Thresholds | None, shares: Mapping[str, bool], overall: float | None = None
+    exceedance: Thresholds | None, shares: Mapping[str, float], overall: float | None = None
 ) -> tuple[float, ...]:
-    """Return exceedance thresholds as distinct numbers. `shares` says which quantities lie between 0 and 1.
+    """Return exceedance thresholds as distinct numbers. `shares` has each quantity's ceiling: 1, 100 or none, 0.
 
     Only a quantity that has an `overall` figure takes multiples of that.
     """
@@ -29,14 +29,17 @@ def read_thresholds(
                 raise GeoBayesError(f"--exceedance {value:g}x is for a fit of events. Give the threshold as a number.")
             thresholds[k] = float(f"{value * overall:.4g}")
     bounded = " and ".join(name for name, share in shares.items() if share)
-    for value in thresholds:
+    whole = max(shares.values(), default=0)
+    for k, value in enumerate(thresholds):
+        if isinstance(value, Percentage) and whole > 1:
+            thresholds[k] = value = float(f"{whole * value:.12g}")
         if isinstance(value, Percentage) and not bounded:
             raise GeoBayesError(
                 f"--exceedance {100 * value:g}% is a share, but {' or '.join(shares)} is none. Give the threshold as a "
                 f"plain number in its own unit, such as {100 * value:g} or {value:g}."
             )
-        if bounded and not 0 <= value < 1:
-            fault = f"The threshold {value:g} tells nothing of {bounded}, which lies between 0 and 1."
+        if bounded and not 0 <= value < whole:
+            fault = f"The threshold {value:g} tells nothing of {bounded}, which lies between 0 and {whole:g}."
             if all(shares.values()):
                 mend = f"For {value:g}%, write {value / 100:g} or {value:g}%." if 1 <= value < 100 else "Correct it."
                 raise GeoBayesError(f"{fault} {mend}")

@@ -14,7 +14,7 @@ from geobayes.core.likelihood.pooling import linked
 from geobayes.core.likelihood.values import Values
 from geobayes.formula.design import Design
 from geobayes.prediction.effects import Effect, Nodes, Part
-from geobayes.prediction.readings import Reading
+from geobayes.prediction.readings import Reader, Reading
 from geobayes.survey.survey import Rows
 
 PREDICTION_DRAWS = 1000
@@ -216,11 +216,8 @@ class Surface:
     def _read(self, variants: Iterator[list[Predicted]], batch: Integers, size: Floats | None) -> Iterator[Floats]:
         read = self.reading.reader(batch, size)
         for predicted in variants:
-            for member, (linear, variance) in zip(self.members, predicted, strict=True):
-                for j, family in enumerate(member.families):
-                    noise = None if variance is None else variance[..., j, :]
-                    linear[:, j] = read(j, family, linear[:, j], noise)
-            yield predicted[0][0] if len(predicted) == 1 else np.concatenate([z for z, _ in predicted], axis=2)
+            parts = [_read_off(read, member, *own) for member, own in zip(self.members, predicted, strict=True)]
+            yield parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
 
     def draws(self, rows: Rows) -> Iterator[tuple[Integers, Floats]]:
         """Yield positions of rows and their quantities (rows, q, draws). Rows with a missing value never come."""
@@ -231,8 +228,17 @@ class Surface:
     def outcomes(self, rows: Rows) -> Iterator[tuple[Integers, list[list[Outcome]]]]:
         """Yield positions of rows and, for each response, each member's predictive distribution at a single site."""
         for batch, (predicted,) in self.predictors(rows, single=True):
-            members, responses = list(zip(self.members, predicted, strict=True)), range(len(self.names))
+            members, responses = list(zip(self.members, predicted, strict=True)), range(len(self.members[0].families))
             yield batch, [[Outcome(m.families[j], z[:, j].astype(float)) for m, (z, _) in members] for j in responses]
+
+
+def _read_off(read: Reader, member: Member, linear: Floats, variance: Floats | None) -> Floats:
+    """Turn a member's predictors into its quantities, in place where they are as many."""
+    for j, family in enumerate(member.families):
+        if (found := read(j, family, linear[:, j], None if variance is None else variance[..., j, :])).ndim == 3:
+            return found
+        linear[:, j] = found
+    return linear
 
 
 def _each(

@@ -83,7 +83,9 @@ def _data(findings: Findings) -> Iterator[str]:
     for response, y, size in zip(findings.responses, survey.y.T, survey.size.T, strict=True):
         seen = np.isfinite(y)
         per = " per trial" if response.counts_cases else "" if (size[seen] == 1).all() else " per unit of exposure"
-        mean = figure(y[seen].sum() / size[seen].sum()) + per
+        weights = survey.weights[seen, 0]
+        mean = figure(weights @ y[seen] / (weights @ size[seen])) + per + ", weighted" * bool(np.ptp(weights))
+        mean += ", with the classes counted from 0" * bool(response.classes)
         responses.append((response.expression, response.family.name, f"{seen.sum():,}", mean))
     yield table(pd.DataFrame(responses, columns=["response", "family", "observations", "mean"]))
 

@@ -13,6 +13,7 @@ from geobayes.geo.vectors.layers import name_column
 from geobayes.prediction import area_figures
 from geobayes.prediction.areas import AreaDraws
 from geobayes.report import appendix, surfaces
+from geobayes.report.classes import title_of
 from geobayes.report.displays import fault_banners
 from geobayes.report.figures import charts, mapping
 from geobayes.report.figures.features import Features
@@ -46,7 +47,7 @@ def area_report(findings: Findings, results: AreaResults, presentation: Presenta
     """Return the report."""
     quantities, areas = findings.described(presentation.labels), results.areas
     several = len(areas.layer) > 1
-    sheet = Sheet(presentation.title or f"{listing([own.label for own in quantities])}{', by area' * several}", "areas")
+    sheet = Sheet(presentation.title or f"{title_of(findings, quantities)}{', by area' * several}", "areas")
     sheet.add(paragraph(basis(findings), "basis"), *fault_banners(findings, notices))
     add_areas(sheet, findings, results, presentation)
     sheet.add(*appendix.opening(findings, notices))
@@ -65,7 +66,7 @@ def add_areas(sheet: Sheet, findings: Findings, results: AreaResults, presentati
         over = "over the" if findings.survey.knows_its_ground and areas.unit else over
         over = f"{over} {len(areas.layer):,} areas" if several else f"{over} area"
         in_all, when = (
-            _total_in_words(areas, quantity, total[-1], whole[:, -1].sum()),
+            _total_in_words(areas, quantity, total[-1] / areas.whole_value, whole[:, -1].sum()),
             [spoken(findings.survey, time) for time in times],
         )
         sheet.add(surfaces.lead(surfaces.level_in_words(quantity, mean, when, over, in_all)))
@@ -86,7 +87,7 @@ def add_areas(sheet: Sheet, findings: Findings, results: AreaResults, presentati
         else:
             summed = _has_total(areas, quantity)
             shown = Quantity(quantity.name, f"{quantity.label}: total", centre=quantity.centre) if summed else quantity
-            surfaces.show_trend(sheet, shown, total if summed else mean, times)
+            surfaces.show_trend(sheet, shown, total / areas.whole_value if summed else mean, times)
             sheet.add(table(_table(areas, _names(areas, ""), quantity, results, areas.moments)))
     for slope in slopes_of(findings):
         _slope(sheet, slope, areas, presentation)

@@ -9,6 +9,7 @@ from geobayes.core.arrays import Floats
 from geobayes.errors import collecting
 from geobayes.formula.design import Design
 from geobayes.formula.levels import label
+from geobayes.formula.shares import without_shares
 from geobayes.report.quantities import round_step
 
 _ROWS, _LEVELS = 200, 25
@@ -21,7 +22,7 @@ def contrasts(design: Design, frame: pd.DataFrame) -> dict[str, Floats]:
     """
     curved = {name for call in design.parsed.smooths + design.parsed.fields for name in call.variables}
     used = {name for part in design.parsed.parts for name in part.variables} - curved
-    found: dict[str, Floats] = {}
+    found, frame = dict[str, Floats](), without_shares(frame)
     with collecting(silent=True):
         for name in filter(used.__contains__, design.parsed.variables):
             values = frame[name]

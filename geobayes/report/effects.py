@@ -18,6 +18,7 @@ from geobayes.report.slopes import slopes_by_group
 
 _MEANINGS = {
     "odds ratio": "An odds ratio of 2 doubles the odds, and 1 is no effect.",
+    "odds ratio of a higher class": "An odds ratio of 2 doubles the odds of being above any class, and 1 is no effect.",
     "rate ratio": "A rate ratio of 2 doubles the rate, and 1 is no effect.",
     "ratio of means": "A ratio of 2 doubles the mean, and 1 is no effect.",
     "difference": "A difference is in the response's own unit, and 0 is no effect.",
@@ -118,6 +119,8 @@ def _variation(sds: pd.DataFrame, where: str, *, of_areas: bool) -> Iterator[str
 def _measure(part: Part) -> str:
     """Name what a predictor's link lets a coefficient be read as."""
     link = part.link
+    if part.response.classes:
+        return "odds ratio of a higher class"
     if link == "log" and part.response.family.support is not Support.COUNTS:
         return "ratio of means"
     return {"log": "rate ratio", "logit": "odds ratio", "identity": "difference"}.get(link, "coefficient")

@@ -14,6 +14,7 @@ from geobayes.checks.verdicts import Check
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.formula.design import Design
+from geobayes.prediction.classes import Classes
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.overview import Overall, Scales
 from geobayes.prediction.question import Question
@@ -80,11 +81,13 @@ class Findings:
     centres: Mapping[str, str] = field(default_factory=dict)
     checks: Sequence[Check] = ()
     sources: Sequence[str] = ()
+    usual: Reading = field(default_factory=Reading)
+    """What is read off the model where there is no question."""
 
     @property
     def reading(self) -> Reading:
         """What is read off the model."""
-        return Reading() if self.question is None else self.question.reading
+        return self.usual if self.question is None else self.question.reading
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -113,9 +116,11 @@ class Findings:
             return [Quantity(self.quantities[0], named[0] or "Reach of the sources", unit=self.radii.unit)]
         names = self.quantities if self.question is None else self.question.quantities
         beyond = self.reading if isinstance(self.reading, Beyond) else None
+        responses = self.responses if self.question is None else self.question.responses
+        responses = list(self.reading.responses.values()) if isinstance(self.reading, Classes) else responses
         found = (
             Quantity.of(name, response, label, beyond).of_areas(response, self.survey, label)
-            for name, response, label in zip(names, self.responses, named, strict=False)
+            for name, response, label in zip(names, responses, named, strict=False)
         )
         return [replace(own, centre=self.centres.get(own.name, "mean")) for own in found]
 

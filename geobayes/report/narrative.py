@@ -8,6 +8,7 @@ import pandas as pd
 from geobayes.checks.convergence import doubts_in_words, shortfall
 from geobayes.checks.folds import MERGE, THINNING
 from geobayes.checks.validation import HeldOut, of_events
+from geobayes.checks.verdicts import weighted
 from geobayes.report.contrasts import contrasts, described
 from geobayes.report.direction import directed_parts, direction_in_words
 from geobayes.report.findings import Findings
@@ -158,14 +159,14 @@ def validation_verdicts(held_out: HeldOut) -> list[str]:
         return [_events_in_words(held_out)]
     sentences = []
     for response, rows in held_out.rows.groupby("response", sort=False):
-        by_site = rows.pivot_table("log_score", "site", "model", aggfunc="sum")
+        by_site = weighted(rows).pivot_table("log_score", "site", "model", aggfunc="sum")
         gaps = by_site["spatial"] - by_site["baseline"]
         gain, error = gaps.mean(), gaps.sem()
         if abs(gain) < 2 * error:
             words = "about as well as the same model with no map, so the map adds nothing that this test can show"
         else:
             words = f"{'better' if gain > 0 else 'worse'} than the same model with no map"
-        held = rows.loc[rows["model"] == "spatial", "pit"].between(0.025, 0.975).mean()
+        held = held_out.scores.set_index(["response", "model"]).loc[(response, "spatial"), "pit_coverage"]
         errors = held_out.scores.set_index(["response", "model"])["quantity_rmse"][response]
         sentences.append(
             f"For {response}, the model predicts held-out sites {words}. Its log score a site differs by {gain:+.3f} "
@@ -196,8 +197,8 @@ def validation_in_brief(held_out: HeldOut) -> list[str]:
         return [f"{_HIDDEN[held_out.blocks]} hidden in turn, and predicted from the rest.", _events_in_words(held_out)]
     sentences, hidden = [], "The latest surveys were" if held_out.blocks == "time" else "Groups of sites were"
     for response, rows in held_out.rows.groupby("response", sort=False):
-        by_site = rows.pivot_table("log_score", "site", "model", aggfunc="sum")
-        held = rows.loc[rows["model"] == "spatial", "pit"].between(0.025, 0.975).mean()
+        by_site = weighted(rows).pivot_table("log_score", "site", "model", aggfunc="sum")
+        held = held_out.scores.set_index(["response", "model"]).loc[(response, "spatial"), "pit_coverage"]
         sentences.append(
             f"{hidden} hidden in turn, and predicted from the rest. For {response}, the predictions were "
             f"{_comparison(by_site['spatial'] - by_site['baseline'])} those made with no map. Their 95% intervals held "

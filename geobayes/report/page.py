@@ -10,7 +10,9 @@ import pandas as pd
 from geobayes.checks.validation import HeldOut
 from geobayes.core.likelihood.families import Support
 from geobayes.geo.metrics.along import AlongRoads
+from geobayes.prediction.readings import Corrected
 from geobayes.report import appendix, surfaces
+from geobayes.report.classes import show_likeliest, title_of
 from geobayes.report.displays import fault_banners
 from geobayes.report.effects import explain
 from geobayes.report.figures import mapping, parameters
@@ -19,11 +21,12 @@ from geobayes.report.figures.frames import Context
 from geobayes.report.findings import Evidence, Findings, Presentation
 from geobayes.report.markup import heading, paragraph
 from geobayes.report.narrative import validation_in_brief
-from geobayes.report.quantities import Quantity, listing, subject
+from geobayes.report.quantities import Quantity, subject
 from geobayes.report.sheet import Sheet
 from geobayes.report.sources import recorded_in
 from geobayes.report.surfaces import Subject
 from geobayes.survey.moments import spoken
+from geobayes.survey.respondents import RESPONDENTS
 
 
 def context_of(findings: Findings, borders: gpd.GeoDataFrame | None) -> Context:
@@ -42,7 +45,9 @@ def basis(findings: Findings) -> str:
     record, survey, times = findings.record, findings.survey, findings.record.get("times")
     counted = f"{record['rows']['used']:,} observations"
     seen = np.isfinite(survey.y)
-    if survey.tiling is not None and findings.responses[0].family.support is Support.COUNTS:
+    if RESPONDENTS in record:
+        counted = f"{record[RESPONDENTS]:,} respondents"
+    elif survey.tiling is not None and findings.responses[0].family.support is Support.COUNTS:
         counted = f"a count of {survey.y[seen].sum():,.0f}" if survey.values.sides is None else counted
     elif len(findings.responses) == 1 and findings.responses[0].counts_cases:
         positive = f", of whom {survey.y[seen].sum():,.0f} were positive," * (survey.values.sides is None)
@@ -51,6 +56,9 @@ def basis(findings: Findings) -> str:
     if survey.window is not None:
         return f"Based on {recorded_in(survey).replace('recorded', 'events recorded')}{when}."
     words = f"Based on {counted} {'in' if survey.tiling else 'at'} {record['sites']:,} {survey.noun}{when}."
+    words += " They count by their sampling weights, so the intervals are approximate." * (
+        survey.values.weights is not None
+    )
     if (sides := survey.values.sides) is not None:
         words += f" {np.count_nonzero(sides):,} values are known only to lie beyond a limit"
         words += ", and are shown at that." if survey.tiling is None else ", so their areas have no raw figure."
@@ -79,11 +87,12 @@ def fit_report(
 ) -> Sheet:
     """Return the report of a fit, or of its validation."""
     subjects, context = subjects_of(findings, evidence, presentation), context_of(findings, presentation.boundaries)
-    sheet = Sheet(presentation.title or listing([own.quantity.label for own in subjects]), "fit")
+    sheet = Sheet(presentation.title or title_of(findings, [own.quantity for own in subjects]), "fit")
     sheet.add(paragraph(basis(findings), "basis"), *fault_banners(findings, notices))
     overall = evidence.mapped.overall
     mapped = bool(evidence.mapped.maps) or evidence.roads is not None
     over = context if mapped else dataclasses.replace(context, dots=None)
+    show_likeliest(sheet, findings, subjects, overall, context)
     for number, own in enumerate(subjects):
         sheet.add(*[heading(own.quantity.label)] * (len(subjects) > 1))
         if findings.has_one_radius:
@@ -150,9 +159,9 @@ def _one_radius(sheet: Sheet, findings: Findings, evidence: Evidence, quantity: 
 
 def _observed(sheet: Sheet, findings: Findings, number: int, own: Subject, context: Context) -> None:
     """Add each site's own result. It has the estimate's colours, unless it is another quantity."""
-    survey, response = findings.survey, findings.responses[number]
-    seen = np.isfinite(survey.y[:, number])
-    y, size = findings.reading.observed(survey.y, survey.size)
+    survey = findings.survey
+    y, size = (own * survey.weights for own in findings.reading.observed(survey.y, survey.size))
+    seen, response = np.isfinite(y[:, number]), findings.responses[min(number, len(findings.responses) - 1)]
     sums = pd.DataFrame({"y": y[seen, number], "size": size[seen, number]})
     sums = sums.groupby(survey.pairs.of_row[seen]).sum()
     layer = survey.places[[survey.places.geometry.name]].iloc[survey.pairs.site[sums.index]]
@@ -166,6 +175,7 @@ def _observed(sheet: Sheet, findings: Findings, number: int, own: Subject, conte
         dataclasses.replace(quantity, label="Observed at each site", centre="mean"), own.limits if same else None
     )
     words = f"The survey's own results{', in the colours of the estimate' if same else f' for {subject(response)}'}."
+    words += " They are corrected for the test's errors." * isinstance(findings.reading, Corrected)
     half = mapping.is_tall(series) and not findings.has_one_radius
     figure = mapping.map_figure(series, theme, context, half=half)
     sheet.show(f"{own.quantity.name}_observed", figure, f"{words} They vary by chance too.", half=half)

@@ -6,13 +6,15 @@ from collections.abc import Sequence
 import geopandas as gpd
 import pandas as pd
 
+from geobayes.prediction.classes import Classes
 from geobayes.report import appendix, surfaces
+from geobayes.report.classes import show_likeliest, title_of
 from geobayes.report.displays import fault_banners
 from geobayes.report.figures.frames import Context
 from geobayes.report.findings import Findings, Mapped, Presentation
 from geobayes.report.markup import heading, paragraph, table
 from geobayes.report.page import basis, context_of
-from geobayes.report.quantities import Quantity, chance, listing
+from geobayes.report.quantities import Quantity, chance
 from geobayes.report.sheet import Sheet, names_of
 from geobayes.report.surfaces import Subject
 
@@ -29,8 +31,11 @@ def prediction_report(
     """Return the report."""
     quantities, context = findings.described(presentation.labels), context_of(findings, presentation.boundaries)
     context = context if findings.survey.window is None else dataclasses.replace(context, dots=None)
-    sheet = Sheet(presentation.title or f"Predictions: {listing([own.label for own in quantities])}", "predictions")
+    sheet = Sheet(presentation.title or f"Predictions: {title_of(findings, quantities)}", "predictions")
     sheet.add(paragraph(basis(findings), "basis"), *fault_banners(findings, notices))
+    if mapped is not None and Classes.every(findings.reading):
+        every = [Subject(own, surfaces.read_maps(own.name, mapped, findings), None) for own in quantities]
+        show_likeliest(sheet, findings, every, mapped.overall, context)
     for number, quantity in enumerate(quantities):
         limits = presentation.scales.get(quantity.name)
         sheet.add(*[heading(quantity.label)] * (len(quantities) > 1))

@@ -78,7 +78,7 @@ class Quantity:
     """A mapped quantity's `name` in files, and its `label` for readers. A distance has a `unit`.
 
     `centre` is the statistic that stands for it: the mean or, where that is unstable, the median. A slope is `signed`.
-    A rate may be written `per` so many.
+    A rate may be written `per` so many, and a percentage is a share that is per a hundredth.
     """
 
     name: str
@@ -97,8 +97,8 @@ class Quantity:
             per = f" per unit of {response.exposure}" * bool(response.exposure)
             side = f"{'below' if beyond.below else 'above'} {beyond.limit:,.12g}"
             return cls(name, label or f"Share with {words}{per} {side}", share=True)
-        if response.family.support is Support.SHARES:
-            return cls(name, label or words, share=True)
+        if response.family.support in (Support.SHARES, Support.PERCENTAGES):
+            return cls(name, label or words, share=True, per=1 / response.family.support.ceiling)
         if response.counts_cases:
             words = f"Share with {words}" if response.expression.startswith("I(") else f"Prevalence of {words}"
         elif response.exposure is not None:
@@ -122,13 +122,13 @@ class Quantity:
         """Format a value."""
         if self.unit and not np.isnan(value):
             return length(value, self.unit)
-        return percent(value) if self.share else rounded(value * self.per)
+        return percent(value * self.per) if self.share else rounded(value * self.per)
 
     def exact(self, value: float) -> str:
         """Format a threshold or a tick, with all its digits."""
         if self.unit == "metres":
             return f"{value / 1000:.6g} km" if abs(value) >= 1000 else f"{value:.6g} m"
-        return f"{100 * value:.6g}%" if self.share else f"{value * self.per:,.6g}"
+        return f"{100 * value * self.per:.6g}%" if self.share else f"{value * self.per:,.6g}"
 
     def gap(self, value: float, *, signed: bool = False) -> str:
         """Format a difference between values."""

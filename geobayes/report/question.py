@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from geobayes.geo.rasters.changing import values_of
+from geobayes.prediction.classes import Classes, NewClass
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.question import Question
-from geobayes.prediction.readings import Beyond, NewObservation
-from geobayes.report.quantities import listing, rate_unit, subject
+from geobayes.prediction.readings import Beyond, Corrected, NewObservation
+from geobayes.report.quantities import listing, percent, rate_unit, subject
 from geobayes.survey.tiling import GROUND
 from geobayes.survey.variables import lookup, variables_of
 
@@ -53,6 +54,8 @@ def in_words(question: Question, scope: Scope) -> str:
         parts.append(f"for {own or (several if len(times) > _MOST_TIMES else listing(times))}")
     elif question.survey.window is not None:
         parts.append("over all the time that the records cover")
+    if question.survey.values.weights is not None or question.survey.direct is not None:
+        parts.append("allowing for the survey's design")
     if scope.weighted and question.survey.window is None:
         parts.append(f"weighted by {_weight(question, scope)}")
     return ", ".join(parts) + "."
@@ -62,12 +65,18 @@ def _weight(question: Question, scope: Scope) -> str:
     if (window := question.survey.window) is not None:
         return "ground" if window.unit == GROUND else window.unit
     if (scope.own_weights or question.population is None) and (tiling := question.survey.tiling) is not None:
+        if tiling.unit is None and question.survey.direct is not None:
+            return "the sums of the respondents' weights"
         return "ground" if tiling.unit in (None, GROUND) else str(tiling.unit)
     return "ground" if question.population is None else "population"
 
 
 def _what(question: Question) -> str:
     reading, phrases = question.reading, []
+    if classes := Classes.every(reading):
+        return f"The share in each class of {classes.stem}"
+    if isinstance(reading, NewClass):
+        return "One new observation, as a 1 for its class and a 0 for each other"
     for j, response in enumerate(question.responses):
         name, per = subject(response), rate_unit(response, question.survey)
         if question.survey.tiling is not None and question.quantities[j] == "relative_risk":
@@ -80,6 +89,11 @@ def _what(question: Question) -> str:
             effort = f" when {response.exposure} is {reading.sizes[j]:,.4g}" * bool(response.exposure)
             side = f"{'below' if reading.below else 'above'} {reading.limit:,.12g}"
             phrases.append(f"the share of single observations with {name}{per} {side}{effort}")
+        elif isinstance(reading, Corrected):
+            phrases.append(
+                f"the true prevalence of {name}, by a test with a sensitivity of {percent(reading.sensitivity)} and a "
+                f"specificity of {percent(reading.specificity)}"
+            )
         elif response.counts_cases:
             phrases.append(f"the {'share with' if response.expression.startswith('I(') else 'prevalence of'} {name}")
         else:
@@ -92,10 +106,15 @@ def as_data(question: Question, scope: Scope) -> dict[str, Any]:
     """Return the question for `run.json`."""
     reading = question.reading
     kind = "new_observation" if isinstance(reading, NewObservation) else "mean"
+    limit: float | str | None = None
+    if isinstance(reading, Beyond):
+        kind, limit = f"share_{'below' if reading.below else 'above'}", reading.limit
+    elif isinstance(reading, Classes) and reading.limit is not None:
+        kind, limit = f"share_{reading.side}", reading.limit
     return {
         "sentence": in_words(question, scope),
-        "of": f"share_{'below' if reading.below else 'above'}" if isinstance(reading, Beyond) else kind,
-        "limit": reading.limit if isinstance(reading, Beyond) else None,
+        "of": kind,
+        "limit": limit,
         "quantities": list(question.quantities),
         "single_site": question.single_site,
         "covariates": {name: own.describe() for name, own in question.covariates.items()},

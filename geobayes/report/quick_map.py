@@ -21,7 +21,11 @@ def described_in(raster: object) -> list[Quantity]:
     variables = raster.data_vars.items() if isinstance(raster, xr.Dataset) else ()
     return [
         Quantity(
-            str(name).removesuffix("_mean"), own.attrs["long_name"], bool(own.attrs["share"]), centre=own.attrs["shown"]
+            str(name).removesuffix("_mean"),
+            own.attrs["long_name"],
+            bool(own.attrs["share"]),
+            centre=own.attrs["shown"],
+            per=own.attrs.get("per", 1.0),
         )
         for name, own in variables
         if {"long_name", "share", "shown"} <= own.attrs.keys()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geobayes.errors import collecting
+from geobayes.formula.shares import without_shares
 from geobayes.geo.rasters.changing import Changing
 from geobayes.geo.rasters.covariates import Covariate, Raster
 from geobayes.geo.rasters.grid import coarsened
@@ -28,6 +29,11 @@ def what_was_read(question: Question, responses: Sequence[Response], plans: Sequ
     """Describe the survey and, over any maps, each raster."""
     survey = question.survey
     ranges = [f"{response.expression} {_range(y)}" for response, y in zip(responses, survey.y.T, strict=True)]
+    if classes := responses[0].classes:
+        counts = np.bincount(survey.y[:, 0].astype(int), minlength=len(classes))
+        ranges = [
+            f"{responses[0].expression} {listing([f'{n:,} {own}' for n, own in zip(counts, classes, strict=True)])}"
+        ]
     for response, size in zip(responses, survey.size.T, strict=True):
         sized = (
             ["expected"]
@@ -35,9 +41,10 @@ def what_was_read(question: Question, responses: Sequence[Response], plans: Sequ
             else [response.trials, response.exposure]
         )
         ranges += [f"{name} {_range(size)}" for name in filter(None, sized)]
-    ranges += [f"{name} {_range(values.to_numpy())}" for name, values in survey.fine.frame.items()]
-    counts = f"{len(survey.site):,} rows at {len(survey.places):,} {survey.noun}"
-    lines = [f"Survey: {counts}; {'; '.join(dict.fromkeys(ranges))}."]
+    ranges += [f"{name} {_range(values.to_numpy())}" for name, values in without_shares(survey.fine.frame).items()]
+    ranges += [f"weights {_range(survey.weights[:, 0])} times their mean"] * (survey.values.weights is not None)
+    counted = f"{len(survey.site):,} rows at {len(survey.places):,} {survey.noun}"
+    lines = [f"Survey: {counted}; {'; '.join(dict.fromkeys(ranges))}."]
     if survey.window is not None:
         lines = [f"Events: {'; '.join([recorded_in(survey), *ranges[1:]])}."]
     if not plans:

@@ -17,7 +17,8 @@ from geobayes.storage.contents import Contents
 FORMAT_VERSION = 3
 """An earlier format is read as having none of what came later.
 
-Format 2 adds terms, time, metrics, censored values and `SpatialGLM`; format 3 periods, censored counts and slopes.
+Format 2 adds terms, time, metrics, censored values and `SpatialGLM`; format 3 periods, censored counts, slopes,
+areas, events and sampling designs.
 """
 
 _TABLE = "table_"

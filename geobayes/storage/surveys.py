@@ -1,6 +1,7 @@
 """A survey as part of a fit's contents."""
 
 import dataclasses
+from typing import Any
 
 import geopandas as gpd
 import xarray as xr
@@ -12,9 +13,20 @@ from geobayes.storage.contents import Contents
 from geobayes.storage.metrics import pack_metric, unpack_metric
 from geobayes.storage.tilings import pack_tiling, unpack_tiling
 from geobayes.storage.windows import pack_window, unpack_window
+from geobayes.survey.classes import CLASSES
 from geobayes.survey.survey import Survey
 from geobayes.survey.timeline import Timeline
 from geobayes.survey.units import UNITS
+
+_OF_VALUES = ("sides", "errors", "weights")
+_OF_SURVEY = {
+    "area": ("site",),
+    "time": ("row",),
+    "instant": ("row",),
+    "stratum": ("row",),
+    "direct": ("row", "figure"),
+}
+"""The arrays that only some surveys have."""
 
 
 def pack_survey(survey: Survey) -> Contents:
@@ -28,17 +40,14 @@ def pack_survey(survey: Survey) -> Contents:
         },
         coords={"row": survey.frame.index.to_numpy()},
     )
-    if survey.values.sides is not None:
-        observed["sides"] = (("row", "response"), survey.values.sides)
-    if survey.values.errors is not None:
-        observed["errors"] = (("row", "response"), survey.values.errors)
-    if survey.area is not None:
-        observed["area"] = ("site", survey.area)
+    optional: dict[str, tuple[tuple[str, ...], Any]] = {
+        name: (("row", "response"), getattr(survey.values, name)) for name in _OF_VALUES
+    }
+    optional |= {name: (axes, getattr(survey, name)) for name, axes in _OF_SURVEY.items()}
+    observed.update({name: own for name, own in optional.items() if own[1] is not None})
     record = {"crs": crs_to_text(survey.crs), **survey.notes}
     if survey.timeline is not None:
-        observed["time"], record["timeline"] = ("row", survey.time), dataclasses.asdict(survey.timeline)
-    if survey.instant is not None:
-        observed["instant"] = ("row", survey.instant)
+        record["timeline"] = dataclasses.asdict(survey.timeline)
     tables = {"variables": survey.frame, "places": attributes(survey.places)}
     extents = pack_tiling(survey.tiling) | pack_window(survey.window)
     return Contents(record, {"observed": observed}, tables) | pack_metric(survey.metric) | extents
@@ -52,17 +61,16 @@ def unpack_survey(contents: Contents) -> Survey:
     places.attrs = {"crs": LOCAL} if crs == LOCAL else {}
     frame = contents.tables["variables"].set_axis(observed["row"].to_numpy())
     y, size, site = (observed[name].to_numpy() for name in ("y", "size", "site_of_row"))
-    sides, errors, area = (
-        observed[name].to_numpy() if name in observed else None for name in ("sides", "errors", "area")
+    of_values, of_survey = (
+        {name: observed[name].to_numpy() for name in names if name in observed} for names in (_OF_VALUES, _OF_SURVEY)
     )
-    notes = {UNITS: contents.record[UNITS]} if UNITS in contents.record else {}
-    survey = Survey(frame, Values(y, size, sides, errors), site, places, notes, metric=unpack_metric(contents))
-    if area is not None:
-        survey = dataclasses.replace(survey, area=area, tiling=unpack_tiling(contents, places))
+    notes = {name: contents.record[name] for name in (UNITS, CLASSES) if name in contents.record}
+    values, metric = Values(y, size, **of_values), unpack_metric(contents)
+    survey = Survey(frame, values, site, places, notes, metric=metric, **of_survey)  # type: ignore[arg-type]
+    if survey.area is not None:
+        survey = dataclasses.replace(survey, tiling=unpack_tiling(contents, places))
     if "window" in contents.groups:
         survey = dataclasses.replace(survey, window=unpack_window(contents, places, survey.metric))
-    if "time" not in observed:
+    if survey.time is None:
         return survey
-    timeline = Timeline(**contents.record["timeline"])
-    instant = observed["instant"].to_numpy() if "instant" in observed else None
-    return dataclasses.replace(survey, timeline=timeline, time=observed["time"].to_numpy(), instant=instant)
+    return dataclasses.replace(survey, timeline=Timeline(**contents.record["timeline"]))

@@ -101,7 +101,7 @@ class Followers:
             ]
             if not kept:
                 return Mix(pd.DataFrame(index=[0]), np.ones(1))
-            return mix_of(survey.frame[kept][inside], row_weights(survey.y, survey.size)[inside], self._designs)
+            return mix_of(survey.frame[kept][inside], row_weights(survey)[inside], self._designs)
         numbers = self._evenly(moment) if moment.whole else [moment.number]
         columns = {name: [self.value(name, number, moment) for number in numbers] for name in names}
         frame = pd.DataFrame({name: own for name, own in columns.items() if None not in own}, range(len(numbers)))

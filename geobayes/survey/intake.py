@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -11,12 +12,14 @@ from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.formula.responses import check_varies
 from geobayes.formula.separation import separates
-from geobayes.formula.syntax import Parsed
+from geobayes.formula.shares import with_every_level, without_shares
+from geobayes.formula.syntax import Parsed, variables_in
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.space import check_spread, find_sites
 from geobayes.geo.tables.columns import find_column, name_rows
 from geobayes.geo.vectors.layers import attributes
 from geobayes.geo.vectors.points import TILES
+from geobayes.survey.displacement import Displaced
 from geobayes.survey.doubts import doubt_codes, doubt_dates, doubt_scopes
 from geobayes.survey.moments import over_time, timeline_for, with_time_counted
 from geobayes.survey.responses import Response, read_responses
@@ -24,6 +27,7 @@ from geobayes.survey.survey import Survey
 from geobayes.survey.timeline import Timeline
 from geobayes.survey.units import UNITS, compare_units
 from geobayes.survey.variables import gather, lookup, match_covariates
+from geobayes.survey.weighting import Fieldwork, doubt_strata
 
 _MOST_TIMES, _LEAST_GAP = 2000, 0.05
 
@@ -35,10 +39,12 @@ def take_in(
     covariates: Mapping[str, Covariate],
     time: str | None = None,
     step: str | float | None = None,
+    **more: Any,
 ) -> Survey:
     """Check the points, drop the rows that cannot be used, saying why, and group the rest into sites.
 
-    A raster supplies a variable only where the points have no such column; a constant never does.
+    A raster supplies a variable only where the points have no such column; a constant never does. `more` is as in
+    `gathered`.
     """
     if points.attrs.get(TILES):
         notify(
@@ -46,7 +52,7 @@ def take_in(
             "areas (AreaGLM in Python), whose maps add up to the polygons' own figures.",
             fault="Each polygon was taken as one point, so the map and its totals may be far off. Use geobayes areas.",
         )
-    survey = gathered(points, formulas, responses, covariates, time, step)
+    survey = gathered(points, formulas, responses, covariates, time, step, **more)
     check_survey(survey, formulas, responses)
     _check_separation(survey, formulas[-1], responses)
     return survey
@@ -61,8 +67,14 @@ def gathered(
     step: str | float | None,
     *,
     gaps: bool = False,
+    fieldwork: Fieldwork | None = None,
+    displacement: str | float | None = None,
+    people: Covariate | None = None,
 ) -> Survey:
-    """Do that, but for the last checks. With `gaps`, a row with no response is kept, to be predicted."""
+    """Do that, but for the last checks. With `gaps`, a row with no response is kept, to be predicted.
+
+    Points that have a `displacement` are likelier to be from where any `people` live.
+    """
     for notice in points.attrs.get("notices", ()):
         notify(notice)
     points = points.reset_index(drop=True)
@@ -78,12 +90,24 @@ def gathered(
     rasters = {name: own for name, own in matched.items() if not own.constant and not lookup(points.columns, name)}
     table, units = with_time_counted(points, timeline), dict[str, str]()
 
-    def sampled(own: Mapping[str, Covariate]) -> pd.DataFrame:
-        units.update(compare_units(own, units))
-        return gather(table, formulas, match_covariates(formulas, own), groups=True)
+    displaced, fieldwork = (
+        None if displacement is None else Displaced.of(points, displacement),
+        fieldwork or Fieldwork(),
+    )
+    if displaced is not None and not rasters:
+        notify("--displacement acts on covariates that are read from rasters. There are none, so it changes nothing.")
 
-    frame = over_time(rasters, timeline, steps, sampled)
-    own = frame.drop(columns=list(rasters))
+    def sampled(given: Mapping[str, Covariate]) -> pd.DataFrame:
+        units.update(compare_units(own := {name: given[name] for name in rasters}, units))
+        if displaced is None or not own:
+            return gather(table, formulas, match_covariates(formulas, own), groups=True)
+        return displaced.gather(table, formulas, match_covariates(formulas, own), given.get(""))
+
+    frame = over_time(rasters | ({} if people is None else {"": people}), timeline, steps, sampled)
+    own = without_shares(frame).drop(columns=list(rasters))
+    weights, stratum, unweighted = fieldwork.read(table)
+    used = [name for one in responses for name in (*variables_in(one.expression, table), one.trials, one.exposure)]
+    fieldwork.doubt_unused(table, [*own, *filter(None, used)], responses)
     doubt_codes(points, own, formulas, responses)
     doubt_dates(own, formulas)
 
@@ -93,9 +117,11 @@ def gathered(
     }
     if steps is not None:
         faults["no time"] = np.isnan(steps)
-    for name in frame:
+    if displaced is not None and rasters:
+        faults["no displacement"] = np.isnan(displaced.metres)
+    for name in without_shares(frame):
         faults[f"no value of '{name}'" + (" on its raster" if name in rasters else "")] = frame[name].isna().to_numpy()
-    keep, dropped = drop(faults)
+    keep, dropped = drop(faults | unweighted)
     site, first = find_sites(points.geometry[keep])
     notes = {
         "rows": {
@@ -106,9 +132,17 @@ def gathered(
         },
         "sites": len(first),
     } | ({UNITS: units} if units else {})
-    survey = Survey(frame[keep], values[keep], site, unvarying(points[keep], site, first), notes)
-    if timeline is not None and steps is not None and instants is not None:
-        survey = replace(_timed(survey, timeline, steps[keep]), instant=instants[keep])
+    weights, steps, instants = (None if one is None else one[keep] for one in (weights, steps, instants))
+    stratum = None if stratum is None else stratum[keep]
+    values = fieldwork.weighted(values[keep], weights, steps, of_trials=responses[0].counts_cases)
+    if fieldwork.strata is not None and stratum is not None:
+        doubt_strata(points[keep], fieldwork.strata, stratum, site)
+    elif weights is not None:
+        stratum = np.zeros(len(site), int)
+    places = unvarying(points[keep], site, first)
+    survey = Survey(with_every_level(frame[keep]), values, site, places, notes, stratum=stratum)
+    if timeline is not None and steps is not None:
+        survey = replace(_timed(survey, timeline, steps), instant=instants)
     if survey.values.sides is not None:
         below, above = (int((np.sign(survey.values.sides) == side).sum()) for side in (-1, 1))
         assume(f"Values with a limit are taken as censored: {below:,} below theirs, and {above:,} above.")

@@ -10,7 +10,7 @@ from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
 from geobayes.formula.expressions import FUNCTIONS
 from geobayes.formula.grammar import COMPARISONS
-from geobayes.survey.survey import Mix
+from geobayes.survey.survey import Mix, Survey
 
 MOST_VARIANTS = 500
 _FEW_VALUES, _FOR_ONE, _FOR_SEVERAL, _FOR_EACH_KIND = 8, 20, 48, 6
@@ -90,6 +90,7 @@ def _halved(groups: list[Integers], points: Floats, weights: Floats, most: int) 
     return groups
 
 
-def row_weights(y: Floats, size: Floats) -> Floats:
-    """Return what each row counts for in a mix: the trials or exposure of a single response, or else 1."""
-    return np.where(np.isfinite(y[:, 0]), size[:, 0], 0.0) if y.shape[1] == 1 else np.ones(len(y))
+def row_weights(survey: Survey) -> Floats:
+    """Return what each row counts for in a mix: its weight, times the trials or exposure of a single response."""
+    sizes = np.where(np.isfinite(survey.y[:, 0]), survey.size[:, 0], 0.0) if survey.y.shape[1] == 1 else 1.0
+    return survey.weights[:, 0] * sizes

@@ -17,6 +17,7 @@ from geobayes.formula.syntax import evaluate, variables_in
 from geobayes.geo.tables.columns import find_column, name_rows, numeric
 from geobayes.geo.vectors.layers import attributes
 from geobayes.survey.censoring import Bounded, Limits, doubt_unmarked, read_limits
+from geobayes.survey.classes import ranks
 from geobayes.survey.estimates import with_errors
 from geobayes.survey.variables import lookup
 
@@ -36,12 +37,15 @@ class Response:
     limits: Limits = field(default_factory=Limits)
     se: str | None = None
     """The column with each row's known standard error."""
+    classes: tuple[str, ...] = ()
+    """The names of any ordered classes, lowest first."""
 
     def __post_init__(self) -> None:
         family = self.family.name
         if self.trials is not None and not self.counts_cases:
             raise GeoBayesError(f"--trials is for a binomial response, and '{self.expression}' is {family}.")
-        if self.exposure is not None and self.family.support in (Support.CASES, Support.REAL):
+        amounts = Support.COUNTS, Support.POSITIVE, Support.NON_NEGATIVE
+        if self.exposure is not None and self.family.support not in amounts:
             mend = (
                 "Use --trials instead."
                 if self.counts_cases
@@ -58,7 +62,11 @@ class Response:
     @property
     def is_share(self) -> bool:
         """Whether its mean lies between 0 and 1."""
-        return self.family.support in (Support.CASES, Support.SHARES)
+        return self.family.support.ceiling == 1
+
+    def as_classes(self, table: pd.DataFrame) -> pd.Series:
+        """Return the values with no regard to limits or numbers, as a class may be called <5."""
+        return evaluate(self.expression, table) if (name := self._column(table)) is None else table[name]
 
     def written(self, table: pd.DataFrame) -> pd.Series | Bounded:
         """Return the values as the table has them, whatever the family."""
@@ -91,6 +99,8 @@ class Response:
 
     def read(self, table: pd.DataFrame) -> tuple[Floats, Floats, Integers]:
         """Return the response, NaN where unusable; its trials or exposure; and the side on which it is censored."""
+        if self.family.support is Support.CLASSES:
+            return ranks(self.as_classes(table), self.classes), np.ones(len(table)), np.zeros(len(table), np.int8)
         roles = {"trials": self.trials, "exposure": self.exposure}
         sizes = {
             role: table[find_column(table.columns, name, role=f"{role} column")] for role, name in roles.items() if name

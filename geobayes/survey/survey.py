@@ -103,6 +103,9 @@ class Survey:
 
     If the rows are of polygons, it has their `tiling`. Each site is then a point inside one of them, its `area`. If
     they count events, it has their `window`, and the sites are the middles of its cells.
+
+    Under a sampling design each row has its `stratum`. If rows of areas were estimated from respondents, `direct`
+    (rows, 2) has each one's estimate and standard error as they came out.
     """
 
     frame: pd.DataFrame
@@ -117,6 +120,8 @@ class Survey:
     tiling: Tiling | None = field(default=None, kw_only=True)
     area: Integers | None = field(default=None, kw_only=True)
     window: Window | None = field(default=None, kw_only=True)
+    stratum: Integers | None = field(default=None, kw_only=True)
+    direct: Floats | None = field(default=None, kw_only=True)
     _designs: dict[str, Design] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -128,6 +133,18 @@ class Survey:
     def size(self) -> Floats:
         """Their trials or exposures."""
         return self.values.size
+
+    @property
+    def weights(self) -> Floats:
+        """Their sampling weights (rows, 1), which are ones if it has none."""
+        return np.ones((len(self.site), 1)) if self.values.weights is None else self.values.weights
+
+    def widths(self, level: Integers) -> Floats | None:
+        """Return one over the root of each level's mean weight, where those average 1; or None if all are equal."""
+        if self.values.weights is None or not np.ptp(self.values.weights):
+            return None
+        means = np.bincount(level, self.values.weights[:, 0]) / np.bincount(level)
+        return np.sqrt(means.mean() / means)
 
     @property
     def crs(self) -> CRS | None:
@@ -206,7 +223,7 @@ class Survey:
     def level(self) -> float:
         """The first response's overall mean, per trial or unit of exposure."""
         seen = np.isfinite(self.y[:, 0])
-        return float(self.y[seen, 0].sum() / self.size[seen, 0].sum())
+        return float(self.weights[seen, 0] @ self.y[seen, 0] / (self.weights[seen, 0] @ self.size[seen, 0]))
 
     @property
     def dots(self) -> gpd.GeoSeries | None:
@@ -293,9 +310,6 @@ class Survey:
 
     def _kept(self, sites: Booleans, rows: Booleans) -> Self:
         site, places = (sites.cumsum() - 1)[self.site[rows]], self.places[sites].reset_index(drop=True)
-        time, instant = (None if own is None else own[rows] for own in (self.time, self.instant))
-        frame, values = self.frame[rows], self.values[rows]
-        area = None if self.area is None else self.area[sites]
-        return replace(
-            self, frame=frame, values=values, site=site, places=places, time=time, instant=instant, area=area
-        )
+        by_row = {name: getattr(self, name) for name in ("frame", "values", "time", "instant", "stratum", "direct")}
+        kept = {name: own[rows] for name, own in by_row.items() if own is not None}
+        return replace(self, site=site, places=places, area=None if self.area is None else self.area[sites], **kept)

@@ -33,7 +33,10 @@ def group_name(x: Node | None, grouping: Grouping) -> str:
 
 
 class GroupEffect(Term):
-    """An independent effect for each level, or a slope in x. A level that is new or not given counts as noise."""
+    """An independent effect for each level, or a slope in x. A level that is new or not given counts as noise.
+
+    Levels that each lie within a site, as households do, were sampled with it. They are weighted as site noise is.
+    """
 
     def __init__(self, survey: Survey, design: Design, x: Node | None, grouping: Grouping, number: int) -> None:
         self.name, self.key, self._grouping = group_name(x, grouping), f"group{number}", grouping
@@ -44,6 +47,13 @@ class GroupEffect(Term):
         if len(self.levels) < 2:
             raise GeoBayesError(f"{self.name} has one level, {listed(list(self.levels))}. Remove it from the formula.")
         self._level = self.levels.get_indexer(own)
+        nested = survey.values.weights is not None and pd.Series(survey.site).groupby(self._level).nunique().max() == 1
+        self._widths = survey.widths(self._level) if nested else None
+        if self._widths is not None:
+            self._weights = self._widths[self._level][None] * (1.0 if self._weights is None else self._weights)
+
+    def _values(self, draws: Selection) -> Floats:
+        return draws[self.key] if self._widths is None else draws[self.key] * self._widths[:, None].astype(np.float32)
 
     def _labels(self, frame: pd.DataFrame) -> pd.Series:
         """Spell each row's level, or leave it missing."""
@@ -60,7 +70,7 @@ class GroupEffect(Term):
         return Block(count, self._level[None], weights=self._weights)
 
     def effect(self, draws: Selection, variance: Floats, seed: int) -> Effect:
-        return Levels(draws[self.key][:, None], variance, self._find, seed, weight=self._x)
+        return Levels(self._values(draws)[:, None], variance, self._find, seed, weight=self._x, widths=self._widths)
 
     def _find(self, rows: Rows, single: bool) -> Integers:
         labels = self._labels(rows.frame)
@@ -70,5 +80,5 @@ class GroupEffect(Term):
         return np.where(known < 0, len(self.levels) + np.maximum(new, 0), known)
 
     def describe(self, draws: Selection) -> tuple[pd.DataFrame, Floats]:
-        values = draws[self.key].astype(float) / (1.0 if self._x is None else self._x.sd)
+        values = self._values(draws).astype(float) / (1.0 if self._x is None else self._x.sd)
         return pd.DataFrame({"level": self.levels.str.replace(_JOIN, ":")}), values

@@ -25,16 +25,22 @@ _FEWEST_REPEATED = 0.1
 
 
 class SiteNoise(Term):
-    """An independent effect for each site. A map averages over it. Its variance may be a `ratio` of the field's."""
+    """An independent effect for each site. A map averages over it. Its variance may be a `ratio` of the field's.
+
+    Under sampling weights a site's variance is divided by its weight (Savitsky and Williams, 2022). Its noise would
+    otherwise take the weight back out of its rows.
+    """
 
     name, key = "site", "noise"
     axis = "site"
 
     def __init__(self, survey: Survey, ratio: float | None = None) -> None:
         self._site, self._places, self._ratio = survey.site, survey.coordinates, ratio
+        self._widths = survey.widths(survey.site)
 
     def block(self) -> Block:
-        return Block(len(self._places), self._site[None], local=True)
+        weights = None if self._widths is None else self._widths[self._site][None]
+        return Block(len(self._places), self._site[None], weights=weights, local=True)
 
     def variance(self, priors: Priors) -> Parameter | float:
         if self._ratio is None:
@@ -44,7 +50,8 @@ class SiteNoise(Term):
 
     def effect(self, draws: Selection, variance: Floats, seed: int) -> Effect:
         values = draws[self.key].reshape(len(self._places), *variance.shape)
-        return Levels(values, variance, self._find, seed, local=True)
+        values = values if self._widths is None else values * self._widths[:, None, None].astype(values.dtype)
+        return Levels(values, variance, self._find, seed, local=True, widths=self._widths)
 
     def _find(self, rows: Rows, single: bool) -> Integers:
         """Give the survey's rows their sites, and likewise a single site at the very place of one."""
@@ -80,9 +87,9 @@ def copies(family: Family, site: Integers, values: Values) -> Booleans:
     Such data say that the family's own variation is exactly zero, and the posterior is improper.
     """
     y, marked = values.y[:, 0] / np.where(values.size[:, 0] > 0, values.size[:, 0], 1), np.zeros(len(site), bool)
-    if family.support in (Support.CASES, Support.COUNTS):
+    if family.support in (Support.CASES, Support.COUNTS, Support.CLASSES) or values.errors is not None:
         return marked
-    exact = np.isfinite(y) if family.support is Support.REAL else y > 0
+    exact = np.isfinite(y) if family.support is Support.REAL else (y > 0) & (y < (family.support.ceiling or np.inf))
     rows = pd.DataFrame({"site": site, "y": y})[exact if values.sides is None else exact & (values.sides[:, 0] == 0)]
     if (repeated := rows.duplicated("site")).equals(rows.duplicated()):
         marked[rows.index[repeated]] = True

@@ -108,9 +108,8 @@ class Predictor:
         seeds = np.roll(np.arange(len(self.terms)), 1).tolist()  # the predictions of saved fits depend on these
         sds = [draws["sd"][[self._components.index(term.name)]] for term in self.terms]
         effects = [term.effect(draws, sd**2, seed) for term, sd, seed in zip(self.terms, sds, seeds, strict=True)]
-        return Member(
-            [self.family.at({name: draws[name] for name in self.family.priors})], draws["coef"][:, None], effects
-        )
+        family = self.family.at({name: draws[name] for name in self.family.parameters})
+        return Member([family], draws["coef"][:, None], effects)
 
     def effects(self, groups: Groups) -> list[pd.DataFrame]:
         """Describe each smooth along its covariate, and each group effect by level, on the link's scale."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+from geobayes.core.arrays import Floats
 from geobayes.core.likelihood.families import Family
 from geobayes.core.priors import SLOPE_SCALE, CoefficientPrior, Parameter, Prior, on_sd
 from geobayes.errors import GeoBayesError
@@ -51,9 +52,9 @@ class Priors:
         prior = CoefficientPrior.resolve(given, to_user, intercept=intercept)
         return prior if prior.basis is to_user else prior.for_response(centre * intercept, self.spread)
 
-    def of_family(self, family: Family) -> dict[str, Parameter]:
+    def of_family(self, family: Family, y: Floats) -> dict[str, Parameter]:
         """Return a family's parameters. One whose default is uniform cannot leave that interval."""
-        found, starts = {}, family.parameters
+        found, starts = {}, family.starts(y)
         for name, default in family.priors.items():
             prior = self.take(name, default or Prior("exponential", (1 / self.spread,)))
             found[name] = Parameter(prior, float(starts[name]) if default else 0.3 * self.spread**2)

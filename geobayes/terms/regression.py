@@ -94,7 +94,7 @@ class TermsRegression:
         priors = Priors(given, Prior("lognormal", (math.log(reach), _LOG_SD)), reach, spread)
         coefficients, blocks = priors.of_coefficients(predictor.design, centre), predictor.blocks(priors)
         family, typical = (
-            priors.of_family(predictor.family),
+            priors.of_family(predictor.family, response.values.y),
             None if "dispersion" in given else response.values.y.mean(),
         )
         model, fields = (

@@ -129,7 +129,7 @@ class Additive(LatentModel):
                 values[key] = values[block.variance]
             elif not isinstance(block.variance, Parameter):
                 values[key] = block.variance * values[next(iter(self.blocks))]
-        family = {name: values[name] for name in self.family}
+        family = self.responses[0].family.natural({name: values[name] for name in self.family})
         if self.typical is not None and len(family) > 1 and "dispersion" in family:
             family["dispersion"] *= self.responses[0].family.at(family).dispersion_unit(self.typical)
         if widths:

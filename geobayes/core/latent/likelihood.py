@@ -17,18 +17,19 @@ class Likelihood:
     """One response: `values` from a `family`, each given one of the model's predictor `rows`.
 
     Only `kernel` and `constant` decide the posterior; the rest affect speed alone. `pooled` ties an observation to
-    several rows.
+    several rows. Under sampling weights each row's likelihood is raised to one of the `powers`.
     """
 
     family: Family
     values: Values
     rows: Integers
+    powers: Floats | None = None
 
     @classmethod
     def of(cls, family: Family, values: Values) -> Self:
         """Return the likelihood of one column (rows, 1) of values, where they are not missing."""
         rows = np.flatnonzero(np.isfinite(values.y[:, 0]))
-        return cls(family, values[rows, 0], rows)
+        return cls(family, values[rows, 0], rows, values[rows, 0].powers(family))
 
     def at(self, parameters: Mapping[str, float]) -> Self:
         """Return it with these parameters of its family."""
@@ -36,19 +37,23 @@ class Likelihood:
 
     def kernel(self, z: Floats) -> Sloped:
         """Return terms that add up to the part of the log likelihood that involves z (..., rows), and its slopes."""
-        return self.values.kernel(self.family, z)
+        value, slope = self.values.kernel(self.family, z)
+        return self._raised(value), self._raised(slope)
+
+    def _raised(self, logs: Floats) -> Floats:
+        return logs if self.powers is None else logs * self.powers
 
     def constant(self) -> float:
         """Return the rest of the log likelihood, as far as it involves the family's parameters."""
-        return float(self.values.constant(self.family).sum()) if self.family.priors else 0.0
+        return float(self._raised(self.values.constant(self.family)).sum()) if self.family.priors else 0.0
 
     def curvature(self, z: Floats) -> Floats:
         """Return the observed curvatures, which can be negative."""
-        return self.values.curvature(self.family, z)
+        return self._raised(self.values.curvature(self.family, z))
 
     def information(self, z: Floats) -> Floats:
         """Return the expected curvatures."""
-        return self.values.noisy(self.family).information(self.values.size, z)
+        return self._raised(self.values.noisy(self.family).information(self.values.size, z))
 
     def guess(self) -> Floats:
         """Return a z that roughly fits the values."""

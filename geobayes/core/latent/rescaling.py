@@ -56,7 +56,8 @@ class Rescaling:
         self._sites, self._terms, self._columns = field.count if field else 0, len(design.columns), []
         for j, own in enumerate(responses if isinstance(field, Spatial) and field.weights is None else ()):
             rows, values = slice(design.edges[j], design.edges[j + 1]), own.values
-            if type(own) is not Likelihood or not isinstance(own.family, Binomial) or offsets[rows].any():
+            plain = type(own) is Likelihood and type(own.family) is Binomial and own.powers is None
+            if not plain or offsets[rows].any():
                 continue
             site = design.nodes[0, rows].astype(int)
             if (alone := np.bincount(site, values.size)[site] == 1).mean() > 0.8:

@@ -1,7 +1,7 @@
 """Response families: the distribution of y given the linear predictor z.
 
 `size` holds trials or exposures. A dispersion d means a variance of d (Gaussian), d mean^2 (gamma) or
-mean + d mean^2 (negative binomial). All arguments broadcast. A new family is one class, here or in `amounts`.
+mean + d mean^2 (negative binomial). All arguments broadcast. A new family is one class.
 """
 
 import math
@@ -33,6 +33,14 @@ class Support(Enum):
     """Whole numbers up to the trials."""
     SHARES = auto()
     """From 0 to 1, with no trials."""
+    PERCENTAGES = auto()
+    CLASSES = auto()
+    """The ranks of ordered classes, from 0."""
+
+    @property
+    def ceiling(self) -> float:
+        """The value of the whole, if the mean is a share of that, and else 0."""
+        return {Support.CASES: 1.0, Support.SHARES: 1.0, Support.PERCENTAGES: 100.0}.get(self, 0.0)
 
 
 @dataclass(frozen=True)
@@ -99,12 +107,24 @@ class Family(ABC):
 
     def at(self, values: Mapping[str, Real]) -> Self:
         """Return the family with whichever of its parameters are among these values."""
-        return replace(self, **{name: values[name] for name in self.priors if name in values})  # type: ignore[arg-type]
+        return replace(self, **{name: values[name] for name in self.parameters if name in values})  # type: ignore[arg-type]
 
     @property
     def parameters(self) -> dict[str, Real]:
         """The values of its parameters."""
         return {name: getattr(self, name) for name in self.priors}
+
+    def starts(self, y: Floats) -> Mapping[str, Real]:
+        """Return the values from which to search for those that have priors."""
+        return self.parameters
+
+    def natural(self, drawn: Mapping[str, float]) -> dict[str, float]:
+        """Return its parameters, given the numbers that have its priors."""
+        return dict(drawn)
+
+    def suited_to(self, y: Floats) -> "Family":
+        """Return the form of the family that a survey's values call for."""
+        return self
 
     def picked(self, pick: Callable[[Real], Real]) -> Self:
         """Return the family with a function applied to each of its parameters."""

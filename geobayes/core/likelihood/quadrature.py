@@ -23,6 +23,14 @@ def normal_rule(variance: Floats) -> tuple[list[float], list[float]]:
     return _rule(min(math.ceil(2.5 + 2.5 * math.sqrt(largest) + 1.5 * largest), _MOST_NODES))
 
 
+def gauss_hermite(function: Callable[[Floats], Floats], z: Floats, variance: Floats) -> Floats:
+    """Return the mean of a function like the logistic over normal noise in z, by that rule."""
+    sd = np.sqrt(variance)
+    return np.asarray(
+        sum(weight * function(z + node * sd) for node, weight in zip(*normal_rule(variance), strict=True))
+    )
+
+
 def average(function: Callable[[Floats], Floats], z: Floats, variance: Floats) -> Floats:
     """Return the mean of function(z + noise), where the noise is normal with this variance.
 

@@ -30,6 +30,7 @@ class Tail:
         real, sizes = family.support is Support.REAL, np.array(size)
         level = limit + 0.5 * (family.support is Support.COUNTS) or 1e-3 * size
         centre = limit if real else float(family.link.from_canonical(np.log([level / size]))[0])
+        centre = float(family.guess(np.array(level), sizes)) if family.support.ceiling else centre
         width = family.information(sizes, np.full(draws, centre)) ** -0.5
         width = width if real else np.minimum(width, 1.0)
         with np.errstate(all="ignore"):

@@ -41,7 +41,7 @@ def write_rasters(
 
     Beside each NAME.tif goes NAME.qml, with which QGIS opens it in its own of the `styles`, or else in colours that
     span its first band. NAME.sd.qml and NAME.exceeds_T.qml are the styles of those bands. Maps that have `periods` are
-    of one quantity over time: they share a scale, and QGIS shows each in its period.
+    of each quantity at each time in turn. A quantity's share a scale, and QGIS shows each in its period.
     """
     import rasterio
 
@@ -50,8 +50,9 @@ def write_rasters(
         writers = [stack.enter_context(_writing(Path(path), grid, bands)) for path in paths]
         for writer, own in zip(writers, styles, strict=False):
             writer.style = own
-        for writer, period in zip(writers, periods, strict=False):
-            writer.style, writer.doubt, writer.period = writers[0].style, writers[0].doubt, period
+        for number, writer in enumerate(writers if periods else ()):
+            turn, quantity = divmod(number, len(writers) // len(periods))
+            writer.style, writer.doubt, writer.period = writers[quantity].style, writers[quantity].doubt, periods[turn]
         for tile, values in tiles:
             expected = (len(paths), len(bands), tile.height, tile.width)
             if values.shape != expected:

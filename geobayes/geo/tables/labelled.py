@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError
 from geobayes.geo.conventions import stated
 from geobayes.geo.tables.codes import Blanker
 from geobayes.geo.tables.encodings import BYTEWISE, recode
@@ -18,6 +18,7 @@ from geobayes.geo.tables.numbers import clean
 LABELLED_SUFFIXES = frozenset({".dta", ".sav", ".zsav"})
 LABELLED_NUMBERS = "labelled_numbers"
 """The key in a frame's attrs for columns that stay numbers: for each, pairs of a value that occurs and its label."""
+WEIGHTED = "weighted"  # likewise, for the file's name if it switches on weights, which Stata's or SPSS's figures use
 _DECODED = "decoded"  # likewise, for the positions of the columns that need no decoding
 
 # Stata counts days, milliseconds, weeks, months, quarters and half-years from the start of 1960.
@@ -59,7 +60,8 @@ def read_labelled(path: Path, blanker: Blanker | None) -> pd.DataFrame:
             values, partly[name] = _apply_labels(values, names, blanker)
         columns[name] = values
     table = pd.DataFrame(columns)
-    _notify_weighted(path, stata=stata)
+    if _is_weighted(path, stata=stata):
+        table.attrs[WEIGHTED] = str(path)
     if partly := {name: pairs for name, pairs in partly.items() if pairs}:
         table.attrs[LABELLED_NUMBERS] = partly
     return table
@@ -104,15 +106,10 @@ def _read_stata(file: Any) -> tuple[pd.DataFrame, Any]:
     return table, about
 
 
-def _notify_weighted(path: Path, *, stata: bool) -> None:
-    """Tell of weights that the file switches on, as Stata's or SPSS's own figures would use them."""
+def _is_weighted(path: Path, *, stata: bool) -> bool:
     with path.open("rb") as file:
         head = file.read(2**22 if stata else _SPSS_WEIGHT.stop)
-    if _STATA_WEIGHT.search(head) if stata else any(head[_SPSS_WEIGHT]):
-        notify(
-            f"{path} states that its rows are weighted, but each row counts once here. If a weight is the number of "
-            "people that a row holds, give their cases as the response and that number with --trials."
-        )
+    return bool(_STATA_WEIGHT.search(head)) if stata else any(head[_SPSS_WEIGHT])
 
 
 def _apply_labels(

@@ -19,7 +19,7 @@ import pandas as pd
 
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard, replacing, write_failure
-from geobayes.geo.styles import Limits, Period, layer_style, outline_style, zone_style
+from geobayes.geo.styles import Limits, Period, class_style, layer_style, outline_style, plan_style, zone_style
 from geobayes.geo.vectors.layers import attributes
 
 _GEOMETRY = "geom"
@@ -44,6 +44,7 @@ def write_layers(
     shown: Sequence[str] = (),
     periods: Mapping[str | float, Period] | None = None,
     scales: Mapping[str, Limits] | None = None,
+    classes: Mapping[str, Sequence[str]] | None = None,
 ) -> None:
     """Put layers into a GeoPackage, whole or not at all, and keep all else that it holds.
 
@@ -55,7 +56,8 @@ def write_layers(
     Each layer gets a QGIS style, graduated on the first numeric column of `shown` that it has, by the name that is
     written. It is the default unless the user has saved one. A layer called "buffers" is translucent, as its shapes
     overlap. `periods` tie the values of a column `time` to the calendar, and `scales` fix the colours of some
-    columns. A layer called "boundaries" has outlines alone, and "zones" the colours of their classes.
+    columns. A layer called "boundaries" has outlines alone, "zones" the colours of their classes, and "plan" labels.
+    A column that names ordered `classes` goes before those that are shown.
     """
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -67,6 +69,9 @@ def write_layers(
     }
     styles |= {name: outline_style() for name in styles if name == "boundaries"}
     styles |= {name: zone_style(periods) for name in styles if name == "zones"}
+    styles |= {name: plan_style(stored[name]) for name in styles if name == "plan"}
+    for column, own in (classes or {}).items():
+        styles |= {name: class_style(one, column, own, periods) for name, one in stored.items() if column in one}
     earlier = table_names(path)
     for name in earlier:
         if name not in layers and name.lower() in layers:

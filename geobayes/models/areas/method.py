@@ -7,8 +7,8 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from geobayes.analysis.asking import one_population
 from geobayes.analysis.method import Method
+from geobayes.analysis.people import one_population
 from geobayes.core.likelihood.families import Support
 from geobayes.errors import GeoBayesError, assume
 from geobayes.geo.conventions import stated
@@ -18,12 +18,15 @@ from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.layers import attributes
 from geobayes.geo.vectors.points import read_shapes
 from geobayes.models.map.choice import has_log_offset
-from geobayes.models.map.lookalikes import doubt_cases
+from geobayes.models.map.estimates import choose_for_estimates
+from geobayes.models.map.lookalikes import doubt_cases, doubt_classes
 from geobayes.models.map.method import BEST, MapMethod
 from geobayes.storage.contents import Contents
 from geobayes.survey.censoring import Bounded
 from geobayes.survey.measuring import measured
 from geobayes.survey.polygons import Districts, Laying
+from geobayes.survey.respondents import Estimates
+from geobayes.survey.responses import Response
 from geobayes.survey.survey import Survey
 
 COUNTS = ("poisson", "negative-binomial")
@@ -31,10 +34,12 @@ COUNTS = ("poisson", "negative-binomial")
 
 @dataclass(frozen=True, kw_only=True)
 class AreasMethod(MapMethod):
-    """The general model, with a predictor for each cell of a polygon."""
+    """The general model, with a predictor for each cell of a polygon. Rows that are respondents have `answers`."""
 
     by_neighbours: bool
     standardise: Sequence[str]
+    cluster: str | None
+    answers: Response | None
 
     of_areas = True
 
@@ -48,17 +53,19 @@ class AreasMethod(MapMethod):
     def settle(self, points: gpd.GeoDataFrame) -> dict[str, Any]:
         if self.wanted not in (None, BEST):
             return {}
-        response = self.responses[0]
+        response = self.answers or self.responses[0]
         written = response.written(attributes(points))
         y = np.asarray(written.values if isinstance(written, Bounded) else written, object)
         y = np.array([own for own in y if isinstance(own, float | int) and np.isfinite(own)], float)
         if response.trials is not None:
             doubt_cases(response.expression)
             family, reason = "binomial", "counts cases out of trials"
-        elif response.se is not None and len(y) and y.min() >= 0 and y.max() <= 1:
-            family, reason = "binomial", "lies between 0 and 1, so it is smoothed as a share on the logit scale"
+        elif self.answers is not None:
+            family, reason = ("binomial", "is a yes or no") if np.isin(y, (0, 1)).all() else ("gaussian", "is a number")
+            if family == "gaussian":
+                doubt_classes(response.expression, y, counted=False)
         elif response.se is not None:
-            family, reason = "gaussian", "is an estimate with known errors. For a percentage, give binomial"
+            family, reason = choose_for_estimates(y)
         elif response.exposure is not None or self.standardise or ((y == y.round()) & (y >= 0)).all():
             family, reason = "poisson", "holds counts"
         else:
@@ -96,7 +103,14 @@ class AreasMethod(MapMethod):
         keys = [inputs["key"]] if isinstance(inputs["key"], str) else list(inputs["key"] or ())
         key = keys[0].rpartition("=")[2].strip() if len(keys) == 1 else None
         opened = open_covariates(covariates, crs=crs, timed=timed)
-        survey = laying.survey(inputs["districts"], opened, people, inputs["neighbours"], key)
+        districts, estimates = inputs["districts"], None
+        if self.answers is not None:
+            estimates = Estimates.of(
+                districts, self.formulas[0], self.answers, self.fieldwork, self.cluster, (time, step)
+            )
+            districts = estimates.districts
+        survey = laying.survey(districts, opened, people, inputs["neighbours"], key)
+        survey = survey if estimates is None else estimates.kept_in(survey)
         return measured(survey, self.every_kernel, anisotropy=self.anisotropy)
 
     def review(self, contents: Contents, survey: Survey) -> None:

@@ -11,7 +11,6 @@ from geobayes.analysis.spatial import Approximation
 from geobayes.analysis.timing import Timing
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.latent.neighbours import SHARE
-from geobayes.core.likelihood.estimates import Estimate, EstimatedShare
 from geobayes.core.likelihood.families import Family, Support, read_family
 from geobayes.core.priors import PENALISED, POSITIVE, parse_priors
 from geobayes.core.specs import choose
@@ -22,12 +21,15 @@ from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike, Raster
 from geobayes.models.areas.method import COUNTS, AreasMethod
 from geobayes.models.base import Model
 from geobayes.models.fit import Fit
+from geobayes.models.map.estimates import estimates_of
 from geobayes.models.map.method import BEST
 from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.progress import Listener
 from geobayes.survey.censoring import Limits, read_limit
 from geobayes.survey.joining import Table
+from geobayes.survey.respondents import ERROR
 from geobayes.survey.responses import Response
+from geobayes.survey.weighting import Fieldwork
 from geobayes.terms.noise import read_nugget
 from geobayes.terms.predictor import allowed_priors
 
@@ -54,6 +56,9 @@ class AreaGLM(Model):
         The column with the number examined, where the response counts cases.
     se
         The column with the standard error of an estimate.
+    survey_weight, strata, cluster
+        The columns of a sampling design. With any of them the rows are respondents, and what is smoothed is each
+        area's direct estimate.
     standardise
         One or more columns, such as the age group and sex. Each row's exposure becomes its expected count at the rate
         of its group over all areas, and the quantity is `relative_risk`.
@@ -83,6 +88,9 @@ class AreaGLM(Model):
     exposure: str | None = None
     trials: str | None = None
     se: str | None = None
+    survey_weight: str | None = None
+    strata: str | None = None
+    cluster: str | None = None
     standardise: str | Sequence[str] = ()
     field: str = "distance"
     censored: str | None = None
@@ -105,22 +113,29 @@ class AreaGLM(Model):
         if self.family is not None:
             self._set(family=choose(self.family, (*FAMILIES, BEST), "family for areas"))
 
+    @property
+    def _designed(self) -> bool:
+        return bool(self.survey_weight or self.strata or self.cluster)
+
     def _family(self) -> Family:
         """Return the family. Until the data settle it, any that takes these columns serves."""
         sizes = [f"--{name}" for name in ("exposure", "trials", "se") if getattr(self, name)]
         if len(sizes) > 1:
             raise GeoBayesError(f"{' and '.join(sizes)} are for different kinds of response. Give one of them.")
-        usual = "binomial" if self.trials else "gaussian" if self.se else "poisson"
+        usual = "binomial" if self.trials else "gaussian" if self.se or self._designed else "poisson"
         name = usual if self.family in (None, BEST) else str(self.family)
-        if self.se is not None and name in COUNTS:
-            raise GeoBayesError("An estimate with --se is gaussian, or binomial if it is a share. Give one of those.")
+        if self._designed and (self.exposure or self.se or name in COUNTS or (self.trials and name != "binomial")):
+            raise GeoBayesError(
+                "With --survey-weight, --strata or --cluster, each row is a respondent's yes or no (binomial) or "
+                "measurement (gaussian). Leave out --exposure, --se and any other --family."
+            )
         if self.standardise and (name not in COUNTS or self.exposure is None):
             raise GeoBayesError(
                 "--standardise needs counts, and each row's people as --exposure (exposure= in Python)."
             )
-        if name == "binomial" and not sizes:
+        if name == "binomial" and not (sizes or self._designed):
             raise GeoBayesError("A share for an area needs its --trials, or its standard error as --se.")
-        return read_family(name, "map") if self.se is None else Estimate() if name == "gaussian" else EstimatedShare()
+        return estimates_of(name) if self.se or self._designed else read_family(name, "map")
 
     def _read(self, identity: Mapping[str, Any]) -> Method:
         formula, family = parse(self.formula, response=True, random=True, varying=True), self._family()
@@ -139,11 +154,13 @@ class AreaGLM(Model):
         quantity = response.replace("`", "") if family.support is Support.REAL else quantity
         quantity = "relative_risk" if self.standardise else quantity
         how = "by neighbours" if by_neighbours else f"{self.kernel} kernel"
+        trials, se = (None, ERROR) if self._designed else (self.trials, self.se)
+        answers = Response(response, read_family(family.name, "map"), self.trials) if self._designed else None
         return AreasMethod(
             identity=identity,
             title=f"Areas' {quantity}, {family.name} family, {how}: {self.formula}",
             formulas=[formula],
-            responses=[Response(response, family, self.trials, self.exposure, True, limits, self.se)],
+            responses=[Response(response, family, trials, self.exposure, True, limits, se)],
             quantities=[quantity],
             kernel=Kernel.parse(self.kernel),
             approximation=Approximation.parse(self.approximation),
@@ -154,6 +171,9 @@ class AreaGLM(Model):
             wanted=self.family,
             by_neighbours=by_neighbours,
             standardise=self.standardise,
+            fieldwork=Fieldwork(self.survey_weight, self.strata),
+            cluster=self.cluster,
+            answers=answers,
         )
 
     def fit(  # type: ignore[override]

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geobayes.analysis.asking import one_population
 from geobayes.analysis.method import Method
+from geobayes.analysis.people import one_population
 from geobayes.analysis.spatial import Approximation
 from geobayes.core.arrays import Floats
 from geobayes.core.engine.transport.mode_search import highest_mode

@@ -8,21 +8,36 @@ from geobayes.core.likelihood.families import Support
 from geobayes.core.likelihood.values import Values
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import Parsed, transformation
+from geobayes.models.map.estimates import choose_for_estimates
 from geobayes.models.map.lookalikes import as_share, doubt_cases, doubt_classes, doubt_shares
 from geobayes.survey.censoring import Bounded
+from geobayes.survey.classes import is_ordered
 from geobayes.survey.responses import Response
+from geobayes.survey.shares import ceiling_of
+from geobayes.survey.variables import lookup
 
 _LARGEST_LEAST_COUNT = 5
 """Whole numbers that are all above this, with no exposure, are more likely rounded amounts than counts."""
 
 _SKEWED, _FEWEST_FOR_A_PART = 0.5, 5
 
+AT_THE_CEILING = "looks like shares, of which some are the whole, and no other family gives that a chance"
 
-def choose_family(table: pd.DataFrame, response: Response, formula: Parsed) -> tuple[str, str]:
-    """Return a family's name, and the reason as the end of a sentence about the response."""
+
+def choose_family(table: pd.DataFrame, response: Response, formula: Parsed, *, best: bool = False) -> tuple[str, str]:
+    """Return a family's name, and the reason as the end of a sentence about the response.
+
+    Where the `best` is to be found, that family only has to read the values as its rivals would.
+    """
     if response.trials is not None:
         doubt_cases(response.expression)
         return "binomial", "counts cases out of trials"
+    if response.counts_cases:
+        return "binomial", "is the result of a test"
+    if formula.classes or is_ordered(table.get(lookup(table.columns, response.expression.strip("`")))):
+        return "ordinal", "holds ordered classes"
+    if response.se is not None:
+        return choose_for_estimates(response.read(table)[0])
     values, exposed = response.written(table), response.exposure is not None
     if isinstance(values, Bounded):
         return _with_limits(values, exposed=exposed or has_log_offset(formula))
@@ -42,6 +57,8 @@ def choose_family(table: pd.DataFrame, response: Response, formula: Parsed) -> t
     if family == "gaussian" and has_log_offset(formula):
         family, reason = _from_numbers(y, exposed=True)
     elif not exposed and not has_log_offset(formula) and family != "binomial":
+        if best and (ceiling := ceiling_of(response.expression, y)):
+            return "beta", AT_THE_CEILING if y.max() == ceiling else "looks like shares"
         classes = doubt_classes(response.expression, y, counted=family == "negative-binomial")
         if not classes and family != "gaussian":
             doubt_shares(response.expression, y, family)
@@ -52,15 +69,17 @@ def suitable_families(response: Response, formula: Parsed, values: Values) -> li
     """List the families that take what a response's own takes, and whose scores can be compared with its."""
     y, support, limits = values.y[np.isfinite(values.y)], response.family.support, values.sides is not None
     hurdle = int(min((y == 0).sum(), (y > 0).sum())) >= _FEWEST_FOR_A_PART and not limits
-    if support is Support.CASES:
+    if support in (Support.CASES, Support.CLASSES) or values.errors is not None or y.max() == support.ceiling:
         return []
     if support is Support.COUNTS:
         return ["negative-binomial", "poisson", *["hurdle-negative-binomial"] * hurdle]
-    if support is Support.NON_NEGATIVE:
-        return ["tweedie", *["hurdle-gamma", "hurdle-lognormal"] * hurdle]
+    per_unit = response.exposure is not None or has_log_offset(formula)
+    shares = ["beta"] * bool(support.ceiling or (y.min() >= 0 and y.max() < 1 and not per_unit and not limits))
+    if support is Support.NON_NEGATIVE or (shares and (y == 0).any()):
+        return [*shares, "tweedie", *["hurdle-gamma", "hurdle-lognormal"] * hurdle]
     positive = ["lognormal", "gamma"] * bool((y > 0).all())
-    plain = ["gaussian", "student-t"] * (response.exposure is None and not has_log_offset(formula))
-    return [name for name in positive + plain if not limits or name in ("lognormal", "gaussian")]
+    plain = ["gaussian", "student-t"] * (not per_unit)
+    return [name for name in shares + positive + plain if not limits or name in ("lognormal", "gaussian")]
 
 
 def has_log_offset(formula: Parsed) -> bool:

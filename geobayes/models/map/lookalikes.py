@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from geobayes.core.arrays import Floats
-from geobayes.errors import notify
+from geobayes.errors import assume, notify
 from geobayes.geo.tables.columns import fold
 from geobayes.survey.shares import ceiling_of
 
@@ -16,6 +16,7 @@ _CLASS = re.compile(
 _MOST_CLASSES, _UNSEEN = 12, 4.6
 """Counts that should have put so many rows on other numbers would put none there once in a hundred surveys."""
 
+_FEW_ABOVE = 0.1
 _CHOOSE = "To keep this family, name it with --family (family= in Python)."
 
 
@@ -25,7 +26,10 @@ def as_share(name: str, y: Floats) -> str:
     first, middle = (f"{classes[k]:g}" for k in (0, len(classes) // 2))
     if len(classes) == 2:
         return f"To map the share with either, write the response as I({name} == {first}) or I({name} == {middle})."
-    return f"To map the share in one class or several, write it like I({name} == {middle}) or I({name} >= {middle})."
+    return (
+        f"To map the share in one class or several, write it like I({name} == {middle}) or I({name} >= {middle}). For "
+        "every class of an ordered scale, use --family ordinal."
+    )
 
 
 def doubt_classes(name: str, y: Floats, *, counted: bool) -> bool:
@@ -60,13 +64,24 @@ def doubt_cases(name: str) -> None:
         )
 
 
+def say_percentages(name: str, y: Floats) -> None:
+    """Say that shares are out of 100, if any is above 1."""
+    if (above := np.sum(y > 1)) and above < _FEW_ABOVE * np.sum(y > 0):
+        notify(
+            f"'{name}' is taken for percentages, as {above:,} of its values are above 1. If it is a share from 0 to 1, "
+            "correct those."
+        )
+    elif above:
+        assume(f"'{name}' has values above 1, so it is taken for percentages. So are the results, from 0 to 100.")
+
+
 def doubt_shares(name: str, y: Floats, family: str) -> None:
     """Warn if values that a family leaves unbounded are named as shares, or keep under 1 or 100 as shares do."""
     if ceiling := ceiling_of(name, y):
         notify(
             f"'{name}' looks like {'shares' if ceiling == 1 else 'percentages'}, but the {family} family knows no "
             f"ceiling, and its map may pass {ceiling}. If each is out of a known number, make the cases the response "
-            f"and give that number with --trials. If not, give --family gaussian. {_CHOOSE}",
+            f"and give that number with --trials. If not, give --family beta. {_CHOOSE}",
             fault="The response looks like shares, but was modelled with no ceiling, so high figures may be too high."
             * bool(y.max() > ceiling / 2),
         )

@@ -6,20 +6,27 @@ from dataclasses import dataclass
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 
 from geobayes.analysis.method import Method
 from geobayes.analysis.spatial import Approximation, notify_if_noisy
 from geobayes.core.likelihood.families import Support
 from geobayes.core.likelihood.hurdles import Hurdle
+from geobayes.core.likelihood.imperfect import Tested
+from geobayes.core.likelihood.ordered import Ordinal
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.inputs import Covariates
 from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.layers import attributes
-from geobayes.models.map.choice import choose_family, has_log_offset, suitable_families
+from geobayes.models.map.choice import AT_THE_CEILING, choose_family, has_log_offset, suitable_families
+from geobayes.models.map.lookalikes import say_percentages
+from geobayes.prediction.classes import Classes
 from geobayes.prediction.surface import Surface
 from geobayes.report.findings import Findings
 from geobayes.storage.contents import Contents
+from geobayes.survey.accuracy import doubt_accuracy
+from geobayes.survey.classes import CLASSES, order_of
 from geobayes.survey.intake import drop_rows
 from geobayes.survey.survey import Survey
 from geobayes.terms.noise import Nugget, copies
@@ -47,8 +54,10 @@ class MapMethod(Method):
     def settle(self, points: gpd.GeoDataFrame) -> dict[str, Any]:
         if self.wanted not in (None, BEST):
             return {}
-        family, reason = choose_family(attributes(points), self.responses[0], self.formulas[0])
-        if self.wanted is None or family == "binomial":
+        family, reason = choose_family(
+            attributes(points), self.responses[0], self.formulas[0], best=self.wanted == BEST
+        )
+        if self.wanted is None or family in ("binomial", "ordinal") or reason == AT_THE_CEILING:
             assume(
                 f"The family is {family}, because '{self.response_names[0]}' {reason}. "
                 "To choose another, give --family (family= in Python)."
@@ -58,10 +67,17 @@ class MapMethod(Method):
     def rivals(self, settled: Method, survey: Survey) -> list[str]:
         return suitable_families(settled.responses[0], self.formulas[0], survey.values) if self.wanted == BEST else []
 
+    def suited_to(self, survey: Survey) -> "MapMethod":
+        response, y = self.responses[0], survey.y[np.isfinite(survey.y)]
+        if classes := tuple(survey.notes.get(CLASSES, ())):
+            response = dataclasses.replace(response, family=Ordinal.of(len(classes)), classes=classes)
+            return dataclasses.replace(self, responses=[response], quantities=list(Classes(response).responses))
+        return dataclasses.replace(self, responses=[dataclasses.replace(response, family=response.family.suited_to(y))])
+
     @property
     def mend(self) -> str:
         response = self.responses[0]
-        if response.counts_cases:
+        if response.family.support in (Support.CASES, Support.CLASSES):
             return "The model may lack a covariate or site noise: try s(x) for curved effects, and --nugget estimate."
         cause = "The family probably does not suit the data."
         if response.family.name in ("tweedie", "negative-binomial", "poisson"):
@@ -80,7 +96,17 @@ class MapMethod(Method):
         )
 
     def take_in(self, points: gpd.GeoDataFrame, covariates: Covariates | None, **inputs: Any) -> Survey:
-        survey, response = super().take_in(points, covariates, **inputs), self.responses[0]
+        response = self.responses[0]
+        if response.family.support is Support.CLASSES:
+            classes = order_of(response.as_classes(attributes(points)), self.formulas[0].classes)
+            own = dataclasses.replace(self, responses=[dataclasses.replace(response, classes=classes)])
+            survey = Method.take_in(own, points, covariates, **inputs)
+            return dataclasses.replace(survey, notes=survey.notes | {CLASSES: list(classes)})
+        survey = super().take_in(points, covariates, **inputs)
+        if isinstance(response.family, Tested):
+            doubt_accuracy(response.family, survey.values)
+        if response.family.name == "beta":
+            say_percentages(response.expression, survey.y)
         if response.family.support is Support.REAL and has_log_offset(self.formulas[0]):
             notify(
                 f"The {response.family.name} family adds an offset to '{response.expression}' itself, so a log there "
@@ -88,7 +114,7 @@ class MapMethod(Method):
                 "give --exposure.",
                 fault="The population or effort was added to the response instead of dividing it, so this is no rate.",
             )
-        repeats = copies(response.family, survey.pairs.of_row, survey.values)
+        repeats = copies(self.suited_to(survey).responses[0].family, survey.pairs.of_row, survey.values)
         if "dispersion" in self.priors or not repeats.any():
             return survey
         if repeats.mean() > _FEW_COPIES:
@@ -114,7 +140,8 @@ class MapMethod(Method):
     def surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:
         regression = self._regression(survey, Approximation.used(contents))
         regression = dataclasses.replace(regression, noisy=parts_with_noise(contents.groups))
-        return regression.surface(self.quantities[0], contents.groups, count)
+        surface = regression.surface(self.quantities[0], contents.groups, count)
+        return dataclasses.replace(surface, names=self.quantities, reading=self.reading)
 
     def findings(self, contents: Contents, survey: Survey, sites: Callable[[], gpd.GeoDataFrame]) -> Findings:
         findings = super().findings(contents, survey, sites)

@@ -20,6 +20,7 @@ from geobayes.geo.space import embed
 from geobayes.geo.vectors.points import read_points
 from geobayes.models.base import Model
 from geobayes.models.prevalence.method import PrevalenceMethod
+from geobayes.survey.displacement import read_displacement
 from geobayes.survey.responses import Response
 from geobayes.terms.noise import read_nugget
 from geobayes.terms.predictor import allowed_priors
@@ -38,6 +39,8 @@ class BridgeLogistic(Model):
         Such as "positive ~ s(age) + netuse + (1 | household)".
     trials
         The column with the number examined, where the response counts cases.
+    displacement
+        As in `SpatialGLM`.
     process
         "bridge", or "gaussian" for the usual model, which has no population-averaged coefficients.
     attenuation
@@ -76,6 +79,7 @@ class BridgeLogistic(Model):
     formula: str
     _: KW_ONLY
     trials: str | None = None
+    displacement: str | float | None = None
     process: str = "bridge"
     attenuation: str | float = "bayes"
     nugget: str | float = 0.0
@@ -92,6 +96,7 @@ class BridgeLogistic(Model):
         self._set(
             process=choose(self.process, ("bridge", "gaussian"), "process"),
             nugget=read_nugget(self.nugget),
+            displacement=read_displacement(self.displacement),
             attenuation=_read_attenuation(self.attenuation),
             kernel=str(Kernel.parse(self.kernel)),
             priors=self.priors or {},
@@ -116,6 +121,7 @@ class BridgeLogistic(Model):
             priors=parse_priors(self.priors, allowed),
             timing=timing,
             anisotropy=self.anisotropy,
+            displacement=self.displacement,
             process=self.process,
             nugget=self.nugget,
             attenuation=self.attenuation,

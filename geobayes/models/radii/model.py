@@ -110,7 +110,7 @@ class BufferRadii(Model):
             bounds=(self.min_radius, self.max_radius or 0.0) if isinstance(radius, str) else (radius, radius),
         )
 
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         data: LayerLike,
         *,

@@ -55,6 +55,19 @@ def against_direct(rows: Floats, direct: Floats, sites: Floats, quantity: Quanti
     return figure
 
 
+def gains(planned: Floats, random: Floats, title: str) -> Figure:
+    """Draw what a plan gains by the number of its sites, beside sites chosen by chance."""
+    figure, (axes,) = panels([title], width=7, height=3)
+    counts = np.arange(len(planned) + 1)
+    axes.plot(counts, [0, *planned], "o-", color=ACCENT, markersize=3.5 * (len(planned) <= 60), label="This plan")
+    axes.plot(counts, [0, *random], label="Sites at random", **REFERENCE)
+    axes.set(xlabel="further sites", xlim=(0, None), ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.4g}%"))
+    axes.legend(frameon=False, fontsize=9)
+    return figure
+
+
 def trends(times: Sequence[str | float | None], series: Mapping[str, Floats], quantity: Quantity) -> Figure:
     """Draw a panel for each series (times, 3) of means and intervals, all on one scale."""
     columns = 1 if len(series) == 1 else 3 if len(series) > 4 else 2

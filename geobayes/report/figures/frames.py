@@ -1,6 +1,7 @@
 """What is round and over a map: its view, coordinates, scale bar, borders, streets and marks."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -21,7 +22,7 @@ from geobayes.report.quantities import round_step
 Box = tuple[float, float, float, float]
 """Left, right, bottom and top."""
 
-_MOST_VERTICES, _MOST_DOTS = 5000, 3000
+_MOST_VERTICES, _MOST_DOTS, _MOST_NUMBERED = 5000, 3000, 50
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Context:
     streets: gpd.GeoSeries | None = None
     sources: gpd.GeoSeries | None = None
     dots: gpd.GeoSeries | None = None
+    planned: gpd.GeoSeries | None = None
 
 
 def box_of(x: Floats, y: Floats) -> Box:
@@ -91,6 +93,17 @@ class Frame:
             axes.scatter(
                 x, y, 70 if len(x) < 30 else 16, "#d7301f", marker="^", edgecolors="white", linewidths=0.7, zorder=5
             )
+
+        if context.planned is not None:
+            self._numbered(axes, *shapely.get_coordinates(self.placed(context.planned)).T)
+
+    def _numbered(self, axes: Axes, x: Floats, y: Floats) -> None:
+        """Circle some points, with the numbers of the first in them. Those lie on top."""
+        style: dict[str, Any] = {"c": "#ffe066", "edgecolors": INK, "linewidths": 0.6}
+        axes.scatter(x[_MOST_NUMBERED:], y[_MOST_NUMBERED:], 14, zorder=5, **style)
+        for number, place in enumerate(zip(x[:_MOST_NUMBERED], y, strict=False), 1):
+            axes.scatter(*place, 105, zorder=5.9 - number / 100, **style)
+            axes.text(*place, str(number), fontsize=6.5, ha="center", va="center_baseline", zorder=5.905 - number / 100)
 
     def _lines(self, axes: Axes, shapes: np.ndarray, **style: str | float) -> None:
         near = shapely.intersects(shapes, shapely.box(self._across[0], self._up[0], self._across[1], self._up[1]))

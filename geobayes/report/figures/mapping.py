@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from geobayes.core.arrays import Floats
-from geobayes.geo.styles import CLASSES, DOUBT, LIKELY, SHIFT
+from geobayes.geo.styles import CLASSES, DOUBT, LIKELY, SHIFT, class_colours
 from geobayes.report.figures.canvas import COLOURS, LITERAL, label, panels, wrapped
 from geobayes.report.figures.cells import MapCells
 from geobayes.report.figures.features import Features
@@ -30,9 +30,9 @@ MOST_TIMES, _WIDTH, _HEIGHT = 12, 7.0, 5.8
 
 @dataclass(frozen=True)
 class Theme:
-    """Which values a map shows, and in which colours. With `classes`, the legend names each colour.
+    """Which values a map shows, and in which colours. One that is `marked` shows any empty and extrapolated land.
 
-    One that is `marked` shows any empty and extrapolated land.
+    With `classes`, the values are cut at the `edges`, and the legend names each colour.
     """
 
     title: str
@@ -41,6 +41,7 @@ class Theme:
     limits: tuple[float, float] | None = None
     tick: Callable[[float], str] = "{:,.6g}".format
     classes: Sequence[str] = ()
+    edges: Sequence[float] = (-1, 1 - LIKELY + 1e-6, LIKELY - 1e-6, 2)
     centred: bool = False
     marked: bool = False
 
@@ -73,6 +74,12 @@ def exceedance(quantity: Quantity, statistic: str) -> Theme:
     if quantity.signed:
         title, classes = "Positive or negative?", ("Likely negative", "Unclear", "Likely positive")
     return Theme(title, lambda shown: shown.band(statistic), ListedColormap(CLASSES), classes=classes)
+
+
+def likeliest(title: str, classes: Sequence[str], values: Callable[[Shown], Floats]) -> Theme:
+    """Show ordered classes, whose values count from 1."""
+    colours, edges = ListedColormap(class_colours(len(classes))), np.arange(len(classes) + 1) + 0.5
+    return Theme(title, values, colours, classes=[label(own, 24) for own in classes], edges=edges.tolist())
 
 
 def shift(quantity: Quantity, title: str) -> Theme:
@@ -116,7 +123,7 @@ def map_figure(series: Series, theme: Theme, context: Context, *, half: bool = F
     figure, every = panels(names, columns=columns)
     across = max(columns * side + (0.6 if theme.classes else 1.3), 3.3)
     figure.set_size_inches(
-        across, rows * (side * frame.tallness + 0.3 * (len(names) > 1)) + 0.65 + 0.45 * bool(theme.classes)
+        across, rows * (side * frame.tallness + 0.3 * (len(names) > 1)) + 0.65 + 0.15 * len(theme.classes)
     )
     figure.suptitle(wrapped(theme.title, round(11 * across)), fontsize=10.5, fontweight="bold", **LITERAL)
     _draw([series[name] for name in names], every, theme, context, frame, side * max(frame.tallness, 1), columns)
@@ -144,7 +151,7 @@ def _draw(
 ) -> None:
     values = [theme.values(shown) for shown in every]
     finite = np.concatenate([own[np.isfinite(own)] for own in values])
-    norm = BoundaryNorm([-1, 1 - LIKELY + 1e-6, LIKELY - 1e-6, 2], 3) if theme.classes else _norm(finite, theme)
+    norm = BoundaryNorm(theme.edges, len(theme.classes)) if theme.classes else _norm(finite, theme)
     marks: dict[str, Patch] = {}
     for number, (shown, axes, own) in enumerate(zip(every, panels_, values, strict=True)):
         shown.draw(axes, own, theme.colours, norm, frame, inches)
@@ -152,9 +159,13 @@ def _draw(
         frame.finish(axes, context, small=inches < 3.2, labelled=number == (len(every) - 1) // columns * columns)
     figure = panels_[0].figure
     if theme.classes:
-        keys = [Patch(facecolor=theme.colours(k), edgecolor="#888888", linewidth=0.4) for k in (2, 1, 0)]
+        keys = [
+            Patch(facecolor=theme.colours(k), edgecolor="#888888", linewidth=0.4) for k in range(len(theme.classes))
+        ]
         style = {"ncols": 3 if figure.bbox.width / figure.dpi > 4.8 else 2, "fontsize": 8, "frameon": False}
-        figure.legend(keys, theme.classes[::-1], loc="outside lower center", **style)
+        legend = figure.legend(keys[::-1], theme.classes[::-1], loc="outside lower center", **style)
+        for text in legend.get_texts():
+            text.set(**LITERAL)
         return
     if marks:
         figure.legend(list(marks.values()), list(marks), loc="outside lower center", ncols=2, fontsize=8, frameon=False)

@@ -1,0 +1,134 @@
+"""A survey's design: its sampling weights and strata, and the variance of a weighted mean under them."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from geobayes.core.arrays import Booleans, Floats, Integers
+from geobayes.core.likelihood.values import Values
+from geobayes.errors import GeoBayesError, assume, notify
+from geobayes.formula.levels import labelled, listed
+from geobayes.geo.tables.columns import find_column, fold, name_rows, numeric
+from geobayes.geo.tables.labelled import WEIGHTED
+from geobayes.survey.responses import Response
+
+_SURELY = re.compile(
+    r"(?:h|m)?v005|hv028|hiv05|(?:sampl(?:e|ing)|survey|design|hh|ch|wm|p|final|pers?)[_ .]?w(?:eigh|g)?t"
+)
+_PERHAPS = re.compile(r"weights?|wg?t|poids|pond(?:eration|erador)?|peso")
+_OTHER_UNIT, _UNEVEN = 20, 0.1
+"""Times whose mean weights differ by this factor have other units. Weights may leave this share of the rows' worth."""
+
+
+@dataclass(frozen=True)
+class Fieldwork:
+    """The columns with each row's sampling `weight` and its `strata`, where there are any."""
+
+    weight: str | None = None
+    strata: str | None = None
+
+    def read(self, table: pd.DataFrame) -> tuple[Floats | None, Integers | None, dict[str, Booleans]]:
+        """Return each row's weight and stratum, and the rows that lack one, by the reason."""
+        weights, stratum, faults = None, None, dict[str, Booleans]()
+        if self.weight is not None:
+            column = find_column(table.columns, self.weight, role="--survey-weight column")
+            if (wrong := ((weights := numeric(table[column])) < 0) | np.isinf(weights)).any():
+                raise GeoBayesError(
+                    f"The weights in {column!r} are negative or infinite in {name_rows(wrong)}. Correct them, or give "
+                    "their code with --missing."
+                )
+            faults[f"no weight in {column!r}, or one of 0"] = ~(weights > 0)
+        if self.strata is not None:
+            stratum = codes_of(table, self.strata, "--strata")
+            faults["no stratum"] = stratum < 0
+        return weights, stratum, faults
+
+    def weighted(self, values: Values, weights: Floats | None, steps: Floats | None, *, of_trials: bool) -> Values:
+        """Add weights to some values, free of their unit, and say what they cost."""
+        if weights is None:
+            return values
+        people = np.nan_to_num(values.size[:, 0]) if of_trials else np.ones(len(weights))
+        weights = in_one_unit(weights, steps)
+        weights = (weights / np.average(weights, weights=people)).astype(np.float32).astype(float)
+        worth = people.sum() ** 2 / (people @ weights**2)
+        words = (
+            f"The rows are weighted by {self.weight!r}, so {people.sum():,.0f} observations are worth {worth:,.0f} of "
+            "equal weight. The result is a pseudo-posterior, whose intervals hold only approximately."
+        )
+        if worth < _UNEVEN * people.sum():
+            notify(
+                f"{words} So few carry the weight that it may be another column, or hold a code or several units.",
+                fault="A few rows carry nearly all the weight, so the figures rest on those.",
+            )
+        else:
+            assume(words)
+        return replace(values, weights=weights[:, None])
+
+    def doubt_unused(self, table: pd.DataFrame, used: Collection[str], responses: Sequence[Response]) -> None:
+        """Warn of weights that a table seems to have, if none are given."""
+        if self.weight is not None:
+            return None
+        mend = "name it with --survey-weight, which geobayes map and areas take (survey_weight= in Python)."
+        if stated := table.attrs.get(WEIGHTED):
+            return notify(
+                f"{stated} states that its rows are weighted, but each row counts once here. If a weight is the number "
+                "of people that a row holds, give their cases as the response and that number with --trials. If it is "
+                f"a sampling weight, {mend}"
+            )
+        others = [name for name in map(str, table) if fold(name) not in set(map(fold, used))]
+        patterns = [_SURELY, *[_PERHAPS] * any(response.is_share for response in responses)]
+        for name in (name for pattern in patterns for name in others if pattern.fullmatch(fold(name))):
+            if pd.api.types.is_numeric_dtype(table[name]) and table[name].nunique() > 1:
+                return notify(f"Each row counts once, and {name!r} is not used. If it is a sampling weight, {mend}")
+        return None
+
+
+def codes_of(table: pd.DataFrame, column: str, flag: str) -> Integers:
+    """Number the levels of a column, with -1 for none."""
+    codes, labels = labelled(table[find_column(table.columns, column, role=f"{flag} column")])
+    return np.append(pd.factorize(pd.Series([label or None for label in labels], dtype=object))[0], -1)[codes]
+
+
+def in_one_unit(weights: Floats, steps: Floats | None) -> Floats:
+    """Give each time's weights the same mean, if they plainly come in different units."""
+    if steps is None:
+        return weights
+    means = pd.Series(weights).groupby(steps).transform("mean").to_numpy()
+    if means.max() < _OTHER_UNIT * means.min():
+        return weights
+    notify("The weights seem to have another unit at some times than at others, so each time's were given a mean of 1.")
+    return weights / means
+
+
+def doubt_strata(table: pd.DataFrame, column: str, stratum: Integers, cluster: Integers) -> None:
+    """Say which strata have a single cluster."""
+    counts = pd.Series(cluster).groupby(stratum).transform("nunique").to_numpy()
+    if len(names := table[find_column(table.columns, column)][counts == 1].unique()):
+        notify(
+            f"{len(names):,} of {len(np.unique(stratum)):,} strata have a single cluster: "
+            f"{listed(list(map(str, names)))}. In a direct standard error, such a cluster is set against its area's "
+            "mean, which errs on the large side. To avoid that, join each to a stratum like it."
+        )
+
+
+def linearised(
+    inside: sparse.csr_array, sums: Floats, weights: Floats, stratum: Integers, clusters: Floats | Integers
+) -> Floats:
+    """Return the standard error of each area's ratio of `sums` to `weights`, over the clusters that are `inside` it.
+
+    Each stratum's `clusters` are taken as drawn with replacement, so that an area's number of them is random too. One
+    that is alone in its stratum is set against the area's mean.
+    """
+    pairs = inside.tocoo()
+    with np.errstate(invalid="ignore", divide="ignore"):
+        whole = inside @ weights
+        gaps = (sums[pairs.col] - (inside @ sums / whole)[pairs.row] * weights[pairs.col]) / whole[pairs.row]
+    shape, cells = (inside.shape[0], len(clusters)), (pairs.row, stratum[pairs.col])
+    totals, squares = (sparse.csr_array((np.nan_to_num(own), cells), shape) for own in (gaps, gaps**2))
+    several, spare = clusters > 1, np.maximum(clusters - 1, 1)
+    variances = squares @ np.where(several, clusters / spare, 1) - totals.power(2) @ (several / spare)
+    return np.sqrt(np.maximum(variances, 0))
