@@ -78,11 +78,11 @@ def speed():
 
 
 def halving():
-    for case in (bei, toronto, located_fires, fires):
+    for case in (bei, toronto, located_fires):
         model, data, inputs = case()
-        first = timed(case.__name__, model, data, inputs, sampler="laplace")
+        first = timed(case.__name__, model, data, inputs, chains=1, draws=600)
         halved = dataclasses.replace(model, cell=first.record["window"]["cell"] / 2)
-        old, new = first.summary(), timed("halved", halved, data, inputs, sampler="laplace").summary()
+        old, new = first.summary(), timed("halved", halved, data, inputs, chains=1, draws=600).summary()
         print(old[["mean", "sd"]].assign(halved=new["mean"], moved=(new["mean"] - old["mean"]) / old["sd"]).round(4))
 
 

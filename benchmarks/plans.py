@@ -20,15 +20,16 @@ NUGGET, SILL, RANGE, NEAREST = 0.57296534, 0.74830506, 46_476.07914, 20
 
 
 def kriging_variance(sites, cells):
-    """Return the published criterion: the mean ordinary kriging variance of a new measurement, from the nearest sites."""
+    """Return the published criterion: the mean variance of a new measurement, by ordinary kriging."""
 
     def covariance(h):
         near = np.minimum(h / RANGE, 1)
-        return SILL * (1 - 1.5 * near + 0.5 * near**3) + NUGGET * (h < 1e-3)
+        return SILL * (1 - 1.5 * near + 0.5 * near**3)
 
     gaps, near = KDTree(sites).query(cells, NEAREST)
     left, right = np.ones((len(cells), NEAREST + 1, NEAREST + 1)), np.ones((len(cells), NEAREST + 1, 1))
     left[:, :-1, :-1] = covariance(np.linalg.norm(sites[near][:, :, None] - sites[near][:, None], axis=3))
+    left += NUGGET * np.eye(NEAREST + 1)  # and none on the right, so that a site at a cell's centre gains nothing by it
     left[:, -1, -1], right[:, :-1, 0] = 0, covariance(gaps)
     return float(np.mean(SILL + NUGGET - (np.linalg.solve(left, right) * right).sum(axis=(1, 2))))
 

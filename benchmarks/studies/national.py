@@ -15,7 +15,7 @@ _NODES, _WEIGHTS = special.roots_hermitenorm(15)
 
 
 class Country:
-    """A square of `side` by `side` cells of so many metres, cut into 16 regions. Arrays are flat, from the north-west."""
+    """A square of `side` by `side` cells of so many metres, in 16 regions. Arrays are flat, from the north-west."""
 
     def __init__(self, rng, side=64, cell=4000, range_=50_000, sd=0.7, level=-0.6):
         self.rng, self.side, self.cell = rng, side, cell

@@ -3,6 +3,7 @@
 Half the fits use the engine's sparse code, which is exact when every earlier site is a neighbour.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -91,6 +92,45 @@ def hurdle_case(family, layout, rng):
     return predictor.case(model, y, truth, quantity, mean * expit(log_odds), usable=usable)
 
 
+def ordinal_case(layout, rng):
+    predictor, (below, above) = Predictor(layout, rng, ("site",)), rng.lognormal(size=2)
+    y = np.searchsorted([-below, 0, above], rng.logistic(predictor.linear))
+    truth, model = predictor.truth | {"cut:1": -below, "cut:3": above}, partial(gb.SpatialGLM, priors=PRIORS)
+    predictor.formula = predictor.formula.replace("y", "C(y, levels=[0, 1, 2, 3])", 1)
+    return predictor.case(model, y, truth, "y_3", expit(predictor.linear - above), usable=np.ptp(y) > 0)
+
+
+def beta_case(ends, layout, rng):
+    """With `ends`, only data that reach both are used, as only those get both cuts."""
+    predictor, dispersion = Predictor(layout, rng), rng.lognormal(-2, 0.7)
+    low = rng.normal(-3, 3) if ends else -np.inf
+    high, z, share = low + rng.lognormal(1.5, 1) if ends else np.inf, predictor.linear, expit(predictor.linear)
+    inner, kind = rng.beta(share / dispersion, expit(-z) / dispersion), np.searchsorted([low, high], rng.logistic(z))
+    truth = predictor.truth | {"dispersion": dispersion} | ({"cut:1": low, "cut:2": high} if ends else {})
+    usable = len(set(kind)) == 1 + 2 * ends and (np.abs(inner[kind == 1] - 0.5) < 0.5 - 1e-12).all()
+    model = partial(gb.SpatialGLM, family="beta", priors=PRIORS | {"dispersion": "lognormal:-2,0.7"})
+    mean = expit(z - high) + (expit(z - low) - expit(z - high)) * share
+    return predictor.case(model, np.choose(kind, [0, inner, 1]), truth, "y", mean, usable=usable)
+
+
+def accuracy_case(layout, rng):
+    predictor, accuracy = Predictor(layout, rng), {"sensitivity": rng.beta(18, 4), "specificity": rng.beta(28, 4)}
+    share = expit(predictor.linear)
+    y = rng.binomial(40, accuracy["sensitivity"] * share + (1 - accuracy["specificity"]) * (1 - share))
+    model = partial(gb.SpatialGLM, trials="n", sensitivity="17/20", specificity="27/30", priors=PRIORS)
+    case = predictor.case(model, y, predictor.truth | accuracy, "prevalence", share, usable=np.ptp(y) > 0)
+    return replace(case, data=case.data.assign(n=40))
+
+
+def estimates_case(layout, rng):
+    predictor = Predictor(layout, rng, ("site",), rows=1)
+    predictor.columns["error"] = error = layout.uniform(0.1, 1, SITES)
+    model = partial(gb.SpatialGLM, family="gaussian", se="error", priors=PRIORS)
+    return predictor.case(
+        model, rng.normal(predictor.linear, error), predictor.truth, "y", predictor.linear, usable=True
+    )
+
+
 def bridge_shares(layout, rng):
     attenuation, terms = (1 + 3 * (rng.standard_cauchy() / np.pi) ** 2) ** -0.5, ("site", "(1|few)")
     variance = bridge_variance(rng, attenuation)
@@ -150,4 +190,6 @@ CASES |= {"field_slope": partial(family_case, "poisson", ("field(x)",))}
 CASES |= {"group_slopes": partial(family_case, "binomial", ("(1|few)", "(x|few)", "(1|many)", "(x|many)"))}
 CASES |= {f"hurdle-{family}": partial(hurdle_case, family) for family in ("gamma", "lognormal", "negative-binomial")}
 CASES |= {"bridge_shares": bridge_shares, "anisotropy": anisotropy_case, "prepared": prepared_case}
+CASES |= {"beta": partial(beta_case, False), "ordered_beta": partial(beta_case, True), "ordinal": ordinal_case}
+CASES |= {"accuracy": accuracy_case, "estimates": estimates_case}
 CASES |= {dynamics: partial(dynamic_case, dynamics) for dynamics in ("ar1", "independent", "walk")}

@@ -11,7 +11,7 @@ from pyproj import CRS
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from geobayes.core.arrays import Floats, Integers
+from geobayes.core.arrays import Booleans, Floats, Integers
 from geobayes.geo.longitudes import wrapped
 from geobayes.geo.metrics.along import AlongRoads
 from geobayes.geo.rasters.grid import Grid, covering_in, middle_x
@@ -180,7 +180,8 @@ class Streets(Parts):
 class Events:
     """The events that were used: the input's `row`, the place in its CRS, the `part` and the time's number.
 
-    Each stands for its `count` of them.
+    Each stands for its `count` of them. One may be `with_another`: it came together with an earlier one, by no chance
+    of its own.
     """
 
     row: Integers
@@ -189,6 +190,17 @@ class Events:
     part: Integers
     turn: Integers
     count: Integers
+    with_another: Booleans
+
+    @property
+    def chances(self) -> Integers:
+        """The counts that are each a chance of their own."""
+        return self.count * ~self.with_another
+
+    @property
+    def clump(self) -> float:
+        """The events for each chance."""
+        return float(self.count.sum() / self.chances.sum())
 
 
 @dataclass(frozen=True)
@@ -196,7 +208,8 @@ class Window:
     """The `parts` in which `events` could have been seen, each with a `size` in the `unit`.
 
     The field is constant within cells that are `cell` metres wide. A cell's parts that have the same covariates are of
-    one `kind`, which is -1 for a part of no size. The survey has a row for each kind at each time in turn.
+    one `kind`, which is -1 for a part of no size. The survey has a row for each kind at each time in turn. It
+    counts the events' chances, and its sizes are divided by their `clump`, so that its rate is still that of events.
     """
 
     parts: Parts
@@ -220,6 +233,12 @@ class Window:
     def column(self) -> str:
         """The name of a column of sizes."""
         return f"area_{self.unit}" if self.unit == GROUND else self.unit
+
+    def recorded(self, sizes: Floats) -> tuple[Floats, Floats]:
+        """Return the events and the true size of each of the survey's rows, given its `sizes`."""
+        return np.bincount(self.event_rows, self.events.count, len(sizes)).astype(float), sizes[
+            :, 0
+        ] * self.events.clump
 
     @property
     def event_rows(self) -> Integers:

@@ -31,6 +31,7 @@ from geobayes.models.events.placing import placed
 from geobayes.survey import intake
 from geobayes.survey.categories import notify_codes_as_numbers
 from geobayes.survey.patches import distinct_rows
+from geobayes.survey.stacks import Stacks
 from geobayes.survey.survey import Survey
 from geobayes.survey.tiling import PEOPLE
 from geobayes.survey.units import UNITS, compare_units
@@ -80,9 +81,13 @@ class Counting:
         doubts.doubt_holes(extent, size, [name for name, own in lacking.items() if (own * extent.size).any()])
         rows = {"read": len(x), "used": int(keep.sum()), "dropped": int((~keep).sum()), "reasons": reasons}
         turn, used = np.zeros(len(x), int) if periods is None else periods.turn, np.flatnonzero(keep & (counts > 0))
-        events = Events(used, x[used], y[used], part[used], turn[used], counts[used].astype(int))
+        events = Events(
+            used, x[used], y[used], part[used], turn[used], counts[used].astype(int), np.zeros(len(used), bool)
+        )
         if (total := events.count.sum()) < _FEWEST_EVENTS:
             raise GeoBayesError(f"There are {total} usable events, and a map needs {_FEWEST_EVENTS}. Check the window.")
+        if formula.response is None:
+            events = replace(events, with_another=Stacks.of(events, points.crs).companions(events.turn))
         extent, notes = replace(extent, size=size), {"rows": rows} | ({UNITS: units} if units else {})
         doubts.doubt_places(extent, events, points.crs, counted=formula.response is not None)
         doubts.doubt_offsets(extent, formula)
@@ -129,7 +134,7 @@ class Counting:
 
     def crowding(self, steps: int) -> float:
         """Return how many other events share a typical event's cell, where cells are so many parts wide."""
-        counts = np.bincount(self.extent.parts.cells(steps)[self.events.part], self.events.count)
+        counts = np.bincount(self.extent.parts.cells(steps)[self.events.part], self.events.chances)
         return float(counts @ (counts - 1) / counts.sum())
 
     def _kinds(self, cell: Integers) -> tuple[Integers, Integers]:
@@ -156,12 +161,15 @@ class Counting:
         window = Window(parts, extent.size, kinds, extent.unit, steps * parts.step, self.events)
         tables = [self._means(own.iloc[used], firsts, kind) for own in self.values]
         frame = pd.concat(tables * (times // len(tables)), ignore_index=True).reindex(range(times * len(firsts)))
-        y = np.bincount(window.event_rows, self.events.count, len(frame)).astype(float)
+        y = np.bincount(window.event_rows, self.events.chances, len(frame)).astype(float)
         x, north = parts.middles(cell, used)
         x, north = convert_xy(wrapped(x, parts.grid.crs), north, parts.grid.crs, self.crs)
         places = gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, north), crs=self.crs)
         notes = self.notes | {"sites": len(places)}
-        values, site = Values(y[:, None], np.tile(size.astype(float), times)[:, None]), np.tile(cell[firsts], times)
+        values, site = (
+            Values(y[:, None], np.tile(size / self.events.clump, times)[:, None]),
+            np.tile(cell[firsts], times),
+        )
         survey = Survey(frame, values, site, places, notes, window=window)
         survey = replace(survey, metric=parts.metric) if isinstance(parts, Streets) else survey
         return survey if self.periods is None else _timed(survey, self.periods, self.formula)

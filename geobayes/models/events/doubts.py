@@ -13,12 +13,9 @@ from geobayes.geo.longitudes import wrapped
 from geobayes.geo.rasters.grid import middle_x
 from geobayes.geo.space import convert_xy
 from geobayes.models.events.extent import Extent
-from geobayes.survey.stacks import Stacks
+from geobayes.survey.stacks import TALL, Stacks
 from geobayes.survey.tiling import PEOPLE
 from geobayes.survey.window import Events, Streets
-
-_STACK = 5
-"""The events in a stack or at a point that are worth a warning."""
 
 _SOME, _MANY, _SAMPLE = 0.02, 0.1, 2000
 """The shares of the events that are worth a warning and a fault, and how many events are looked at."""
@@ -52,6 +49,12 @@ def doubt_places(extent: Extent, events: Events, crs: CRS | None, *, counted: bo
         _doubt_counts(events.count)
     else:
         _doubt_stacks(events, crs)
+    if together := events.with_another.sum():
+        assume(
+            f"{together:,} events are at the very place of an earlier one. They are taken to have come with it, as the "
+            f"victims of one crash do: each place counts once, and the map is then multiplied by {events.clump:.3g}. "
+            "To count each on its own, put a column of ones on the formula's left side."
+        )
     if isinstance(parts, Streets):
         some = slice(None, None, 1 + len(events.x) // _SAMPLE)
         gaps = parts.gaps(events.x[some], events.y[some], crs)[1]
@@ -88,12 +91,12 @@ def _doubt_counts(counts: Integers) -> None:
             f"A typical event is at a point that stands for {clump:.3g}, and the model takes each as a chance of its "
             "own. If they came together, as the victims of one crash do, the map may have false hot spots."
         )
-        notify(f"{words} Then map the points, with no left side in the formula.", fault=words * bool(clump > _STACK))
+        notify(f"{words} Then map the points, with no left side in the formula.", fault=words * bool(clump > TALL))
 
 
 def _doubt_stacks(events: Events, crs: CRS | None) -> None:
     here = Stacks.of(events, crs).heights(some := slice(None, None, 1 + len(events.x) // _SAMPLE))
-    if (share := (here >= _STACK).mean()) > _SOME:
+    if (share := (here >= TALL).mean()) > _SOME:
         top = np.argmax(here)
         words = (
             f"{share:.0%} of the events are stacked at a few points, with {here[top]:,} at x = "

@@ -38,14 +38,14 @@ _LANDMARKS, _UNCOVERED = 2000, 0.05
 class Extent:
     """Some `parts`, with their `size` in the `unit`. `polygon` is the window, if the user gave one.
 
-    If the parts are cut from the cells of a covariate, so many go `across` one of those.
+    If they are of ground with rasters, so many go `across` a cell of the finest.
     """
 
     parts: Parts
     size: Floats
     unit: str
     polygon: gpd.GeoSeries | None
-    across: int = 1
+    across: int = 0
 
 
 def one_polygon(layer: gpd.GeoDataFrame, points: gpd.GeoSeries) -> gpd.GeoSeries:
@@ -77,8 +77,8 @@ def on_ground(
     if cell is not None:
         check_cell(area / cell**2, cell)
         fewest = area * (max(math.ceil(cell / math.sqrt(area / fewest)), 2) / cell) ** 2
+    finest = max((shapely.area(in_cells(window, own)).sum() for own in rasters), default=0)
     if len({(own.crs, own.transform) for own in rasters}) > 1:
-        finest = max(shapely.area(in_cells(window, own)).sum() for own in rasters)
         fewest = max(fewest, min(_SPLIT**2 * finest, _MOST_SPLIT))
     grid = patches.grid_for(window, plane, [*rasters, *filter(None, [people])], fewest)
     cut, whole = patches.cut(window, grid, people)
@@ -88,14 +88,8 @@ def on_ground(
     layer.attrs = {"crs": LOCAL} if crs is None else {}
     ground = Ground(Tiling(layer, cut, None, None, None))
     size, unit = (cut.ground / 1e6, GROUND) if people is None else (cut.shares * whole[0], PEOPLE)
-    return Extent(ground, size, unit, polygon, min(filter(None, (_across(grid, own) for own in rasters)), default=1))
-
-
-def _across(grid: Grid, raster: Raster) -> int:
-    """Return how many of a grid's cells go across one of a raster's, or 0 if they do not fit into those."""
-    relative = np.array((~grid.transform * raster.transform)[:6])
-    fits = raster.crs == grid.crs and np.allclose(relative, relative.round(), rtol=0, atol=1e-3)
-    return round(abs(relative[0])) if fits else 0
+    across = math.sqrt(shapely.area(in_cells(window, grid)).sum() / finest) if rasters else 0
+    return Extent(ground, size, unit, polygon, max(math.floor(across + 0.01), int(bool(rasters))))
 
 
 def check_cell(count: float, cell: float) -> None:

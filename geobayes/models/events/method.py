@@ -162,6 +162,7 @@ class EventsMethod(MapMethod):
         Method.review(self, contents, survey)
 
     def site_columns(self, surface: Surface, survey: Survey) -> dict[str, Floats]:
-        assert survey.window is not None
-        events, size = (np.bincount(survey.pairs.of_row, own[:, 0]).astype(float) for own in (survey.y, survey.size))
-        return {"events": events, survey.window.column: size, **super().site_columns(surface, survey)}
+        window = survey.window
+        assert window is not None
+        events, size = (np.bincount(survey.pairs.of_row, own).astype(float) for own in window.recorded(survey.size))
+        return {"events": events, window.column: size, **super().site_columns(surface, survey)}
