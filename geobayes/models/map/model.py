@@ -10,7 +10,6 @@ from geobayes.analysis.timing import Timing
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.core.likelihood.families import Family, Support, families_for, read_family
 from geobayes.core.likelihood.hurdles import Hurdle
-from geobayes.core.likelihood.imperfect import Tested
 from geobayes.core.priors import POSITIVE, parse_priors
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import Parsed, parse
@@ -145,7 +144,7 @@ class SpatialGLM(Model):
         timing = Timing.read(self.time, self.time_step, self.dynamics)
         allowed = allowed_priors(formula) | (timing.priors if timing else {})
         for name, prior in (item for own in families for item in getattr(own, "amount", own).priors.items()):
-            if not name.startswith("cut:") and not isinstance(family, Tested):
+            if not name.startswith(("cut:", "sensitivity", "specificity")):  # these have priors of their own
                 allowed[name] = (prior.name,) if prior and prior.name in ("uniform", "normal") else POSITIVE
         allowed |= {"anisotropy": ("normal",)} if self.anisotropy else {}
         if any(isinstance(kind, Hurdle) for kind in families):
