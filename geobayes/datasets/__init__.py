@@ -1,4 +1,4 @@
-"""Real sample data: small sets that come with geobayes, and classic ones that are downloaded on first use."""
+"""Sample data: small sets that come with geobayes, and classic ones that are downloaded on first use."""
 
 from geobayes.datasets.catalogue import load, names, path
 

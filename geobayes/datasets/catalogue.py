@@ -65,6 +65,7 @@ _SAMPLES = {
     "rhizoctonia": _Sample(partial(r_table, "rhizoctonia", sources.RHIZOCTONIA), "local", "Xcoord", "Ycoord"),
     "rongelap": _Sample(partial(r_table, "rongelap", sources.RONGELAP, rongelap_columns), "local"),
     "sids": _Sample("counties.gpkg", 4267, None, None),
+    "simulated_dhs": _Sample("clusters.gpkg", 4326, None, None),
     "snow": _Sample("snow_libpysal.gpkg", 27700, None, None, "deaths"),
     "tokyo": _Sample("tokyo.csv", "local", "X_CENTROID", "Y_CENTROID"),
     "wildfire_clm": _Sample("cells_2004_2007.csv", "local"),
@@ -97,8 +98,8 @@ def load(name: str) -> gpd.GeoDataFrame:
     Parameters
     ----------
     name
-        One of `names`. fires, fulmar, meuse, sids, snow, tokyo and wildfire_clm come with geobayes. The others are
-        downloaded once and then cached, and all of those but benin and ghana need the extra ``datasets``.
+        One of `names`. fires, fulmar, meuse, sids, simulated_dhs, snow, tokyo and wildfire_clm come with geobayes. The
+        others are downloaded once and then cached, and all of those but benin and ghana need the extra ``datasets``.
 
     Returns
     -------

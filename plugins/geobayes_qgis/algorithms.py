@@ -3,12 +3,15 @@
 from .area_algorithms import Areas
 from .event_algorithms import Events
 from .groups import (
+    ACCURACY,
     ANISOTROPY,
     AT_TIME,
     AVERAGE_OVER,
     CENSORING,
     CHANGE,
     COVARIATES,
+    DESIGN,
+    DISPLACEMENT,
     EFFECTS,
     EXPOSURE,
     FIT_FILES,
@@ -16,6 +19,7 @@ from .groups import (
     FOLDER,
     FORMULA,
     FORMULA_WITH_TERMS,
+    JOINED_SURVEY,
     MAPPING,
     MAPS,
     MAPS_OVER_TIME,
@@ -26,6 +30,7 @@ from .groups import (
     REPORTING,
     ROAD_PIECES,
     ROADS,
+    SE,
     SHARES,
     SIMULATIONS,
     SITES,
@@ -34,7 +39,7 @@ from .groups import (
     SURVEY,
     TRIALS,
 )
-from .later_algorithms import Aggregate, Compare, Distances, Predict, Validate
+from .later_algorithms import Aggregate, Compare, Distances, Plan, Predict, Validate
 from .model import Responses
 from .noise import NOISE_CHOICES, NOISE_SWITCH
 from .options import (
@@ -59,6 +64,10 @@ class Map(Verb):
     comes from a population, an area or a time, choose that. The family is chosen from the values unless you pick one,
     and the log gives the choice and the reason.
 
+    If the results are in a table, such as one of children, choose that table first. Then choose the points below it,
+    and the field that joins them. If the survey has sampling weights, choose them, or the map leans to where it
+    sampled most.
+
     For a map, give a cell size or a raster whose grid to copy. Every covariate then needs a raster or a fixed value:
     a raster stands for the variable with its layer's name, and the table sets other names, bands and fixed values.
 
@@ -81,7 +90,7 @@ class Map(Verb):
     title = "Create a map (start here)"  # The toolbox sorts by title, and this one must come first.
     section = "fit"
     options = (
-        SURVEY,
+        *JOINED_SURVEY,
         Response("Response: what to map"),
         Choice(
             "FAMILY",
@@ -99,15 +108,21 @@ class Map(Verb):
                 "hurdle-gamma",
                 "hurdle-lognormal",
                 "hurdle-negative-binomial",
-                "best",  # Last, as a script may give a choice by its number.
+                "best",  # New ones go last, as a script may give a choice by its number.
+                "beta",
+                "ordinal",
             ],
             tip="Measurements: gaussian, or student-t with outliers. Amounts above zero: lognormal or gamma. Yes/no "
             "results or cases: binomial. Counts: poisson or negative-binomial. Amounts with zeros: tweedie. A hurdle "
-            "models the zeros apart from the rest. best tries each that suits the values, and keeps the one that "
-            "predicts best.",
+            "models the zeros apart from the rest. Shares with no denominator, such as cover: beta. Ordered classes: "
+            "ordinal. best tries each that suits the values, and keeps the one that predicts best.",
         ),
         TRIALS,
         EXPOSURE,
+        *DESIGN,
+        SE.as_advanced(),
+        *ACCURACY,
+        DISPLACEMENT,
         *CENSORING,
         COVARIATES,
         SLOPES,
@@ -158,9 +173,10 @@ class Prevalence(Verb):
     title = "Map prevalence"
     section = "fit"
     options = (
-        SURVEY,
+        *JOINED_SURVEY,
         Response("Result: yes/no, or number of cases"),
         TRIALS,
+        DISPLACEMENT,
         COVARIATES,
         NOISE_SWITCH,
         *OVER_TIME,
@@ -302,4 +318,4 @@ class Radii(Verb):
     outputs = (SITES, Layer("BUFFERS", "Buffers", "buffers"), *MAPS, *FIT_FILES)
 
 
-VERBS = (Map, Areas, Events, Prevalence, Rates, Joint, Radii, Distances, Predict, Aggregate, Validate, Compare)
+VERBS = (Map, Areas, Events, Prevalence, Rates, Joint, Radii, Distances, Predict, Aggregate, Plan, Validate, Compare)

@@ -7,6 +7,7 @@ from .groups import (
     CENSORING,
     CHANGE,
     COVARIATES,
+    DESIGN,
     EFFECTS,
     EXPOSURE,
     FIT_FILES,
@@ -19,6 +20,7 @@ from .groups import (
     POPULATION_PER,
     PREVIEW,
     REPORTING,
+    SE,
     SIMULATIONS,
     SLOPE_MAPS,
     SLOPES,
@@ -43,7 +45,8 @@ class Areas(Verb):
     the number examined, or an estimate with its standard error.
 
     If the figures are in a table, with any number of rows to a polygon, choose that table first. Then choose the
-    polygons below it, and the field that joins them.
+    polygons below it, and the field that joins them. If its rows are a survey's respondents, choose their sampling
+    weight, strata and cluster: each polygon's direct estimate is then smoothed.
 
     You get the polygons with their smoothed figures and 95% intervals, and a report that sets them beside the raw ones.
 
@@ -59,7 +62,9 @@ class Areas(Verb):
         Response("Count, cases or estimate"),
         EXPOSURE,
         TRIALS,
-        Field("SE", "Standard error, for an estimate", numeric=True),
+        SE,
+        *DESIGN,
+        Field("CLUSTER", "Sampling cluster, for respondents", tip="Such as the village. Default: each row on its own."),
         Field(
             "STANDARDISE",
             "Give relative risks, allowing for these fields (such as age group)",

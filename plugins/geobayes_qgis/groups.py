@@ -1,5 +1,6 @@
 """Parameters and outputs that several algorithms share. Their names are a promise: saved models use them."""
 
+from .joining import joined
 from .model import CovariateTable, Formula, Rasters
 from .options import (
     POSITIONAL,
@@ -26,10 +27,30 @@ from .options import (
 from .outputs import ChangeMap, Doubts, Layer, Map, Maps, Output, Page, Simulations, Slopes, Zones
 
 SURVEY = Features("INPUT", "Survey points", flag=POSITIONAL, required=True)
+JOINED_SURVEY = joined("Survey points, or a table of rows for them", "The points, if that is a table")
 SAVED_FIT = File("FIT", "Saved fit (fit.nc)", flag=POSITIONAL, required=True, fileFilter="Saved fits (*.nc)")
 TRIALS = Field("TRIALS", "Number examined, for counts of cases", numeric=True)
 EXPOSURE = Field("EXPOSURE", "Population, area or time at risk", numeric=True)
 COVARIATES = Field("COVARIATES", "Covariate fields", flag=UNSENT, allowMultiple=True)
+SE = Field("SE", "Standard error, for an estimate", numeric=True)
+DESIGN = (
+    Field("SURVEY_WEIGHT", "Sampling weight", numeric=True, tip="Such as hv005. Its unit does not matter."),
+    Field("STRATA", "Sampling strata", tip="Such as hv022. They enter the standard errors of direct estimates."),
+)
+ACCURACY = tuple(
+    Text(name, label, advanced=True, tip="A share such as 0.85; or 85/100, as a validation study found it.")
+    for name, label in (
+        ("SENSITIVITY", "Test's sensitivity: the share of cases that it finds"),
+        ("SPECIFICITY", "Test's specificity: the share of the rest that it clears"),
+    )
+)
+DISPLACEMENT = Text(
+    "DISPLACEMENT",
+    "Points were moved by up to: metres, or a field's name",
+    advanced=True,
+    tip="The field has metres, or says urban or rural, as URBAN_RURA does in the DHS. Each covariate raster is then "
+    "read as its mean around the point.",
+)
 CENSORING = (
     Field(
         "CENSORED",

@@ -6,6 +6,7 @@ from .groups import (
     COVARIATE_SOURCES,
     EXCEEDANCE,
     FOLDER,
+    GRID,
     JOBS,
     LATER_QUESTION,
     MAPPING,
@@ -40,6 +41,7 @@ from .options import (
     Polygons,
     Raster,
     Switch,
+    Text,
 )
 from .outputs import Layer, Layers, Output, Table
 from .verb import Verb
@@ -187,6 +189,48 @@ class Aggregate(Verb):
         Layer("FIGURES", "Areas", "areas"),
         Layers("GROUPS", "Groups of areas", "areas_*.csv"),
         Output("TABLE", "Table of areas", "areas.csv"),
+        REPORT,
+        RECORD,
+    )
+
+
+class Plan(Verb):
+    """Chooses where to survey next, from a saved fit.
+
+    Choose the fit.nc in an earlier results folder, and the number of sites. They are chosen among the cells of the
+    fit's map, or among your own candidates, such as villages. The fit's covariates, averaging and population are used
+    again.
+
+    By default the sites make the whole map as precise as they can. With a threshold, they go where it is unclear on
+    which side of it the truth lies.
+
+    You get the sites in order, a GPX file for a GPS receiver, and a report of what each further site gains. Such sites
+    serve the map, and are not a probability sample.
+    """
+
+    title = "Plan where to survey next"
+    section = "use"
+    options = (
+        SAVED_FIT,
+        Count("SITES", "Number of new sites", required=True, minValue=1, maxValue=1000, defaultValue=30),
+        Features("CANDIDATES", "Points to choose from", tip="Default: the map's cells."),
+        Number("MIN_DISTANCE", "Least distance between new sites (metres)"),
+        Count("TRIALS", "Number to examine at each", minValue=1, tip="Default: the survey's median."),
+        Text("EXCEEDANCE", "Plan for this threshold (such as 0.2, or 20%)", tip="Default: for precision everywhere."),
+        *COVARIATE_SOURCES,
+        *GRID,
+        *LATER_QUESTION,
+        *PEOPLE,
+        NO_POPULATION,
+        Text("AT_TIME", "Time of the map (such as 2015)", tip="Default: the latest."),
+        *REPORTING,
+        NO_REPORT,
+        *FOLDER[1:],
+    )
+    outputs = (
+        Layer("PLAN", "Planned sites", "plan"),
+        Output("TABLE", "Table of sites", "plan.csv"),
+        Output("WAYPOINTS", "Waypoints for a GPS receiver", "plan.gpx"),
         REPORT,
         RECORD,
     )

@@ -11,6 +11,7 @@ from geobayes.errors import GeoBayesError
         ("fires", 8488, None),
         ("fulmar", 1324, 32631),
         ("tokyo", 262, None),
+        ("simulated_dhs", 240, 4326),
         ("snow", 324, 27700),
         ("wildfire_clm", 3171, None),
     ],

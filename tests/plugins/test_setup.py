@@ -47,7 +47,7 @@ def test_with_no_engine_algorithms_are_listed_documented_and_say_what_to_do(qgis
     assert "not installed. To get it, run geobayes > Set-up" in using
     assert "(Python 3.9). Install a 64-bit Python 3.11 to 3.14" in installing
     verbs = {"map", "prevalence", "rates", "joint", "radii", "distances", "predict", "aggregate", "validate"}
-    assert names.keys() == {*verbs, "areas", "events", "compare", "install"}
+    assert names.keys() == {*verbs, "areas", "events", "compare", "plan", "install"}
     assert all("REPORT" in listed for listed in names.values() if "SITES" in listed)
     documented = set(re.findall(r"`(?:geobayes:)?(\w+)`", (CHECKOUT / "docs/qgis.md").read_text()))
     assert {*names, *(name for listed in names.values() for name in listed)} <= documented
