@@ -48,6 +48,7 @@ nav:
   - Tutorials:
       - tutorials/benin.md
       - tutorials/qgis.md
+      - tutorials/survey.md
       - tutorials/areas.md
       - tutorials/events.md
       - tutorials/time.md
@@ -67,6 +68,7 @@ nav:
       - Credits of the bundled data: data/README.md
   - Models:
       - docs/map.md
+      - docs/surveys.md
       - docs/areas.md
       - docs/events.md
       - docs/time.md

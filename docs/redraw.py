@@ -25,6 +25,7 @@ FIGURES = {
     "zinc": "demo/map/figures/zinc.png",
     "areas": "deaths/figures/rate_by_area_raw_and_smoothed.png",
     "events": "lightning/figures/intensity.png",
+    "plan": "next/figures/plan.png",
     "time": "demo/time/figures/prevalence.png",
     "rates": "demo/rates/figures/rate.png",
     "joint": "demo/joint/figures/om.png",
@@ -64,6 +65,8 @@ def redraw():
     run_tutorial("benin.md")
     run_tutorial("areas.md")
     run_tutorial("events.md")
+    shutil.copytree(DOCS.parent / "data/simulated_dhs", ".", dirs_exist_ok=True)
+    run_tutorial("survey.md")
     run_tutorial("paths.md")
     run_tutorial("slopes.md")
     for name, figure in FIGURES.items():
