@@ -51,7 +51,7 @@ def amhara(seed):
 
 def simulated(rng, seed):
     country = Country(rng, side=40, cell=6400)
-    survey, grid = country.clusters(rng.choice(40**2, 100)), gb.Grid.like(country.raster(country.linear))
+    survey, grid = country.clusters(rng.choice(40**2, 100)), gb.Grid.covering(country.regions, country.cell)
 
     def fitted(points):
         fit = gb.SpatialGLM("cases ~ 1", trials="tested").fit(points, seed=seed, **QUIET)

@@ -6,6 +6,7 @@ Chains are cut short, so the bounds allow for the Monte Carlo error of a few doz
 import math
 import re
 import shlex
+import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -91,6 +92,23 @@ def test_paths(run):
     assert "road_pieces" in gpd.list_layers("traffic/results.gpkg")["name"].tolist()
     west, east = page.by_water.predict(gpd.GeoSeries.from_xy([58.65, 59.0], [44.6, 44.6], crs=4326))["chl_mean"]
     assert east > 2 * west
+
+
+@slow
+@pytest.mark.usefixtures("run")
+def test_survey(cli):
+    shutil.copytree(ROOT / "data/simulated_dhs", ".", dirs_exist_ok=True)
+    for block in re.findall(r"```sh\n(.*?)```", (ROOT / "tutorials/survey.md").read_text(), re.DOTALL):
+        for command in block.replace("\\\n", "").splitlines():
+            code, _, said = cli(*shlex.split(command)[1:])
+            assert code == 0, said
+    assert re.search(r"Malaria: 2[5-7]% among", parts_of(Path("malaria/report.html"))[0])
+    found = pd.read_csv("districts/areas.csv").merge(pd.read_csv("truth.csv"))
+    gaps = found[["prevalence_mean", "prevalence_direct"]].sub(found["prevalence"], axis=0)
+    assert (gaps["prevalence_mean"].abs() < 3.5 * found["prevalence_sd"]).all()
+    assert (gaps**2).mean().is_monotonic_increasing
+    assert len(gpd.read_file("next/plan.gpx", layer="waypoints")) == 30
+    assert pd.read_csv("worse/areas.csv")["share_below_mild_mean"].between(0.25, 0.5).all()
 
 
 @slow

@@ -68,6 +68,7 @@ GAMMA = Family(lambda z, size: stats.gamma(4, scale=np.exp(z) / 4), 2.0)
 LOGNORMAL = Family(lambda z, size: stats.lognorm(0.7, scale=np.exp(z)), 2.0)
 
 FAMILIES = {
+    "beta": Family(lambda z, size: stats.beta(8 * special.expit(z), 8 * special.expit(-z)), -0.3, special.logit),
     "binomial": Family(
         lambda z, size: stats.binom(size, special.expit(z)), -0.7, special.logit, "--trials", (10, 20, 30), whole=True
     ),

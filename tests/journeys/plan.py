@@ -69,4 +69,8 @@ def covering(dimensions, refused, start=(), seed=0):
     return chosen
 
 
-JOURNEYS = [Journey(*own) for own in covering(list(DIMENSIONS.values()), REFUSED, SHORT)]
+APPENDED = {"beta"}
+"""Values whose journeys come after the others', and so do not reshuffle them."""
+
+_FIRST = covering([[own for own in values if own not in APPENDED] for values in DIMENSIONS.values()], REFUSED, SHORT)
+JOURNEYS = [Journey(*own) for own in covering(list(DIMENSIONS.values()), REFUSED, _FIRST)]

@@ -34,7 +34,8 @@ def test_each_name_is_of_one_value():
 
 
 def test_every_family_of_map_is_a_value():
-    assert set(DIMENSIONS["family"]) == set(families_for("map"))
+    """Ordered classes have several quantities, and their journeys are in test_surveyed.py."""
+    assert {*DIMENSIONS["family"], "ordinal"} == set(families_for("map"))
 
 
 def test_every_form_of_time_is_taken():

@@ -66,6 +66,24 @@ FITS = {
         "I(amount * (level > 1)) ~ s(age, k=4) + (1 | cover)", family="hurdle-lognormal", approximation="vecchia:5"
     ).fit(data, **SHORT),
     "slopes": lambda data: gb.SpatialGLM("level ~ field(rain) + (age | cover)", family="gaussian").fit(data, **SHORT),
+    "design": lambda data: gb.SpatialGLM(
+        "cases ~ age + rain",
+        trials="tested",
+        survey_weight="hours",
+        strata="cover",
+        sensitivity="45/50",
+        specificity=0.95,
+        displacement=2000,
+    ).fit(data.drop(columns="rain"), covariates={"rain": rain()}, **SHORT),
+    "beta": lambda data: gb.SpatialGLM("I(100 * cases / tested) ~ rain", family="beta").fit(data, **SHORT),
+    "ordinal": lambda data: gb.SpatialGLM('C(cover, levels=["town", "crop", "forest"]) ~ rain').fit(data, **SHORT),
+    "estimates": lambda data: gb.SpatialGLM("level ~ rain", se="hours").fit(data, **SHORT),
+    "respondents": lambda data: gb.AreaGLM("cases ~ 1", trials="tested", survey_weight="hours", field="neighbours").fit(
+        tiles(data)[["village", "geometry"]],
+        table=data[["village", "cases", "tested", "hours"]],
+        key="village",
+        **SHORT,
+    ),
     "areas": lambda data: gb.AreaGLM("count ~ rain", exposure="hours").fit(
         tiles(data)[["village", "geometry"]],
         table=data[["village", "count", "hours"]],

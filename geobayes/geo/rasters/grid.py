@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from numbers import Real
+from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -171,6 +172,8 @@ class Grid:
         """
         if mask is None and layer is not None:
             raise GeoBayesError("layer= names a layer of the mask. Give mask= too, or leave it out.")
+        if not isinstance(raster_path, str | PathLike):
+            raise GeoBayesError("Grid.like takes the path of a raster. Save an array first, as with .rio.to_raster.")
         path = Path(raster_path).expanduser().absolute()
         with inspecting(path) as raster:
             grid = cls(raster_crs(raster.crs, crs), raster.transform, raster.width, raster.height, template=path)

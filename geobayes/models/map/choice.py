@@ -60,7 +60,7 @@ def choose_family(table: pd.DataFrame, response: Response, formula: Parsed, *, b
         if best and (ceiling := ceiling_of(response.expression, y)):
             return "beta", AT_THE_CEILING if y.max() == ceiling else "looks like shares"
         classes = doubt_classes(response.expression, y, counted=family == "negative-binomial")
-        if not classes and family != "gaussian":
+        if not classes:
             doubt_shares(response.expression, y, family)
     return family, reason
 

@@ -77,7 +77,9 @@ def say_percentages(name: str, y: Floats) -> None:
 
 def doubt_shares(name: str, y: Floats, family: str) -> None:
     """Warn if values that a family leaves unbounded are named as shares, or keep under 1 or 100 as shares do."""
-    if ceiling := ceiling_of(name, y):
+    if (ceiling := ceiling_of(name, y)) and family == "gaussian":
+        assume(f"If '{name}' cannot pass 0 or {ceiling}, as a share cannot, give --family beta to keep its map so too.")
+    elif ceiling:
         notify(
             f"'{name}' looks like {'shares' if ceiling == 1 else 'percentages'}, but the {family} family knows no "
             f"ceiling, and its map may pass {ceiling}. If each is out of a known number, make the cases the response "

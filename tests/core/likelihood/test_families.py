@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from geobayes.core.likelihood import imperfect
 from geobayes.core.likelihood.families import FAMILIES, Support, read_family
 from geobayes.core.likelihood.regression import Regression
 from geobayes.core.likelihood.values import Values
@@ -28,8 +29,17 @@ def tweedie(y, mean=MEAN, dispersion=D, power=1.3, terms=300):
     return np.where(y > 0, above, -rate)
 
 
-PARAMETERS = {"dispersion": D, "degrees": 7.0, "power": 1.3, "log_odds": 0.7}
+def ordered_beta(y):
+    inner = stats.beta(special.expit(Z) / D, special.expit(-Z) / D).logpdf(y + 0.5 * (y == 0) - 0.5 * (y == 1))
+    return np.choose((y > 0) * 1 + (y == 1), np.log(CLASSES)) + (y > 0) * (y < 1) * inner
+
+
+CLASSES = np.diff(stats.logistic(Z).cdf([[-np.inf], [-1], [2], [np.inf]]), axis=0)
+PARAMETERS = {"dispersion": D, "degrees": 7.0, "power": 1.3, "log_odds": 0.7, "cut:1": -1.0, "cut:2": 2.0}
 REFERENCE = {
+    "ordinal": (lambda y: np.choose(y.astype(int), np.log(CLASSES)), CLASSES[1] + 2 * CLASSES[2]),
+    "beta": (ordered_beta, CLASSES[1] * special.expit(Z) + CLASSES[2]),
+    "tested": plain(stats.binom(SIZE.astype(int), 0.1 + 0.7 * special.expit(Z))),
     "gaussian": plain(stats.norm(Z, np.sqrt(D))),
     "student-t": plain(stats.t(7, Z, np.sqrt(D))),
     "binomial": plain(stats.binom(SIZE.astype(int), special.expit(Z))),
@@ -44,9 +54,10 @@ REFERENCE = {
 }
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", [*FAMILIES, "tested"])
 def test_density_slope_information_and_draws(name):
-    family, (density, mean) = FAMILIES[name]().at(PARAMETERS), REFERENCE[name]
+    family = imperfect.Tested(sensitivity=0.8, specificity=0.9) if name == "tested" else FAMILIES[name]()
+    family, (density, mean) = family.at(PARAMETERS), REFERENCE[name]
     y = family.draw(SIZE, np.tile(Z, (100_000, 1)), np.random.default_rng(0))
     np.testing.assert_allclose(family.log_density(y[:300], SIZE, Z), density(y[:300]), atol=1e-9)
     slope = family.kernel(y, SIZE, Z)[1]

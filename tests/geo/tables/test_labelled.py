@@ -8,6 +8,7 @@ from geobayes.geo.tables.labelled import LABELLED_NUMBERS
 from geobayes.geo.tables.reading import read_table
 from geobayes.geo.times.reading import read_times
 from geobayes.geo.vectors.points import read_points
+from geobayes.survey.weighting import Fieldwork
 
 TABLE = pd.DataFrame(
     {
@@ -103,7 +104,11 @@ def test_weights_that_a_file_switches_on_are_told_of(tmp_path, weighted):
     stata.write_bytes(header + (b"\1" + len(field).to_bytes(4, "little") + field) * weighted + rows)
     for path in (spss, stata):
         with collecting() as notices:
-            assert list(read_table(path)["minutes"]) == [10, 996, 20, 30]
+            table = read_table(path)
+            assert list(table["minutes"]) == [10, 996, 20, 30]
+            Fieldwork("minutes").doubt_unused(table, [], [])
+            assert not any("weighted" in notice for notice in notices)
+            Fieldwork().doubt_unused(table, [], [])
         assert any("weighted" in notice for notice in notices) == weighted
 
 
