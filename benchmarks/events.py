@@ -77,8 +77,8 @@ def speed():
         timed("simulated", gb.EventIntensity("~ x", cell=2000), events, inputs, sampler="laplace")
 
 
-def halving():
-    for case in (bei, toronto, located_fires):
+def halving(cases=(bei, toronto, fires, located_fires)):
+    for case in cases:
         model, data, inputs = case()
         first = timed(case.__name__, model, data, inputs, chains=1, draws=600)
         halved = dataclasses.replace(model, cell=first.record["window"]["cell"] / 2)
@@ -86,8 +86,8 @@ def halving():
         print(old[["mean", "sd"]].assign(halved=new["mean"], moved=(new["mean"] - old["mean"]) / old["sd"]).round(4))
 
 
-def thinning():
-    for case in (bei, toronto, located_fires, fires):
+def thinning(cases=(bei, toronto, fires, located_fires)):
+    for case in cases:
         model, data, inputs = case()
         print(model.fit(data, **inputs, **QUIET, sampler="laplace").validate(blocks="thinning", folds=4, **QUIET))
 

@@ -44,6 +44,7 @@ class Split:
         """Return what the hidden events are predicted from."""
         chances = self._seen_counts * ~self.window.events.with_another
         y = np.bincount(self.window.event_rows, chances, len(self.seen)).astype(float)
+        y *= self.survey.size[:, 0] * self.window.events.clump / self.window.recorded(len(y))[1]  # any dispersion
         values = Values(y[:, None], self.survey.size * self.seen[:, None])
         return replace(self.survey, values=values).with_rows(self.seen > 0)
 
@@ -61,7 +62,7 @@ class Split:
 
     def levels(self) -> Floats:
         """Return the even intensity at each time: that of the events seen then, or else at the last time with any."""
-        events, sizes = self.window.events, self.seen * self.window.recorded(self.survey.size)[1]
+        events, sizes = self.window.events, self.seen * self.window.recorded(len(self.seen))[1]
         sizes = sizes.reshape(-1, self.window.kinds).sum(axis=1)
         counts = np.bincount(events.turn, self._seen_counts, len(sizes)) + 0.5 / len(sizes)
         return pd.Series(counts / np.where(sizes > 0, sizes, np.nan)).ffill().to_numpy()
@@ -107,7 +108,7 @@ def splits(survey: Survey, folds: Folds | int, rng: np.random.Generator) -> list
 
 def scored(folds: list[Split], means: list[Floats], *, thinned: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return a row for each model, and one for each hidden event under each, given the map's `means` in each fold."""
-    window, size = folds[0].window, folds[0].window.recorded(folds[0].survey.size)[1]
+    window, size = folds[0].window, folds[0].window.recorded(len(folds[0].seen))[1]
     smoother, events = Smoother.of(window), window.events
     gains = [
         np.sum([[own.kernel_scores(density, even)[0].sum() for even in EVEN_SHARES] for own, density in pairs], axis=0)

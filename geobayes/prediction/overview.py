@@ -96,6 +96,7 @@ def overall(surface: Surface, question: Question, plans: Sequence[MapPlan]) -> O
             size = None if survey.window is None else found[-1][1]
             return Overall(draws, values_of([plan.moment for plan in plans]), mapped=True, people=people, size=size)
     weights = np.where(np.isfinite(survey.y), question.observed(survey.y)[1], 0.0)
+    weights = weights if survey.window is None else survey.window.recorded(len(weights))[1][:, None]
     steps = survey.pairs.time[survey.pairs.of_row]
     turns = [np.flatnonzero(steps == step) for step in np.unique(steps)]
     times = values_of(moments_of(survey, "all" if survey.timeline else None))

@@ -79,11 +79,12 @@ class Question:
 
     @cached_property
     def level(self) -> float:
-        """The overall mean that was recorded, moved by any constants that replace the variables of an offset."""
+        """The overall intensity of some events, moved by any constants that replace the variables of an offset."""
         survey, formula = self.survey, self.formulas[0]
         if not (given := {name: value for name, value in self.constants.items() if name in formula.offset_variables}):
             return survey.level
-        design, sizes = survey.design(formula), survey.size[:, 0]
+        assert survey.window is not None
+        design, sizes = survey.design(formula), survey.window.recorded(len(survey.site))[1]
         moved = np.exp(design.build(survey.frame.assign(**given))[1]) @ sizes / (np.exp(design.offset) @ sizes)
         return survey.level * float(np.nan_to_num(moved, nan=1))
 

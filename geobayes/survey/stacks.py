@@ -19,6 +19,9 @@ _REACH, _OF_THOSE_AROUND = 1 / 2000, 0.3
 TALL, _IN_TALL, _MOST_REPEATS = 5, 0.05, 0.2
 """The events that make a stack tall. Beyond these shares in tall stacks, or of repeats, they did not come together."""
 
+_SAMPLE, _AROUND = 2000, 30
+"""How many events tell whether stacks are common, and how many stacks or lone events tell how tall they are nearby."""
+
 
 @dataclass(frozen=True)
 class Stacks:
@@ -33,7 +36,7 @@ class Stacks:
         places = embed_xy(events.x, events.y, crs)
         return cls(places, float(np.ptp(places, axis=0).max() * _REACH))
 
-    def heights(self, some: slice) -> Integers:
+    def heights(self, some: slice | Integers) -> Integers:
         """Return how many are in the stack of each of some events. That is 1 if it is in none."""
         tree = KDTree(self.places, balanced_tree=False)
         here, around = (tree.query_ball_point(self.places[some], k * self.reach, return_length=True) for k in (1, 10))
@@ -61,6 +64,27 @@ class Stacks:
     def labels(self) -> Integers:
         """Number the events so that those of one stack, or at the very same point, have one number."""
         firsts, point = self._points
-        stacked = np.flatnonzero(self.heights(slice(None))[firsts] > 1)
+        stacked = np.flatnonzero(self.heights(firsts) > 1)
         pairs = stacked[KDTree(self.places[firsts[stacked]]).query_pairs(self.reach, output_type="ndarray")]
         return np.unique(graph.parts(pairs, len(firsts)), return_inverse=True)[1][point]
+
+    @cached_property
+    def sample(self) -> tuple[Integers, Integers]:
+        """Some of the events, and their heights."""
+        return (some := np.arange(0, len(self.places), 1 + len(self.places) // _SAMPLE)), self.heights(some)
+
+    @cached_property
+    def _tops(self) -> tuple[KDTree, Integers]:
+        """Where each stack or lone event is, and its height."""
+        _, firsts, heights = np.unique(self.labels(), return_index=True, return_counts=True)
+        return KDTree(self.places[firsts]), heights
+
+    def dispersion(self, places: Floats) -> Floats:
+        """Return the variance over the mean of a count at some places, by the heights of the stacks around each.
+
+        The tallest tenth are left out, so that a few stacks change nothing: they may be true hot spots.
+        """
+        if (self.sample[1] >= TALL).mean() <= _IN_TALL or len(self._tops[1]) < _AROUND:
+            return np.ones(len(places))
+        around = np.sort(self._tops[1][self._tops[0].query(places, _AROUND)[1]], axis=1)[:, : -_AROUND // 10]
+        return (around**2).sum(axis=1) / around.sum(axis=1)

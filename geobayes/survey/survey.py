@@ -222,6 +222,8 @@ class Survey:
     @property
     def level(self) -> float:
         """The first response's overall mean, per trial or unit of exposure."""
+        if self.window is not None:
+            return float(np.divide(*np.sum(self.window.recorded(len(self.site)), axis=1)))
         seen = np.isfinite(self.y[:, 0])
         return float(self.weights[seen, 0] @ self.y[seen, 0] / (self.weights[seen, 0] @ self.size[seen, 0]))
 

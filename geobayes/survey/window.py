@@ -210,6 +210,7 @@ class Window:
     The field is constant within cells that are `cell` metres wide. A cell's parts that have the same covariates are of
     one `kind`, which is -1 for a part of no size. The survey has a row for each kind at each time in turn. It
     counts the events' chances, and its sizes are divided by their `clump`, so that its rate is still that of events.
+    Where events are stacked, both are also divided by the counts' dispersion, as in a quasi-Poisson model.
     """
 
     parts: Parts
@@ -234,11 +235,10 @@ class Window:
         """The name of a column of sizes."""
         return f"area_{self.unit}" if self.unit == GROUND else self.unit
 
-    def recorded(self, sizes: Floats) -> tuple[Floats, Floats]:
-        """Return the events and the true size of each of the survey's rows, given its `sizes`."""
-        return np.bincount(self.event_rows, self.events.count, len(sizes)).astype(float), sizes[
-            :, 0
-        ] * self.events.clump
+    def recorded(self, rows: int) -> tuple[Floats, Floats]:
+        """Return the events and the true size of each of the survey's rows, which are so many."""
+        own = np.bincount(self.kind[self.kind >= 0], self.size[self.kind >= 0]).astype(float)
+        return np.bincount(self.event_rows, self.events.count, rows).astype(float), np.resize(own, rows)
 
     @property
     def event_rows(self) -> Integers:

@@ -44,13 +44,17 @@ MOST_ROWS, _FEWEST_BANDS, _MOST_VALUES, _FEWEST_EVENTS = 60_000, 8, 50_000_000, 
 
 @dataclass(frozen=True)
 class Counting:
-    """The `events` in an `extent`, and its parts' `values`: a table for each period, or one if they do not change."""
+    """The `events` in an `extent`, and its parts' `values`: a table for each period, or one if they do not change.
+
+    Events that have counts of their own have no `stacks`.
+    """
 
     formula: Parsed
     extent: Extent
     values: Sequence[pd.DataFrame]
     periods: Periods | None
     events: Events
+    stacks: Stacks | None
     crs: Any
     notes: dict[str, Any]
 
@@ -86,12 +90,12 @@ class Counting:
         )
         if (total := events.count.sum()) < _FEWEST_EVENTS:
             raise GeoBayesError(f"There are {total} usable events, and a map needs {_FEWEST_EVENTS}. Check the window.")
-        if formula.response is None:
-            events = replace(events, with_another=Stacks.of(events, points.crs).companions(events.turn))
+        stacks = Stacks.of(events, points.crs) if formula.response is None else None
+        events = events if stacks is None else replace(events, with_another=stacks.companions(events.turn))
         extent, notes = replace(extent, size=size), {"rows": rows} | ({UNITS: units} if units else {})
-        doubts.doubt_places(extent, events, points.crs, counted=formula.response is not None)
+        doubts.doubt_places(extent, events, points.crs, stacks)
         doubts.doubt_offsets(extent, formula)
-        counting = cls(formula, extent, values, periods, events, points.crs, notes)
+        counting = cls(formula, extent, values, periods, events, stacks, points.crs, notes)
         return counting._with_own_values(rasters)
 
     @property
@@ -166,10 +170,9 @@ class Counting:
         x, north = convert_xy(wrapped(x, parts.grid.crs), north, parts.grid.crs, self.crs)
         places = gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, north), crs=self.crs)
         notes = self.notes | {"sites": len(places)}
-        values, site = (
-            Values(y[:, None], np.tile(size / self.events.clump, times)[:, None]),
-            np.tile(cell[firsts], times),
-        )
+        site, ground = np.tile(cell[firsts], times), embed_xy(x, north, self.crs)
+        spread = 1.0 if self.stacks is None else self.stacks.dispersion(ground)[site, None]
+        values = Values(y[:, None] / spread, np.tile(size / self.events.clump, times)[:, None] / spread)
         survey = Survey(frame, values, site, places, notes, window=window)
         survey = replace(survey, metric=parts.metric) if isinstance(parts, Streets) else survey
         return survey if self.periods is None else _timed(survey, self.periods, self.formula)

@@ -42,13 +42,13 @@ def doubt_holes(extent: Extent, size: Floats, names: list[str]) -> None:
         notify(words, fault=words * bool(lost > _MANY))
 
 
-def doubt_places(extent: Extent, events: Events, crs: CRS | None, *, counted: bool) -> None:
-    """Warn of events that are stacked, or `counted` in clumps; of those far from roads; and of too wide a window."""
+def doubt_places(extent: Extent, events: Events, crs: CRS | None, stacks: Stacks | None) -> None:
+    """Warn of events that are stacked, or else counted in clumps; of those far from roads; and of too wide a window."""
     parts = extent.parts
-    if counted:
+    if stacks is None:
         _doubt_counts(events.count)
     else:
-        _doubt_stacks(events, crs)
+        _doubt_stacks(events, stacks)
     if together := events.with_another.sum():
         assume(
             f"{together:,} events are at the very place of an earlier one. They are taken to have come with it, as the "
@@ -94,8 +94,8 @@ def _doubt_counts(counts: Integers) -> None:
         notify(f"{words} Then map the points, with no left side in the formula.", fault=words * bool(clump > TALL))
 
 
-def _doubt_stacks(events: Events, crs: CRS | None) -> None:
-    here = Stacks.of(events, crs).heights(some := slice(None, None, 1 + len(events.x) // _SAMPLE))
+def _doubt_stacks(events: Events, stacks: Stacks) -> None:
+    some, here = stacks.sample
     if (share := (here >= TALL).mean()) > _SOME:
         top = np.argmax(here)
         words = (
@@ -104,3 +104,8 @@ def _doubt_stacks(events: Events, crs: CRS | None) -> None:
             "district for lack of an address, those hot spots are false, and so are the covariates there."
         )
         notify(f"{words} Then count the events by district, and use geobayes areas.", fault=words * bool(share > _MANY))
+        if (most := stacks.dispersion(stacks.places[some]).max()) > 1:
+            assume(
+                f"Where stacks are the rule, up to {most:.2g} events count as one chance, so the map is smoother and "
+                "less sure there. To count each on its own, put a column of ones on the formula's left side."
+            )

@@ -164,5 +164,7 @@ class EventsMethod(MapMethod):
     def site_columns(self, surface: Surface, survey: Survey) -> dict[str, Floats]:
         window = survey.window
         assert window is not None
-        events, size = (np.bincount(survey.pairs.of_row, own).astype(float) for own in window.recorded(survey.size))
+        events, size = (
+            np.bincount(survey.pairs.of_row, own).astype(float) for own in window.recorded(len(survey.site))
+        )
         return {"events": events, window.column: size, **super().site_columns(surface, survey)}

@@ -163,6 +163,37 @@ def test_stacked_events_and_a_raster_far_wider_than_the_events_are_faults(world)
     stacked = pd.concat([events, *[events[:2]] * 20], ignore_index=True)
     assert "stacked" in " ".join(fitted(world, stacked).record["faults"])
     assert "stacked" not in said(fitted(world, events))
+    assert "one chance" not in said(fitted(world, stacked))
+
+
+def test_events_that_came_together_count_once_and_still_add_up(world):
+    events = scattered(world, np.exp(0.6 * world.x))
+    alone, together = (fitted(world, own) for own in (events, pd.concat([events, events[::10]], ignore_index=True)))
+    more = 1 + len(events[::10]) / len(events)
+    np.testing.assert_allclose(together.sites()["intensity_mean"], more * alone.sites()["intensity_mean"], rtol=0.05)
+    assert together.sites()["events"].sum() == together.aggregate()["events"].item() == round(more * len(events))
+    assert together.aggregate()["intensity_total_mean"].item() == pytest.approx(more * len(events), rel=0.01)
+
+
+def test_where_stacks_are_the_rule_they_make_no_hot_spots(world, tmp_path):
+    """The intensity is even, but in the east each eight events were put at one point."""
+    east = world.centres[:, 0] > world.centres[:, 0].mean()
+    events = pd.concat([scattered(world, 2.0 * ~east), *[scattered(world, 0.25 * east)] * 8], ignore_index=True)
+    fitted(world, events, settings={"cell": 2000}).save(tmp_path / "fit.nc")
+    fit, each = gb.load(tmp_path), fitted(world, events.assign(n=1), "n ~ 1", {"cell": 2000})
+    assert fit.sites()["intensity_mean"].max() < 3 < 5 < each.sites()["intensity_mean"].max()
+    assert fit.sites()[["events", "area_km2"]].sum().tolist() == pytest.approx([len(events), 24**2], rel=1e-3)
+    assert fit.predict_raster().attrs["overall_intensity"] == pytest.approx(len(events) / 24**2, rel=1e-3)
+    whole = fit.aggregate().iloc[0]
+    assert whole["intensity_total_q025"] < len(events) < whole["intensity_total_q975"]
+    scores = fit.validate(blocks="thinning", folds=2, sampler="laplace").scores
+    assert scores["log_score"].abs().max() < 0.1  # no map can beat an even one, unless a stack gave itself away
+
+
+def test_the_field_follows_a_covariate_s_own_cells(known):
+    world, _, _, fit = known
+    found = fit.sites().get_coordinates().sort_values(["x", "y"]).round()
+    np.testing.assert_allclose(found, pd.DataFrame(world.centres).sort_values([0, 1]), atol=1)
 
 
 @pytest.mark.parametrize(
