@@ -1,7 +1,7 @@
 """A request for the next sites of a survey: reading and checking it, and choosing them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -27,7 +27,7 @@ from geobayes.prediction.planning import Plan, Targets, visits
 from geobayes.prediction.question import Question
 from geobayes.prediction.statistics import attach
 from geobayes.progress import report
-from geobayes.survey.survey import Survey
+from geobayes.survey.survey import Rows, Survey
 
 MOST_SITES, MOST_CANDIDATES = 1000, 50_000
 _CELLS, _DEFAULT_SIDE, _RANDOM_PLANS = 4000, 150, 3
@@ -87,7 +87,7 @@ class Planning:
             places = np.vstack([rows.coordinates, offered.coordinates])
             joint = answer.with_draws(count).jointly(places, np.array([cut.moment.step] if cut.moment else []))
             targets = Targets.of(joint, rows, weight, question.thresholds)
-            draws, noise = visits(joint, offered, *_visit(question, trials))
+            draws, noise = visits(joint, _with_usual_effort(offered, question), *_visit(question, trials))
             if (unusable := np.isnan(noise).any(axis=0)).any() and self.candidates is not None:
                 notify(f"{unusable.sum():,} candidates lack a location or a covariate value: {name_rows(unusable)}.")
             offer, rng = Candidates(draws, noise, ground, float(self.min_distance or 0)), np.random.default_rng(0)
@@ -156,6 +156,13 @@ def _standing_for(question: Question, cut: MapPlan) -> Floats:
     share = sum(cells(grid, tile)[0].sum() for tile in tiles(grid)) / (grid.width * grid.height)
     x, y = (own.astype(float) for own in spread_cells(grid, math.ceil(most / share / 1.5)))
     return np.array([x, y, ground_areas(x, y, grid.transform, grid.crs)])
+
+
+def _with_usual_effort(rows: Rows, question: Question) -> Rows:
+    """Give new sites the survey's usual value of an offset's variable, where the map has a constant for it."""
+    frame, names = question.survey.frame, question.constants.keys() & set(question.formulas[0].offset_variables)
+    usual = {name: frame[name].sort_values().iloc[len(frame) // 2] for name in names}
+    return replace(rows, frame=rows.frame.assign(**usual))
 
 
 def _of_trials(question: Question) -> list[bool]:

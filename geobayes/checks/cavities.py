@@ -128,8 +128,7 @@ def _cavity(family: Family, values: Values, unit: Integers, z: Floats, own: Floa
         y=np.where(seen[:, None], values.y, values.y[seen][0]),
         size=np.where(seen[:, None], values.size, values.size[seen][0]),
     )
-    powers = values.powers(family)
-    powers = seen[:, None] * (1.0 if powers is None else powers)
+    powers = seen[:, None] * (1.0 if values.powers is None else values.powers)
     information = np.where(seen, powers[:, 0] * values[:, 0].noisy(family).information(values.size[:, 0], centre), 0)
     total = sparse.csr_array((np.ones(len(unit)), (unit, np.arange(len(unit)))))
     weight = np.maximum(information, _TINY * (information.max() or 1))

@@ -59,7 +59,7 @@ class _Covariance:
 class Candidates:
     """Centred `draws` (parts, sites, draws) of what each site would observe, with the `noise` (parts, sites) of that.
 
-    A site whose noise is NaN cannot be chosen. Those chosen have their `places` at least this far `apart`.
+    A site whose noise is NaN cannot be chosen. Those chosen have distinct `places`, at least this far `apart`.
     """
 
     draws: Floats
@@ -73,8 +73,7 @@ class Candidates:
 
     def _observations(self, covariance: _Covariance, site: int, free: Booleans) -> Iterator[tuple[Floats, int]]:
         """Strike out a site and those too near it, and yield what each of its observations changes."""
-        free &= np.linalg.norm(self.places - self.places[site], axis=1) >= self.apart
-        free[site] = False
+        free &= np.linalg.norm(self.places - self.places[site], axis=1) >= max(self.apart, 1e-9)
         for part, noise in enumerate(self.noise[:, site].tolist()):
             index = covariance.targets + part * len(free) + site
             yield covariance.change_by(index, noise), index

@@ -3,7 +3,10 @@
 import copy
 import dataclasses
 import math
+from collections.abc import Callable
+from functools import partial
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +16,7 @@ from geobayes.formula.encoders import Category, learn_encoder
 from geobayes.formula.expressions import Calculator, Floats, require_finite
 from geobayes.formula.grammar import Node, column
 from geobayes.formula.inputs import category_uses, gather
-from geobayes.formula.shares import shared_variables, variants
+from geobayes.formula.shares import averaged, shared_variables
 from geobayes.formula.syntax import Parsed
 from geobayes.formula.terms import MAX_COLUMNS, too_many_columns
 from geobayes.geo.tables.columns import fold
@@ -60,7 +63,7 @@ class Design:
         for offset in parsed.offsets:
             require_finite(training.values(offset.children[0]), frame.index, offset.text)
         self._shared = {name: frame[name].unique() for name in shared_variables(frame)}
-        self.matrix, self.offset = self._expected(frame)
+        self.matrix, self.offset = self._assemble(frame)
         for name, values in zip(self.terms, self.matrix.T, strict=True):
             require_finite(values, frame.index, name)
         for x, term in [
@@ -75,7 +78,7 @@ class Design:
 
     def build(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
         """Return the matrix and offset of prepared rows; both are NaN in a row with a missing or non-finite value."""
-        matrix, offset = self._expected(frame)
+        matrix, offset = self._assemble(frame)
         unusable = ~(np.isfinite(matrix).all(axis=1) & np.isfinite(offset))
         for name in self.parsed.variables:
             if pd.api.types.is_float_dtype(frame[name]):
@@ -148,30 +151,29 @@ class Design:
         encoder = self._encoders[part]
         return encoder.contrast_names if reduced and isinstance(encoder, Category) else encoder.names
 
-    def _expected(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
-        """Assemble rows, averaged over the levels of any variable that has shares."""
-        if not self._shared or not (names := shared_variables(frame)):
-            return self._assemble(Calculator(frame, self._moments))
-        matrix, offset = np.zeros((len(frame), len(self.terms))), np.zeros(len(frame))
-        for rows, shares in variants(frame, names[0], self._shared[names[0]]):
-            own = self._expected(rows)
-            matrix, offset = matrix + shares[:, None] * own[0], offset + shares * own[1]
-        return matrix, offset
+    def expected(self, compute: Callable[[pd.DataFrame], Any], frame: pd.DataFrame, *nodes: Node) -> Floats:
+        """Return a function (rows, columns) of some expressions, averaged over any shares of their variables."""
+        return averaged(compute, frame, {name for node in nodes for name in node.variables}, self._shared)
 
-    def _assemble(self, calculator: Calculator) -> tuple[Floats, Floats]:
-        rows = len(calculator.frame)
+    def _assemble(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
+        parts, calculator = {part.text: part for part in self.parsed.parts}, Calculator(frame, self._moments)
         encoded = {part: encoder.columns(calculator) for part, encoder in self._encoders.items()}
-        runs, offset = [], np.zeros(rows)
+
+        def run(block: _Block, rows: pd.DataFrame) -> Floats:
+            found = np.ones((len(rows), 1))
+            for part, reduced in block.items():
+                own = encoded[part] if rows is frame else self._encoders[part].columns(Calculator(rows, self._moments))
+                columns = own[:, int(reduced) :]
+                found = (columns[:, :, None] * found[:, None, :]).reshape(len(rows), columns.shape[1] * found.shape[1])
+            return found
+
+        def shift(node: Node, rows: pd.DataFrame) -> Floats:
+            return self.values(node, rows)[:, None]
+
         with np.errstate(all="ignore"):
-            for block in self._blocks:
-                run = np.ones((rows, 1))
-                for part, reduced in block.items():
-                    columns = encoded[part][:, int(reduced) :]
-                    run = (columns[:, :, None] * run[:, None, :]).reshape(rows, columns.shape[1] * run.shape[1])
-                runs.append(run)
-            for call in self.parsed.offsets:
-                offset += calculator.values(call.children[0])
-        return np.hstack(runs), offset
+            runs = [self.expected(partial(run, block), frame, *map(parts.__getitem__, block)) for block in self._blocks]
+            shifts = [self.expected(partial(shift, own.children[0]), frame, own) for own in self.parsed.offsets]
+        return np.hstack(runs), sum((own[:, 0] for own in shifts), np.zeros(len(frame)))
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,6 +1,9 @@
-"""Rows whose category is known only by chances. Beside a nominal level, they have a column with each level's share."""
+"""Rows whose value of a variable is known only by chances.
 
-from collections.abc import Collection, Iterator
+Beside a nominal value, they have a column with the share of each level or, for a number, of each of some nodes.
+"""
+
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,12 +11,17 @@ import pandas as pd
 from geobayes.formula.expressions import Floats
 from geobayes.formula.levels import label
 
-_JOIN = "\x1f"
+_JOIN, _NODE = "\x1f", "\x1f\x1e"
 
 
 def share_name(variable: str, level: object) -> str:
     """Name the column with a level's share."""
     return f"{variable}{_JOIN}{label(level)}"
+
+
+def node_name(variable: str, value: float) -> str:
+    """Name the column with a number's share."""
+    return f"{variable}{_NODE}{value!r}"
 
 
 def without_shares(frame: pd.DataFrame) -> pd.DataFrame:
@@ -31,7 +39,7 @@ def with_every_level(frame: pd.DataFrame) -> pd.DataFrame:
     for variable in shared_variables(frame):
         names = [name for name in map(str, frame) if name.startswith(variable + _JOIN)]
         frame, values = frame.fillna(dict.fromkeys(names, 0.0)), frame[variable].copy()
-        for name in names:
+        for name in (name for name in names if _NODE not in name):
             level = name.partition(_JOIN)[2]
             spare = frame[name][values.duplicated()]
             if level not in map(label, values.unique()) and spare.any():
@@ -40,12 +48,26 @@ def with_every_level(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def variants(frame: pd.DataFrame, variable: str, levels: Collection[object]) -> Iterator[tuple[pd.DataFrame, Floats]]:
-    """Yield the rows with a variable at each of some levels, and their shares of that among those."""
-    names = [share_name(variable, level) for level in levels]
-    shares = frame.reindex(columns=names, fill_value=0.0).to_numpy(float)
-    rest = frame[[name for name in frame if not str(name).startswith(variable + _JOIN)]]
+def averaged(
+    compute: Callable[[pd.DataFrame], Floats],
+    frame: pd.DataFrame,
+    variables: Collection[str],
+    levels: Mapping[str, Collection[object]],
+) -> Floats:
+    """Return the mean of a function (rows, columns) of some variables, over the shares of those that have any.
+
+    A category's shares are taken among its known `levels`.
+    """
+    variable = next((name for name in shared_variables(frame) if name in variables), None)
+    if variable is None:
+        return compute(frame)
+    own = [name for name in map(str, frame) if name.startswith(variable + _JOIN)]
+    nodes: dict[str, object] = {name: float(name.partition(_NODE)[2]) for name in own if _NODE in name}
+    values = nodes or {share_name(variable, level): level for level in levels.get(variable, ())}
+    shares, rest = frame.reindex(columns=list(values), fill_value=0.0).to_numpy(float), frame.drop(columns=own)
     with np.errstate(invalid="ignore"):
-        shares = shares / shares.sum(axis=1, keepdims=True)
-    for level, own in zip(levels, shares.T, strict=True):
-        yield rest.assign(**{variable: pd.Series(level, rest.index, dtype=frame[variable].dtype)}), own
+        shares, total = shares / shares.sum(axis=1, keepdims=True), np.zeros(())
+        for value, share in zip(values.values(), shares.T[:, :, None], strict=True):
+            rows = rest.assign(**{variable: pd.Series(value, rest.index, dtype=frame[variable].dtype)})
+            total = total + np.where(share == 0, 0, share * averaged(compute, rows, variables, levels))
+    return total

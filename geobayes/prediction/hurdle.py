@@ -18,7 +18,8 @@ from geobayes.survey.survey import Rows
 def two_parts(values: Values) -> tuple[Values, Values]:
     """Split a response into whether it is above zero, and its amount where it is."""
     y = values.y
-    return Values(np.sign(y), np.ones_like(y)), dataclasses.replace(values, y=np.where(y > 0, y, np.nan))
+    above = Values(np.sign(y), np.ones_like(y), weights=values.weights, powers=values.powers)
+    return above, dataclasses.replace(values, y=np.where(y > 0, y, np.nan))
 
 
 @dataclass(frozen=True)

@@ -22,14 +22,16 @@ _WHOLE, _SAMPLES = 0.01, 2000
 
 
 def area_weights(survey: Survey, moment: Moment | None) -> Floats:
-    """Return what each polygon counts for at a time: its rows' size, or else its people or ground."""
+    """Return what each polygon counts for at a time: its rows' weighted size, or else its people or ground."""
     assert survey.tiling is not None
     if survey.tiling.weights is not None:
         return np.maximum(survey.tiling.weights, UNKNOWN)
-    count, sizes = len(survey.tiling.layer), np.bincount(survey.pairs.of_row, np.nan_to_num(survey.size[:, 0]))
+    count = len(survey.tiling.layer)
+    sizes = np.bincount(survey.pairs.of_row, np.nan_to_num(survey.size * survey.weights)[:, 0])
     pair = nearest_pairs(survey, np.arange(count), None if moment is None else np.full(count, moment.step))
     if moment is not None and (survey.pairs.time[pair[pair >= 0]] != moment.step).any():
-        assume(f"An area with no row at a time has the {survey.tiling.unit} of its nearest time that has one.")
+        unit = survey.tiling.unit or "weight"
+        assume(f"An area with no row at a time has the {unit} of its nearest time that has one.")
     return np.maximum(np.append(sizes, 0)[pair], UNKNOWN)
 
 
@@ -46,7 +48,9 @@ def known_ground(survey: Survey, shares: sparse.csr_array) -> Floats:
     cut, unknown = survey.tiling.patches, area_weights(survey, None) <= UNKNOWN
     lacking = (shares @ (cut.ground * unknown[cut.area])) / np.maximum(shares @ cut.ground, 1e-300)
     if (short := (lacking > _WHOLE) & (lacking < 1 - _WHOLE)).any():
-        words = f"polygons whose {survey.tiling.unit} is not known. Their figures and totals leave those out"
+        words = (
+            f"polygons whose {survey.tiling.unit or 'weight'} is not known. Their figures and totals leave those out"
+        )
         notify(
             f"Some areas ({name_rows(short)}) reach into {words}: see the column 'covered'. Fill in the table, or give "
             "--population.",
@@ -101,7 +105,7 @@ def raw_figures(question: Question, shares: sparse.csr_array) -> Direct:
     seen, y = np.isfinite(y), y if sides is None else np.where(sides[:, 0] == 0, y, np.nan)
     variances = y if family.support is Support.COUNTS else np.full(len(y), np.nan)
     if survey.direct is not None:
-        y, variances = survey.direct[:, 0], survey.direct[:, 1] ** 2
+        y, variances = size * survey.direct[:, 0], (size * survey.direct[:, 1]) ** 2
     elif family.support is Support.CASES:
         variances = y * (1 - y / np.where(size > 0, size, 1))
     elif errors is not None:

@@ -56,9 +56,8 @@ def basis(findings: Findings) -> str:
     if survey.window is not None:
         return f"Based on {recorded_in(survey).replace('recorded', 'events recorded')}{when}."
     words = f"Based on {counted} {'in' if survey.tiling else 'at'} {record['sites']:,} {survey.noun}{when}."
-    words += " They count by their sampling weights, so the intervals are approximate." * (
-        survey.values.weights is not None
-    )
+    if survey.values.powers is not None:
+        words += " They count by their sampling weights, so the intervals are approximate."
     if (sides := survey.values.sides) is not None:
         words += f" {np.count_nonzero(sides):,} values are known only to lie beyond a limit"
         words += ", and are shown at that." if survey.tiling is None else ", so their areas have no raw figure."

@@ -54,7 +54,7 @@ def in_words(question: Question, scope: Scope) -> str:
         parts.append(f"for {own or (several if len(times) > _MOST_TIMES else listing(times))}")
     elif question.survey.window is not None:
         parts.append("over all the time that the records cover")
-    if question.survey.values.weights is not None or question.survey.direct is not None:
+    if question.survey.values.weights is not None:
         parts.append("allowing for the survey's design")
     if scope.weighted and question.survey.window is None:
         parts.append(f"weighted by {_weight(question, scope)}")

@@ -42,7 +42,9 @@ def what_was_read(question: Question, responses: Sequence[Response], plans: Sequ
         )
         ranges += [f"{name} {_range(size)}" for name in filter(None, sized)]
     ranges += [f"{name} {_range(values.to_numpy())}" for name, values in without_shares(survey.fine.frame).items()]
-    ranges += [f"weights {_range(survey.weights[:, 0])} times their mean"] * (survey.values.weights is not None)
+    ranges += [f"weights {_range(survey.weights[:, 0])} times their mean"] * (
+        survey.stratum is not None and survey.values.weights is not None
+    )
     counted = f"{len(survey.site):,} rows at {len(survey.places):,} {survey.noun}"
     lines = [f"Survey: {counted}; {'; '.join(dict.fromkeys(ranges))}."]
     if survey.window is not None:

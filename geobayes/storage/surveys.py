@@ -18,7 +18,7 @@ from geobayes.survey.survey import Survey
 from geobayes.survey.timeline import Timeline
 from geobayes.survey.units import UNITS
 
-_OF_VALUES = ("sides", "errors", "weights")
+_OF_VALUES = ("sides", "errors", "weights", "powers")
 _OF_SURVEY = {
     "area": ("site",),
     "time": ("row",),

@@ -1,7 +1,7 @@
 """Raster covariates at points that were moved for privacy, by a uniform angle and a uniform distance.
 
-A row gets each raster's mean over the places that its point could have come from, which is regression calibration
-(Warren, Perez-Heydrich, Burgert and Emch, 2016). For categories it gets the share of each.
+A row gets each term's mean over the places that its point could have come from, which is regression calibration. For
+that it keeps the share of each category, and of some nodes of any number that does not enter in a straight line.
 """
 
 import math
@@ -18,7 +18,7 @@ from geobayes.core.arrays import Floats
 from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.formula.inputs import category_uses
 from geobayes.formula.levels import labelled
-from geobayes.formula.shares import share_name
+from geobayes.formula.shares import node_name, share_name
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.space import WGS84, convert_xy
@@ -31,7 +31,7 @@ _URBAN, _RURAL, _FARTHER = 2000.0, 5000.0, 0.01
 
 _KINDS = {"u": _URBAN, "urban": _URBAN, "r": _RURAL, "rural": _RURAL}
 _MOST_NODES, _FEWEST_NODES, _SAMPLES, _FAR_NODES = 1024, 64, 2_000_000, 32
-_GOLDEN_ANGLE, _LIKE_KM = 180 * (3 - math.sqrt(5)), 20
+_GOLDEN_ANGLE, _LIKE_KM, _NODES = 180 * (3 - math.sqrt(5)), 20, 32
 
 
 def read_displacement(value: str | float | None) -> str | float | None:
@@ -109,21 +109,38 @@ class Displaced:
                 f"The population raster has nobody within reach of {empty.sum():,} of {len(x):,} displaced points. "
                 "For those, all the ground around counts."
             )
-        factors = category_uses([part for own in formulas for part in own.parts + own.offsets])
+        parts = [part for own in formulas for part in own.parts + own.offsets]
+        factors, bent = category_uses(parts), {name for own in parts if own.kind != "column" for name in own.variables}
         groups, columns, shares = {name for own in formulas for name in own.group_variables}, {}, dict[str, pd.Series]()
         for name, raster in rasters.items():
             notify_codes_as_numbers(name, raster, formulas)
             known = pd.notna(values := raster.sample(x, y, crs))
             weights = np.where((living * known).any(axis=1, keepdims=True), living, chances) * known
             weights /= np.where(weights.any(axis=1), weights.sum(axis=1), np.nan)[:, None]
-            if values.dtype.kind == "f" and not factors[name] and name not in groups:
-                columns[name] = pd.Series((weights * np.nan_to_num(values)).sum(axis=1))
-                continue
             codes, levels = pd.factorize(values.ravel(), sort=True)
+            coded = factors[name] or name in groups or (name in bent and len(levels) <= _NODES)
+            if values.dtype.kind == "f" and not coded:
+                columns[name] = pd.Series((weights * np.nan_to_num(values)).sum(axis=1))
+                shares |= _on_nodes(name, values, weights) if name in bent else {}
+                continue
             found = np.array([(weights * (codes.reshape(x.shape) == k)).sum(axis=1) for k in range(len(levels))] or [0])
             commonest = pd.Series(levels).reindex(np.where(weights.sum(axis=1) > 0, np.argmax(found, axis=0), -1))
             columns[name] = commonest.reset_index(drop=True)
-            if name not in groups:
+            if name in groups:
+                notify(f"A group takes the commonest {name!r} around a displaced point. For shares, write C({name}).")
+            else:
                 shares |= {share_name(name, own): pd.Series(share) for own, share in zip(levels, found, strict=False)}
         columns, shares = ({k: own.reindex(of_row).to_numpy() for k, own in part.items()} for part in (columns, shares))
         return gather(table.assign(**columns), formulas, {}, groups=True).assign(**shares)
+
+
+def _on_nodes(name: str, values: Floats, weights: Floats) -> dict[str, pd.Series]:
+    """Share each of some values (points, places) between the two nodes around it, so that its mean is kept."""
+    known = values[np.isfinite(values)]
+    even = np.linspace(0, 1, _NODES // 2)
+    nodes = np.union1d(np.quantile(known, even), np.interp(even, [0, 1], [known.min(), known.max()]))
+    place = np.interp(np.nan_to_num(values), nodes, np.arange(len(nodes)))
+    return {
+        node_name(name, node): pd.Series((weights * np.maximum(1 - np.abs(place - k), 0)).sum(axis=1))
+        for k, node in enumerate(nodes.tolist())
+    }

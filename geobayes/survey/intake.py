@@ -134,15 +134,16 @@ def gathered(
     } | ({UNITS: units} if units else {})
     weights, steps, instants = (None if one is None else one[keep] for one in (weights, steps, instants))
     stratum = None if stratum is None else stratum[keep]
-    values = fieldwork.weighted(values[keep], weights, steps, of_trials=responses[0].counts_cases)
     if fieldwork.strata is not None and stratum is not None:
         doubt_strata(points[keep], fieldwork.strata, stratum, site)
     elif weights is not None:
         stratum = np.zeros(len(site), int)
     places = unvarying(points[keep], site, first)
-    survey = Survey(with_every_level(frame[keep]), values, site, places, notes, stratum=stratum)
+    survey = Survey(with_every_level(frame[keep]), values[keep], site, places, notes, stratum=stratum)
     if timeline is not None and steps is not None:
         survey = replace(_timed(survey, timeline, steps), instant=instants)
+    if weights is not None:
+        survey = fieldwork.weighted(survey, weights, of_trials=responses[0].counts_cases)
     if survey.values.sides is not None:
         below, above = (int((np.sign(survey.values.sides) == side).sum()) for side in (-1, 1))
         assume(f"Values with a limit are taken as censored: {below:,} below theirs, and {above:,} above.")

@@ -20,14 +20,15 @@ from geobayes.survey.patches import distinct_rows
 from geobayes.survey.polygons import Districts
 from geobayes.survey.responses import Response
 from geobayes.survey.survey import Survey
+from geobayes.survey.tiling import PEOPLE
 from geobayes.survey.variables import lookup, variables_of
 from geobayes.survey.weighting import Fieldwork, codes_of, doubt_strata, in_one_unit, linearised
 
-ERROR = "the design's standard error"
+ERROR, EFFECTIVE = "the design's standard error", "the effective number of respondents"
 RESPONDENTS = "respondents"
-"""The column of the estimates' errors, and the key of the respondents' number among a survey's notes."""
+"""The columns of the estimates' errors or trials, and the key of the respondents' number among a survey's notes."""
 
-_NO_SPREAD, _MANY = 1e-7, 0.25
+_NO_SPREAD, _MANY, _FEW_CASES = 1e-7, 0.25, 10
 
 
 @dataclass(frozen=True)
@@ -76,23 +77,23 @@ class Estimates:
         own = in_one_unit(weights[keep], steps[keep]), y[keep], size[keep]
         direct, clusters = _estimated(row, unit, stratum[firsts], *own)
         area, count = districts.area[keep][heads], np.bincount(row, size[keep]).astype(float)
-        taken = _usable(direct, clusters, count, [districts.names[k] for k in area], share=response.counts_cases)
+        taken, added = _usable(direct, clusters, count, [districts.names[k] for k in area], share=response.counts_cases)
         rows = _of_areas(districts, keep, heads, row, variables_of([formula], groups=True), time)
         rows = rows.drop(columns=[name for name in rows if fieldwork.weight and lookup([fieldwork.weight], name)])
-        rows[lookup(rows.columns, response.expression.strip("`")) or response.expression], rows[ERROR] = taken
+        rows[lookup(rows.columns, response.expression.strip("`")) or response.expression] = taken
+        rows[list(added)] = np.transpose(list(added.values()))
         counts = {"read": len(y), "used": int(keep.sum()), "dropped": int((~keep).sum()), "reasons": reasons}
         return cls(replace(districts, rows=rows, area=area), direct, {"rows": counts, RESPONDENTS: int(count.sum())})
 
     def kept_in(self, survey: Survey) -> Survey:
         """Give the survey of the estimates their own figures. With no population, areas count by their weights."""
         assert survey.tiling is not None
-        tiling, area = survey.tiling, self.districts.area
-        if tiling.unit is None:
-            sums = np.bincount(area, self.direct[:, 2], len(tiling.layer))
-            tiling = replace(tiling, weights=sums / sums.mean())
-        return replace(
-            survey, tiling=tiling, direct=self.direct[survey.frame.index, :2], notes=survey.notes | self.notes
-        )
+        tiling, direct = survey.tiling, self.direct[survey.frame.index]
+        if tiling.unit != PEOPLE:
+            tiling = replace(tiling, unit=None, weights=None)
+        weights = direct[:, 2:] / survey.size
+        values = replace(survey.values, weights=weights / weights.mean())
+        return replace(survey, tiling=tiling, values=values, direct=direct[:, :2], notes=survey.notes | self.notes)
 
 
 def _estimated(
@@ -109,8 +110,14 @@ def _estimated(
     ), clusters
 
 
-def _usable(direct: Floats, clusters: Integers, count: Floats, names: Sequence[str], *, share: bool) -> Floats:
-    """Return the estimates and errors (2, rows) to smooth. Those with no spread borrow that of the rest."""
+def _usable(
+    direct: Floats, clusters: Integers, count: Floats, names: Sequence[str], *, share: bool
+) -> tuple[Floats, dict[str, Floats]]:
+    """Return the figures to smooth, and a column of their errors or trials.
+
+    An error that rises with its estimate would give the low ones too much say, and so would that of a logit with few
+    cases. The errors are then pooled: each area has the usual one for its number of respondents.
+    """
     estimate, error, _ = direct.T.copy()
     lone = (clusters < 2) | ~(error > _NO_SPREAD * np.abs(estimate).max())
     if lone.all():
@@ -118,19 +125,38 @@ def _usable(direct: Floats, clusters: Integers, count: Floats, names: Sequence[s
             "No area has two clusters that differ, so no standard error can be found. Check --cluster, and that the "
             "rows are respondents. For estimates that have their errors already, give --se."
         )
+    spread, each = estimate * (1 - estimate) if share else np.ones(len(count)), (error**2 * count)[~lone]
+    worth = count * spread[~lone].sum() / each.sum()
+    if share and np.median(worth * np.minimum(estimate, 1 - estimate)) < _FEW_CASES:
+        assume("Most areas have few cases, so each counts as cases out of its effective number of respondents.")
+        return _as_counts(estimate, worth)
+    if not share and _rise_together(estimate[~lone], np.sqrt(each)):
+        assume("The areas' standard errors follow their estimates, so each takes the usual one for its respondents.")
+        return estimate, {ERROR: worth**-0.5}
     if lone.any():
-        spread = estimate * (1 - estimate) if share else np.ones(len(count))
-        worth = count / np.median((error**2 * count)[~lone] / spread[~lone])
         moved = (estimate * worth + 0.5) / (worth + 1) if share else estimate
         estimate[lone], error[lone] = moved[lone], np.sqrt((moved * (1 - moved) if share else 1) / worth)[lone]
         notify(
             f"{lone.sum():,} estimates have no standard error of their own, for lack of a second cluster or of any "
-            f"spread: {listed(list(dict.fromkeys(np.array(names)[lone])))}. Each takes the usual error for its number "
-            "of respondents" + ", and half a case on each side" * share + ".",
+            f"spread: {listed(list(dict.fromkeys(np.array(names)[lone].tolist())))}. In smoothing, each takes the "
+            "usual error for its number of respondents" + ", and half a case on each side" * share + ".",
             fault=f"{lone.mean():.0%} of the areas have too few respondents for a direct estimate, so all are rough. "
             "Use larger areas, or geobayes map." * bool(lone.mean() > _MANY),
         )
-    return np.array([estimate, error])
+    return estimate, {ERROR: error}
+
+
+def _as_counts(shares: Floats, worth: Floats) -> tuple[Floats, dict[str, Floats]]:
+    """Return whole cases and trials that keep some shares, with about so many trials."""
+    rare = np.minimum(shares, 1 - shares)
+    few = np.maximum((rare * worth).round(), rare > _NO_SPREAD)
+    trials = np.where(few > 0, few / np.maximum(rare, _NO_SPREAD), np.maximum(worth, 1)).round()
+    return np.where(shares > 0.5, trials - few, few), {EFFECTIVE: trials}
+
+
+def _rise_together(a: Floats, b: Floats) -> bool:
+    a, b = a - a.mean(), b - b.mean()
+    return bool(len(a) * (a @ b) ** 2 > 4 * (a @ a) * (b @ b))
 
 
 def _of_areas(

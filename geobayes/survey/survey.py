@@ -140,11 +140,9 @@ class Survey:
         return np.ones((len(self.site), 1)) if self.values.weights is None else self.values.weights
 
     def widths(self, level: Integers) -> Floats | None:
-        """Return one over the root of each level's mean weight, where those average 1; or None if all are equal."""
-        if self.values.weights is None or not np.ptp(self.values.weights):
-            return None
-        means = np.bincount(level, self.values.weights[:, 0]) / np.bincount(level)
-        return np.sqrt(means.mean() / means)
+        """Return one over the root of each level's mean power, or None if the rows have none."""
+        powers = self.values.powers
+        return None if powers is None else np.sqrt(np.bincount(level) / np.bincount(level, powers[:, 0]))
 
     @property
     def crs(self) -> CRS | None:

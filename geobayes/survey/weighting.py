@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from geobayes.core.arrays import Booleans, Floats, Integers
-from geobayes.core.likelihood.values import Values
 from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.formula.levels import labelled, listed
 from geobayes.geo.tables.columns import find_column, fold, name_rows, numeric
 from geobayes.geo.tables.labelled import WEIGHTED
 from geobayes.survey.responses import Response
+from geobayes.survey.survey import Survey
 
 _SURELY = re.compile(
     r"(?:h|m)?v005|hv028|hiv05|(?:sampl(?:e|ing)|survey|design|hh|ch|wm|p|final|pers?)[_ .]?w(?:eigh|g)?t"
@@ -22,6 +23,9 @@ _SURELY = re.compile(
 _PERHAPS = re.compile(r"weights?|wg?t|poids|pond(?:eration|erador)?|peso")
 _OTHER_UNIT, _UNEVEN = 20, 0.1
 """Times whose mean weights differ by this factor have other units. Weights may leave this share of the rows' worth."""
+
+_AROUND = 16
+"""The sites among which a site's weight counts: enough to reach from a town into the country around it."""
 
 
 @dataclass(frozen=True)
@@ -47,26 +51,26 @@ class Fieldwork:
             faults["no stratum"] = stratum < 0
         return weights, stratum, faults
 
-    def weighted(self, values: Values, weights: Floats | None, steps: Floats | None, *, of_trials: bool) -> Values:
-        """Add weights to some values, free of their unit, and say what they cost."""
-        if weights is None:
-            return values
-        people = np.nan_to_num(values.size[:, 0]) if of_trials else np.ones(len(weights))
-        weights = in_one_unit(weights, steps)
+    def weighted(self, survey: Survey, weights: Floats, *, of_trials: bool) -> Survey:
+        """Give a survey's rows weights, free of their unit, and their powers; and say what they cost."""
+        people = np.nan_to_num(survey.size[:, 0]) if of_trials else np.ones(len(weights))
+        weights = in_one_unit(weights, survey.time)
         weights = (weights / np.average(weights, weights=people)).astype(np.float32).astype(float)
-        worth = people.sum() ** 2 / (people @ weights**2)
+        powers = weights * _scales(survey, people, weights)
         words = (
-            f"The rows are weighted by {self.weight!r}, so {people.sum():,.0f} observations are worth {worth:,.0f} of "
-            "equal weight. The result is a pseudo-posterior, whose intervals hold only approximately."
+            f"The rows are weighted by {self.weight!r}, so {people.sum():,.0f} observations are worth "
+            f"{people @ powers:,.0f} of equal weight. The result is a pseudo-posterior, whose intervals hold only "
+            "approximately."
         )
-        if worth < _UNEVEN * people.sum():
+        if people.sum() / (people @ weights**2) < _UNEVEN:
             notify(
                 f"{words} So few carry the weight that it may be another column, or hold a code or several units.",
                 fault="A few rows carry nearly all the weight, so the figures rest on those.",
             )
         else:
             assume(words)
-        return replace(values, weights=weights[:, None])
+        own = None if np.allclose(powers, 1) else powers[:, None]
+        return replace(survey, values=replace(survey.values, weights=weights[:, None], powers=own))
 
     def doubt_unused(self, table: pd.DataFrame, used: Collection[str], responses: Sequence[Response]) -> None:
         """Warn of weights that a table seems to have, if none are given."""
@@ -85,6 +89,24 @@ class Fieldwork:
             if pd.api.types.is_numeric_dtype(table[name]) and table[name].nunique() > 1:
                 return notify(f"Each row counts once, and {name!r} is not used. If it is a sampling weight, {mend}")
         return None
+
+
+def _scales(survey: Survey, people: Floats, weights: Floats) -> Floats:
+    """Return what turns each row's weight into its power.
+
+    A map tells places and times apart by itself, so a weight counts only against those of the sites around, at its
+    time. Otherwise an oversampled province would count for little even in its own figure. Among those sites the powers
+    then add up to Kish's effective number of observations.
+    """
+    pairs, people = survey.pairs, people + 1e-9
+    count, sums, squares = (np.bincount(pairs.of_row, people * weights**k) for k in range(3))
+    scales = np.ones(len(count))
+    for own in (np.flatnonzero(pairs.time == step) for step in np.unique(pairs.time)):
+        places = survey.ground[pairs.site[own]]
+        near = own[KDTree(places).query(places, range(1, min(_AROUND, len(own)) + 1))[1]]
+        scales[own] = np.exp(np.log(count / sums)[near[:, int(len(own) > 1) :]].mean(axis=1))
+        scales[own] *= (scales * sums)[near].sum(axis=1) / (scales**2 * squares)[near].sum(axis=1)
+    return scales[pairs.of_row]
 
 
 def codes_of(table: pd.DataFrame, column: str, flag: str) -> Integers:

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import pandas as pd
 
-from geobayes.core.arrays import Floats
+from geobayes.core.arrays import Floats, Integers
 from geobayes.core.covariance.structures import Structure
 from geobayes.core.latent.blocks import Block
 from geobayes.core.priors import PENALISED, Parameter
@@ -30,6 +30,8 @@ class Term(ABC):
     key: str
     random = True
     """Whether it is variation between rows that a population average takes in, as against an effect of a covariate."""
+    sampled: Integers | None = None
+    """Each row's level, where the levels were sampled with the rows and have their weights."""
 
     @abstractmethod
     def block(self) -> Block:

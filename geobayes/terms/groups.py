@@ -47,9 +47,10 @@ class GroupEffect(Term):
         if len(self.levels) < 2:
             raise GeoBayesError(f"{self.name} has one level, {listed(list(self.levels))}. Remove it from the formula.")
         self._level = self.levels.get_indexer(own)
-        nested = survey.values.weights is not None and pd.Series(survey.site).groupby(self._level).nunique().max() == 1
+        nested = survey.values.powers is not None and pd.Series(survey.site).groupby(self._level).nunique().max() == 1
         self._widths = survey.widths(self._level) if nested else None
         if self._widths is not None:
+            self.sampled = self._level
             self._weights = self._widths[self._level][None] * (1.0 if self._weights is None else self._weights)
 
     def _values(self, draws: Selection) -> Floats:

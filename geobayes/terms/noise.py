@@ -37,6 +37,7 @@ class SiteNoise(Term):
     def __init__(self, survey: Survey, ratio: float | None = None) -> None:
         self._site, self._places, self._ratio = survey.site, survey.coordinates, ratio
         self._widths = survey.widths(survey.site)
+        self.sampled = None if self._widths is None else survey.site
 
     def block(self) -> Block:
         weights = None if self._widths is None else self._widths[self._site][None]

@@ -15,6 +15,7 @@ from geobayes.core.engine.drawing import draw
 from geobayes.core.engine.transport.mode_search import Pilot, find_pilot
 from geobayes.core.latent.additive import Additive
 from geobayes.core.latent.pooled import Pooled
+from geobayes.core.latent.weighted import Weighted
 from geobayes.core.likelihood.amounts import Tweedie
 from geobayes.core.likelihood.families import Binomial, Family, Gamma, NegativeBinomial
 from geobayes.core.likelihood.hurdles import Hurdle, PositiveCount
@@ -97,13 +98,11 @@ class TermsRegression:
             priors.of_family(predictor.family, response.values.y),
             None if "dispersion" in given else response.values.y.mean(),
         )
-        model, fields = (
-            Additive([response], matrix, offset, blocks, coefficients, family, typical),
-            ("field", "dynamic"),
-        )
-        return model if pools is None else Pooled.of(
-            model, pools, [key for key in fields if key in blocks]
-        ), priors.used
+        levels = {own.key: own.sampled[response.rows] for own in predictor.terms if own.sampled is not None}
+        weighted = Weighted(levels, centre + by_row[response.rows], spread) if levels else None
+        model = Additive([response], matrix, offset, blocks, coefficients, family, typical, weighted=weighted)
+        fields = [key for key in ("field", "dynamic") if key in blocks]
+        return model if pools is None else Pooled.of(model, pools, fields), priors.used
 
     def sample(self, given: Mapping[str, Prior], sampling: Sampling) -> Contents:
         """Return the posterior's groups, the table of effects, and the priors as used."""

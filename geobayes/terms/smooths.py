@@ -35,7 +35,7 @@ class Smooth(Called, function="s"):
 
     def __init__(self, survey: Survey, design: Design, structure: Structure | None, call: Node) -> None:
         super().__init__(survey, design, structure, call)
-        self._low, self._span = self.x.min(), np.ptp(self.x)
+        self._frame, self._low, self._span = survey.frame, self.x.min(), np.ptp(self.x)
         distinct = np.unique(self._unit(self.x))
         knots = np.quantile(distinct, np.linspace(0, 1, min(read_options(call).get("k", KNOTS), len(distinct))))
         self._knots = knots[np.append(np.diff(knots) > _CLOSEST, True)]
@@ -63,11 +63,14 @@ class Smooth(Called, function="s"):
         return np.hstack([np.ones_like(x), x, np.diff(slopes, axis=1)])
 
     def _basis(self, frame: pd.DataFrame) -> Floats:
+        def at(rows: pd.DataFrame) -> Floats:
+            return self._raw(self.design.values(self.argument, rows)) @ self._transform
+
         with np.errstate(invalid="ignore"):
-            return self._raw(self.design.values(self.argument, frame)) @ self._transform
+            return self.design.expected(at, frame, self.argument)
 
     def block(self) -> Block:
-        return Block.of_columns(self._raw(self.x) @ self._transform)
+        return Block.of_columns(self._basis(self._frame))
 
     def effect(self, draws: Selection, variance: Floats, seed: int) -> Effect:
         return Curve(self._basis, draws[self.key])

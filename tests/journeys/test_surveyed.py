@@ -40,7 +40,7 @@ def observe(response, z, rng):
 @slow
 @pytest.mark.parametrize(("response", "term", "time"), JOURNEYS)
 def test_a_weighted_survey_finds_the_truth(response, term, time, cli, tmp_path):
-    country = Country(rng := np.random.default_rng(0), side=32, cell=8000, range_=80_000)
+    country = Country(rng := np.random.default_rng(0), side=32, cell=8000, sd=1.2)
     x, people, timed = country.field(20_000), np.exp(country.field(40_000)), time == "years"
     country.linear += SLOPE * x * (term == "raster")
     clusters = country.oversampled(each=10)[0].reset_index(names="cluster")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from geobayes.core.arrays import Floats
 from geobayes.core.latent import trade
 from geobayes.core.latent.blocks import Named, Spatial
 from geobayes.core.latent.model import LatentModel, Theta
+from geobayes.core.latent.weighted import Weighted
 from geobayes.core.likelihood.amounts import Tweedie
 from geobayes.core.likelihood.families import Gamma, NegativeBinomial
 from geobayes.core.priors import CoefficientPrior, ExponentialNoise, LogScale, Parameter, Prior, RootPrior, Scale
@@ -32,12 +33,13 @@ class Additive(LatentModel):
     """A block's variance is the parameter with the block's key. The `family` has its own by name.
 
     If there is a `typical` response, the dispersion's prior is for a response in that unit. Where there is a field and
-    noise, their two coordinates are those of `trade`.
+    noise, their two coordinates are those of `trade`. Blocks that were sampled with the rows are `weighted`.
     """
 
     coefficient_prior: CoefficientPrior
     family: Mapping[str, Parameter]
     typical: float | None = None
+    weighted: Weighted | None = field(default=None, kw_only=True)
 
     @cached_property
     def _parameters(self) -> dict[str, Parameter]:
@@ -132,6 +134,8 @@ class Additive(LatentModel):
         family = self.responses[0].family.natural({name: values[name] for name in self.family})
         if self.typical is not None and len(family) > 1 and "dispersion" in family:
             family["dispersion"] *= self.responses[0].family.at(family).dispersion_unit(self.typical)
+        if self.weighted is not None:
+            log_prior += self.weighted.log_factor(self.responses[0].at(family), values)
         if widths:
             penalised = np.repeat([values[key] for key in widths], list(widths.values()))
             precision = precision + np.diag(np.append(np.zeros(len(mean) - len(penalised)), 1 / penalised))

@@ -17,19 +17,18 @@ class Likelihood:
     """One response: `values` from a `family`, each given one of the model's predictor `rows`.
 
     Only `kernel` and `constant` decide the posterior; the rest affect speed alone. `pooled` ties an observation to
-    several rows. Under sampling weights each row's likelihood is raised to one of the `powers`.
+    several rows. Each row's likelihood is raised to any power that the values have.
     """
 
     family: Family
     values: Values
     rows: Integers
-    powers: Floats | None = None
 
     @classmethod
     def of(cls, family: Family, values: Values) -> Self:
         """Return the likelihood of one column (rows, 1) of values, where they are not missing."""
         rows = np.flatnonzero(np.isfinite(values.y[:, 0]))
-        return cls(family, values[rows, 0], rows, values[rows, 0].powers(family))
+        return cls(family, values[rows, 0], rows)
 
     def at(self, parameters: Mapping[str, float]) -> Self:
         """Return it with these parameters of its family."""
@@ -41,7 +40,7 @@ class Likelihood:
         return self._raised(value), self._raised(slope)
 
     def _raised(self, logs: Floats) -> Floats:
-        return logs if self.powers is None else logs * self.powers
+        return logs if self.values.powers is None else logs * self.values.powers
 
     def constant(self) -> float:
         """Return the rest of the log likelihood, as far as it involves the family's parameters."""

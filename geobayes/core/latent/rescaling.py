@@ -56,7 +56,7 @@ class Rescaling:
         self._sites, self._terms, self._columns = field.count if field else 0, len(design.columns), []
         for j, own in enumerate(responses if isinstance(field, Spatial) and field.weights is None else ()):
             rows, values = slice(design.edges[j], design.edges[j + 1]), own.values
-            plain = type(own) is Likelihood and type(own.family) is Binomial and own.powers is None
+            plain = type(own) is Likelihood and type(own.family) is Binomial and own.values.powers is None
             if not plain or offsets[rows].any():
                 continue
             site = design.nodes[0, rows].astype(int)

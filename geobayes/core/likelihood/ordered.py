@@ -189,7 +189,7 @@ class Beta(Ordered, Dispersed):
 
     def information(self, size: Floats, z: Floats) -> Floats:
         (a, b), (some, whole) = self._shapes(z), self.reached(z)
-        inner = (a * b * self.dispersion) ** 2 * (special.zeta(2, a) + special.zeta(2, b))
+        inner = (a * b * self.dispersion) ** 2 * (_trigamma(a) + _trigamma(b))
         return self._class_information(z) + (some - whole) * inner
 
     def draw(self, size: Floats, z: Floats, rng: np.random.Generator) -> Floats:
@@ -225,6 +225,12 @@ def _stirling(x: Floats) -> Floats:
     """Return log gamma(x), less Stirling's formula for it."""
     direct = special.gammaln(x) - (x - 0.5) * np.log(x) + x - 0.5 * math.log(2 * math.pi)
     return np.where(x < _LARGE, direct, 1 / (12 * x))
+
+
+def _trigamma(x: Floats) -> Floats:
+    """Good to a part in 5,000, which serves for an information, and far quicker than SciPy's."""
+    rest = 1 / (x + 2)
+    return x**-2.0 + (x + 1) ** -2.0 + rest * (1 + rest * (0.5 + rest * (1 / 6 - rest**2 / 30)))
 
 
 def _digamma_less_log(x: Floats) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.likelihood.families import Binomial, Family, NegativeBinomial, Normal, Poisson, Support
+from geobayes.core.likelihood.families import Binomial, Family, NegativeBinomial, Normal, Poisson
 from geobayes.core.likelihood.links import Sloped
 
 BELOW, ABOVE, BELOW_BUT_NOT_ZERO = -1, 1, -2
@@ -36,7 +36,8 @@ class Values:
 
     `y` is NaN where it is missing, and `size` holds trials or exposures. If any value is censored, `sides` is
     negative where the truth is below y, and positive where it is above. `errors` are any known standard errors, on the
-    scale on which the family is normal. `weights` are any sampling weights, which no method here applies.
+    scale on which the family is normal. `weights` are any sampling weights, and `powers` those to which they raise the
+    rows' likelihoods. No method here applies either.
     """
 
     y: Floats
@@ -44,17 +45,11 @@ class Values:
     sides: Integers | None = None
     errors: Floats | None = None
     weights: Floats | None = None
+    powers: Floats | None = None
 
     def __getitem__(self, index: Any) -> "Values":
-        optional = (None if own is None else own[index] for own in (self.sides, self.errors, self.weights))
+        optional = (None if own is None else own[index] for own in (self.sides, self.errors, self.weights, self.powers))
         return Values(self.y[index], self.size[index], *optional)
-
-    def powers(self, family: Family) -> Floats | None:
-        """Return the weights, scaled to add up to Kish's effective number of observations; or None if all are equal."""
-        if self.weights is None or not np.ptp(self.weights):
-            return None
-        counts = self.size if family.support is Support.CASES else np.ones(self.size.shape)
-        return self.weights * np.sum(counts * self.weights) / np.sum(counts * self.weights**2)
 
     def noisy(self, family: Family) -> Family:
         """Return the family of each row, whose variance has that of any known error added."""

@@ -1,7 +1,7 @@
 """How polygons are taken in, and how their model is sampled."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import geopandas as gpd
@@ -9,7 +9,7 @@ import numpy as np
 
 from geobayes.analysis.method import Method
 from geobayes.analysis.people import one_population
-from geobayes.core.likelihood.families import Support
+from geobayes.core.likelihood.families import Binomial, Support
 from geobayes.errors import GeoBayesError, assume
 from geobayes.geo.conventions import stated
 from geobayes.geo.inputs import Covariates, LayerLike
@@ -25,7 +25,7 @@ from geobayes.storage.contents import Contents
 from geobayes.survey.censoring import Bounded
 from geobayes.survey.measuring import measured
 from geobayes.survey.polygons import Districts, Laying
-from geobayes.survey.respondents import Estimates
+from geobayes.survey.respondents import EFFECTIVE, Estimates
 from geobayes.survey.responses import Response
 from geobayes.survey.survey import Survey
 
@@ -99,7 +99,6 @@ class AreasMethod(MapMethod):
         crs, timed = LOCAL if points.crs is None else stated().crs, self.timing is not None
         people = one_population(inputs["population"], inputs["population_per"], crs, "areas")
         time, step = (None, None) if self.timing is None else (self.timing.column, self.timing.step)
-        laying = Laying(self.formulas[0], self.responses[0], time, step, self.standardise, self.by_neighbours)
         keys = [inputs["key"]] if isinstance(inputs["key"], str) else list(inputs["key"] or ())
         key = keys[0].rpartition("=")[2].strip() if len(keys) == 1 else None
         opened = open_covariates(covariates, crs=crs, timed=timed)
@@ -109,9 +108,20 @@ class AreasMethod(MapMethod):
                 districts, self.formulas[0], self.answers, self.fieldwork, self.cluster, (time, step)
             )
             districts = estimates.districts
+        response = self._as_counts if estimates and EFFECTIVE in districts.rows else self.responses[0]
+        laying = Laying(self.formulas[0], response, time, step, self.standardise, self.by_neighbours)
         survey = laying.survey(districts, opened, people, inputs["neighbours"], key)
         survey = survey if estimates is None else estimates.kept_in(survey)
         return measured(survey, self.every_kernel, anisotropy=self.anisotropy)
+
+    @property
+    def _as_counts(self) -> Response:
+        """The response of respondents among whom cases are rare."""
+        return replace(self.responses[0], family=Binomial(), trials=EFFECTIVE, se=None)
+
+    def suited_to(self, survey: Survey) -> "AreasMethod":
+        counted = self.answers is not None and survey.values.errors is None
+        return replace(self, responses=[self._as_counts]) if counted else self
 
     def review(self, contents: Contents, survey: Survey) -> None:
         Method.review(self, contents, survey)

@@ -78,7 +78,7 @@ def test_each_class_has_its_share_and_the_likeliest_is_mapped(country, plots, tm
 
     fit.export(tmp_path, grid=gb.Grid.covering(country.regions, 16_000))
     maps = [rasterio.open(tmp_path / f"risk_{name}.tif").read(1) for name in [*CLASSES, "likeliest"]]
-    np.testing.assert_array_equal(maps[3], np.argmax(maps[:3], axis=0) + 1)
+    np.testing.assert_array_equal(maps[3], np.argmax(maps[:3], axis=0) + 1 + 0 * maps[0])
     assert "From the lowest class to the highest" in parts_of(tmp_path / "report.html")[0]
     scores = fit.validate(folds=2, blocks="random", sampler="laplace").scores["log_score"]
     assert np.log(1 / 3) < scores.iloc[1] < scores.iloc[0] < 0

@@ -99,6 +99,16 @@ def test_a_plan_that_cannot_be_made_is_refused(settings, words):
         fit.plan(**{"sites": 3, "grid": gb.Grid.covering(simulate.districts(), 4000)} | settings)
 
 
+def test_new_sites_have_the_usual_effort_and_are_distinct(survey):
+    survey["hours"] *= 1000
+    exposed = gb.SpatialGLM("count ~ 1", exposure="hours", family="poisson").fit(survey, **QUICK)
+    offset = gb.SpatialGLM("count ~ offset(log(hours))", family="poisson").fit(survey, **QUICK)
+    offered = points()[["geometry"]].iloc[[0, 0, 1, 1, 2]]
+    plans = [exposed.plan(3, candidates=offered), offset.plan(3, candidates=offered, covariates={"hours": 1})]
+    assert plans[1]["gain"].iloc[-1] == pytest.approx(plans[0]["gain"].iloc[-1], rel=0.3)
+    assert plans[0].geometry.nunique() == 3
+
+
 def test_a_fit_of_areas_has_no_plan(saved_fits):
     with pytest.raises(gb.GeoBayesError, match="surveyed at points"):
         gb.load(saved_fits.parent / "format3/areas").plan(3)

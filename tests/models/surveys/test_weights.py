@@ -1,13 +1,12 @@
-"""Sampling weights and strata, at points and among the respondents of areas."""
+"""Sampling weights and strata at points."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special
 
 import geobayes as gb
+from benchmarks.studies.national import SITE_SD
 from tests import simulate
-from tests.tiers import slow
 
 QUICK = {"seed": 1, "sampler": "laplace"}
 
@@ -94,33 +93,31 @@ def test_a_verb_with_no_weights_names_those_that_have_them(cli, tmp_path):
     assert (code, "map" in error, "areas" in error) == (2, True, True)
 
 
-@slow
-def test_king_county_matches_summer(shared):
-    """SUMMER's prior on the spatial share has 2/3 below a half, as this one has, but another shape."""
-    folder, priors = shared / "data/king_county", {"sd:area": f"exponential:{np.log(100)}"}
-    model = gb.AreaGLM(
-        "diabetes ~ 1",
-        survey_weight="weight",
-        strata="stratum",
-        field="neighbours",
-        priors=priors | {"spatial_share": f"beta:1,{np.log2(3)}"},
+def test_weights_that_say_nothing_leave_the_site_noise_as_it_is(country):
+    rows = country.clusters(country.rng.choice(32**2, 200), shift=country.rng.normal(0, 0.7, 200), w=[0.2, 1.8] * 100)
+    plain, weighted = (fitted(rows, survey_weight=own).summary().loc["sd:site"] for own in (None, "w"))
+    assert weighted["mean"] == pytest.approx(plain["mean"], abs=2 * plain["sd"])
+    assert weighted["q025"] < np.hypot(0.7, SITE_SD) < weighted["q975"]
+
+
+def test_an_oversampled_province_keeps_its_own_figure(country):
+    cells = np.arange(0, 32**2, 5)
+    west = country.region[cells] % 4 < 2
+    rows = country.clusters(cells, shift=1.5 * west, w=np.where(west, 0.03, 1))
+    plain, weighted = (
+        fitted(rows, survey_weight=own).aggregate(country.regions[::4], resolution=16_000) for own in (None, "w")
     )
-    fit = model.fit(folder / "areas.gpkg", table=folder / "respondents.csv", key="area", seed=1, draws=2000)
-    found = fit.aggregate().set_index("area").loc[["Auburn-North", "Auburn-South"]]
-    np.testing.assert_allclose(found["prevalence_direct"], [0.1040315, 0.2329329], rtol=5e-7)
-    np.testing.assert_allclose(found["prevalence_direct_se"] ** 2, [0.0004612837, 0.002398844], rtol=5e-7)
-    logits = special.logit(found[["prevalence_q025", "prevalence_q50", "prevalence_q975"]].to_numpy())
-    gaps = logits - special.logit([[0.075, 0.101, 0.137], [0.108, 0.157, 0.228]])
-    assert (np.abs(gaps) / np.sqrt([[0.0297], [0.0515]]) < [0.3, 0.15, 0.3]).all()
+    assert (np.abs(weighted["prevalence_mean"] - plain["prevalence_mean"]) < plain["prevalence_sd"]).all()
 
 
-def test_respondents_in_clusters_get_their_design_errors(country):
-    clusters, truth = country.oversampled(each=12)
-    rows = clusters.loc[clusters.index.repeat(clusters.tested)].reset_index(names="village")
-    rows = rows.assign(ill=rows.groupby("village").cumcount() < rows.cases, region=rows.stratum // 2)
-    model = gb.AreaGLM("ill ~ 1", survey_weight="w", strata="stratum", cluster="village", field="neighbours")
-    table = pd.DataFrame(rows[["ill", "w", "stratum", "village", "region"]])
-    found = model.fit(country.regions.reset_index(names="region"), table=table, key="region", **QUICK).aggregate()
-    expected = [by_hand(clusters, clusters.stratum // 2 == k) for k in range(16)]
-    np.testing.assert_allclose(np.c_[found["prevalence_direct"], found["prevalence_direct_se"] ** 2], expected, 1e-6)
-    assert (np.abs(found["prevalence_mean"] - truth) < 4 * found["prevalence_sd"]).all()
+def test_both_parts_of_a_hurdle_are_weighted(country):
+    rows = country.clusters(np.arange(0, 32**2, 17).repeat(8), w=[1, 9] * 244)
+    rows["catch"] = (country.rng.random(488) < rows.w / 10) * country.rng.gamma(4, size=488)
+    fit = fitted(
+        rows.set_geometry(rows.geometry.array[np.arange(488) // 8 * 8]),
+        "catch ~ 1",
+        trials=None,
+        family="hurdle-gamma",
+        survey_weight="w",
+    )
+    assert fit.sites()["catch_mean"].mean() == pytest.approx(np.average(rows.catch, weights=rows.w), rel=0.05)
