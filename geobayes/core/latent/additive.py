@@ -11,6 +11,7 @@ import numpy as np
 from geobayes.core.arrays import Floats
 from geobayes.core.latent import trade
 from geobayes.core.latent.blocks import Named, Spatial
+from geobayes.core.latent.likelihood import Likelihoods
 from geobayes.core.latent.model import LatentModel, Theta
 from geobayes.core.latent.weighted import Weighted
 from geobayes.core.likelihood.amounts import Tweedie
@@ -134,8 +135,6 @@ class Additive(LatentModel):
         family = self.responses[0].family.natural({name: values[name] for name in self.family})
         if self.typical is not None and len(family) > 1 and "dispersion" in family:
             family["dispersion"] *= self.responses[0].family.at(family).dispersion_unit(self.typical)
-        if self.weighted is not None:
-            log_prior += self.weighted.log_factor(self.responses[0].at(family), values)
         if widths:
             penalised = np.repeat([values[key] for key in widths], list(widths.values()))
             precision = precision + np.diag(np.append(np.zeros(len(mean) - len(penalised)), 1 / penalised))
@@ -143,6 +142,10 @@ class Additive(LatentModel):
         heavy_tailed = None if math.isinf(self.coefficient_prior.degrees) else self.coefficient_prior
         covariances = {key: np.array([[values[key] * block.portion(values)]]) for key, block in self.parts.items()}
         return Theta(values, covariances, [family], mean, precision, log_prior, heavy_tailed)
+
+    def constant(self, theta: Theta, likelihood: Likelihoods) -> float:
+        factor = 0.0 if self.weighted is None else self.weighted.log_factor(likelihood.parts[0][0], theta.values)
+        return super().constant(theta, likelihood) + factor
 
     def report(self, theta: Theta, coefficients: Floats, rng: np.random.Generator) -> dict[str, Any]:
         named: dict[str, Any] = {"coef": self.coefficient_prior.to_user @ coefficients[:, 0]}

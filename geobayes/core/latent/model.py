@@ -160,6 +160,10 @@ class LatentModel(ABC):
         """Return the responses' likelihoods, given their families' parameters."""
         return Likelihoods([own.at(values) for own, values in zip(self.responses, families, strict=True)], self.spans)
 
+    def constant(self, theta: Theta, likelihood: Likelihoods) -> float:
+        """Return the part of the log likelihood that involves theta alone."""
+        return sum(response.constant() for response, _ in likelihood.parts)
+
     def predictors(self, latent: Floats) -> Floats:
         """Return the linear predictors by row."""
         return design_times(self.design, latent) + self.offsets

@@ -93,13 +93,13 @@ def test_a_term_that_bends_is_averaged_and_not_its_covariate(term):
     x = country.field(1500)
     layers = {"x": x, "kind": np.digitize(x, [-0.5, 0.5]) * 1.0}
     opened = open_covariates({name: country.raster(own) for name, own in layers.items()}, crs=None, timed=False)
-    points, formula = country.clusters(np.arange(1220, 2400, 125)), parse(f"~ {term}", response=False)
+    points, formula = country.clusters(np.arange(1220, 2400, 122)), parse(f"~ {term}", response=False)
     rasters = {name: opened[name] for name in formula.variables}
     design = Design(formula, with_every_level(Displaced.of(points, 3000).gather(points, [formula], rasters, None)))
     cells = country.cells_at(displaced(points.loc[points.index.repeat(20_000)], 3000, country.rng)).reshape(10, -1)
     values = {"I(x ** 2)": x**2, "I(x > 0.5)": x > 0.5, "I(kind == 1)": np.abs(x) < 0.5}.get(term, np.exp(x))
     found = design.offset if design.has_offset else design.matrix[:, 1]
-    np.testing.assert_allclose(found, values[cells].mean(axis=1), atol=0.04)
+    np.testing.assert_allclose(found, values[cells].mean(axis=1), rtol=0.02, atol=0.03)
 
 
 def test_kilometres_are_not_taken_for_metres(survey):

@@ -81,7 +81,7 @@ class TransportMap:
                 coefficients, mean = theta.precision * tiled * tiled[:, None], mean / tiled
                 reference = prior_precision(self.whiteners, crosses * ratios * ratios[:, None], coefficients)
         self.cavities: Floats = np.full(q, 1e-12)
-        self._constant = theta.log_prior + sum(response.constant() for response, _ in self._likelihood.parts)
+        self._constant = theta.log_prior + model.constant(theta, self._likelihood)
         for block, whitener, covariance in zip(blocks, self.whiteners, covariances, strict=True):
             log_determinant = whitener.log_determinant if whitener else 0.0
             self._constant += q * log_determinant - (block.count - len(block.zero_sums)) * half_log_determinant(
