@@ -57,12 +57,12 @@ def simulated(rng, seed):
         fit = gb.SpatialGLM("cases ~ 1", trials="tested").fit(points, seed=seed, **QUIET)
         cells = fit.predict_raster(grid, exceedance=THRESHOLD, **QUIET)
         above = cells[f"prevalence_exceeds_{THRESHOLD}"]
-        return fit, np.array([(cells["prevalence_sd"] ** 2).mean(), np.minimum(above, 1 - above).mean()])
+        return fit, np.array([(cells["prevalence_sd"] ** 2).mean(), np.minimum(above, 1 - above).mean()], float)
 
     fit, before = fitted(survey)
     plans = {"precision": fit.plan(30, grid=grid, progress=False)}
     plans["threshold"] = fit.plan(30, grid=grid, exceedance=THRESHOLD, progress=False)
-    found = {f"{name} forecast": plan["gain"].iloc[-1] for name, plan in plans.items()}
+    found = {f"{name} forecast": float(plan["gain"].iloc[-1]) for name, plan in plans.items()}
     for name, cells in {
         "random": rng.choice(40**2, 30),
         **{k: country.cells_at(own) for k, own in plans.items()},

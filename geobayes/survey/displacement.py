@@ -16,6 +16,7 @@ from pyproj import CRS, Geod
 
 from geobayes.core.arrays import Floats
 from geobayes.errors import GeoBayesError, assume, notify
+from geobayes.formula.grammar import Node
 from geobayes.formula.inputs import category_uses
 from geobayes.formula.levels import labelled
 from geobayes.formula.shares import node_name, share_name
@@ -121,7 +122,7 @@ class Displaced:
             coded = factors[name] or name in groups or (name in bent and len(levels) <= _NODES)
             if values.dtype.kind == "f" and not coded:
                 columns[name] = pd.Series((weights * np.nan_to_num(values)).sum(axis=1))
-                shares |= _on_nodes(name, values, weights) if name in bent else {}
+                shares |= _on_nodes(name, values, weights, parts) if name in bent else {}
                 continue
             found = np.array([(weights * (codes.reshape(x.shape) == k)).sum(axis=1) for k in range(len(levels))] or [0])
             commonest = pd.Series(levels).reindex(np.where(weights.sum(axis=1) > 0, np.argmax(found, axis=0), -1))
@@ -134,11 +135,17 @@ class Displaced:
         return gather(table.assign(**columns), formulas, {}, groups=True).assign(**shares)
 
 
-def _on_nodes(name: str, values: Floats, weights: Floats) -> dict[str, pd.Series]:
-    """Share each of some values (points, places) between the two nodes around it, so that its mean is kept."""
+def _on_nodes(name: str, values: Floats, weights: Floats, parts: Sequence[Node]) -> dict[str, pd.Series]:
+    """Share each of some values (points, places) between the two nodes around it, so that its mean is kept.
+
+    Any number in the formula's `parts` may be a threshold, so it has a node on each side.
+    """
     known = values[np.isfinite(values)]
     even = np.linspace(0, 1, _NODES // 2)
     nodes = np.union1d(np.quantile(known, even), np.interp(even, [0, 1], [known.min(), known.max()]))
+    numbers = [own.number for part in parts if name in part.variables for own in part.walk() if own.kind == "number"]
+    edges = np.add.outer([*numbers, *np.negative(numbers)], np.ptp(nodes) * np.array([-1e-9, 0, 1e-9]))
+    nodes = np.union1d(nodes, edges.clip(nodes[0], nodes[-1]))
     place = np.interp(np.nan_to_num(values), nodes, np.arange(len(nodes)))
     return {
         node_name(name, node): pd.Series((weights * np.maximum(1 - np.abs(place - k), 0)).sum(axis=1))

@@ -4,6 +4,7 @@ Towns are oversampled and so are the young, and both differ. The truth is of eve
 """
 
 import itertools
+import zlib
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pytest
 from scipy import special
 
 from benchmarks.studies.national import SITE_SD, TOWN_EFFECT, TOWNSFOLK, Country, displaced
-from tests.journeys.plan import covering
+from tests.journeys.plan import covering, name_of
 from tests.tiers import slow
 
 RESPONSES = {
@@ -40,7 +41,8 @@ def observe(response, z, rng):
 @slow
 @pytest.mark.parametrize(("response", "term", "time"), JOURNEYS)
 def test_a_weighted_survey_finds_the_truth(response, term, time, cli, tmp_path):
-    country = Country(rng := np.random.default_rng(0), side=32, cell=8000, sd=1.2)
+    rng = np.random.default_rng(zlib.crc32(name_of((response, term, time)).encode()))
+    country = Country(rng, side=32, cell=8000, sd=1.2)
     x, people, timed = country.field(20_000), np.exp(country.field(40_000)), time == "years"
     country.linear += SLOPE * x * (term == "raster")
     clusters = country.oversampled(each=10)[0].reset_index(names="cluster")

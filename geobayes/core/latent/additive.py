@@ -144,8 +144,12 @@ class Additive(LatentModel):
         return Theta(values, covariances, [family], mean, precision, log_prior, heavy_tailed)
 
     def constant(self, theta: Theta, likelihood: Likelihoods) -> float:
-        factor = 0.0 if self.weighted is None else self.weighted.log_factor(likelihood.parts[0][0], theta.values)
-        return super().constant(theta, likelihood) + factor
+        rest, (key, first) = super().constant(theta, likelihood), next(iter(self.blocks.items()), ("", None))
+        if self.weighted is None:
+            return rest
+        near = 1 - math.exp(first.log_semivariance(theta.values)) if isinstance(first, Spatial) else 1
+        rough = theta.values[key] * (1 - near**2)  # what its nearest neighbour leaves unexplained at a site
+        return rest + self.weighted.log_factor(likelihood.parts[0][0], theta.values, rough)
 
     def report(self, theta: Theta, coefficients: Floats, rng: np.random.Generator) -> dict[str, Any]:
         named: dict[str, Any] = {"coef": self.coefficient_prior.to_user @ coefficients[:, 0]}
