@@ -10,7 +10,7 @@ import shapely
 
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.likelihood.families import Support
-from geobayes.errors import GeoBayesError, assume, notify
+from geobayes.errors import GeoBayesError, assume, collecting, notify
 from geobayes.formula.design import prepare
 from geobayes.formula.inputs import category_uses
 from geobayes.formula.levels import listed
@@ -125,6 +125,8 @@ class Laying:
         response, unit = self._sized(PEOPLE if population is not None else GROUND, local=layer.crs is None)
         if response.exposure == _SIZE:
             _check_peopled(rows, self.response, whole[districts.area], [names[k] for k in districts.area])
+        with collecting(silent=True):
+            self.response.read(attributes(rows))  # so that an error lists the user's columns alone
         own = {_AREA: districts.area, _SIZE: whole[districts.area]} | dict.fromkeys(rasters, 0.0)
         others = {name: own for name, own in covariates.items() if not lookup(rasters, name) and lookup(matched, name)}
         survey = intake.gathered(

@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 import rasterio
 import rioxarray
-from pyproj import CRS
 
 import geobayes as gb
-from geobayes.analysis.asking import open_people
+from geobayes.analysis.people import open_people
 from geobayes.errors import collecting
 from geobayes.geo.conventions import stating
 from geobayes.geo.rasters.fills import Fills, find_fills
@@ -46,12 +45,8 @@ def test_the_effect_of_rain_survives_an_untagged_fill():
 
 
 def test_weights_have_their_own_name():
-    class Survey:
-        places, crs, timeline = gb.read_points(RAIN / "sites.csv"), CRS(4326), None
-        crs_for_others = None
-
     with collecting() as notices:
-        assert np.nanmin(every_cell(open_people(Survey, RAIN / "rain.tif"))) == 30
+        assert np.nanmin(every_cell(open_people(RAIN / "rain.tif", None, timed=False))) == 30
     assert "--missing weights=-9999" in notices[0]
 
 
