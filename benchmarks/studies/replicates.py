@@ -79,5 +79,5 @@ def run(description, settings, replicate, default):
             rows.append(replicate(setting, index) | {"seconds": time.process_time() - start})
             if path:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_text(json.dumps(rows[-1]))
+                path.write_text(json.dumps(rows[-1], default=float))
     return {setting: pd.DataFrame(rows) for setting, rows in results.items()}

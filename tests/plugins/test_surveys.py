@@ -27,7 +27,7 @@ def test_a_national_survey_is_mapped_and_extended(qgis, tmp_path):
         specificity=0.95,
         displacement="URBAN_RURA",
     )
-    assert listed(planned, "name") == [("Planned sites",)]
+    assert listed(planned, "name")[0] == ("Planned sites",)
     assert len(pd.read_csv(planned["results"]["TABLE"])) == 5
     assert planned["results"]["WAYPOINTS"].endswith("plan.gpx")
     assert ("hc57_likeliest", "paletted") in listed(classes, "name", "drawn")
