@@ -67,7 +67,7 @@ FITS = {
     ).fit(data, **SHORT),
     "slopes": lambda data: gb.SpatialGLM("level ~ field(rain) + (age | cover)", family="gaussian").fit(data, **SHORT),
     "design": lambda data: gb.SpatialGLM(
-        "cases ~ age + rain",
+        "cases ~ age + I(rain ** 2)",
         trials="tested",
         survey_weight="hours",
         strata="cover",
