@@ -30,4 +30,4 @@ def test_a_national_survey_is_mapped_and_extended(qgis, tmp_path):
     assert listed(planned, "name")[0] == ("Planned sites",)
     assert len(pd.read_csv(planned["results"]["TABLE"])) == 5
     assert planned["results"]["WAYPOINTS"].endswith("plan.gpx")
-    assert ("hc57_likeliest", "paletted") in listed(classes, "name", "drawn")
+    assert ("hc57_likeliest", "singlebandpseudocolor") in listed(classes, "name", "drawn")

@@ -47,8 +47,10 @@ class Likelihood:
         return float(self._raised(self.values.constant(self.family)).sum()) if self.family.priors else 0.0
 
     def curvature(self, z: Floats) -> Floats:
-        """Return the observed curvatures, which can be negative."""
-        return self._raised(self.values.curvature(self.family, z))
+        """Return the observed curvatures, which can be negative, unless the family goes by its information."""
+        return (
+            self.information(z) if self.family.by_information else self._raised(self.values.curvature(self.family, z))
+        )
 
     def information(self, z: Floats) -> Floats:
         """Return the expected curvatures."""

@@ -58,6 +58,8 @@ class Family(ABC):
     """Each parameter's default prior, which sets its free scale too. A dispersion's follows the data, and is None."""
     verbs: ClassVar[tuple[str, ...]] = ("map",)
     """The models that offer it. For "radii" it needs a compiled twin in that sampler."""
+    by_information: ClassVar[bool] = False
+    """Whether the engine takes a row's information for its curvature, as many rows would have a negative one."""
 
     @classmethod
     def links(cls, *, shaped: bool) -> dict[str, type[Link]]:

@@ -25,6 +25,8 @@ class Tested(Binomial):
     specificity: Real = 1.0
     uncertain: tuple[tuple[str, Prior], ...] = ()
 
+    by_information = True
+
     @property
     def priors(self) -> dict[str, Prior]:  # type: ignore[override]
         return dict(self.uncertain)

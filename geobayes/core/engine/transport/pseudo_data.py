@@ -90,7 +90,7 @@ class PseudoData(Cached):
         """
         response, span = likelihood.parts[j]
         family, start = response.family, z[span]
-        if isinstance(family, Normal) or family.support is Support.REAL or not family.priors:
+        if isinstance(family, Normal) or family.support is Support.REAL or family.by_information or not family.priors:
             return response.kernel(start)[1], response.information(start)
         centre, mode = start - own_cavity**0.5 * np.clip(own_cavity**0.5 * self.slopes[span], -5, 5), start
         for _ in range(10):
