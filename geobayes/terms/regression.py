@@ -99,7 +99,7 @@ class TermsRegression:
             None if "dispersion" in given else response.values.y.mean(),
         )
         levels = {own.key: own.sampled[response.rows] for own in predictor.terms if own.sampled is not None}
-        weighted = Weighted(levels, centre + by_row[response.rows], spread) if levels else None
+        weighted = Weighted.of(response.values, levels, centre + by_row[response.rows], spread) if levels else None
         model = Additive([response], matrix, offset, blocks, coefficients, family, typical, weighted=weighted)
         fields = [key for key in ("field", "dynamic") if key in blocks]
         return model if pools is None else Pooled.of(model, pools, fields), priors.used

@@ -149,7 +149,7 @@ class Additive(LatentModel):
             return rest
         near = 1 - math.exp(first.log_semivariance(theta.values)) if isinstance(first, Spatial) else 1
         rough = theta.values[key] * (1 - near**2)  # what its nearest neighbour leaves unexplained at a site
-        return rest + self.weighted.log_factor(likelihood.parts[0][0], theta.values, rough)
+        return rest + self.weighted.log_factor(likelihood.parts[0][0].family, theta.values, rough)
 
     def report(self, theta: Theta, coefficients: Floats, rng: np.random.Generator) -> dict[str, Any]:
         named: dict[str, Any] = {"coef": self.coefficient_prior.to_user @ coefficients[:, 0]}

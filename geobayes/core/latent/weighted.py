@@ -10,42 +10,55 @@ data, the density is on average the same whichever of the two has a given varian
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.latent.likelihood import Likelihood
+from geobayes.core.likelihood.families import Family
+from geobayes.core.likelihood.values import Values
 
 _STEPS, _LONGEST = 4, 1.5
 
 
 @dataclass(frozen=True)
 class Weighted:
-    """The `levels` of the likelihood's rows in some blocks, and the `centre` from which each row's z departs.
+    """The distinct `values` with their `counts`, and the `centre` from which each one's z departs.
 
-    A step towards a mode is at most a multiple of the `spread`.
+    Some blocks, from the finest on, each have those rows' `levels` and the levels' `powers`. A step towards a mode is
+    at most a multiple of the `spread`.
     """
 
-    levels: Mapping[str, Integers]
+    values: Values
+    counts: Integers
     centre: Floats
+    levels: Mapping[str, Integers]
+    powers: Mapping[str, Floats]
     spread: float
 
-    def log_factor(self, likelihood: Likelihood, variances: Mapping[str, float], rough: float) -> float:
+    @classmethod
+    def of(cls, values: Values, levels: Mapping[str, Integers], centre: Floats, spread: float) -> Self:
+        """Pool the rows that are alike."""
+        columns = [own for own in (values.y, values.size, values.sides, centre, *levels.values()) if own is not None]
+        _, rows, counts = np.unique(np.transpose(columns), axis=0, return_index=True, return_counts=True)
+        powers = {k: np.bincount(own, values.powers) / np.maximum(np.bincount(own), 1) for k, own in levels.items()}
+        ordered = {key: levels[key][rows] for key in sorted(levels, key=lambda key: -len(powers[key]))}
+        return cls(values[rows], counts, centre[rows], ordered, powers, spread)
+
+    def log_factor(self, family: Family, variances: Mapping[str, float], rough: float) -> float:
         """Return the log of what the density is multiplied by. The field has this `rough` variance at the last level.
 
         Finer levels hide some information from coarser ones.
         """
-        values, family, total, shown = likelihood.values, likelihood.family, 0.0, np.ones(len(self.centre))
-        assert values.powers is not None
-        for key in (keys := sorted(self.levels, key=lambda key: -self.levels[key].max())):
-            level, of_field = self.levels[key], rough * (key == keys[-1])
-            variance, mode = variances[key] + of_field, np.zeros(level.max() + 1)
+        values, total, shown = self.values, 0.0, self.counts.astype(float)
+        for number, (key, level) in enumerate(self.levels.items(), 1):
+            power, of_field = self.powers[key], rough * (number == len(self.levels))
+            variance, mode = variances[key] + of_field, np.zeros(len(power))
             for _ in range(_STEPS):
                 z = self.centre + mode[level]
                 gain = variance * np.bincount(level, shown * values.noisy(family).information(values.size, z))
                 pull = variance * np.bincount(level, shown * values.kernel(family, z)[1]) - mode
                 mode += np.clip(pull / (1 + gain), -_LONGEST * self.spread, _LONGEST * self.spread)
-            power = np.bincount(level, values.powers) / np.maximum(np.bincount(level), 1)
             fitted = 1 + gain * (1 - (1 - power) * of_field / variance)
             total += 0.5 * float(np.sum(np.log(fitted) + power * ((1 + gain) / fitted - np.log1p(gain) - 1)))
             shown /= 1 + gain[level]

@@ -8,7 +8,7 @@ from scipy import special
 
 from geobayes.core.arrays import Floats, Real
 from geobayes.core.likelihood.families import Binomial
-from geobayes.core.likelihood.links import Sloped
+from geobayes.core.likelihood.links import Logit, Sloped
 from geobayes.core.priors import Prior
 
 _TINY = 1e-300
@@ -40,8 +40,13 @@ class Tested(Binomial):
 
     def _chances(self, z: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the chances of a positive and of a negative result, and the first's derivative."""
-        (log_case, slope), (log_clear, _) = self.link.both(z)
-        case, clear, found, cleared = np.exp(log_case), np.exp(log_clear), self.sensitivity, self.specificity
+        if isinstance(self.link, Logit):  # the usual link has a quicker way
+            odds = np.exp(np.minimum(z, 30))
+            case, clear, slope = odds / (1 + odds), 1 / (1 + odds), 1 / (1 + odds)
+        else:
+            (log_case, slope), (log_clear, _) = self.link.both(z)
+            case, clear = np.exp(log_case), np.exp(log_clear)
+        found, cleared = self.sensitivity, self.specificity
         positive, negative = found * case + (1 - cleared) * clear, (1 - found) * case + cleared * clear
         return np.maximum(positive, _TINY), np.maximum(negative, _TINY), (found + cleared - 1) * case * slope
 
