@@ -1,6 +1,7 @@
 """What a plan gains: on real soil samples by a published criterion, and in simulated surveys that are then extended.
 
 Run `python -m benchmarks.plans`. Each simulated survey has 100 clusters, and gets 30 more by a plan or at random.
+New data also move the range and the sds, which makes each gain noisy. In the setting `known`, priors hold those still.
 """
 
 import time
@@ -17,6 +18,9 @@ from benchmarks.studies.replicates import run, streams
 
 QUIET, THRESHOLD = {"jobs": 1, "progress": False}, 0.35
 NUGGET, SILL, RANGE, NEAREST = 0.57296534, 0.74830506, 46_476.07914, 20
+KNOWN = {
+    name: f"lognormal:{np.log(own)},0.02" for name, own in {"range": 50_000, "sd:field": 0.7, "sd:site": 0.3}.items()
+}
 
 
 def kriging_variance(sites, cells):
@@ -49,12 +53,12 @@ def amhara(seed):
     return {"before": kriging_variance(old, cells), "after": kriging_variance(np.vstack([old, new]), cells), **seconds}
 
 
-def simulated(rng, seed):
+def simulated(rng, seed, priors):
     country = Country(rng, side=40, cell=6400)
     survey, grid = country.clusters(rng.choice(40**2, 100)), gb.Grid.covering(country.regions, country.cell)
 
     def fitted(points):
-        fit = gb.SpatialGLM("cases ~ 1", trials="tested").fit(points, seed=seed, **QUIET)
+        fit = gb.SpatialGLM("cases ~ 1", trials="tested", priors=priors).fit(points, seed=seed, **QUIET)
         cells = fit.predict_raster(grid, exceedance=THRESHOLD, **QUIET)
         above = cells[f"prevalence_exceeds_{THRESHOLD}"]
         return fit, np.array([(cells["prevalence_sd"] ** 2).mean(), np.minimum(above, 1 - above).mean()], float)
@@ -74,9 +78,9 @@ def simulated(rng, seed):
 
 def replicate(setting, index):
     _, rng, seed = streams(setting, index)
-    return amhara(seed) if setting == "amhara" else simulated(rng, seed)
+    return amhara(seed) if setting == "amhara" else simulated(rng, seed, KNOWN if setting == "known" else {})
 
 
 if __name__ == "__main__":
-    for name, results in run(__doc__, ["amhara", "simulated"], replicate, default=25).items():
+    for name, results in run(__doc__, ["amhara", "simulated", "known"], replicate, default=25).items():
         print(f"\n{name}, {len(results)} runs\n{results.agg(['mean', 'sem', 'min', 'max']).T.round(4)}")

@@ -6,6 +6,7 @@ import pytest
 
 import geobayes as gb
 from tests.advice import CASES, holds
+from tests.tiers import slow
 
 TRUE = pd.read_csv(CASES / "censor_flag/truth.csv")
 LOW = TRUE["conc"] < 1
@@ -130,12 +131,12 @@ def test_a_gaussian_amount_with_an_exposure_is_mended_by_dividing(run, tmp_path)
     assert holds(refused.again(f"{response} ~ 1").aggregate().iloc[0], MEAN - 2, f"{response}_", within=0.1)
 
 
-@pytest.mark.parametrize(("file", "ceiling"), [("pct0", 100), ("share0", 1)])
+@pytest.mark.parametrize(("file", "ceiling"), [("pct0", 100), pytest.param("share0", 1, marks=slow)])
 def test_shares_are_not_taken_for_counts_in_silence(run, tmp_path, file, ceiling):
     table = pd.read_csv(CASES / f"percent_family/{file}.csv")
     doubted = run(f"percent_family/{file}.csv", "v ~ 1", "--crs", 32633)
     assert any("shares" in fault for fault in doubted.record["faults"])
-    mended = doubted.following("--family gaussian")
+    mended = doubted.following("--family beta")
     assert not mended.record["faults"]
     assert gb.load(tmp_path / "fit").sites()["v_mean"].mean() == pytest.approx(table["v"].mean(), rel=0.01)
     whole = mended.aggregate().iloc[0]  # which has ground between and beyond the sites too

@@ -45,6 +45,7 @@ def test_cover_keeps_its_ends_and_its_unit(country, plots):
     assert above.mean() == pytest.approx((plots.cover > 0.5).mean(), abs=0.03)
 
 
+@slow
 def test_best_considers_beta_and_the_warning_names_it(plots):
     inner = plots.query("0 < cover < 1")
     assert "--family beta" in said(gb.SpatialGLM("pct ~ 1").fit(inner.assign(pct=100 * inner.cover), **QUICK))

@@ -6,6 +6,7 @@ import pytest
 
 import geobayes as gb
 from tests import simulate
+from tests.tiers import slow
 
 QUICK = {"seed": 1, "sampler": "laplace"}
 
@@ -92,6 +93,7 @@ def test_a_verb_with_no_weights_names_those_that_have_them(cli, tmp_path):
     assert (code, "map" in error, "areas" in error) == (2, True, True)
 
 
+@slow
 def test_weights_that_say_nothing_leave_the_site_noise_as_it_is(country):
     rows = country.clusters(country.rng.choice(32**2, 200), shift=country.rng.normal(0, 0.7, 200), w=[0.2, 1.8] * 100)
     plain, weighted = (fitted(rows, survey_weight=own).summary().loc["sd:site"] for own in (None, "w"))
@@ -99,6 +101,7 @@ def test_weights_that_say_nothing_leave_the_site_noise_as_it_is(country):
     assert plain["mean"] > 5 * plain["sd"]
 
 
+@slow
 def test_an_oversampled_province_keeps_its_own_figure(country):
     cells = np.arange(0, 32**2, 5)
     west = country.region[cells] % 4 < 2
