@@ -1,7 +1,7 @@
 """How often the 95% intervals of a map of events hold the true intensity.
 
 Each replicate simulates a field and a covariate with a slope of 0.6 on 128 x 128 cells, and fits `~ x` with the default
-settings. The fit's own cells are coarser than those. Run `python -m benchmarks.event_coverage`.
+settings, which take the covariate's cells. Run `python -m benchmarks.event_coverage`.
 """
 
 import numpy as np
