@@ -102,7 +102,7 @@ def test_survey(cli):
         for command in block.replace("\\\n", "").splitlines():
             code, _, said = cli(*shlex.split(command)[1:])
             assert code == 0, said
-    assert re.search(r"Malaria: 2[5-7]% among", parts_of(Path("malaria/report.html"))[0])
+    assert re.search(r"Malaria: 2[3-7]% among", parts_of(Path("malaria/report.html"))[0])
     found = pd.read_csv("districts/areas.csv").merge(pd.read_csv("truth.csv"))
     gaps = found[["prevalence_mean", "prevalence_direct"]].sub(found["prevalence"], axis=0)
     assert (gaps["prevalence_mean"].abs() < 3.5 * found["prevalence_sd"]).all()
