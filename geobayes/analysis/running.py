@@ -17,6 +17,7 @@ from geobayes.core.engine.preview.draws import BREAKS_DOWN
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, faults, notify
 from geobayes.geo.conventions import stated
+from geobayes.geo.space import crs_to_text, parse_crs
 from geobayes.parallel.executor import Resources
 from geobayes.parallel.pools import keeping_workers, one_thread
 from geobayes.progress import report, timed
@@ -91,6 +92,8 @@ def run(
         }
         if stated().missing:
             record["missing"] = [code if name is None else f"{name}={code}" for name, code in stated().missing]
+        if stated().crs is not None:
+            record["stated_crs"] = crs_to_text(parse_crs(stated().crs))
         analysis = Analysis(
             method, Contents(record, tables={"summary": summary}) | method.pack(survey) | sampled | more
         )

@@ -11,6 +11,8 @@ from geobayes.core.arrays import Floats
 from geobayes.core.mcmc import diagnostics
 from geobayes.prediction.statistics import QUANTILES
 
+BEARING = "anisotropy:bearing"
+
 
 def flatten(posterior: xr.Dataset) -> tuple[list[str], Floats]:
     """Return every scalar parameter's name, such as `coef:age`, and the draws (chains, draws, parameters)."""
@@ -25,8 +27,8 @@ def flatten(posterior: xr.Dataset) -> tuple[list[str], Floats]:
 def summarise(posterior: xr.Dataset) -> pd.DataFrame:
     """Return the summary table, with the parameter's name as its first column."""
     names, draws = flatten(posterior)
-    varies, circular = np.ptp(draws, axis=(0, 1)) > 0, [name.endswith("anisotropy:bearing") for name in names]
-    draws[:, :, circular] = _unwrapped(draws[:, :, circular])
+    varies, circular = np.ptp(draws, axis=(0, 1)) > 0, [name.endswith(BEARING) for name in names]
+    draws[:, :, circular] = unwrapped(draws[:, :, circular])
     table = pd.DataFrame(
         {
             "parameter": names,
@@ -42,7 +44,7 @@ def summarise(posterior: xr.Dataset) -> pd.DataFrame:
     return table
 
 
-def _unwrapped(bearings: Floats) -> Floats:
+def unwrapped(bearings: Floats) -> Floats:
     """Bring directions (chains, draws, ...), which repeat every 180 degrees, within 90 of their circular mean."""
     mean = np.angle(np.exp(2j * np.radians(bearings)).mean(axis=(0, 1)), deg=True) / 2
     return mean + (bearings - mean + 90) % 180 - 90

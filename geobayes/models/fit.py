@@ -11,6 +11,7 @@ import xarray as xr
 
 from geobayes.analysis.analysis import Analysis
 from geobayes.analysis.asking import Names
+from geobayes.analysis.parameters import posterior_of
 from geobayes.checks.validation import Trial, cross_validate
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.specs import choose
@@ -78,8 +79,8 @@ class Fit(Predictions, Plans, Plots, Generic[Fitted]):
 
     @property
     def posterior(self) -> xr.Dataset:
-        """The parameters' draws, (chain, draw, ...), as ArviZ expects."""
-        return self._contents.groups["posterior"].copy()
+        """The parameters' draws, (chain, draw, ...). It takes any name in `summary()`, as in `["coef:age"]`."""
+        return posterior_of(self._contents)
 
     @property
     def record(self) -> dict[str, Any]:

@@ -5,12 +5,12 @@ import geopandas as gpd
 from geobayes.analysis.analysis import Analysis
 from geobayes.analysis.answer import Answer
 from geobayes.analysis.asking import Names, ask
+from geobayes.analysis.new_points import read_new_points
 from geobayes.analysis.planning import Planning
 from geobayes.errors import collecting
 from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, LayerLike, RasterLike
 from geobayes.geo.rasters.grid import Grid
-from geobayes.geo.vectors.points import read_points
 from geobayes.progress import Listener, showing
 from geobayes.survey.timeline import Times
 
@@ -89,5 +89,5 @@ class Plans:
                 population=population,
                 population_per=population_per,
             )
-            layer = None if candidates is None else read_points(candidates, crs=analysis.survey.crs_for_others)
+            layer = None if candidates is None else read_new_points(candidates, analysis)
             return Planning(sites, grid, layer, min_distance, trials).choose(Answer(analysis, question)).sites

@@ -13,13 +13,14 @@ from geobayes.analysis.analysis import Analysis
 from geobayes.analysis.answer import Answer
 from geobayes.analysis.asking import Names, ask
 from geobayes.analysis.method import DistancesLike
+from geobayes.analysis.new_points import read_new_points
+from geobayes.analysis.parameters import posterior_of
 from geobayes.checks.criteria import held_out_scores
-from geobayes.errors import GeoBayesError, collecting
+from geobayes.errors import GeoBayesError, assume, collecting
 from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, LayerLike, RasterLike
 from geobayes.geo.rasters.grid import Grid
 from geobayes.geo.vectors.layers import holds_polygons
-from geobayes.geo.vectors.points import read_points
 from geobayes.outputs.rasters import maps_in_memory
 from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.parallel.pools import one_thread
@@ -68,7 +69,7 @@ class Predictions:
             One or more thresholds, such as 0.3 or "30%". Each adds the probability that the quantity is above it.
             For events, "3x" is three times the overall intensity, and the default is "2x".
         crs, missing, encoding
-            As in the model's `fit`.
+            As in the model's `fit`. The default `crs` is the one that was given there.
         distances
             For a fit of radii to your own distances: the same for these points.
         single_site
@@ -103,7 +104,7 @@ class Predictions:
                 share_above=share_above,
                 new_observation=new_observation,
             )
-            return answer.at_points(read_points(data, crs=answer.question.survey.crs_for_others), distances)
+            return answer.at_points(read_new_points(data, self._analysis), distances)
 
     def score(
         self,
@@ -140,7 +141,7 @@ class Predictions:
         if survey.knows_its_ground:
             raise GeoBayesError("score takes surveyed points, and this fit is of areas or events. Use validate.")
         with stating(missing, encoding, crs), one_thread():
-            layer = read_points(data, crs=survey.crs_for_others)
+            layer = read_new_points(data, self._analysis)
             rows = method.new_rows(ask(method, survey, covariates=covariates), layer, distances)
             values = read_responses(layer, method.responses)
             return pd.Series(held_out_scores(self._analysis.predictor, rows, values, method.response_names))
@@ -369,12 +370,13 @@ class Predictions:
         """Return joint draws at points or over areas, for sums, ranks and comparisons of your own.
 
         Each draw is one whole map that could be the truth. Work a figure out in every draw, and the spread of the
-        results is its uncertainty.
+        results is its uncertainty. The parameters' draws are in `posterior`.
 
         Parameters
         ----------
         data
-            Points as in `predict`, or polygons as in `aggregate`.
+            Points as in `predict`, or polygons as in `aggregate`. With none, a `grid` gives one mean over all its
+            cells: for draws of each cell, use `predict_raster` with `simulations`.
         covariates, times, single_site, new_observation, average_over, share_below, share_above, crs, missing, encoding
             As in `predict`.
         population, weights, population_per, total_per, resolution, grid, jobs, scheduler, progress
@@ -392,6 +394,15 @@ class Predictions:
         (('draw', 'point'), True)
 
         """
+        if isinstance(data, str) and data in posterior_of(self._analysis.contents):
+            raise GeoBayesError(
+                f"draws takes points or polygons. For that parameter, use fit.posterior[{data!r}]."
+            )
+        if data is None and grid is None and not self._analysis.survey.knows_its_ground:
+            raise GeoBayesError(
+                "Give draws some points or polygons, or a grid= for one mean over a whole map. For the parameters' "
+                "draws, use fit.posterior."
+            )
         with stating(missing, encoding, crs), showing(progress), collecting():
             over_areas = data is None or holds_polygons(data)
             if over_areas and (single_site or new_observation):
@@ -416,5 +427,10 @@ class Predictions:
             )
             if data is None or over_areas:
                 drawn = Aggregation(data, total_per, resolution, grid).draw(answer, Resources(jobs, scheduler))
+                if data is None and grid is not None and len(drawn.layer) == 1:
+                    assume(
+                        "These draws are of one mean over the whole map. For draws of each cell, use "
+                        "predict_raster(grid, simulations=100)."
+                    )
                 return answer.signed(labelled.area_draws(drawn))
-            return answer.draws_at(read_points(data, crs=answer.question.survey.crs_for_others))
+            return answer.draws_at(read_new_points(data, self._analysis))
