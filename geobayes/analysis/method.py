@@ -87,6 +87,10 @@ class Method(ABC):
     def surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:
         """Return the predictor, with `count` posterior draws or else all that were kept."""
 
+    def surface_of_posterior(self, contents: Contents, survey: Survey, count: int) -> Surface:
+        """Return a predictor whose draws are all from the group `posterior`, as an ensemble's are not."""
+        return self.surface(contents, survey, count)
+
     @property
     def tables(self) -> list[str]:
         """The tables of a fit that are written as CSV."""

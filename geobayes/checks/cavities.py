@@ -38,6 +38,9 @@ class Cavity:
     variance: Floats
     leverage: Floats
 
+    def __getitem__(self, rows: Integers) -> "Cavity":
+        return Cavity(self.family, self.mean[rows], self.variance[rows], self.leverage[rows])
+
     def expectation(self, size: Floats) -> Floats:
         """Return the mean of each row's y."""
         weights, sd = special.softmax(-0.5 * (wide := 1.5 * _GRID) ** 2), np.sqrt(self.variance)

@@ -32,6 +32,7 @@ def fitted_values(surface: Surface, survey: Survey, names: Sequence[str]) -> pd.
         pd.DataFrame(
             {
                 "response": names[j],
+                "row": rows,
                 "site": survey.site[rows],
                 "observed": own.y[:, 0],
                 "size": own.size[:, 0],

@@ -21,6 +21,7 @@ from geobayes.models.fit import Fit
 from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.progress import Listener, showing, timed
 from geobayes.storage.contents import Contents
+from geobayes.storage.labels import pack_labels
 from geobayes.survey.joining import Table
 
 
@@ -180,6 +181,7 @@ class Intake(Generic[Kind]):
     def __init__(
         self, asked: Kind, data: LayerLike, source: Mapping[str, Any], covariates: Covariates | None, **inputs: Any
     ) -> None:
+        self.labels = pack_labels(data if inputs.get("table") is None else inputs["table"])
         points = method_of(asked).read(data, source, inputs)
         choices, self.rivals = method_of(asked).settle(points), dict[str, Kind]()
         self.model = dataclasses.replace(asked, **choices) if choices else asked
@@ -200,4 +202,4 @@ class Intake(Generic[Kind]):
         method = method_of(model).suited_to(self.survey)
         if checkpoint is not None:
             sampling = resumable(method, self.survey, sampling, sampler, checkpoint)
-        return Fit(model, run(method, self.survey, sampling, sampler, notices, choice, seconds))
+        return Fit(model, run(method, self.survey, sampling, sampler, notices, choice | self.labels, seconds))

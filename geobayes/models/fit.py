@@ -21,6 +21,7 @@ from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike, RasterLike
 from geobayes.geo.locking import holding
 from geobayes.geo.rasters.grid import Grid
+from geobayes.models.diagnostics import Diagnostics
 from geobayes.models.planning import Plans
 from geobayes.models.plots import Plots
 from geobayes.models.predictions import Predictions
@@ -51,7 +52,7 @@ from geobayes.survey.timeline import Time, Times
 Fitted = TypeVar("Fitted", covariant=True)
 
 
-class Fit(Predictions, Plans, Plots, Generic[Fitted]):
+class Fit(Predictions, Plans, Plots, Diagnostics, Generic[Fitted]):
     """A fitted model. It comes from a model's `fit` or from `load`. Print it for a readable summary.
 
     Examples

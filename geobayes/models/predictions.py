@@ -395,9 +395,7 @@ class Predictions:
 
         """
         if isinstance(data, str) and data in posterior_of(self._analysis.contents):
-            raise GeoBayesError(
-                f"draws takes points or polygons. For that parameter, use fit.posterior[{data!r}]."
-            )
+            raise GeoBayesError(f"draws takes points or polygons. For that parameter, use fit.posterior[{data!r}].")
         if data is None and grid is None and not self._analysis.survey.knows_its_ground:
             raise GeoBayesError(
                 "Give draws some points or polygons, or a grid= for one mean over a whole map. For the parameters' "

@@ -28,15 +28,24 @@ class HurdleSurface(Surface):
 
     presence: Surface
     family: Hurdle
+    in_step: bool = False
 
     @cached_property
     def pairing(self) -> Integers:
-        """The parts are independent, but each has its draws in order of range. So they are paired at random."""
+        """The parts are independent, but each has its draws in order of range. So they are paired at random.
+
+        If they are `in_step`, each draw is paired with the one that was sampled beside it.
+        """
+        if self.in_step:
+            return np.argsort(self.presence.origins)[np.argsort(np.argsort(self.origins))]
         return np.random.default_rng(0).permutation(self.count)
 
     @property
     def _presence(self) -> Surface:
         return dataclasses.replace(self.presence, single=self.single, reading=self.reading.for_presence())
+
+    def as_sampled(self) -> Self:
+        return dataclasses.replace(self, in_step=True)
 
     def jointly(self, places: Floats, times: Floats, seed: int = 0) -> Self:
         presence = self.presence.jointly(places, times, seed + 1)

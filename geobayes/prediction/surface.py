@@ -42,11 +42,13 @@ class Member:
 
     A fit is one member; an ensemble has several, each with a share of the draws that matches its weight.
     An anisotropic fit has several too, whose fields are each on coordinates with a stretch of their own.
+    `origins` has each draw's position in the posterior that it was taken from.
     """
 
     families: Sequence[Family]
     coefficients: Floats
-    effects: Sequence[Effect] = ()
+    effects: Sequence[Effect]
+    origins: Integers
 
     def at_places(self, rows: Rows, *, single: bool) -> Callable[[Integers], Predicted]:
         """Return a function from some of the rows to what their places and times add, whatever their variables."""
@@ -107,6 +109,15 @@ class Surface:
     def count(self) -> int:
         """The number of draws."""
         return sum(member.coefficients.shape[2] for member in self.members)
+
+    @property
+    def origins(self) -> Integers:
+        """Each draw's position in its posterior."""
+        return np.concatenate([member.origins for member in self.members])
+
+    def as_sampled(self) -> Self:
+        """Return the surface in which each draw is wholly that of its origin."""
+        return self
 
     def _with(self, change: Callable[[Effect, tuple[int, int]], Effect | None]) -> Self:
         """Change or drop each effect. The function is also given the numbers of the member and of the effect."""

@@ -51,6 +51,12 @@ class Selection:
             chain, draw = chain[self.part], draw[self.part]
         return chain, draw, kept[draw]
 
+    @property
+    def origins(self) -> Integers:
+        """Each draw's position among all the posterior's, one chain after another."""
+        chain, _, draw = self._chosen
+        return chain * self.posterior.sizes["draw"] + draw
+
     def __contains__(self, name: str) -> bool:
         return self.prefix + name in self.posterior
 

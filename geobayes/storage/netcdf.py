@@ -26,6 +26,11 @@ _SLASH = "\N{DIVISION SLASH}"
 """A parameter may be named after an expression, and a plain slash would make a group of that."""
 
 
+def without_slashes(name: str) -> str:
+    """Return a name that a variable can have in a file or a tree."""
+    return name.replace("/", _SLASH)
+
+
 def write_contents(path: Path, contents: Contents) -> None:
     """Write the file whole, or not at all."""
     import h5netcdf
@@ -42,7 +47,7 @@ def write_contents(path: Path, contents: Contents) -> None:
             group.dimensions = dict(dataset.sizes)
             group.attrs.update(dataset.attrs)
             for key, variable in dataset.variables.items():
-                values, stored_name = variable.to_numpy(), str(key).replace("/", _SLASH)
+                values, stored_name = variable.to_numpy(), without_slashes(str(key))
                 if values.dtype.kind in "fiu":
                     stored = group.create_variable(
                         stored_name, variable.dims, data=values, fletcher32=bool(values.ndim and values.size)

@@ -109,7 +109,7 @@ class Predictor:
         sds = [draws["sd"][[self._components.index(term.name)]] for term in self.terms]
         effects = [term.effect(draws, sd**2, seed) for term, sd, seed in zip(self.terms, sds, seeds, strict=True)]
         family = self.family.at({name: draws[name] for name in self.family.parameters})
-        return Member([family], draws["coef"][:, None], effects)
+        return Member([family], draws["coef"][:, None], effects, draws.origins)
 
     def effects(self, groups: Groups) -> list[pd.DataFrame]:
         """Describe each smooth along its covariate, and each group effect by level, on the link's scale."""

@@ -187,7 +187,7 @@ class JointMethod(Method):
             noisy = np.isin([f"site:{name}" for name in self.quantities], draws.posterior["component"])
             variance[noisy] = draws["sd"] ** 2
             effects.append(SiteNoise(survey).effect(draws, variance, 0))
-        member = Member(families, np.ascontiguousarray(draws["coef"].transpose(1, 0, 2)), effects)
+        member = Member(families, np.ascontiguousarray(draws["coef"].transpose(1, 0, 2)), effects, draws.origins)
         return Surface(self.quantities, survey.design(self.formulas[0]), [member])
 
 

@@ -232,7 +232,7 @@ class PrevalenceMethod(Method):
             draws["range"],
             draws["variance"][:, None, None],
         )
-        member = Member([Binomial()], draws["coef"][:, None], [Kriged(spatial)])
+        member = Member([Binomial()], draws["coef"][:, None], [Kriged(spatial)], draws.origins)
         return Surface(self.quantities, survey.design(self.formulas[0]), [member])
 
 

@@ -152,9 +152,11 @@ class RadiiMethod(Method):
             spatial = Field(
                 structure, draws["field"][:, None], draws["range"], draws["radius_field_sd"][:, None, None] ** 2
             )
-            member = Member([Gaussian(RadiusLink(*self.bounds))], draws["radius"][:, None], [Kriged(spatial)])
+            member = Member(
+                [Gaussian(RadiusLink(*self.bounds))], draws["radius"][:, None], [Kriged(spatial)], draws.origins
+            )
         else:
-            member = Member([Gaussian()], draws["radius"][None, None])
+            member = Member([Gaussian()], draws["radius"][None, None], [], draws.origins)
         drawn = {name: draws["sigma"] ** 2 if "sigma" in draws else draws[name] for name in self.family.priors}
         outcome = (self.family.at(drawn), covariates, modifiers, draws["coef"], draws["effect"])
         return RadiusSurface(self.quantities, trend, [member], *outcome)

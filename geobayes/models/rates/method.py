@@ -20,7 +20,7 @@ from geobayes.core.likelihood.links import Link, Scaled
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.priors import INTERCEPT_SCALE, CoefficientPrior, Prior
 from geobayes.core.registry import read_shaped
-from geobayes.errors import GeoBayesError, notify
+from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.models.rates import ensemble
 from geobayes.prediction.fields import Kriged
 from geobayes.prediction.surface import Member, Surface
@@ -147,8 +147,16 @@ class RatesMethod(Method):
             spatial = Field(
                 structure, draws["field"][:, None], np.full(share, point["range"]), draws["variance"][:, None, None]
             )
-            members.append(Member([family], draws["coef"][:, None], [Kriged(spatial)]))
+            members.append(Member([family], draws["coef"][:, None], [Kriged(spatial)], draws.origins))
         return Surface(self.quantities, survey.design(self.formulas[0]), members)
+
+    def surface_of_posterior(self, contents: Contents, survey: Survey, count: int) -> Surface:
+        models = contents.tables["models"]
+        heaviest = np.arange(len(models)) == models["weight"].argmax()
+        if len(models) > 1:
+            link, kernel = models.loc[heaviest, ["link", "kernel"]].iloc[0]
+            assume(f"These are the draws of the ensemble's heaviest model alone: the {link} link and {kernel} kernel.")
+        return self.surface(contents | Contents(tables={"models": models.assign(weight=1.0 * heaviest)}), survey, count)
 
     def findings(self, contents: Contents, survey: Survey, sites: Callable[[], gpd.GeoDataFrame]) -> Findings:
         heaviest = contents.tables["models"].iloc[contents.tables["models"]["weight"].argmax()]
