@@ -72,8 +72,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "datasets":
-        return import_module("geobayes.datasets")
+    if name in ("datasets", "sklearn"):  # the second needs an extra, so `import *` leaves it out
+        return import_module(f"geobayes.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'geobayes' has no attribute '{name}'")
     return getattr(import_module(f"geobayes.{_HOMES[name]}"), name)
