@@ -66,7 +66,7 @@ def test_the_python_reference_has_every_public_name(name):
 
 
 def test_the_site_shows_the_docstring_of_every_public_name():
-    shown = re.findall(r"^::: geobayes\.(\w+)", prose(ROOT / "docs/api.md"), flags=re.MULTILINE)
+    shown = re.findall(r"^::: geobayes\.(\w+)$", prose(ROOT / "docs/api.md"), flags=re.MULTILINE)
     assert sorted([*shown, "__version__"]) == sorted(gb.__all__)
 
 

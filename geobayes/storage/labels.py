@@ -12,7 +12,7 @@ def pack_labels(source: object) -> Contents:
     if not isinstance(source, pd.DataFrame | pd.Series) or source.index.identical(pd.RangeIndex(len(source))):
         return Contents()
     names = [f"{level}:{'' if name is None else name}" for level, name in enumerate(source.index.names)]
-    return Contents(tables={_TABLE: source.index.to_frame(index=False, name=names)})
+    return Contents(tables={_TABLE: source.index.set_names(names).to_frame(index=False)})
 
 
 def unpack_labels(contents: Contents) -> pd.Index:

@@ -7,13 +7,15 @@ import xarray as xr
 
 import geobayes as gb
 from geobayes.models.fit import analysis_of
+from tests.saved.make import FITS
+from tests.saved.opened import saved
 
 SAVED = Path(__file__).parents[1] / "saved"
 
 
-@pytest.mark.parametrize("folder", sorted(SAVED.glob("format[13]/*")), ids=lambda own: f"{own.parent.name}-{own.name}")
-def test_each_name_in_the_summary_gives_its_draws(folder):
-    fit = gb.load(folder)
+@pytest.mark.parametrize("name", FITS)
+def test_each_name_in_the_summary_gives_its_draws(name):
+    fit = saved(name)
     posterior, summary = fit.posterior, fit.summary()
     assert all(name in posterior and posterior[name].dims == ("chain", "draw") for name in summary.index)
     np.testing.assert_allclose([posterior[name].mean() for name in summary.index], summary["mean"], rtol=1e-6)
@@ -28,7 +30,7 @@ def test_the_posterior_keeps_its_variables_and_its_names_through_use(tmp_path):
     xr.testing.assert_equal(posterior.sel(chain=1)["coef:rain"], rain.sel(chain=1))
     xr.testing.assert_allclose(posterior.mean(("chain", "draw"))["coef:rain"], rain.mean())
     posterior.to_netcdf(tmp_path / "draws.nc", engine="h5netcdf")
-    xr.testing.assert_equal(xr.load_dataset(tmp_path / "draws.nc"), posterior)
+    assert xr.load_dataset(tmp_path / "draws.nc").equals(posterior)
     with pytest.raises(KeyError, match="coef:snow"):
         posterior["coef:snow"]
 
