@@ -36,7 +36,7 @@ def residual_layer(analysis: Analysis, rng: np.random.Generator) -> gpd.GeoDataF
     table = pd.concat(tables, axis=1).reindex(range(len(site)))
     table = table.astype({name: "boolean" for name in table if str(name).endswith("censored")})
     layer = gpd.GeoDataFrame(table, geometry=survey.shapes.geometry.array[site])
-    if survey.window is None and survey.direct is None:
+    if survey.has_rows_as_read:
         index = unpack_labels(analysis.contents)
         layer = layer.set_axis(survey.frame.index).reindex(range(len(index))).set_axis(index)
     elif survey.timeline is not None:

@@ -181,12 +181,13 @@ class Intake(Generic[Kind]):
     def __init__(
         self, asked: Kind, data: LayerLike, source: Mapping[str, Any], covariates: Covariates | None, **inputs: Any
     ) -> None:
-        self.labels = pack_labels(data if inputs.get("table") is None else inputs["table"])
+        rows = data if inputs.get("table") is None else inputs["table"]
         points = method_of(asked).read(data, source, inputs)
         choices, self.rivals = method_of(asked).settle(points), dict[str, Kind]()
         self.model = dataclasses.replace(asked, **choices) if choices else asked
         self.survey = method_of(self.model).take_in(points, covariates, **inputs)
         self.method = method_of(self.model).suited_to(self.survey)
+        self.labels = pack_labels(rows) if self.survey.has_rows_as_read else Contents()
         for family in method_of(asked).rivals(self.method, self.survey):
             with suppress(GeoBayesError):  # a prior may be for a parameter that this family lacks
                 self.rivals[family] = dataclasses.replace(self.model, family=family)  # type: ignore[call-arg]

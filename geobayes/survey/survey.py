@@ -218,6 +218,11 @@ class Survey:
         return self.tiling is not None or self.window is not None
 
     @property
+    def has_rows_as_read(self) -> bool:
+        """Whether its rows are the input's own, and not counts of events or estimates from respondents."""
+        return self.window is None and self.direct is None
+
+    @property
     def level(self) -> float:
         """The first response's overall mean, per trial or unit of exposure."""
         if self.window is not None:
