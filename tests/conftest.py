@@ -42,6 +42,18 @@ def downloaded(shared, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("GEOBAYES_CACHE", str(cache))
 
 
+@pytest.fixture(autouse=True)
+def _as_written(request, monkeypatch):
+    """Show errors and warnings with both flags and arguments, unless a test uses `as_heard`."""
+    if "as_heard" not in request.fixturenames:
+        monkeypatch.setattr("geobayes.errors.addressed", str)
+
+
+@pytest.fixture
+def as_heard():
+    """Leave errors and warnings as users hear them: with flags in a terminal, and arguments in Python."""
+
+
 @pytest.fixture
 def survey():
     return simulate.survey()

@@ -47,7 +47,9 @@ def public_words(item):
 
 
 def flags(command):
-    return {flag for option in command.params for flag in option.opts if flag.startswith("--")}
+    return {
+        flag for option in command.params for flag in [*option.opts, *option.secondary_opts] if flag.startswith("--")
+    }
 
 
 def links(page):

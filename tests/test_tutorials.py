@@ -76,9 +76,9 @@ def test_benin(run, cli):
     national, communes = (parts_of(Path(folder, "report.html"))[0] for folder in ("benin", "communes"))
     assert "11,808 examined" in national
     assert re.search(r"highest in A.* lowest in Littoral", national)
-    headline = re.search(r"Stunting: (3[1-3])% among the map's [\d,]+ people", national)
-    assert f"Stunting: {headline[1]}% among the people of the 77 areas" in communes
-    assert all(words in communes for words in ("by department", "by commune", "Karimama", "lives in no area"))
+    headline = re.search(r"Stunting: (3[1-3])% among the map's [\d,]+ \w+", national)
+    assert f"Stunting: {headline[1]}% in the population of the 77 areas" in communes
+    assert all(words in communes for words in ("by department", "by commune", "Karimama", "is in none of them"))
     assert not re.search(r"--[a-z]|coef:|R-hat|Python|\bnan\b", national + communes)
     tables = [pd.read_csv(f"communes/{name}.csv")["prevalence_total_mean"] for name in ("areas", "areas_department")]
     assert tables[0].sum() == pytest.approx(tables[1].sum(), rel=1e-5)

@@ -16,10 +16,20 @@ from geobayes.geo.rasters.changing import Changing
 from geobayes.geo.rasters.grid import Grid, confined
 from geobayes.geo.space import LOCAL, align
 from geobayes.geo.vectors.layers import read_layer
+from geobayes.geo.wording import noun
+from geobayes.messages import sentences, tr
 from geobayes.parallel.executor import Resources
 from geobayes.prediction.area_figures import POPULATION, SQUARE_METRES, levels_of
 from geobayes.prediction.area_limits import check_size
-from geobayes.prediction.areas import AreaDraws, default_grid, draw_areas, people_outside, polygons_of
+from geobayes.prediction.areas import (
+    WHOLE_MAP,
+    WHOLE_WINDOW,
+    AreaDraws,
+    default_grid,
+    draw_areas,
+    people_outside,
+    polygons_of,
+)
 from geobayes.prediction.direct import Direct
 from geobayes.prediction.in_window import counted_in
 from geobayes.prediction.maps import plan_maps
@@ -82,16 +92,20 @@ def _for_other_people(drawn: AreaDraws, survey: Survey, shares: sparse.csr_array
     """Say what totals are under a population that is not the fit's own, or leave them out if they mean nothing."""
     assert survey.tiling is not None
     if "relative_risk" in drawn.names:
-        assume("A relative risk times people is no count, so there are no totals. For those, leave out --population.")
+        assume(
+            tr("A relative risk times people is no count, so there are no totals. For those, leave out --population.")
+        )
         return replace(drawn, untotalled=drawn.names)
-    assume("The totals are for the population that is given, and not for the weights of the fit itself.")
+    assume(tr("The totals are for the population that is given, and not for the weights of the fit itself."))
     ratio = drawn.whole[:, -1].sum() / patch_weights(survey, shares, drawn.moments[-1]).sum()
     if survey.tiling.unit in (EXPOSURE, GROUND) and drawn.names[0] == "rate" and not 1 / _UNLIKE < ratio < _UNLIKE:
-        words = (
-            f"The population is {ratio:.3g} times the {survey.tiling.unit} that the rate is per. Unless that is people "
-            "too, the totals mean nothing."
+        words = tr(
+            "The population is {ratio:.3g} times the {unit} that the rate is per. Unless that is people too, the "
+            "totals mean nothing.",
+            ratio=ratio,
+            unit=noun(survey.tiling.unit),
         )
-        notify(f"{words} For the fitted counts, leave out --population.", fault=words)
+        notify(sentences(words, tr("For the fitted counts, leave out --population.")), fault=words)
     return drawn
 
 
@@ -179,7 +193,7 @@ class Aggregation:
         """Draw from a fit of events, whose own parts and their sizes serve."""
         question, survey, parts = answer.question, answer.question.survey, window.parts
         whole = gpd.GeoDataFrame(
-            {"name": ["The whole window"]}, geometry=align(parts.outline, survey.crs, what="window").array
+            {"name": [str(WHOLE_WINDOW)]}, geometry=align(parts.outline, survey.crs, what="window").array
         )
         whole.attrs = {"crs": LOCAL} if survey.crs is None else {}
         layer, polygons = self._over_patches(survey, whole, "events")
@@ -203,7 +217,7 @@ class Aggregation:
         if self.total_per is not None:
             raise GeoBayesError(f"A fit of {verb} has totals of its own. Leave out --total-per (total_per= in Python).")
         if self.resolution is not None or self.grid is not None:
-            assume(f"A fit of {verb} is summed over its own cells, and no others are used.")
+            assume(tr("A fit of {kind} is summed over its own cells, and no others are used.", kind=noun(verb)))
         layer, polygons = own, None
         if self.areas is not None or (self.grid is not None and self.grid.mask is not None):
             layer, polygons, _ = self._layout(survey)
@@ -222,7 +236,12 @@ class Aggregation:
             return None if answer.question.population is None else POPULATION
         unit = choose(self.total_per, SQUARE_METRES, "unit for --total-per")
         if answer.question.survey.crs is None:
-            assume(f"The coordinates are local, and are taken to be in metres for the totals per {unit}.")
+            assume(
+                tr(
+                    "The coordinates are local, and are taken to be in metres for the totals per {unit}.",
+                    unit=noun(unit),
+                )
+            )
         return unit
 
     def _layout(self, survey: Survey) -> tuple[gpd.GeoDataFrame, gpd.GeoSeries | None, Grid]:
@@ -238,6 +257,6 @@ class Aggregation:
         if not isinstance(grid := self.grid, Grid):
             raise GeoBayesError("The grid must come from Grid.covering(area, resolution) or Grid.like(raster).")
         grid = confined(grid, survey.metric.domain)
-        layer = gpd.GeoDataFrame({"name": ["The whole map"]}, geometry=mapped_outline(grid))
+        layer = gpd.GeoDataFrame({"name": [str(WHOLE_MAP)]}, geometry=mapped_outline(grid))
         layer.attrs = {"crs": LOCAL} if grid.crs is None else {}
         return layer, None, grid

@@ -14,6 +14,7 @@ from geobayes.checks.predicting import predicts_unseen
 from geobayes.checks.verdicts import Check
 from geobayes.core.arrays import Floats
 from geobayes.core.engine.preview.draws import DRAWS
+from geobayes.messages.saving import recalled
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import points, statistics
 from geobayes.prediction.classes import Classes, with_likeliest
@@ -104,7 +105,7 @@ class Analysis:
     @cached_property
     def checks(self) -> list[Check]:
         """The checks of the model, whose failures are told. A fit that has none on record is checked now."""
-        record = self.contents.record
+        record = recalled(self.contents.record)
         return [check.tell() for check in (map(Check.of, record["checks"]) if "checks" in record else self.checked())]
 
     def criteria(self) -> dict[str, float]:
@@ -112,6 +113,7 @@ class Analysis:
         record = self.contents.record
         if "criteria" not in record:
             record["criteria"] = criteria.information_criteria(self.all_draws(), self.survey)
+            vars(self).pop("findings", None)  # they hold a copy of the record
         return record["criteria"]
 
     def fitted(self) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from geobayes.core.arrays import Floats
 from geobayes.core.likelihood.families import Support
 from geobayes.errors import notify
 from geobayes.geo.rasters.changing import Moment
+from geobayes.messages import Message, tr
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import labelled, overview, points, statistics
 from geobayes.prediction.areas import AreaDraws
@@ -57,8 +58,10 @@ class Answer:
         new = isinstance(question.reading, NewObservation)
         if question.single_site and not (self._is_of_a_limit or new or self.surface.has_site_noise):
             notify(
-                "This fit has no site noise, so a single site has the map's own interval. For what a new "
-                "measurement would give, use --new-observation (new_observation=True in Python)."
+                tr(
+                    "This fit has no site noise, so a single site has the map's own interval. For what a new "
+                    "measurement would give, use --new-observation (new_observation=True in Python)."
+                )
             )
 
     @property
@@ -78,7 +81,8 @@ class Answer:
 
     def signed(self, result: Result) -> Result:
         """Return a layer or a dataset with the question in its `attrs`."""
-        result.attrs = {**result.attrs, "question": self.sentence}
+        sentence = str(self.sentence) if isinstance(result, xr.Dataset) else self.sentence  # NetCDF takes plain text
+        result.attrs = {**result.attrs, "question": sentence}
         if self.question.survey.window is not None:
             result.attrs["overall_intensity"] = self.question.level
         return result
@@ -90,7 +94,7 @@ class Answer:
             parts = [method.point_columns(self.surface, self.question, layer, distances, own) for own in moments]
         points.notify_unpredicted(np.sum([next(iter(part.values())) for part in parts], axis=0))
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        self.check_layer(result := statistics.attach(*statistics.at_times(layer, moments, columns)), "points")
+        self.check_layer(result := statistics.attach(*statistics.at_times(layer, moments, columns)), tr("points"))
         return self.signed(with_likeliest(result, self.question.reading))
 
     def draws_at(self, layer: gpd.GeoDataFrame) -> xr.Dataset:
@@ -112,7 +116,7 @@ class Answer:
         with one_thread():
             layer = (plan or RoadPlan.checked(self.question)).predict(self.surface)
         self.scope = dataclasses.replace(self.scope, timed=True)
-        self.check_layer(layer, "pieces of road")
+        self.check_layer(layer, tr("pieces of road"))
         return self.signed(with_likeliest(layer, self.question.reading))
 
     def _keep(self, checks: Iterable[Check | None]) -> None:
@@ -132,7 +136,7 @@ class Answer:
             found = giving.of_maps(plans) if plans else []
             self._keep(found or (giving.of_model() if self._is_of_a_limit else ()))
 
-    def check_figures(self, table: Floats, places: str) -> None:
+    def check_figures(self, table: Floats, places: Message) -> None:
         """Check that some figures (places, quantities, statistics) are possible, and that their means are stable."""
         question, survey = self.question, self.question.survey
         for j, (name, response) in enumerate(zip(question.quantities, question.responses, strict=False)):
@@ -147,7 +151,7 @@ class Answer:
                 level = y.sum() / survey.size[seen, column].sum()
                 self._keep([stable_means(name, own, level, self.surface.count, places)])
 
-    def check_layer(self, layer: gpd.GeoDataFrame, places: str) -> None:
+    def check_layer(self, layer: gpd.GeoDataFrame, places: Message) -> None:
         """Check the figures of a layer of results."""
         columns = [[f"{name}_{own}" for own in statistics.statistic_names()] for name in self.question.quantities]
         self.check_figures(np.stack([layer[own].to_numpy(float) for own in columns], axis=1), places)
@@ -156,7 +160,7 @@ class Answer:
         """Check the figures of areas, and set them beside the areas' own data."""
         question = self.question
         for turn in range(len(areas.moments)):
-            self.check_figures(statistics.describe(areas.means[:, turn].copy()), "areas")
+            self.check_figures(statistics.describe(areas.means[:, turn].copy()), tr("areas"))
         offsets = [name for call in question.formulas[0].offsets for name in call.variables]
         as_surveyed = not any(own.constant and not lookup(offsets, name) for name, own in question.covariates.items())
         if (
@@ -170,7 +174,7 @@ class Answer:
         """Glance at any maps, check what they show, and return the ends of their colours."""
         with one_thread():
             table = overview.glance(self.surface, self.shown, self.question.people_at(self.question.moments[-1]))
-        self.check_figures(table, "map's cells")
+        self.check_figures(table, tr("map's cells"))
         return overview.scales(self.centres, self.sites, table)
 
     @property
@@ -202,7 +206,7 @@ class Answer:
     @property
     def described(self) -> list[Quantity]:
         """The quantities, with plain labels."""
-        return dataclasses.replace(self.analysis.findings, question=self.question, centres=self.centres).described(())
+        return dataclasses.replace(self.analysis.findings, question=self.question, centres=self.centres).described()
 
     @property
     def findings(self) -> Findings:
@@ -229,6 +233,10 @@ class Answer:
     def __str__(self) -> str:
         passed = [check.words for check in self.checks.values() if check.passed]
         failed = [check.words for check in self.checks.values() if not check.passed]
-        parts = {"Read": self.sources, "Checks that passed": passed, "Checks that FAILED": failed}
+        parts: dict[str, Sequence[str]] = {
+            "Read": self.sources,
+            "Checks that passed": passed,
+            "Checks that FAILED": failed,
+        }
         lists = ["\n  ".join([f"{title}:", *lines]) for title, lines in parts.items() if lines]
         return "\n\n".join([*lists, f"The figures are of this: {self.sentence}"])

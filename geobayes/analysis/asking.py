@@ -17,6 +17,7 @@ from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.tables.columns import find_column
+from geobayes.messages import tr
 from geobayes.prediction.classes import Classes, NewClass
 from geobayes.prediction.misgivings import doubt_constants, doubt_times
 from geobayes.prediction.question import Question
@@ -96,8 +97,12 @@ def _with_hot_spots(question: Question, exceedance: Thresholds) -> Question:
     """Read the thresholds of a fit of events, which may be multiples of its overall intensity."""
     if others := [name for name in question.constants if name not in question.formulas[0].offset_variables]:
         assume(
-            f"With {listed(others)} held at one value, the map's level may not be that of the recorded events. A "
-            "multiple, as of hot spots, is still of their intensity. For another threshold, give --exceedance a number."
+            tr(
+                "With {variables} held at one value, the map's level may not be that of the recorded events. A "
+                "multiple, as of hot spots, is still of their intensity. For another threshold, give --exceedance a "
+                "number.",
+                variables=listed(others),
+            )
         )
     return replace(question, thresholds=read_thresholds(exceedance, question.ceilings, question.level))
 
@@ -168,10 +173,20 @@ def _reading(
             )
         low, high = np.nanquantile(y / np.where(size > 0, size, np.nan), [0, 1])
         if not response.counts_cases and not low <= limit <= high:
-            per = f" per unit of {response.exposure}" * bool(response.exposure)
+            values = (
+                tr("'{response}' per unit of {exposure}", response=response.expression, exposure=response.exposure)
+                if response.exposure
+                else f"'{response.expression}'"
+            )
             notify(
-                f"The recorded values of '{response.expression}'{per} run from {low:.4g} to {high:.4g}, and do not "
-                f"reach {limit:g}. So the share rests on the family's tail alone. Check the limit's unit."
+                tr(
+                    "The recorded values of {response} run from {low:.4g} to {high:.4g}, and do not reach {limit:g}. "
+                    "So the share rests on the family's tail alone. Check the limit's unit.",
+                    response=values,
+                    low=low,
+                    high=high,
+                    limit=limit,
+                )
             )
     name = f"share_{'above' if below is None else 'below'}_{limit:.12g}"
     names = [f"{own}_{name}" if applied else own for own, applied in zip(method.quantities, applies, strict=True)]
@@ -215,6 +230,12 @@ def _read_change(survey: Survey, change: Sequence[Time]) -> tuple[Moment, Moment
     if before.name == after.name:
         raise GeoBayesError(f"--change needs two different times, and both are {before.name}.")
     if after.number < before.number:
-        assume(f"The change is from {after.name}, which is the earlier time, to {before.name}.")
+        assume(
+            tr(
+                "The change is from {earlier:date}, which is the earlier time, to {later:date}.",
+                earlier=after.name,
+                later=before.name,
+            )
+        )
         return after, before
     return before, after

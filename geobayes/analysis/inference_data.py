@@ -11,6 +11,7 @@ from geobayes.analysis.analysis import Analysis
 from geobayes.analysis.parameters import posterior_of
 from geobayes.checks.pointwise import pointwise_groups
 from geobayes.errors import GeoBayesError, assume
+from geobayes.messages import tr
 from geobayes.parallel.pools import one_thread
 from geobayes.storage.netcdf import without_slashes
 
@@ -30,9 +31,11 @@ def inference_data(analysis: Analysis, draws: int | None, rng: np.random.Generat
     method, survey = analysis.method, analysis.survey
     posterior = posterior_of(analysis.contents).by_name().isel(draw=_chosen(analysis, draws))
     if survey.values.powers is not None:
-        assume("Each row's log likelihood is multiplied by its sampling weight, as it was in the fit.")
+        assume(tr("Each row's log likelihood is multiplied by its sampling weight, as it was in the fit."))
     if survey.window is not None:
-        assume("The observations are counts of events in this fit's own cells. Compare fits of events with validate().")
+        assume(
+            tr("The observations are counts of events in this fit's own cells. Compare fits of events with validate().")
+        )
     with one_thread():
         count = posterior.sizes["chain"] * posterior.sizes["draw"]
         surface = method.surface_of_posterior(analysis.contents, survey, count)
@@ -51,7 +54,13 @@ def _chosen(analysis: Analysis, draws: int | None) -> Any:
     if draws is None:
         draws = min(len(kept), max(MOST_VALUES // (analysis.survey.y.size * latent.sizes["chain"]), 50))
         if draws < every:
-            assume(f"To save memory, ArviZ is given {draws:,} of each chain's {every:,} draws.")
+            assume(
+                tr(
+                    "To save memory, ArviZ is given {draws:,} of each chain's {every:,} draws.",
+                    draws=draws,
+                    every=every,
+                )
+            )
     elif not isinstance(draws, int | np.integer) or not 1 <= draws <= len(kept):
         raise GeoBayesError(f"draws= must be a whole number from 1 to {len(kept):,}, as each chain kept; got {draws}.")
     return kept[np.arange(draws) * len(kept) // draws]

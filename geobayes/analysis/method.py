@@ -30,6 +30,8 @@ from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.points import read_points
+from geobayes.messages import Message, tr
+from geobayes.messages.saving import recalled
 from geobayes.prediction import statistics
 from geobayes.prediction.classes import Classes
 from geobayes.prediction.points import expected_counts, new_rows
@@ -62,7 +64,7 @@ class Method(ABC):
     """
 
     identity: Mapping[str, Any]
-    title: str
+    title: Message
     formulas: Sequence[Parsed]
     responses: Sequence[Response]
     quantities: Sequence[str]
@@ -146,11 +148,11 @@ class Method(ABC):
         return []
 
     @property
-    def mend(self) -> str:
+    def mend(self) -> Message:
         """What to try if the model fails a check against the data."""
         if all(response.counts_cases for response in self.responses):
-            return "The model may lack a covariate or site noise: try geobayes map, with s(x) for curved effects."
-        return "The family probably does not suit the data. Try geobayes map with --family best."
+            return tr("The model may lack a covariate or site noise: try geobayes map, with s(x) for curved effects.")
+        return tr("The family probably does not suit the data. Try geobayes map with --family best.")
 
     def review(self, contents: Contents, survey: Survey) -> None:
         """Warn of what a finished fit shows to be wrong with its model."""
@@ -240,7 +242,7 @@ class Method(ABC):
         """Return what the report says of a fit. `sites` gives the `sites` layer, which may be slow."""
         return Findings(
             title=self.title,
-            record=contents.record,
+            record=recalled(contents.record),
             tables=contents.tables,
             posterior=contents.groups["posterior"],
             latent=contents.groups["latent"],

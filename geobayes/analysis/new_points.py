@@ -11,13 +11,19 @@ from geobayes.geo.space import LOCAL, crs_from_text, is_real
 from geobayes.geo.vectors.coordinates import find_axes
 from geobayes.geo.vectors.layers import describe, from_wkt, open_source, wkt_column
 from geobayes.geo.vectors.points import read_points
+from geobayes.messages import tr
 
 
 def read_new_points(data: LayerLike, analysis: Analysis) -> gpd.GeoDataFrame:
     """Read points in their own CRS; else in the one that is stated now; else in the one that was stated for the fit."""
     crs, earlier = analysis.survey.crs_for_others, crs_from_text(analysis.contents.record.get("stated_crs", LOCAL))
     if crs is None and earlier is not None and _would_take(data, earlier):
-        assume(f"The points state no coordinate system, so they are read in the one given for the fit: {earlier.name}.")
+        assume(
+            tr(
+                "The points state no coordinate system, so they are read in the one given for the fit: {system}.",
+                system=earlier.name,
+            )
+        )
         crs = earlier
     return read_points(data, crs=crs)
 

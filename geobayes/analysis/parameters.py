@@ -10,6 +10,7 @@ import xarray as xr
 
 from geobayes.checks.convergence import BEARING, unwrapped
 from geobayes.errors import assume
+from geobayes.messages import tr
 from geobayes.storage.contents import Contents
 
 _FIXED = "fixed:"
@@ -39,7 +40,12 @@ class Posterior(xr.Dataset):
 
     def _scalar(self, key: str) -> xr.DataArray:
         if (value := self.attrs.get(_FIXED + key)) is not None:
-            assume(f"'{key}' was held at one value while sampling, so its draws are all alike. See summary() for it.")
+            assume(
+                tr(
+                    "'{name}' was held at one value while sampling, so its draws are all alike. See summary() for it.",
+                    name=key,
+                )
+            )
             axes = [axis for axis in ("chain", "draw") if axis in self.dims]
             return xr.DataArray(value, {axis: self[axis] for axis in axes}, axes, key)
         variable, position = next((own, position) for name, own, position in self._scalars() if name == key)

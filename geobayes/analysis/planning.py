@@ -18,6 +18,7 @@ from geobayes.geo.rasters.overlay import ground_areas
 from geobayes.geo.space import LOCAL, align, convert_xy, embed, embed_xy, map_crs, metres_per_unit
 from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.seams import outlines
+from geobayes.messages import tr
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import points
 from geobayes.prediction.maps import MapPlan, plan_maps
@@ -89,7 +90,13 @@ class Planning:
             targets = Targets.of(joint, rows, weight, question.thresholds)
             draws, noise = visits(joint, _with_usual_effort(offered, question), *_visit(question, trials))
             if (unusable := np.isnan(noise).any(axis=0)).any() and self.candidates is not None:
-                notify(f"{unusable.sum():,} candidates lack a location or a covariate value: {name_rows(unusable)}.")
+                notify(
+                    tr(
+                        "{count:,} candidates lack a location or a covariate value: {rows}.",
+                        count=unusable.sum(),
+                        rows=name_rows(unusable),
+                    )
+                )
             offer, rng = Candidates(draws, noise, ground, float(self.min_distance or 0)), np.random.default_rng(0)
             chosen, left = offer.best(targets.draws, targets.weights, self.sites)
             self._doubt(len(chosen), usable := int((~unusable).sum()))
@@ -111,10 +118,21 @@ class Planning:
         if not found:
             raise GeoBayesError("No candidate has a location and every covariate. Check their columns and their CRS.")
         if found < self.sites:
-            why = f"no more of the {usable:,} candidates are that far apart. Lower --min-distance"
-            why = why if found < usable else "there are no more candidates. Give more, or a finer --resolution"
-            words = f"The plan has {found:,} of the {self.sites:,} sites that were asked for"
-            notify(f"{words}, as {why}.", fault=f"{words}.")
+            counts = {"count": found, "asked": self.sites}
+            if found < usable:
+                words = tr(
+                    "The plan has {count:,} of the {asked:,} sites that were asked for, as no more of the "
+                    "{candidates:,} candidates are that far apart. Lower --min-distance.",
+                    candidates=usable,
+                    **counts,
+                )
+            else:
+                words = tr(
+                    "The plan has {count:,} of the {asked:,} sites that were asked for, as there are no more "
+                    "candidates. Give more, or a finer --resolution.",
+                    **counts,
+                )
+            notify(words, fault=tr("The plan has {count:,} of the {asked:,} sites that were asked for.", **counts))
 
 
 def _check(question: Question) -> None:
@@ -139,7 +157,9 @@ def default_grid(survey: Survey, mask: gpd.GeoSeries | None = None) -> Grid:
     """Return cells over a mask, or else over all that a fit can map, or else a box around its sites."""
     sites, area = survey.places.geometry, survey.domain if mask is None else mask
     if area is None:
-        assume("The plan is for a box around the survey's sites. For your own region, give --mask (grid= in Python).")
+        assume(
+            tr("The plan is for a box around the survey's sites. For your own region, give --mask (grid= in Python).")
+        )
     crs = map_crs(sites, area := sites if area is None else area)
     west, south, east, north = align(outlines(area), crs, what="map area").total_bounds
     side = max(east - west, north - south) * metres_per_unit(crs) / _DEFAULT_SIDE

@@ -8,6 +8,7 @@ from geobayes.analysis.analysis import Analysis
 from geobayes.checks.criteria import fitted_values
 from geobayes.checks.residuals import residuals_of_cells, residuals_of_rows
 from geobayes.errors import notify
+from geobayes.messages import tr
 from geobayes.parallel.pools import one_thread
 from geobayes.storage.labels import unpack_labels
 
@@ -16,7 +17,9 @@ def residual_tables(analysis: Analysis, rng: np.random.Generator) -> dict[str, p
     """Return each response's residuals, indexed by the survey's rows or, for events, by its pairs of cell and time."""
     left_out, names = analysis.left_out, analysis.method.response_names
     if not left_out.reliable:
-        notify("Many rows weigh so heavily on the fit that their residuals are rough. validate() is the surer test.")
+        notify(
+            tr("Many rows weigh so heavily on the fit that their residuals are rough. validate() is the surer test.")
+        )
     with one_thread():
         fitted = fitted_values(analysis.predictor, analysis.survey, names)
         if analysis.survey.window is not None:

@@ -18,6 +18,7 @@ from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, faults, notify
 from geobayes.geo.conventions import stated
 from geobayes.geo.space import crs_to_text, parse_crs
+from geobayes.messages.saving import kept
 from geobayes.parallel.executor import Resources
 from geobayes.parallel.pools import keeping_workers, one_thread
 from geobayes.progress import report, timed
@@ -86,7 +87,7 @@ def run(
             "chains": posterior.sizes["chain"],
             "draws": posterior.sizes["draw"],
             "converged": fault is None,
-            "warnings": list(map(str, notices)),
+            "warnings": list(notices),
             "faults": faults(notices),
             "seconds": seconds,
         }
@@ -102,7 +103,6 @@ def run(
     report("Checking against the data", 0, 1)
     with timed(seconds, "checks"):
         checks = list(map(dataclasses.asdict, analysis.checks))
-    analysis.contents.record.update(
-        checks=checks, warnings=list(map(str, notices)), faults=faults(notices), seconds=seconds
-    )
+    found = {"checks": checks, "warnings": list(notices), "faults": faults(notices)}
+    analysis.contents.record = kept(analysis.contents.record | found)
     return analysis

@@ -12,6 +12,7 @@ from geobayes.checks.predicting import gaps
 from geobayes.checks.verdicts import GIVES_BACK
 from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, assume, collecting, notify
+from geobayes.messages import Message, text_of, tr
 from geobayes.parallel.executor import Executor, Resources
 from geobayes.parallel.pools import one_thread
 from geobayes.progress import report, showing
@@ -28,8 +29,8 @@ def best_family(methods: Mapping[str, Method], survey: Survey, resources: Resour
         report("Trying families", 0, len(methods))
         for done, (name, trial) in enumerate(zip(methods, executor.map(_preview, list(methods.values())), strict=True)):
             report("Trying families", done + 1, len(methods))
-            if isinstance(trial, str):
-                notify(f"The family {name} could not be tried. {trial}")
+            if isinstance(trial, Message):
+                notify(tr("The family {family} could not be tried. {cause}", family=name, cause=trial))
             else:
                 trials[name] = trial
     if not trials:
@@ -39,20 +40,30 @@ def best_family(methods: Mapping[str, Method], survey: Survey, resources: Resour
     table = ranking.join(pd.DataFrame.from_dict({name: own for name, (_, own) in trials.items()}, orient="index"))
     passed = table[table["passed"]]
     best = str(passed.index[0] if len(passed) else (table["gap"].abs() + table["bias"].abs()).idxmin())
-    why = (
-        "of those that pass the checks, it predicts unseen sites best"
+    names = {"family": best, "families": ", ".join(table.index)}
+    assume(
+        tr(
+            "The family is {family}: {families} were tried, and of those that pass the checks, it predicts unseen "
+            "sites best.",
+            **names,
+        )
         if len(passed)
-        else "none passes the checks, and it is the least biased"
+        else tr(
+            "The family is {family}: {families} were tried, and none passes the checks, and it is the least biased.",
+            **names,
+        )
     )
-    assume(f"The family is {best}: {', '.join(table.index)} were tried, and {why}.")
     if table["unreliable_rows"].max() > 0.05 * len(survey.site):
         notify(
-            "The scores of the families cannot be trusted here, as single sites weigh heavily. Use geobayes validate."
+            tr(
+                "The scores of the families cannot be trusted here, as single sites weigh heavily. Use geobayes "
+                "validate."
+            )
         )
     return best, Contents({}, tables={"families": table.assign(chosen=table.index == best).reset_index(names="family")})
 
 
-def _preview(survey: Survey, method: Method) -> _Trial | str:
+def _preview(survey: Survey, method: Method) -> _Trial | Message:
     """Return a family's scores and its checks' figures, or why it has none. The seed is fixed, and so is the choice."""
     with collecting(silent=True), showing(False), one_thread():
         try:
@@ -60,7 +71,7 @@ def _preview(survey: Survey, method: Method) -> _Trial | str:
             analysis = Analysis(method, sampled, survey)
             checks, (whole, top) = analysis.checked(), gaps(analysis.left_out, 0)
         except (GeoBayesError, np.linalg.LinAlgError, FloatingPointError) as error:
-            return str(error)
+            return text_of(error)
     gap = next(check.figure for check in checks if check.name == GIVES_BACK)
     figures = {"gap": gap, "bias": whole.share, "top_bias": top.share, "passed": all(own.passed for own in checks)}
     return left_out_scores(analysis.left_out), figures

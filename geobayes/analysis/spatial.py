@@ -15,6 +15,7 @@ from geobayes.core.priors import INTERCEPT_SCALE, SLOPE_SCALE, Prior
 from geobayes.core.specs import split_spec
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import Parsed
+from geobayes.messages import tr
 from geobayes.storage.contents import Contents
 from geobayes.survey.responses import Response
 from geobayes.survey.survey import Survey
@@ -81,8 +82,12 @@ def describe_coefficient_prior(prior: Prior | None) -> str:
     """Say which prior the coefficients had, and on which scale, for the run's record."""
     if prior is not None and len(prior.numbers) >= 2:
         return str(prior)
-    scales = f"scale {INTERCEPT_SCALE:g} on the intercept and {SLOPE_SCALE:g} on standardised slopes"
-    return f"{prior or 'normal'}, mean 0, {scales}"
+    return tr(
+        "{prior}, mean 0, scale {intercept:g} on the intercept and {slopes:g} on standardised slopes",
+        prior=prior or "normal",
+        intercept=INTERCEPT_SCALE,
+        slopes=SLOPE_SCALE,
+    )
 
 
 def notify_if_bounded(name: str, prior: str, ranges: Floats) -> None:
@@ -92,9 +97,14 @@ def notify_if_bounded(name: str, prior: str, ranges: Floats) -> None:
     low, high = Prior.parse(prior, ("uniform",), name).numbers
     if high > 5 * low and np.quantile(ranges, 0.975) > 0.88 * high:
         notify(
-            f"The {name} is held back by its prior, which stops at {high:,.6g}: the data allow more. To lift that "
-            f"limit, give --prior {name}=lognormal:{math.log(np.median(ranges)):.3g},1.5 (priors= in Python), or use "
-            "geobayes map."
+            tr(
+                "The {parameter} is held back by its prior, which stops at {limit:,.6g}: the data allow more. To lift "
+                "that limit, give --prior {parameter}=lognormal:{log_median},1.5 (priors= in Python), or use geobayes "
+                "map.",
+                parameter=name,
+                limit=high,
+                log_median=f"{math.log(np.median(ranges)):.3g}",
+            )
         )
 
 
@@ -105,8 +115,13 @@ def notify_if_noisy(
     for column, response in enumerate(responses):
         if calls_for_noise(survey, formula, response.family, column, kernel, dynamics):
             notify(
-                f"'{response.expression}' differs from site to site in a way that no map can follow, and this model "
-                "has no term for that. Its range is probably too short, and its map too spotty. Fit again with "
-                '--nugget estimate (nugget="estimate" in Python).',
-                fault="Neighbouring sites differ more than this model allows for, so its map is probably too spotty.",
+                tr(
+                    "'{response}' differs from site to site in a way that no map can follow, and this model has no "
+                    "term for that. Its range is probably too short, and its map too spotty. Fit again with --nugget "
+                    'estimate (nugget="estimate" in Python).',
+                    response=response.expression,
+                ),
+                fault=tr(
+                    "Neighbouring sites differ more than this model allows for, so its map is probably too spotty."
+                ),
             )

@@ -9,6 +9,7 @@ from geobayes.checks.left_out import UNRELIABLE_SHARE, LeftOut
 from geobayes.checks.verdicts import weighted
 from geobayes.core.likelihood.families import Support
 from geobayes.errors import GeoBayesError, notify
+from geobayes.messages import tr
 
 _SAME = ["row", "observed", "fold", "weight"]
 
@@ -31,13 +32,17 @@ def rank(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         ranking["unreliable_rows"] = [int(table["unreliable"].sum()) for table in tables.values()]
         if ranking["unreliable_rows"].max() > UNRELIABLE_SHARE * len(first):
             notify(
-                "These scores cannot be trusted, as single sites weigh heavily on the fits. Compare the results of "
-                "geobayes validate (fit.validate() in Python) instead."
+                tr(
+                    "These scores cannot be trusted, as single sites weigh heavily on the fits. Compare the results "
+                    "of geobayes validate (fit.validate() in Python) instead."
+                )
             )
         if not all(table["mass"].equals(first["mass"]) for table in tables.values()):
             notify(
-                "Some of these families give a chance to an exact value, such as zero, and others a density. Their "
-                "scores then depend on the response's unit. Compare the crps of geobayes validate instead."
+                tr(
+                    "Some of these families give a chance to an exact value, such as zero, and others a density. "
+                    "Their scores then depend on the response's unit. Compare the crps of geobayes validate instead."
+                )
             )
     return ranking.sort_values("elpd", ascending=False).rename_axis("model")
 

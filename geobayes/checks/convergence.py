@@ -9,6 +9,7 @@ import xarray as xr
 
 from geobayes.core.arrays import Floats
 from geobayes.core.mcmc import diagnostics
+from geobayes.messages import Message, clauses, joined, tr
 from geobayes.prediction.statistics import QUANTILES
 
 BEARING = "anisotropy:bearing"
@@ -50,27 +51,42 @@ def unwrapped(bearings: Floats) -> Floats:
     return mean + (bearings - mean + 90) % 180 - 90
 
 
-def shortfall(summary: pd.DataFrame) -> str | None:
+def shortfall(summary: pd.DataFrame) -> Message | None:
     """Say in words how the chains fall short of convergence, or return None if they do not."""
     table = summary.set_index("parameter")
     faults = []
     if (ess := table["ess_bulk"]).min() < diagnostics.TARGET_ESS:
-        faults.append(f"{ess.idxmin()} has {ess.min():.0f} effective draws, where {diagnostics.TARGET_ESS} are needed")
+        faults.append(
+            tr(
+                "{parameter} has {count:.0f} effective draws, where {needed} are needed",
+                parameter=ess.idxmin(),
+                count=ess.min(),
+                needed=diagnostics.TARGET_ESS,
+            )
+        )
     if (rhat := table["rhat"]).max() >= diagnostics.TARGET_RHAT:
-        faults.append(f"the chains disagree on {rhat.idxmax()} (R-hat {rhat.max():.3f}; it should be under 1.01)")
+        faults.append(
+            tr(
+                "the chains disagree on {parameter} (R-hat {rhat:.3f}; it should be under 1.01)",
+                parameter=rhat.idxmax(),
+                rhat=rhat.max(),
+            )
+        )
     if not faults:
         return None
-    return (
-        f"The fit has not converged: {' and '.join(faults)}. Treat its figures as rough. "
-        "Run it with more --draws (draws= in Python), or with a simpler formula."
+    return tr(
+        "The fit has not converged: {causes}. Treat its figures as rough. Run it with more --draws (draws= in Python), "
+        "or with a simpler formula.",
+        causes=joined(" and ", faults),
     )
 
 
-def doubts_in_words(doubts: Sequence[str]) -> str | None:
+def doubts_in_words(doubts: Sequence[str]) -> Message | None:
     """Say why a quick approximation should not be trusted, or return None if it may be."""
     if not doubts:
         return None
-    return (
-        f"The quick approximation should not be trusted here: {'; and '.join(doubts)}. Treat its figures as rough, and "
-        "fit again without --sampler laplace (sampler= in Python)."
+    return tr(
+        "The quick approximation should not be trusted here: {causes}. Treat its figures as rough, and fit again "
+        "without --sampler laplace (sampler= in Python).",
+        causes=clauses(doubts),
     )

@@ -14,6 +14,8 @@ from geobayes.geo.longitudes import wrapped
 from geobayes.geo.rasters.covariates import Constant
 from geobayes.geo.rasters.grid import middle_x
 from geobayes.geo.space import convert_xy
+from geobayes.geo.wording import quantity_name
+from geobayes.messages import NOTHING, Message, joined, sentences, tr
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.question import Question
 from geobayes.prediction.readings import Beyond
@@ -38,7 +40,7 @@ class GivingBack:
     surface: Surface
     question: Question
     y: Floats
-    mend: str
+    mend: Message
 
     def of_model(self) -> list[Check]:
         """Check each quantity with the survey's own variables, which leaves only the model to blame."""
@@ -48,9 +50,9 @@ class GivingBack:
         for j, name in enumerate(self.question.quantities):
             whole = self._gap(j, which, predicted)
             if whole.beyond(SHARE, ERRORS):
-                checks.append(_failure(name, whole, "", self.mend))
+                checks.append(_failure(name, whole, NOTHING, self.mend))
             else:
-                trend = "Give the formula a term for the time, such as (1 | year), or C(year) for a level at each."
+                trend = tr("Give the formula a term for the time, such as (1 | year), or C(year) for a level at each.")
                 failures = (_failure(name, *own, trend) for own in self._failing_times(j, which, predicted))
                 checks.append(next(failures, _pass(name, whole, survey.noun)))
         return checks
@@ -82,9 +84,9 @@ class GivingBack:
         for j, name in enumerate(self.question.quantities):
             if (whole := self._gap(j, which, fair)).sites < _FEWEST_SITES:
                 continue
-            failing = [(whole, "")] if whole.beyond(SHARE, ERRORS) and by_time is fair else []
+            failing = [(whole, NOTHING)] if whole.beyond(SHARE, ERRORS) and by_time is fair else []
             failing += (
-                [(own, "")]
+                [(own, NOTHING)]
                 if by_time is not fair and (own := self._gap(j, which, by_time)).beyond(SHARE, ERRORS)
                 else []
             )
@@ -94,19 +96,23 @@ class GivingBack:
                 own_fault = abs(by_model.share) > SHARE and abs(by_model.share) > abs(failing[0][0].share) / 2
                 checks.append(_failure(name, *failing[0], self.mend if own_fault else self._cause(turns[0][0], others)))
                 continue
-            checks.append(_pass(name, whole))
+            checks.append(_pass(name, whole, tr("sites")))
             if (asked := self._gap(j, which, as_asked)).beyond(SHARE, ERRORS):
                 gaps = {own: self._gap(j, which, answer(set(others) - {own})) for own in others}
                 causes = [own for own, gap in gaps.items() if gap.beyond(SHARE, ERRORS)] or others
-                notify(
-                    "At the surveyed sites the map gives {}, where the survey has {}. ".format(*asked.levels)
-                    + f"That is because it is not for the survey's own mix of {' and '.join(causes)}."
-                    + "".join(
-                        f" For that, give --average-over {own}."
-                        for own in causes[:1]
-                        if own not in self.question.following
-                    )
+                cause = tr(
+                    "At the surveyed sites the map gives {predicted}, where the survey has {observed}. That is because "
+                    "it is not for the survey's own mix of {variables}.",
+                    predicted=asked.levels[0],
+                    observed=asked.levels[1],
+                    variables=joined(" and ", causes),
                 )
+                mends = [
+                    tr("For that, give --average-over {name}.", name=own)
+                    for own in causes[:1]
+                    if own not in self.question.following
+                ]
+                notify(sentences(cause, *mends))
         return checks
 
     def _others(self, plan: MapPlan) -> list[str]:
@@ -135,25 +141,28 @@ class GivingBack:
         mean = np.average(values, weights=row_weights(survey))
         return bool(abs(constant.value - mean) <= _NEAR_THE_MEAN * values.std() and len(np.unique(values)) > 2)
 
-    def _cause(self, plan: MapPlan, others: Collection[str]) -> str:
+    def _cause(self, plan: MapPlan, others: Collection[str]) -> Message:
         """Name what, on a map's path, is the likely cause of a gap that the model does not have."""
         if typical := [name for name in self._constants(plan) if name not in others]:
-            return (
-                f"The figure at the mean {typical[0]} is not the mean over all: give --average-over {typical[0]} in "
-                "place of its constant."
+            return tr(
+                "The figure at the mean {name} is not the mean over all: give --average-over {name} in place of its "
+                "constant.",
+                name=typical[0],
             )
         if rasters := [name for name, own in plan.covariates.items() if not own.constant and name not in self._offsets]:
-            return (
-                f"The rasters of {' and '.join(rasters)} probably differ from the survey's own values. Check their "
-                "units and dates, or fit to the rasters by taking those columns out of the survey. If they are a "
-                "scenario, this gap is its effect."
+            return tr(
+                "The rasters of {variables} probably differ from the survey's own values. Check their units and dates, "
+                "or fit to the rasters by taking those columns out of the survey. If they are a scenario, this gap is "
+                "its effect.",
+                variables=joined(" and ", rasters),
             )
         if self.question.average_over:
-            return (
-                f"The map has one mix of {' and '.join(self.question.average_over)} everywhere, and the survey's "
-                "differs from place to place. Give a raster of it with --covariate."
+            return tr(
+                "The map has one mix of {variables} everywhere, and the survey's differs from place to place. Give a "
+                "raster of it with --covariate.",
+                variables=joined(" and ", self.question.average_over),
             )
-        return "The map's time does not stand for the times that were surveyed. Try a shorter --time-step."
+        return tr("The map's time does not stand for the times that were surveyed. Try a shorter --time-step.")
 
     def _own_rows(self, which: Integers) -> Floats:
         return _means(self.surface.as_mapped(), self.question.survey.rows(which))
@@ -184,14 +193,14 @@ class GivingBack:
         with np.errstate(all="ignore"):
             return Gap.of(rows.dropna(), support, float(np.nanstd(every)))
 
-    def _failing_times(self, j: int, which: Integers, predicted: Floats) -> Iterator[tuple[Gap, str]]:
+    def _failing_times(self, j: int, which: Integers, predicted: Floats) -> Iterator[tuple[Gap, Message]]:
         survey = self.question.survey
         if survey.timeline is None or survey.time is None:
             return
         for step in np.unique(steps := survey.time[which]).tolist():
             gap = self._gap(j, which[steps == step], predicted[steps == step])
             if gap.sites >= _FEWEST_SITES and gap.beyond(SHARE, ERRORS):
-                yield gap, f" in {survey.timeline.in_words(survey.timeline.start(step))}"
+                yield gap, survey.timeline.in_words(survey.timeline.start(step))
 
 
 def _without(mix: Mix, names: Collection[str]) -> Mix | None:
@@ -209,14 +218,33 @@ def _means(surface: Surface, rows: Rows) -> Floats:
     return means
 
 
-def _pass(name: str, gap: Gap, noun: str = "sites") -> Check:
-    words = f"At the surveyed {noun}, the model gives {gap.levels[0]} for {name} and the survey {gap.levels[1]}."
+def _pass(name: str, gap: Gap, places: Message) -> Check:
+    words = tr(
+        "At the surveyed {places}, the model gives {predicted} for {quantity} and the survey {observed}.",
+        places=places,
+        predicted=gap.levels[0],
+        quantity=quantity_name(name),
+        observed=gap.levels[1],
+    )
     return Check(GIVES_BACK, name, True, gap.share, words)
 
 
-def _failure(name: str, gap: Gap, when: str, mend: str) -> Check:
-    predicted, observed = gap.levels
-    words = (
-        f"At the surveyed sites{when}, {name} is {gap.amount}: the map gives {predicted}, and the survey {observed}."
+def _failure(name: str, gap: Gap, time: Message, mend: Message) -> Check:
+    quantity, share = quantity_name(name), abs(gap.share)
+    finding = gap.worded(
+        tr("{quantity} is too high", quantity=quantity),
+        tr("{quantity} is too low", quantity=quantity),
+        tr("{quantity} is {share:.0%} too high", quantity=quantity, share=share),
+        tr("{quantity} is {share:.0%} too low", quantity=quantity, share=share),
     )
-    return Check(GIVES_BACK, name, False, gap.share, f"{words} {mend}")
+    found = {"finding": finding, "predicted": gap.levels[0], "observed": gap.levels[1]}
+    words = (
+        tr(
+            "At the surveyed sites in {time}, {finding}: the map gives {predicted}, and the survey {observed}.",
+            time=time,
+            **found,
+        )
+        if time
+        else tr("At the surveyed sites, {finding}: the map gives {predicted}, and the survey {observed}.", **found)
+    )
+    return Check(GIVES_BACK, name, False, gap.share, sentences(words, mend))

@@ -7,6 +7,8 @@ from geobayes.checks.left_out import LeftOut
 from geobayes.checks.verdicts import PREDICTS, Check, Gap
 from geobayes.core.likelihood.families import Support
 from geobayes.core.likelihood.imperfect import Tested
+from geobayes.geo.wording import quantity_name
+from geobayes.messages import NOTHING, Message, clauses, sentences, tr
 
 OVERALL, AT_THE_TOP, ERRORS = 0.1, 0.25, 3.0
 """A bias fails if it is over the first share overall or the second in the top fifth, and over so many errors."""
@@ -26,28 +28,76 @@ def gaps(left_out: LeftOut, response: int) -> tuple[Gap, Gap]:
     )
 
 
-def predicts_unseen(left_out: LeftOut, names: Sequence[str], mend: str) -> list[Check]:
+def predicts_unseen(left_out: LeftOut, names: Sequence[str], mend: Message) -> list[Check]:
     """Check each of the named responses."""
-    checks, noun = [], left_out.survey.noun
+    checks, places = [], left_out.survey.noun
     for j, (quantity, family) in enumerate(zip(names, left_out.families, strict=True)):
         whole, top = gaps(left_out, j)
-        name = f"the class of {quantity}, counted from 0," if family.support is Support.CLASSES else quantity
-        name = "the share of positive tests" if isinstance(family, Tested) else name
-        failing = [
-            f"{gap.amount} {where}: {gap.levels[0]} against {gap.levels[1]}"
-            for gap, share, where in ((whole, OVERALL, "on average"), (top, AT_THE_TOP, "where the map is highest"))
-            if gap.beyond(share, ERRORS)
-        ]
-        words = "Predicted from the other {noun}, {name} averages {} against {} observed".format(
-            *whole.levels, name=name, noun=noun
+        name = quantity_name(quantity)
+        name = (
+            tr("the class of {quantity}, counted from 0,", quantity=name) if family.support is Support.CLASSES else name
         )
-        words += ", and {} against {} in the top fifth.".format(*top.levels)
+        name = tr("the share of positive tests") if isinstance(family, Tested) else name
+        failing = [_on_average(whole)] * whole.beyond(OVERALL, ERRORS) + [_at_the_top(top)] * top.beyond(
+            AT_THE_TOP, ERRORS
+        )
+        words = tr(
+            "Predicted from the other {places}, {quantity} averages {predicted} against {observed} observed, and "
+            "{top_predicted} against {top_observed} in the top fifth.",
+            places=places,
+            quantity=name,
+            predicted=whole.levels[0],
+            observed=whole.levels[1],
+            top_predicted=top.levels[0],
+            top_observed=top.levels[1],
+        )
+        remark = NOTHING
         if not left_out.reliable:
             failing = []
-            words += f" Many {noun} weigh so heavily on the fit that this cannot be trusted: use geobayes validate."
+            remark = tr(
+                "Many {places} weigh so heavily on the fit that this cannot be trusted: use geobayes validate.",
+                places=places,
+            )
         elif failing:
-            words = f"At {noun} that the model has not seen, {name} is {'; and '.join(failing)}. {mend}"
+            words = tr(
+                "At {places} that the model has not seen, {quantity} is {findings}.",
+                places=places,
+                quantity=name,
+                findings=clauses(failing),
+            )
+            remark = mend
         elif abs(whole.share) > 3 * OVERALL:
-            words += f" A few {noun} account for so much of that gap that it could be chance: use geobayes validate."
-        checks.append(Check(PREDICTS, quantity, not failing, whole.share, words))
+            remark = tr(
+                "A few {places} account for so much of that gap that it could be chance: use geobayes validate.",
+                places=places,
+            )
+        checks.append(Check(PREDICTS, quantity, not failing, whole.share, sentences(words, remark)))
     return checks
+
+
+def _on_average(gap: Gap) -> Message:
+    levels = {"predicted": gap.levels[0], "observed": gap.levels[1]}
+    return gap.worded(
+        tr("too high on average: {predicted} against {observed}", **levels),
+        tr("too low on average: {predicted} against {observed}", **levels),
+        tr("{share:.0%} too high on average: {predicted} against {observed}", share=abs(gap.share), **levels),
+        tr("{share:.0%} too low on average: {predicted} against {observed}", share=abs(gap.share), **levels),
+    )
+
+
+def _at_the_top(gap: Gap) -> Message:
+    levels = {"predicted": gap.levels[0], "observed": gap.levels[1]}
+    return gap.worded(
+        tr("too high where the map is highest: {predicted} against {observed}", **levels),
+        tr("too low where the map is highest: {predicted} against {observed}", **levels),
+        tr(
+            "{share:.0%} too high where the map is highest: {predicted} against {observed}",
+            share=abs(gap.share),
+            **levels,
+        ),
+        tr(
+            "{share:.0%} too low where the map is highest: {predicted} against {observed}",
+            share=abs(gap.share),
+            **levels,
+        ),
+    )

@@ -18,6 +18,7 @@ from geobayes.core.mcmc.chains import Sampling
 from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.tables.columns import name_rows
+from geobayes.messages import tr
 from geobayes.parallel.executor import Executor, Resources
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction.statistics import attach
@@ -65,7 +66,7 @@ def _refit(trial: Trial, kept: Survey, sampling: Sampling, number: int, blocks: 
     except GeoBayesError as error:
         mend = "fewer --folds" if blocks == "time" else "more --folds, or --blocks random"
         raise GeoBayesError(
-            f"Without fold {number + 1} the model cannot be fitted. Use {mend}. The cause: {error}"
+            f"Without fold {number + 1} the model cannot be fitted. Use {mend}. The cause: {error.args[0]}"
         ) from None
 
 
@@ -90,11 +91,23 @@ def _each_fold(
             results.append(result)
             rough += is_rough
             report("Validating", len(results), count)
-    if rough:
-        cause, mend = "the chains disagree", "Give more --draws"
-        if sampling.approximate:
-            cause, mend = "the quick approximation is in doubt", "Use --sampler exact"
-        notify(f"In {rough} of {count} folds {cause}, so the scores are rough. {mend}.")
+    if rough and sampling.approximate:
+        notify(
+            tr(
+                "In {count} of {total} folds the quick approximation is in doubt, so the scores are rough. Use "
+                "--sampler exact.",
+                count=rough,
+                total=count,
+            )
+        )
+    elif rough:
+        notify(
+            tr(
+                "In {count} of {total} folds the chains disagree, so the scores are rough. Give more --draws.",
+                count=rough,
+                total=count,
+            )
+        )
     return results
 
 
@@ -138,7 +151,12 @@ def cross_validate(trial: Trial, folds: int, blocks: str, sampling: Sampling) ->
     if len(
         unscored := np.setdiff1d(np.flatnonzero((dealt.of_row >= 0) & np.isfinite(survey.y).any(axis=1)), rows["row"])
     ):
-        notify(f"Not scored, as no other fold has their level of a factor: {name_rows(survey.frame.index[unscored])}.")
+        notify(
+            tr(
+                "Not scored, as no other fold has their level of a factor: {rows}.",
+                rows=name_rows(survey.frame.index[unscored]),
+            )
+        )
     names, position = [response.expression for response in trial.responses], rows["row"].to_numpy()
     rows = rows.assign(
         site=survey.site[position], row=survey.frame.index[position], response=np.array(names)[rows["response"]]
@@ -190,7 +208,10 @@ def _by_merging(trial: Trial, sampling: Sampling) -> HeldOut:
             surface, rough = trial.refit(merged, sampling)
         if rough:
             notify(
-                "The fit of the joined areas is rough, and so are the scores. Use --sampler exact, and more --draws."
+                tr(
+                    "The fit of the joined areas is rough, and so are the scores. Use --sampler exact, and more "
+                    "--draws."
+                )
             )
         return surface
 

@@ -10,6 +10,7 @@ from scipy import special
 
 from geobayes.core.likelihood.families import Support
 from geobayes.errors import notify
+from geobayes.messages import Message, number, verbatim
 
 GIVES_BACK, PREDICTS, POSSIBLE, STABLE, AREAS = (
     "gives_back_survey",
@@ -28,7 +29,7 @@ class Check:
     quantity: str
     passed: bool
     figure: float
-    words: str
+    words: Message
 
     def __post_init__(self) -> None:  # NumPy's own are no JSON
         object.__setattr__(self, "passed", bool(self.passed))
@@ -43,7 +44,9 @@ class Check:
     @classmethod
     def of(cls, recorded: Mapping[str, Any]) -> "Check":
         """Read a check from a fit's record."""
-        return cls(**{name: recorded[name] for name in ("name", "quantity", "passed", "figure", "words")})
+        return cls(
+            recorded["name"], recorded["quantity"], recorded["passed"], recorded["figure"], verbatim(recorded["words"])
+        )
 
 
 def weighted(rows: pd.DataFrame) -> pd.DataFrame:
@@ -106,16 +109,16 @@ class Gap:
         return bool(abs(self.share) > share and abs(self.predicted - self.observed) > needed * self.error > 0)
 
     @property
-    def levels(self) -> tuple[str, str]:
+    def levels(self) -> tuple[Message, Message]:
         """The predicted and the observed mean, as text."""
         if whole := self.support.ceiling:
-            return f"{self.predicted / whole:.1%}", f"{self.observed / whole:.1%}"
+            return number(self.predicted / whole, ".1%"), number(self.observed / whole, ".1%")
         digits = 3 + int(np.log10(max(abs(self.observed) / (self.scale or 1), 1)))
-        first, second = (f"{float(f'{own:.{digits}g}'):,.10g}" for own in (self.predicted, self.observed))
+        first, second = (number(float(f"{own:.{digits}g}"), ",.10g") for own in (self.predicted, self.observed))
         return first, second
 
-    @property
-    def amount(self) -> str:
-        """How far off the prediction is, as text."""
-        way = "too high" if self.predicted > self.observed else "too low"
-        return way if self.support is Support.REAL or not self.scale else f"{abs(self.share):.0%} {way}"
+    def worded(self, high: Message, low: Message, high_by_share: Message, low_by_share: Message) -> Message:
+        """Choose the words that say which way the prediction is off and, where there is a true zero, by what share."""
+        if self.support is Support.REAL or not self.scale:
+            return high if self.predicted > self.observed else low
+        return high_by_share if self.predicted > self.observed else low_by_share

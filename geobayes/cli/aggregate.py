@@ -41,6 +41,7 @@ def aggregate(
         from geobayes.outputs.areas import Tables
         from geobayes.outputs.fits import write_record
         from geobayes.outputs.folder import Folder, report_name
+        from geobayes.outputs.presenting import dress
         from geobayes.outputs.reuse import Memory
         from geobayes.parallel.executor import Resources
         from geobayes.progress import timed
@@ -58,7 +59,7 @@ def aggregate(
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
         layer = None if areas is None else read_layer(areas, layer=areas_layer, crs=assumed, what="areas")
         stated, mapping = mapping, mapping if own_cells else grids.as_in_fit(mapping, memory, layer)
-        looks = fitting.looks_after(answer, memory, reporting, mapping)
+        looks = fitting.looks_after(folder, answer, memory, reporting, mapping)
         bounded = grids.wants_map(mapping) and (areas is None or mapping.like is not None or mapping.mask is not None)
         grid = grids.make_grid(mapping, analysis.survey) if bounded else None
         if grid is not None and areas is None and stated.mask is not None and stated.like is None:
@@ -67,7 +68,9 @@ def aggregate(
             resolution = None if bounded else mapping.resolution
             request = Aggregation(layer, total_per, resolution, grid, tables.group_by, reporting.wanted)
             drawn = request.draw(answer, Resources(**fitting.plain(compute)))
-        folder.scales = looks.scales if set(answer.centres.values()) == {"mean"} else {}
+        dress(
+            folder, looks, answer.question.quantities, looks.scales if set(answer.centres.values()) == {"mean"} else {}
+        )
         groups = tables.write(folder, drawn)
         if reporting.wanted:
             looks = replace(looks, scales=folder.scales, boundaries=looks.boundaries if reporting.boundaries else None)

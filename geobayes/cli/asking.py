@@ -7,8 +7,8 @@ from geobayes.analysis.analysis import Analysis
 from geobayes.cli.options import MapOptions, pairs
 from geobayes.errors import assume
 from geobayes.formula.levels import label
+from geobayes.messages import joined, listing, tr
 from geobayes.outputs.reuse import Memory
-from geobayes.report.quantities import listing
 from geobayes.survey.variables import lookup, variables_of
 
 NONE = "none"
@@ -47,15 +47,25 @@ def as_in_fit(
         options["average_over"] = [name for name in asked.get("average_over", ()) if not lookup(settled, name)]
         taken += [f"--average-over {name}" for name in options["average_over"]]
         for name in (name for name in asked.get("average_over", ()) if lookup(columns, name)):
-            assume(f"Each point has its own {name}. For the survey's mix, as in the map, give --average-over {name}.")
+            assume(
+                tr(
+                    "Each point has its own {name}. For the survey's mix, as in the map, give --average-over {name}.",
+                    name=name,
+                )
+            )
     if shares and mapping.share_below is None and mapping.share_above is None and asked.get("limit") is not None:
         options[asked["of"]] = asked["limit"]
         taken.append(f"--{asked['of'].replace('_', '-')} {label(asked['limit'])}")
     if people and mapping.population is None and (found := memory.population(analysis.survey, mapping.population_per)):
         options["population"], options["population_per"] = found
-        taken.append(f"--population {found[0].describe()}")
+        taken.append(joined(" ", ["--population", found[0].describe()]))
     if taken:
-        assume(f"As in the fit's own run, this has {listing(taken)}. To do without one, give it the value {NONE}.")
+        assume(
+            tr(
+                "As in the fit's own run, this has {options}. To do without one, give it the value none.",
+                options=listing(taken),
+            )
+        )
     needed, present = (
         variables_of(analysis.method.formulas, groups=True),
         [*options["covariates"], *options["average_over"], *columns],

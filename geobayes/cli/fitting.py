@@ -14,6 +14,7 @@ from geobayes.analysis.asking import ask
 from geobayes.analysis.method import Method
 from geobayes.analysis.running import make_sampling
 from geobayes.cli.asking import as_given
+from geobayes.cli.command import commands
 from geobayes.cli.grids import make_grid, wants_map
 from geobayes.cli.options import Fitting, MapOptions, Reporting, Source, pairs
 from geobayes.cli.session import Speaker
@@ -21,6 +22,7 @@ from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.points import read_points
+from geobayes.messages import tr
 from geobayes.models.base import Intake, Model, method_of
 from geobayes.models.fit import analysis_of
 from geobayes.outputs.fits import (
@@ -28,12 +30,12 @@ from geobayes.outputs.fits import (
     area_files,
     fit_files,
     needs_a_map,
-    present,
     write_fit,
     write_record,
     write_report,
 )
 from geobayes.outputs.folder import Folder
+from geobayes.outputs.presenting import Asked, present, read_boundaries
 from geobayes.outputs.rasters import raster_files
 from geobayes.outputs.reuse import Memory, remembered
 from geobayes.parallel.executor import Resources
@@ -42,8 +44,8 @@ from geobayes.prediction.maps import MapPlan, own_grid, plan_maps
 from geobayes.prediction.question import Question
 from geobayes.prediction.roads import plan_roads
 from geobayes.progress import timed
-from geobayes.report.findings import Presentation
 from geobayes.report.narrative import narrate
+from geobayes.report.presentation import Presentation
 from geobayes.survey.responses import read_responses
 from geobayes.survey.survey import Survey
 from geobayes.survey.variables import lookup
@@ -61,31 +63,36 @@ def plans_for(question: Question, mapping: MapOptions) -> list[MapPlan]:
     return plan_maps(question, make_grid(mapping, question.survey))
 
 
-def looks_for(method: Method, survey: Survey, reporting: Reporting, mapping: MapOptions) -> Presentation:
-    """Check the report's options. Its boundaries are by default the mask."""
-    file, layer = (reporting.boundaries, reporting.boundaries_layer) if reporting.boundaries else (None, None)
-    looks = present(method, survey, reporting.title, reporting.label, file, layer)
-    if file is None and mapping.mask is not None:
-        mask = read_layer(mapping.mask, layer=mapping.mask_layer, crs=survey.crs_for_others, what="mask")
-        polygons = mask[shapely.get_dimensions(mask.geometry.to_numpy()) == 2]
-        return dataclasses.replace(looks, boundaries=polygons if len(polygons) else None)
-    return looks
+def _asked(reporting: Reporting) -> Asked:
+    given: dict[str, Any] = {own.name: getattr(reporting, own.name) for own in dataclasses.fields(Asked)}
+    given |= {"label": reporting.label or None, "unit": pairs(reporting.unit, "--unit") or None}
+    return Asked(**given)
 
 
-def looks_after(answer: Answer, memory: Memory, reporting: Reporting, mapping: MapOptions) -> Presentation:
+def _boundaries(survey: Survey, reporting: Reporting, mapping: MapOptions) -> gpd.GeoDataFrame | None:
+    """Read the report's boundaries, which are by default the mask."""
+    if reporting.boundaries or mapping.mask is None:
+        return read_boundaries(survey, reporting.boundaries, reporting.boundaries_layer)
+    mask = read_layer(mapping.mask, layer=mapping.mask_layer, crs=survey.crs_for_others, what="mask")
+    polygons = mask[shapely.get_dimensions(mask.geometry.to_numpy()) == 2]
+    return polygons if len(polygons) else None
+
+
+def looks_after(
+    folder: Folder, answer: Answer, memory: Memory, reporting: Reporting, mapping: MapOptions
+) -> Presentation:
     """Return a later verb's looks. What it is not told is as in the fit's own report, if that is of the same thing."""
-    analysis, names = answer.analysis, list(answer.question.quantities)
-    looks = looks_for(analysis.method, analysis.survey, reporting, mapping)
-    notes = (
-        memory.notes
-        if memory.notes.get("question", {}).get("quantities", list(analysis.method.quantities)) == names
-        else {}
+    analysis, notes = answer.analysis, memory.notes
+    same = notes.get("question", {}).get("quantities", list(analysis.method.quantities)) == list(
+        answer.question.quantities
     )
-    return Presentation(
-        looks.title,
-        looks.labels or notes.get("labels", ()),
-        memory.boundaries() if looks.boundaries is None else looks.boundaries,
-        {name: (float(low), float(high)) for name, (low, high) in notes.get("scales", {}).items()} or answer.scales(),
+    asked = _asked(reporting).after({"label": notes.get("labels")} | notes.get("looks", {}), same=same)
+    boundaries = _boundaries(analysis.survey, reporting, mapping)
+    looks = present(answer.question, reporting.title, asked, memory.boundaries() if boundaries is None else boundaries)
+    scales = {name: (float(low), float(high)) for name, (low, high) in notes.get("scales", {}).items() if same}
+    folder.look = looks.look
+    return dataclasses.replace(
+        looks, scales=scales or answer.scales(), commands=[*notes.get("commands", ()), *commands()]
     )
 
 
@@ -105,7 +112,7 @@ def _claim(method: Method, options: Fitting, more: Sequence[str] = ()) -> tuple[
             f"'{options.output.out}' holds an interrupted fit. Add --resume to go on, or --overwrite to start again."
         )
     if options.resume and not interrupted:
-        notify("There is no checkpoint to resume from, so the fit starts from the beginning.")
+        notify(tr("There is no checkpoint to resume from, so the fit starts from the beginning."))
     files = [*fit_files(method, report=options.reporting.wanted), *more]
     return Folder.claim(options.output.out, files, overwrite=overwrite or interrupted), checkpoint
 
@@ -151,7 +158,12 @@ def fit_and_write(
             needs_a_map(
                 dataclasses.replace(question, population=None) if method.displacement else question, on_roads=drawn
             )
-        looks = looks_for(method, survey, options.reporting, mapping)
+        looks = present(
+            question,
+            options.reporting.title,
+            _asked(options.reporting),
+            _boundaries(survey, options.reporting, mapping),
+        )
         held = None if holdout is None else _read_holdout(method, survey, holdout, options)
     tried = [f"{FAMILIES}.csv"] * (len(intake.rivals) > 1)
     folder, checkpoint = _claim(method, options, tried + area_files(question) + raster_files(question) * mapped)
@@ -162,7 +174,7 @@ def fit_and_write(
         analysis = analysis_of(fit := intake.fit(sampling, chains.sampler, speaker.notices, checkpoint))
         if intake.rivals:
             question = dataclasses.replace(question, responses=analysis.method.responses)
-        answer = Answer(analysis, question)
+        answer, looks = Answer(analysis, question), dataclasses.replace(looks, commands=commands(fit.record["seed"]))
         pieces = write_fit(folder, answer, plans, roads, looks, resources)
     speaker.text(narrate(answer.analysis.findings, checks=False))
     speaker.text(str(answer))

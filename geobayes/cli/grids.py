@@ -12,6 +12,7 @@ from geobayes.geo.rasters.grid import Grid, confined, covering_in
 from geobayes.geo.space import map_crs
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.seams import reprojected
+from geobayes.messages import sentences, tr
 from geobayes.outputs.reuse import Memory
 from geobayes.prediction.maps import own_grid
 from geobayes.prediction.people import outline_of
@@ -39,10 +40,10 @@ def as_in_fit(mapping: MapOptions, memory: Memory, areas: gpd.GeoDataFrame | Non
             for shape in reprojected(areas.geometry, grid.crs, frame.centroid.x, what="areas")
         ):
             return mapping
-    assume(f"The cells are those of the fit's map, {fitted}. For others, give --resolution or --like.")
+    assume(tr("The cells are those of the fit's map, {path}. For others, give --resolution or --like.", path=fitted))
     if areas is None and (holes := memory.notes.get("holes")) and mapping.covariate:
-        fault = f"{holes:,} cells lacked a covariate in the fit's own map, and are left out here too."
-        notify(f"{fault} To map them, give --resolution or --like again.", fault=fault)
+        fault = tr("{count:,} cells lacked a covariate in the fit's own map, and are left out here too.", count=holes)
+        notify(sentences(fault, tr("To map them, give --resolution or --like again.")), fault=fault)
     return dataclasses.replace(mapping, like=fitted)
 
 

@@ -8,6 +8,7 @@ from typer.core import TyperCommand
 from geobayes._version import __version__
 from geobayes.cli.aggregate import aggregate
 from geobayes.cli.areas import areas
+from geobayes.cli.command import remember
 from geobayes.cli.compare import compare
 from geobayes.cli.demo import demo
 from geobayes.cli.distances import distances
@@ -27,6 +28,7 @@ class _Verb(TyperCommand):
     """A verb that, given an option which it lacks, says which verbs have it."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        remember(str(self.name), args)
         try:
             return super().parse_args(ctx, args)
         except Exception as error:  # Typer's own class for an unknown option is not public

@@ -15,6 +15,7 @@ from geobayes.core.covariance.kernels import KERNELS
 from geobayes.core.registry import spellings
 from geobayes.core.specs import read_threshold
 from geobayes.errors import GeoBayesError
+from geobayes.messages import languages
 
 
 def option(
@@ -149,6 +150,25 @@ class Reporting:
     ] = None
     boundaries: Annotated[Path | None, option("Report", "FILE", "Borders to draw. Default: the mask or areas.")] = None
     boundaries_layer: Annotated[str | None, option("Report", "NAME", "Their layer, if the file has several.")] = None
+    language: Annotated[
+        str | None, option("Report", "|".join(languages()), "The language of the page and legends.")
+    ] = None
+    source: Annotated[str | None, option("Report", "TEXT", "Whose data it is.")] = None
+    dates: Annotated[str | None, option("Report", "TEXT", "When the data were collected.")] = None
+    subjects: Annotated[str | None, option("Report", "TEXT", "Who is examined or at risk, such as children.")] = None
+    unit: Annotated[
+        list[str] | None, option("Report", "NAME=TEXT", "A column's unit, such as zinc=ppm. Repeatable.")
+    ] = None
+    per: Annotated[float | None, option("Report", "N", "Write a rate or a share for so many, such as 100000.")] = None
+    scale: Annotated[
+        tuple[float, float] | None, option("Report", "LOW HIGH", "The ends of the colours, in the files' unit.")
+    ] = None
+    palette: Annotated[str | None, option("Report", "NAME", "A ramp of colours, such as viridis. Default: YlOrRd.")] = (
+        None
+    )
+    low_is_bad: Annotated[
+        bool | None, option("Report", None, "Which side gets the alarm colours.", "--low-is-bad/--high-is-bad")
+    ] = None
 
     @property
     def wanted(self) -> bool:

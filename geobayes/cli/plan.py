@@ -46,7 +46,7 @@ def plan(
         files = [*plans.plan_files(survey), *[report] * reporting.wanted, "run.json"]
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
         answer = Answer(analysis, ask(analysis.method, survey, **asking.as_in_fit(analysis, memory, mapping)))
-        looks = fitting.looks_after(answer, memory, reporting, mapping)
+        looks = fitting.looks_after(folder, answer, memory, reporting, mapping)
         grids.wants_map(mapping, has_cells=True)  # refuses options that contradict each other
         grid = grids.make_grid(mapping, survey)
         offered = None if candidates is None else fitting.read_source(candidates, source, survey)

@@ -53,6 +53,7 @@ def predict(
         from geobayes.outputs import fits as outputs
         from geobayes.outputs import predictions as later_outputs
         from geobayes.outputs.folder import Folder, report_name
+        from geobayes.outputs.presenting import dress
         from geobayes.outputs.rasters import raster_files
         from geobayes.outputs.reuse import Memory
         from geobayes.parallel.executor import Resources
@@ -87,12 +88,13 @@ def predict(
         files = ["run.json", *[report] * reporting.wanted, *["predictions.csv"] * bool(at)]
         files += ["results.gpkg"] * bool(at or on_roads) + raster_files(answer.question) * mapped
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
-        looks = fitting.looks_after(answer, memory, reporting, mapping)
+        looks = fitting.looks_after(folder, answer, memory, reporting, mapping)
         answer.check_path(fitting.plans_for(answer.question, mapping) if mapped else [])
         predictions = answer.on_roads() if on_roads else None
         if points is not None and of_points is not None:
             predictions = of_points.at_points(points, distances)
-        folder.scales, moments = later_outputs.scales_for(answer, looks.scales), answer.question.moments
+        dress(folder, looks, answer.question.quantities, later_outputs.scales_for(answer, looks.scales))
+        moments = answer.question.moments
         if predictions is not None and at is not None:
             outputs.write_layers(folder, answer, {"predictions": predictions}, moments if mapping.at_time else ())
             later_outputs.write_points(folder, predictions)

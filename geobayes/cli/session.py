@@ -16,6 +16,8 @@ from geobayes.cli.options import ReadingOptions, Voice
 from geobayes.errors import GeoBayesError, GeoBayesWarning, collecting, is_assumed
 from geobayes.geo.atomic import TOO_MANY_FILES
 from geobayes.geo.conventions import stating
+from geobayes.messages import Message
+from geobayes.messages.addressing import addressed, in_terminal
 from geobayes.progress import showing
 
 
@@ -24,7 +26,7 @@ class Speaker:
     """Prints for a person, or as one JSON object a line. `notices` are the run's warnings so far."""
 
     voice: Voice
-    notices: list[str]
+    notices: list[Message]
     _until_the_end: ExitStack
 
     def hold(self, folder: Path, file: str = "") -> None:
@@ -50,7 +52,7 @@ class Speaker:
 
     def text(self, text: str) -> None:
         """Show results."""
-        self._say({"event": "text", "text": text}, f"{text}\n")
+        self._say({"event": "text", "text": addressed(text)}, f"{addressed(text)}\n")
 
     def done(self, files: Sequence[Path], heading: str = "Wrote:") -> None:
         """End the run by listing its files."""
@@ -67,7 +69,7 @@ class Speaker:
 @contextmanager
 def speaking(voice: Voice, reading: ReadingOptions | None = None, crs: str | None = None) -> Iterator[Speaker]:
     """Run a verb. A mendable error exits with 2 and Ctrl-C with 130, neither with a traceback."""
-    with warnings.catch_warnings(), collecting() as notices, ExitStack() as held:
+    with in_terminal(), warnings.catch_warnings(), collecting() as notices, ExitStack() as held:
         speaker = Speaker(voice, notices, held)
         warnings.simplefilter("always", GeoBayesWarning)
         warnings.showwarning = speaker.warning

@@ -33,6 +33,7 @@ def validate(
         from geobayes.models.loading import load
         from geobayes.outputs import fits as outputs
         from geobayes.outputs.folder import REPORT, Folder, maps_beside
+        from geobayes.outputs.presenting import dress
         from geobayes.outputs.reuse import Memory
         from geobayes.progress import timed
         from geobayes.survey.moments import moments_of
@@ -43,7 +44,7 @@ def validate(
         files = ["validation.csv", "results.gpkg", *[REPORT] * reporting.wanted, "run.json"]
         folder = Folder.claim(output.out, files, overwrite=output.overwrite)
         answer = Answer(analysis, ask(analysis.method, analysis.survey))
-        looks = looks_after(answer, Memory.beside(saved, fit.record), reporting, MapOptions())
+        looks = looks_after(folder, answer, Memory.beside(saved, fit.record), reporting, MapOptions())
         with timed(folder.seconds, "validating"):
             result = fit.validate(
                 folds=folds, blocks=blocks, seed=seed, draws=draws, warmup=warmup, sampler=sampler, **plain(compute)
@@ -52,7 +53,8 @@ def validate(
         outputs.write_layers(folder, answer, {"validation": result.sites})
         if reporting.wanted:
             moments = moments_of(analysis.survey, "all" if analysis.survey.timeline else None)
-            maps, folder.scales = maps_beside(saved, fit.record, analysis.method.quantities, moments), looks.scales
+            maps = maps_beside(saved, fit.record, analysis.method.quantities, moments)
+            dress(folder, looks, answer.question.quantities, looks.scales)
             outputs.write_report(folder, answer, looks, speaker.notices, validation=result, maps=maps)
         settings = {"folds": result.folds, "blocks": result.blocks, "seed": seed, "draws": draws, "sampler": sampler}
         outputs.write_record(folder, answer, speaker.notices, fit=str(saved), validation=settings)

@@ -11,6 +11,7 @@ from scipy import special
 from geobayes.core.arrays import Floats
 from geobayes.core.specs import choose, split_spec
 from geobayes.errors import GeoBayesError
+from geobayes.messages import Message, tr, verbatim
 
 # Each distribution's arguments, and the shorter forms that mean "with the default scales".
 _ARGUMENTS = {
@@ -208,7 +209,13 @@ class Persistence:
     gap: float
 
     def __str__(self) -> str:
-        return f"uniform:0,1{f' over {self.gap:g} steps, the usual gap between times' * (self.gap != 1)}"
+        return str(self.in_words())
+
+    def in_words(self) -> Message:
+        """Describe it for the run's record."""
+        if self.gap == 1:
+            return verbatim("uniform:0,1")
+        return tr("uniform:0,1 over {steps:g} steps, the usual gap between times", steps=self.gap)
 
     def value(self, free: float) -> float:
         """Return the correlation over one step."""

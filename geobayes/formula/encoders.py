@@ -11,6 +11,7 @@ from geobayes.formula.grammar import Node
 from geobayes.formula.levels import MAX_LEVELS, label, labelled, listed, ordered
 from geobayes.formula.options import read_options
 from geobayes.geo.tables.columns import name_rows
+from geobayes.messages import tr
 
 
 class Number:
@@ -113,7 +114,14 @@ class Basis:
         values = values[known]
         low, high = self.bounds
         if self.node.name == "bs" and ((values < low) | (values > high)).any():
-            notify(f"{self.node.text} was fitted from {low:g} to {high:g}; beyond that it is held at its end values.")
+            notify(
+                tr(
+                    "{term} was fitted from {low:g} to {high:g}; beyond that it is held at its end values.",
+                    term=self.node.text,
+                    low=low,
+                    high=high,
+                )
+            )
             values = values.clip(low, high)
         basis = np.full((len(known), len(self.names)), np.nan)
         if known.any():

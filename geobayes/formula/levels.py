@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from geobayes.messages import Message, joined, tr
+
 MAX_LEVELS = 200
 
 
@@ -39,7 +41,8 @@ def ordered(labels: Sequence[str]) -> list[str]:
     return sorted(set(labels), key=lambda text: (_number(text) is None, _number(text) or 0.0, text))
 
 
-def listed(labels: Sequence[str]) -> str:
+def listed(labels: Sequence[str]) -> Message:
     """Quote the first few labels for a message."""
-    more = f" and {len(labels) - 8} more" if len(labels) > 8 else ""
-    return ", ".join(repr(text) for text in labels[:8]) + more
+    quoted = (joined("", ["'", text, "'"]) if isinstance(text, Message) else repr(text) for text in labels[:8])
+    first = joined(", ", quoted)
+    return tr("{names} and {count} more", names=first, count=len(labels) - 8) if len(labels) > 8 else first

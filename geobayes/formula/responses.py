@@ -12,6 +12,7 @@ from geobayes.formula.levels import listed
 from geobayes.formula.syntax import NO_RESPONSE
 from geobayes.geo.tables.codes import looks_like_code, missing_options
 from geobayes.geo.tables.columns import name_rows, numeric, tidy
+from geobayes.messages import joined, tr
 
 _ONES = {"yes", "y", "true", "t", "positive", "pos", "present", "presence"}
 _ZEROS = {"no", "n", "false", "f", "negative", "neg", "absent", "absence"}
@@ -100,8 +101,12 @@ def _binary(values: pd.Series) -> Floats:
         )
     ones = sorted(spelling for spelling in spellings if spelling.casefold() in _ONES)
     zeros = sorted(set(spellings) - set(ones))
-    readings = [f"{listed(group)} as {number}" for group, number in ((ones, 1), (zeros, 0)) if group]
-    assume(f"Read {' and '.join(readings)} in column {_name(values)}.")
+    readings = [
+        tr("{words} as {number}", words=listed(group), number=number)
+        for group, number in ((ones, 1), (zeros, 0))
+        if group
+    ]
+    assume(tr("Read {readings} in column {name}.", readings=joined(" and ", readings), name=_name(values)))
     return np.array([*(word in _ONES for word in words), np.nan])[codes]
 
 

@@ -13,11 +13,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geobayes.errors import GeoBayesError
+from geobayes.messages import Message, joined, tr
 
 if TYPE_CHECKING:
     import pandas as pd
 
-TOO_MANY_FILES = "No more files can be open at once. Raise the limit, as with 'ulimit -n 4096', or use fewer --jobs."
+TOO_MANY_FILES = tr(
+    "No more files can be open at once. Raise the limit, as with 'ulimit -n 4096', or use fewer --jobs."
+)
 
 _SPARE_FILES = 4
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -25,10 +28,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def write_failure(path: str | os.PathLike[str], reason: object) -> GeoBayesError:
     """Make the error for a file that could not be written."""
-    mend = (
+    mend = tr(
         "Check that the disk has room, that you may write to the folder, and that no other program has the file open."
     )
-    return GeoBayesError(f"Cannot write {path}: {_explained(reason, mend)}")
+    return GeoBayesError(tr("Cannot write {path}: {cause}", path=path, cause=_explained(reason, mend)))
 
 
 def closed_folder(path: str | os.PathLike[str], error: OSError) -> GeoBayesError:
@@ -37,7 +40,7 @@ def closed_folder(path: str | os.PathLike[str], error: OSError) -> GeoBayesError
     return GeoBayesError(f"Cannot write into '{path}': {_explained(error.strerror or error, mend)}")
 
 
-def _explained(reason: object, mend: str) -> str:
+def _explained(reason: object, mend: str) -> Message:
     """Give a reason and its usual mend, unless the cause is too many open files, which SQLite does not say."""
     try:
         with ExitStack() as stack:
@@ -45,7 +48,8 @@ def _explained(reason: object, mend: str) -> str:
                 stack.callback(os.close, os.open(os.devnull, os.O_RDONLY))
     except OSError as error:
         mend = TOO_MANY_FILES if error.errno in (errno.EMFILE, errno.ENFILE) else mend
-    return f"{str(reason).rstrip('.')}. {TOO_MANY_FILES if 'too many open files' in str(reason).lower() else mend}"
+    mend = TOO_MANY_FILES if "too many open files" in str(reason).lower() else mend
+    return joined(" ", [f"{str(reason).rstrip('.')}.", mend])
 
 
 @contextmanager

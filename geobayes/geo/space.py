@@ -13,6 +13,8 @@ from pyproj.exceptions import CRSError, ProjError
 
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.tables.columns import name_rows
+from geobayes.geo.wording import noun
+from geobayes.messages import Message, sentences, tr
 
 LOCAL = "local"
 WGS84 = CRS.from_epsg(4326)
@@ -223,10 +225,17 @@ def check_spread(points: gpd.GeoSeries) -> None:
     if stray.any():
         first = stray.argmax()
         notify(
-            f"Far from the other points: {name_rows(stray)}. The first, at x = {x[first]:.10g}, y = {y[first]:.10g}, "
-            f"is {_length(distance[first], crs)} from their centre, while nine in ten are within "
-            f"{_length(usual, crs)}. Check those coordinates, and leave unknown ones empty.",
-            fault="Some sites lie far from all the others, and their coordinates may be wrong.",
+            tr(
+                "Far from the other points: {rows}. The first, at x = {x:.10g}, y = {y:.10g}, is {distance} from their "
+                "centre, while nine in ten are within {usual_distance}. Check those coordinates, and leave unknown "
+                "ones empty.",
+                rows=name_rows(stray),
+                x=x[first],
+                y=y[first],
+                distance=_length(distance[first], crs),
+                usual_distance=_length(usual, crs),
+            ),
+            fault=tr("Some sites lie far from all the others, and their coordinates may be wrong."),
         )
 
 
@@ -245,11 +254,20 @@ def check_overlap(points: gpd.GeoSeries, other: gpd.GeoSeries, *, what: str) -> 
         longitude, latitude = _degrees(other_x, other_y, other_crs)
         swaps.append(_gap(here, embed_xy(latitude, longitude, WGS84)))
     mend = (
-        "They would overlap with latitude and longitude (y and x) swapped in one of them: check which is which."
+        tr("They would overlap with latitude and longitude (y and x) swapped in one of them: check which is which.")
         if 0 in swaps
-        else "Check the coordinate system of each."
+        else tr("Check the coordinate system of each.")
     )
-    notify(f"The data and the {what} lie far apart, by about {_length(gap, crs)}. {mend}")
+    notify(
+        sentences(
+            tr(
+                "The data and the {layer} lie far apart, by about {distance}.",
+                layer=noun(what),
+                distance=_length(gap, crs),
+            ),
+            mend,
+        )
+    )
 
 
 def _crs_of(layer: gpd.GeoDataFrame | gpd.GeoSeries) -> CRS | None:
@@ -333,7 +351,11 @@ def _gap(first: NDArray[np.float64], second: NDArray[np.float64]) -> float:
     return gap if gap > 2 * max(radii) > 0 else 0.0
 
 
-def _length(distance: float, crs: CRS | None) -> str:
+def _length(distance: float, crs: CRS | None) -> Message:
     if crs is None:
-        return f"{distance:.4g} units"
-    return f"{distance / 1000:,.0f} km" if distance >= 10_000 else f"{distance:,.0f} m"
+        return tr("{distance:.4g} units", distance=distance)
+    return (
+        tr("{distance:,.0f} km", distance=distance / 1000)
+        if distance >= 10_000
+        else tr("{distance:,.0f} m", distance=distance)
+    )

@@ -11,37 +11,16 @@ from xml.etree.ElementTree import Element, SubElement, fromstring, indent, tostr
 import numpy as np
 from numpy.typing import NDArray
 
+from geobayes.geo.looks import LIKELY, PLAIN, Limits, Look, is_logarithmic, steps
+from geobayes.messages import Message, number, tr
+
 if TYPE_CHECKING:
     import geopandas as gpd
 
-RAMP: tuple[str, ...] = (
-    "#440154",
-    "#472d7b",
-    "#3b528b",
-    "#2c728e",
-    "#21918c",
-    "#28ae80",
-    "#5ec962",
-    "#addc30",
-    "#fde725",
-)
-"""Evenly spaced stops of viridis, from low to high, which read alike with colour blindness and in grey."""
-
-DOUBT = ("#fcfbfd", "#bcbddc", "#807dba", "#3f007d")
-"""For uncertainty, from little to much. It shares no colour with an estimate's middle."""
-
-SHIFT = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
-"""For a change, from a fall to a rise."""
-
-CLASSES, LIKELY = ("#4393c3", "#e8e8e8", "#d6604d"), 0.9
-"""For likely below a threshold, unclear, and likely above; and the probability that counts as likely."""
-
 ZONES = ("likely below", "unclear", "likely above")
 
-Limits = tuple[float, float]
 
 _GREY, _OUTLINE, _WHITE = "#b0b0b0", "#303030", "#ffffff"
-_MIDDLE = RAMP[len(RAMP) // 2]
 _CLASSES = 5
 _TAIL = 0.02
 _SAMPLE_SIZE = 20_000
@@ -56,7 +35,7 @@ Period = tuple[np.datetime64, np.datetime64]
 class _Class(NamedTuple):
     lower: float
     upper: float
-    label: str
+    label: Message
     colour: str
 
 
@@ -67,6 +46,7 @@ def layer_style(
     overlapping: bool = False,
     periods: Mapping[str | float, Period] | None = None,
     scales: Mapping[str, Limits] | None = None,
+    look: Look = PLAIN,
 ) -> str:
     """Style a layer by quantiles of the first numeric column of `shown` that it has, or with a plain symbol.
 
@@ -79,37 +59,37 @@ def layer_style(
     root = _document()
     if column is None:
         renderer = SubElement(root, "renderer-v2", type="singleSymbol")
-        colours = [_MIDDLE]
+        colours = look.ordered(1)
     else:
         values = frame[column].to_numpy(dtype=float, na_value=np.nan)
         missing = np.isnan(values)
         if scales and column in scales:
-            classes = _even_classes(values[~missing], scales[column], RAMP)
+            classes = _even_classes(values[~missing], scales[column], look.ramp)
         elif column.endswith(("_difference_mean", "_difference_q50")) and (
             reach := float(np.abs(values[~missing]).max(initial=0))
         ):
-            classes = _even_classes(values[~missing], (-reach, reach), SHIFT)
+            classes = _even_classes(values[~missing], (-reach, reach), look.shift)
         else:
-            classes = _classes(values[~missing])
+            classes = _classes(values[~missing], look)
         # QGIS evaluates what is not a field's name, so any name but a plain word is quoted as an identifier.
         quoted = '"' + column.replace('"', '""') + '"'
         source = column if re.fullmatch(r"[A-Za-z_]\w*", column) else quoted
         if missing.any():
             # A graduated renderer leaves out NULL, so it is given a number and a class of its own.
             source = f"coalesce({quoted}, {_MISSING})"
-            classes.append(_Class(2 * _MISSING, _MISSING / 2, "missing", _GREY))
+            classes.append(_Class(2 * _MISSING, _MISSING / 2, tr("missing"), _GREY))
         renderer = SubElement(
             root, "renderer-v2", type="graduatedSymbol", attr=source, graduatedMethod="GraduatedColor", symbollevels="1"
         )
         ranges = SubElement(renderer, "ranges")
-        for number, (lower, upper, label, _) in enumerate(classes):
+        for place, (lower, upper, label, _) in enumerate(classes):
             bounds = {"lower": repr(lower), "upper": repr(upper)}
-            SubElement(ranges, "range", bounds, label=label, symbol=str(number), render="true")
-        _add_ramp(renderer)
+            SubElement(ranges, "range", bounds, label=label.into(look.language), symbol=str(place), render="true")
+        _add_ramp(renderer, look.ramp)
         colours = [each.colour for each in classes]
     symbols = SubElement(renderer, "symbols")
-    for number, colour in enumerate(colours):
-        _add_symbol(symbols, str(number), _kind(frame), colour, overlapping)
+    for place, colour in enumerate(colours):
+        _add_symbol(symbols, str(place), _kind(frame), colour, overlapping)
     if periods and "time" in frame:
         _add_periods(root, periods)
     return _text(root)
@@ -134,10 +114,21 @@ def _add_periods(root: Element, periods: Mapping[str | float, Period]) -> None:
 
 
 class RasterStyle:
-    """The pseudocolour style of a raster's `band`, between its `limits` or else fitted to a random sample of it."""
+    """The pseudocolour style of a raster's `band`, between its `limits` or else fitted to a random sample of it.
 
-    def __init__(self, limits: Limits | None = None, band: int = 1, ramp: Sequence[str] = RAMP) -> None:
-        self._given, self.band, self._ramp = limits, band, ramp
+    It has the ramp of its `look`, unless it is given one. One that is `centred` has zero in its middle.
+    """
+
+    def __init__(
+        self,
+        limits: Limits | None = None,
+        band: int = 1,
+        ramp: Sequence[str] = (),
+        look: Look = PLAIN,
+        *,
+        centred: bool = False,
+    ) -> None:
+        self._given, self.band, self._ramp, self.look, self._centred = limits, band, ramp or look.ramp, look, centred
         self._random = np.random.default_rng(0)
         self._sample: NDArray[np.float64] = np.empty(0)
         self._keys: NDArray[np.float64] = np.empty(0)
@@ -160,10 +151,12 @@ class RasterStyle:
     def qml(self, period: Period | None = None) -> str:
         """Spread the ramp from the 2nd to the 98th percentile. Cells beyond take the colour of the nearer end."""
         low, high = self._given or self._limits()
-        if self._ramp == SHIFT:  # no change is white
+        if self._centred:
             low, high = -max(-low, high), max(-low, high)
-        stops = np.linspace(low, high, len(self._ramp)).tolist()
-        labels = _labels(stops)
+        stops = (
+            steps((low, high), len(self._ramp)) if self._given else np.linspace(low, high, len(self._ramp))
+        ).tolist()
+        labels = [own.into(self.look.language) for own in _labels(stops)]
         labels[0] = f"≤ {labels[0]}" if self._least < low else labels[0]
         labels[-1] = f"≥ {labels[-1]}" if self._greatest > high else labels[-1]
         root, shader = _pseudocolour(self.band, (low, high), "INTERPOLATED", period)
@@ -171,7 +164,10 @@ class RasterStyle:
         for stop, label, colour in zip(stops, labels, self._ramp, strict=True):
             SubElement(shader, "item", value=repr(stop), label=label, color=colour, alpha="255")
         ends = {"minimumLabel": labels[0], "maximumLabel": labels[-1]}
-        SubElement(shader, "rampLegendSettings", ends, useContinuousLegend="1", orientation="2", direction="0")
+        even = not (self._given and is_logarithmic(self._given))  # QGIS's continuous legend has even steps alone
+        SubElement(
+            shader, "rampLegendSettings", ends, useContinuousLegend=str(int(even)), orientation="2", direction="0"
+        )
         return _text(root)
 
     def _limits(self) -> tuple[float, float]:
@@ -187,28 +183,21 @@ class RasterStyle:
         return low - margin, high + margin
 
 
-def class_colours(count: int) -> list[str]:
-    """Return a colour of the ramp for each of some ordered classes."""
-    stops, places = np.array([list(bytes.fromhex(own[1:])) for own in RAMP]), np.linspace(0, len(RAMP) - 1, count)
-    channels = [np.interp(places, np.arange(len(RAMP)), own).round().astype(int) for own in stops.T]
-    return [f"#{bytes(own).hex()}" for own in np.transpose(channels).tolist()]
-
-
 class ClassStyle(RasterStyle):
     """The style of a raster whose first band numbers some ordered classes from 1."""
 
-    def __init__(self, classes: Sequence[str]) -> None:
-        super().__init__()
+    def __init__(self, classes: Sequence[str], look: Look = PLAIN) -> None:
+        super().__init__(look=look)
         self._classes = [_NOT_XML.sub(" ", own) for own in classes]
 
     def qml(self, period: Period | None = None) -> str:
         root, shader = _pseudocolour(1, (1.0, float(count := len(self._classes))), "DISCRETE", period)
-        for number, (label, colour) in enumerate(zip(self._classes, class_colours(count), strict=True), 1):
-            SubElement(shader, "item", value=repr(number + 0.5), label=label, color=colour, alpha="255")
+        for place, (label, colour) in enumerate(zip(self._classes, self.look.ordered(count), strict=True), 1):
+            SubElement(shader, "item", value=repr(place + 0.5), label=label, color=colour, alpha="255")
         return _text(root)
 
 
-def _classes(values: NDArray[np.float64]) -> list[_Class]:
+def _classes(values: NDArray[np.float64], look: Look) -> list[_Class]:
     """Class values by rounded quantiles, or give each its own class if there are few. A class holds its upper end."""
     distinct = np.unique(values).tolist()
     if len(distinct) <= _CLASSES:
@@ -220,34 +209,40 @@ def _classes(values: NDArray[np.float64]) -> list[_Class]:
         if len(edges) < len(shares):
             edges = np.quantile(distinct, shares, method="nearest")
         texts = _labels(edges.tolist())
-        bounds = list(pairwise([distinct[0], *map(float, texts[1:-1]), distinct[-1]]))
-        labels = [f"{lower} to {upper}" for lower, upper in pairwise(texts)]
-    places = np.linspace(0, len(RAMP) - 1, len(bounds))
-    colours = [_MIDDLE] if len(bounds) == 1 else [RAMP[round(place)] for place in places]
+        bounds = list(pairwise([distinct[0], *(own.values["value"] for own in texts[1:-1]), distinct[-1]]))
+        labels = _spans(texts)
+    colours = look.ordered(len(bounds))
     return [_Class(*ends, label, colour) for ends, label, colour in zip(bounds, labels, colours, strict=True)]
+
+
+def _spans(edges: Sequence[Message]) -> list[Message]:
+    return [tr("{low} to {high}", low=low, high=high) for low, high in pairwise(edges)]
 
 
 def _even_classes(values: NDArray[np.float64], limits: Limits, ramp: Sequence[str]) -> list[_Class]:
     """Give each stop of a ramp the values that are nearest to it. The two at the ends take all that lie beyond."""
-    stops = np.linspace(*limits, len(ramp))
-    edges = ((stops[1:] + stops[:-1]) / 2).tolist()
+    edges = steps(limits, 2 * len(ramp) - 1)[1::2].tolist()
     texts, ends = _labels(edges), [float(values.min(initial=limits[0])), *edges, float(values.max(initial=limits[1]))]
-    labels = [f"up to {texts[0]}", *(f"{low} to {high}" for low, high in pairwise(texts)), f"over {texts[-1]}"]
+    labels = [tr("up to {value}", value=texts[0]), *_spans(texts), tr("over {value}", value=texts[-1])]
     return [_Class(*own, label, colour) for own, label, colour in zip(pairwise(ends), labels, ramp, strict=True)]
 
 
-def zone_style(periods: Mapping[str | float, Period] | None) -> str:
+def zone_style(periods: Mapping[str | float, Period] | None, look: Look = PLAIN) -> str:
     """Style exceedance zones by their column `zone`."""
-    classes = [(zone, zone.capitalize(), colour) for zone, colour in zip(ZONES, CLASSES, strict=True)]
-    return _categorised("zone", "Polygon", classes, periods)
+    labels = [own.into(look.language) for own in (tr("Likely below"), tr("Unclear"), tr("Likely above"))]
+    return _categorised("zone", "Polygon", list(zip(ZONES, labels, look.classes, strict=True)), periods)
 
 
 def class_style(
-    frame: gpd.GeoDataFrame, column: str, classes: Sequence[str], periods: Mapping[str | float, Period] | None
+    frame: gpd.GeoDataFrame,
+    column: str,
+    classes: Sequence[str],
+    periods: Mapping[str | float, Period] | None,
+    look: Look = PLAIN,
 ) -> str:
     """Style a layer by a column that names ordered classes."""
     names = [_NOT_XML.sub(" ", own) for own in classes]
-    every = list(zip(names, names, class_colours(len(names)), strict=True))
+    every = list(zip(names, names, look.ordered(len(names)), strict=True))
     return _categorised(_NOT_XML.sub(" ", column), _kind(frame), every, periods if "time" in frame else None)
 
 
@@ -276,9 +271,9 @@ def _categorised(
     root = _document()
     renderer = SubElement(root, "renderer-v2", type="categorizedSymbol", attr=column)
     categories, symbols = SubElement(renderer, "categories"), SubElement(renderer, "symbols")
-    for number, (value, label, colour) in enumerate(classes[::-1]):
-        SubElement(categories, "category", value=value, label=label, symbol=str(number), render="true")
-        _add_symbol(symbols, str(number), kind, colour, overlapping=False)
+    for place, (value, label, colour) in enumerate(classes[::-1]):
+        SubElement(categories, "category", value=value, label=label, symbol=str(place), render="true")
+        _add_symbol(symbols, str(place), kind, colour, overlapping=False)
     if periods:
         _add_periods(root, periods)
     return _text(root)
@@ -300,11 +295,16 @@ def _add_borders(symbol: Element) -> None:
         _add_options(layer, {"line_color": colour, "line_width": width})
 
 
-def exceedance_style(band: int, threshold: str, period: Period | None) -> str:
+def threshold_classes(limit: str) -> list[Message]:
+    """Name the three classes round a threshold, from low to high."""
+    return [tr("Likely below {limit}", limit=limit), tr("Unclear"), tr("Likely above {limit}", limit=limit)]
+
+
+def exceedance_style(band: int, threshold: str, period: Period | None, look: Look = PLAIN) -> str:
     """Style a band of probabilities in three classes."""
-    labels = (f"Likely below {threshold}", "Unclear", f"Likely above {threshold}")
+    labels = [own.into(look.language) for own in threshold_classes(number(float(threshold), ".15g"))]
     root, shader = _pseudocolour(band, (0.0, 1.0), "DISCRETE", period)
-    for upper, label, colour in zip((1 - LIKELY + 1e-6, LIKELY - 1e-6, 1.0), labels, CLASSES, strict=True):
+    for upper, label, colour in zip((1 - LIKELY + 1e-6, LIKELY - 1e-6, 1.0), labels, look.classes, strict=True):
         SubElement(shader, "item", value=repr(upper), label=label, color=colour, alpha="255")
     return _text(root)
 
@@ -324,13 +324,13 @@ def _pseudocolour(band: int, limits: Limits, kind: str, period: Period | None) -
     )
 
 
-def _labels(values: Sequence[float]) -> list[str]:
+def _labels(values: Sequence[float]) -> list[Message]:
     """Write distinct numbers with three significant digits, or as many more as tell them apart."""
     for digits in range(3, 18):
         rounded = [float(f"{value:.{digits}g}") for value in values]
         if len(set(rounded)) == len(values):
             break
-    return [repr(value).removesuffix(".0") for value in rounded]
+    return [number(value, f".{max(digits, 15)}g") for value in rounded]
 
 
 def _add_symbol(symbols: Element, name: str, kind: str, colour: str, overlapping: bool) -> None:
@@ -338,7 +338,7 @@ def _add_symbol(symbols: Element, name: str, kind: str, colour: str, overlapping
     if kind == "Point":
         shape, painter = "marker", "SimpleMarker"
         options = {"name": "circle", "size": "1.9", "color": _rgba(colour)}
-        options |= {"outline_color": _rgba(_WHITE), "outline_width": "0.15"}  # shows dark points on dark cells
+        options |= {"outline_color": _rgba(_OUTLINE), "outline_width": "0.15"}  # shows pale points on pale cells
     elif kind == "LineString":
         shape, painter = "line", "SimpleLine"
         options = {"line_color": _rgba(colour, 110 if overlapping else 255), "line_width": "0.5"}
@@ -353,7 +353,7 @@ def _add_symbol(symbols: Element, name: str, kind: str, colour: str, overlapping
         _add_borders(symbol)
 
 
-def _add_ramp(parent: Element, ramp: Sequence[str] = RAMP) -> None:
+def _add_ramp(parent: Element, ramp: Sequence[str]) -> None:
     """Record the ramp itself, so that it stays when a user classifies again."""
     inner = (f"{place / (len(ramp) - 1)};{_rgba(colour)}" for place, colour in enumerate(ramp[1:-1], start=1))
     options = {"color1": _rgba(ramp[0]), "color2": _rgba(ramp[-1]), "stops": ":".join(inner), "rampType": "gradient"}

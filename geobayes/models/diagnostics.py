@@ -63,10 +63,12 @@ class Diagnostics:
         >>> fit.plot_residuals().savefig("residuals.png")
 
         """
-        from geobayes.report.figures.residuals import quantile_plot
+        from geobayes.report.figures.canvas import drawing_in
+        from geobayes.report.figures.checks import residuals
 
         tables = residual_tables(self._analysis, _generator(seed))
-        return quantile_plot({name: table["residual"].to_numpy() for name, table in tables.items()}, ax)
+        with drawing_in(ax):
+            return residuals({name: table["residual"].to_numpy() for name, table in tables.items()})
 
     def to_arviz(self, *, draws: int | None = None, seed: int = 0) -> Any:
         """Return the fit for ArviZ: a `DataTree`, or an `InferenceData` before ArviZ 1. It needs the extra `arviz`.

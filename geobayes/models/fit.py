@@ -1,7 +1,7 @@
 """The result of fitting any model: a thin front over prediction, checks, storage and the report."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -21,6 +21,7 @@ from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike, RasterLike
 from geobayes.geo.locking import holding
 from geobayes.geo.rasters.grid import Grid
+from geobayes.messages.addressing import addressed
 from geobayes.models.diagnostics import Diagnostics
 from geobayes.models.planning import Plans
 from geobayes.models.plots import Plots
@@ -31,12 +32,12 @@ from geobayes.outputs.fits import (
     area_files,
     fit_files,
     needs_a_map,
-    present,
     write_fit,
     write_record,
     write_report,
 )
 from geobayes.outputs.folder import Folder
+from geobayes.outputs.presenting import Asked, present, read_boundaries
 from geobayes.outputs.rasters import raster_files
 from geobayes.outputs.reuse import remembered
 from geobayes.parallel.executor import Resources, Scheduler
@@ -94,7 +95,7 @@ class Fit(Predictions, Plans, Plots, Diagnostics, Generic[Fitted]):
         return self._contents.record["converged"]
 
     def __str__(self) -> str:
-        return narrate(self._analysis.findings)
+        return addressed(narrate(self._analysis.findings))
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
@@ -313,6 +314,15 @@ class Fit(Predictions, Plans, Plots, Diagnostics, Generic[Fitted]):
         title: str | None = None,
         label: str | Sequence[str] | None = None,
         boundaries: LayerLike | None = None,
+        language: str = "en",
+        source: str | None = None,
+        dates: str | None = None,
+        subjects: str | None = None,
+        unit: Mapping[str, str] | None = None,
+        per: float | None = None,
+        scale: tuple[float, float] | None = None,
+        palette: str | None = None,
+        low_is_bad: bool = False,
         jobs: int | None = None,
         scheduler: "Scheduler | None" = None,
         progress: bool | Listener = True,
@@ -336,7 +346,18 @@ class Fit(Predictions, Plans, Plots, Diagnostics, Generic[Fitted]):
         title, label
             The report's heading, and its name for the quantity, such as "Stunting". A joint fit takes a list of labels.
         boundaries
-            Polygons or lines to draw over its maps. The default is the outline of the grid's mask.
+            Polygons or lines to draw over its maps. The default is the outline of the grid's mask. Named polygons
+            have their names on the maps.
+        language
+            That of the report and of the legends: "en", "fr", "es" or "pt".
+        source, dates, subjects, unit
+            Your own words for whose data it is, when it was collected, who is at risk, such as "children", and the
+            units of columns, such as `{"zinc": "ppm"}`.
+        per
+            Write a rate or a share for so many, such as 100_000. The files keep their own unit.
+        scale, palette, low_is_bad
+            The two ends of the colours, in the unit of the files; the name of a matplotlib ramp; and whether the ramp
+            is turned round, so that low values get the alarm colours.
         jobs, scheduler, progress
             As in the model's `fit`.
 
@@ -371,7 +392,8 @@ class Fit(Predictions, Plans, Plots, Diagnostics, Generic[Fitted]):
             plans = plan_maps(question, grid) if grid else []
             if boundaries is None and grid is not None and grid.mask is not None:
                 boundaries = gpd.GeoSeries([grid.mask], crs=grid.crs)
-            looks = present(self._method, self._survey, title, label, boundaries)
+            asked = Asked(label, language, source, dates, subjects, unit, per, scale, palette, low_is_bad)
+            looks = present(question, title, asked, read_boundaries(self._survey, boundaries))
             pieces = write_fit(out, answer, plans, roads, looks, Resources(jobs, scheduler))
             if report:
                 write_report(out, answer, looks, notices, roads=pieces)

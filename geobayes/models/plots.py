@@ -2,8 +2,10 @@
 
 import textwrap
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -15,7 +17,10 @@ from geobayes.models.validation import Validation
 from geobayes.report.slopes import slopes_of
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    Panels = Axes | Sequence[Axes]
 
 
 class Plots(ABC):
@@ -31,16 +36,27 @@ class Plots(ABC):
     def effects(self) -> pd.DataFrame:
         """Return the table that `plot_effects` draws."""
 
-    def plot_map(self, raster: xr.Dataset | None = None, *, quantity: str | None = None) -> "Figure":
+    def plot_map(
+        self,
+        raster: xr.Dataset | xr.DataArray | None = None,
+        *,
+        quantity: str | None = None,
+        band: str | None = None,
+        ax: "Panels | None" = None,
+    ) -> "Figure":
         """Map the estimate beside its margin of error; or, over several times, the estimate at each.
 
         Parameters
         ----------
         raster
-            A result of `predict_raster`. Without one, the sites are coloured. Where all sites share one radius, they
-            show their exposure.
+            A result of `predict_raster`, or one of its bands. Without one, the sites are coloured. Where all sites
+            share one radius, they show their exposure.
         quantity
             Which response of a joint fit to show, or a slope such as "slope_year". The default is the first.
+        band
+            Show this alone: a statistic such as "sd", "q975" or "exceeds_0.2", or the whole name of any band.
+        ax
+            Matplotlib axes to draw in, or a list with one for each panel. One gets the estimate alone.
 
         Examples
         --------
@@ -50,16 +66,26 @@ class Plots(ABC):
         from geobayes.report.quick_map import described_in, quick_map
 
         findings = self._analysis.findings
-        known = {own.name: own for own in (findings.radii is None and described_in(raster)) or findings.described(())}
+        if isinstance(raster, xr.DataArray):
+            band = str(raster.name or "value")
+            raster = raster.to_dataset(name=band)
+        known = {own.name: own for own in (findings.radii is None and described_in(raster)) or findings.described()}
         known |= {slope.quantity.name: slope.quantity for slope in slopes_of(findings)}
-        name = next(iter(known)) if quantity is None else find_column(known, str(quantity), role="quantity")
-        figure = quick_map(findings, self._analysis.sites, known[name], raster)
-        if raster is not None and "question" in raster.attrs and not known[name].signed:
+        name = max((own for own in known if str(band).startswith(f"{own}_")), key=len, default=next(iter(known)))
+        name = name if quantity is None else find_column(known, str(quantity), role="quantity")
+        alone = ax is not None and np.size(np.array(ax, dtype=object)) == 1
+        figure = _drawn(ax, lambda: quick_map(findings, self._analysis.sites, known[name], raster, band, alone=alone))
+        if ax is None and raster is not None and "question" in raster.attrs and not known[name].signed:
             figure.supxlabel(textwrap.fill(raster.attrs["question"], 90), fontsize=8, parse_math=False)
         return figure
 
-    def plot_coefficients(self) -> "Figure":
+    def plot_coefficients(self, *, ax: "Panels | None" = None) -> "Figure":
         """Plot each coefficient's median and 95% interval, on the link's scale and per unit of its term.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib axes to draw in, or a list with one for each panel.
 
         Examples
         --------
@@ -68,10 +94,15 @@ class Plots(ABC):
         """
         from geobayes.report.figures.parameters import coefficients
 
-        return _unless_empty(coefficients(self._analysis.findings))
+        return _drawn(ax, lambda: coefficients(self._analysis.findings))
 
-    def plot_effects(self) -> "Figure":
+    def plot_effects(self, *, ax: "Panels | None" = None) -> "Figure":
         """Plot `effects()`: each smooth as a curve and each group effect by level, with 95% intervals.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib axes to draw in, or a list with one for each panel.
 
         Examples
         --------
@@ -81,10 +112,15 @@ class Plots(ABC):
         """
         from geobayes.report.figures.parameters import effects
 
-        return effects(self.effects())
+        return _drawn(ax, lambda: effects(self.effects()))
 
-    def plot_traces(self) -> "Figure":
+    def plot_traces(self, *, ax: "Panels | None" = None) -> "Figure":
         """Plot the thinned chains of each parameter or, if there are over 24, of those with the largest R-hat.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib axes to draw in, or a list with one for each panel.
 
         Examples
         --------
@@ -93,10 +129,17 @@ class Plots(ABC):
         """
         from geobayes.report.figures.parameters import traces
 
-        return _unless_empty(traces(self._analysis.findings, 24))
+        return _drawn(
+            ax, lambda: traces(self._analysis.findings, 24 if ax is None else np.size(np.array(ax, dtype=object)))
+        )
 
-    def plot_variogram(self) -> "Figure":
+    def plot_variogram(self, *, ax: "Panels | None" = None) -> "Figure":
         """Plot `variogram()`: the residuals' semivariance, in its 95% envelope under the fit.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib axes to draw in, or a list with one for each panel.
 
         Examples
         --------
@@ -105,16 +148,18 @@ class Plots(ABC):
         """
         from geobayes.report.figures.checks import variogram
 
-        figure = variogram(self._analysis.variogram(), self._analysis.findings.distance_unit)
-        return _unless_empty(figure, "The sites are too few for a variogram.")
+        table, unit = self._analysis.variogram(), self._analysis.findings.distance_unit
+        return _drawn(ax, lambda: variogram(table, unit), "The sites are too few for a variogram.")
 
-    def plot_calibration(self, validation: Validation | None = None) -> "Figure":
+    def plot_calibration(self, validation: Validation | None = None, *, ax: "Panels | None" = None) -> "Figure":
         """Plot observed against predicted, in up to ten bins.
 
         Parameters
         ----------
         validation
             A result of `validate`. The predictions are then held-out ones, and a histogram of their PIT is added.
+        ax
+            Matplotlib axes to draw in, or a list with one for each panel.
 
         Examples
         --------
@@ -127,10 +172,15 @@ class Plots(ABC):
             raise GeoBayesError("plot_calibration takes the result of fit.validate(), or nothing.")
         if validation is not None and of_events(validation):
             raise GeoBayesError("Hidden events have no predictions of their own to plot. Map validation.sites instead.")
-        return calibration(self._analysis.fitted() if validation is None else validation.rows)
+        return _drawn(ax, lambda: calibration(self._analysis.fitted() if validation is None else validation.rows))
 
-    def plot_bayes_factors(self) -> "Figure":
+    def plot_bayes_factors(self, *, ax: "Panels | None" = None) -> "Figure":
         """For rates: plot `bayes_factors()`, the evidence along each estimated parameter of the link and kernel.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib axes to draw in, or a list with one for each panel.
 
         Examples
         --------
@@ -139,13 +189,21 @@ class Plots(ABC):
         """
         from geobayes.report.figures.parameters import bayes_factors
 
-        figure = bayes_factors(self.bayes_factors(), self._analysis.findings.distance_unit)
-        return _unless_empty(
-            figure, "No parameter of the link or kernel was estimated, so there are no profiles to plot."
+        table, unit = self.bayes_factors(), self._analysis.findings.distance_unit
+        return _drawn(
+            ax,
+            lambda: bayes_factors(table, unit),
+            "No parameter of the link or kernel was estimated, so there are no profiles to plot.",
         )
 
 
-def _unless_empty(figure: "Figure", message: str = "This fit has no such parameters to plot.") -> "Figure":
+def _drawn(
+    ax: "Panels | None", draw: Callable[[], "Figure"], nothing: str = "This fit has no such parameters to plot."
+) -> "Figure":
+    from geobayes.report.figures.canvas import drawing_in
+
+    with drawing_in(ax):
+        figure = draw()
     if not figure.axes:
-        raise GeoBayesError(message)
+        raise GeoBayesError(nothing)
     return figure

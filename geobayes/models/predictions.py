@@ -21,6 +21,7 @@ from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, LayerLike, RasterLike
 from geobayes.geo.rasters.grid import Grid
 from geobayes.geo.vectors.layers import holds_polygons
+from geobayes.messages import tr
 from geobayes.outputs.rasters import maps_in_memory
 from geobayes.parallel.executor import Resources, Scheduler
 from geobayes.parallel.pools import one_thread
@@ -427,8 +428,10 @@ class Predictions:
                 drawn = Aggregation(data, total_per, resolution, grid).draw(answer, Resources(jobs, scheduler))
                 if data is None and grid is not None and len(drawn.layer) == 1:
                     assume(
-                        "These draws are of one mean over the whole map. For draws of each cell, use "
-                        "predict_raster(grid, simulations=100)."
+                        tr(
+                            "These draws are of one mean over the whole map. For draws of each cell, use "
+                            "predict_raster(grid, simulations=100)."
+                        )
                     )
                 return answer.signed(labelled.area_draws(drawn))
             return answer.draws_at(read_new_points(data, self._analysis))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from geobayes.checks.validation import HeldOut
 from geobayes.report.displays import validation_results
 from geobayes.report.markup import fragment
-from geobayes.report.narrative import narrate_validation
+from geobayes.report.validating import narrate_validation
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from geobayes.analysis.answer import Answer
 from geobayes.geo.vectors.layers import attributes
-from geobayes.outputs.fits import write_layers
+from geobayes.outputs.fits import write_layers, write_page
 from geobayes.outputs.folder import Folder
 from geobayes.prediction import area_figures
 from geobayes.prediction.areas import AreaDraws
 from geobayes.prediction.maps import file_stem
 from geobayes.progress import timed
-from geobayes.report.findings import Presentation
+from geobayes.report.presentation import Presentation
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,8 @@ class Tables:
     ) -> None:
         """Write the report."""
         with timed(folder.seconds, "reporting"):
-            from geobayes.report.area_page import AreaResults, area_report
+            from geobayes.report.area_page import area_report
+            from geobayes.report.area_table import AreaResults
 
             results = AreaResults(drawn, groups, self.answer.question.change, self.answer.question.survey)
-            sheet = area_report(self.answer.findings, results, looks, notices)
-            folder.write_report(name, sheet.html, sheet.pictures)
+            write_page(folder, name, partial(area_report, self.answer.findings, results, looks, notices))

@@ -1,23 +1,23 @@
 """Which files a fit writes into its folder, and in which order."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
-import shapely
 
 from geobayes.analysis.aggregation import own_areas
 from geobayes.analysis.answer import Answer
 from geobayes.analysis.method import Method
 from geobayes.checks.validation import HeldOut
 from geobayes.errors import GeoBayesError
-from geobayes.geo.inputs import LayerLike
 from geobayes.geo.rasters.changing import Moment
-from geobayes.geo.space import align, check_overlap
-from geobayes.geo.vectors.layers import attributes, read_layer
-from geobayes.geo.vectors.seams import outlines
+from geobayes.geo.vectors.layers import attributes
+from geobayes.messages import in_language
+from geobayes.messages.addressing import in_terminal
 from geobayes.outputs.folder import REPORT, Folder, maps_in
+from geobayes.outputs.presenting import dress
 from geobayes.outputs.rasters import write_maps
 from geobayes.parallel.executor import Resources
 from geobayes.parallel.pools import one_thread
@@ -29,9 +29,12 @@ from geobayes.prediction.question import Question
 from geobayes.prediction.roads import RoadPlan
 from geobayes.prediction.slopes import Slopes
 from geobayes.progress import timed
-from geobayes.report.findings import Evidence, Mapped, Maps, Presentation
+from geobayes.report.findings import Evidence, Mapped, Maps
+from geobayes.report.presentation import Presentation
 from geobayes.survey.moments import moments_of
-from geobayes.survey.survey import Survey
+
+if TYPE_CHECKING:
+    from geobayes.report.sheet import Sheet
 
 FAMILIES = "families"
 
@@ -91,7 +94,7 @@ def write_fit(
         layers |= method.layers(analysis.survey, analysis.sites)
         layers |= {} if presentation.boundaries is None else {"boundaries": presentation.boundaries}
         layers |= {} if roads is None else {"road_pieces": answer.on_roads(roads)}
-        folder.scales = answer.scales()
+        dress(folder, presentation, answer.question.quantities, answer.scales())
     surveyed = moments_of(analysis.survey, "all" if analysis.survey.timeline else None)
     write_layers(folder, answer, layers, [*surveyed, *answer.question.moments])
     if plans:
@@ -134,32 +137,6 @@ def _shown_columns(answer: Answer) -> list[str]:
     return ["log_score", "residual", *changes, *["effect_mean"] * int(flat), *quantities]
 
 
-def present(
-    method: Method,
-    survey: Survey,
-    title: str | None,
-    label: str | Sequence[str] | None,
-    boundaries: LayerLike | None,
-    layer: str | None = None,
-) -> Presentation:
-    """Check what is asked of a report's looks. This needs no draws, so it can come before sampling."""
-    labels = [label] if isinstance(label, str) else list(label or ())
-    if labels and len(labels) != len(method.quantities):
-        raise GeoBayesError(
-            f"Give one --label for each quantity, in this order: {', '.join(method.quantities)} (label= in Python)."
-        )
-    if boundaries is None:
-        return Presentation(title, labels)
-    shapes = read_layer(boundaries, layer=layer, crs=survey.crs_for_others, what="boundaries")
-    shapes = shapes[shapely.get_dimensions(shapes.geometry.to_numpy()) > 0]
-    if not len(shapes):
-        raise GeoBayesError("The boundaries must be polygons or lines, such as districts or a coast.")
-    check_overlap(
-        survey.places.geometry, align(outlines(shapes.geometry), survey.crs, what="boundaries"), what="boundaries"
-    )
-    return Presentation(title, labels, shapes)
-
-
 def write_report(
     folder: Folder,
     answer: Answer,
@@ -172,7 +149,7 @@ def write_report(
 ) -> None:
     """Write a fit's report. It shows `maps`, or else those that this run has written."""
     with timed(folder.seconds, "reporting"), one_thread():
-        from geobayes.report.area_page import AreaResults
+        from geobayes.report.area_table import AreaResults
         from geobayes.report.district_page import district_report
         from geobayes.report.event_page import event_report
         from geobayes.report.page import fit_report
@@ -184,13 +161,21 @@ def write_report(
         rest = replace(presentation, scales=folder.scales), notices, validation
         if analysis.survey.window is not None:
             as_fitted = overview.overall(answer.surface, answer.question, ()) if answer.plans else mapped.overall
-            sheet = event_report(answer.findings, evidence, as_fitted, *rest)
+            page = partial(event_report, answer.findings, evidence, as_fitted, *rest)
         elif analysis.survey.tiling is None:
-            sheet = fit_report(answer.findings, evidence, *rest)
+            page = partial(fit_report, answer.findings, evidence, *rest)
         else:
             results = AreaResults(own_areas(answer, Resources(1)), {}, answer.question.change, analysis.survey)
-            sheet = district_report(answer.findings, evidence, results, *rest)
-        folder.write_report(REPORT, sheet.html, sheet.pictures)
+            page = partial(district_report, answer.findings, evidence, results, *rest)
+        write_page(folder, REPORT, page)
+
+
+def write_page(folder: Folder, name: str, page: Callable[[], "Sheet"]) -> None:
+    """Make a report in the folder's language, and write it."""
+    with in_language(folder.look.language), in_terminal():  # it is the same page, whoever asks for it
+        sheet = page()
+        html = sheet.html
+    folder.write_report(name, html, sheet.pictures)
 
 
 def written_maps(folder: Folder, answer: Answer, *, of_map: bool = True) -> Mapped:

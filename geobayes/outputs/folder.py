@@ -17,11 +17,14 @@ from geobayes.core.arrays import Floats
 from geobayes.errors import GeoBayesError, faults, notify
 from geobayes.geo.atomic import closed_folder, discard, refuse_existing, replacing, try_writing, write_csv
 from geobayes.geo.inputs import FilePath
+from geobayes.geo.looks import PLAIN, Look
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.geotiff import write_rasters
 from geobayes.geo.rasters.grid import Grid, Tile
 from geobayes.geo.styles import Period, RasterStyle
 from geobayes.geo.vectors.geopackage import table_names, write_layers
+from geobayes.messages import text_of, tr
+from geobayes.messages.saving import kept
 from geobayes.outputs.inventory import (
     FIT,
     LAYERS,
@@ -87,6 +90,7 @@ class Folder:
     earlier: Inventory = field(default_factory=Inventory)
     obstacle: GeoBayesError | None = None
     scales: Scales = field(default_factory=dict)
+    look: Look = PLAIN
     _results: list[str] = field(default_factory=list)
     _fit: Mapping[str, Any] | None = None
 
@@ -139,7 +143,7 @@ class Folder:
         with timed(self.seconds, "writing"):
             self._write(
                 [LAYERS],
-                lambda path: write_layers(path, layers, shown, periods, scales, classes),
+                lambda path: write_layers(path, layers, shown, periods, scales, classes, self.look),
                 [*map(layer_key, layers)],
             )
 
@@ -152,12 +156,19 @@ class Folder:
             discard(*(path for path in ours if path.name not in pictures))
             for file, picture in pictures.items():
                 if os.path.lexists(folder / file) and folder / file not in ours:
-                    notify(f"'{folder / file}' is not from geobayes, so it was kept in place of that figure.")
+                    notify(
+                        tr("'{path}' is not from geobayes, so it was kept in place of that figure.", path=folder / file)
+                    )
                 else:
                     with replacing(folder / file) as temporary:
                         temporary.write_bytes(picture)
         except (GeoBayesError, OSError) as error:
-            notify(f"The report is whole, but not all its figures could be written beside it. {error}")
+            notify(
+                tr(
+                    "The report is whole, but not all its figures could be written beside it. {cause}",
+                    cause=text_of(error),
+                )
+            )
         self.written += [folder] * folder.is_dir()
 
     def write_record(self, record: Mapping[str, Any], notices: Sequence[str], **more: Any) -> None:
@@ -174,8 +185,9 @@ class Folder:
             if origin != fit or self._fit is not None or renewed & kinds_of(self.path, key)
         ]
         remarks = [
-            f"{describe(self.path, key)} is from an earlier run"
-            + ("." if self.earlier.origins[key] == fit else ", and does not show this fit.")
+            tr("{result} is from an earlier run.", result=describe(self.path, key))
+            if self.earlier.origins[key] == fit
+            else tr("{result} is from an earlier run, and does not show this fit.", result=describe(self.path, key))
             for key in left
         ]
         for remark in remarks:
@@ -241,7 +253,7 @@ class Folder:
             "fit_id": fit,
             "origins": self._left() | dict.fromkeys(self._results, fit),
         }
-        _write_text(self.path / RECORD, json.dumps(_strict(whole), indent=2) + "\n")
+        _write_text(self.path / RECORD, json.dumps(_strict(kept(whole)), indent=2) + "\n")
 
 
 def _write_text(path: Path, text: str) -> None:

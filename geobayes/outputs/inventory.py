@@ -11,6 +11,7 @@ from typing import Any
 
 from geobayes.errors import GeoBayesError
 from geobayes.geo.vectors.geopackage import table_names
+from geobayes.messages import Message, tr, verbatim
 from geobayes.report.markup import mark
 
 FIT, LAYERS, RECORD = "fit.nc", "results.gpkg", "run.json"
@@ -41,10 +42,12 @@ def layer_key(name: str) -> str:
     return f"{LAYERS}:{name}"
 
 
-def describe(folder: Path, key: str) -> str:
+def describe(folder: Path, key: str) -> Message:
     """Name a result at the start of a sentence."""
     file, _, layer = key.partition(":")
-    return f"Layer '{layer}' of '{folder / file}'" if layer else f"'{folder / file}'"
+    return (
+        tr("Layer '{layer}' of '{path}'", layer=layer, path=folder / file) if layer else verbatim(f"'{folder / file}'")
+    )
 
 
 def is_report(path: Path, kind: str) -> bool:

@@ -1,19 +1,21 @@
 """What `geobayes plan` writes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from geobayes.analysis.answer import Answer
 from geobayes.errors import assume
 from geobayes.geo.vectors.gpx import write_waypoints
-from geobayes.outputs.fits import write_layers
+from geobayes.messages import tr
+from geobayes.outputs.fits import write_layers, write_page
 from geobayes.outputs.folder import Folder
 from geobayes.outputs.predictions import write_points
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction.planning import Plan
 from geobayes.progress import timed
-from geobayes.report.findings import Presentation
+from geobayes.report.presentation import Presentation
 from geobayes.survey.survey import Survey
 
 _TABLE, _WAYPOINTS = "plan.csv", "plan.gpx"
@@ -29,7 +31,7 @@ def write_plan(folder: Folder, answer: Answer, plan: Plan) -> None:
     write_layers(folder, answer, {"plan": plan.sites})
     write_points(folder, plan.sites, _TABLE)
     if plan.sites.crs is None:
-        assume(f"The coordinates are local, so there is no {_WAYPOINTS}.")
+        assume(tr("The coordinates are local, so there is no {waypoints}.", waypoints=_WAYPOINTS))
     else:
         folder.write_file(_WAYPOINTS, partial(write_waypoints, plan.sites.geometry, plan.names))
 
@@ -52,5 +54,10 @@ def report_plan(
     with timed(folder.seconds, "reporting"), one_thread():
         from geobayes.report.plan_page import plan_report
 
-        sheet = plan_report(answer.findings, plan, answer.surface, answer.plans[0], looks, notices)
-        folder.write_report(name, sheet.html, sheet.pictures)
+        write_page(
+            folder,
+            name,
+            partial(
+                plan_report, answer.findings, plan, answer.surface, answer.plans[0], replace(looks, scales={}), notices
+            ),
+        )

@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
 
 from geobayes.analysis.answer import Answer
 from geobayes.geo.vectors.layers import attributes
-from geobayes.outputs.fits import written_maps
+from geobayes.outputs.fits import write_page, written_maps
 from geobayes.outputs.folder import Folder
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction import overview
 from geobayes.progress import timed
-from geobayes.report.findings import Presentation
+from geobayes.report.presentation import Presentation
 from geobayes.survey.variables import lookup
 
 _MOST_CLIPPED = 0.25
@@ -51,5 +52,4 @@ def report_predictions(
         from geobayes.report.prediction_page import prediction_report
 
         mapped, looks = written_maps(folder, answer) if answer.plans else None, replace(looks, scales=folder.scales)
-        sheet = prediction_report(answer.findings, mapped, points, looks, notices)
-        folder.write_report(name, sheet.html, sheet.pictures)
+        write_page(folder, name, partial(prediction_report, answer.findings, mapped, points, looks, notices))

@@ -11,11 +11,13 @@ import xarray as xr
 
 from geobayes.analysis.answer import Answer
 from geobayes.core.arrays import Floats
+from geobayes.geo.looks import SHIFT
 from geobayes.geo.rasters.changing import values_of
 from geobayes.geo.rasters.geotiff import to_dataset
 from geobayes.geo.rasters.grid import Grid, Tile
 from geobayes.geo.rasters.grid import tiles as tiles_of
-from geobayes.geo.styles import SHIFT, ClassStyle, RasterStyle
+from geobayes.geo.styles import ClassStyle, RasterStyle
+from geobayes.messages import tr
 from geobayes.outputs.folder import Folder
 from geobayes.parallel.executor import Resources
 from geobayes.prediction import joint_maps, zones
@@ -72,24 +74,26 @@ def write_maps(folder: Folder, answer: Answer, resources: Resources) -> dict[str
     question, rasters, names = answer.question, _Rasters(answer), answer.question.quantities
     plans, grid = rasters.plans, answer.plans[0].grid
     periods, files = [plan.moment.period for plan in plans if plan.moment], raster_names(names, question.moments)
+    look = folder.look
     styles = [
-        RasterStyle(folder.scales.get(name), 1 + statistic_names().index(own)) for name, own in answer.centres.items()
+        RasterStyle(folder.scales.get(name), 1 + statistic_names().index(own), look=look)
+        for name, own in answer.centres.items()
     ]
     folder.write_rasters(files, grid, plans[0].bands, predict_tiles(answer.surface, plans, resources), styles, periods)
     if every := Classes.every(question.reading):
         tiles = _likeliest_tiles([folder.path / file for file in files], len(names), grid)
         likeliest = raster_names([every.column], question.moments)
-        folder.write_rasters(likeliest, grid, _LIKELIEST, tiles, [ClassStyle(every.response.classes)], periods)
+        folder.write_rasters(likeliest, grid, _LIKELIEST, tiles, [ClassStyle(every.response.classes, look)], periods)
     if (slopes := Slopes(answer.surface)).names:
-        signed, shifts = rasters.slope_plan, [RasterStyle(ramp=SHIFT) for _ in slopes.names]
+        signed, shifts = rasters.slope_plan, [RasterStyle(ramp=SHIFT, look=look, centred=True) for _ in slopes.names]
         tiles = predict_tiles(slopes, [signed], resources)
         folder.write_rasters([f"{name}.tif" for name in slopes.names], grid, signed.bands, tiles, shifts)
     if question.change:
-        styles = [RasterStyle(None, own.band, SHIFT) for own in styles]
+        styles = [RasterStyle(None, own.band, look.shift, look, centred=True) for own in styles]
         folder.write_rasters(joint_maps.change_names(names), grid, joint_maps.CHANGE_BANDS, rasters.change(), styles)
     if question.simulations:
         bands = [f"simulation_{number + 1}" for number in range(question.simulations)]
-        styles = [RasterStyle(folder.scales.get(name)) for _ in plans for name in names]
+        styles = [RasterStyle(folder.scales.get(name), look=look) for _ in plans for name in names]
         folder.write_rasters(
             joint_maps.simulation_names(names, question.moments), grid, bands, rasters.simulations(), styles
         )
@@ -122,7 +126,7 @@ def maps_in_memory(answer: Answer, resources: Resources) -> xr.Dataset:
     table = whole[:, : len(statistic_names())].reshape(len(plans), q, len(statistic_names()), -1)
     answer.check_figures(
         table[..., :: 1 + table.shape[-1] // 100_000].transpose(0, 3, 1, 2).reshape(-1, *table.shape[1:3]),
-        "map's cells",
+        tr("map's cells"),
     )
     layers = {
         f"{name}_{band}": whole[i::q, j] if times else whole[i, j]
@@ -155,7 +159,7 @@ def maps_in_memory(answer: Answer, resources: Resources) -> xr.Dataset:
         for i, name in enumerate(names):
             add(f"{name}_simulations", ["time"] * bool(times) + ["simulation"], drawn[i::q] if times else drawn[i])
     for quantity in answer.described:
-        marks = {"long_name": quantity.label, "shown": quantity.centre, "share": int(quantity.share)}
+        marks = {"long_name": str(quantity.label), "shown": quantity.centre, "share": int(quantity.share)}
         marks |= {"per": quantity.per} if quantity.share and quantity.per != 1 else {}
         dataset[f"{quantity.name}_mean"].attrs.update(marks)
     return answer.signed(dataset)

@@ -23,10 +23,11 @@ from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.space import crs_to_text, parse_crs
 from geobayes.geo.vectors.geopackage import table_names
 from geobayes.geo.vectors.layers import read_layer
+from geobayes.messages import listing, tr
 from geobayes.outputs.folder import Folder
 from geobayes.outputs.inventory import RECORD, fit_id
-from geobayes.report.findings import Presentation
-from geobayes.report.quantities import listing
+from geobayes.outputs.presenting import as_asked
+from geobayes.report.presentation import Presentation
 from geobayes.survey.survey import Survey
 from geobayes.survey.variables import lookup
 
@@ -50,7 +51,9 @@ def remembered(
         "population_per": options["population_per"],
         "crs": None if crs is None else crs_to_text(parse_crs(crs)),
         "missing": [code if name is None else f"{name}={code}" for name, code in stated().missing],
-        "labels": list(presentation.labels),
+        "labels": list(presentation.wording.labels),
+        "looks": as_asked(presentation),
+        "commands": list(presentation.commands),
         "scales": folder.scales,
     }
 
@@ -89,9 +92,20 @@ class Memory:
                 if stamps.unchanged(known[key]):
                     specs[name] = known[key]["given"]
                 else:
-                    notify(f"The fit's covariate {name}={known[key]['given']} has changed or gone, so it is not used.")
+                    notify(
+                        tr(
+                            "The fit's covariate {name}={source} has changed or gone, so it is not used.",
+                            name=name,
+                            source=known[key]["given"],
+                        )
+                    )
         if specs:
-            assume(f"As in the fit, the covariates are {listing([f'{name}={spec}' for name, spec in specs.items()])}.")
+            assume(
+                tr(
+                    "As in the fit, the covariates are {covariates}.",
+                    covariates=listing([f"{name}={spec}" for name, spec in specs.items()]),
+                )
+            )
         with stating(self.notes.get("missing"), crs=self.notes.get("crs")):
             return {name: self._stated(own) for name, own in open_for(survey, specs).items()}
 
@@ -100,7 +114,7 @@ class Memory:
         if not (noted := self.notes.get("population")):
             return None
         if not stamps.unchanged(noted):
-            notify(f"The fit's population, {noted['given']}, has changed or gone, so it is not used.")
+            notify(tr("The fit's population, {source}, has changed or gone, so it is not used.", source=noted["given"]))
             return None
         with stating(self.notes.get("missing"), crs=self.notes.get("crs")):
             opened = open_people(noted["given"], survey.crs_for_others, timed=survey.timeline is not None)

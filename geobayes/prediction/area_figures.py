@@ -13,6 +13,7 @@ from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.tables.columns import find_column, name_columns, name_rows
 from geobayes.geo.vectors.layers import attributes
+from geobayes.messages import tr
 from geobayes.prediction.areas import AreaDraws
 from geobayes.prediction.classes import with_likeliest
 from geobayes.prediction.slopes import SIGN
@@ -126,8 +127,14 @@ def _with_totals(summed: Floats, members: Sequence[Integers], shapes: np.ndarray
     ground = np.nan_to_num(shapely.area(shapes))
     known = np.array([ground[own] @ np.isfinite(summed[own]) / (ground[own].sum() or 1) for own in members])
     if (short := ((known > 0) & (known < 0.999)).any(axis=1)).any():
-        words = f"The figures and totals for {name_columns(levels[short])} leave out areas that have no total"
-        notify(f"{words}: see the column 'covered'.", fault=f"{words}.")
+        groups = name_columns(levels[short])
+        notify(
+            tr(
+                "The figures and totals for {groups} leave out areas that have no total: see the column 'covered'.",
+                groups=groups,
+            ),
+            fault=tr("The figures and totals for {groups} leave out areas that have no total.", groups=groups),
+        )
     return np.where(known > 0, known, 1)
 
 
@@ -136,7 +143,7 @@ def grouped(areas: AreaDraws, column: str) -> AreaDraws:
     values = levels_of(areas.layer, column)
     group, levels = pd.factorize(values)
     if (group < 0).any():
-        notify(f"Areas that have no '{values.name}' are in no group: {name_rows(group < 0)}.")
+        notify(tr("Areas that have no '{name}' are in no group: {rows}.", name=values.name, rows=name_rows(group < 0)))
     members = [np.flatnonzero(group == number) for number in range(len(levels))]
     weight, shapes = areas.whole * (areas.covered > 0), areas.layer.geometry.make_valid().to_numpy()
     sums = [
@@ -149,7 +156,13 @@ def grouped(areas: AreaDraws, column: str) -> AreaDraws:
     unions = [shapely.union_all(shapes[own]) for own in members]
     parts = np.array([np.nansum(shapely.area(shapes[own])) for own in members])
     if (overlapping := parts > 1.01 * shapely.area(unions)).any():
-        notify(f"Areas overlap within '{levels[overlapping][0]}' of '{values.name}', and what they share counts twice.")
+        notify(
+            tr(
+                "Areas overlap within '{group}' of '{name}', and what they share counts twice.",
+                group=str(levels[overlapping][0]),
+                name=values.name,
+            )
+        )
     layer = gpd.GeoDataFrame({values.name: levels}, geometry=unions, crs=areas.layer.crs)
     layer.attrs = areas.layer.attrs
     with np.errstate(invalid="ignore"):
@@ -159,8 +172,12 @@ def grouped(areas: AreaDraws, column: str) -> AreaDraws:
         )
     if (short := ((known > 0) & (known < 0.999 * whole)).any(axis=1)).any():
         notify(
-            f"The figures for {name_columns(levels[short])} of '{values.name}' leave out the areas that have none of "
-            "their own: see the column 'covered'."
+            tr(
+                "The figures for {groups} of '{name}' leave out the areas that have none of their own: see the column "
+                "'covered'.",
+                groups=name_columns(levels[short]),
+                name=values.name,
+            )
         )
     if areas.summed is not None:
         covered = covered * _with_totals(areas.summed, members, shapes, levels)

@@ -18,6 +18,7 @@ from geobayes.geo.rasters.overlay import Pieces, overlay
 from geobayes.geo.space import align, check_overlap, map_crs, metres_per_unit
 from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.seams import check_leaps, on_the_map, outlines, reprojected
+from geobayes.messages import tr, trn
 from geobayes.parallel.executor import Executor, Resources
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction.area_limits import check_draws, check_size
@@ -34,6 +35,8 @@ from geobayes.progress import report
 from geobayes.survey.survey import Rows, Survey
 
 DEFAULT_CELLS = 40_000
+WHOLE_MAP, WHOLE_WINDOW = tr("The whole map"), tr("The whole window")
+"""The name of the one area that is summed where none is given. A layer holds it as plain text."""
 _BLOCK = 16_384
 _FRAME_SIDE = 1000  # Cells across a frame whose people are only counted. It may be far larger than the areas.
 
@@ -99,7 +102,7 @@ def _clipped(shapes: gpd.GeoSeries, domain: gpd.GeoSeries) -> gpd.GeoSeries:
     if not (kept := shapely.area(inside.to_numpy())).any():
         raise GeoBayesError("No area reaches into the fit's --within polygons. Check the areas, and their CRS.")
     if (kept < 0.99 * shapely.area(whole)).any():
-        assume("Each area's figures are for its part inside the polygons of the fit.")
+        assume(tr("Each area's figures are for its part inside the polygons of the fit."))
     return inside[kept > 0]
 
 
@@ -243,7 +246,7 @@ def draw_areas(
         sums /= counted[:, :, None, None]
         covered = np.minimum(np.nan_to_num(counted / whole), 1)
     _judge(covered, filled=polygons is not None)
-    check.notify("cells of the areas")
+    check.notify(tr("cells of the areas"))
     whole, moments = counted if polygons is None else whole, [plan.moment for plan in plans]
     means, extents, mean_slopes = np.split(sums, [q, width], axis=2)
     return AreaDraws(
@@ -259,13 +262,26 @@ def _judge(covered: Floats, *, filled: bool) -> None:
         )
     if (empty := (covered == 0).any(axis=1)).any():
         notify(
-            f"{empty.sum():,} {'areas have' if empty.sum() > 1 else 'area has'} no shape, no population or no cell "
-            f"with every covariate: {name_rows(empty)}."
+            trn(
+                "{count:,} area has no shape, no population or no cell with every covariate: {rows}.",
+                "{count:,} areas have no shape, no population or no cell with every covariate: {rows}.",
+                count=int(empty.sum()),
+                rows=name_rows(empty),
+            )
         )
     if not filled and covered.min() < 0.99:
-        notify(f"Only {covered.min():.0%} of the mask has cells with a value, and the figures are for those alone.")
+        notify(
+            tr(
+                "Only {share:.0%} of the mask has cells with a value, and the figures are for those alone.",
+                share=covered.min(),
+            )
+        )
     elif (partial := ((covered > 0) & (covered < 0.99)).any(axis=1)).any():
         notify(
-            f"{partial.sum():,} areas lie partly off the map or its covariates ({name_rows(partial)}). Their figures "
-            "take the missing part to be like the rest: see the column 'covered'."
+            tr(
+                "{count:,} areas lie partly off the map or its covariates ({rows}). Their figures take the missing "
+                "part to be like the rest: see the column 'covered'.",
+                count=partial.sum(),
+                rows=name_rows(partial),
+            )
         )

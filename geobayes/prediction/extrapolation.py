@@ -7,6 +7,7 @@ import pandas as pd
 from geobayes.core.arrays import Booleans
 from geobayes.errors import notify
 from geobayes.formula.design import Design, prepare
+from geobayes.messages import Message, number, tr
 from geobayes.survey.survey import Survey
 
 
@@ -33,15 +34,28 @@ class RangeCheck:
             marks[name] = (values < low - slack) | (values > high + slack)
         return marks
 
-    def notify(self, places: str) -> None:
+    def notify(self, places: Message) -> None:
         """Warn of each variable that left its range."""
         for name, count in (+self._outside).items():
             low, high = self._limits[name]
             share = count / self._total
             digits = 4 if high - low > 0.01 * abs(high) else 7  # decimal years differ in their last digits
             notify(
-                f"In {count:,} of {self._total:,} {places}, '{name}' is outside the range of the data "
-                f"({low:.{digits}g} to {high:.{digits}g}), so its effect is extrapolated there.",
-                fault=f"In {share:.0%} of the {places}, {name} is beyond anything surveyed, so it is extrapolated."
+                tr(
+                    "In {count:,} of {total:,} {places}, '{name}' is outside the range of the data ({low} to {high}), "
+                    "so its effect is extrapolated there.",
+                    count=count,
+                    total=self._total,
+                    places=places,
+                    name=name,
+                    low=number(low, f".{digits}g"),
+                    high=number(high, f".{digits}g"),
+                ),
+                fault=tr(
+                    "In {share:.0%} of the {places}, {name} is beyond anything surveyed, so it is extrapolated.",
+                    share=share,
+                    places=places,
+                    name=name,
+                )
                 * bool(share > 0.2),
             )

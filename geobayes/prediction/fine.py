@@ -22,6 +22,7 @@ from geobayes.formula.levels import listed
 from geobayes.geo.longitudes import wrapped
 from geobayes.geo.rasters.grid import middle_x
 from geobayes.geo.space import convert_xy
+from geobayes.messages import tr
 from geobayes.prediction.effects import Effect, Part
 from geobayes.prediction.surface import Predicted, Surface
 from geobayes.progress import report
@@ -80,7 +81,12 @@ def in_areas(survey: Survey, rows: Rows, x: Floats, y: Floats, crs: CRS | None, 
 
 def _say_carried(survey: Survey, names: Collection[str]) -> None:
     if changing := [name for name in names if (survey.frame[name].groupby(survey.site).nunique() > 1).any()]:
-        assume(f"At a time with no data, {listed(changing)} is as it was at the nearest time that has some.")
+        assume(
+            tr(
+                "At a time with no data, {variables} is as it was at the nearest time that has some.",
+                variables=listed(changing),
+            )
+        )
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from geobayes.geo.longitudes import middle_of, wrapped
 from geobayes.geo.rasters.grid import Grid, middle_x
 from geobayes.geo.space import convert_xy
 from geobayes.geo.vectors.seams import reprojected
+from geobayes.messages import tr
 from geobayes.prediction.direct import Direct
 from geobayes.prediction.people import mapped_outline, thinned
 from geobayes.prediction.question import Question
@@ -35,7 +36,12 @@ def in_window(survey: Survey, rows: Rows, x: Floats, y: Floats, crs: CRS | None,
     fitted = rows.time is None or bool(np.isin(rows.time, steps).all())
     first, last = (own.iloc[span].reset_index(drop=True) for span in (slice(window.kinds), slice(-window.kinds, None)))
     if not fitted and (changing := [name for name in map(str, own) if not first[name].equals(last[name])]):
-        assume(f"At a time with no records, {listed(changing)} is as it was at the nearest time that has some.")
+        assume(
+            tr(
+                "At a time with no records, {variables} is as it was at the nearest time that has some.",
+                variables=listed(changing),
+            )
+        )
     own = own.iloc[turn * window.kinds + kind.clip(min=0)].reset_index(drop=True)
     site = survey.site[kind]
     return replace(

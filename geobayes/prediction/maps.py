@@ -20,6 +20,7 @@ from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.rasters.grid import Grid, Tile, cells, confined, tiles
 from geobayes.geo.space import convert_xy, embed_xy
+from geobayes.messages import Message, tr
 from geobayes.parallel.executor import Executor, Resources
 from geobayes.prediction.extrapolation import RangeCheck
 from geobayes.prediction.fine import in_areas
@@ -134,28 +135,45 @@ class MapPlan:
         if not reached:
             raise GeoBayesError(f"Every cell of the map is {self.metric.beyond}. Check its place and its CRS.")
         if reached < total and self.areas is None:
-            assume(f"{total - reached:,} of the map's {total:,} cells are {self.metric.beyond}, and are left empty.")
+            assume(
+                tr(
+                    "{count:,} of the map's {total:,} cells are {where}, and are left empty.",
+                    count=total - reached,
+                    total=total,
+                    where=self.metric.beyond,
+                )
+            )
         if not usable:
             raise GeoBayesError(
                 "No cell of the map has a value for every covariate. "
                 "Check that the covariate rasters cover the map, and that their CRS is right."
             )
-        check.notify("cells of the map")
+        check.notify(tr("cells of the map"))
         if usable < reached:
-            notify(f"{reached - usable:,} of the map's {total:,} cells lack a covariate value, and are left empty.")
+            notify(
+                tr(
+                    "{count:,} of the map's {total:,} cells lack a covariate value, and are left empty.",
+                    count=reached - usable,
+                    total=total,
+                )
+            )
         if gap > 2 * np.linalg.norm(survey.ground - centre, axis=1).max():
             notify(
-                "The map lies far from all the data. Check its CRS, and that latitude and longitude are not swapped.",
-                fault="The map lies far from all the data, which say little about it.",
+                tr(
+                    "The map lies far from all the data. Check its CRS, and that latitude and longitude are not "
+                    "swapped."
+                ),
+                fault=tr("The map lies far from all the data, which say little about it."),
             )
         return int(reached - usable)
 
 
-def how_to_give(name: str) -> str:
+def how_to_give(name: str) -> Message:
     """Say how a variable gets its values."""
-    return (
-        f"Give each a raster or a constant: --covariate {name}=FILE or --covariate {name}=VALUE (covariates= in "
-        f"Python). Or, for the survey's own mix of it, give --average-over {name} (average_over=)."
+    return tr(
+        "Give each a raster or a constant: --covariate {name}=FILE or --covariate {name}=VALUE (covariates= in "
+        "Python). Or, for the survey's own mix of it, give --average-over {name} (average_over=).",
+        name=name,
     )
 
 

@@ -9,6 +9,7 @@ from geobayes.formula.levels import label, labelled, listed, ordered
 from geobayes.geo.rasters.covariates import Constant, Raster
 from geobayes.geo.rasters.overlay import share_beyond
 from geobayes.geo.tables.columns import name_rows
+from geobayes.messages import sentences, tr
 from geobayes.prediction.question import Question
 from geobayes.survey.variables import lookup
 
@@ -29,13 +30,21 @@ def doubt_constants(question: Question) -> None:
         if name not in variables:
             if label(given.value) not in levels:
                 notify(
-                    f"The survey has no {name} {label(given.value)!r}, so the figures are for any {name}. "
-                    f"Its own are {listed(ordered(levels))}."
+                    tr(
+                        "The survey has no {name} {level!r}, so the figures are for any {name}. Its own are {levels}.",
+                        name=name,
+                        level=label(given.value),
+                        levels=listed(ordered(levels)),
+                    )
                 )
         elif survey.window is None and (pd.Series(codes).groupby(survey.pairs.of_row).nunique() > 1).mean() > 0.1:
             notify(
-                f"'{name}' differs within sites, so these figures are only for those whose {name} is "
-                f"{given.describe()}. For everyone, give --average-over {name} in its place (average_over= in Python)."
+                tr(
+                    "'{name}' differs within sites, so these figures are only for those whose {name} is {constant}. "
+                    "For everyone, give --average-over {name} in its place (average_over= in Python).",
+                    name=name,
+                    constant=given.describe(),
+                )
             )
 
 
@@ -49,13 +58,19 @@ def doubt_times(question: Question) -> None:
     phase = np.mean([followers.phase(moment) for moment in usual], axis=0)
     if unlike := [own for own in moments if own not in usual and np.abs(followers.phase(own) - phase).max() > _UNLIKE]:
         odd, words = unlike[0], followers.timeline.in_words
-        stands = "was not surveyed, so it stands for all its span" if odd.whole else "is an instant"
-        fault = (
-            f"{words(odd)} {stands}, while {words(usual[-1])} stands for "
-            f"{'the times in it that were surveyed' if surveyed else 'all its span'}. A difference between them may "
-            "come from that alone."
-        )
-        notify(f"{fault} To compare like with like, give an instant in each bin.", fault=fault)
+        times = {"time": words(odd), "other": words(usual[-1])}
+        if odd.whole:  # so the usual ones were surveyed, or it would be among them
+            contrast = tr(
+                "{time} was not surveyed, so it stands for all its span, while {other} stands for the times in it that "
+                "were surveyed.",
+                **times,
+            )
+        elif surveyed:
+            contrast = tr("{time} is an instant, while {other} stands for the times in it that were surveyed.", **times)
+        else:
+            contrast = tr("{time} is an instant, while {other} stands for all its span.", **times)
+        fault = sentences(contrast, tr("A difference between them may come from that alone."))
+        notify(sentences(fault, tr("To compare like with like, give an instant in each bin.")), fault=fault)
 
 
 def doubt_reach(question: Question, people: Raster, shapes: gpd.GeoSeries, *, areas: bool) -> None:
@@ -67,10 +82,24 @@ def doubt_reach(question: Question, people: Raster, shapes: gpd.GeoSeries, *, ar
     x, y = survey.places.get_coordinates().to_numpy().T
     sites = 1 - people.reaches(x, y, survey.crs).mean()
     rows = name_rows(shapes.index[off].to_numpy())
-    what = f"Some areas ({rows}) lie partly" if areas else f"{beyond[0]:.0%} of the map lies"
+    where = (
+        tr(
+            "Some areas ({rows}) lie partly beyond the edge of the population raster {raster}, where nobody is "
+            "counted.",
+            rows=rows,
+            raster=people.describe(),
+        )
+        if areas
+        else tr(
+            "{share:.0%} of the map lies beyond the edge of the population raster {raster}, where nobody is counted.",
+            share=beyond[0],
+            raster=people.describe(),
+        )
+    )
     notify(
-        f"{what} beyond the edge of the population raster {people.describe()}, where nobody is counted. "
-        "If people live there, give a raster that covers them.",
-        fault=f"{sites:.0%} of the surveyed sites lie beyond the population raster, so it leaves people out."
+        sentences(where, tr("If people live there, give a raster that covers them.")),
+        fault=tr(
+            "{share:.0%} of the surveyed sites lie beyond the population raster, so it leaves people out.", share=sites
+        )
         * bool(sites > _SITES_BEYOND),
     )

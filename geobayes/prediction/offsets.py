@@ -9,6 +9,8 @@ from geobayes.formula.design import Design
 from geobayes.formula.expressions import Calculator
 from geobayes.geo.rasters.covariates import Raster
 from geobayes.geo.space import convert_xy
+from geobayes.geo.wording import noun
+from geobayes.messages import Message, sentences, tr
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.surface import Surface
 from geobayes.survey.survey import Survey
@@ -63,11 +65,12 @@ class OffsetCheck:
                     f"totals. {_mend(names)}"
                 )
         if any(family.support in _AMOUNTS for member in self.surface.members for family in member.families):
-            notify(
-                f"The totals are the weights times predictions that include {' + '.join(c.text for c in calls)}. If "
-                "that is the area or population that the weights hold, it would count twice. "
-                + _mend([name for call in calls for name in call.variables])
+            words = tr(
+                "The totals are the weights times predictions that include {offsets}. If that is the area or "
+                "population that the weights hold, it would count twice.",
+                offsets=" + ".join(call.text for call in calls),
             )
+            notify(sentences(words, _mend([name for call in calls for name in call.variables])))
 
 
 def doubt_offset(design: Design, plan: MapPlan, survey: Survey, unit: str) -> None:
@@ -77,18 +80,21 @@ def doubt_offset(design: Design, plan: MapPlan, survey: Survey, unit: str) -> No
     )
     if design.has_offset and (np.abs(design.build(plan.rows_at(x, y).frame)[1]) > _ROUNDING).any():
         calls = design.parsed.offsets
-        notify(
-            f"The totals take the predictions to be per {unit}, but they include {' + '.join(c.text for c in calls)}. "
-            + _mend([name for call in calls for name in call.variables])
+        words = tr(
+            "The totals take the predictions to be per {unit}, but they include {offsets}.",
+            unit=noun(unit),
+            offsets=" + ".join(call.text for call in calls),
         )
+        notify(sentences(words, _mend([name for call in calls for name in call.variables])))
 
 
-def _mend(names: list[str]) -> str:
+def _mend(names: list[str]) -> Message:
     name = names[0] if names else "area"
-    return (
-        "To predict for one unit of the weights, give the constant that makes the offset zero, such as "
-        f"--covariate {name}=1 for offset(log({name})) (covariates= in Python). Or fit counts with --exposure "
-        "in place of the offset."
+    return tr(
+        "To predict for one unit of the weights, give the constant that makes the offset zero, such as --covariate "
+        "{name}=1 for offset(log({name})) (covariates= in Python). Or fit counts with --exposure in place of the "
+        "offset.",
+        name=name,
     )
 
 

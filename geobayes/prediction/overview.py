@@ -9,10 +9,12 @@ import numpy as np
 
 from geobayes.core.arrays import Floats
 from geobayes.errors import notify
+from geobayes.geo.looks import scale_for
 from geobayes.geo.rasters.changing import Changing, values_of
 from geobayes.geo.rasters.covariates import Raster
 from geobayes.geo.rasters.grid import Grid, cells, tiles
 from geobayes.geo.rasters.overlay import ground_areas
+from geobayes.messages import sentences, tr
 from geobayes.prediction.in_window import parts_on
 from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.people import peopled_cells
@@ -91,8 +93,11 @@ def overall(surface: Surface, question: Question, plans: Sequence[MapPlan]) -> O
         if np.isfinite(draws := np.array([own for own, _ in found])).all():
             people = None if question.population is None else found[-1][1]
             if people is not None and (lost := 1 - people / weighed[-1][2].sum()) > _LEFT_OUT:
-                words = f"The overall figure leaves out the {lost:.0%} of the people whose cells lack a covariate."
-                notify(f"{words} Mend the raster, or cut the map to your region with --mask.", fault=words)
+                words = tr(
+                    "The overall figure leaves out the {share:.0%} of the people whose cells lack a covariate.",
+                    share=lost,
+                )
+                notify(sentences(words, tr("Mend the raster, or cut the map to your region with --mask.")), fault=words)
             size = None if survey.window is None else found[-1][1]
             return Overall(draws, values_of([plan.moment for plan in plans]), mapped=True, people=people, size=size)
     weights = np.where(np.isfinite(survey.y), question.observed(survey.y)[1], 0.0)
@@ -130,8 +135,6 @@ def scales(centres: Mapping[str, str], sites: gpd.GeoDataFrame, table: Floats) -
         mapped, tail = own[np.isfinite(own)], 0.1 if np.isfinite(own).any() else 0.02
         ends = np.quantile(sites[f"{name}_{centre}"], [tail, 1 - tail])
         ends = np.append(ends, np.quantile(mapped, [0.02, 0.98]) if len(mapped) else [])
-        if np.ptp(ends) > 1e-6 * np.abs(ends).max():
-            grain = 10.0 ** math.floor(math.log10(np.ptp(ends) / 5))
-            low, high = math.floor(ends.min() / grain) * grain, math.ceil(ends.max() / grain) * grain
-            found[name] = float(f"{low:.12g}"), float(f"{high:.12g}")
+        if limits := scale_for(ends, mapped if len(mapped) else sites[f"{name}_{centre}"].to_numpy()):
+            found[name] = limits
     return found

@@ -8,6 +8,8 @@ from geobayes.core.likelihood.families import Support
 from geobayes.errors import assume, notify
 from geobayes.geo.rasters.changing import Moment, at_moment
 from geobayes.geo.tables.columns import name_rows
+from geobayes.geo.wording import noun
+from geobayes.messages import tr
 from geobayes.prediction.direct import Direct
 from geobayes.prediction.fine import nearest_pairs, row_shares
 from geobayes.prediction.question import Question
@@ -30,8 +32,8 @@ def area_weights(survey: Survey, moment: Moment | None) -> Floats:
     sizes = np.bincount(survey.pairs.of_row, np.nan_to_num(survey.size * survey.weights)[:, 0])
     pair = nearest_pairs(survey, np.arange(count), None if moment is None else np.full(count, moment.step))
     if moment is not None and (survey.pairs.time[pair[pair >= 0]] != moment.step).any():
-        unit = survey.tiling.unit or "weight"
-        assume(f"An area with no row at a time has the {unit} of its nearest time that has one.")
+        unit = noun(survey.tiling.unit or "weight")
+        assume(tr("An area with no row at a time has the {unit} of its nearest time that has one.", unit=unit))
     return np.maximum(np.append(sizes, 0)[pair], UNKNOWN)
 
 
@@ -48,13 +50,18 @@ def known_ground(survey: Survey, shares: sparse.csr_array) -> Floats:
     cut, unknown = survey.tiling.patches, area_weights(survey, None) <= UNKNOWN
     lacking = (shares @ (cut.ground * unknown[cut.area])) / np.maximum(shares @ cut.ground, 1e-300)
     if (short := (lacking > _WHOLE) & (lacking < 1 - _WHOLE)).any():
-        words = (
-            f"polygons whose {survey.tiling.unit or 'weight'} is not known. Their figures and totals leave those out"
-        )
+        unit = noun(survey.tiling.unit or "weight")
         notify(
-            f"Some areas ({name_rows(short)}) reach into {words}: see the column 'covered'. Fill in the table, or give "
-            "--population.",
-            fault=f"Some areas reach into {words}.",
+            tr(
+                "Some areas ({rows}) reach into polygons whose {unit} is not known. Their figures and totals leave "
+                "those out: see the column 'covered'. Fill in the table, or give --population.",
+                rows=name_rows(short),
+                unit=unit,
+            ),
+            fault=tr(
+                "Some areas reach into polygons whose {unit} is not known. Their figures and totals leave those out.",
+                unit=unit,
+            ),
         )
     return np.where(short, 1 - lacking, 1)
 

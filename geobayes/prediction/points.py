@@ -14,6 +14,7 @@ from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.space import align, check_overlap, embed
 from geobayes.geo.tables.columns import find_column, name_rows, numeric
+from geobayes.messages import joined, tr
 from geobayes.prediction.extrapolation import RangeCheck
 from geobayes.prediction.fine import in_areas, row_shares
 from geobayes.prediction.in_window import in_window
@@ -53,7 +54,12 @@ def point_moments(points: gpd.GeoDataFrame, question: Question) -> Sequence[Mome
     if not question.stated and (timeline := question.survey.timeline) is not None:
         if lookup(points.columns, timeline.column):
             return [None]
-        assume(f"The points have no column '{timeline.column}', so they are predicted at the latest time.")
+        assume(
+            tr(
+                "The points have no column '{column}', so they are predicted at the latest time.",
+                column=timeline.column,
+            )
+        )
     return question.moments
 
 
@@ -68,7 +74,13 @@ def new_rows(
     timeline, steps = survey.timeline, None if moment is None else np.full(len(points), moment.step)
     for name in filter(None, (lookup(variables, name) for name in question.covariates)):
         if column := lookup(points.columns, name):
-            assume(f"The covariate given for '{name}' is used in place of the points' column '{column}'.")
+            assume(
+                tr(
+                    "The covariate given for '{name}' is used in place of the points' column '{column}'.",
+                    name=name,
+                    column=column,
+                )
+            )
     table = points
     if timeline is not None and moment is None:
         times = points[find_column(points.columns, timeline.column, role="time column")]
@@ -84,7 +96,14 @@ def new_rows(
     x, y = placed[located].get_coordinates().to_numpy().T
     coordinates[located] = survey.metric.place(x, y, survey.crs)
     if (beyond := located & np.isnan(coordinates).any(axis=1)).any():
-        notify(f"{beyond.sum():,} points are {survey.metric.beyond}, so they cannot be placed: {name_rows(beyond)}.")
+        notify(
+            tr(
+                "{count:,} points are {where}, so they cannot be placed: {rows}.",
+                count=beyond.sum(),
+                where=survey.metric.beyond,
+                rows=name_rows(beyond),
+            )
+        )
     covariates, mix = question.at(moment, variables)
     own = [name for name in survey.frame if survey.knows_its_ground and not lookup([*covariates, *table.columns], name)]
     table = table.assign(**{name: survey.frame[name].iloc[[0] * len(table)].array for name in own})
@@ -99,17 +118,29 @@ def new_rows(
         x, y = shapely.bounds(placed.to_numpy())[:, :2].T
         rows = in_areas(survey, rows, x, y, survey.crs)
         if (outside := located & (np.asarray(rows.area) < 0)).any():
-            notify(f"{outside.sum():,} points are outside the fit's polygons: {name_rows(outside)}.")
+            notify(
+                tr(
+                    "{count:,} points are outside the fit's polygons: {rows}.",
+                    count=outside.sum(),
+                    rows=name_rows(outside),
+                )
+            )
     if survey.window is not None:
         x, y = shapely.bounds(placed.to_numpy())[:, :2].T
         rows = in_window(survey, rows, x, y, survey.crs)
         if (outside := located & ~beyond & np.isnan(rows.coordinates[:, 0])).any():
-            notify(f"{outside.sum():,} points are where no event could have been seen: {name_rows(outside)}.")
+            notify(
+                tr(
+                    "{count:,} points are where no event could have been seen: {rows}.",
+                    count=outside.sum(),
+                    rows=name_rows(outside),
+                )
+            )
     design = survey.design(formulas[0])
     design.build(rows.frame)  # raises now for a value that it cannot take
     check = RangeCheck(survey, design)
     check.add(rows.frame)
-    check.notify("points")
+    check.notify(tr("points"))
     size = _sizes(points, question.responses) if isinstance(question.reading, NewObservation) else None
     return replace(rows, size=size)
 
@@ -122,7 +153,12 @@ def _with_followers(points: gpd.GeoDataFrame, question: Question, instants: Floa
     moments = {
         number: followers.timeline.start(step) for number, step in zip(instants[known], steps[known], strict=True)
     }
-    assume(f"The points take {' and '.join(map(repr, names))} from their times, as the survey's rows did.")
+    assume(
+        tr(
+            "The points take {variables} from their times, as the survey's rows did.",
+            variables=joined(" and ", map(repr, names)),
+        )
+    )
     values = {name: {own: followers.value(name, own, moment) for own, moment in moments.items()} for name in names}
     return points.assign(**{name: [values[name].get(number) for number in instants] for name in names})
 
@@ -134,7 +170,9 @@ def _sizes(points: gpd.GeoDataFrame, responses: Sequence[Response]) -> Floats:
         if (name := response.trials or response.exposure) and (column := lookup(points.columns, name)):
             sizes[:, j] = numeric(points[column])
         elif name:
-            assume(f"The points have no column '{name}', so a new observation has the survey's median of it.")
+            assume(
+                tr("The points have no column '{name}', so a new observation has the survey's median of it.", name=name)
+            )
     return sizes
 
 
@@ -150,6 +188,11 @@ def notify_unpredicted(missing: Floats) -> None:
     """Say which rows of a result column are empty."""
     if (empty := np.isnan(missing)).any():
         notify(
-            f"{empty.sum()} of {len(empty)} points lack a location, a time or a covariate value, "
-            f"and have no prediction: {name_rows(empty)}."
+            tr(
+                "{count} of {total} points lack a location, a time or a covariate value, and have no prediction: "
+                "{rows}.",
+                count=empty.sum(),
+                total=len(empty),
+                rows=name_rows(empty),
+            )
         )

@@ -12,6 +12,7 @@ from geobayes.errors import GeoBayesError, assume
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters.changing import Moment, at_moment
 from geobayes.geo.rasters.covariates import Constant, Covariate, Raster
+from geobayes.messages import tr
 from geobayes.prediction.fine import FineSurface
 from geobayes.prediction.readings import Beyond, NewObservation, Reading
 from geobayes.prediction.surface import Surface
@@ -132,7 +133,7 @@ class Question:
     def _check_levels(self, timed: Mix, moment: Moment) -> None:
         for name, values in timed.frame.items():
             if self.followers is not None and name != self.followers.column:
-                assume(f"'{name}' has one value at each of the survey's times, so it follows the time.")
+                assume(tr("'{name}' has one value at each of the survey's times, so it follows the time.", name=name))
             try:
                 for value in values.unique():
                     as_in_data(str(name), _constant(value), self.formulas, self.survey.frame[name])

@@ -10,6 +10,7 @@ import shapely
 from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.geo.metrics.along import AlongRoads
 from geobayes.geo.rasters.changing import Moment
+from geobayes.messages import NOTHING, Message, sentences, tr
 from geobayes.prediction import statistics
 from geobayes.prediction.maps import how_to_give
 from geobayes.prediction.points import new_rows
@@ -20,15 +21,18 @@ from geobayes.survey.survey import Rows
 from geobayes.survey.variables import match_covariates, variables_of
 
 
-def _lacking(question: Question) -> str:
+def _lacking(question: Question) -> Message:
     """Say which covariates the roads still need, and how to give them; or nothing."""
     formulas = question.formulas[:1]
     covariates, _ = question.at(question.moments[0], variables_of(formulas, groups=True))
     matched = match_covariates(formulas, covariates, question.survey.frame)
     if not (missing := [name for name in formulas[0].variables if name not in matched]) or question.survey.window:
-        return ""
+        return NOTHING
     names = ", ".join(map(repr, missing))
-    return f"Predicting on the roads needs a value of {names} on every piece. {how_to_give(missing[0])}"
+    return sentences(
+        tr("Predicting on the roads needs a value of {variables} on every piece.", variables=names),
+        how_to_give(missing[0]),
+    )
 
 
 def plan_roads(question: Question) -> "RoadPlan | None":
@@ -36,7 +40,7 @@ def plan_roads(question: Question) -> "RoadPlan | None":
     if not isinstance(question.survey.metric, AlongRoads):
         return None
     if fault := _lacking(question):
-        notify(f"The layer of roads is left out. {fault}")
+        notify(sentences(tr("The layer of roads is left out."), fault))
         return None
     return RoadPlan.checked(question)
 

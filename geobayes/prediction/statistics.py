@@ -9,6 +9,8 @@ from geobayes.core.arrays import Floats, Integers
 from geobayes.core.specs import Multiple, Percentage, read_threshold
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.rasters.changing import Moment
+from geobayes.geo.wording import quantity_name
+from geobayes.messages import joined, tr
 
 QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
 Thresholds = float | str | Iterable[float | str]
@@ -28,7 +30,7 @@ def read_thresholds(
             if overall is None:
                 raise GeoBayesError(f"--exceedance {value:g}x is for a fit of events. Give the threshold as a number.")
             thresholds[k] = float(f"{value * overall:.4g}")
-    bounded = " and ".join(name for name, share in shares.items() if share)
+    bounded = joined(" and ", (quantity_name(name) for name, share in shares.items() if share))
     whole = max(shares.values(), default=0)
     for k, value in enumerate(thresholds):
         if isinstance(value, Percentage) and whole > 1:
@@ -39,7 +41,12 @@ def read_thresholds(
                 f"plain number in its own unit, such as {100 * value:g} or {value:g}."
             )
         if bounded and not 0 <= value < whole:
-            fault = f"The threshold {value:g} tells nothing of {bounded}, which lies between 0 and {whole:g}."
+            fault = tr(
+                "The threshold {threshold:g} tells nothing of {quantities}, which lies between 0 and {ceiling:g}.",
+                threshold=value,
+                quantities=bounded,
+                ceiling=whole,
+            )
             if all(shares.values()):
                 mend = f"For {value:g}%, write {value / 100:g} or {value:g}%." if 1 <= value < 100 else "Correct it."
                 raise GeoBayesError(f"{fault} {mend}")
@@ -104,7 +111,7 @@ def attach(layer: gpd.GeoDataFrame, columns: dict[str, Floats]) -> gpd.GeoDataFr
         while new in result.columns:
             new += "_input"
         result = result.rename(columns={old: new})
-        notify(f"The input column '{old}' has the name of a result, so it is kept as '{new}'.")
+        notify(tr("The input column '{old}' has the name of a result, so it is kept as '{new}'.", old=old, new=new))
     for name, values in columns.items():
         result[name] = values
     return result

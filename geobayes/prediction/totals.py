@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import transformation
+from geobayes.messages import tr
 from geobayes.survey.responses import Response
 
 _LOGGED = re.compile(r"^(?:log(?:2|10|1p)?|ln|sqrt)[_. (]|[_. ](?:log(?:2|10|1p)?|ln|sqrt)$", re.IGNORECASE)
@@ -18,16 +19,27 @@ def without_totals(responses: Mapping[str, Response], *, refuse: bool) -> list[s
             continue
         if node := transformation(response.expression):
             found.append(name)
-            fault = f"The response is {response.expression}, which cannot be added up to a total of {node.variables[0]}"
-            mend = (
-                "Fit the amount itself with geobayes map --family lognormal, or --family hurdle-gamma if it has zeros"
-            )
             if refuse and len(responses) == 1:
-                raise GeoBayesError(f"{fault}. {mend} (family= in Python).")
-            notify(f"{fault}, so its totals are left empty. {mend}.")
+                raise GeoBayesError(
+                    f"The response is {response.expression}, which cannot be added up to a total of "
+                    f"{node.variables[0]}. Fit the amount itself with geobayes map --family lognormal, or --family "
+                    "hurdle-gamma if it has zeros (family= in Python)."
+                )
+            notify(
+                tr(
+                    "The response is {response}, which cannot be added up to a total of {column}, so its totals are "
+                    "left empty. Fit the amount itself with geobayes map --family lognormal, or --family hurdle-gamma "
+                    "if it has zeros.",
+                    response=response.expression,
+                    column=node.variables[0],
+                )
+            )
         elif _LOGGED.search(column := response.expression.strip("`")):
             notify(
-                f"The name '{column}' suggests logs or roots, whose totals mean nothing. If they are, fit the amount "
-                "itself with geobayes map --family lognormal."
+                tr(
+                    "The name '{column}' suggests logs or roots, whose totals mean nothing. If they are, fit the "
+                    "amount itself with geobayes map --family lognormal.",
+                    column=column,
+                )
             )
     return found

@@ -14,10 +14,11 @@ from pyproj import CRS
 
 from geobayes.core.arrays import Floats
 from geobayes.errors import GeoBayesError
+from geobayes.geo.looks import LIKELY
 from geobayes.geo.rasters.grid import apply_transform
 from geobayes.geo.rasters.overlay import ground_areas
 from geobayes.geo.space import LOCAL
-from geobayes.geo.styles import LIKELY, ZONES
+from geobayes.geo.styles import ZONES
 
 _EXCEEDS, _EMPTY = "exceeds_", len(ZONES)
 

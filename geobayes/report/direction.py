@@ -4,10 +4,9 @@ import numpy as np
 
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.anisotropy import is_evident, stretches
+from geobayes.messages import Message, tr
 from geobayes.report.findings import Findings
-from geobayes.report.quantities import rounded
-
-_COMPASS = ("north to south", "north-east to south-west", "east to west", "north-west to south-east")
+from geobayes.report.quantities import dated, rounded
 
 
 def directed_parts(findings: Findings) -> list[str]:
@@ -20,18 +19,31 @@ def directions(findings: Findings, prefix: str) -> Floats:
     return findings.posterior[f"{prefix}anisotropy"].to_numpy().reshape(-1, 2).T
 
 
-def direction_in_words(findings: Findings, prefix: str) -> str:
+def direction_in_words(findings: Findings, prefix: str) -> Message:
     """Say which way the pattern is stretched, if the data show that it is."""
     ratio, bearing = (findings.summary.loc[f"{prefix}anisotropy:{name}"] for name in ("ratio", "bearing"))
-    pattern = f"pattern{f' of the {prefix[:-1]}' * bool(prefix)}"
     if not is_evident(stretches(directions(findings, prefix))):
-        return (
-            f"The {pattern} has no clear direction: it may well reach equally far every way, though the data allow "
-            f"up to {rounded(ratio['q975'], 2)} times as far one way as another."
+        words = tr(
+            "The pattern has no clear direction: it may well reach equally far every way, though the data allow up to "
+            "{ratio} times as far one way as another.",
+            ratio=rounded(ratio["q975"], 2),
         )
-    times = "{} times as far ({} to {})".format(*(rounded(ratio[name], 2) for name in ("q50", "q025", "q975")))
-    return (
-        f"The {pattern} is stretched from {_COMPASS[int(np.round(bearing['q50'] / 45)) % 4]}, on a bearing of "
-        f"{bearing['q50']:.0f} degrees ({bearing['q025']:.0f} to {bearing['q975']:.0f}). It reaches {times} "
-        "that way as across it."
-    )
+    else:
+        compass = (
+            tr("from north to south"),
+            tr("from north-east to south-west"),
+            tr("from east to west"),
+            tr("from north-west to south-east"),
+        )
+        words = tr(
+            "The pattern is stretched {way}, on a bearing of {bearing:.0f} degrees ({left:.0f} to {right:.0f}). It "
+            "reaches {ratio} times as far ({low} to {high}) that way as across it.",
+            way=compass[int(np.round(bearing["q50"] / 45)) % 4],
+            bearing=bearing["q50"],
+            left=bearing["q025"],
+            right=bearing["q975"],
+            ratio=rounded(ratio["q50"], 2),
+            low=rounded(ratio["q025"], 2),
+            high=rounded(ratio["q975"], 2),
+        )
+    return dated(words, findings.titles[prefix])

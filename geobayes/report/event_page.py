@@ -6,23 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from geobayes.checks.validation import HeldOut
-from geobayes.geo.styles import LIKELY
+from geobayes.geo.looks import LIKELY
+from geobayes.geo.wording import length
+from geobayes.messages import number, sentences, tr
 from geobayes.prediction.overview import Overall
 from geobayes.report import page, surfaces
 from geobayes.report.displays import fault_banners
-from geobayes.report.figures import mapping
+from geobayes.report.figures import mapping, themes
 from geobayes.report.figures.frames import Context
-from geobayes.report.findings import Evidence, Findings, Presentation
+from geobayes.report.findings import Evidence, Findings
 from geobayes.report.markup import heading, paragraph
-from geobayes.report.quantities import length, percent
+from geobayes.report.presentation import Presentation
+from geobayes.report.quantities import dated, percent
 from geobayes.report.sheet import Sheet
 from geobayes.report.surfaces import Subject
 from geobayes.survey.tiling import GROUND, PEOPLE
-
-_EFFORT = (
-    "This is a map of recorded events. Where people look harder or report more readily, more are recorded, and that "
-    "looks just like a hot spot."
-)
 
 
 def event_report(
@@ -42,21 +40,30 @@ def event_report(
     )
     quantity, plain = own.quantity, dataclasses.replace(context, dots=None)
     sheet = Sheet(presentation.title or quantity.label, "fit")
-    sheet.add(paragraph(page.basis(findings), "basis"), *fault_banners(findings, notices))
-    lead = surfaces.overall_in_words(quantity, 0, evidence.mapped.overall, findings.survey)
-    sheet.add(surfaces.lead(lead), surfaces.asked(findings), paragraph(_EFFORT))
-    words = f"Apart from any covariates, it is even within cells of {length(window.cell, findings.distance_unit)}."
+    sheet.add(paragraph(page.basis(findings, presentation.wording), "basis"), *fault_banners(findings, notices))
+    lead = surfaces.overall_in_words(
+        quantity, 0, evidence.mapped.overall, findings.survey, presentation.wording.subjects
+    )
+    effort = tr(
+        "This is a map of recorded events. Where people look harder or report more readily, more are recorded, and "
+        "that looks just like a hot spot."
+    )
+    sheet.add(surfaces.lead(lead), surfaces.asked(findings), paragraph(effort))
+    words = tr(
+        "Apart from any covariates, it is even within cells of {size}.",
+        size=length(window.cell, findings.distance_unit),
+    )
     surfaces.show_estimate(sheet, own, plain, words)
     sheet.add(paragraph(surfaces.where_it_is_high(own, presentation.boundaries)))
     for band in (band for band in own.last.bands if band.startswith("exceeds_")):
         _hot_spots(sheet, findings, own, band, plain)
     surfaces.show_trend(sheet, quantity, as_fitted.draws[:, 0], as_fitted.times)
     surfaces.show_change(sheet, quantity, evidence.mapped, findings.question, plain)
-    sheet.add(heading("How sure it is, and what was recorded"))
-    surfaces.show_margin(sheet, own, context, "Dots are the events, or an even sample of them.")
+    sheet.add(heading(tr("How sure it is, and what was recorded")))
+    surfaces.show_margin(sheet, own, context, tr("Dots are the events, or an even sample of them."))
     layer = evidence.sites if evidence.roads is None else evidence.roads
-    surfaces.show_slopes(sheet, findings, evidence.mapped, layer, plain)
-    page.finish(sheet, findings, evidence, notices, validation)
+    surfaces.show_slopes(sheet, findings, presentation.wording, evidence.mapped, layer, plain)
+    page.finish(sheet, findings, evidence, presentation, notices, validation)
     return sheet
 
 
@@ -66,20 +73,33 @@ def _hot_spots(sheet: Sheet, findings: Findings, subject: Subject, band: str, co
     window = survey.window
     assert window is not None
     hot = shown.at(shown.band(band), *window.parts.placed) >= LIKELY - 1e-6
-    what = {GROUND: "ground", PEOPLE: "people"}.get(window.unit, "roads")
     level = survey.level if findings.question is None else findings.question.level
-    counts, multiple = window.events.count, f"{threshold / level:.3g}"
-    words = (
-        f"A hot spot here is likely above {quantity.exact(threshold)}, which is {multiple} times the overall "
-        f"intensity{' of all times' * (survey.timeline is not None)}. Likely means a chance of {LIKELY:.0%} or more. "
-    )
-    if hot.any():
-        words += (
-            f"The hot spots{subject.when} hold {percent(np.average(hot, weights=window.size))} of the {what}, and "
-            f"{percent(np.average(hot[window.events.part], weights=counts))} of all the recorded events."
+    values = {"limit": quantity.exact(threshold), "multiple": number(threshold / level, ".3g")}
+    if survey.timeline is None:
+        words = tr(
+            "A hot spot here is likely above {limit}, which is {multiple} times the overall intensity.", **values
         )
     else:
-        words += f"There is none{subject.when}."
-    sheet.add(heading(f"Hot spots: over {multiple} times the overall intensity"), paragraph(words))
-    figure = mapping.map_figure(subject.series, mapping.exceedance(quantity, band), context)
-    sheet.show(f"{quantity.name}_{band}", figure, "Where it is unclear, the events are too few to say.")
+        words = tr(
+            "A hot spot here is likely above {limit}, which is {multiple} times the overall intensity of all times.",
+            **values,
+        )
+    shares = {
+        "share": percent(np.average(hot, weights=window.size)),
+        "events": percent(np.average(hot[window.events.part], weights=window.events.count)),
+    }
+    held = {
+        GROUND: tr("The hot spots hold {share} of the ground, and {events} of all the recorded events.", **shares),
+        PEOPLE: tr("The hot spots hold {share} of the population, and {events} of all the recorded events.", **shares),
+    }.get(window.unit) or tr(
+        "The hot spots hold {share} of the roads, and {events} of all the recorded events.", **shares
+    )
+    words = sentences(
+        words, surfaces.likely_means(), dated(held if hot.any() else tr("There is no hot spot."), subject.when)
+    )
+    sheet.add(
+        heading(tr("Hot spots: over {multiple} times the overall intensity", multiple=values["multiple"])),
+        paragraph(words),
+    )
+    figure = mapping.map_figure(subject.series, themes.exceedance(quantity, band), context)
+    sheet.show(f"{quantity.name}_{band}", figure, tr("Where it is unclear, the events are too few to say."))

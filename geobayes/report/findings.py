@@ -14,11 +14,13 @@ from geobayes.checks.verdicts import Check
 from geobayes.core.arrays import Floats
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.formula.design import Design
+from geobayes.messages import tr
 from geobayes.prediction.classes import Classes
 from geobayes.prediction.maps import MapPlan
-from geobayes.prediction.overview import Overall, Scales
+from geobayes.prediction.overview import Overall
 from geobayes.prediction.question import Question
 from geobayes.prediction.readings import Beyond, Reading
+from geobayes.report.presentation import Presentation
 from geobayes.report.quantities import Quantity, subject
 from geobayes.survey.responses import Response
 from geobayes.survey.survey import Survey
@@ -109,25 +111,41 @@ class Findings:
         """Whether all sites have the same radius, which would make a blank map."""
         return self.radii is not None and self.radii.kind != "spatial"
 
-    def described(self, labels: Sequence[str]) -> list[Quantity]:
-        """Return the quantities, with the user's labels or else with plain ones."""
-        named = [*labels, *[None] * len(self.quantities)]
+    def described(self, asked: Presentation | None = None) -> list[Quantity]:
+        """Return the quantities, in the user's words and colours or else in plain ones."""
+        asked = asked or Presentation()
+        named = [*asked.wording.labels, *[None] * len(self.quantities)]
         if self.radii is not None:
-            return [Quantity(self.quantities[0], named[0] or "Reach of the sources", unit=self.radii.unit)]
+            return [
+                Quantity(
+                    self.quantities[0], named[0] or tr("Reach of the sources"), unit=self.radii.unit, look=asked.look
+                )
+            ]
         names = self.quantities if self.question is None else self.question.quantities
         beyond = self.reading if isinstance(self.reading, Beyond) else None
         responses = self.responses if self.question is None else self.question.responses
         responses = list(self.reading.responses.values()) if isinstance(self.reading, Classes) else responses
         found = (
-            Quantity.of(name, response, label, beyond).of_areas(response, self.survey, label)
+            Quantity.of(name, response, label, beyond, asked.wording).as_rate(
+                response, self.survey, label, asked.wording
+            )
             for name, response, label in zip(names, responses, named, strict=False)
         )
-        return [replace(own, centre=self.centres.get(own.name, "mean")) for own in found]
+        return [replace(own, centre=self.centres.get(own.name, "mean"), look=asked.look) for own in found]
 
     def rows_under(self, prefix: str) -> pd.DataFrame:
         """Return the summary's rows whose names have this prefix, without it."""
         summary = self.summary
         return summary[summary.index.str.startswith(prefix)].rename(lambda name: name.removeprefix(prefix))
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """The name of each part of a hurdle, by its prefix. Any other model has one prefix, and needs no name."""
+        return (
+            {part.prefix: part.title if part.prefix else "" for part in self.parts()}
+            if any(self.prefixes)
+            else {"": ""}
+        )
 
     def parts(self) -> list[Part]:
         """Return each response's predictor, or each of a hurdle's two."""
@@ -139,20 +157,14 @@ class Findings:
             # By position, as a name may itself hold a colon.
             rows = self.rows_under(f"{prefix}coef:").iloc[j * len(terms) : (j + 1) * len(terms)].set_axis(terms)
             name = subject(response)
-            title = (f"{name} being above zero", f"{name}, where above zero")[number] if prefix else name
+            title = (
+                (tr("{name} being above zero", name=name), tr("{name}, where above zero", name=name))[number]
+                if prefix
+                else name
+            )
             draws = self.posterior[f"{prefix}coef"].to_numpy().reshape(-1, len(self.responses), len(terms))[:, j]
             parts.append(Part(title, prefix, response, link, rows.drop(smooths), draws))
         return parts
-
-
-@dataclass(frozen=True)
-class Presentation:
-    """What the user asks of a report's looks, and the colour scales that it shares with the layers."""
-
-    title: str | None = None
-    labels: Sequence[str] = ()
-    boundaries: gpd.GeoDataFrame | None = None
-    scales: Scales = field(default_factory=dict)
 
 
 Maps = Mapping[str, Sequence[tuple[str, Path]]]

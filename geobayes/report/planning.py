@@ -1,33 +1,46 @@
 """A plan's gain in words."""
 
+from geobayes.messages import Message, sentences, tr, trn
 from geobayes.prediction.planning import Plan
 from geobayes.report.quantities import Quantity, percent
 
-NO_SAMPLE = (
-    "These sites were chosen to improve the map, and are no probability sample. Their plain average says nothing of "
-    "the whole region, and they have no sampling weights."
-)
 
-
-def aim_of(plan: Plan, quantity: Quantity, *, people: bool) -> str:
-    """Name what a plan's gain is a cut in."""
-    if plan.threshold is None:
-        return f"the map's variance{', weighted by people,' * people}"
-    who = "the people who are" if people else "the ground that is"
-    return f"{who} mapped on the wrong side of {quantity.exact(plan.threshold)}"
-
-
-def gain_in_words(plan: Plan, quantity: Quantity, *, people: bool) -> str:
+def gain_in_words(plan: Plan, quantity: Quantity, *, people: bool) -> Message:
     """Say what the whole plan is expected to gain."""
-    count, gain = len(plan.sites), float(plan.sites["gain"].iloc[-1])
-    words = (
-        f"{count:,} further site{'s' * (count > 1)}, with {plan.trials:,} observation{'s' * (plan.trials > 1)} at "
-        f"each, should cut {aim_of(plan, quantity, people=people)} by about {percent(gain)}"
+    gain = float(plan.sites["gain"].iloc[-1])
+    size = trn(
+        "The plan has {count:,} further site, of sample size {size:,}.",
+        "The plan has {count:,} further sites, each of sample size {size:,}.",
+        count=len(plan.sites),
+        size=plan.trials,
     )
     if plan.threshold is None:
-        words += f". Margins of error would be about {percent(1 - (1 - gain) ** 0.5)} narrower."
+        weighted = tr("It should cut the map's variance, weighted by population, by about {gain}.", gain=percent(gain))
+        cut = sentences(
+            weighted if people else tr("It should cut the map's variance by about {gain}.", gain=percent(gain)),
+            tr("Margins of error would be about {share} narrower.", share=percent(1 - (1 - gain) ** 0.5)),
+        )
     else:
-        words += f", from {percent(plan.wrong)} of all to {percent(plan.wrong * (1 - gain))}."
-    return (
-        f"{words} As many of the {plan.candidates:,} candidates at random would cut it by {percent(plan.random[-1])}."
+        said = {
+            "limit": quantity.exact(plan.threshold),
+            "gain": percent(gain),
+            "now": percent(plan.wrong),
+            "then": percent(plan.wrong * (1 - gain)),
+        }
+        cut = tr(
+            "It should cut the ground that is mapped on the wrong side of {limit} by about {gain}, from {now} of all "
+            "to {then}.",
+            **said,
+        )
+        if people:
+            cut = tr(
+                "It should cut the population that is mapped on the wrong side of {limit} by about {gain}, from {now} "
+                "of all to {then}.",
+                **said,
+            )
+    chance = tr(
+        "As many of the {count:,} candidates at random would give a cut of {gain}.",
+        count=plan.candidates,
+        gain=percent(plan.random[-1]),
     )
+    return sentences(size, cut, chance)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from geobayes.geo.vectors.layers import name_column
 from geobayes.prediction.maps import file_stem
-from geobayes.report.figures.canvas import as_png, as_svg, titles
+from geobayes.report.figures.canvas import as_png, as_svg, localise, titles
 from geobayes.report.markup import document, picture
 
 
@@ -31,6 +31,7 @@ class Sheet:
         stem = file_stem(name, "figure").replace(" ", "_")
         while f"{stem}.png".casefold() in map(str.casefold, self.pictures):
             stem += "_"
+        localise(figure)
         self.pictures[f"{stem}.png"] = as_png(figure)
         figure.set_layout_engine("none")  # it is laid out already
         words = "; ".join(filter(None, [figure.get_suptitle(), *titles(figure)]))
@@ -46,3 +47,9 @@ def names_of(layer: gpd.GeoDataFrame) -> list[str] | None:
     """Return what a layer's features are called, if it says."""
     column = name_column(layer)
     return None if column is None else layer[column].astype(object).fillna("").astype(str).tolist()
+
+
+def named(layer: gpd.GeoDataFrame) -> gpd.GeoSeries | None:
+    """Return a layer's shapes by their names, if it has names."""
+    names = names_of(layer)
+    return None if names is None else layer.geometry.set_axis(names)

@@ -10,26 +10,29 @@ import pandas as pd
 import shapely
 
 from geobayes.core.arrays import Floats
+from geobayes.geo.looks import LIKELY
 from geobayes.geo.space import map_crs
-from geobayes.geo.styles import LIKELY
 from geobayes.geo.vectors.seams import reprojected
+from geobayes.messages import NOTHING, Message, listing, sentences, tr
 from geobayes.prediction.cautions import EMPTY_SHARE, Cautions
 from geobayes.prediction.overview import Overall
 from geobayes.prediction.question import Question
-from geobayes.report.figures import charts, mapping
+from geobayes.report.figures import charts, mapping, themes
 from geobayes.report.figures.cells import MapCells
 from geobayes.report.figures.features import Features
 from geobayes.report.figures.frames import Context
-from geobayes.report.figures.mapping import Series, Shown
+from geobayes.report.figures.mapping import Series
+from geobayes.report.figures.themes import Shown
 from geobayes.report.findings import Findings, Mapped
 from geobayes.report.markup import heading, paragraph
-from geobayes.report.quantities import Quantity, chance, listing, percent, rounded
+from geobayes.report.presentation import Wording
+from geobayes.report.quantities import Quantity, bracketed, chance, dated, headcount, percent, rounded
 from geobayes.report.sheet import Sheet, names_of
 from geobayes.report.slopes import LocalSlope, slopes_of
 from geobayes.survey.moments import spoken
 from geobayes.survey.survey import Survey
 
-_SECTORS = (("south-west", "south", "south-east"), ("west", "centre", "east"), ("north-west", "north", "north-east"))
+_MOSTLY, _CROWDED = 2 / 3, 1.5
 
 
 @dataclass(frozen=True)
@@ -47,8 +50,8 @@ class Subject:
 
     @property
     def when(self) -> str:
-        """The latest time, to end a phrase."""
-        return f" in {name}" if (name := next(reversed(list(self.series)))) else ""
+        """The name of the latest time, if there are times."""
+        return next(reversed(list(self.series)))
 
 
 def by_time(layer: gpd.GeoDataFrame, prefix: str, survey: Survey | None) -> Series:
@@ -62,7 +65,9 @@ def by_time(layer: gpd.GeoDataFrame, prefix: str, survey: Survey | None) -> Seri
 
 def read_maps(name: str, mapped: Mapped, findings: Findings) -> Series:
     """Read one quantity's maps, and judge their cells if their plans are known."""
-    series = {spoken(findings.survey, time): MapCells.read(path) for time, path in mapped.maps[name]}
+    series: dict[str, MapCells] = {
+        spoken(findings.survey, time): MapCells.read(path) for time, path in mapped.maps[name]
+    }
     if (question := findings.question) is None:
         return series
     for (time, cells), plan in zip(series.items(), mapped.plans, strict=False):
@@ -77,63 +82,101 @@ def summary(draws: Floats, quantity: Quantity) -> Floats:
     return np.stack([draws.mean(axis=-1) if quantity.centre == "mean" else median, low, high], axis=-1)
 
 
-def level_in_words(quantity: Quantity, draws: Floats, times: Sequence[str], over: str, total: str = "") -> str:
+def level_in_words(
+    quantity: Quantity, draws: Floats, times: Sequence[str], over: Message, total: Message = NOTHING
+) -> Message:
     """Give the overall figure from draws (times, draws), any `total`, and its change if there are several times."""
     middle, low, high = map(quantity.text, summary(draws[-1], quantity))
-    when = f" in {times[-1]}" if times[-1] else ""
-    text = f"{quantity.label}: {middle} {over}{when} (95% interval: {low} to {high}). {total}".rstrip()
+    label = bracketed(quantity.label, times[-1])
+    said = [
+        tr(
+            "{label}: {value} {over} (95% interval: {low} to {high}).",
+            label=label,
+            value=middle,
+            over=over,
+            low=low,
+            high=high,
+        ),
+        total,
+    ]
     if len(times) > 1:
-        fell = float((draws[-1] < draws[0]).mean())
-        way, sure = ("fell", fell) if fell > 0.5 else ("rose", 1 - fell)
-        first = quantity.text(summary(draws[0], quantity)[0])
-        text += f" In {times[0]} it was {first}. The chance that it {way} is {chance(sure)}."
-    return text
+        fell, first = float((draws[-1] < draws[0]).mean()), quantity.text(summary(draws[0], quantity)[0])
+        said.append(tr("At the start ({time}) it was {value}.", time=times[0], value=first))
+        rose = tr("The chance that it rose is {chance}.", chance=chance(1 - fell))
+        said.append(tr("The chance that it fell is {chance}.", chance=chance(fell)) if fell > 0.5 else rose)
+    return sentences(*said)
 
 
-def overall_in_words(quantity: Quantity, number: int, overall: Overall, survey: Survey) -> str:
+def overall_in_words(quantity: Quantity, turn: int, overall: Overall, survey: Survey, subjects: str | None) -> Message:
     """Give one quantity's overall figure."""
-    times = [spoken(survey, time) for time in overall.times]
+    times, draws = [spoken(survey, time) for time in overall.times], overall.draws[:, turn]
     if overall.size is not None:
-        total = "That is about {} ({} to {}) in all.".format(
-            *map(rounded, summary(overall.size * overall.draws[-1, number], quantity))
-        )
+        middle, low, high = map(rounded, summary(overall.size * draws[-1], quantity))
+        total = tr("That is about {value} ({low} to {high}) in all.", value=middle, low=low, high=high)
         return level_in_words(
-            quantity, overall.draws[:, number], times, f"over the {'map' if overall.mapped else 'whole window'}", total
+            quantity, draws, times, tr("over the map") if overall.mapped else tr("over the whole window"), total
         )
-    over = "on average over the mapped ground" if overall.mapped else "on average at the surveyed sites"
-    over = over if overall.people is None else f"among the map's {rounded(overall.people)} people"
-    caution = " This is not weighted by population." * (overall.mapped and quantity.share and overall.people is None)
-    return level_in_words(quantity, overall.draws[:, number], times, over) + caution
+    over = tr("on average over the mapped ground") if overall.mapped else tr("on average at the surveyed sites")
+    if overall.people is not None:
+        over = tr("among the map's {people}", people=headcount(overall.people, subjects))
+    caution = tr("This is not weighted by population.") * (overall.mapped and quantity.share and overall.people is None)
+    return sentences(level_in_words(quantity, draws, times, over), caution)
 
 
-def where_it_is_high(subject: Subject, borders: gpd.GeoDataFrame | None) -> str:
-    """Say where the highest values are: by the names of any boundaries, or else by the compass."""
+def where_it_is_high(subject: Subject, borders: gpd.GeoDataFrame | None) -> Message:
+    """Give the span of the values, and where the highest are: by any boundaries' names, or else by the compass."""
     shown, text = subject.last, subject.quantity.text
     values, (x, y), cautions = shown.band(subject.quantity.centre).ravel(), shown.centres(), _cautions(shown)
     weights = np.ones(len(values)) if cautions is None or cautions.people is None else cautions.people.ravel()
     kept = np.isfinite(values) & (cautions is None or ~(cautions.empty | cautions.extrapolated).ravel())
-    aside = "Away from the marked land, most" if kept.sum() < np.isfinite(values).sum() else "Most"
+    marked = kept.sum() < np.isfinite(values).sum()
     values, x, y, weights = (own[kept] for own in (values, x, y, weights))
     if len(values) < 3 or np.ptp(values) <= 1e-6 * np.abs(values).max():
-        return ""
-    low, cut, high = np.quantile(values, [0.025, 0.9, 0.975])
-    span = f"{aside} estimates{subject.when} lie between {text(low)} and {text(high)}."
+        return NOTHING
+    low, cut, high = map(text, np.quantile(values, [0.025, 0.9, 0.975]))
+    away = tr("Away from the marked land, most estimates lie between {low} and {high}.", low=low, high=high)
+    span = dated(
+        away if marked else tr("Most estimates lie between {low} and {high}.", low=low, high=high), subject.when
+    )
     if borders is not None and len(borders) > 2 and (names := names_of(borders)):
         shapes = reprojected(borders.geometry, shown.crs, float(x.mean()), what="boundaries")
-        area, cell = shapely.STRtree(shapely.points(x, y)).query(shapes, "contains")
+        area, cell = _places_in(shapes, x, y, shown)
         sums = pd.DataFrame({"sum": (values * weights)[cell], "weight": weights[cell]}).groupby(area).sum()
         order = [names[k] for k in (sums["sum"] / sums["weight"]).dropna().sort_values(ascending=False).index]
         if count := min(len(order) // 3, 3):
-            highest, lowest = listing(order[:count]), listing(order[::-1][:count])
-            return f"{span} They are highest in {highest}, and lowest in {lowest}."
-    column, row = (
-        np.minimum(3 * (own - own.min()) / (np.ptp(own) or 1), 2).astype(int)[values >= cut] for own in (x, y)
+            ends = {"highest": listing(order[:count]), "lowest": listing(order[::-1][:count])}
+            return sentences(span, tr("On average they are highest in {highest}, and lowest in {lowest}.", **ends))
+    if not (parts := _by_compass(x, y, values >= np.quantile(values, 0.9))):
+        return span
+    return sentences(span, tr("The highest tenth, above {value}, are mostly {where}.", value=cut, where=listing(parts)))
+
+
+def _places_in(shapes: np.ndarray, x: Floats, y: Floats, shown: Shown) -> np.ndarray:
+    """Pair each area with the places in it. One that is too small to hold the centre of a cell takes the nearest."""
+    tree = shapely.STRtree(shapely.points(x, y))
+    pairs = tree.query(shapes, "contains")
+    if not isinstance(shown, MapCells) or not len(small := np.setdiff1d(np.arange(len(shapes)), pairs[0])):
+        return pairs
+    area, cell = tree.query_nearest(shapes[small], max_distance=abs(shown.grid.transform.a), all_matches=False)
+    return np.hstack([pairs, [small[area], cell]])
+
+
+def _by_compass(x: Floats, y: Floats, chosen: np.ndarray) -> list[Message]:
+    """Name the one or two ninths of a map that hold most of the chosen places, and far more than their share."""
+    column, row = (np.minimum(3 * (own - own.min()) / (np.ptp(own) or 1), 2).astype(int) for own in (x, y))
+    shares, ground = (
+        np.bincount(own, minlength=9) / len(own) for own in ((3 * row + column)[chosen], 3 * row + column)
     )
-    shares = pd.Series(np.array(_SECTORS)[row, column]).value_counts(normalize=True)
-    if shares.iloc[:2].sum() < 0.6:
-        return f"{span} The highest tenth, above {text(cut)}, are scattered over the map."
-    parts = listing([f"the {name}" for name in shares.index[: 1 if shares.iloc[0] >= 0.6 else 2]])
-    return f"{span} The highest tenth, above {text(cut)}, are mostly in {parts}."
+    names = [
+        *(tr("in the south-west"), tr("in the south"), tr("in the south-east")),
+        *(tr("in the west"), tr("in the centre"), tr("in the east")),
+        *(tr("in the north-west"), tr("in the north"), tr("in the north-east")),
+    ]
+    for count in (1, 2):
+        most = np.argsort(-shares, kind="stable")[:count]
+        if shares[most].sum() >= _MOSTLY and (shares[most] >= _CROWDED * ground[most]).all():
+            return [names[k] for k in most]
+    return []
 
 
 def _cautions(shown: Shown) -> Cautions | None:
@@ -142,62 +185,97 @@ def _cautions(shown: Shown) -> Cautions | None:
 
 def typical_margin(subject: Subject) -> str:
     """Give half the width of the usual 95% interval."""
-    return subject.quantity.gap(float(np.nanmedian(mapping.margin(subject.last)))).replace(
-        "points", "percentage points"
-    )
+    quantity, margin = subject.quantity, float(np.nanmedian(themes.margin(subject.last)))
+    if quantity.share:
+        return tr("{value} percentage points", value=rounded(100 * margin * quantity.per, 2))
+    return quantity.gap(margin)
 
 
-def show_estimate(sheet: Sheet, subject: Subject, context: Context, what: str = "") -> None:
+def likely_means() -> Message:
+    """Say what counts as likely."""
+    return tr("Likely means a chance of {chance:.0%} or more.", chance=LIKELY)
+
+
+def show_estimate(sheet: Sheet, subject: Subject, context: Context, what: Message = NOTHING) -> None:
     """Add the map of the estimate."""
-    theme, plain = mapping.estimate(subject.quantity, subject.limits), dataclasses.replace(context, dots=None)
+    theme, plain = themes.estimate(subject.quantity, subject.limits), dataclasses.replace(context, dots=None)
     figure, count = mapping.map_figure(subject.series, theme, plain), len(subject.series)
-    words = [what, "A pointed end of the legend means that some values lie beyond it." * bool(figure.axes[-1].patches)]
     cautions = list(filter(None, map(_cautions, subject.series.values())))
-    if any(own.empty.any() for own in cautions):
-        words.append(f"The grey land is home to under {EMPTY_SHARE:.0%} of the people.")
-    if any(own.extrapolated.any() for own in cautions):
-        words.append("Where it is hatched, a covariate is beyond anything that was surveyed.")
-    words += ["Red triangles are the sources."] * (context.sources is not None)
-    words += [f"{mapping.MOST_TIMES} of the {count} times are shown."] * (count > mapping.MOST_TIMES)
-    sheet.show(subject.quantity.name, figure, " ".join(filter(None, words)))
+    words = sentences(
+        what,
+        tr("A pointed end of the legend means that some values lie beyond it.") * bool(figure.axes[-1].patches),
+        tr("The grey land is home to under {share:.0%} of the population.", share=EMPTY_SHARE)
+        * any(own.empty.any() for own in cautions),
+        tr("Where it is hatched, a covariate is beyond anything that was surveyed.")
+        * any(own.extrapolated.any() for own in cautions),
+        tr("Blue triangles are the sources.") * (context.sources is not None),
+        tr("{shown} of the {count} times are shown.", shown=mapping.MOST_TIMES, count=count)
+        * (count > mapping.MOST_TIMES),
+    )
+    sheet.show(subject.quantity.name, figure, words)
 
 
-def show_margin(sheet: Sheet, subject: Subject, context: Context, dots: str = "Dots are the surveyed sites.") -> None:
-    """Add the map of the uncertainty. `dots` says what any are."""
+def show_margin(sheet: Sheet, subject: Subject, context: Context, dots: Message | None = None) -> None:
+    """Add the map of the uncertainty. `dots` says what any are, unless they are the sites."""
     quantity, half = subject.quantity, mapping.is_tall(subject.series)
-    words = "The margin of error is half the width of the 95% interval. Darker is less sure."
-    figure = mapping.map_figure(subject.series, mapping.uncertainty(quantity), context, half=half)
-    sheet.show(f"{quantity.name}_uncertainty", figure, words + f" {dots}" * (context.dots is not None), half=half)
+    words = tr("The margin of error is half the width of the 95% interval. Darker is less sure.")
+    dots = (dots or tr("Dots are the surveyed sites.")) * (context.dots is not None)
+    figure = mapping.map_figure(subject.series, themes.uncertainty(quantity), context, half=half)
+    sheet.show(f"{quantity.name}_uncertainty", figure, sentences(words, dots), half=half)
 
 
-def show_doubts(sheet: Sheet, subject: Subject, context: Context, things: str = "") -> None:
-    """Add the maps of the uncertainty and of each exceedance. `things` names what is counted, unless that is ground."""
+def show_doubts(sheet: Sheet, subject: Subject, context: Context, *, counted: bool = False) -> None:
+    """Add the maps of the uncertainty and of each exceedance. Features may be `counted`, in place of ground."""
     quantity, series, half = subject.quantity, subject.series, mapping.is_tall(subject.series)
     show_margin(sheet, subject, context)
     for band in (band for band in subject.last.bands if band.startswith("exceeds_")):
-        theme, values = mapping.exceedance(quantity, band), subject.last.band(band)
-        cautions, every = _cautions(subject.last), values
-        values = values[np.isfinite(values)]
+        every, cautions = subject.last.band(band), _cautions(subject.last)
+        values, limit = every[np.isfinite(every)], quantity.exact(float(band.removeprefix("exceeds_")))
         above, below = (values >= LIKELY - 1e-6), (values <= 1 - LIKELY + 1e-6)
-        words = f"Of the map{subject.when}, {percent(above.mean())} is {theme.classes[2].lower()}"
-        words += f" and {percent(below.mean())} likely below."
+        if counted:
+            words = tr(
+                "Likely above {limit}: {above:,} of {count:,}. Likely below: {below:,}.",
+                limit=limit,
+                above=above.sum(),
+                count=len(values),
+                below=below.sum(),
+            )
+        else:
+            words = tr(
+                "Of the map, {above} is likely above {limit} and {below} likely below.",
+                above=percent(above.mean()),
+                limit=limit,
+                below=percent(below.mean()),
+            )
         if cautions is not None and cautions.people is not None and cautions.people.any():
-            share = cautions.people[every >= LIKELY - 1e-6].sum() / cautions.people.sum()
-            words += f" The land that is likely above is home to {percent(share)} of the people."
-        if things:
-            words = f"{theme.classes[2]}{subject.when}: {above.sum():,} of {len(values):,} {things}."
-            words += f" Likely below: {below.sum():,}."
-        words += f" Likely means a chance of {LIKELY:.0%} or more. For the rest, the survey cannot say."
-        figure = mapping.map_figure(series, theme, dataclasses.replace(context, dots=None), half=half)
+            bad = every <= 1 - LIKELY + 1e-6 if quantity.look.low_is_bad else every >= LIKELY - 1e-6
+            share = percent(cautions.people[bad].sum() / cautions.people.sum())
+            high = tr("The land that is likely above is home to {share} of the population.", share=share)
+            low = tr("The land that is likely below is home to {share} of the population.", share=share)
+            words = sentences(words, low if quantity.look.low_is_bad else high)
+        words = sentences(dated(words, subject.when), likely_means(), tr("For the rest, the data cannot say."))
+        figure = mapping.map_figure(
+            series, themes.exceedance(quantity, band), dataclasses.replace(context, dots=None), half=half
+        )
         sheet.show(f"{quantity.name}_{band}", figure, words, half=half)
+
+
+def change_colours(quantity: Quantity) -> Message:
+    """Say which colour is which on a map of change."""
+    return tr("Red is a fall and blue a rise.") if quantity.look.low_is_bad else tr("Blue is a fall and red a rise.")
+
+
+def change_title(start: str, end: str) -> Message:
+    """Head a map of change."""
+    return tr("Change from {start:date} to {end:date}", start=start, end=end)
 
 
 def show_trend(sheet: Sheet, quantity: Quantity, draws: Floats, times: Sequence[str | float | None]) -> None:
     """Add the overall figure through time, if there are several times."""
     if len(times) > 1:
-        sheet.add(heading("Over time"))
+        sheet.add(heading(tr("Over time")))
         figure = charts.trends(times, {quantity.label: summary(draws, quantity)}, quantity)
-        sheet.show(f"{quantity.name}_trend", figure, "The overall figure at each time, with its 95% interval.")
+        sheet.show(f"{quantity.name}_trend", figure, tr("The overall figure at each time, with its 95% interval."))
 
 
 def show_change(sheet: Sheet, quantity: Quantity, mapped: Mapped, question: Question | None, context: Context) -> None:
@@ -205,44 +283,55 @@ def show_change(sheet: Sheet, quantity: Quantity, mapped: Mapped, question: Ques
     if quantity.name in mapped.further and question is not None and question.change is not None:
         cells = MapCells.read(mapped.further[quantity.name])
         fell = cells.band("fell")[np.isfinite(cells.band("fell"))]
-        theme = mapping.shift(quantity, "Change from {} to {}".format(*(end.name for end in question.change)))
-        words = (
-            f"Blue is a fall and red a rise. It likely fell in {percent((fell >= LIKELY).mean())} of the map, and "
-            f"likely rose in {percent((fell <= 1 - LIKELY + 1e-6).mean())}."
+        theme = themes.shift(quantity, change_title(*(end.name for end in question.change)))
+        shares = {"fell": percent((fell >= LIKELY).mean()), "rose": percent((fell <= 1 - LIKELY + 1e-6).mean())}
+        words = sentences(
+            change_colours(quantity), tr("It likely fell in {fell} of the map, and likely rose in {rose}.", **shares)
         )
         figure = mapping.map_figure({"": cells}, theme, dataclasses.replace(context, dots=None))
         sheet.show(f"{quantity.name}_change", figure, words)
 
 
-def show_slope(sheet: Sheet, slope: LocalSlope, shown: Shown, context: Context, things: str, suffix: str = "") -> None:
-    """Add the maps of a slope, and of where its sign is clear. `things` names what is counted."""
+def show_slope(sheet: Sheet, slope: LocalSlope, shown: Shown, context: Context, suffix: str = "") -> None:
+    """Add the maps of a slope, and of where its sign is clear."""
     quantity, series, plain = slope.quantity, {"": shown}, dataclasses.replace(context, dots=None)
     half, positive = mapping.is_tall(series), shown.band("exceeds_0")[np.isfinite(shown.band("exceeds_0"))]
-    figure = mapping.map_figure(series, mapping.estimate(quantity, None), plain, half=half)
-    words = f"Red is where more {slope.covariate} goes with higher figures, and blue with lower."
+    figure = mapping.map_figure(series, themes.estimate(quantity, None), plain, half=half)
+    words = tr("Red is where more {name} goes with higher figures, and blue with lower.", name=slope.covariate)
     sheet.show(
-        quantity.name + suffix, figure, words + " The differences may be chance." * (not slope.varies), half=half
+        quantity.name + suffix,
+        figure,
+        sentences(words, tr("The differences may be chance.") * (not slope.varies)),
+        half=half,
     )
-    words = (
-        f"The slope is likely positive in {percent((positive >= LIKELY - 1e-6).mean())} of the {things}, and likely "
-        f"negative in {percent((positive <= 1 - LIKELY + 1e-6).mean())}. Likely means a chance of {LIKELY:.0%} or more."
-    )
-    figure = mapping.map_figure(series, mapping.exceedance(quantity, "exceeds_0"), plain, half=half)
+    shares = {
+        "up": percent((positive >= LIKELY - 1e-6).mean()),
+        "down": percent((positive <= 1 - LIKELY + 1e-6).mean()),
+    }
+    ground = tr("The slope is likely positive in {up} of the map, and likely negative in {down}.", **shares)
+    places = tr("The slope is likely positive in {up} of the places, and likely negative in {down}.", **shares)
+    words = sentences(ground if isinstance(shown, MapCells) else places, likely_means())
+    figure = mapping.map_figure(series, themes.exceedance(quantity, "exceeds_0"), plain, half=half)
     sheet.show(f"{quantity.name}{suffix}_sign", figure, words, half=half)
 
 
 def show_slopes(
-    sheet: Sheet, findings: Findings, mapped: Mapped | None, layer: gpd.GeoDataFrame | None, context: Context
+    sheet: Sheet,
+    findings: Findings,
+    wording: Wording,
+    mapped: Mapped | None,
+    layer: gpd.GeoDataFrame | None,
+    context: Context,
 ) -> None:
     """Add a section for each slope that varies, with its raster or else a `layer` of results."""
-    for slope in slopes_of(findings):
+    for slope in slopes_of(findings, wording):
         name = slope.quantity.name
-        sheet.add(heading(f"{slope.quantity.label}, place by place"), paragraph(str(slope)))
+        sheet.add(heading(tr("{label}, place by place", label=slope.quantity.label)), paragraph(slope.in_words()))
         if mapped is not None and name in mapped.further:
-            show_slope(sheet, slope, MapCells.read(mapped.further[name]), context, "map")
+            show_slope(sheet, slope, MapCells.read(mapped.further[name]), context)
         elif layer is not None and layer[f"{name}_mean"].notna().any():
             places = layer[~layer.geometry.to_wkb().duplicated().to_numpy()]
-            show_slope(sheet, slope, by_time(places, f"{name}_", None)[""], context, "places")
+            show_slope(sheet, slope, by_time(places, f"{name}_", None)[""], context)
 
 
 def lead(text: str) -> str:
@@ -252,4 +341,9 @@ def lead(text: str) -> str:
 
 def asked(findings: Findings) -> str:
     """Return the paragraph that says what the figures are of."""
-    return paragraph(f"What this is: {findings.sentence[0].lower()}{findings.sentence[1:]}", "basis")
+    return paragraph(tr("What this is: {question}", question=_continued(findings.sentence)), "basis")
+
+
+def _continued(sentence: str) -> str:
+    """Return a question as it is after a colon, with no capital."""
+    return sentence.values["text"] if isinstance(sentence, Message) else sentence[:1].lower() + sentence[1:]

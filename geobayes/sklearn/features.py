@@ -18,10 +18,11 @@ from geobayes.geo.tables.columns import find_column
 from geobayes.geo.vectors.coordinates import Axes, find_axes
 from geobayes.geo.vectors.layers import wkt_column
 from geobayes.geo.vectors.points import read_points
+from geobayes.messages import sentences, tr
 
 Features: TypeAlias = pd.DataFrame | ArrayLike
 
-_SCALE_THE_REST = (
+_SCALE_THE_REST = tr(
     "geobayes needs no scaling: leave the scaler out, or scale the other columns alone, with "
     "make_column_transformer(('passthrough', [X_COLUMN, Y_COLUMN]), remainder=StandardScaler()) and coordinates=(0, 1)."
 )
@@ -99,8 +100,11 @@ def _check_unscaled(xy: Floats, crs: CrsLike | None) -> None:
             "are true, give X as a GeoDataFrame."
         )
     notify(
-        f"The coordinates look scaled. If so, x and y are stretched unequally, and so is the map. {_SCALE_THE_REST}",
-        fault="The coordinates look scaled, so distances are probably distorted.",
+        sentences(
+            tr("The coordinates look scaled. If so, x and y are stretched unequally, and so is the map."),
+            _SCALE_THE_REST,
+        ),
+        fault=tr("The coordinates look scaled, so distances are probably distorted."),
     )
 
 

@@ -15,6 +15,7 @@ from geobayes._version import __version__
 from geobayes.core.mcmc.chains import Run
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import replacing
+from geobayes.messages import text_of, tr
 from geobayes.storage.contents import Contents
 
 SECONDS = 10.0
@@ -69,7 +70,7 @@ class Checkpoint:
             with replacing(self._path) as temporary, temporary.open("wb") as file:
                 np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
         except GeoBayesError as error:
-            notify(f"The fit goes on without a checkpoint. {error}")
+            notify(tr("The fit goes on without a checkpoint. {cause}", cause=text_of(error)))
         self._due = start + max(SECONDS, _SPARING * (time.monotonic() - start))
 
 

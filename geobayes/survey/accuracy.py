@@ -11,6 +11,7 @@ from geobayes.core.likelihood.values import Values
 from geobayes.core.priors import Prior
 from geobayes.core.specs import to_number
 from geobayes.errors import GeoBayesError, notify
+from geobayes.messages import sentences, tr
 
 Accuracy = str | float | None
 """A share such as 0.85, or the results of a validation study such as "85/100"."""
@@ -70,14 +71,31 @@ def doubt_accuracy(family: Tested, values: Values) -> None:
     weights = np.ones(values.y.shape) if values.weights is None else values.weights
     share = float((values.y * weights).sum() / (values.size * weights).sum())
     if share < 1 - family.specificity:
-        cause, flag = f"false positives alone would give {1 - family.specificity:.1%}", "--specificity"
+        flag, shares = "--specificity", {"share": share, "expected": 1 - family.specificity}
+        finding = tr(
+            "{share:.1%} of the results are positive, but false positives alone would give {expected:.1%}.", **shares
+        )
+        fault = tr(
+            "{share:.1%} of the results are positive, but false positives alone would give {expected:.1%}, so the "
+            "figures say more of the test's stated accuracy than of the survey.",
+            **shares,
+        )
     elif share > family.sensitivity:
-        cause, flag = f"the test would find {family.sensitivity:.1%} if all were cases", "--sensitivity"
+        flag, shares = "--sensitivity", {"share": share, "expected": family.sensitivity}
+        finding = tr(
+            "{share:.1%} of the results are positive, but the test would find {expected:.1%} if all were cases.",
+            **shares,
+        )
+        fault = tr(
+            "{share:.1%} of the results are positive, but the test would find {expected:.1%} if all were cases, so the "
+            "figures say more of the test's stated accuracy than of the survey.",
+            **shares,
+        )
     else:
         return
-    words = f"{share:.1%} of the results are positive, but {cause}"
-    notify(
-        f"{words}. The test is probably better than {flag} says. If that comes from a study, give its counts, as in "
-        f"{flag} 95/100, so that the survey can correct it.",
-        fault=f"{words}, so the figures say more of the test's stated accuracy than of the survey.",
+    mend = tr(
+        "The test is probably better than {flag} says. If that comes from a study, give its counts, as in {flag} "
+        "95/100, so that the survey can correct it.",
+        flag=flag,
     )
+    notify(sentences(finding, mend), fault=fault)

@@ -20,6 +20,7 @@ from geobayes.geo.rasters.labelled import Labelled
 from geobayes.geo.rasters.legends import Legend
 from geobayes.geo.tables.columns import fold
 from geobayes.geo.tables.numbers import TextCells
+from geobayes.messages import tr
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +65,13 @@ def notify_codes_as_numbers(name: str, covariate: Covariate, formulas: Sequence[
     bare = any(part.kind == "column" and part.name == name for part in _parts(formulas))
     if bare and isinstance(covariate, Raster) and covariate.legends:
         notify(
-            f"{covariate.describe()} has named categories ({listed(list(covariate.legends[0].values()))}), but its "
-            f"codes are used as a quantity. For an effect of each category, write C({name}) in the formula."
+            tr(
+                "{raster} has named categories ({categories}), but its codes are used as a quantity. For an effect of "
+                "each category, write C({name}) in the formula.",
+                raster=covariate.describe(),
+                categories=listed(list(covariate.legends[0].values())),
+                name=name,
+            )
         )
 
 

@@ -14,6 +14,7 @@ from geobayes.core.specs import to_number
 from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.tables.columns import find_column, name_cells, name_rows, numeric
 from geobayes.geo.tables.numbers import TextCells
+from geobayes.messages import tr
 from geobayes.survey.flags import flag_column, limit_column, non_detects, read_flags
 
 _MARK = r"^\s*([<≤>≥]\s*=?)\s*(?=[-+.,\d])|(?<=\d)\s*(\+)\s*$"
@@ -50,7 +51,12 @@ class Bounded:
         if support is Support.POSITIVE and zeros.any() and below.any():
             y[zeros], sides[zeros] = (limit := y[below].max()), BELOW
             assume(
-                f"The zeros of {self.values.name!r} are taken to be below the limit of {limit:g}: {name_rows(zeros)}."
+                tr(
+                    "The zeros of {name!r} are taken to be below the limit of {limit:g}: {rows}.",
+                    name=self.values.name,
+                    limit=limit,
+                    rows=name_rows(zeros),
+                )
             )
         elif support in (Support.COUNTS, Support.CASES):
             whole = np.where(below, np.floor(y), np.ceil(y))
@@ -58,7 +64,12 @@ class Bounded:
             sides[below & (y == 0)] = 0
             if zeros.any() and (below := sides == BELOW).any():
                 sides[below] = BELOW_BUT_NOT_ZERO
-                assume(f"As {self.values.name!r} shows its zeros, a count below a limit is taken to be at least 1.")
+                assume(
+                    tr(
+                        "As {name!r} shows its zeros, a count below a limit is taken to be at least 1.",
+                        name=self.values.name,
+                    )
+                )
         return Bounded(pd.Series(y, self.values.index, name=self.values.name), sides, self.reached)
 
 
@@ -119,7 +130,9 @@ def _at_stated_limits(
     if limits.flags is None and not (sides == BELOW).any():
         sides = np.where(y <= stated, BELOW, sides).astype(np.int8)
         if not (sides == BELOW).any():
-            notify(f"No value of {name!r} is marked as below a limit, or is at or below --limit. Check both.")
+            notify(
+                tr("No value of {name!r} is marked as below a limit, or is at or below --limit. Check both.", name=name)
+            )
     replaced = (sides == BELOW) & np.isfinite(stated) & ~(y > stated)
     return np.where(replaced | ((sides != 0) & np.isnan(y)), stated, y), sides
 
@@ -133,11 +146,23 @@ def _at_found_limits(table: pd.DataFrame, name: str, y: Floats, sides: Integers,
     if not lacking.any():
         if stated is not None and (stated > y).any():
             notify(
-                f"The flagged values of {name!r} were taken as their limits. To use {source!r}, give --limit {source}."
+                tr(
+                    "The flagged values of {name!r} were taken as their limits. To use {column!r}, give --limit "
+                    "{column}.",
+                    name=name,
+                    column=source,
+                )
             )
         return y
     if stated is not None and not np.nanmedian(stated) > np.nanmax(y, initial=0):  # else it is in another unit
-        assume(f"The limits of {name!r} were taken from {source!r}, in {name_rows(lacking)}.")
+        assume(
+            tr(
+                "The limits of {name!r} were taken from {column!r}, in {rows}.",
+                name=name,
+                column=source,
+                rows=name_rows(lacking),
+            )
+        )
         return np.where(lacking, stated, y)
     word = next((cell for cell in text[lacking & np.isnan(y)] if cell), None)
     raise GeoBayesError(
@@ -152,9 +177,14 @@ def doubt_unmarked(table: pd.DataFrame, name: str, y: Floats, support: Support) 
     """Warn of signs that a response has limits, though none was read: a column of flags, or a heap at its minimum."""
     if flags := flag_column(table.drop(columns=name), y):
         notify(
-            f"Column {flags!r} seems to flag values of {name!r} that are below a limit, but it was not used. Give "
-            f"--censored {flags if flags.isidentifier() else repr(flags)} in {_MAP} (censored= in Python).",
-            fault="Values below a limit were probably taken as exact or left out, so the figures may be too high.",
+            tr(
+                "Column {column!r} seems to flag values of {name!r} that are below a limit, but it was not used. Give "
+                "--censored {typed} in geobayes map (censored= in Python).",
+                column=flags,
+                name=name,
+                typed=flags if flags.isidentifier() else repr(flags),
+            ),
+            fault=tr("Values below a limit were probably taken as exact or left out, so the figures may be too high."),
         )
         return
     distinct, ties = np.unique(y[np.isfinite(y)], return_counts=True)
@@ -166,7 +196,15 @@ def doubt_unmarked(table: pd.DataFrame, name: str, y: Floats, support: Support) 
     heap, following = distinct[:2]
     limit = abs(heap) if heap < 0 else next(heap * k for k in (2, math.sqrt(2), 1) if following >= 0.99 * heap * k)
     notify(
-        f"{ties[0]:,} of the {ties.sum():,} values of {name!r} are {heap:g}, its lowest; the next is {following:g}. "
-        f"If they stand for values below a limit, give that limit itself in {_MAP}, as in --limit {limit:.3g}, or flag "
-        "them in a column and give --censored COLUMN (limit= and censored= in Python)."
+        tr(
+            "{count:,} of the {total:,} values of {name!r} are {lowest:g}, its lowest; the next is {second_lowest:g}. "
+            "If they stand for values below a limit, give that limit itself in geobayes map, as in --limit {limit}, or "
+            "flag them in a column and give --censored COLUMN (limit= and censored= in Python).",
+            count=ties[0],
+            total=ties.sum(),
+            name=name,
+            lowest=heap,
+            second_lowest=following,
+            limit=f"{limit:.3g}",
+        )
     )

@@ -10,6 +10,7 @@ from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.formula.grammar import column
 from geobayes.formula.levels import label, labelled, listed, ordered
 from geobayes.geo.tables.columns import fold, name_rows
+from geobayes.messages import tr
 
 CLASSES = "classes"
 """The key of their names, lowest first, among a survey's notes."""
@@ -45,12 +46,23 @@ def order_of(values: pd.Series, stated: Sequence[str]) -> tuple[str, ...]:
     if not FEWEST <= len(order) <= MOST:
         mend = "For two, use --family binomial" if len(order) < FEWEST else "Join some, or take them as measurements"
         raise GeoBayesError(f"{name} has {len(order):,} classes, and ordinal takes {FEWEST} to {MOST}. {mend}.")
-    assume(f"The classes of {name}, from the lowest to the highest, are {', '.join(map(repr, order))}.")
+    assume(
+        tr(
+            "The classes of {name}, from the lowest to the highest, are {classes}.",
+            name=name,
+            classes=", ".join(map(repr, order)),
+        )
+    )
     if odd := [own for own in order if own in seen and fold(own) in _NO_ANSWER]:
         notify(
-            f"{listed(odd)} was taken for a class of {name}. If it is no answer, give "
-            f'--missing "{values.name}={odd[0]}".',
-            fault=f"{listed(odd)} was ranked among the classes, though it seems to be no answer.",
+            tr(
+                '{answers} was taken for a class of {name}. If it is no answer, give --missing "{column}={answer}".',
+                answers=listed(odd),
+                name=name,
+                column=values.name,
+                answer=odd[0],
+            ),
+            fault=tr("{answers} was ranked among the classes, though it seems to be no answer.", answers=listed(odd)),
         )
     return tuple(order)
 

@@ -24,6 +24,7 @@ from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.space import WGS84, convert_xy
 from geobayes.geo.tables.columns import find_column, fold, name_rows, numeric
+from geobayes.messages import tr
 from geobayes.survey.categories import notify_codes_as_numbers
 from geobayes.survey.variables import gather
 
@@ -66,7 +67,9 @@ class Displaced:
             if labels and all(fold(own) in _KINDS for own in labels):
                 metres = np.array([*(_KINDS[fold(own)] for own in labels), np.nan])[codes]
                 farther = _FARTHER * (metres == _RURAL)
-                assume("As in the DHS, urban points were moved up to 2 km, and rural ones up to 5 km (1% up to 10).")
+                assume(
+                    tr("As in the DHS, urban points were moved up to 2 km, and rural ones up to 5 km (1% up to 10).")
+                )
             elif ((metres := numeric(values)) < 0).any():
                 raise GeoBayesError(f"The distances in {values.name!r} are negative in {name_rows(metres < 0)}.")
         if points.crs is not None and not (metres > _LIKE_KM).any():
@@ -107,8 +110,12 @@ class Displaced:
         living = chances if people is None else chances * np.nan_to_num(people.sample(x, y, crs)).clip(min=0)
         if people is not None and (empty := ~living.any(axis=1)).any():
             notify(
-                f"The population raster has nobody within reach of {empty.sum():,} of {len(x):,} displaced points. "
-                "For those, all the ground around counts."
+                tr(
+                    "The population raster has nobody within reach of {count:,} of {total:,} displaced points. For "
+                    "those, all the ground around counts.",
+                    count=empty.sum(),
+                    total=len(x),
+                )
             )
         parts = [part for own in formulas for part in own.parts + own.offsets]
         factors, bent = category_uses(parts), {name for own in parts if own.kind != "column" for name in own.variables}
@@ -128,7 +135,12 @@ class Displaced:
             commonest = pd.Series(levels).reindex(np.where(weights.sum(axis=1) > 0, np.argmax(found, axis=0), -1))
             columns[name] = commonest.reset_index(drop=True)
             if name in groups:
-                notify(f"A group takes the commonest {name!r} around a displaced point. For shares, write C({name}).")
+                notify(
+                    tr(
+                        "A group takes the commonest {name!r} around a displaced point. For shares, write C({name}).",
+                        name=name,
+                    )
+                )
             else:
                 shares |= {share_name(name, own): pd.Series(share) for own, share in zip(levels, found, strict=False)}
         columns, shares = ({k: own.reindex(of_row).to_numpy() for k, own in part.items()} for part in (columns, shares))

@@ -18,12 +18,13 @@ from geobayes.geo.tables.columns import find_column, fold, name_columns
 from geobayes.geo.tables.labelled import LABELLED_NUMBERS
 from geobayes.geo.tables.numbers import TextCells
 from geobayes.geo.times.reading import coded_period, holds_dates
+from geobayes.messages import tr
 from geobayes.survey.responses import Response
 
 _YEAR_AND = (
-    ("quarter", "[1-4]", "2023Q1"),
-    ("week", "0[1-9]|[1-4][0-9]|5[0-3]", "2023W05"),
-    ("day", "00[1-9]|0[1-9][0-9]|[12][0-9][0-9]|3[0-5][0-9]|36[0-6]", "2023-032"),
+    (tr("quarter"), "[1-4]", "2023Q1"),
+    (tr("week"), "0[1-9]|[1-4][0-9]|5[0-3]", "2023W05"),
+    (tr("day"), "00[1-9]|0[1-9][0-9]|[12][0-9][0-9]|3[0-5][0-9]|36[0-6]", "2023-032"),
 )
 
 
@@ -60,18 +61,31 @@ def doubt_dates(variables: pd.DataFrame, formulas: Sequence[Parsed]) -> None:
     for name in used_as_numbers([part for formula in formulas for part in formula.parts]):
         if name in variables and (period := coded_period(variables[name])) and _leaps(variables[name]):
             notify(
-                f"Column {name!r} looks like {period}s, such as {float(variables[name].dropna().iloc[0]):.0f}, but "
-                "was used as a plain number, in which some months are far longer than others. For a trend over time, "
-                f"write years({column(name).text}) in the formula.",
-                fault=f"The dates in {name!r} were used as plain numbers, so their effect is probably wrong.",
+                tr(
+                    "Column {name!r} looks like {periods}, such as {example}, but was used as a plain number, in which "
+                    "some months are far longer than others. For a trend over time, write years({typed}) in the "
+                    "formula.",
+                    name=name,
+                    periods=tr("days") if period == "day" else tr("months"),
+                    example=f"{float(variables[name].dropna().iloc[0]):.0f}",
+                    typed=column(name).text,
+                ),
+                fault=tr(
+                    "The dates in {name!r} were used as plain numbers, so their effect is probably wrong.", name=name
+                ),
             )
     for name in dict.fromkeys(part.name for formula in formulas for part in formula.parts if part.kind == "column"):
         if name in variables and holds_dates(variables[name]):
             typed = column(name).text
             notify(
-                f"Column {name!r} holds dates, and each of its {variables[name].nunique():,} values is a category "
-                f"with an effect of its own. For a trend over time, write years({typed}) in the formula; to keep the "
-                f"categories, write C({typed})."
+                tr(
+                    "Column {name!r} holds dates, and each of its {count:,} values is a category with an effect of "
+                    "its own. For a trend over time, write years({typed}) in the formula; to keep the categories, "
+                    "write C({typed}).",
+                    name=name,
+                    count=variables[name].nunique(),
+                    typed=typed,
+                )
             )
 
 
@@ -81,9 +95,17 @@ def doubt_plain_times(values: pd.Series) -> None:
     for part, digits, mend in _YEAR_AND:
         if len({text[:4] for text in texts}) > 1 and all(re.fullmatch(rf"(19|20)\d\d({digits})", t) for t in texts):
             notify(
-                f"'{values.name}' was used as plain numbers, but {texts[0]} and the others may be a year and a {part}, "
-                f"which leap at each new year. If they are times of that kind, write them like {mend}.",
-                fault="The times may be codes that were used as plain numbers, so the gaps between them may be wrong.",
+                tr(
+                    "'{name}' was used as plain numbers, but {example} and the others may be a year and a {period}, "
+                    "which leap at each new year. If they are times of that kind, write them like {spelling}.",
+                    name=values.name,
+                    example=texts[0],
+                    period=part,
+                    spelling=mend,
+                ),
+                fault=tr(
+                    "The times may be codes that were used as plain numbers, so the gaps between them may be wrong."
+                ),
             )
 
 
@@ -96,7 +118,12 @@ def doubt_scopes(columns: Iterable[object], covariates: Iterable[str]) -> None:
     """Warn of a NAME in --missing NAME=VALUE that is probably misspelt."""
     known = {fold(name) for name in (*columns, *covariates, "weights", "population")}
     for scope in dict.fromkeys(scope for scope, _ in stated().missing if scope and fold(scope) not in known):
-        notify(f"--missing names {scope!r}, which is neither a column of the data nor a covariate. Check its spelling.")
+        notify(
+            tr(
+                "--missing names {scope!r}, which is neither a column of the data nor a covariate. Check its spelling.",
+                scope=scope,
+            )
+        )
 
 
 def _numbers(values: pd.Series) -> NDArray[np.float64]:
@@ -112,8 +139,14 @@ def _notify_labelled(name: str, values: NDArray[np.float64], labels: Iterable[tu
     found = {value: text for value, text in labels if (values == value).any()}
     if found:
         notify(
-            f"Column {name!r} was used as numbers, as only some of its values have labels: "
-            f"{name_columns(f'{value:.10g} is {text!r}' for value, text in found.items())}. For any that mean a "
-            f"missing value, give an option like {missing_options(name, [max(found)])}; if the column holds "
-            f"categories, write C({column(name).text})."
+            tr(
+                "Column {name!r} was used as numbers, as only some of its values have labels: {labels}. For any that "
+                "mean a missing value, give an option like {option}; if the column holds categories, write C({typed}).",
+                name=name,
+                labels=name_columns(
+                    tr("{code} is {label!r}", code=f"{value:.10g}", label=text) for value, text in found.items()
+                ),
+                option=missing_options(name, [max(found)]),
+                typed=column(name).text,
+            )
         )

@@ -10,6 +10,7 @@ from geobayes.core.likelihood.families import Family, Support
 from geobayes.core.likelihood.values import Values
 from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.tables.columns import find_column, fold, name_rows, numeric
+from geobayes.messages import tr
 
 _NO_ERRORS = ("moe", "margin", "var", "variance", "cv", "rse", "ci")
 _TOO_WIDE = 3
@@ -28,9 +29,14 @@ def with_errors(values: Values, table: pd.DataFrame, column: str, family: Family
         )
     if any(word in _NO_ERRORS for word in fold(column).replace(".", "_").replace(" ", "_").split("_")):
         notify(
-            f"The name {column!r} suggests no standard error. Take the root of a variance; divide a 95% margin of "
-            "error by 1.96, and a 90% one by 1.645.",
-            fault="The standard errors may be variances or margins, so the areas may be smoothed by the wrong amount.",
+            tr(
+                "The name {column!r} suggests no standard error. Take the root of a variance; divide a 95% margin of "
+                "error by 1.96, and a 90% one by 1.645.",
+                column=column,
+            ),
+            fault=tr(
+                "The standard errors may be variances or margins, so the areas may be smoothed by the wrong amount."
+            ),
         )
     if family.support is Support.SHARES:
         if (wrong := (y < 0) | (y > 100)).any():
@@ -38,16 +44,25 @@ def with_errors(values: Values, table: pd.DataFrame, column: str, family: Family
                 f"'{name}' is no share in {name_rows(wrong[:, 0])}. Correct it, or give --family gaussian."
             )
         if (y > 1).any():
-            assume(f"'{name}' and its errors are taken as percentages. The results are shares, from 0 to 1.")
+            assume(
+                tr("'{name}' and its errors are taken as percentages. The results are shares, from 0 to 1.", name=name)
+            )
             y, errors = y / 100, errors / 100
         with np.errstate(divide="ignore", invalid="ignore"):
             errors = errors / (y * (1 - y))
     if (unusable := np.isfinite(y) & ~(np.isfinite(errors) & (errors > 1e-9 * np.nanmax(np.abs(y))))).any():
         notify(
-            f"{unusable.sum():,} estimates have no usable error, as with a share of 0 or a single cluster: "
-            f"{name_rows(unusable[:, 0])}. They are not taken as exact, but left out and predicted from the rest. If "
-            "you have their cases and trials, fit those.",
-            fault=f"{unusable.mean():.0%} of the estimates were left out for want of an error, which may bias all."
+            tr(
+                "{count:,} estimates have no usable error, as with a share of 0 or a single cluster: {rows}. They are "
+                "not taken as exact, but left out and predicted from the rest. If you have their cases and trials, "
+                "fit those.",
+                count=unusable.sum(),
+                rows=name_rows(unusable[:, 0]),
+            ),
+            fault=tr(
+                "{share:.0%} of the estimates were left out for want of an error, which may bias all.",
+                share=unusable.mean(),
+            )
             * bool(unusable.mean() > 0.1),
         )
     y[unusable] = np.nan
@@ -60,7 +75,11 @@ def _doubt_scale(y: Floats, errors: Floats, column: str, name: str) -> None:
     """Estimates must differ at least as much as their errors make them."""
     if np.median(errors[np.isfinite(y)]) > _TOO_WIDE * np.nanstd(y, ddof=1):
         notify(
-            f"The errors in {column!r} are far larger than the differences between the estimates. They must be those "
-            f"of '{name}' itself, in its unit. The error of a log is the error over the estimate.",
-            fault="The standard errors seem to be in another unit than the estimates, so all areas come out alike.",
+            tr(
+                "The errors in {column!r} are far larger than the differences between the estimates. They must be "
+                "those of '{name}' itself, in its unit. The error of a log is the error over the estimate.",
+                column=column,
+                name=name,
+            ),
+            fault=tr("The standard errors seem to be in another unit than the estimates, so all areas come out alike."),
         )

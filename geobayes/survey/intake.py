@@ -19,6 +19,7 @@ from geobayes.geo.space import check_spread, find_sites
 from geobayes.geo.tables.columns import find_column, name_rows
 from geobayes.geo.vectors.layers import attributes
 from geobayes.geo.vectors.points import TILES
+from geobayes.messages import Message, tr, verbatim
 from geobayes.survey.displacement import Displaced
 from geobayes.survey.doubts import doubt_codes, doubt_dates, doubt_scopes
 from geobayes.survey.moments import over_time, timeline_for, with_time_counted
@@ -48,9 +49,13 @@ def take_in(
     """
     if points.attrs.get(TILES):
         notify(
-            "These polygons are large beside the distances between them, and each is taken as one point. Use geobayes "
-            "areas (AreaGLM in Python), whose maps add up to the polygons' own figures.",
-            fault="Each polygon was taken as one point, so the map and its totals may be far off. Use geobayes areas.",
+            tr(
+                "These polygons are large beside the distances between them, and each is taken as one point. Use "
+                "geobayes areas (AreaGLM in Python), whose maps add up to the polygons' own figures."
+            ),
+            fault=tr(
+                "Each polygon was taken as one point, so the map and its totals may be far off. Use geobayes areas."
+            ),
         )
     survey = gathered(points, formulas, responses, covariates, time, step, **more)
     check_survey(survey, formulas, responses)
@@ -76,7 +81,7 @@ def gathered(
     Points that have a `displacement` are likelier to be from where any `people` live.
     """
     for notice in points.attrs.get("notices", ()):
-        notify(notice)
+        notify(verbatim(notice))  # plain text, if the frame has been through a file
     points = points.reset_index(drop=True)
     doubt_scopes(points.columns, covariates)
     check_spread(points.geometry)
@@ -95,7 +100,9 @@ def gathered(
         fieldwork or Fieldwork(),
     )
     if displaced is not None and not rasters:
-        notify("--displacement acts on covariates that are read from rasters. There are none, so it changes nothing.")
+        notify(
+            tr("--displacement acts on covariates that are read from rasters. There are none, so it changes nothing.")
+        )
 
     def sampled(given: Mapping[str, Covariate]) -> pd.DataFrame:
         units.update(compare_units(own := {name: given[name] for name in rasters}, units))
@@ -112,15 +119,20 @@ def gathered(
     doubt_dates(own, formulas)
 
     faults = {
-        "no location": (points.geometry.isna() | points.geometry.is_empty).to_numpy(),
-        "no response, or no trials or exposure": np.isnan(values.y).all(axis=1) & (not gaps),
+        tr("no location"): (points.geometry.isna() | points.geometry.is_empty).to_numpy(),
+        tr("no response, or no trials or exposure"): np.isnan(values.y).all(axis=1) & (not gaps),
     }
     if steps is not None:
-        faults["no time"] = np.isnan(steps)
+        faults[tr("no time")] = np.isnan(steps)
     if displaced is not None and rasters:
-        faults["no displacement"] = np.isnan(displaced.metres)
+        faults[tr("no displacement")] = np.isnan(displaced.metres)
     for name in without_shares(frame):
-        faults[f"no value of '{name}'" + (" on its raster" if name in rasters else "")] = frame[name].isna().to_numpy()
+        reason = (
+            tr("no value of '{name}' on its raster", name=name)
+            if name in rasters
+            else tr("no value of '{name}'", name=name)
+        )
+        faults[reason] = frame[name].isna().to_numpy()
     keep, dropped = drop(faults | unweighted)
     site, first = find_sites(points.geometry[keep])
     notes = {
@@ -146,7 +158,13 @@ def gathered(
         survey = fieldwork.weighted(survey, weights, of_trials=responses[0].counts_cases)
     if survey.values.sides is not None:
         below, above = (int((np.sign(survey.values.sides) == side).sum()) for side in (-1, 1))
-        assume(f"Values with a limit are taken as censored: {below:,} below theirs, and {above:,} above.")
+        assume(
+            tr(
+                "Values with a limit are taken as censored: {below:,} below theirs, and {above:,} above.",
+                below=below,
+                above=above,
+            )
+        )
     return survey
 
 
@@ -170,9 +188,15 @@ def check_times(timeline: Timeline, times: Floats) -> None:
             "Bin them with a longer --time-step (time_step= in Python)."
         )
     if np.diff(times).max() > max(50 * np.median(np.diff(times)), 0.8 * np.ptp(times)):
-        ends = " and ".join(timeline.start(times[np.diff(times).argmax() + k]).name for k in (0, 1))
+        before, after = (timeline.start(times[np.diff(times).argmax() + k]).name for k in (0, 1))
         notify(
-            f"'{name}' has no time between {ends}. If one of those is a code or a slip, correct it or use --missing."
+            tr(
+                "'{name}' has no time between {before:date} and {after:date}. If one of those is a code or a slip, "
+                "correct it or use --missing.",
+                name=name,
+                before=before,
+                after=after,
+            )
         )
 
 
@@ -188,15 +212,25 @@ def check_survey(survey: Survey, formulas: Sequence[Parsed], responses: Sequence
         survey.design(formula)
 
 
-def drop(faults: Mapping[str, Booleans]) -> tuple[Booleans, dict[str, int]]:
+def drop(faults: Mapping[Message, Booleans]) -> tuple[Booleans, dict[Message, int]]:
     """Return the rows with no fault, and how many fell to each fault first."""
     keep = np.ones(len(next(iter(faults.values()))), dtype=bool)
     dropped = {}
     for reason, faulty in faults.items():
         if count := int((faulty & keep).sum()):
             notify(
-                f"Dropped {count:,} of {len(keep):,} rows with {reason}: {name_rows(faulty & keep)}.",
-                fault=f"{count / len(keep):.0%} of the rows were left out, as they have {reason}."
+                tr(
+                    "Dropped {count:,} of {total:,} rows with {reason}: {rows}.",
+                    count=count,
+                    total=len(keep),
+                    reason=reason,
+                    rows=name_rows(faulty & keep),
+                ),
+                fault=tr(
+                    "{share:.0%} of the rows were left out, as they have {reason}.",
+                    share=count / len(keep),
+                    reason=reason,
+                )
                 * (count > 0.1 * len(keep)),
             )
             dropped[reason] = count
@@ -207,10 +241,18 @@ def drop(faults: Mapping[str, Booleans]) -> tuple[Booleans, dict[str, int]]:
     return keep, dropped
 
 
-def drop_rows(survey: Survey, faulty: Booleans, reason: str) -> Survey:
+def drop_rows(survey: Survey, faulty: Booleans, reason: Message) -> Survey:
     """Drop some more rows, saying why."""
     rows, count = survey.notes["rows"], int(faulty.sum())
-    notify(f"Dropped {count:,} of {rows['read']:,} rows with {reason}: {name_rows(survey.frame.index[faulty])}.")
+    notify(
+        tr(
+            "Dropped {count:,} of {total:,} rows with {reason}: {rows}.",
+            count=count,
+            total=rows["read"],
+            reason=reason,
+            rows=name_rows(survey.frame.index[faulty]),
+        )
+    )
     rows = rows | {"used": rows["used"] - count, "dropped": rows["dropped"] + count}
     notes = survey.notes | {"rows": rows | {"reasons": rows["reasons"] | {reason: count}}}
     return replace(survey.with_rows(~faulty), notes=notes)
@@ -233,7 +275,12 @@ def _check_separation(survey: Survey, formula: Parsed, responses: Sequence[Respo
         seen = np.isfinite(survey.y[:, j])
         if response.counts_cases and separates(design.matrix[seen], survey.y[seen, j], survey.size[seen, j]):
             notify(
-                f"The covariates separate the cases of '{response.expression}' from the non-cases perfectly, "
-                "so the size of their effects comes from the prior and not from the data.",
-                fault="The covariates split the cases from the rest perfectly, so their effects have no known size.",
+                tr(
+                    "The covariates separate the cases of '{response}' from the non-cases perfectly, so the size of "
+                    "their effects comes from the prior and not from the data.",
+                    response=response.expression,
+                ),
+                fault=tr(
+                    "The covariates split the cases from the rest perfectly, so their effects have no known size."
+                ),
             )

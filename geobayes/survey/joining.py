@@ -16,6 +16,7 @@ from geobayes.geo.inputs import FilePath, LayerLike
 from geobayes.geo.tables.codes import Blanker
 from geobayes.geo.tables.columns import find_column, fold, name_columns
 from geobayes.geo.vectors.layers import attributes, describe, open_source, with_geometry
+from geobayes.messages import sentences, tr
 
 Keys = str | Sequence[str]
 """Each is a column of both sides, or `TABLE=LAYER` where their names differ."""
@@ -93,7 +94,9 @@ def joined(layer: gpd.GeoDataFrame, source: Table, keys: Keys | None) -> tuple[g
         _say_unmatched(wanted[place < 0], known.drop(np.unique(place[place >= 0])), len(table), name)
         taken = set(map(fold, table))
         if shadowed := [column for column in own if fold(column) in taken and column not in right]:
-            assume(f"Both the table and the layer have {name_columns(shadowed)}. The table's are used.")
+            assume(
+                tr("Both the table and the layer have {columns}. The table's are used.", columns=name_columns(shadowed))
+            )
     added = own[[column for column in own if fold(column) not in taken]].reindex(place).reset_index(drop=True)
     rows = with_geometry(pd.concat([table, added], axis=1), layer.geometry.array.take(place, allow_fill=True))
     rows.attrs = {**layer.attrs, **marks, "notices": [*layer.attrs.get("notices", ()), *notices]}
@@ -109,12 +112,29 @@ def _say_unmatched(rows: pd.Series, places: pd.Series, count: int, name: str) ->
         )
     if len(rows):
         guesses = [(own, difflib.get_close_matches(own, empty, 1, 0.7)) for own in strays[:5] if not own.isdigit()]
+        keys = listed(strays) or tr("they have no key")
+        lost = tr(
+            "{count:,} rows of {table} match nothing in the layer, and are left out: {keys}.",
+            count=len(rows),
+            table=name,
+            keys=keys,
+        )
+        hints = [tr("Is {key!r} the layer's {nearest!r}?", key=own, nearest=near[0]) for own, near in guesses if near]
         notify(
-            f"{len(rows):,} rows of {name} match nothing in the layer, and are left out: "
-            f"{listed(strays) or 'they have no key'}."
-            + "".join(f" Is {own!r} the layer's {near[0]!r}?" for own, near in guesses if near),
-            fault=f"{len(rows):,} of the table's {count:,} rows match no place, so the totals leave them out."
+            sentences(lost, *hints),
+            fault=tr(
+                "{count:,} of the table's {total:,} rows match no place, so the totals leave them out.",
+                count=len(rows),
+                total=count,
+            )
             * (len(rows) > _FEW * count),
         )
     if len(places):
-        notify(f"{len(places):,} places of the layer have no row in {name}: {listed(empty) or 'they have no key'}.")
+        notify(
+            tr(
+                "{count:,} places of the layer have no row in {table}: {keys}.",
+                count=len(places),
+                table=name,
+                keys=listed(empty) or tr("they have no key"),
+            )
+        )

@@ -11,6 +11,7 @@ from geobayes.geo.metrics.straight import Metric, Tangent
 from geobayes.geo.metrics.within import WithinPolygons
 from geobayes.geo.roads.network import RoadNetwork, graph_of
 from geobayes.geo.vectors.layers import read_layer
+from geobayes.messages import tr
 from geobayes.parallel.pools import one_thread
 from geobayes.survey.survey import Survey
 
@@ -44,7 +45,10 @@ def measured(
     if anisotropy:
         if survey.crs is not None and survey.extent > _FLAT:
             notify(
-                "The survey spans a large part of the globe. The bearing holds at its centre, and turns away from it."
+                tr(
+                    "The survey spans a large part of the globe. The bearing holds at its centre, and turns away from "
+                    "it."
+                )
             )
         return replace(survey, metric=Tangent(tuple(survey.ground.mean(axis=0).tolist())))
     if roads is None and within is None:

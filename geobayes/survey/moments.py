@@ -15,6 +15,7 @@ from geobayes.geo.rasters.changing import Changing, Moment, at_moment
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.times.periods import LENGTHS
 from geobayes.geo.times.reading import coded_period
+from geobayes.messages import NOTHING, Message, tr
 from geobayes.survey.doubts import doubt_plain_times
 from geobayes.survey.survey import Survey
 from geobayes.survey.timeline import Timeline, Times
@@ -28,7 +29,12 @@ def timeline_for(values: pd.Series, step: str | float | None, formulas: Sequence
     if not timeline.unit:
         doubt_plain_times(values)
     elif lookup(numbers, timeline.column) and (period := coded_period(values)):
-        assume(f"In the formula, '{timeline.column}' counts the {period}s since {timeline.start(0).name}.")
+        words = {"column": timeline.column, "start": timeline.start(0).name}
+        assume(
+            tr("In the formula, '{column}' counts the days since {start:date}.", **words)
+            if period == "day"
+            else tr("In the formula, '{column}' counts the months since {start:date}.", **words)
+        )
         return replace(timeline, counts=LENGTHS[period][0])
     return timeline
 
@@ -65,8 +71,8 @@ def over_time(
     return pd.concat(parts).sort_index()
 
 
-def spoken(survey: Survey, time: str | float | None) -> str:
+def spoken(survey: Survey, time: str | float | None) -> Message:
     """Put a time, as a table holds it, in words. A bin of several years is given with its end."""
     if survey.timeline is None or time is None or time == "":
-        return ""
+        return NOTHING
     return survey.timeline.in_words(survey.timeline.moment(time))

@@ -17,6 +17,7 @@ from geobayes.geo.tables.reading import local_file
 from geobayes.geo.vectors.contiguity import contiguous
 from geobayes.geo.vectors.layers import describe, open_source
 from geobayes.geo.vectors.seams import Shapes
+from geobayes.messages import sentences, tr
 from geobayes.survey.joining import matched
 
 MOST_AREAS = 20_000
@@ -33,17 +34,26 @@ def adjacency(
     if not pairs.size:
         raise GeoBayesError("No two areas are neighbours. Give your own pairs with --neighbours, or --field distance.")
     parts, islands = len(np.unique(graph.part[graph.sizes > 1])), [names[k] for k in np.flatnonzero(graph.sizes == 1)]
-    assume(
-        f"There are {pairs.shape[1]:,} pairs of neighbours"
-        + f", {near:,} of them across a small gap between their borders" * bool(near)
-        + f". They form {parts:,} groups that do not touch, each with the same mean level" * (parts > 1)
-        + "."
+    counted = (
+        tr(
+            "There are {count:,} pairs of neighbours, {near:,} of them across a small gap between their borders.",
+            count=pairs.shape[1],
+            near=near,
+        )
+        if near
+        else tr("There are {count:,} pairs of neighbours.", count=pairs.shape[1])
     )
+    groups = tr("They form {count:,} groups that do not touch, each with the same mean level.", count=parts)
+    assume(sentences(counted, groups * (parts > 1)))
     if islands:
         notify(
-            f"{len(islands):,} areas have no neighbour, so they are pulled toward the overall level alone: "
-            f"{listed(islands)}. To link them, give your own pairs with --neighbours (neighbours= in Python).",
-            fault="Most areas have no neighbour, so they are hardly smoothed." * (2 * len(islands) > len(shapes)),
+            tr(
+                "{count:,} areas have no neighbour, so they are pulled toward the overall level alone: {areas}. To "
+                "link them, give your own pairs with --neighbours (neighbours= in Python).",
+                count=len(islands),
+                areas=listed(islands),
+            ),
+            fault=tr("Most areas have no neighbour, so they are hardly smoothed.") * (2 * len(islands) > len(shapes)),
         )
     return graph
 
@@ -74,7 +84,7 @@ def _read(given: LayerLike, table: pd.DataFrame, key: str | None) -> Integers:
         raise GeoBayesError(
             f"The keys in {name} could be {listed(list(whole))}. Say which with --key (key= in Python)."
         )
-    assume(f"The keys in {name} are the areas' '{next(iter(whole))}'.")
+    assume(tr("The keys in {table} are the areas' '{column}'.", table=name, column=next(iter(whole))))
     pairs = np.sort(next(iter(whole.values())).reshape(2, -1), axis=0)
     return np.unique(pairs[:, pairs[0] != pairs[1]], axis=1)
 

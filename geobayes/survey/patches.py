@@ -21,6 +21,7 @@ from geobayes.geo.rasters.grid import Grid, apply_transform
 from geobayes.geo.rasters.overlay import in_cells, overlays
 from geobayes.geo.space import embed_xy
 from geobayes.geo.vectors.seams import reprojected
+from geobayes.messages import tr
 from geobayes.progress import report
 
 FEWEST_CELLS, FOR_EACH, MOST_CELLS = 10_000, 10, 1_500_000
@@ -143,7 +144,14 @@ def grid_for(
         finest, count = rasters[int(np.argmax(counts))], max(counts)
         side = 1 / round(math.sqrt(fewest / count)) if count < fewest else math.ceil(math.sqrt(count / MOST_CELLS))
         if side > 1:
-            assume(f"The polygons hold {count:,.0f} cells of '{finest.name}'. The fit reads one in every {side**2:g}.")
+            assume(
+                tr(
+                    "The polygons hold {count:,.0f} cells of '{raster}'. The fit reads one in every {step:g}.",
+                    count=count,
+                    raster=finest.name,
+                    step=side**2,
+                )
+            )
         height, width = (math.ceil(own / side) for own in finest.shape)
         whole = Grid(finest.crs, finest.transform * Affine.scale(side), width, height)
         left, top, right, bottom = shapely.total_bounds(in_cells(polygons, whole))

@@ -20,10 +20,11 @@ from geobayes.geo.rasters.changing import Changing, at_moment
 from geobayes.geo.rasters.covariates import Covariate, Raster
 from geobayes.geo.rasters.overlay import share_beyond
 from geobayes.geo.space import map_crs
-from geobayes.geo.tables.columns import find_column
+from geobayes.geo.tables.columns import find_column, name_rows
 from geobayes.geo.vectors.contiguity import overlapping
 from geobayes.geo.vectors.layers import attributes, name_column, with_geometry
 from geobayes.geo.vectors.seams import check_leaps, mended, on_the_map, outlines, reprojected
+from geobayes.messages import tr
 from geobayes.survey import intake, patches
 from geobayes.survey.categories import notify_codes_as_numbers
 from geobayes.survey.joining import Keys, Table, joined
@@ -79,9 +80,7 @@ class Districts:
     def names(self) -> list[str]:
         """What to call each area in a message."""
         column = name_column(self.layer)
-        return (
-            [f"row {k + 1}" for k in range(len(self.layer))] if column is None else list(map(str, self.layer[column]))
-        )
+        return [name_rows(k) for k in range(len(self.layer))] if column is None else list(map(str, self.layer[column]))
 
 
 @dataclass(frozen=True)
@@ -111,9 +110,13 @@ class Laying:
         projected = reprojected(layer.geometry, crs, what="areas")
         if (within := overlapping(projected)).any():
             notify(
-                f"Some polygons lie on top of others: {listed([names[k] for k in np.flatnonzero(within)])}. Keep one "
-                "level of areas, from one year's boundaries.",
-                fault="Some polygons overlap, so what they share is counted twice, and the map shows just one of them.",
+                tr(
+                    "Some polygons lie on top of others: {areas}. Keep one level of areas, from one year's boundaries.",
+                    areas=listed([names[k] for k in np.flatnonzero(within)]),
+                ),
+                fault=tr(
+                    "Some polygons overlap, so what they share is counted twice, and the map shows just one of them."
+                ),
             )
         graph = adjacency(projected, attributes(layer), neighbours, key, names) if self.by_neighbours else None
         fine = population is not None or not self.by_neighbours
@@ -178,11 +181,20 @@ class Laying:
         if response.exposure is not None:
             return response, EXPOSURE
         if whole == PEOPLE:
-            assume("The rate is per person of the population raster. For another denominator, give --exposure.")
+            assume(tr("The rate is per person of the population raster. For another denominator, give --exposure."))
+        elif local:
+            notify(
+                tr(
+                    "With no --exposure and no --population, the rate is per km², with coordinates in metres. For a "
+                    "rate among people, give one of those (exposure= or population= in Python)."
+                )
+            )
         else:
             notify(
-                f"With no --exposure and no --population, the rate is per km²{', with coordinates in metres' * local}. "
-                "For a rate among people, give one of those (exposure= or population= in Python)."
+                tr(
+                    "With no --exposure and no --population, the rate is per km². For a rate among people, give one of "
+                    "those (exposure= or population= in Python)."
+                )
             )
         return replace(response, exposure=_SIZE), whole
 
@@ -200,14 +212,20 @@ def _doubt_people(polygons: gpd.GeoSeries, population: Raster, people: Floats, n
         raise GeoBayesError(f"The population raster {population.describe()} has nobody in the areas. Check its CRS.")
     if (beyond := share_beyond(polygons, population) > _UNCOVERED).any():
         notify(
-            f"{listed([names[k] for k in np.flatnonzero(beyond)])} lie partly beyond the edge of the population raster "
-            f"{population.describe()}, where nobody is counted. Give a raster that covers them.",
-            fault="The population raster does not cover every area, so it leaves people out.",
+            tr(
+                "{areas} lie partly beyond the edge of the population raster {raster}, where nobody is counted. Give a "
+                "raster that covers them.",
+                areas=listed([names[k] for k in np.flatnonzero(beyond)]),
+                raster=population.describe(),
+            ),
+            fault=tr("The population raster does not cover every area, so it leaves people out."),
         )
     if (empty := people == 0).any():
         notify(
-            f"The population raster has nobody in {listed([names[k] for k in np.flatnonzero(empty)])}. Within those, "
-            "all ground counts alike."
+            tr(
+                "The population raster has nobody in {areas}. Within those, all ground counts alike.",
+                areas=listed([names[k] for k in np.flatnonzero(empty)]),
+            )
         )
 
 
@@ -241,9 +259,15 @@ def _sampled(
     known = np.bincount(cut.area, shares)
     if (short := (known > 0) & (known < 1 - _UNCOVERED)).any():
         notify(
-            f"Parts of {listed([names[k] for k in np.flatnonzero(short)])} have no value of "
-            f"{listed([name for name in values if values[name].isna().any()])}. Their cases go to the rest.",
-            fault=f"{1 - known.mean():.0%} of the areas' people or ground lack a covariate, so the map misplaces them."
+            tr(
+                "Parts of {areas} have no value of {covariates}. Their cases go to the rest.",
+                areas=listed([names[k] for k in np.flatnonzero(short)]),
+                covariates=listed([name for name in values if values[name].isna().any()]),
+            ),
+            fault=tr(
+                "{share:.0%} of the areas' people or ground lack a covariate, so the map misplaces them.",
+                share=1 - known.mean(),
+            )
             * bool(known.mean() < 0.9),
         )
     return replace(cut, shares=shares / np.maximum(known, 1e-300)[cut.area], values=values, steps=steps), units
@@ -258,7 +282,7 @@ def _with_means(survey: Survey, formula: Parsed) -> Survey:
             "No area has a cell with every covariate. Check that the rasters cover them, and their CRS."
         )
     if lost.any():
-        survey = intake.drop_rows(survey, lost, "no cell that has every covariate")
+        survey = intake.drop_rows(survey, lost, tr("no cell that has every covariate"))
     assert survey.area is not None
     if not cut.values.shape[1]:
         return survey

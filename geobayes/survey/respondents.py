@@ -13,6 +13,7 @@ from geobayes.formula.levels import listed
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.tables.columns import find_column
 from geobayes.geo.vectors.layers import attributes
+from geobayes.messages import sentences, tr
 from geobayes.survey import intake
 from geobayes.survey.doubts import doubt_codes
 from geobayes.survey.moments import timeline_for
@@ -24,7 +25,7 @@ from geobayes.survey.tiling import PEOPLE
 from geobayes.survey.variables import lookup, variables_of
 from geobayes.survey.weighting import Fieldwork, codes_of, doubt_strata, in_one_unit, linearised
 
-ERROR, EFFECTIVE = "the design's standard error", "the effective number of respondents"
+ERROR, EFFECTIVE = "the design's standard error", tr("the effective number of respondents")
 RESPONDENTS = "respondents"
 """The columns of the estimates' errors or trials, and the key of the respondents' number among a survey's notes."""
 
@@ -64,15 +65,17 @@ class Estimates:
         if time is not None:
             column = table[find_column(table.columns, time, role="--time column")]
             steps = timeline_for(column, step, [formula]).steps(column)
-        lacking = {"no area": districts.area < 0, "no response": np.isnan(y), "no cluster": unit < 0}
-        keep, reasons = intake.drop(lacking | {"no time": np.isnan(steps)} | faults)
+        lacking = {tr("no area"): districts.area < 0, tr("no response"): np.isnan(y), tr("no cluster"): unit < 0}
+        keep, reasons = intake.drop(lacking | {tr("no time"): np.isnan(steps)} | faults)
         turn = np.unique(steps[keep], return_inverse=True)[1]
         stratum = distinct_rows([turn, (np.zeros(len(y), int) if stratum is None else stratum)[keep]])[1]
         (firsts, unit), weights = distinct_rows([stratum, unit[keep]]), np.ones(len(y)) if weights is None else weights
         if fieldwork.strata is not None:
             doubt_strata(table[keep], fieldwork.strata, stratum, unit)
         if cluster is None:
-            assume("Each row is taken as drawn on its own. If they came in clusters, such as villages, give --cluster.")
+            assume(
+                tr("Each row is taken as drawn on its own. If they came in clusters, such as villages, give --cluster.")
+            )
         heads, row = distinct_rows([districts.area[keep], turn])
         own = in_one_unit(weights[keep], steps[keep]), y[keep], size[keep]
         direct, clusters = _estimated(row, unit, stratum[firsts], *own)
@@ -128,20 +131,36 @@ def _usable(
     spread, each = estimate * (1 - estimate) if share else np.ones(len(count)), (error**2 * count)[~lone]
     worth = count * spread[~lone].sum() / each.sum()
     if share and np.median(worth * np.minimum(estimate, 1 - estimate)) < _FEW_CASES:
-        assume("Most areas have few cases, so each counts as cases out of its effective number of respondents.")
+        assume(tr("Most areas have few cases, so each counts as cases out of its effective number of respondents."))
         return _as_counts(estimate, worth)
     if not share and _rise_together(estimate[~lone], np.sqrt(each)):
-        assume("The areas' standard errors follow their estimates, so each takes the usual one for its respondents.")
+        assume(
+            tr("The areas' standard errors follow their estimates, so each takes the usual one for its respondents.")
+        )
         return estimate, {ERROR: worth**-0.5}
     if lone.any():
         moved = (estimate * worth + 0.5) / (worth + 1) if share else estimate
         estimate[lone], error[lone] = moved[lone], np.sqrt((moved * (1 - moved) if share else 1) / worth)[lone]
+        areas = listed(list(dict.fromkeys(names[k] for k in np.flatnonzero(lone).tolist())))
+        lacking = tr(
+            "{count:,} estimates have no standard error of their own, for lack of a second cluster or of any spread: "
+            "{areas}.",
+            count=lone.sum(),
+            areas=areas,
+        )
+        taken = (
+            tr("In smoothing, each takes the usual error for its number of respondents, and half a case on each side.")
+            if share
+            else tr("In smoothing, each takes the usual error for its number of respondents.")
+        )
         notify(
-            f"{lone.sum():,} estimates have no standard error of their own, for lack of a second cluster or of any "
-            f"spread: {listed(list(dict.fromkeys(np.array(names)[lone].tolist())))}. In smoothing, each takes the "
-            "usual error for its number of respondents" + ", and half a case on each side" * share + ".",
-            fault=f"{lone.mean():.0%} of the areas have too few respondents for a direct estimate, so all are rough. "
-            "Use larger areas, or geobayes map." * bool(lone.mean() > _MANY),
+            sentences(lacking, taken),
+            fault=tr(
+                "{share:.0%} of the areas have too few respondents for a direct estimate, so all are rough. Use "
+                "larger areas, or geobayes map.",
+                share=lone.mean(),
+            )
+            * bool(lone.mean() > _MANY),
         )
     return estimate, {ERROR: error}
 
@@ -151,7 +170,7 @@ def _as_counts(shares: Floats, worth: Floats) -> tuple[Floats, dict[str, Floats]
     rare = np.minimum(shares, 1 - shares)
     few = np.maximum((rare * worth).round(), rare > _NO_SPREAD)
     trials = np.where(few > 0, few / np.maximum(rare, _NO_SPREAD), np.maximum(worth, 1)).round()
-    return np.where(shares > 0.5, trials - few, few), {EFFECTIVE: trials}
+    return np.where(shares > 0.5, trials - few, few), {str(EFFECTIVE): trials}
 
 
 def _rise_together(a: Floats, b: Floats) -> bool:

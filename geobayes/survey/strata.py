@@ -8,6 +8,7 @@ import pandas as pd
 from geobayes.core.likelihood.values import Values
 from geobayes.errors import GeoBayesError, assume
 from geobayes.formula.levels import listed
+from geobayes.messages import tr
 
 
 def standardised(values: Values, strata: pd.DataFrame) -> Values:
@@ -29,6 +30,12 @@ def standardised(values: Values, strata: pd.DataFrame) -> Values:
         )
     with np.errstate(invalid="ignore"):
         rates = np.bincount(stratum[seen], y[seen], count) / np.bincount(stratum[seen], size[seen], count)
-    assume(f"Expected counts come from the rates of {count:,} groups of {listed(list(strata))}, over all the rows.")
+    assume(
+        tr(
+            "Expected counts come from the rates of {count:,} groups of {columns}, over all the rows.",
+            count=count,
+            columns=listed(list(strata)),
+        )
+    )
     expected = (size * rates[stratum])[:, None]
     return replace(values, y=np.where(expected > 0, values.y, np.nan), size=expected)

@@ -21,6 +21,7 @@ from geobayes.geo.inputs import CrsLike
 from geobayes.geo.longitudes import wrapped
 from geobayes.geo.metrics.straight import Metric
 from geobayes.geo.space import LOCAL, convert_xy, embed
+from geobayes.messages import Message, tr
 from geobayes.survey.patches import distinct_rows
 from geobayes.survey.tiling import Tiling
 from geobayes.survey.timeline import Timeline
@@ -208,9 +209,9 @@ class Survey:
         return Rows(self.frame.iloc[which], self.coordinates[site], site, time=time, area=area, spread=spread)
 
     @property
-    def noun(self) -> str:
+    def noun(self) -> Message:
         """What its sites are called."""
-        return "areas" if self.tiling else "cells" if self.window else "sites"
+        return tr("areas") if self.tiling else tr("cells") if self.window else tr("sites")
 
     @property
     def knows_its_ground(self) -> bool:

@@ -16,6 +16,7 @@ from geobayes.geo.rasters.grid import middle_x
 from geobayes.geo.rasters.overlay import overlays
 from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.seams import Shapes, reprojected
+from geobayes.messages import tr
 from geobayes.survey.patches import Patches
 
 PEOPLE, GROUND, EXPOSURE, TRIALS = "population", "km2", "exposure", "trials"
@@ -80,8 +81,10 @@ class Tiling:
             raise GeoBayesError("No area reaches into the fit's polygons. Check the areas, and their CRS.")
         if (outside := np.bincount(new, shapely.area(parts), len(shapes)) < 0.95 * shapely.area(shapes)).any():
             notify(
-                f"Some areas ({name_rows(index[outside])}) reach beyond the fit's polygons. Their figures are for "
-                "the part inside."
+                tr(
+                    "Some areas ({rows}) reach beyond the fit's polygons. Their figures are for the part inside.",
+                    rows=name_rows(index[outside]),
+                )
             )
         return index[new[kept]], old[kept], parts[kept]
 

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from geobayes import messages
 from geobayes.core.arrays import Floats
 from geobayes.core.specs import to_number
 from geobayes.errors import GeoBayesError, collecting, notify
@@ -19,6 +20,7 @@ from geobayes.geo.tables.numbers import TextCells
 from geobayes.geo.times.periods import LENGTHS, spelt
 from geobayes.geo.times.reading import Spans, coded_period, holds_dates, read_times
 from geobayes.geo.times.years import Dates, are_years, dates_of, decimal_years
+from geobayes.messages import Message, tr
 
 Time: TypeAlias = float | str | date | np.datetime64
 Times: TypeAlias = Time | Iterable[Time]
@@ -103,9 +105,13 @@ class Timeline:
         days = (spans.end - spans.start) / np.timedelta64(1, "D")
         if (long := days > 1.5 * self.size * (31 if self.unit == "M" else 1)).any():
             notify(
-                f"'{self.column}' has times that are longer than a step, in {name_cells(values, long)}. Each was put "
-                "in one step. Give a longer --time-step, or leave those cells empty.",
-                fault="Some rows do not say to which of the mapped times they belong, and may be in the wrong one.",
+                tr(
+                    "'{column}' has times that are longer than a step, in {rows}. Each was put in one step. Give a "
+                    "longer --time-step, or leave those cells empty.",
+                    column=self.column,
+                    rows=name_cells(values, long),
+                ),
+                fault=tr("Some rows do not say to which of the mapped times they belong, and may be in the wrong one."),
             )
 
     def _dates(self, values: pd.Series) -> Dates:
@@ -121,20 +127,25 @@ class Timeline:
         with collecting(silent=True):  # `steps` has said it
             return decimal_years(self._dates(values)) if self.unit else numeric(values)
 
-    def in_words(self, moment: Moment) -> str:
+    def in_words(self, moment: Moment) -> Message:
         """Name a moment. A bin that is longer than its name suggests is given with its end."""
         if not moment.whole:
-            return str(dates_of([moment.number])[0].astype("datetime64[D]")) if moment.dated else moment.name
+            return messages.date(dates_of([moment.number])[0].astype("datetime64[D]") if moment.dated else moment.name)
         following = self.start(moment.step + 1)
         if not self.unit:
             if self.size in (0, 1):
-                return moment.name
-            whole = not (self.size % 1 or self.origin % 1)
-            return f"{moment.name} to {following.number - 1:.12g}" if whole else f"{moment.name} up to {following.name}"
+                return messages.date(moment.name)
+            if self.size % 1 or self.origin % 1:
+                return tr("{first:date} up to {last:date}", first=moment.name, last=following.name)
+            return tr("{first:date} to {last:date}", first=moment.name, last=f"{following.number - 1:.12g}")
         if self.naming and LENGTHS[self.naming] == (self.unit, self.size):
-            return moment.name
+            return messages.date(moment.name)
         start, end = np.array(moment.period).astype(f"M8[{'Y' if len(moment.name) == 4 else self.unit}]")
-        return moment.name if start == end - 1 else f"{start} to {end - 1}"
+        return (
+            messages.date(moment.name)
+            if start == end - 1
+            else tr("{first:date} to {last:date}", first=str(start), last=str(end - 1))
+        )
 
     def count(self, dates: Dates) -> Floats:
         """Return the months or days, as `counts` has it, from the start of the first bin."""
@@ -201,12 +212,24 @@ class Timeline:
         """Refuse a step that must be a slip, such as the year 21, and warn of one far outside the `surveyed` ones."""
         first, last, asked = (self.start(own) for own in (float(surveyed.min()), float(surveyed.max()), step))
         span, gap = last.step - first.step + 1, max(first.step - step, step - last.step)
-        words = f"The time {asked.name} is far outside the survey's, which run from {first.name} to {last.name}"
+        times = {"time": asked.name, "first": first.name, "last": last.name}
         if gap > _ABSURD * span or (first.period and last.period and not are_years([asked.number])):
-            raise GeoBayesError(f"{words}. Check it, and write it like {last.name}.")
+            raise GeoBayesError(
+                f"The time {asked.name} is far outside the survey's, which run from {first.name} to {last.name}. Check "
+                f"it, and write it like {last.name}."
+            )
         if gap > span:
             notify(
-                f"{words}, so its figures rest on the formula and the priors.", fault=f"{words}, and say little of it."
+                tr(
+                    "The time {time:date} is far outside the survey's, which run from {first:date} to {last:date}, so "
+                    "its figures rest on the formula and the priors.",
+                    **times,
+                ),
+                fault=tr(
+                    "The time {time:date} is far outside the survey's, which run from {first:date} to {last:date}, and "
+                    "say little of it.",
+                    **times,
+                ),
             )
 
 

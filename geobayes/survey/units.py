@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from geobayes.errors import notify
 from geobayes.geo.rasters.covariates import Covariate, Raster
 from geobayes.geo.tables.columns import fold
+from geobayes.messages import tr
 
 UNITS = "covariate_units"
 """Their key in a fit's record."""
@@ -29,9 +30,18 @@ def compare_units(covariates: Mapping[str, Covariate], fitted: Mapping[str, str]
             first = units.setdefault(fold(name), raster.unit)
             if _plain(first) != _plain(raster.unit):
                 notify(
-                    f"'{name}' is fitted in the unit {first!r}, but {raster.describe()} states {raster.unit!r}. Its "
-                    "numbers were used as they are. If those units differ, convert it first.",
-                    fault=f"The rasters of '{name}' state different units, so the figures that use it may be wrong.",
+                    tr(
+                        "'{name}' is fitted in the unit {fitted_unit!r}, but {raster} states {stated_unit!r}. Its "
+                        "numbers were used as they are. If those units differ, convert it first.",
+                        name=name,
+                        fitted_unit=first,
+                        raster=raster.describe(),
+                        stated_unit=raster.unit,
+                    ),
+                    fault=tr(
+                        "The rasters of '{name}' state different units, so the figures that use it may be wrong.",
+                        name=name,
+                    ),
                 )
     return units
 

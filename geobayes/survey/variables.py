@@ -12,6 +12,7 @@ from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.tables.columns import find_column
 from geobayes.geo.vectors.layers import attributes
+from geobayes.messages import tr
 from geobayes.survey.categories import as_in_data, as_in_formulas, notify_codes_as_numbers
 
 
@@ -38,7 +39,7 @@ def match_covariates(
     """
     keys = {name: lookup(covariates, name) for name in variables_of(formulas, groups=True)}
     for unused in sorted(set(covariates) - set(keys.values())):
-        notify(f"The covariate '{unused}' is not in the formula, so it is not used.")
+        notify(tr("The covariate '{name}' is not in the formula, so it is not used.", name=unused))
     matched = {name: covariates[key] for name, key in keys.items() if key is not None}
     if fitted is None:
         return {name: as_in_formulas(name, covariate, formulas) for name, covariate in matched.items()}

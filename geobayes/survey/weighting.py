@@ -14,6 +14,7 @@ from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.formula.levels import labelled, listed
 from geobayes.geo.tables.columns import find_column, fold, name_rows, numeric
 from geobayes.geo.tables.labelled import WEIGHTED
+from geobayes.messages import Message, sentences, tr
 from geobayes.survey.responses import Response
 from geobayes.survey.survey import Survey
 
@@ -35,9 +36,9 @@ class Fieldwork:
     weight: str | None = None
     strata: str | None = None
 
-    def read(self, table: pd.DataFrame) -> tuple[Floats | None, Integers | None, dict[str, Booleans]]:
+    def read(self, table: pd.DataFrame) -> tuple[Floats | None, Integers | None, dict[Message, Booleans]]:
         """Return each row's weight and stratum, and the rows that lack one, by the reason."""
-        weights, stratum, faults = None, None, dict[str, Booleans]()
+        weights, stratum, faults = None, None, dict[Message, Booleans]()
         if self.weight is not None:
             column = find_column(table.columns, self.weight, role="--survey-weight column")
             if (wrong := ((weights := numeric(table[column])) < 0) | np.isinf(weights)).any():
@@ -45,10 +46,10 @@ class Fieldwork:
                     f"The weights in {column!r} are negative or infinite in {name_rows(wrong)}. Correct them, or give "
                     "their code with --missing."
                 )
-            faults[f"no weight in {column!r}, or one of 0"] = ~(weights > 0)
+            faults[tr("no weight in {column!r}, or one of 0", column=column)] = ~(weights > 0)
         if self.strata is not None:
             stratum = codes_of(table, self.strata, "--strata")
-            faults["no stratum"] = stratum < 0
+            faults[tr("no stratum")] = stratum < 0
         return weights, stratum, faults
 
     def weighted(self, survey: Survey, weights: Floats, *, of_trials: bool) -> Survey:
@@ -57,15 +58,19 @@ class Fieldwork:
         weights = in_one_unit(weights, survey.time)
         weights = (weights / np.average(weights, weights=people)).astype(np.float32).astype(float)
         powers = weights * _scales(survey, people, weights)
-        words = (
-            f"The rows are weighted by {self.weight!r}, so {people.sum():,.0f} observations are worth "
-            f"{people @ powers:,.0f} of equal weight. The result is a pseudo-posterior, whose intervals hold only "
-            "approximately."
+        words = tr(
+            "The rows are weighted by {column!r}, so {count:,.0f} observations are worth {worth:,.0f} of equal weight. "
+            "The result is a pseudo-posterior, whose intervals hold only approximately.",
+            column=self.weight,
+            count=people.sum(),
+            worth=people @ powers,
         )
         if people.sum() / (people @ weights**2) < _UNEVEN:
             notify(
-                f"{words} So few carry the weight that it may be another column, or hold a code or several units.",
-                fault="A few rows carry nearly all the weight, so the figures rest on those.",
+                sentences(
+                    words, tr("So few carry the weight that it may be another column, or hold a code or several units.")
+                ),
+                fault=tr("A few rows carry nearly all the weight, so the figures rest on those."),
             )
         else:
             assume(words)
@@ -76,18 +81,27 @@ class Fieldwork:
         """Warn of weights that a table seems to have, if none are given."""
         if self.weight is not None:
             return None
-        mend = "name it with --survey-weight, which geobayes map and areas take (survey_weight= in Python)."
         if stated := table.attrs.get(WEIGHTED):
             return notify(
-                f"{stated} states that its rows are weighted, but each row counts once here. If a weight is the number "
-                "of people that a row holds, give their cases as the response and that number with --trials. If it is "
-                f"a sampling weight, {mend}"
+                tr(
+                    "{file} states that its rows are weighted, but each row counts once here. If a weight is the "
+                    "number of people that a row holds, give their cases as the response and that number with "
+                    "--trials. If it is a sampling weight, name it with --survey-weight, which geobayes map and areas "
+                    "take (survey_weight= in Python).",
+                    file=stated,
+                )
             )
         others = [name for name in map(str, table) if fold(name) not in set(map(fold, used))]
         patterns = [_SURELY, *[_PERHAPS] * any(response.is_share for response in responses)]
         for name in (name for pattern in patterns for name in others if pattern.fullmatch(fold(name))):
             if pd.api.types.is_numeric_dtype(table[name]) and table[name].nunique() > 1:
-                return notify(f"Each row counts once, and {name!r} is not used. If it is a sampling weight, {mend}")
+                return notify(
+                    tr(
+                        "Each row counts once, and {name!r} is not used. If it is a sampling weight, name it with "
+                        "--survey-weight, which geobayes map and areas take (survey_weight= in Python).",
+                        name=name,
+                    )
+                )
         return None
 
 
@@ -122,7 +136,9 @@ def in_one_unit(weights: Floats, steps: Floats | None) -> Floats:
     means = pd.Series(weights).groupby(steps).transform("mean").to_numpy()
     if means.max() < _OTHER_UNIT * means.min():
         return weights
-    notify("The weights seem to have another unit at some times than at others, so each time's were given a mean of 1.")
+    notify(
+        tr("The weights seem to have another unit at some times than at others, so each time's were given a mean of 1.")
+    )
     return weights / means
 
 
@@ -131,9 +147,14 @@ def doubt_strata(table: pd.DataFrame, column: str, stratum: Integers, cluster: I
     counts = pd.Series(cluster).groupby(stratum).transform("nunique").to_numpy()
     if len(names := table[find_column(table.columns, column)][counts == 1].unique()):
         notify(
-            f"{len(names):,} of {len(np.unique(stratum)):,} strata have a single cluster: "
-            f"{listed(list(map(str, names)))}. In a direct standard error, such a cluster is set against its area's "
-            "mean, which errs on the large side. To avoid that, join each to a stratum like it."
+            tr(
+                "{count:,} of {total:,} strata have a single cluster: {strata}. In a direct standard error, such a "
+                "cluster is set against its area's mean, which errs on the large side. To avoid that, join each to a "
+                "stratum like it.",
+                count=len(names),
+                total=len(np.unique(stratum)),
+                strata=listed(list(map(str, names))),
+            )
         )
 
 

@@ -18,11 +18,12 @@ from geobayes.geo.rasters.grid import Grid, covering_in, middle_x
 from geobayes.geo.roads import graph, snapping
 from geobayes.geo.space import convert_xy, embed_xy, metres_per_unit
 from geobayes.geo.vectors.seams import reprojected
+from geobayes.messages import Message, tr, verbatim
 from geobayes.survey.patches import distinct_rows
 from geobayes.survey.tiling import GROUND, Tiling
 
 ROAD = "road_km"
-UNITS = {GROUND: "km²", ROAD: "km of road"}
+UNITS = {GROUND: verbatim("km²"), ROAD: tr("km of road")}
 """How the units of ground and road are written. Any other is people."""
 
 
@@ -226,9 +227,9 @@ class Window:
         return int(self.kind.max()) + 1
 
     @property
-    def per(self) -> str:
+    def per(self) -> Message:
         """What an intensity is for each one of."""
-        return UNITS.get(self.unit, "person")
+        return UNITS.get(self.unit, tr("person"))
 
     @property
     def column(self) -> str:

@@ -11,6 +11,7 @@ from geobayes.core.likelihood.values import Values
 from geobayes.core.priors import Parameter
 from geobayes.core.specs import choose, to_number
 from geobayes.errors import GeoBayesError
+from geobayes.messages import tr
 from geobayes.prediction.effects import Effect, Levels
 from geobayes.storage.draws import Selection
 from geobayes.survey.survey import Rows, Survey
@@ -46,7 +47,7 @@ class SiteNoise(Term):
     def variance(self, priors: Priors) -> Parameter | float:
         if self._ratio is None:
             return priors.variance(self.name, noise=True)
-        priors.used["sd:site"] = f"fixed, at a variance {self._ratio:g} times the field's"
+        priors.used["sd:site"] = tr("fixed, at a variance {ratio:g} times the field's", ratio=self._ratio)
         return self._ratio
 
     def effect(self, draws: Selection, variance: Floats, seed: int) -> Effect:

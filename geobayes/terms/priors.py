@@ -6,9 +6,10 @@ from typing import TypeVar
 
 from geobayes.core.arrays import Floats
 from geobayes.core.likelihood.families import Family
-from geobayes.core.priors import SLOPE_SCALE, CoefficientPrior, Parameter, Prior, on_sd
+from geobayes.core.priors import SLOPE_SCALE, CoefficientPrior, Parameter, Persistence, Prior, on_sd
 from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design
+from geobayes.messages import Message, tr
 
 Default = TypeVar("Default")
 
@@ -29,7 +30,8 @@ class Priors:
     def take(self, name: str, default: Default) -> Prior | Default:
         """Return the prior that was given for a parameter, or else a default."""
         prior = self.given.get(name, default)
-        self.used[name] = str(prior)
+        words = prior.in_words() if isinstance(prior, Persistence) else prior
+        self.used[name] = words if isinstance(words, Message) else str(words)
         return prior
 
     def variance(self, term: str, *, steps: float = 1.0, noise: bool = False) -> Parameter:
@@ -45,7 +47,9 @@ class Priors:
     def of_coefficients(self, design: Design, centre: float) -> CoefficientPrior:
         """Return the coefficients' prior, for a predictor with this mean."""
         to_user, intercept = design.standardiser(), design.intercept
-        default = f"normal, with sd {SLOPE_SCALE * self.spread:.4g} in each orthogonal direction of the design"
+        default = tr(
+            "normal, with sd {sd:.4g} in each orthogonal direction of the design", sd=SLOPE_SCALE * self.spread
+        )
         if not isinstance(given := self.take("coefficients", default), Prior):
             matrix = design.matrix @ to_user
             return CoefficientPrior.orthogonal(matrix, to_user, intercept=intercept, centre=centre, spread=self.spread)
@@ -59,7 +63,11 @@ class Priors:
             prior = self.take(name, default or Prior("exponential", (1 / self.spread,)))
             found[name] = Parameter(prior, float(starts[name]) if default else 0.3 * self.spread**2)
             if default is None and name not in self.given:
-                self.used[name] += " on its root" + ", for a response with mean 1" * (family.dispersion_unit(2.0) != 1)
+                self.used[name] = (
+                    tr("{prior} on its root", prior=prior)
+                    if family.dispersion_unit(2.0) == 1
+                    else tr("{prior} on its root, for a response with mean 1", prior=prior)
+                )
                 found[name] = found[name]._replace(scale=on_sd(prior, noise=True))
             elif default and default.name == "uniform":
                 low, high = default.numbers

@@ -213,6 +213,20 @@ REPORTING = (
     Text("TITLE", "Report: title", tip="Such as Child stunting in Benin, 2018."),
     Labels("LABEL", "Report: name of what is mapped (such as Stunting)", tip="Separate several by semicolons."),
     Polygons("BOUNDARIES", "Report: boundaries to draw", tip="Default: the area to cover, or the areas."),
+    Choice(
+        "LANGUAGE",
+        "Report: language",
+        options=["default", "en", "fr", "es", "pt"],
+        tip="English, French, Spanish or Portuguese. The default is that of a saved fit's report, or else English.",
+    ),
+    Text("SOURCE", "Report: source of the data", advanced=True),
+    Text("DATES", "Report: dates of the survey", advanced=True),
+    Text("SUBJECTS", "Report: who is examined or at risk (such as children)", advanced=True),
+    Labels("UNIT", "Report: units of fields", advanced=True, tip="Such as zinc=ppm; elev=m."),
+    Number("PER", "Report: write rates for so many (such as 100000)", advanced=True),
+    Pair("SCALE", "Colours: low and high end", advanced=True, tip="In the unit of the files, such as 0.1 0.5."),
+    Text("PALETTE", "Colours: ramp", advanced=True, tip="Such as viridis or Blues. Default: YlOrRd."),
+    Switch("LOW_IS_BAD", "Colours: low values are bad", advanced=True),
 )
 FORMULA = Formula(
     "FORMULA",

@@ -122,7 +122,7 @@ def test_the_plot_shows_the_residuals_in_the_axes_given():
     assert fit.plot_residuals(axes) is figure
     np.testing.assert_allclose(axes[1].lines[-1].get_ydata(), np.sort(fit.residuals()["cases_residual"]))
     assert len(fit.plot_residuals().axes) == 2
-    with pytest.raises(gb.GeoBayesError, match=r"plt.subplots\(1, 2\)"):
+    with pytest.raises(gb.GeoBayesError, match="has 2 panels"):
         fit.plot_residuals(axes[0])
     with pytest.raises(gb.GeoBayesError, match="seed= must be"):
         fit.residuals(seed=-1)

@@ -9,9 +9,10 @@ import pytest
 import shapely
 from pyproj import CRS
 
+from geobayes.geo.looks import ALARM
 from geobayes.geo.rasters.geotiff import write_rasters
 from geobayes.geo.rasters.grid import Grid, tiles
-from geobayes.geo.styles import RAMP, RasterStyle, layer_style
+from geobayes.geo.styles import RasterStyle, layer_style
 from geobayes.geo.vectors.geopackage import write_layers
 from tests.geo.raster_helpers import TRANSFORM
 
@@ -84,9 +85,9 @@ def test_the_first_column_that_can_be_shown_is_shown():
     assert renderer(frame, ["text", "MEAN"]).get("type") == "singleSymbol"
 
 
-def test_points_have_a_white_outline():
+def test_points_have_a_dark_outline():
     outlines = renderer(points([1, 2]), ["mean"]).iterfind(".//Option[@name='outline_color']")
-    assert [each.get("value") for each in outlines] == ["255,255,255,255"] * 2
+    assert [each.get("value") for each in outlines] == ["48,48,48,255"] * 2
 
 
 def test_a_raster_ramp_follows_all_tiles_and_not_the_extremes():
@@ -141,11 +142,11 @@ def test_qgis_opens_layers_and_rasters_styled(tmp_path, draw):
     found = draw({name: f"a.gpkg|layername={name}" for name in layers} | {name: f"{name}.tif" for name in maps})
 
     assert found["sites"] == found["odd"] == found["areas"] == found["streets"]
-    assert [found["sites"][row] for row in (0, 30, 50, 70, 98, 99)] == [[each, 255] for each in (*RAMP[::2], GREY)]
-    assert [found["formula"][row] for row in (0, 30, 50, 70, 98)] == [[each, 255] for each in RAMP[::2]]
+    assert [found["sites"][row] for row in (0, 30, 50, 70, 98, 99)] == [[each, 255] for each in (*ALARM[::2], GREY)]
+    assert [found["formula"][row] for row in (0, 30, 50, 70, 98)] == [[each, 255] for each in ALARM[::2]]
     assert found["buffers"] == [[colour, 20] for colour, _ in found["sites"]]
-    assert found["constant"] == found["plain"] == [[RAMP[4], 255]] * 12
+    assert found["constant"] == found["plain"] == [[ALARM[4], 255]] * 12
     assert found["missing"] == [[GREY, 255]] * 12
-    assert found["slope"][:3] == [f"#ff{RAMP[-1][1:]}", f"#ff{RAMP[0][1:]}", "#00000000"]
+    assert found["slope"][:3] == [f"#ff{ALARM[-1][1:]}", f"#ff{ALARM[0][1:]}", "#00000000"]
     assert len(set(found["slope"][3:])) == 37
-    assert (set(found["flat"]), set(found["empty"])) == ({f"#ff{RAMP[4][1:]}"}, {"#00000000"})
+    assert (set(found["flat"]), set(found["empty"])) == ({f"#ff{ALARM[4][1:]}"}, {"#00000000"})

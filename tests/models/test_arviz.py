@@ -132,3 +132,10 @@ def test_arviz_is_an_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
     with pytest.raises(gb.GeoBayesError, match="pip install arviz"):
         saved("within").to_arviz()
+
+
+def test_a_previews_field_suits_each_draws_own_dispersion():
+    soil = gb.datasets.load("meuse").iloc[::2]
+    fit = gb.SpatialGLM("zinc ~ 1", family="lognormal").fit(soil, seed=1, sampler="laplace")
+    assert fit.posterior["dispersion"].min() < 0.01 * fit.posterior["dispersion"].median()
+    assert fit.to_arviz().log_likelihood["zinc"].min() > -40  # no observation is eight sds from its own field

@@ -137,7 +137,7 @@ def test_the_command_line_styles_the_roads_and_needs_them_only_once(cli, tmp_pat
     code, printed, said = cli(*fitting, "--covariate=rain=1", "--exceedance=0", "--out=fit")
     assert code == 0, said
     assert "minutes along the roads" in printed
-    assert "minutes) apart along the roads" in parts_of(tmp_path / "fit/report.html")[0]
+    assert "minutes) apart. Distances are measured along the roads." in parts_of(tmp_path / "fit/report.html")[0]
     pieces = gpd.read_file("fit/results.gpkg", layer="road_pieces")
     assert pieces.length.sum() == pytest.approx(20_040)
     level = ways.level(pieces.centroid.get_coordinates().to_numpy() - ways.ORIGIN)

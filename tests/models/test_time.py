@@ -98,7 +98,10 @@ def test_a_report_on_points_says_for_which_times_it_is(cli, repeated, tmp_path):
     points = repeated.rename(columns={"year": "time"})
     gb.SpatialGLM("level ~ 1", time="time").fit(points, draws=10, warmup=10).save(tmp_path / "fit.nc")
     points.iloc[:7].to_file(tmp_path / "at.gpkg")
-    for more, said in (((), "7 points, each at its own time."), (("--at-time", 2030), "7 points in 2030.")):
+    for more, said in (
+        ((), "7 points. Each is for its own time."),
+        (("--at-time", 2030), "(2030): predictions at 7 points."),
+    ):
         assert (
             cli("predict", tmp_path, "--at", tmp_path / "at.gpkg", *more, "--overwrite", "--out", tmp_path / "o")[0]
             == 0

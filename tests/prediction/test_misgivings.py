@@ -83,7 +83,7 @@ def test_a_change_runs_from_the_earlier_time_and_a_report_names_whole_bins(falli
     assert (set(change["from"]), change["prevalence_fell"].min() > 0.99) == ({2000}, True)
     falling.export(tmp_path, grid=gb.Grid.covering(simulate.districts(), 5000), times="all")
     page = (tmp_path / "report.html").read_text()
-    assert all(words in page for words in ("from 2000 to 2014", "in 2010 to 2014 (95%", "In 2000 to 2004 it was"))
+    assert all(words in page for words in ("Dates: 2000 to 2014", "(2010 to 2014): ", "(2000 to 2004) it was"))
 
 
 def test_an_instant_beside_a_whole_bin_is_a_fault(falling):

@@ -232,7 +232,7 @@ def test_the_first_map_is_by_people_and_later_verbs_remember_its_question(childr
     )
     national = areas["share_below_-2_total_mean"].sum() / areas["population"].sum()
     assert national == pytest.approx(children.stunted(simulate.districts().union_all(), by_people=True), abs=0.03)
-    assert all(f"below -2: {national:.0%} among" in page and "weighted by population" in page for page in pages)
+    assert all(f"below -2: {national:.0%} " in page and "weighted by population" in page for page in pages)
     assert "The grey land is home to under 1%" in pages[0]
     records = [json.loads((tmp_path / own / "run.json").read_text()) for own in ("fit", "areas")]
     assert records[0]["question"]["sentence"] == records[1]["question"]["sentence"]

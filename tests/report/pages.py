@@ -25,7 +25,7 @@ class Page(HTMLParser):
         self.text += " ".join(element.text for element in picture.findall(".//{*}text")) + " "
 
     def handle_data(self, data):
-        self.text += data + " "
+        self.text += data if data.endswith(" ") else data + " "
 
 
 def parts_of(path):

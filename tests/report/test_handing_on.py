@@ -60,10 +60,7 @@ def test_words_stay_text_and_each_verb_keeps_its_own_report(cli, fitted, tmp_pat
         assert ("script" in Page(html).tags, HOSTILE in main, "has not settled" in main) == (False, True, True)
         assert not re.search(r"--[a-z]|Python|\bnan\b", main)
         assert html.count("<img") == len(list(tmp_path.glob(f"fit/figures{suffix}/*.png")))
-    assert (
-        "25% of the population within the map's frame lives in no area"
-        in parts_of(tmp_path / "fit/report_areas.html")[0]
-    )
+    assert "25% of it is in none of them" in parts_of(tmp_path / "fit/report_areas.html")[0]
     assert "Likely above 40%" in parts_of(tmp_path / "fit/report.html")[0]
     with Image.open("fit/figures/prevalence.png") as picture:
         assert picture.info["dpi"] == pytest.approx((300, 300), abs=0.1)

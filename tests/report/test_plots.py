@@ -13,13 +13,14 @@ from pyproj import CRS
 from rasterio import Affine
 
 import geobayes as gb
-from geobayes.geo.styles import RAMP
+from geobayes.geo.looks import ALARM
 from geobayes.report.figures import checks
 from geobayes.report.figures.canvas import as_svg, panels, titles
 from geobayes.report.figures.cells import MapCells
 from geobayes.report.figures.features import Features
 from geobayes.report.figures.frames import Context
-from geobayes.report.figures.mapping import estimate, exceedance, map_figure
+from geobayes.report.figures.mapping import map_figure
+from geobayes.report.figures.themes import estimate, exceedance
 from geobayes.report.quantities import Quantity
 from tests import simulate
 
@@ -119,7 +120,7 @@ def test_cells_get_the_ramps_colours(saved_fits):
         np.tile([[0, 1], [np.nan, 1]], (2, 1, 1)), tuple(fit.sites().total_bounds[[0, 2, 1, 3]]), CRS(32628)
     )
     image = drawn(cells).axes[0].images[0]
-    low, high = to_rgba(RAMP[0]), to_rgba(RAMP[-1])
+    low, high = to_rgba(ALARM[0]), to_rgba(ALARM[-1])
     np.testing.assert_allclose(image.to_rgba(image.get_array()), [[low, high], [(0, 0, 0, 0), high]], atol=1e-6)
 
 

@@ -14,7 +14,7 @@ from geobayes.analysis.asking import ask
 from geobayes.models.fit import analysis_of
 from geobayes.outputs.fits import write_report
 from geobayes.outputs.folder import Folder, maps_beside
-from geobayes.report.findings import Presentation
+from geobayes.report.presentation import Presentation
 from geobayes.report.quantities import figure, length
 from tests import simulate
 from tests.report.pages import Page
@@ -35,7 +35,7 @@ def page_of(fit, *notices):
     ("name", "said", "unsaid"),
     [
         ("prevalence", ["site-specific odds ratio", "population-averaged odds ratio"], ["rate ratio"]),
-        ("rates", ["no fixed ratio", "50.2%", "log Bayes factor", "matern kernel"], ["rate ratio", "odds ratio"]),
+        ("rates", ["no fixed ratio", "50.2%", "log Bayes factor", "kernel (matern)"], ["rate ratio", "odds ratio"]),
         ("joint", ["level and cases", "high together", "no fixed ratio", "own unit"], ["odds ratio"]),
         ("radii", ["radius averages 11.9 km (10.1 km to 14.6 km)", "each further source"], ["odds ratio"]),
     ],

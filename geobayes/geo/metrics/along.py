@@ -12,6 +12,7 @@ from geobayes.geo.metrics.straight import Floats
 from geobayes.geo.roads.graph import Graph, between, convert
 from geobayes.geo.roads.snapping import locate, snap
 from geobayes.geo.space import metres_per_unit
+from geobayes.messages import Message, tr
 
 _PIECES = 300
 """No piece of road is longer than the sites' extent over this, so that coordinates can be interpolated along it."""
@@ -25,7 +26,7 @@ class AlongRoads(Paths):
 
     graph: Graph
 
-    way = "along the roads"
+    way = tr("along the roads")
 
     @classmethod
     def of(cls, roads: Graph, sites: gpd.GeoSeries) -> "AlongRoads":
@@ -45,8 +46,9 @@ class AlongRoads(Paths):
         return self.graph.profile.cost == "time"
 
     @property
-    def beyond(self) -> str:
-        return f"more than {self.graph.profile.max_snap:,g} {'units' if self.graph.crs is None else 'm'} from any road"
+    def beyond(self) -> Message:
+        unit = tr("units") if self.graph.crs is None else "m"
+        return tr("more than {distance:,g} {unit} from any road", distance=self.graph.profile.max_snap, unit=unit)
 
     def place(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
         graph = self.graph

@@ -10,6 +10,7 @@ from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.metrics.landmarks import embed_graph, fit_ruler
 from geobayes.geo.metrics.straight import Floats, Indices, Metric
 from geobayes.geo.roads.graph import parts
+from geobayes.messages import Message, tr
 
 _APART = 200
 """Separate parts are set this many diameters apart, where no range can tie them."""
@@ -29,7 +30,7 @@ class Embedding:
     distortion: float
 
     @classmethod
-    def of(cls, flat: Floats, ends: Indices, costs: Floats, sites: Indices, way: str) -> "Embedding":
+    def of(cls, flat: Floats, ends: Indices, costs: Floats, sites: Indices, way: Message) -> "Embedding":
         """Embed a graph of edges `ends` (edges, 2), in which each site is at a vertex.
 
         A part with no site has nothing to pass on, and keeps its `flat` coordinates, which are in the costs' unit.
@@ -41,9 +42,14 @@ class Embedding:
         part, surveyed = np.argsort(np.argsort(-counts, kind="stable"))[part], np.count_nonzero(counts)
         if surveyed > 1:
             notify(
-                f"The sites are in {surveyed:,} parts with no path between them {way}, of which the largest has "
-                f"{counts.max():,} of {len(sites):,}. Each part is mapped on its own. If they should meet, "
-                "close the gaps."
+                tr(
+                    "The sites are in {parts:,} parts with no path between them {way}, of which the largest has "
+                    "{largest:,} of {sites:,}. Each part is mapped on its own. If they should meet, close the gaps.",
+                    parts=surveyed,
+                    way=way,
+                    largest=counts.max(),
+                    sites=len(sites),
+                )
             )
         both = np.vstack([ends, ends[:, ::-1]]).astype(np.int32)
         arcs = sparse.csr_array((np.tile(np.maximum(costs, 1e-9 * costs.max()), 2), both.T), shape=(len(flat),) * 2)
@@ -58,12 +64,20 @@ class Embedding:
         logs, main = np.hstack([trial.logs for _, trial in found]), found[0][1]
         if main.distortion > _DISTORTED:
             notify(
-                f"Distances {way} could be followed only roughly: between near sites they are typically out by a "
-                f"factor of {np.exp(main.distortion):.1f}. Compare the fit with one in straight lines, by validation."
+                tr(
+                    "Distances {way} could be followed only roughly: between near sites they are typically out by a "
+                    "factor of {factor:.1f}. Compare the fit with one in straight lines, by validation.",
+                    way=way,
+                    factor=np.exp(main.distortion),
+                )
             )
         else:
             assume(
-                f"Distances are measured {way}, to within about {max(main.distortion, 0.01):.0%} between near sites."
+                tr(
+                    "Distances are measured {way}, to within about {share:.0%} between near sites.",
+                    way=way,
+                    share=max(main.distortion, 0.01),
+                )
             )
         gap = _APART * float(np.exp(logs.max()))
         return cls(coordinates, part, gap, fit_ruler(logs), len(main.centre), main.distortion)

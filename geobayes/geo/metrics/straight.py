@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from geobayes.geo.space import embed_xy
+from geobayes.messages import NOTHING, Message, tr
 
 Floats = NDArray[Any]
 Indices = NDArray[np.int64]
@@ -20,7 +21,7 @@ _POLAR_SQUASH = 1 - 0.00669438  # one minus the square of WGS 84's eccentricity
 class Metric:
     """Chords through the globe, or lines on a local plane."""
 
-    way = ""
+    way = NOTHING
     """How distance is measured, to end a phrase such as "5 km apart"."""
 
     in_minutes = False
@@ -44,9 +45,9 @@ class Metric:
         return None
 
     @property
-    def beyond(self) -> str:
+    def beyond(self) -> Message:
         """Where the points are that it cannot place."""
-        return "off the globe"
+        return tr("off the globe")
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from geobayes.geo.roads.graph import convert, metres_between
 from geobayes.geo.space import align, check_overlap, map_crs, metres_per_unit
 from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.seams import check_leaps, outlines, reprojected
+from geobayes.messages import Message, number, tr
 
 _TOLERANCE = 0.01
 """A shore is drawn with less detail the longer it is. So a point may be this share of the diagonal outside it."""
@@ -30,7 +31,7 @@ class WithinPolygons(Paths):
     lattice: Lattice
     plane: CRS | None
 
-    way = "inside the polygons"
+    way = tr("inside the polygons")
 
     @classmethod
     def of(cls, polygons: gpd.GeoSeries, sites: gpd.GeoSeries) -> "WithinPolygons":
@@ -56,8 +57,8 @@ class WithinPolygons(Paths):
         return gpd.GeoSeries([self.lattice.shore.shape], crs=self.plane)
 
     @property
-    def beyond(self) -> str:
-        return "far outside the polygons of the fit"
+    def beyond(self) -> Message:
+        return tr("far outside the polygons of the fit")
 
     def place(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
         given, lattice, part = convert(np.column_stack([x, y]), crs, self.plane), self.lattice, self.embedding.part
@@ -89,7 +90,7 @@ def _inside(shore: Shore, xy: Floats) -> tuple[Floats, Floats]:
 
 
 def _judge(gaps: Floats, reach: float, sites: gpd.GeoSeries) -> None:
-    unit, rows = "units" if sites.crs is None else "m", sites.index.to_numpy()
+    unit, rows = tr("units") if sites.crs is None else "m", sites.index.to_numpy()
     if (far := gaps > reach).any():
         mend = "Check their coordinates, remove them, or widen the polygons."
         if far.mean() > 0.8:
@@ -100,10 +101,17 @@ def _judge(gaps: Floats, reach: float, sites: gpd.GeoSeries) -> None:
         )
     if (moved := gaps > 1e-6 * reach).any():
         notify(
-            f"{moved.sum():,} of {len(gaps):,} rows lie just outside the {_WHAT}, by up to "
-            f"{_length(gaps.max())} {unit}, and are snapped to the nearest edge: {name_rows(rows[moved])}."
+            tr(
+                "{count:,} of {total:,} rows lie just outside the --within polygons, by up to {length} {unit}, and are "
+                "snapped to the nearest edge: {rows}.",
+                count=moved.sum(),
+                total=len(gaps),
+                length=_length(gaps.max()),
+                unit=unit,
+                rows=name_rows(rows[moved]),
+            )
         )
 
 
-def _length(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.2g}"
+def _length(value: float) -> Message:
+    return number(value, ",.0f" if value >= 100 else ".2g")

@@ -24,6 +24,7 @@ from geobayes.geo.rasters.packing import applied_packing, band_number, settle_pa
 from geobayes.geo.rasters.tags import is_unsigned, numbers_in, title_of, unit_of, valid_range
 from geobayes.geo.space import WGS84
 from geobayes.geo.times.axes import TimeAxis, is_time, notify_lost_bounds, read_axis
+from geobayes.messages import tr
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -45,7 +46,7 @@ def array_band(array: xr.DataArray, name: str) -> Band:
         raise GeoBayesError(f"The array has several layers. Choose one, as in array.isel({several[0]}=0).")
     plane = array.isel(dict.fromkeys(others, 0)).transpose(*axes)
     crs = CRS.from_user_input(plane.rio.crs) if plane.rio.crs else WGS84 if in_degrees else None
-    subject, legends = f"the array for {name!r}", _legends(plane)
+    subject, legends = tr("the array for {name!r}", name=name), _legends(plane)
     tags = {str(key).lower(): value for key, value in plane.attrs.items()}
     cells = ArrayCells(plane.variable, unsigned=is_unsigned(tags) and plane.dtype.kind == "i")
     transform, sample = _transform(plane, subject, wraps=crs is not None and crs.is_geographic), sample_of(cells)
@@ -54,7 +55,8 @@ def array_band(array: xr.DataArray, name: str) -> Band:
     packing, scaled_fills = settle_packing(plane, sample, nodata, name, subject)
     valid = valid_range(tags, sample, packing, subject, applied=applied_packing(plane))
     decoder = settle_decoder(name, subject, sample, packing, [*nodata, *scaled_fills], legends, valid)
-    origin, title = f"an array of {plane.shape[0]} by {plane.shape[1]} cells", f"{array.name or ''} {title_of(tags)}"
+    origin = tr("an array of {height} by {width} cells", height=plane.shape[0], width=plane.shape[1])
+    title = f"{array.name or ''} {title_of(tags)}"
     return Band(origin, crs, transform, cells, decoder, legends, unit=unit_of(tags), title=title)
 
 
@@ -121,8 +123,11 @@ def _transform(plane: xr.DataArray, subject: str, *, wraps: bool) -> Affine:
     if stored is None:
         raise GeoBayesError("The array does not say where its cells lie. Give it x and y coordinates.")
     notify(
-        f"With no coordinates, {subject} is placed by its stored transform, which is wrong if the array has been "
-        "sliced. If it has, open it with its coordinates."
+        tr(
+            "With no coordinates, {raster} is placed by its stored transform, which is wrong if the array has been "
+            "sliced. If it has, open it with its coordinates.",
+            raster=subject,
+        )
     )
     return stored
 

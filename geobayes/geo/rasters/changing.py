@@ -20,6 +20,7 @@ from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.rasters.gdalfile import time_axis_of
 from geobayes.geo.times.axes import TimeAxis
 from geobayes.geo.times.years import decimal_years
+from geobayes.messages import tr
 
 MARK = "{time}"
 _ROUNDING, _MOST = 1e-9, 0.8
@@ -100,7 +101,7 @@ def changing(name: str, spec: object) -> tuple[str, Callable[[Moment], object], 
             return None
         return text, lambda moment: f"{text}:{_within(moment, axis, text) + 1}", partial(_step_name, axis, text)
     array: Any = spec
-    label = f"the array for {name!r}"
+    label = tr("the array for {name!r}", name=name)
     if not hasattr(array, "dims") or (found := array_time_axis(array, label)) is None:
         return None
     return (
@@ -143,7 +144,13 @@ def _within(moment: Moment, axis: TimeAxis, origin: str) -> int:
     step = int(inside[0])
     if end[step] > start[step] and (share := (min(end[step], high) - max(start[step], low)) / (high - low)) < _MOST:
         notify(
-            f"The step {names[step]} of {origin} covers only {share:.0%} of the time {moment.bin}, but stands for all "
-            "of it. If it should not, make a raster for each whole time."
+            tr(
+                "The step {step:date} of {raster} covers only {share:.0%} of the time {time:date}, but stands for all "
+                "of it. If it should not, make a raster for each whole time.",
+                step=names[step],
+                raster=origin,
+                share=share,
+                time=moment.bin,
+            )
         )
     return step

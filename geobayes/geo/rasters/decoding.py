@@ -15,6 +15,7 @@ from geobayes.geo.conventions import stated
 from geobayes.geo.rasters.fills import HUGE, Fills, find_fills, spellings
 from geobayes.geo.rasters.legends import Legend
 from geobayes.geo.tables.columns import fold
+from geobayes.messages import tr
 
 _NO_GUESSING = "none"
 
@@ -92,8 +93,13 @@ def settle_decoder(
             _notify_fill(name, origin, value)
     for value in sorted(set(fills.doubted) - named):
         notify(
-            f"Many cells of {origin} hold {_spelt(value)}, which may mark cells with no data. It is read as a real "
-            f"value. If it is not, give --missing {name}={_spelt(value)} (missing= in Python)."
+            tr(
+                "Many cells of {raster} hold {code}, which may mark cells with no data. It is read as a real value. If "
+                "it is not, give --missing {name}={code} (missing= in Python).",
+                raster=origin,
+                code=_spelt(value),
+                name=name,
+            )
         )
     huge_known = huge_stated or any(abs(value) >= HUGE for value in found)
     return Decoder(name, origin, packing, (*empty, *found), fills.expected, guessing, huge_known, valid)
@@ -128,7 +134,12 @@ def _spelt(value: float) -> str:
 
 def _notify_fill(name: str, origin: str, value: float) -> None:
     notify(
-        f"Cells of {origin} that hold {_spelt(value)} are read as missing: it is a usual fill value, far from the "
-        f"other values, though not declared as NoData. To confirm this, give --missing {name}={_spelt(value)}; if the "
-        f"value is real, give --missing {name}={_NO_GUESSING} (missing= in Python)."
+        tr(
+            "Cells of {raster} that hold {code} are read as missing: it is a usual fill value, far from the other "
+            "values, though not declared as NoData. To confirm this, give --missing {name}={code}; if the value is "
+            "real, give --missing {name}=none (missing= in Python).",
+            raster=origin,
+            code=_spelt(value),
+            name=name,
+        )
     )

@@ -24,6 +24,7 @@ from geobayes.geo.rasters.tags import is_unsigned, notify_unapplied_scale, numbe
 from geobayes.geo.space import WGS84
 from geobayes.geo.tables.columns import name_columns
 from geobayes.geo.times.axes import TimeAxis, step_in
+from geobayes.messages import joined, tr
 
 if TYPE_CHECKING:
     from rasterio.io import DatasetReader
@@ -200,8 +201,13 @@ def _choose_step(
     if choice is None and (template or dataset.count == 1):
         if axes and dataset.count > 1:
             notify(
-                f"{title} has {dataset.count:,} steps along {' and '.join(axes)}. The first says which cells are "
-                f"mapped. To use another, name it, as in {title}:2."
+                tr(
+                    "{raster} has {count:,} steps along {axes}. The first says which cells are mapped. To use another, "
+                    "name it, as in {raster}:2.",
+                    raster=title,
+                    count=dataset.count,
+                    axes=joined(" and ", axes),
+                )
             )
         return 1
     if not axes:

@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geobayes.geo.atomic import discard, drafting, replacing, write_failure
+from geobayes.geo.looks import DOUBT
 from geobayes.geo.rasters.grid import Grid, Tile, apply_transform
 from geobayes.geo.rasters.rasterfile import GDAL_CACHE_BYTES, gdal_errors
-from geobayes.geo.styles import DOUBT, Period, RasterStyle, exceedance_style
+from geobayes.geo.styles import Period, RasterStyle, exceedance_style
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -137,9 +138,10 @@ class _Writer:
         """Yield the name and the style of each further band that is worth a layer."""
         for number, band in enumerate(self.bands, start=1):
             if band == "sd":
+                self.doubt.look = self.style.look
                 yield band, self.doubt.qml(self.period)
             elif band.startswith("exceeds_"):
-                yield band, exceedance_style(number, band.removeprefix("exceeds_"), self.period)
+                yield band, exceedance_style(number, band.removeprefix("exceeds_"), self.period, self.style.look)
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:

@@ -26,6 +26,8 @@ from geobayes.geo.rasters.rasterfile import inspecting, raster_crs, read_window,
 from geobayes.geo.space import LOCAL, align, map_crs, metres_per_unit
 from geobayes.geo.vectors.layers import read_layer
 from geobayes.geo.vectors.seams import check_leaps, outlines, reprojected
+from geobayes.geo.wording import noun
+from geobayes.messages import tr
 
 MAX_CELLS = 200_000_000
 _MARGIN = 0.02  # Around points and lines, as a share of the longer side of their bounding box.
@@ -346,7 +348,7 @@ def _polygon_mask(geometry: gpd.GeoSeries, crs: CRS | None, middle: float | None
     if not polygonal.any():
         return None
     if not polygonal.all():
-        notify(f"The {what} mixes polygons with points or lines. Only the polygons are mapped.")
+        notify(tr("The {layer} mixes polygons with points or lines. Only the polygons are mapped.", layer=noun(what)))
     check_leaps(geometry, what=what)
     mask = shapely.union_all(reprojected(geometry, crs, middle, what=what))
     if mask.is_empty:

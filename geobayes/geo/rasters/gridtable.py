@@ -19,6 +19,7 @@ from geobayes.geo.space import LOCAL, WGS84, parse_crs
 from geobayes.geo.tables.columns import name_columns, name_rows, numeric, tidy
 from geobayes.geo.tables.reading import read_table
 from geobayes.geo.vectors.coordinates import Axes, find_axes, read_axis
+from geobayes.messages import joined, tr
 
 _MAX_CELLS = 50_000_000
 _OFF_CENTRE = 0.1  # In cells: coordinates are rounded when they are written.
@@ -82,8 +83,13 @@ def _degrees(lattice: _Lattice, path: Path) -> CRS | None:
     if (corners > [540, 90.001]).any():
         return None
     assume(
-        f"Columns {' and '.join(lattice.axes)} of {path} were read as WGS 84 degrees (EPSG:4326). "
-        f"If they are not, write their system in {path.with_suffix('.prj').name} beside it."
+        tr(
+            "Columns {columns} of {path} were read as WGS 84 degrees (EPSG:4326). If they are not, write their system "
+            "in {prj_file} beside it.",
+            columns=joined(" and ", lattice.axes),
+            path=path,
+            prj_file=path.with_suffix(".prj").name,
+        )
     )
     return WGS84
 
@@ -194,5 +200,12 @@ def _spread(values: NDArray[np.float64], lattice: _Lattice, origin: str, *, quie
             "one year's rows, for example."
         )
     if len(distinct) < len(values) and not quiet:
-        notify(f"{origin} has {len(values):,} rows for {len(distinct):,} cells. A repeated point counts once.")
+        notify(
+            tr(
+                "{table} has {rows:,} rows for {cells:,} cells. A repeated point counts once.",
+                table=origin,
+                rows=len(values),
+                cells=len(distinct),
+            )
+        )
     return cells.reshape(lattice.shape)

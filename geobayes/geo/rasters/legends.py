@@ -15,6 +15,7 @@ import pandas as pd
 
 from geobayes.errors import notify
 from geobayes.geo.conventions import stated
+from geobayes.messages import tr
 
 if TYPE_CHECKING:
     from rasterio.io import DatasetReader
@@ -100,6 +101,8 @@ def _value_table(path: Path) -> list[Legend]:
         table = pyogrio.read_dataframe(archive.getvalue(), read_geometry=False, encoding=encoding)
         codes = pd.to_numeric(table.rename(columns=str.casefold)["value"], errors="coerce")
     except (DataLayerError, DataSourceError, OSError, LookupError, UnicodeError):
-        notify(f"{file} cannot be read as a table with a column Value, so its category names are not used.")
+        notify(
+            tr("{file} cannot be read as a table with a column Value, so its category names are not used.", file=file)
+        )
         return []
     return [_legend(zip(codes, table[column], strict=True)) for column in table]

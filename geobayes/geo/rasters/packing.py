@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.rasters.decoding import UNPACKED, Packing, settle_decoder
 from geobayes.geo.rasters.fills import HUGE
+from geobayes.messages import tr
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,18 +50,28 @@ def settle_packing(
     as_read = stored_type is not None
     whole = not (values % 1).any()
     packed = whole and (as_read or abs(tagged.scale) <= 1 or applied == UNPACKED)
-    tags = f"a scale of {tagged.scale:g} and an offset of {tagged.offset:g}"
     if packed or (as_read and str(stored_type).startswith("float")):
         notify(
-            f"The values of {subject} look packed, so its attributes were applied: {tags}. If you have applied them "
-            "already, use array.drop_attrs(deep=False)."
+            tr(
+                "The values of {raster} look packed, so its attributes were applied: a scale of {scale:g} and an "
+                "offset of {offset:g}. If you have applied them already, use array.drop_attrs(deep=False).",
+                raster=subject,
+                scale=tagged.scale,
+                offset=tagged.offset,
+            )
         )
         return tagged, []
     provable = (_slack(values[np.abs(values) < HUGE * abs(tagged.scale)], tagged) < 0.25).all()
     if whole or applied != tagged or not provable:
         notify(
-            f"The attributes of {subject} give {tags}. They were not applied, as its values look scaled already. "
-            "If the values are still packed, open the file with mask_and_scale=True."
+            tr(
+                "The attributes of {raster} give a scale of {scale:g} and an offset of {offset:g}. They were not "
+                "applied, as its values look scaled already. If the values are still packed, open the file with "
+                "mask_and_scale=True.",
+                raster=subject,
+                scale=tagged.scale,
+                offset=tagged.offset,
+            )
         )
     return UNPACKED, [] if applied == UNPACKED else _scaled_fills(sample, applied, nodata, name, subject)
 
@@ -97,7 +108,8 @@ def _scaled_fills(
 ) -> list[float]:
     """Give the values that NoData and fill values became when an array was scaled with them in it."""
     stored = np.rint(applied.stored(sample.astype(np.float64)))
-    empty = np.array(settle_decoder(name, f"{subject}, before it was scaled,", stored, applied, nodata).empty)
+    origin = tr("{raster}, before it was scaled,", raster=subject)
+    empty = np.array(settle_decoder(name, origin, stored, applied, nodata).empty)
     with np.errstate(over="ignore"):
         unseen = empty.astype(sample.dtype) * applied.scale + applied.offset if sample.dtype.kind == "f" else []
     return [*np.unique(sample[np.isin(stored, empty)]).tolist(), *map(float, unseen)]

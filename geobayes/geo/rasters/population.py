@@ -15,6 +15,8 @@ from geobayes.geo.rasters.covariates import BandRaster
 from geobayes.geo.rasters.grid import apply_transform
 from geobayes.geo.rasters.overlay import ground_areas
 from geobayes.geo.tables.columns import fold
+from geobayes.geo.wording import noun
+from geobayes.messages import tr
 
 CELL = "cell"
 PER = (CELL, "km2", "hectare")
@@ -60,27 +62,47 @@ class _Counted(BandRaster):
 
 def as_people(raster: BandRaster, per: str | None) -> BandRaster:
     """Give the people in each cell. `per` is one of `PER`, where the user says what the raster holds."""
-    subject, unit, title = f"The population raster {raster.describe()}", fold(raster.unit), fold(raster.band.title)
+    name, unit, title = raster.describe(), fold(raster.unit), fold(raster.band.title)
     stated = _stated(unit) or (None if re.search(r"\b(counts?|numbers?|totals?)\b", title) else _stated(title))
     unknown = _NO_COUNT.search(unit) or (not stated and re.search(rf"{_PER}|densit", unit))
     if per is None and (unknown or (not unit and re.search(r"thousands|millions|\blog(?:\b|\d|arithm)", title))):
         raise GeoBayesError(
-            f"{subject} states that it holds {raster.unit or raster.band.title!r}, which is neither people nor "
-            f"a density that geobayes knows. Convert it to people or, if that is what it holds, say so with {_OPTION}."
+            f"The population raster {name} states that it holds {raster.unit or raster.band.title!r}, which is neither "
+            "people nor a density that geobayes knows. Convert it to people or, if that is what it holds, say so with "
+            f"{_OPTION}."
         )
-    if per is not None and stated not in (None, per):
-        notify(f"{subject} states that it holds people per {stated}, but was read per {per}, as --population-per says.")
-    elif per is None and stated not in (None, CELL):
-        assume(f"{subject} states that it holds people per {stated}, so each cell was multiplied by its area.")
+    if per is not None and stated and stated != per:
+        notify(
+            tr(
+                "The population raster {raster} states that it holds people per {stated_unit}, but was read per "
+                "{given_unit}, as --population-per says.",
+                raster=name,
+                stated_unit=noun(stated),
+                given_unit=noun(per),
+            )
+        )
+    elif per is None and stated and stated != CELL:
+        assume(
+            tr(
+                "The population raster {raster} states that it holds people per {unit}, so each cell was multiplied by "
+                "its area.",
+                raster=name,
+                unit=noun(stated),
+            )
+        )
     elif not (per or stated) and _DENSE.search(f"{fold(PurePath(raster.describe()).name)} {title}"):
         notify(
-            f"{subject} was read as people per cell, but its name suggests a density. Say which with {_OPTION}.",
-            fault="The population may be a density that was read as a count, so every total may be wrong.",
+            tr(
+                "The population raster {raster} was read as people per cell, but its name suggests a density. Say "
+                "which with --population-per cell, km2 or hectare (population_per= in Python).",
+                raster=name,
+            ),
+            fault=tr("The population may be a density that was read as a count, so every total may be wrong."),
         )
     if (per := per or stated or CELL) == CELL:
         return raster
     if raster.crs is None:
-        assume("The coordinates are local, and are taken to be in metres for the density of the population.")
+        assume(tr("The coordinates are local, and are taken to be in metres for the density of the population."))
     return _Counted(**vars(raster), per=_SQUARE_METRES[per])
 
 

@@ -23,6 +23,7 @@ from geobayes.geo.rasters.gdalfile import GDAL_CACHE_BYTES, driver_of, file_band
 from geobayes.geo.rasters.gridtable import NoPointsError, table_band
 from geobayes.geo.space import is_real, parse_crs
 from geobayes.geo.tables.reading import TABLE_SUFFIXES
+from geobayes.messages import Message
 
 if TYPE_CHECKING:
     import rasterio.crs
@@ -87,7 +88,7 @@ def raster_crs(own: CRS | rasterio.crs.CRS | None, fallback: CrsLike | None) -> 
     return None if fallback is None else parse_crs(fallback)
 
 
-def _template(path: Path) -> tuple[Band, list[str]]:
+def _template(path: Path) -> tuple[Band, list[Message]]:
     file, choice = file_and_band(str(path)) or (str(path), None)
     status = Path(file).stat() if Path(file).exists() else None
     return _remembered(Path(file), choice, status and (status.st_mtime_ns, status.st_size), stated())
@@ -96,7 +97,7 @@ def _template(path: Path) -> tuple[Band, list[str]]:
 @lru_cache(maxsize=2)
 def _remembered(
     path: Path, choice: str | None, version: tuple[int, int] | None, conventions: Conventions
-) -> tuple[Band, list[str]]:
+) -> tuple[Band, list[Message]]:
     """Open a template once for all its tiles, and again if the file's `version` or the `conventions` change."""
     with collecting(silent=True) as notices:
         return open_band(path, choice, _TEMPLATE, template=True), notices

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from geobayes.errors import assume, notify
 from geobayes.geo.rasters.decoding import UNBOUNDED, UNPACKED, Bounds, Packing
+from geobayes.messages import tr
 
 Tags = Mapping[str, Any]
 
@@ -63,13 +64,24 @@ def valid_range(
         if 2 * len(outside) <= len(distinct):
             if len(outside):
                 assume(
-                    f"Cells of {subject} that hold {outside[-1]:.7g}, or another number outside its valid range of "
-                    f"{stated[0]:.7g} to {stated[1]:.7g}, are read as missing."
+                    tr(
+                        "Cells of {raster} that hold {code:.7g}, or another number outside its valid range of "
+                        "{low:.7g} to {high:.7g}, are read as missing.",
+                        raster=subject,
+                        code=outside[-1],
+                        low=stated[0],
+                        high=stated[1],
+                    )
                 )
             return low, high
     notify(
-        f"Most values of {subject} lie outside its stated valid range, {stated[0]:.7g} to {stated[1]:.7g}, so that "
-        "range was not applied. If some of them are codes, name those with --missing (missing= in Python)."
+        tr(
+            "Most values of {raster} lie outside its stated valid range, {low:.7g} to {high:.7g}, so that range was "
+            "not applied. If some of them are codes, name those with --missing (missing= in Python).",
+            raster=subject,
+            low=stated[0],
+            high=stated[1],
+        )
     )
     return UNBOUNDED
 
@@ -84,6 +96,11 @@ def notify_unapplied_scale(tags: Tags, packing: Packing, subject: str) -> None:
     scales = numbers_in(tags.get("scale_factor"), np.dtype(float))
     if packing == UNPACKED and scales and scales[0] != 1:
         notify(
-            f"{subject} mentions a scale_factor of {scales[0]:g}, but its band has no scale, so its numbers are used "
-            f"as they are. If they are still packed, set the scale, as with gdal_edit -scale {scales[0]:g}."
+            tr(
+                "{raster} mentions a scale_factor of {scale:g}, but its band has no scale, so its numbers are used as "
+                "they are. If they are still packed, set the scale, as with gdal_edit -scale {typed}.",
+                raster=subject,
+                scale=scales[0],
+                typed=f"{scales[0]:g}",
+            )
         )

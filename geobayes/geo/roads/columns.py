@@ -7,11 +7,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geobayes.errors import GeoBayesError, notify
-from geobayes.geo.roads.losses import WHOLE_SOURCE, notify_lost_tags, notify_unclassed
+from geobayes.geo.roads.losses import notify_lost_tags, notify_unclassed
 from geobayes.geo.roads.merged import ATTRIBUTES, restore
 from geobayes.geo.roads.profiles import DIRECTIONS, HIGHWAYS, TAGS, Profile
 from geobayes.geo.roads.tags import MERGED, tag_text, unpack_tags
 from geobayes.geo.tables.columns import fold, name_cells, name_rows
+from geobayes.messages import tr
 
 LEVEL_TAGS = ("bridge", "tunnel", "layer")
 _READ = (*TAGS, *LEVEL_TAGS)
@@ -74,8 +75,13 @@ def read_tags(frame: pd.DataFrame, profile: Profile, label: str) -> LayerTags:
     expected = _texts(ids) != "" if ids is not None and (packed or from_osmnx) else known
     if (stray := ~known & ~expected).any():
         notify(
-            f"Column '{source}' of {label} names no kind of road in {name_cells(tags['highway'], stray)}. "
-            "Those lines were left out; give them a kind, such as 'road', to use them."
+            tr(
+                "Column '{column}' of {layer} names no kind of road in {cells}. Those lines were left out; give them a "
+                "kind, such as 'road', to use them.",
+                column=source,
+                layer=label,
+                cells=name_cells(tags["highway"], stray),
+            )
         )
     if packed:
         _notify_packed(cut & known, "z_order" in cells, profile, label)
@@ -147,12 +153,21 @@ def _at_limit(cells: pd.Series) -> NDArray[np.bool_]:
 def _notify_packed(cut: NDArray[np.bool_], from_gdal: bool, profile: Profile, label: str) -> None:
     if cut.any():
         notify(
-            f"The tags of {cut.sum():,} of the roads in {label} are cut short, as a Shapefile cuts text at 254 "
-            f"characters: {name_rows(cut)}. One-way, access and speed tags after the cut are lost. Export the layer "
-            "from the OpenStreetMap file again as a GeoPackage, or give that file itself."
+            tr(
+                "The tags of {count:,} of the roads in {layer} are cut short, as a Shapefile cuts text at 254 "
+                "characters: {rows}. One-way, access and speed tags after the cut are lost. Export the layer from the "
+                "OpenStreetMap file again as a GeoPackage, or give that file itself.",
+                count=cut.sum(),
+                layer=label,
+                rows=name_rows(cut),
+            )
         )
     if from_gdal and profile.mode == "walk":
         notify(
-            f"GDAL and QGIS put squares and platforms that are drawn as areas in another layer than {label}, so "
-            f"walks cannot follow their edges. {WHOLE_SOURCE}"
+            tr(
+                "GDAL and QGIS put squares and platforms that are drawn as areas in another layer than {layer}, so "
+                "walks cannot follow their edges. For exact routes, give the OpenStreetMap file itself (.osm.pbf or "
+                ".osm).",
+                layer=label,
+            )
         )

@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from geobayes.errors import GeoBayesError, assume
 from geobayes.geo.roads.profiles import Profile
 from geobayes.geo.space import ASK_FOR_CRS, convert_xy, embed_xy, map_crs
+from geobayes.messages import tr
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
@@ -100,7 +101,7 @@ class Graph:
                 "--mode (mode= in Python)."
             )
         if crs is None and profile.cost == "time":
-            assume("The roads have local coordinates, which were taken to be metres to find travel times.")
+            assume(tr("The roads have local coordinates, which were taken to be metres to find travel times."))
         ends, rates = ends[kept], rates[kept]
         lengths = metres_between(xy[ends[:, 0]], xy[ends[:, 1]], crs) if lengths is None else lengths[kept]
         costs = np.where(np.isfinite(rates), share_of(rates, lengths[:, None]), np.inf)

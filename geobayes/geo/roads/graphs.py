@@ -16,12 +16,15 @@ from geobayes.geo.roads.losses import notify_lost_tags, notify_unclassed
 from geobayes.geo.roads.merged import OWN_DIRECTIONS, edge_tags, notify_merged, restore, strictest
 from geobayes.geo.roads.profiles import Profile
 from geobayes.geo.space import ASK_FOR_CRS, parse_crs
+from geobayes.messages import tr
 
 if TYPE_CHECKING:
     import networkx as nx
 
 GRAPHML_ENDINGS = (".graphml", ".graphml.gz", ".graphml.bz2")
 Edge = tuple[Hashable, Hashable, Mapping[str, Any]]
+
+_GRAPH = tr("the graph")
 
 
 def open_graphml(path: Path) -> "nx.Graph":
@@ -34,7 +37,7 @@ def open_graphml(path: Path) -> "nx.Graph":
         raise GeoBayesError(f"{path} cannot be read as GraphML ({error}). Save the graph again.") from error
 
 
-def read_graph(source: "nx.Graph", profile: Profile, crs: CrsLike | None, label: str = "the graph") -> Graph:
+def read_graph(source: "nx.Graph", profile: Profile, crs: CrsLike | None, label: str = _GRAPH) -> Graph:
     """Convert a graph. Edges join at its nodes only, follow their ``geometry`` and keep their ``length``."""
     import networkx as nx
 

@@ -13,6 +13,7 @@ from geobayes.geo.roads.merged import notify_merged, strictest
 from geobayes.geo.roads.profiles import Profile
 from geobayes.geo.space import metres_per_unit
 from geobayes.geo.tables.columns import name_rows
+from geobayes.messages import tr
 
 _STRANDED_SHARE = 0.02  # of the length outside the largest part, from which a layer is called broken
 
@@ -56,7 +57,11 @@ def _single_lines(frame: gpd.GeoDataFrame, label: str) -> tuple[np.typing.NDArra
         )
     if not is_line.all():
         notify(
-            f"Points and polygons in {label} are not roads, and were left out: {name_rows(np.unique(row[~is_line]))}."
+            tr(
+                "Points and polygons in {layer} are not roads, and were left out: {rows}.",
+                layer=label,
+                rows=name_rows(np.unique(row[~is_line])),
+            )
         )
     return shapes[is_line], row[is_line]
 
@@ -83,7 +88,12 @@ def _notify_parts(graph: Graph, label: str) -> None:
     share = lengths.max() / lengths.sum()
     if share < 1 - _STRANDED_SHARE:
         notify(
-            f"The lines of {label} form {len(lengths):,} separate parts, the largest with {share:.0%} of the length. "
-            "No route passes between parts, and points do not snap to small ones. If they should meet, raise "
-            "--join-tolerance or give --join-crossings (join_tolerance= and join_crossings= in Python)."
+            tr(
+                "The lines of {layer} form {count:,} separate parts, the largest with {share:.0%} of the length. No "
+                "route passes between parts, and points do not snap to small ones. If they should meet, raise "
+                "--join-tolerance or give --join-crossings (join_tolerance= and join_crossings= in Python).",
+                layer=label,
+                count=len(lengths),
+                share=share,
+            )
         )

@@ -8,6 +8,7 @@ from statistics import fmean
 from geobayes.errors import notify
 from geobayes.geo.roads.profiles import DIRECTIONS, TAGS, Profile, Rates, Tags, speed_limit
 from geobayes.geo.roads.tags import MERGED, tag_text
+from geobayes.messages import tr
 
 OWN_DIRECTIONS = ("oneway:bicycle", "oneway:foot")
 ATTRIBUTES = ("osmid", "reversed", "speed_kph", "travel_time", "length")
@@ -63,7 +64,11 @@ def notify_merged(count: int, label: str) -> None:
     """Say how many edges `strictest` found in doubt."""
     if count:
         notify(
-            f"In {label}, {count:,} of the edges merge several ways, and do not say where each tag applies. The "
-            "strictest class, access and speed were used for the whole edge, so routes may be too long or missing. "
-            "Build the graph with simplify=False, or give the OpenStreetMap file itself."
+            tr(
+                "In {layer}, {count:,} of the edges merge several ways, and do not say where each tag applies. The "
+                "strictest class, access and speed were used for the whole edge, so routes may be too long or missing. "
+                "Build the graph with simplify=False, or give the OpenStreetMap file itself.",
+                layer=label,
+                count=count,
+            )
         )

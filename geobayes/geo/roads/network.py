@@ -26,6 +26,7 @@ from geobayes.geo.space import LOCAL
 from geobayes.geo.tables.reading import local_file
 from geobayes.geo.vectors.layers import describe, read_layer
 from geobayes.geo.vectors.points import read_points
+from geobayes.messages import tr
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -119,8 +120,10 @@ class RoadNetwork:
             if scan or path.name.lower().endswith(GRAPHML_ENDINGS):
                 if layer is not None or join_crossings or join_tolerance != _JOIN_TOLERANCE:
                     notify(
-                        "OpenStreetMap ways and graphs join at their shared nodes only: --roads-layer, "
-                        "--join-tolerance and --join-crossings are for line layers, and were not used."
+                        tr(
+                            "OpenStreetMap ways and graphs join at their shared nodes only: --roads-layer, "
+                            "--join-tolerance and --join-crossings are for line layers, and were not used."
+                        )
                     )
                 if scan:
                     return cls(read_osm(path, scan, profile), (path, None, None))

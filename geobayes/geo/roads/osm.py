@@ -13,6 +13,7 @@ from geobayes.geo.roads.pbf import scan_pbf
 from geobayes.geo.roads.profiles import Profile
 from geobayes.geo.roads.tags import unpack_tags
 from geobayes.geo.roads.ways import Ways
+from geobayes.messages import tr
 
 Scan = Callable[[Path, Ways], None]
 
@@ -48,7 +49,13 @@ def read_osm(path: Path, scan: Scan, profile: Profile) -> Graph:
             "'(._;>;); out;'."
         )
     if clipped := sum(not all(node in ways.locations for node in nodes) for nodes, _ in ways.found):
-        notify(f"In {path.name}, {clipped:,} of the roads name nodes that the file lacks. They were cut at the gaps.")
+        notify(
+            tr(
+                "In {path}, {count:,} of the roads name nodes that the file lacks. They were cut at the gaps.",
+                path=path.name,
+                count=clipped,
+            )
+        )
     return ways.join()
 
 

@@ -18,6 +18,7 @@ import numpy as np
 
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.roads.ways import Ways
+from geobayes.messages import tr
 
 Element = Mapping[str, Any]
 
@@ -99,7 +100,7 @@ def _check_remark(remark: str, path: Path) -> None:
             "a longer [timeout:], or use an .osm.pbf extract."
         )
     if remark:
-        notify(f"{path.name} carries a remark from its server: {remark}")
+        notify(tr("{path} carries a remark from its server: {remark}", path=path.name, remark=remark))
 
 
 class _Elements:

@@ -15,6 +15,7 @@ from geobayes.geo.roads.network import RoadNetwork, graph_of
 from geobayes.geo.roads.routing import cost_matrix
 from geobayes.geo.roads.snapping import snap
 from geobayes.geo.tables.columns import find_column, name_cells
+from geobayes.messages import tr
 from geobayes.progress import report
 
 _HEADER = ("origin", "destination", "cost", "entry", "network", "exit")
@@ -67,8 +68,12 @@ def write_routes(
         report("Finding routes", len(starts), len(starts))
     if unrouted and cutoff is None:
         notify(
-            f"There is no route for {unrouted:,} of the {len(starts) * len(stops):,} pairs, so their cost is empty. "
-            "Look for gaps and one-way streets in the roads."
+            tr(
+                "There is no route for {count:,} of the {total:,} pairs, so their cost is empty. Look for gaps and "
+                "one-way streets in the roads.",
+                count=unrouted,
+                total=len(starts) * len(stops),
+            )
         )
 
 

@@ -13,6 +13,7 @@ from geobayes.errors import assume, notify
 from geobayes.geo.conventions import stated
 from geobayes.geo.tables.columns import fold, name_columns, name_rows
 from geobayes.geo.tables.numbers import TextCells
+from geobayes.messages import Message, joined, tr, trn
 
 _CODE = re.compile(r"-?(9+[4-9]|99+\.9+|6{2,}|7{2,}|8{2,}|[789]|3276[78]|65535|214748364[78])|-1|-1{3,}")
 _FLOAT_FILL = 1e30
@@ -75,8 +76,18 @@ class Blanker:
     def notify(self, label: str) -> None:
         """Say how many cells were blanked, and where."""
         if total := self.counts.total():
-            columns = name_columns(f"{count:,} in {name!r}" for name, count in self.counts.items())
-            assume(f"In {label}, --missing made {total:,} {'cell' if total == 1 else 'cells'} missing: {columns}.")
+            columns = name_columns(
+                tr("{count:,} in {column!r}", count=count, column=name) for name, count in self.counts.items()
+            )
+            assume(
+                trn(
+                    "In {layer}, --missing made {count:,} cell missing: {columns}.",
+                    "In {layer}, --missing made {count:,} cells missing: {columns}.",
+                    count=total,
+                    layer=label,
+                    columns=columns,
+                )
+            )
 
 
 def looks_like_code(value: float) -> bool:
@@ -84,12 +95,12 @@ def looks_like_code(value: float) -> bool:
     return bool(abs(value) >= _FLOAT_FILL or _CODE.fullmatch(_spell(value)))
 
 
-def missing_options(name: object | None, codes: Iterable[float]) -> str:
+def missing_options(name: object | None, codes: Iterable[float]) -> Message:
     """Write the options that make codes missing in one column, or in all if `name` is None."""
     scope = "" if name is None else f"{name}="
     arguments = [scope + _spell(code) for code in codes]
     quoted = [text if shlex.quote(text) == text else f'"{text}"' for text in arguments]
-    return " ".join(f"--missing {text}" for text in quoted) + " (missing= in Python)"
+    return tr("{options} (missing= in Python)", options=" ".join(f"--missing {text}" for text in quoted))
 
 
 def notify_suspects(name: str | None, values: NDArray[np.float64], place: NDArray[np.intp]) -> None:
@@ -102,13 +113,25 @@ def notify_suspects(name: str | None, values: NDArray[np.float64], place: NDArra
     if codes := suspect_codes(facts["value"].to_numpy()):
         rows = np.isin(values, codes)
         rest = values[known & ~rows]
-        subject = "A coordinate" if name is None else f"Column {name!r}"
+        subject = tr("A coordinate") if name is None else tr("Column {name!r}", name=name)
         notify(
-            f"{subject} is {' or '.join(map(_spell, codes))} in {rows.sum():,} of {len(values):,} rows "
-            f"({name_rows(rows)}), apart from its other values, which run from {rest.min():.7g} to {rest.max():.7g}. "
-            f"Such numbers are often codes for a missing value, but they were used as they are. If they are codes, "
-            f"give {missing_options(name, codes)}.",
-            fault=f"{subject} holds numbers that may be codes for a missing value, and they were used as real ones.",
+            tr(
+                "{subject} is {codes} in {count:,} of {total:,} rows ({rows}), apart from its other values, which run "
+                "from {least:.7g} to {most:.7g}. Such numbers are often codes for a missing value, but they were used "
+                "as they are. If they are codes, give {options}.",
+                subject=subject,
+                codes=joined(" or ", map(_spell, codes)),
+                count=rows.sum(),
+                total=len(values),
+                rows=name_rows(rows),
+                least=rest.min(),
+                most=rest.max(),
+                options=missing_options(name, codes),
+            ),
+            fault=tr(
+                "{subject} holds numbers that may be codes for a missing value, and they were used as real ones.",
+                subject=subject,
+            ),
         )
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.tables.numbers import TextCells
+from geobayes.messages import Message, joined, listing, tr, trn
 
 _ROWS_NAMED = 3
 _COLUMNS_NAMED = 40
@@ -21,10 +22,10 @@ def fold(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 
-def name_columns(columns: Iterable[object]) -> str:
+def name_columns(columns: Iterable[object]) -> Message:
     """List column names for a message."""
-    names = [str(column) for column in columns]
-    return ", ".join(names[:_COLUMNS_NAMED]) + (", ..." if len(names) > _COLUMNS_NAMED else "")
+    names = [column if isinstance(column, str) else str(column) for column in columns]
+    return joined(", ", names[:_COLUMNS_NAMED] + ["..."] * (len(names) > _COLUMNS_NAMED))
 
 
 def find_column(columns: Iterable[str], name: str, *, role: str = "column") -> str:
@@ -48,7 +49,7 @@ def find_column(columns: Iterable[str], name: str, *, role: str = "column") -> s
     raise GeoBayesError(f"The {role} {name!r} was not found.{hint} Choose from: {name_columns(columns)}.")
 
 
-def name_rows(rows: ArrayLike) -> str:
+def name_rows(rows: ArrayLike) -> Message:
     """Name the rows of a boolean mask or of 0-based positions, counting from 1 below the header.
 
     >>> name_rows([3, 8, 11, 20, 21])
@@ -58,16 +59,16 @@ def name_rows(rows: ArrayLike) -> str:
     positions = np.flatnonzero(given) if given.dtype == bool else given
     names = [str(int(position) + 1) for position in positions[:_ROWS_NAMED]]
     if len(positions) > _ROWS_NAMED:
-        names.append(f"{len(positions) - _ROWS_NAMED} more")
-    if len(names) < 2:
-        return f"row {names[0]}" if names else "no rows"
-    return f"rows {', '.join(names[:-1])} and {names[-1]}"
+        names.append(tr("{count} more", count=len(positions) - _ROWS_NAMED))
+    return (
+        trn("row {numbers}", "rows {numbers}", count=len(positions), numbers=listing(names)) if names else tr("no rows")
+    )
 
 
-def name_cells(values: ArrayLike, rows: NDArray[np.bool_]) -> str:
+def name_cells(values: ArrayLike, rows: NDArray[np.bool_]) -> Message:
     """Name the rows of a mask with the first few values in them."""
     shown = pd.unique(np.asarray(values, dtype=object)[rows])[:_ROWS_NAMED]
-    return f"{name_rows(rows)} ({', '.join(map(repr, shown))})"
+    return joined(" ", [name_rows(rows), f"({', '.join(map(repr, shown))})"])
 
 
 def tidy(values: pd.Series) -> pd.Series:
@@ -142,9 +143,13 @@ def _notify_twin_levels(name: object, levels: Iterable[str]) -> None:
     spellings: dict[str, list[str]] = {}
     for level in levels:
         spellings.setdefault(fold(level), []).append(level)
-    twins = [" and ".join(map(repr, group)) for group in spellings.values() if len(group) > 1]
+    twins = [joined(" and ", map(repr, group)) for group in spellings.values() if len(group) > 1]
     if twins:
         notify(
-            f"Column {name!r} has values that differ only in case or spacing: {'; '.join(twins[:_ROWS_NAMED])}. "
-            "As categories they count as different; spell them alike if they are the same."
+            tr(
+                "Column {name!r} has values that differ only in case or spacing: {spellings}. As categories they count "
+                "as different; spell them alike if they are the same.",
+                name=name,
+                spellings=joined("; ", twins[:_ROWS_NAMED]),
+            )
         )

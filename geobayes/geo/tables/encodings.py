@@ -8,6 +8,7 @@ import pandas as pd
 
 from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.conventions import stated
+from geobayes.messages import tr
 
 BYTEWISE = "ISO-8859-1"
 """Gives each byte the character of the same number, so that a library can read text before its encoding is known."""
@@ -17,10 +18,10 @@ Decoder = Callable[[bytes], str]
 _OPTION = "--encoding (encoding= in Python)"
 # What the detector may answer, with the Windows code page that holds it and its usual name.
 _DETECTED = {
-    "cp1251": ("cp1251", "Windows-1251 (Cyrillic)"),
-    **dict.fromkeys(("gb2312", "gbk", "gb18030"), ("gb18030", "GBK (Chinese)")),
-    **dict.fromkeys(("cp932", "shift_jis", "shift_jis_2004", "shift_jisx0213"), ("cp932", "Shift-JIS (Japanese)")),
-    **dict.fromkeys(("cp949", "euc_kr"), ("cp949", "EUC-KR (Korean)")),
+    "cp1251": ("cp1251", tr("Windows-1251 (Cyrillic)")),
+    **dict.fromkeys(("gb2312", "gbk", "gb18030"), ("gb18030", tr("GBK (Chinese)"))),
+    **dict.fromkeys(("cp932", "shift_jis", "shift_jis_2004", "shift_jisx0213"), ("cp932", tr("Shift-JIS (Japanese)"))),
+    **dict.fromkeys(("cp949", "euc_kr"), ("cp949", tr("EUC-KR (Korean)"))),
 }
 _ENOUGH_BYTES = 40  # outside ASCII, in distinct words: about five names
 _SAMPLE_WORDS = 2000
@@ -37,7 +38,7 @@ def choose_decoder(raw: bytes, name: object) -> Decoder:
     other = given is not None and not codecs.lookup(given).name.startswith("utf-8")
     if not stray:
         if other and not raw.isascii():
-            notify(f"{name} is UTF-8 and was read as such: --encoding is for files that are not.")
+            notify(tr("{file} is UTF-8 and was read as such: --encoding is for files that are not.", file=name))
         return _utf8
     if given is not None and other:
         return _stated_decoder(raw, given, name)
@@ -45,16 +46,25 @@ def choose_decoder(raw: bytes, name: object) -> Decoder:
     if sound >= 2 * stray or given is not None or raw.startswith(codecs.BOM_UTF8):
         word = next(word for word in _words(raw) if _ESCAPED.search(word.decode("utf-8", "surrogateescape")))
         notify(
-            f"{name} was read as UTF-8, but {stray:,} of its bytes did not fit and were read as Windows-1252, first "
-            f"in {_utf8(word)[:60]!r}. Numbers are not affected; check that text."
+            tr(
+                "{file} was read as UTF-8, but {count:,} of its bytes did not fit and were read as Windows-1252, first "
+                "in {word!r}. Numbers are not affected; check that text.",
+                file=name,
+                count=stray,
+                word=_utf8(word)[:60],
+            )
         )
         return _utf8
     words = _words(raw)
-    encoding, title = _detect(words) or ("cp1252", "Windows-1252 (Western European)")
+    encoding, title = _detect(words) or ("cp1252", tr("Windows-1252 (Western European)"))
     assume(
-        f"{name} is not UTF-8 and was read as {title}, which gives {words[0].decode(encoding, 'replace')[:30]!r}. "
-        f"Numbers are not affected; if names look wrong, give {_OPTION}, such as windows-1250 or gbk, or save it as "
-        "UTF-8."
+        tr(
+            "{file} is not UTF-8 and was read as {encoding}, which gives {word!r}. Numbers are not affected; if names "
+            "look wrong, give --encoding (encoding= in Python), such as windows-1250 or gbk, or save it as UTF-8.",
+            file=name,
+            encoding=title,
+            word=words[0].decode(encoding, "replace")[:30],
+        )
     )
     return lambda part: part.decode(encoding, "replace")
 

@@ -15,6 +15,7 @@ from geobayes.geo.tables.delimited import read_rows
 from geobayes.geo.tables.labelled import LABELLED_SUFFIXES, read_labelled
 from geobayes.geo.tables.numbers import MISSING, TextCells, clean, decimal_mark
 from geobayes.geo.tables.workbooks import WORKBOOK_SUFFIXES, read_sheet
+from geobayes.messages import tr
 
 PARQUET_SUFFIXES = frozenset({".parquet", ".geoparquet", ".pq"})
 TABLE_SUFFIXES = PARQUET_SUFFIXES | WORKBOOK_SUFFIXES | LABELLED_SUFFIXES | {".csv", ".tsv", ".tab", ".txt", ".dat"}
@@ -77,12 +78,24 @@ def _build(rows: list[list[str]], path: Path, blanker: Blanker | None, *, separa
     if all(_LIKE_A_NUMBER.fullmatch(name) for name in header if name):
         raise GeoBayesError(f"{path} starts with numbers. Add a first row that names the columns.")
     if start:
-        notify(f"In {path}, the text above the header ({name_columns(filter(None, header[:3]))}, ...) was skipped.")
+        notify(
+            tr(
+                "In {path}, the text above the header ({columns}, ...) was skipped.",
+                path=path,
+                columns=name_columns(filter(None, header[:3])),
+            )
+        )
     if len(body) > 1 and _is_units(body[0], body[1]):
-        notify(f"The row under the header of {path} ({name_columns(body[0][:3])}, ...) was skipped as a row of units.")
+        notify(
+            tr(
+                "The row under the header of {path} ({columns}, ...) was skipped as a row of units.",
+                path=path,
+                columns=name_columns(body[0][:3]),
+            )
+        )
         del body[0]
     if body and _is_total(body):
-        notify(f"The last row of {path} is a total, and was left out.")
+        notify(tr("The last row of {path} is a total, and was left out.", path=path))
         body.pop()
     if separator is not None:
         _check_widths(header, body, path, separator)
@@ -146,7 +159,13 @@ def _check_widths(header: list[str], body: list[list[str]], path: Path, separato
         )
     named = max(index for index, name in enumerate(header, 1) if name)
     if short := [index for index, row in enumerate(body) if len(row) < named]:
-        notify(f"{path} has fewer values than columns in {name_rows(short)}. The last columns count as missing there.")
+        notify(
+            tr(
+                "{path} has fewer values than columns in {rows}. The last columns count as missing there.",
+                path=path,
+                rows=name_rows(short),
+            )
+        )
 
 
 def _distinct_names(header: list[str], path: Path) -> list[str]:
@@ -160,7 +179,13 @@ def _distinct_names(header: list[str], path: Path) -> list[str]:
                 name += "_"
         names.append(name)
     if renamed := [new for old, new in zip(header, names, strict=True) if old and old != new]:
-        notify(f"{path} repeats column names. Those columns are now called {name_columns(renamed)}.")
+        notify(
+            tr(
+                "{path} repeats column names. Those columns are now called {columns}.",
+                path=path,
+                columns=name_columns(renamed),
+            )
+        )
     return names
 
 

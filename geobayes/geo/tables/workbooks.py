@@ -11,6 +11,7 @@ from typing import Any
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.tables.columns import find_column, name_columns
 from geobayes.geo.tables.formats import shown_limit
+from geobayes.messages import tr
 
 _OFFICE_XML = frozenset({".xlsx", ".xlsm"})
 WORKBOOK_SUFFIXES = _OFFICE_XML | {".xls", ".ods"}
@@ -59,18 +60,32 @@ def _as_shown(sheet: _Sheet, path: Path) -> list[list[str]]:
                 filled.append(top + 1)
     if filled:
         notify(
-            f"{path} has cells that are merged over several rows, the first in its row {min(filled)}. Each of those "
-            "rows got the cell's value. If it is a total for them all, keep it in one row alone."
+            tr(
+                "{path} has cells that are merged over several rows, the first in its row {row}. Each of those rows "
+                "got the cell's value. If it is a total for them all, keep it in one row alone.",
+                path=path,
+                row=min(filled),
+            )
         )
     if hidden := [number for number in sheet.hidden if any(map(any, rows[number - 1 : number]))]:
         notify(
-            f"{path} has {len(hidden):,} rows that are hidden or filtered out, the first its row {hidden[0]}. They "
-            "were read like the rest. To leave them out, copy the rows that show to a new sheet."
+            tr(
+                "{path} has {count:,} rows that are hidden or filtered out, the first its row {row}. They were read "
+                "like the rest. To leave them out, copy the rows that show to a new sheet.",
+                path=path,
+                count=len(hidden),
+                row=hidden[0],
+            )
         )
     if sheet.uncalculated:
         notify(
-            f"{path} has {len(sheet.uncalculated):,} formulas that were never calculated, the first in "
-            f"{sheet.uncalculated[0]}, and they count as missing. Open it in a spreadsheet, and save it again."
+            tr(
+                "{path} has {count:,} formulas that were never calculated, the first in {cell}, and they count as "
+                "missing. Open it in a spreadsheet, and save it again.",
+                path=path,
+                count=len(sheet.uncalculated),
+                cell=sheet.uncalculated[0],
+            )
         )
     return rows
 
@@ -124,8 +139,11 @@ def _notify_unread_layout(path: Path) -> None:
         markup = archive.read("content.xml")
     if re.search(rb'number-rows-spanned="(?!1")|<table:table-row[^>]* table:visibility="(?:collapse|filter)"', markup):
         notify(
-            f"{path} has hidden rows, or cells that are merged over several rows. Every row was read, and a merged "
-            "cell counts in its first row alone. Save it as .xlsx to give each row its value."
+            tr(
+                "{path} has hidden rows, or cells that are merged over several rows. Every row was read, and a merged "
+                "cell counts in its first row alone. Save it as .xlsx to give each row its value.",
+                path=path,
+            )
         )
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from geobayes.errors import GeoBayesError, collecting, notify
 from geobayes.geo.times.reading import Spans, coded_period, read_times
 from geobayes.geo.times.years import Dates, are_years, dates_of
+from geobayes.messages import tr
 
 _NAMES = frozenset({"time", "times", "t", "date", "year", "valid_time"})
 _SINCE = re.compile(
@@ -96,8 +97,12 @@ def notify_lost_bounds(axis: TimeAxis, bounds: str, subject: str) -> None:
         daily = np.abs(np.diff(at)).min() <= np.timedelta64(1, "D")
         if (at == at.astype("datetime64[D]" if daily else "datetime64[M]")).all():
             notify(
-                f"The times of {subject} have bounds, {bounds!r}, which are not with it. Each step is taken to begin "
-                "at its stamp. If the stamps mark the ends of their periods, give the original file instead."
+                tr(
+                    "The times of {raster} have bounds, {bounds!r}, which are not with it. Each step is taken to begin "
+                    "at its stamp. If the stamps mark the ends of their periods, give the original file instead.",
+                    raster=subject,
+                    bounds=bounds,
+                )
             )
 
 

@@ -13,6 +13,7 @@ from geobayes.geo.tables.numbers import TextCells
 from geobayes.geo.times.dates import ORDERS
 from geobayes.geo.times.periods import DAY_NUMBER, INSTANT, INTERVAL, LENGTHS, Span, readings, season
 from geobayes.geo.times.years import Dates, are_years, dates_of
+from geobayes.messages import tr
 
 _Namer = Callable[[Sequence[bool]], str]
 """Names the rows of the distinct texts that are marked."""
@@ -60,7 +61,7 @@ def read_times(values: pd.Series, *, order: str | None = None, seasons: bool = F
     spans = _settle(texts, _read_each(texts, seasons=seasons), order, subject, rows)
     kinds = {span.kind for span in spans}
     instants = [span.start + (span.end - span.start) / 2 if _by_middle(span, kinds) else span.start for span in spans]
-    _say_assumed(list(distinct), spans, subject, rows)
+    _say_assumed(list(distinct), spans, values.name, rows)
     start, end, at = (
         np.array([*dates, None], dtype="datetime64[us]")[codes]
         for dates in ([span.start for span in spans], [span.end for span in spans], instants)
@@ -165,24 +166,68 @@ def _by_middle(span: Span, kinds: set[str]) -> bool:
     return span.kind == INTERVAL or (len(kinds) > 1 and span.kind not in (INSTANT, DAY_NUMBER, "day", "month"))
 
 
-def _say_assumed(texts: Sequence[str], spans: Sequence[Span], subject: str, rows: _Namer) -> None:
+def _say_assumed(texts: Sequence[str], spans: Sequence[Span], column: object, rows: _Namer) -> None:
     kinds = {span.kind for span in spans}
 
-    def example(wanted: Callable[[str, Span], object]) -> str:
+    def example(wanted: Callable[[str, Span], object]) -> dict[str, str]:
         pairs = ((text, span) for text, span in zip(texts, spans, strict=True) if wanted(text, span))
-        return next((f"{text!r} is {span.start.date()}" for text, span in pairs), "")
+        return next(({"text": text, "time": str(span.start.date())} for text, span in pairs), {})
 
     if short := example(lambda text, _: not re.search(r"\d{4}", text)):
-        assume(f"{subject} has years of two digits, which were read as 1969 to 2068: {short}.")
+        assume(
+            tr(
+                "Column {column!r} has years of two digits, which were read as 1969 to 2068: {text!r} is {time:date}.",
+                column=column,
+                **short,
+            )
+        )
     if numbered := example(lambda _, span: span.kind == DAY_NUMBER):
-        assume(f"{subject} was read as a spreadsheet's day numbers, counted from 30 December 1899: {numbered}.")
+        assume(
+            tr(
+                "Column {column!r} was read as a spreadsheet's day numbers, counted from 30 December 1899: {text!r} is "
+                "{time:date}.",
+                column=column,
+                **numbered,
+            )
+        )
     if any(middles := [_by_middle(span, kinds) for span in spans]):
-        assume(f"{subject} has intervals of time in {rows(middles)}. Each counts at its middle.")
+        assume(
+            tr(
+                "Column {column!r} has intervals of time in {rows}. Each counts at its middle.",
+                column=column,
+                rows=rows(middles),
+            )
+        )
     if len(kinds) > 1 and "month" in kinds:
-        assume(f"{subject} has a month alone in {rows([s.kind == 'month' for s in spans])}. Each counts as its 1st.")
+        assume(
+            tr(
+                "Column {column!r} has a month alone in {rows}. Each counts as its 1st.",
+                column=column,
+                rows=rows([s.kind == "month" for s in spans]),
+            )
+        )
     if kinds == {"season"}:
-        assume(f"{subject} was read as seasons, such as {texts[0]!r}. Each is taken to run from July to June.")
+        assume(
+            tr(
+                "Column {column!r} was read as seasons, such as {text!r}. Each is taken to run from July to June.",
+                column=column,
+                text=texts[0],
+            )
+        )
     elif kinds == {"week"}:
-        assume(f"{subject} was read as ISO weeks, which start on Monday: {example(lambda *_: True)}.")
+        assume(
+            tr(
+                "Column {column!r} was read as ISO weeks, which start on Monday: {text!r} is {time:date}.",
+                column=column,
+                **example(lambda *_: True),
+            )
+        )
     elif kinds == {"month"} and (coded := example(lambda text, _: text.isdigit())):
-        assume(f"{subject} was read as a year and a month: {coded[:-3]}.")
+        assume(
+            tr(
+                "Column {column!r} was read as a year and a month: {text!r} is {time:date}.",
+                column=column,
+                text=coded["text"],
+                time=coded["time"][:-3],
+            )
+        )

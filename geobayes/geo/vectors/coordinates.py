@@ -13,6 +13,7 @@ from geobayes.geo.inputs import CrsLike
 from geobayes.geo.space import parse_crs
 from geobayes.geo.tables.columns import find_column, fold, name_cells, name_columns, numeric
 from geobayes.geo.tables.numbers import TextCells
+from geobayes.messages import joined, tr
 
 _LONGITUDE = frozenset({"lon", "long", "lng", "longitude"})
 _LATITUDE = frozenset({"lat", "latitude"})
@@ -63,10 +64,15 @@ def find_axes(columns: Iterable[str], *, x: str | None, y: str | None, crs: CrsL
     degrees_wanted = crs is None or (system is not None and system.is_geographic)
     chosen = next((pair for pair in pairs if pair.in_degrees == degrees_wanted), pairs[0])
     if len(pairs) > 1:
-        others = ", ".join(" and ".join(pair) for pair in pairs if pair != chosen)
+        others = joined(", ", (joined(" and ", pair) for pair in pairs if pair != chosen))
         assume(
-            f"Coordinates were taken from {chosen.x} and {chosen.y}, not {others}. "
-            "To choose, use --x and --y (x= and y= in Python)."
+            tr(
+                "Coordinates were taken from {x} and {y}, not {others}. To choose, use --x and --y (x= and y= in "
+                "Python).",
+                x=chosen.x,
+                y=chosen.y,
+                others=others,
+            )
         )
     return chosen
 
@@ -127,7 +133,9 @@ def _named_axes(columns: list[str], x: str | None, y: str | None) -> Axes:
     if axes.x == axes.y:
         raise GeoBayesError(f"--x and --y (x= and y= in Python) both name {axes.x!r}. Name two columns.")
     if Axes(axes.y, axes.x).in_degrees:
-        notify(f"x is {axes.x} and y is {axes.y}, which looks swapped: x should be longitude, and y latitude.")
+        notify(
+            tr("x is {x} and y is {y}, which looks swapped: x should be longitude, and y latitude.", x=axes.x, y=axes.y)
+        )
     return axes
 
 

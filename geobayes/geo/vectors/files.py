@@ -21,6 +21,7 @@ from geobayes.geo.conventions import stated
 from geobayes.geo.space import is_real
 from geobayes.geo.tables.columns import find_column, fold, name_columns
 from geobayes.geo.tables.encodings import BYTEWISE, recode
+from geobayes.messages import tr
 
 VECTOR_SUFFIXES = frozenset({".gpkg", ".shp", ".zip", ".geojson", ".json", ".geojsonl", ".fgb", ".kml", ".gpx"})
 
@@ -54,7 +55,7 @@ def read_vector(path: Path, layer: str | None) -> pd.DataFrame:
         raise GeoBayesError(f"{path} cannot be read ({error}). Export it again.{parts}") from error
     for remark in remarks:
         if remark.category is RuntimeWarning:
-            notify(f"While reading {path}: {remark.message}")
+            notify(tr("While reading {path}: {message}", path=path, message=remark.message))
     if path.suffix.lower().endswith("json") and is_real(getattr(frame, "crs", None)) and frame.crs.is_geographic:
         # GDAL takes GeoJSON that states no system for degrees, even when the numbers cannot be.
         sizes = np.abs(shapely.get_coordinates(frame.geometry.to_numpy()))

@@ -19,8 +19,10 @@ import pandas as pd
 
 from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.atomic import discard, replacing, write_failure
-from geobayes.geo.styles import Limits, Period, class_style, layer_style, outline_style, plan_style, zone_style
+from geobayes.geo.looks import PLAIN, Limits, Look
+from geobayes.geo.styles import Period, class_style, layer_style, outline_style, plan_style, zone_style
 from geobayes.geo.vectors.layers import attributes
+from geobayes.messages import tr
 
 _GEOMETRY = "geom"
 _STYLES = "layer_styles"
@@ -45,6 +47,7 @@ def write_layers(
     periods: Mapping[str | float, Period] | None = None,
     scales: Mapping[str, Limits] | None = None,
     classes: Mapping[str, Sequence[str]] | None = None,
+    look: Look = PLAIN,
 ) -> None:
     """Put layers into a GeoPackage, whole or not at all, and keep all else that it holds.
 
@@ -64,14 +67,14 @@ def write_layers(
     path = Path(path)
     stored = {name: _storable(frame, name) for name, frame in layers.items()}
     styles = {
-        name: layer_style(frame, shown, overlapping=name == _OVERLAPPING, periods=periods, scales=scales)
+        name: layer_style(frame, shown, overlapping=name == _OVERLAPPING, periods=periods, scales=scales, look=look)
         for name, frame in stored.items()
     }
     styles |= {name: outline_style() for name in styles if name == "boundaries"}
-    styles |= {name: zone_style(periods) for name in styles if name == "zones"}
+    styles |= {name: zone_style(periods, look) for name in styles if name == "zones"}
     styles |= {name: plan_style(stored[name]) for name in styles if name == "plan"}
     for column, own in (classes or {}).items():
-        styles |= {name: class_style(one, column, own, periods) for name, one in stored.items() if column in one}
+        styles |= {name: class_style(one, column, own, periods, look) for name, one in stored.items() if column in one}
     earlier = table_names(path)
     for name in earlier:
         if name not in layers and name.lower() in layers:
@@ -202,8 +205,13 @@ def _distinct_names(names: Sequence[str], layer: str) -> list[str]:
             numbered = (f"{name or 'column'}_{number}" for number in count(1))
             chosen[position] = next(new for new in numbered if new.lower() not in used | given)
             notify(
-                f"Column {name!r} is written to layer {layer!r} as {chosen[position]!r}: a GeoPackage reserves "
-                "'fid' and 'geom', and needs names that differ by more than case."
+                tr(
+                    "Column {name!r} is written to layer {layer!r} as {new_name!r}: a GeoPackage reserves 'fid' and "
+                    "'geom', and needs names that differ by more than case.",
+                    name=name,
+                    layer=layer,
+                    new_name=chosen[position],
+                )
             )
         used.add(chosen[position].lower())
     return chosen

@@ -15,6 +15,8 @@ from geobayes.geo.tables.codes import Blanker, looks_like_code, missing_options
 from geobayes.geo.tables.columns import fold, name_columns, name_rows
 from geobayes.geo.tables.reading import PARQUET_SUFFIXES, TABLE_SUFFIXES, local_file, read_table
 from geobayes.geo.vectors.files import VECTOR_SUFFIXES, read_vector
+from geobayes.geo.wording import noun
+from geobayes.messages import Message, tr
 
 _WKT = r"(?i)\s*(?:SRID=\d+;\s*)?(?:MULTI)?(?:POINT|LINESTRING|POLYGON|GEOMETRYCOLLECTION)\s*(?:ZM?|M)?\s*(?:\(|EMPTY)"
 
@@ -72,9 +74,11 @@ def name_column(layer: gpd.GeoDataFrame) -> str | None:
     return max(usable, key=merit, default=None)
 
 
-def describe(source: LayerLike, what: str) -> str:
+def describe(source: LayerLike, what: str) -> Message:
     """Name an input for messages."""
-    return f"the {what} ({os.fspath(source)})" if isinstance(source, str | os.PathLike) else f"the {what}"
+    if isinstance(source, str | os.PathLike):
+        return tr("the {layer} ({path})", layer=noun(what), path=os.fspath(source))
+    return tr("the {layer}", layer=noun(what))
 
 
 def open_source(source: LayerLike, *, layer: str | None, label: str, blanker: Blanker | None = None) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from geobayes.geo.tables.columns import find_column, name_columns, name_rows
 from geobayes.geo.vectors.coordinates import Axes, find_axes, read_axis
 from geobayes.geo.vectors.geopoints import geopoint_column, holds_geopoints, read_geopoints
 from geobayes.geo.vectors.layers import describe, from_wkt, open_source, settle, with_geometry, wkt_column
+from geobayes.messages import tr
 
 TILES = "tiles"
 """The mark, among a layer's `attrs`, of points that were polygons which fill the ground."""
@@ -129,9 +130,20 @@ def _blank_locations(frame: gpd.GeoDataFrame, blanker: Blanker) -> gpd.GeoDataFr
 def _notify_unused(frame: gpd.GeoDataFrame, column: str | None, crs: CrsLike | None, label: str) -> None:
     """Say so when a file's own geometry or coordinate system overrules an option."""
     if column is not None:
-        notify(f"The geometry of {label} was used, not the columns named by --x and --y (x= and y= in Python).")
+        notify(
+            tr(
+                "The geometry of {layer} was used, not the columns named by --x and --y (x= and y= in Python).",
+                layer=label,
+            )
+        )
     if crs is not None and is_real(frame.crs) and not frame.crs.equals(parse_crs(crs), ignore_axis_order=True):
-        notify(f"The coordinate system of {label}, {frame.crs.name}, was kept: --crs is for input that has none.")
+        notify(
+            tr(
+                "The coordinate system of {layer}, {system}, was kept: --crs is for input that has none.",
+                layer=label,
+                system=frame.crs.name,
+            )
+        )
 
 
 def _locate(
@@ -161,7 +173,12 @@ def _from_geopoints(table: pd.DataFrame, column: str, label: str, blanker: Blank
         x, y = read_geopoints(table[column])
     except GeoBayesError as error:
         raise GeoBayesError(f"In {label}: {error}") from error
-    assume(f"Column {column} was read as geopoints: latitude, then longitude, in WGS 84 degrees (EPSG:4326).")
+    assume(
+        tr(
+            "Column {column} was read as geopoints: latitude, then longitude, in WGS 84 degrees (EPSG:4326).",
+            column=column,
+        )
+    )
     points = gpd.array.from_shapely(np.where(np.isnan(x), None, shapely.points(x, y)), crs=WGS84)
     return _blank_locations(with_geometry(table, points), blanker)
 
@@ -179,17 +196,26 @@ def _from_axes(table: pd.DataFrame, axes: Axes, crs: CrsLike | None, label: str)
     if crs is None and table.attrs.get("crs") != LOCAL:
         frame = settle(frame, WGS84, label=label)
         assume(
-            f"Columns {axes.x} and {axes.y} were read as WGS 84 degrees (EPSG:4326). "
-            "If they are not, give --crs (crs= in Python)."
+            tr(
+                "Columns {x} and {y} were read as WGS 84 degrees (EPSG:4326). If they are not, give --crs (crs= in "
+                "Python).",
+                x=axes.x,
+                y=axes.y,
+            )
         )
         return frame
     frame = settle(frame, crs, label=label)
     if not (frame.crs and frame.crs.is_geographic) and not (np.abs(x) > 360).any() and not (np.abs(y) > 90).any():
-        system = frame.crs.name if frame.crs else "a local plane"
+        system = frame.crs.name if frame.crs else tr("a local plane")
         notify(
-            f"Columns {axes.x} and {axes.y} look like degrees, but were read as coordinates in {system}. "
-            "If they are degrees, give --crs 4326 (crs=4326 in Python) or leave it out.",
-            fault="The coordinates look like degrees but were not read as such, so every distance may be wrong.",
+            tr(
+                "Columns {x} and {y} look like degrees, but were read as coordinates in {system}. If they are "
+                "degrees, give --crs 4326 (crs=4326 in Python) or leave it out.",
+                x=axes.x,
+                y=axes.y,
+                system=system,
+            ),
+            fault=tr("The coordinates look like degrees but were not read as such, so every distance may be wrong."),
         )
     return frame
 
@@ -205,9 +231,15 @@ def _reduce_to_points(frame: gpd.GeoDataFrame, label: str) -> None:
     extended = other & (shapely.get_num_coordinates(shapes) > 1)
     lines = extended & np.isin(shapely.get_type_id(shapes), _LINES)
     if (rest := extended & ~lines).any():
-        assume(f"Polygons or groups of points in {label} enter by one point inside each: {name_rows(rest)}.")
+        assume(
+            tr(
+                "Polygons or groups of points in {layer} enter by one point inside each: {rows}.",
+                layer=label,
+                rows=name_rows(rest),
+            )
+        )
     if lines.any():
-        assume(f"Lines in {label} enter by the middle of each: {name_rows(lines)}.")
+        assume(tr("Lines in {layer} enter by the middle of each: {rows}.", layer=label, rows=name_rows(lines)))
         shapes[lines] = _middles(shapes[lines], frame.crs)
     if _tile_the_ground(shapes[rest]):
         frame.attrs[TILES] = True

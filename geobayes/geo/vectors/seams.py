@@ -13,6 +13,8 @@ from geobayes.errors import GeoBayesError, notify
 from geobayes.geo.longitudes import Floats, central_meridian, turn_of, wrapped
 from geobayes.geo.space import WGS84, align, convert_xy, metres_per_unit
 from geobayes.geo.tables.columns import name_rows
+from geobayes.geo.wording import noun
+from geobayes.messages import tr
 
 Shapes = NDArray[np.object_]
 
@@ -86,8 +88,12 @@ def check_leaps(geometry: gpd.GeoSeries, *, what: str) -> None:
         doubtful[row[index]] |= turns.any() and not turns.sum() and longest > turn * _DOUBTFUL / 360
     if doubtful.any():
         notify(
-            f"In the {what}, edges in {name_rows(doubtful)} span over 180 degrees of longitude, and are taken to go "
-            "the short way round the globe. If they go the long way, add vertices along them (Densify in QGIS)."
+            tr(
+                "In the {layer}, edges in {rows} span over 180 degrees of longitude, and are taken to go the short way "
+                "round the globe. If they go the long way, add vertices along them (Densify in QGIS).",
+                layer=noun(what),
+                rows=name_rows(doubtful),
+            )
         )
 
 

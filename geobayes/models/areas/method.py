@@ -17,6 +17,7 @@ from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.layers import attributes
 from geobayes.geo.vectors.points import read_shapes
+from geobayes.messages import Message, tr
 from geobayes.models.map.choice import has_log_offset
 from geobayes.models.map.estimates import choose_for_estimates
 from geobayes.models.map.lookalikes import doubt_cases, doubt_classes
@@ -54,20 +55,24 @@ class AreasMethod(MapMethod):
         if self.wanted not in (None, BEST):
             return {}
         response = self.answers or self.responses[0]
-        written = response.written(attributes(points))
+        name, written = response.expression, response.written(attributes(points))
         y = np.asarray(written.values if isinstance(written, Bounded) else written, object)
         y = np.array([own for own in y if isinstance(own, float | int) and np.isfinite(own)], float)
         if response.trials is not None:
             doubt_cases(response.expression)
-            family, reason = "binomial", "counts cases out of trials"
+            family, reason = "binomial", tr("'{name}' counts cases out of trials", name=name)
         elif self.answers is not None:
-            family, reason = ("binomial", "is a yes or no") if np.isin(y, (0, 1)).all() else ("gaussian", "is a number")
+            family, reason = (
+                ("binomial", tr("'{name}' is a yes or no", name=name))
+                if np.isin(y, (0, 1)).all()
+                else ("gaussian", tr("'{name}' is a number", name=name))
+            )
             if family == "gaussian":
                 doubt_classes(response.expression, y, counted=False)
         elif response.se is not None:
-            family, reason = choose_for_estimates(y)
+            family, reason = choose_for_estimates(name, y)
         elif response.exposure is not None or self.standardise or ((y == y.round()) & (y >= 0)).all():
-            family, reason = "poisson", "holds counts"
+            family, reason = "poisson", tr("'{name}' holds counts", name=name)
         else:
             raise GeoBayesError(
                 f"'{response.expression}' holds no counts. For a rate, give its count with --exposure; for an "
@@ -75,7 +80,11 @@ class AreasMethod(MapMethod):
             )
         if self.wanted is None:
             assume(
-                f"The family is {family}, because '{response.expression}' {reason}. To choose another, give --family."
+                tr(
+                    "The family is {family}, because {reason}. To choose another, give --family.",
+                    family=family,
+                    reason=reason,
+                )
             )
         return {"family": family}
 
@@ -83,8 +92,8 @@ class AreasMethod(MapMethod):
         return list(COUNTS) * (self.wanted == BEST and settled.responses[0].family.support is Support.COUNTS)
 
     @property
-    def mend(self) -> str:
-        return (
+    def mend(self) -> Message:
+        return tr(
             "Check the exposures and the join. The model may also lack a covariate, or need s(x) for a curved effect."
         )
 

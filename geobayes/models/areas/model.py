@@ -18,6 +18,8 @@ from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import parse
 from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike, RasterLike
+from geobayes.geo.wording import quantity_name
+from geobayes.messages import tr
 from geobayes.models.areas.method import COUNTS, AreasMethod
 from geobayes.models.base import Model
 from geobayes.models.fit import Fit
@@ -153,12 +155,18 @@ class AreaGLM(Model):
         quantity = "rate" if family.support is Support.COUNTS else "prevalence"
         quantity = response.replace("`", "") if family.support is Support.REAL else quantity
         quantity = "relative_risk" if self.standardise else quantity
-        how = "by neighbours" if by_neighbours else f"{self.kernel} kernel"
+        how = tr("by neighbours") if by_neighbours else tr("{kernel} kernel", kernel=self.kernel)
         trials, se = (None, ERROR) if self._designed else (self.trials, self.se)
         answers = Response(response, read_family(family.name, "map"), self.trials) if self._designed else None
         return AreasMethod(
             identity=identity,
-            title=f"Areas' {quantity}, {family.name} family, {how}: {self.formula}",
+            title=tr(
+                "Areas' {quantity}, {family} family, {field}: {formula}",
+                quantity=quantity_name(quantity),
+                family=family.name,
+                field=how,
+                formula=self.formula,
+            ),
             formulas=[formula],
             responses=[Response(response, family, trials, self.exposure, True, limits, se)],
             quantities=[quantity],

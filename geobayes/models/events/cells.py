@@ -13,9 +13,10 @@ import numpy as np
 
 from geobayes.core.covariance.kernels import Kernel
 from geobayes.errors import assume, collecting, notify
+from geobayes.geo.wording import length
+from geobayes.messages import sentences, tr
 from geobayes.models.events.counting import Counting
 from geobayes.models.events.extent import check_cell
-from geobayes.report.quantities import length
 from geobayes.survey.survey import Survey
 
 PILOT_CELLS, MOST_CELLS, MOST_PAIRS, _FEWEST_CELLS = 1200, 11_000, 6000, 100
@@ -37,7 +38,13 @@ def chosen(counting: Counting, cell: float | None, kernel: Kernel, pilot: Pilot)
     if cell is not None:
         survey = counting.survey(steps := max(round(cell / step), 1))
         check_cell(len(survey.places), cell)
-        assume(f"The field is constant within {len(survey.places):,} cells of {length(steps * step, unit)}.")
+        assume(
+            tr(
+                "The field is constant within {count:,} cells of {length}.",
+                count=len(survey.places),
+                length=length(steps * step, unit),
+            )
+        )
         return survey
     most = MOST_CELLS if counting.periods is None else max(MOST_PAIRS // counting.times, _FEWEST_CELLS)
     finest, steps = (_finest(counting, count) for count in (most, min(PILOT_CELLS, most)))
@@ -50,19 +57,33 @@ def chosen(counting: Counting, cell: float | None, kernel: Kernel, pilot: Pilot)
     if 0 < across < steps:
         steps = across if follows else max(steps // across, -(-finest // across)) * across
     survey = counting.survey(steps)
-    words = f"The field is constant within {len(survey.places):,} cells of {length(steps * step, unit)}."
+    words = tr(
+        "The field is constant within {count:,} cells of {length}.",
+        count=len(survey.places),
+        length=length(steps * step, unit),
+    )
     if coarseness > _FAR_TOO_COARSE:
         notify(
-            f"{words} The events cluster more finely than that, so small hot spots are blurred, and the intervals of "
-            "effects may be too narrow. A smaller --cell (cell= in Python) takes longer."
+            sentences(
+                words,
+                tr(
+                    "The events cluster more finely than that, so small hot spots are blurred, and the intervals of "
+                    "effects may be too narrow. A smaller --cell (cell= in Python) takes longer."
+                ),
+            )
         )
     elif 0 < across < steps:
         notify(
-            f"{words} The rasters are finer, so a slope may depend on that size by more than its sd. Before you report "
-            "one, fit again with --cell (cell= in Python) at half of it."
+            sentences(
+                words,
+                tr(
+                    "The rasters are finer, so a slope may depend on that size by more than its sd. Before you report "
+                    "one, fit again with --cell (cell= in Python) at half of it."
+                ),
+            )
         )
     else:
-        assume(f"{words} For others, give --cell (cell= in Python).")
+        assume(sentences(words, tr("For others, give --cell (cell= in Python).")))
     return survey
 
 

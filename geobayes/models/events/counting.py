@@ -24,6 +24,7 @@ from geobayes.geo.longitudes import wrapped
 from geobayes.geo.rasters.changing import Changing, Moment, at_moment
 from geobayes.geo.rasters.covariates import Covariate
 from geobayes.geo.space import convert_xy, embed_xy
+from geobayes.messages import tr
 from geobayes.models.events import doubts
 from geobayes.models.events.extent import Extent
 from geobayes.models.events.periods import Periods
@@ -74,12 +75,12 @@ class Counting:
         parts, (x, y) = extent.parts, points.geometry.bounds.to_numpy()[:, :2].T
         part, located = np.full(len(x), -1), np.isfinite(x)
         part[located] = parts.find(x[located], y[located], points.crs)
-        faults = {"no location": ~located, "no count": np.isnan(counts)}
-        faults |= {} if periods is None else {"no time": periods.turn < 0}
+        faults = {tr("no location"): ~located, tr("no count"): np.isnan(counts)}
+        faults |= {} if periods is None else {tr("no time"): periods.turn < 0}
         faults |= doubts.outside(extent, part, points)
-        faults["a place where nobody lives"] = (extent.size[part] == 0) & (extent.unit == PEOPLE)
+        faults[tr("a place where nobody lives")] = (extent.size[part] == 0) & (extent.unit == PEOPLE)
         lacking = {name: np.any([own[name].isna() for own in values], axis=0) for name in values[0]}
-        faults |= {f"no value of '{name}' at their place": own[part] for name, own in lacking.items()}
+        faults |= {tr("no value of '{name}' at their place", name=name): own[part] for name, own in lacking.items()}
         keep, reasons = intake.drop(faults)
         size = extent.size * ~np.any([np.zeros(len(extent.size), bool), *lacking.values()], axis=0)
         doubts.doubt_holes(extent, size, [name for name, own in lacking.items() if (own * extent.size).any()])
@@ -153,7 +154,12 @@ class Counting:
                 [cell, *(pd.factorize(own)[0] if kept else _banded(own.to_numpy(), bands) for kept, own in columns)]
             )
         if bands < 512:
-            assume(f"To save time, places in one cell are pooled if each covariate is in the same of {bands} bands.")
+            assume(
+                tr(
+                    "To save time, places in one cell are pooled if each covariate is in the same of {bands} bands.",
+                    bands=bands,
+                )
+            )
         return firsts, kind
 
     def survey(self, steps: int) -> Survey:

@@ -19,6 +19,7 @@ from geobayes.geo.rasters.overlay import in_cells, share_beyond
 from geobayes.geo.roads.network import RoadNetwork, graph_of
 from geobayes.geo.space import LOCAL, align, check_overlap, map_crs, metres_per_unit
 from geobayes.geo.vectors.seams import check_leaps, on_the_map, outlines, reprojected
+from geobayes.messages import sentences, tr
 from geobayes.parallel.pools import one_thread
 from geobayes.prediction.people import outline_of
 from geobayes.survey import patches
@@ -68,7 +69,12 @@ def on_ground(
         frame = outline_of(Grid(people.crs, people.transform, *people.shape[::-1]))
         window = gpd.GeoSeries(reprojected(frame, crs, what="population raster"), crs=crs)
     elif people is not None and (beyond := share_beyond(window, people)[0]) > _UNCOVERED:
-        notify(f"{beyond:.0%} of the window lies beyond the edge of the population raster, and is left out.")
+        notify(
+            tr(
+                "{share:.0%} of the window lies beyond the edge of the population raster, and is left out.",
+                share=beyond,
+            )
+        )
     plane = map_crs(outlines(window), window)
     area, fewest = (
         shapely.area(reprojected(window, plane, what="window"))[0] * metres_per_unit(plane) ** 2,
@@ -117,10 +123,13 @@ def on_roads(network: RoadNetwork, polygon: gpd.GeoSeries | None) -> Extent:
     if not size.any():
         raise GeoBayesError("No road is inside the window. Check the CRS of each.")
     lost = roads.lengths[~roads.usable].sum() / 1000
-    assume(
-        f"Events are counted on {size.sum():,.4g} km of road that is open to --mode {roads.profile.mode}."
-        + f" Another {lost:,.3g} km is left out, as it is cut off from the rest." * bool(lost)
+    words = tr(
+        "Events are counted on {length:,.4g} km of road that is open to --mode {mode}.",
+        length=size.sum(),
+        mode=roads.profile.mode,
     )
+    rest = tr("Another {length:,.3g} km is left out, as it is cut off from the rest.", length=lost)
+    assume(sentences(words, rest * bool(lost)))
     return Extent(streets, size, ROAD, polygon)
 
 

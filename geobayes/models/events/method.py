@@ -27,6 +27,7 @@ from geobayes.geo.space import LOCAL
 from geobayes.geo.tables.columns import find_column
 from geobayes.geo.vectors.layers import attributes, read_layer
 from geobayes.geo.vectors.points import TILES, read_points, read_shapes
+from geobayes.messages import Message, tr, verbatim
 from geobayes.models.events import cells, extent
 from geobayes.models.events.counting import Counting
 from geobayes.models.events.periods import Periods
@@ -56,7 +57,9 @@ class EventsMethod(MapMethod):
         shapes = read_shapes(data, **source)
         several = (shapes.geom_type == "MultiPoint") & (shapely.get_num_geometries(shapes.geometry.to_numpy()) > 1)
         if several.any():
-            assume("Each point of a group of points is an event of its own. Rows are numbered after splitting those.")
+            assume(
+                tr("Each point of a group of points is an event of its own. Rows are numbered after splitting those.")
+            )
         points = read_points(shapes.explode(ignore_index=True) if several.any() else shapes)
         if points.attrs.get(TILES):
             raise GeoBayesError(
@@ -65,12 +68,14 @@ class EventsMethod(MapMethod):
         return points.reset_index(drop=True)
 
     @property
-    def mend(self) -> str:
-        return "Try s(x) for a curved effect, or a smaller --cell; and test the map with validate --blocks thinning."
+    def mend(self) -> Message:
+        return tr(
+            "Try s(x) for a curved effect, or a smaller --cell; and test the map with validate --blocks thinning."
+        )
 
     def take_in(self, points: gpd.GeoDataFrame, covariates: Covariates | None, **inputs: Any) -> Survey:
         for notice in points.attrs.get("notices", ()):
-            notify(notice)
+            notify(verbatim(notice))  # plain text, if the frame has been through a file
         formula, crs, table = self.formulas[0], LOCAL if points.crs is None else stated().crs, attributes(points)
         counts = (
             np.ones(len(points)) if formula.response is None else Response(formula.response, Poisson()).read(table)[0]
@@ -88,7 +93,7 @@ class EventsMethod(MapMethod):
         columns = self._columns(points, space, roads, rasters)
         counting = Counting.of(points, counts, formula, space, periods, rasters, columns)
         if points.crs is None and space.unit != PEOPLE:
-            assume("The coordinates are local, and are taken to be in metres for the intensity.")
+            assume(tr("The coordinates are local, and are taken to be in metres for the intensity."))
         survey = cells.chosen(counting, self.cell, self.kernel, self._pilot)
         intake.check_survey(survey, [formula], self.responses)
         return measured(survey, self.every_kernel, anisotropy=self.anisotropy)

@@ -18,6 +18,7 @@ from geobayes.formula.syntax import parse
 from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike, RasterLike
 from geobayes.geo.roads.network import RoadNetwork
+from geobayes.messages import tr
 from geobayes.models.base import Model
 from geobayes.models.events.method import EventsMethod
 from geobayes.models.fit import Fit
@@ -84,7 +85,7 @@ class EventIntensity(Model):
         del allowed["sd:site"]
         return EventsMethod(
             identity=identity,
-            title=f"Intensity of events, {self.kernel} kernel: {self.formula}",
+            title=tr("Intensity of events, {kernel} kernel: {formula}", kernel=self.kernel, formula=self.formula),
             formulas=[formula],
             responses=[Response(formula.response or "events", Poisson())],
             quantities=["intensity"],

@@ -11,6 +11,7 @@ from geobayes.errors import notify
 from geobayes.formula.levels import listed
 from geobayes.formula.syntax import Parsed
 from geobayes.geo.rasters.changing import Moment
+from geobayes.messages import sentences, tr
 from geobayes.survey.intake import check_times
 from geobayes.survey.moments import timeline_for
 from geobayes.survey.timeline import Timeline
@@ -38,13 +39,19 @@ class Periods:
         periods = cls(timeline, steps, np.where(np.isfinite(own), steps.searchsorted(own), -1))
         if empty := [timeline.start(step).name for step in np.setdiff1d(steps, seen).tolist()]:
             notify(
-                f"There is no event in {listed(empty)}. That is taken to mean that none happened. If nothing was "
-                "recorded then, number the periods that were in a column, and give that as --time with no --time-step."
+                tr(
+                    "There is no event in {times}. That is taken to mean that none happened. If nothing was recorded "
+                    "then, number the periods that were in a column, and give that as --time with no --time-step.",
+                    times=listed(empty),
+                )
             )
         elif not timeline.size and np.ptp(np.diff(steps)) > 1e-6:
             notify(
-                f"The values of '{timeline.column}' are not evenly spaced. Each is taken as a period of the same "
-                "length, with no records between them. If the gaps had no events, give --time-step."
+                tr(
+                    "The values of '{column}' are not evenly spaced. Each is taken as a period of the same length, "
+                    "with no records between them. If the gaps had no events, give --time-step.",
+                    column=timeline.column,
+                )
             )
         if timeline.size:
             periods._doubt_ends(timeline.instants(column))
@@ -68,12 +75,19 @@ class Periods:
         known, moments = self.turn >= 0, self.moments
         low, high = np.array([moment.span for moment in moments])[self.turn[known]].T
         phases = pd.Series((instants[known] - low) / (high - low)).groupby(self.turn[known])
-        for gaps, end, words in ((phases.min(), 0, "start"), (1 - phases.max(), -1, "stop")):
+        for gaps, end in ((phases.min(), 0), (1 - phases.max(), -1)):
             gap, usual = gaps.iloc[end], gaps.drop(gaps.index[end]).median()
             if gap > usual + _SHORT and ((1 - gap) / (1 - usual)) ** phases.size().iloc[end] < _CHANCE:
-                name = self.timeline.in_words(moments[end])
-                fault = (
-                    f"The records seem to {words} partway through {name}: about {gap - usual:.0%} of it has none. It "
-                    "is counted as a whole period, so its intensity may be too low, and a change may be false."
+                found = {"time": self.timeline.in_words(moments[end]), "share": gap - usual}
+                words = (
+                    tr("The records seem to stop partway through {time}: about {share:.0%} of it has none.", **found)
+                    if end
+                    else tr(
+                        "The records seem to start partway through {time}: about {share:.0%} of it has none.", **found
+                    )
                 )
-                notify(f"{fault} If so, leave out its events, or give a shorter --time-step.", fault=fault)
+                fault = sentences(
+                    words,
+                    tr("It is counted as a whole period, so its intensity may be too low, and a change may be false."),
+                )
+                notify(sentences(fault, tr("If so, leave out its events, or give a shorter --time-step.")), fault=fault)

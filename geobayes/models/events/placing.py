@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from geobayes.core.arrays import Floats, Integers
 from geobayes.errors import notify
 from geobayes.formula.levels import label, listed
+from geobayes.messages import tr
 from geobayes.survey.patches import distinct_rows
 
 _NEAR, _BATCH = 25, 50_000
@@ -36,7 +37,13 @@ def placed(
         own, alike = np.flatnonzero(astray & (of_event == code)), np.flatnonzero(of_part == code)
         if not len(alike):
             words = listed([f"{name} {label(events[name].iloc[own[0]])}" for name in classes])
-            notify(f"{words} covers too little ground to be read. Its {len(own):,} events count for the land around.")
+            notify(
+                tr(
+                    "{classes} covers too little ground to be read. Its {count:,} events count for the land around.",
+                    classes=words,
+                    count=len(own),
+                )
+            )
             continue
         tree, ranks = KDTree(places[0][alike]), range(1, 1 + min(_NEAR if numbers else 1, len(alike)))
         for some in np.split(own, range(_BATCH, len(own), _BATCH)):

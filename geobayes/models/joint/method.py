@@ -17,6 +17,7 @@ from geobayes.core.likelihood.families import Family, Support
 from geobayes.core.mcmc.chains import Sampling, run_chains
 from geobayes.core.priors import INTERCEPT_SCALE, CoefficientPrior, Prior, RootPrior, on_sd
 from geobayes.errors import GeoBayesError, notify
+from geobayes.messages import tr
 from geobayes.prediction.effects import Effect
 from geobayes.prediction.fields import Kriged
 from geobayes.prediction.surface import Member, Surface
@@ -72,8 +73,12 @@ class JointMethod(Method):
                 noise.append(0.0)
                 if self.nugget == "estimate":
                     notify(
-                        f"'{name}' gets no site noise: with one observation at a site, that cannot be told from the "
-                        f"{family.name} family's own variation."
+                        tr(
+                            "'{name}' gets no site noise: with one observation at a site, that cannot be told from "
+                            "the {family} family's own variation.",
+                            name=name,
+                            family=family.name,
+                        )
                     )
         return noise if any(noise) else []
 
@@ -157,15 +162,21 @@ class JointMethod(Method):
             "dispersed": dispersed,
             "component": [f"site:{name}" for name, given in zip(names, model.noise, strict=False) if given],
         }
-        normal = self.priors.get("coefficients") or "normal:0,10 on standardised data"
+        normal = self.priors.get("coefficients") or tr("normal:0,10 on standardised data")
         priors = {
-            "coefficients": f"{normal}, times the fields' sds",
-            "covariance": f"invwishart with {model.degrees:g} degrees of freedom and scales {model.scales.tolist()}",
+            "coefficients": tr("{prior}, times the fields' sds", prior=normal),
+            "covariance": tr(
+                "invwishart with {degrees:g} degrees of freedom and scales {scales}",
+                degrees=model.degrees,
+                scales=str(model.scales.tolist()),
+            ),
             "range": str(model.range_prior),
         }
         for name, prior in zip(names, model.dispersions, strict=True):
             if not isinstance(prior, float):
-                priors[f"dispersion:{name}"] = f"{prior.sd} on its root" if isinstance(prior, RootPrior) else str(prior)
+                priors[f"dispersion:{name}"] = (
+                    tr("{prior} on its root", prior=prior.sd) if isinstance(prior, RootPrior) else str(prior)
+                )
         priors |= {
             f"sd:site:{n}": str(p.sd) for n, p in zip(names, model.noise, strict=False) if isinstance(p, RootPrior)
         }

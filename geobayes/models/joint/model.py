@@ -13,6 +13,7 @@ from geobayes.core.specs import to_number
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import parse
 from geobayes.geo.tables.columns import find_column
+from geobayes.messages import tr
 from geobayes.models.base import Model
 from geobayes.models.joint.method import JointMethod
 from geobayes.survey.responses import Response
@@ -92,10 +93,15 @@ class MixedType(Model):
     def _read(self, identity: Mapping[str, Any]) -> Method:
         listed = ", ".join(f"{name} ({family})" for name, family in self.responses.items())
         noises = ["sd:site", *(f"sd:site:{name}" for name in self.responses)]
-        kind = "Separate" if self.separate else "Joint"
+        named = {"kernel": self.kernel, "responses": listed, "formula": self.formula}
+        title = (
+            tr("Separate responses, {kernel} kernel: {responses} {formula}", **named)
+            if self.separate
+            else tr("Joint responses, {kernel} kernel: {responses} {formula}", **named)
+        )
         return JointMethod(
             identity=identity,
-            title=f"{kind} responses, {self.kernel} kernel: {listed} {self.formula}",
+            title=title,
             formulas=[parse(self.formula, response=False)],
             responses=[
                 Response(name, read_family(text, "joint"), self.trials.get(name), self.exposure.get(name))

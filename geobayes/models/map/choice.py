@@ -8,6 +8,7 @@ from geobayes.core.likelihood.families import Support
 from geobayes.core.likelihood.values import Values
 from geobayes.errors import GeoBayesError, notify
 from geobayes.formula.syntax import Parsed, transformation
+from geobayes.messages import Message, tr
 from geobayes.models.map.estimates import choose_for_estimates
 from geobayes.models.map.lookalikes import as_share, doubt_cases, doubt_classes, doubt_shares
 from geobayes.survey.censoring import Bounded
@@ -21,30 +22,38 @@ _LARGEST_LEAST_COUNT = 5
 
 _SKEWED, _FEWEST_FOR_A_PART = 0.5, 5
 
-AT_THE_CEILING = "looks like shares, of which some are the whole, and no other family gives that a chance"
+
+def at_the_ceiling(name: str) -> Message:
+    """Give the reason for the beta family where it has no rival."""
+    return tr(
+        "'{name}' looks like shares, of which some are the whole, and no other family gives that a chance", name=name
+    )
 
 
-def choose_family(table: pd.DataFrame, response: Response, formula: Parsed, *, best: bool = False) -> tuple[str, str]:
+def choose_family(
+    table: pd.DataFrame, response: Response, formula: Parsed, *, best: bool = False
+) -> tuple[str, Message]:
     """Return a family's name, and the reason as the end of a sentence about the response.
 
     Where the `best` is to be found, that family only has to read the values as its rivals would.
     """
+    name = response.expression
     if response.trials is not None:
         doubt_cases(response.expression)
-        return "binomial", "counts cases out of trials"
+        return "binomial", tr("'{name}' counts cases out of trials", name=name)
     if response.counts_cases:
-        return "binomial", "is the result of a test"
+        return "binomial", tr("'{name}' is the result of a test", name=name)
     if formula.classes or is_ordered(table.get(lookup(table.columns, response.expression.strip("`")))):
-        return "ordinal", "holds ordered classes"
+        return "ordinal", tr("'{name}' holds ordered classes", name=name)
     if response.se is not None:
-        return choose_for_estimates(response.read(table)[0])
+        return choose_for_estimates(name, response.read(table)[0])
     values, exposed = response.written(table), response.exposure is not None
     if isinstance(values, Bounded):
-        return _with_limits(values, exposed=exposed or has_log_offset(formula))
+        return _with_limits(name, values, exposed=exposed or has_log_offset(formula))
     if not pd.api.types.is_float_dtype(values):
         numbers = pd.to_numeric(values.astype(object), errors="coerce")
         if numbers.isna().all() or numbers.count() < values.count():
-            return "binomial", "holds words, such as yes and no"
+            return "binomial", tr("'{name}' holds words, such as yes and no", name=name)
         if isinstance(values.dtype, pd.CategoricalDtype) and not numbers.dropna().isin((0, 1)).all():
             raise GeoBayesError(
                 f"'{response.expression}' is a column of categories, which are neither counts nor measurements. "
@@ -53,12 +62,12 @@ def choose_family(table: pd.DataFrame, response: Response, formula: Parsed, *, b
             )
         values = numbers
     y = values.dropna().to_numpy(float)
-    family, reason = _from_numbers(y, exposed=exposed)
+    family, reason = _from_numbers(name, y, exposed=exposed)
     if family == "gaussian" and has_log_offset(formula):
-        family, reason = _from_numbers(y, exposed=True)
+        family, reason = _from_numbers(name, y, exposed=True)
     elif not exposed and not has_log_offset(formula) and family != "binomial":
         if best and (ceiling := ceiling_of(response.expression, y)):
-            return "beta", AT_THE_CEILING if y.max() == ceiling else "looks like shares"
+            return "beta", at_the_ceiling(name) if y.max() == ceiling else tr("'{name}' looks like shares", name=name)
         classes = doubt_classes(response.expression, y, counted=family == "negative-binomial")
         if not classes:
             doubt_shares(response.expression, y, family)
@@ -88,40 +97,48 @@ def has_log_offset(formula: Parsed) -> bool:
     return any(log and log.calls("log") for log in logs) and transformation(str(formula.response)) is None
 
 
-def _from_numbers(y: Floats, *, exposed: bool) -> tuple[str, str]:
+def _from_numbers(name: str, y: Floats, *, exposed: bool) -> tuple[str, Message]:
     if np.isin(y, (0, 1)).all() and not exposed:
-        return "binomial", "holds only 0 and 1"
+        return "binomial", tr("'{name}' holds only 0 and 1", name=name)
     if (y < 0).any():
-        return "gaussian", "has negative values"
+        return "gaussian", tr("'{name}' has negative values", name=name)
     if (y == y.round()).all() and (exposed or y.min() <= _LARGEST_LEAST_COUNT):
-        return "negative-binomial", "holds counts"
+        return "negative-binomial", tr("'{name}' holds counts", name=name)
     if (y == 0).any():
-        return "tweedie", "is an amount with zeros"
+        return "tweedie", tr("'{name}' is an amount with zeros", name=name)
     if exposed:
-        return "lognormal", "is a positive amount with an exposure"
+        return "lognormal", tr("'{name}' is a positive amount with an exposure", name=name)
     if _skewness(y) > max(_SKEWED, abs(_skewness(np.log(y)))):
-        return "lognormal", "is positive and skewed"
-    return "gaussian", "is a measurement with little skew to the right"
+        return "lognormal", tr("'{name}' is positive and skewed", name=name)
+    return "gaussian", tr("'{name}' is a measurement with little skew to the right", name=name)
 
 
-def _with_limits(bounded: Bounded, *, exposed: bool) -> tuple[str, str]:
+def _with_limits(response: str, bounded: Bounded, *, exposed: bool) -> tuple[str, Message]:
     y, name = bounded.values.dropna().to_numpy(), bounded.values.name
     whole, below = (y == y.round()).all(), bounded.values[bounded.sides < 0]
     if (y < 0).any() or (below == 0).any():
-        return "gaussian", "has limits and values below zero"
+        return "gaussian", tr("'{name}' has limits and values below zero", name=response)
     if (y > 0).all():
         if whole and exposed:
-            notify(f"If '{name}' holds counts, of which the small ones are hidden, give --family negative-binomial.")
-        return "lognormal", "is positive, and has limits"
+            notify(
+                tr(
+                    "If '{name}' holds counts, of which the small ones are hidden, give --family negative-binomial.",
+                    name=name,
+                )
+            )
+        return "lognormal", tr("'{name}' is positive, and has limits", name=response)
     if whole:
-        return "negative-binomial", "holds counts, some of which are known only by a limit"
+        return "negative-binomial", tr("'{name}' holds counts, some of which are known only by a limit", name=response)
     if len(below):
-        return "lognormal", "is an amount with limits"
+        return "lognormal", tr("'{name}' is an amount with limits", name=response)
     notify(
-        f"'{name}' has zeros and upper limits. Only the gaussian family takes both, and its map may go below zero. If "
-        "the zeros are below a limit of detection, give that with --limit (limit= in Python)."
+        tr(
+            "'{name}' has zeros and upper limits. Only the gaussian family takes both, and its map may go below zero. "
+            "If the zeros are below a limit of detection, give that with --limit (limit= in Python).",
+            name=name,
+        )
     )
-    return "gaussian", "has limits"
+    return "gaussian", tr("'{name}' has limits", name=response)
 
 
 def _skewness(values: Floats) -> float:

@@ -19,7 +19,8 @@ from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.geo.inputs import Covariates
 from geobayes.geo.tables.columns import name_rows
 from geobayes.geo.vectors.layers import attributes
-from geobayes.models.map.choice import AT_THE_CEILING, choose_family, has_log_offset, suitable_families
+from geobayes.messages import Message, sentences, tr
+from geobayes.models.map.choice import at_the_ceiling, choose_family, has_log_offset, suitable_families
 from geobayes.models.map.lookalikes import say_percentages
 from geobayes.prediction.classes import Classes
 from geobayes.prediction.surface import Surface
@@ -57,10 +58,13 @@ class MapMethod(Method):
         family, reason = choose_family(
             attributes(points), self.responses[0], self.formulas[0], best=self.wanted == BEST
         )
-        if self.wanted is None or family in ("binomial", "ordinal") or reason == AT_THE_CEILING:
+        if self.wanted is None or family in ("binomial", "ordinal") or reason == at_the_ceiling(self.response_names[0]):
             assume(
-                f"The family is {family}, because '{self.response_names[0]}' {reason}. "
-                "To choose another, give --family (family= in Python)."
+                tr(
+                    "The family is {family}, because {reason}. To choose another, give --family (family= in Python).",
+                    family=family,
+                    reason=reason,
+                )
             )
         return {"family": family}
 
@@ -75,14 +79,18 @@ class MapMethod(Method):
         return dataclasses.replace(self, responses=[dataclasses.replace(response, family=response.family.suited_to(y))])
 
     @property
-    def mend(self) -> str:
+    def mend(self) -> Message:
         response = self.responses[0]
         if response.family.support in (Support.CASES, Support.CLASSES):
-            return "The model may lack a covariate or site noise: try s(x) for curved effects, and --nugget estimate."
-        cause = "The family probably does not suit the data."
+            return tr(
+                "The model may lack a covariate or site noise: try s(x) for curved effects, and --nugget estimate."
+            )
+        cause = tr("The family probably does not suit the data.")
         if response.family.name in ("tweedie", "negative-binomial", "poisson"):
-            cause = "Where one field must explain both the zeros and the amounts, its upper tail inflates every mean."
-        return f"{cause} Try --family best (family='best' in Python), if you have not."
+            cause = tr(
+                "Where one field must explain both the zeros and the amounts, its upper tail inflates every mean."
+            )
+        return sentences(cause, tr("Try --family best (family='best' in Python), if you have not."))
 
     def _regression(self, survey: Survey, approximation: Approximation) -> TermsRegression:
         structure = approximation.structure(self.kernel, survey.fine)
@@ -109,10 +117,15 @@ class MapMethod(Method):
             say_percentages(response.expression, survey.y)
         if response.family.support is Support.REAL and has_log_offset(self.formulas[0]):
             notify(
-                f"The {response.family.name} family adds an offset to '{response.expression}' itself, so a log there "
-                "does not make it a rate. For a count or an amount per unit, leave out the offset and --family, and "
-                "give --exposure.",
-                fault="The population or effort was added to the response instead of dividing it, so this is no rate.",
+                tr(
+                    "The {family} family adds an offset to '{response}' itself, so a log there does not make it a "
+                    "rate. For a count or an amount per unit, leave out the offset and --family, and give --exposure.",
+                    family=response.family.name,
+                    response=response.expression,
+                ),
+                fault=tr(
+                    "The population or effort was added to the response instead of dividing it, so this is no rate."
+                ),
             )
         repeats = copies(self.suited_to(survey).responses[0].family, survey.pairs.of_row, survey.values)
         if "dispersion" in self.priors or not repeats.any():
@@ -123,7 +136,7 @@ class MapMethod(Method):
                 f"like copies: {name_rows(survey.frame.index[repeats])}. Remove the copies. If they are real, say how "
                 "precise a measurement is with a prior, such as --prior dispersion=lognormal:LOGMEAN,1."
             )
-        return drop_rows(survey, repeats, "the very measurement of an earlier row at their site")
+        return drop_rows(survey, repeats, tr("the very measurement of an earlier row at their site"))
 
     def sample(self, survey: Survey, sampling: Sampling, sampler: str) -> Contents:
         approximation = self.approximation.resolve(len(survey.fine.places), exact_up_to=100)

@@ -13,6 +13,8 @@ from geobayes.core.likelihood.hurdles import Hurdle
 from geobayes.core.priors import POSITIVE, parse_priors
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import Parsed, parse
+from geobayes.geo.wording import quantity_name
+from geobayes.messages import tr
 from geobayes.models.base import Model
 from geobayes.models.map.estimates import estimates_of
 from geobayes.models.map.method import BEST, MapMethod
@@ -156,7 +158,13 @@ class SpatialGLM(Model):
         named = family.name if self.se else family
         return MapMethod(
             identity=identity,
-            title=f"Map of {quantity}, {named} family, {self.kernel} kernel: {self.formula}",
+            title=tr(
+                "Map of {quantity}, {family} family, {kernel} kernel: {formula}",
+                quantity=quantity_name(quantity),
+                family=named,
+                kernel=self.kernel,
+                formula=self.formula,
+            ),
             formulas=[formula],
             responses=[Response(response, family, self.trials, self.exposure, True, limits, self.se)],
             quantities=[quantity],

@@ -26,6 +26,7 @@ from geobayes.core.likelihood.families import Binomial
 from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
 from geobayes.core.priors import CoefficientPrior, Parameter, Prior, RootPrior
 from geobayes.errors import GeoBayesError, notify
+from geobayes.messages import tr
 from geobayes.prediction.fields import Kriged
 from geobayes.prediction.surface import Member, Surface
 from geobayes.report.findings import Findings
@@ -125,7 +126,12 @@ class PrevalenceMethod(Method):
         log_odds = pairwise.marginal_log_odds(cases, trials, matrix, offset)
         estimate = pairwise.pairwise_attenuation(cases, trials, log_odds, survey.site)
         if min(abs(estimate - bound) for bound in pairwise.BOUNDS) < 1e-3:
-            notify(f"The pairwise attenuation is at its limit, {estimate:.3f}. --attenuation bayes is safer here.")
+            notify(
+                tr(
+                    "The pairwise attenuation is at its limit, {estimate:.3f}. --attenuation bayes is safer here.",
+                    estimate=estimate,
+                )
+            )
         return BridgePrior(estimate)
 
     def _problem(self, survey: Survey) -> PrevalenceProblem:
@@ -188,8 +194,8 @@ class PrevalenceMethod(Method):
                 blocks[term.key] = dataclasses.replace(
                     blocks[term.key], variance=variance._replace(scale=Share() if bridge else own)
                 )
-                words = str(own.sd) if isinstance(own, RootPrior) else f"{own} on its square"
-                priors.used[f"sd:{term.name}"] = "a share of the variance, flat Dirichlet" if bridge else words
+                words = str(own.sd) if isinstance(own, RootPrior) else tr("{prior} on its square", prior=own)
+                priors.used[f"sd:{term.name}"] = tr("a share of the variance, flat Dirichlet") if bridge else words
         plain = not self._may_have_terms
         model = PrevalenceModel(*predictor.regression(), blocks, problem.coefficient_prior, {}, None, bridge, plain)
         return sample_predictors([predictor], {"": find_pilot(model)}, sampling), {} if plain else priors.used

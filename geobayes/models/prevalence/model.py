@@ -18,6 +18,7 @@ from geobayes.formula.syntax import parse
 from geobayes.geo.inputs import LayerLike
 from geobayes.geo.space import embed
 from geobayes.geo.vectors.points import read_points
+from geobayes.messages import tr
 from geobayes.models.base import Model
 from geobayes.models.prevalence.method import PrevalenceMethod
 from geobayes.survey.displacement import read_displacement
@@ -112,7 +113,12 @@ class BridgeLogistic(Model):
         allowed |= {"anisotropy": ("normal",)} if self.anisotropy else {}
         return PrevalenceMethod(
             identity=identity,
-            title=f"Prevalence, {self.process} process, {self.kernel} kernel: {self.formula}",
+            title=tr(
+                "Prevalence, {process} process, {kernel} kernel: {formula}",
+                process=self.process,
+                kernel=self.kernel,
+                formula=self.formula,
+            ),
             formulas=[formula],
             responses=[Response(str(formula.response), Binomial(), trials=self.trials)],
             quantities=["prevalence"],

@@ -22,6 +22,7 @@ from geobayes.geo.rasters.changing import Moment
 from geobayes.geo.roads.reach import streets_within
 from geobayes.geo.space import LOCAL
 from geobayes.geo.vectors.discs import discs
+from geobayes.messages import Message, tr
 from geobayes.models.radii.assembly import build_problem, trend_design
 from geobayes.models.radii.packing import pack_sources, unpack_sources
 from geobayes.models.radii.prediction import RadiusLink, RadiusSurface, consequence_table, exposed_rows, site_columns
@@ -72,8 +73,8 @@ class RadiiMethod(Method):
         return {}
 
     @property
-    def mend(self) -> str:
-        return "The outcome's family or its covariates probably do not suit the data. Try others."
+    def mend(self) -> Message:
+        return tr("The outcome's family or its covariates probably do not suit the data. Try others.")
 
     @property
     def shares(self) -> dict[str, bool]:
@@ -105,10 +106,12 @@ class RadiiMethod(Method):
         problem = build_problem(survey, self.family, (covariates, modifiers), priors, *self.bounds)
         used = {
             "coefficients": describe_coefficient_prior(priors.get("coefficients")),
-            "effect": str(priors.get("effect") or "normal, mean 0, scale 2.5 per two sds of the exposure"),
+            "effect": str(priors["effect"])
+            if "effect" in priors
+            else tr("normal, mean 0, scale 2.5 per two sds of the exposure"),
         }
         if isinstance(prior := problem.dispersion_prior, RootPrior):
-            used["sigma" if self.family.name == "gaussian" else "root of dispersion"] = str(prior.sd)
+            used["sigma" if self.family.name == "gaussian" else tr("root of dispersion")] = str(prior.sd)
         elif prior is not None:
             used["variance" if self.family.name == "gaussian" else "dispersion"] = str(prior)
         kernel: Sampler[Any]
@@ -138,11 +141,15 @@ class RadiiMethod(Method):
         low, high = self.bounds
         if ((lower < 0) & (upper > 0)).all():
             notify(
-                "The effect's 95% interval includes zero, so the radii only echo their prior: they are no findings.",
-                fault="The sources have no clear effect, so the survey says little about their reach.",
+                tr(
+                    "The effect's 95% interval includes zero, so the radii only echo their prior: they are no findings."
+                ),
+                fault=tr("The sources have no clear effect, so the survey says little about their reach."),
             )
         elif np.median(parameters.get("mean_radius", parameters["radius"])) > high - 0.05 * (high - low):
-            notify(f"The radius presses on its upper limit of {high:g}. Raise --max-radius and fit again.")
+            notify(
+                tr("The radius presses on its upper limit of {limit:g}. Raise --max-radius and fit again.", limit=high)
+            )
 
     def surface(self, contents: Contents, survey: Survey, count: int | None) -> Surface:
         draws = Selection(contents.groups["posterior"], contents.groups["latent"], count)
@@ -181,11 +188,19 @@ class RadiiMethod(Method):
         columns = as_columns(tabulate(surface.draws(rows), len(layer), 1, thresholds), surface.names, thresholds)
         if distances is None and survey.sources.points is None:
             notify(
-                "Only the radius is predicted. For the exposure and response give --distances (distances= in Python)."
+                tr(
+                    "Only the radius is predicted. For the exposure and response give --distances (distances= in "
+                    "Python)."
+                )
             )
             return columns
         if lacking:
-            notify(f"The effect and response are not predicted, as the points lack {', '.join(map(repr, lacking))}.")
+            notify(
+                tr(
+                    "The effect and response are not predicted, as the points lack {variables}.",
+                    variables=", ".join(map(repr, lacking)),
+                )
+            )
         table, names = consequence_table(
             surface, exposed_rows(rows, survey, layer, distances, self.bounds[1]), whole=not lacking
         )

@@ -16,6 +16,7 @@ from geobayes.formula.syntax import parse
 from geobayes.geo.conventions import Missing, stating
 from geobayes.geo.inputs import Covariates, CrsLike, FilePath, LayerLike
 from geobayes.geo.roads.network import RoadNetwork
+from geobayes.messages import tr
 from geobayes.models.base import Model
 from geobayes.models.fit import Fit
 from geobayes.models.radii.method import RadiiMethod
@@ -95,10 +96,16 @@ class BufferRadii(Model):
         formula, radius = parse(self.formula, response=True), self.radius
         own = {"gaussian": ("sigma", "variance"), "negative-binomial": ("dispersion",)}.get(self.family, ())
         positive = dict.fromkeys(own, POSITIVE) | ({"range": PENALISED} if radius == "spatial" else {})
-        kind = radius if isinstance(radius, str) else "fixed"
+        kind = {"spatial": tr("spatial radius"), "shared": tr("shared radius")}.get(str(radius), tr("fixed radius"))
         return RadiiMethod(
             identity=identity,
-            title=f"Radii, {kind} radius, {self.buffer} buffer, {self.family} outcome: {self.formula}",
+            title=tr(
+                "Radii, {radius}, {buffer} buffer, {family} outcome: {formula}",
+                radius=kind,
+                buffer=self.buffer,
+                family=self.family,
+                formula=self.formula,
+            ),
             formulas=[*sides, formula],
             responses=[Response(str(formula.response), FAMILIES[self.family](), self.trials, self.exposure)],
             quantities=["radius"],

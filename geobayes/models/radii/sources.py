@@ -20,6 +20,7 @@ from geobayes.geo.space import align, check_overlap, embed
 from geobayes.geo.tables.columns import find_column, name_rows, numeric
 from geobayes.geo.tables.reading import read_table
 from geobayes.geo.vectors.points import read_points
+from geobayes.messages import tr
 from geobayes.samplers.radii.exposure import Buffers
 from geobayes.survey.survey import Rows, Survey
 
@@ -60,7 +61,9 @@ class Sources:
             raise GeoBayesError("Give the sources as points, with --sources FILE (sources= in Python).")
         points = align(read_points(sources, crs=crs).geometry, survey.crs, what="sources").reset_index(drop=True)
         if (absent := (points.isna() | points.is_empty).to_numpy()).any():
-            notify(f"Dropped {absent.sum():,} sources with no location: {name_rows(absent)}.")
+            notify(
+                tr("Dropped {count:,} sources with no location: {rows}.", count=absent.sum(), rows=name_rows(absent))
+            )
         check_overlap(survey.places.geometry, points[~absent], what="sources")
         network = roads if roads is None or isinstance(roads, RoadNetwork) else RoadNetwork.read(roads, crs=crs)
         return cls(points[~absent], network)

@@ -14,6 +14,7 @@ from geobayes.core.arrays import Floats, Integers
 from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.mcmc.chains import Sampler, Sampling, run_chains
 from geobayes.errors import notify
+from geobayes.messages import tr
 from geobayes.parallel.executor import Executor
 from geobayes.progress import report
 from geobayes.samplers.rates.chain import DenseSampler
@@ -73,13 +74,17 @@ def fit_candidate(
     fitted = Fitted(
         candidate, found, label(draws, {"coef": ["term"], "field": ["site"]}, {"term": terms}), draws.warmup
     )
-    where = "With the {link} link and the {kernel} kernel".format(**fitted.names)
     for caution in found.cautions:
-        notify(f"{where}, {caution}")
+        notify(tr("With the {link} link and the {kernel} kernel, {caution}", caution=caution, **fitted.names))
     for name in (axis.name for axis in candidate.axes if axis.name not in found.errors):
         notify(
-            f"{where}, {name} is estimated at the limit of its search, {found.point[name]:.4g}, so it has no "
-            "standard error and does not count as a parameter."
+            tr(
+                "With the {link} link and the {kernel} kernel, {parameter} is estimated at the limit of its search, "
+                "{estimate:.4g}, so it has no standard error and does not count as a parameter.",
+                parameter=name,
+                estimate=found.point[name],
+                **fitted.names,
+            )
         )
     return fitted
 
@@ -94,7 +99,7 @@ def weigh(members: list[Fitted], *, sampled: bool) -> pd.DataFrame:
                 [m.candidate for m in members], [m.estimate for m in members], [m.latents() for m in members]
             )
         if separable:
-            notify("Some models' samples are separable, so their Bayes factors are the Laplace approximation's.")
+            notify(tr("Some models' samples are separable, so their Bayes factors are the Laplace approximation's."))
     counts = np.array([len(member.estimate.errors) for member in members])
     table = pd.DataFrame([member.names for member in members])
     table = table.assign(log_bayes_factor=factors, parameters=counts, weight=special.softmax(factors - counts))
@@ -118,7 +123,7 @@ def assemble(members: list[Fitted], models: pd.DataFrame) -> Contents:
     for index, member in enumerate(members):
         groups |= dict(zip(group_names(index, heaviest), member.groups.values(), strict=True))
         if index != heaviest and (fault := shortfall(summarise(member.groups["posterior"]))):
-            faults.append("With the {link} link and the {kernel} kernel: ".format(**member.names) + fault)
+            faults.append(tr("With the {link} link and the {kernel} kernel: {fault}", fault=fault, **member.names))
             notify(faults[-1])
     best = members[heaviest].estimate
     rows = [

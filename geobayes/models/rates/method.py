@@ -21,6 +21,7 @@ from geobayes.core.mcmc.chains import Sampling
 from geobayes.core.priors import INTERCEPT_SCALE, CoefficientPrior, Prior
 from geobayes.core.registry import read_shaped
 from geobayes.errors import GeoBayesError, assume, notify
+from geobayes.messages import tr
 from geobayes.models.rates import ensemble
 from geobayes.prediction.fields import Kriged
 from geobayes.prediction.surface import Member, Surface
@@ -80,7 +81,9 @@ class RatesMethod(Method):
         if self.family.support is not Support.CASES and design.intercept and not priors:
             unit = float(y.sum() / (size * np.exp(design.offset)).sum()) / _OVERALL_RATE
         if design.has_offset and any(link.name not in ("log", "logit") for link, _ in self.links):
-            notify("An offset is added on the link's own scale. For time, area or population at risk, use --exposure.")
+            notify(
+                tr("An offset is added on the link's own scale. For time, area or population at risk, use --exposure.")
+            )
         prior = CoefficientPrior.resolve(
             priors.get("coefficients"), to_user, intercept=design.intercept, slope_scale=INTERCEPT_SCALE
         )
@@ -108,8 +111,11 @@ class RatesMethod(Method):
         sparse = structure if isinstance(structure, Vecchia) else None
         if sparse is not None:
             notify(
-                f"With {approximation}, the link and kernel parameters and any Bayes factors come from "
-                "the Laplace approximation, without importance sampling. --approximation exact adds that step."
+                tr(
+                    "With {approximation}, the link and kernel parameters and any Bayes factors come from the Laplace "
+                    "approximation, without importance sampling. --approximation exact adds that step.",
+                    approximation=approximation,
+                )
             )
         for index, (link, kernel) in enumerate(product(self.links, self.kernels)):
             candidate = Candidate(data, *link, survey.calibrated(kernel), self.nugget, self.dispersion, self.range)
@@ -118,9 +124,9 @@ class RatesMethod(Method):
         for member in members:
             if _is_log(member.candidate.link, member.candidate.link_shape):  # the unit is then part of the intercept
                 member.groups["posterior"]["coef"][:, :, 0] += math.log(unit)
-        normal = self.priors.get("coefficients") or "normal:0,10 on standardised covariates"
+        normal = self.priors.get("coefficients") or tr("normal:0,10 on standardised covariates")
         priors = {
-            "coefficients": f"{normal}, times the field's sd",
+            "coefficients": tr("{prior}, times the field's sd", prior=normal),
             "variance": str(Prior("invchi2", (data.degrees, data.scale))),
         }
         record = {"priors": priors, "approximation": str(approximation), "sampler": "hamiltonian", "rate_unit": unit}
@@ -155,7 +161,13 @@ class RatesMethod(Method):
         heaviest = np.arange(len(models)) == models["weight"].argmax()
         if len(models) > 1:
             link, kernel = models.loc[heaviest, ["link", "kernel"]].iloc[0]
-            assume(f"These are the draws of the ensemble's heaviest model alone: the {link} link and {kernel} kernel.")
+            assume(
+                tr(
+                    "These are the draws of the ensemble's heaviest model alone: the {link} link and {kernel} kernel.",
+                    link=link,
+                    kernel=kernel,
+                )
+            )
         return self.surface(contents | Contents(tables={"models": models.assign(weight=1.0 * heaviest)}), survey, count)
 
     def findings(self, contents: Contents, survey: Survey, sites: Callable[[], gpd.GeoDataFrame]) -> Findings:

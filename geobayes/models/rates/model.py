@@ -12,6 +12,7 @@ from geobayes.core.priors import parse_priors
 from geobayes.core.specs import choose, to_number
 from geobayes.errors import GeoBayesError
 from geobayes.formula.syntax import parse
+from geobayes.messages import joined, tr
 from geobayes.models.base import Model
 from geobayes.models.rates.method import RatesMethod, read_link
 from geobayes.samplers.rates.reweighting import TRANSFORMATIONS
@@ -90,10 +91,15 @@ class FlexibleLink(Model):
         nugget, range_, dispersion = (
             None if isinstance(value, str) else value for value in (self.nugget, self.range, self.dispersion)
         )
-        named = f"{' or '.join(links)} link, {' or '.join(self.kernel)} kernel"
+        named = {"links": joined(" or ", links), "kernels": joined(" or ", self.kernel)}
         return RatesMethod(
             identity=identity,
-            title=f"Rates, {self.family} family, {named}: {self.formula}",
+            title=tr(
+                "Rates, {family} family, {links} link, {kernels} kernel: {formula}",
+                family=self.family,
+                formula=self.formula,
+                **named,
+            ),
             formulas=[formula],
             responses=[Response(str(formula.response), family(), self.trials, self.exposure)],
             quantities=["rate"],

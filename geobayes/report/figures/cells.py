@@ -17,6 +17,7 @@ from geobayes.errors import GeoBayesError
 from geobayes.geo.longitudes import wrapped
 from geobayes.geo.rasters.grid import Grid, apply_transform
 from geobayes.geo.space import convert_xy
+from geobayes.messages import tr
 from geobayes.prediction.cautions import Cautions
 from geobayes.prediction.statistics import statistic_names
 from geobayes.report.figures.canvas import GREY, INK
@@ -47,7 +48,7 @@ class MapCells:
         if self.cautions is not None and self.cautions.empty.any():
             veil = np.where(self.cautions.empty[..., None], _VEIL, 0)
             axes.imshow(veil, extent=self.extent, interpolation="nearest", zorder=0.6)
-            keys["Almost nobody lives here"] = Patch(facecolor=_VEIL[:3], edgecolor=GREY, linewidth=0.4)
+            keys[tr("Almost nobody lives here")] = Patch(facecolor=_VEIL[:3], edgecolor=GREY, linewidth=0.4)
         if self.cautions is not None and self.cautions.extrapolated.any():
             fine = max(1, _HATCH_PIXELS // max(self.values.shape[1:]))
             inside = np.kron(self.cautions.extrapolated, np.ones((fine, fine), bool))
@@ -55,7 +56,7 @@ class MapCells:
             hatch = np.where((inside & (stripe < 2))[..., None], (0.1, 0.1, 0.1, 0.8), 0)
             hatch[inside & (stripe == 2)] = 1, 1, 1, 0.8
             axes.imshow(hatch, extent=self.extent, interpolation="antialiased", zorder=0.7)
-            keys["Extrapolated"] = Patch(facecolor="white", edgecolor=INK, hatch="//////", linewidth=0.4)
+            keys[tr("Extrapolated")] = Patch(facecolor="white", edgecolor=INK, hatch="//////", linewidth=0.4)
         return keys
 
     def band(self, statistic: str) -> Floats:
@@ -94,17 +95,19 @@ class MapCells:
             return replace(cls.upright(values, coarse, file.crs, _PAGE_CELLS), bands=file.descriptions)
 
     @classmethod
-    def of(cls, raster: xr.Dataset, quantity: str) -> "MapCells":
-        """Take a quantity from the result of `predict_raster`."""
+    def of(cls, raster: xr.Dataset, prefix: str, bands: Sequence[str]) -> "MapCells":
+        """Take some bands, whose names have a prefix, from the result of `predict_raster`."""
         import rioxarray  # noqa: F401 - gives datasets their .rio
 
-        names = [f"{quantity}_{statistic}" for statistic in statistic_names()]
-        if not isinstance(raster, xr.Dataset) or any(n not in raster or raster[n].dims != ("y", "x") for n in names):
+        names = [prefix + band for band in bands]
+        if any(n not in raster or raster[n].dims != ("y", "x") for n in names):
             raise GeoBayesError(
-                f"The raster must be a result of this fit's predict_raster, with '{names[0]}' and '{names[1]}'."
+                f"The raster must be a result of this fit's predict_raster, with one map of '{names[0]}'. "
+                "Choose along any other dimension with .isel()."
             )
         values = np.stack([raster[name].to_numpy() for name in names])
-        return cls.upright(values, raster.rio.transform(recalc="x" in raster.coords), raster.rio.crs, _PLOT_CELLS)
+        cells = cls.upright(values, raster.rio.transform(recalc="x" in raster.coords), raster.rio.crs, _PLOT_CELLS)
+        return replace(cells, bands=bands)
 
     @classmethod
     def upright(cls, values: Floats, transform: Affine, crs: CRS | None, side: int) -> "MapCells":

@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from geobayes.core.arrays import Floats
 from geobayes.errors import collecting
 from geobayes.geo.times.reading import coded_period, read_times
+from geobayes.messages import date, number, tr
 from geobayes.report.figures.canvas import ACCENT, LITERAL, REFERENCE, label, panels
 from geobayes.report.quantities import Quantity
 
@@ -21,7 +22,7 @@ def ranking(names: Sequence[str], rows: Floats, quantity: Quantity, overall: flo
     order = np.argsort(-rows[:, 0], kind="stable")[: np.isfinite(rows[:, 0]).sum()]
     (middle, low, high), place, named = rows[order].T, np.arange(len(order)), len(order) <= MOST_NAMED
     height = min(1.0 + 0.2 * len(order), 9.3) if named else 5
-    figure, (axes,) = panels([quantity.label], width=7, height=max(height, 1.8))
+    figure, (axes,) = panels([quantity.title], width=7, height=max(height, 1.8))
     axes.axvline(overall, **REFERENCE)
     axes.hlines(place, low, high, color=ACCENT, alpha=0.55, linewidth=1.6 if named else 0.5, rasterized=not named)
     axes.plot(middle, place, "o", color=ACCENT, markersize=3.5 if named else 1, rasterized=not named)
@@ -30,9 +31,9 @@ def ranking(names: Sequence[str], rows: Floats, quantity: Quantity, overall: flo
             place, [label(names[k], 30) for k in order], fontsize=8.5 if len(order) < 45 else 6.5, **LITERAL
         )
     else:
-        axes.set(yticks=[], ylabel=f"{len(order):,} areas, in order")
+        axes.set(yticks=[], ylabel=tr("{count:,} areas, in order", count=len(order)))
     axes.set_ylim(len(order) - 0.3, -0.7)
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: quantity.exact(round(value, 12))))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: quantity.tick(round(value, 12))))
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="x", color="#eeeeee")
     axes.set_axisbelow(True)
@@ -41,7 +42,7 @@ def ranking(names: Sequence[str], rows: Floats, quantity: Quantity, overall: flo
 
 def against_direct(rows: Floats, direct: Floats, sites: Floats, quantity: Quantity) -> Figure:
     """Draw each area's estimate and interval, `rows`, against the survey's own figure for it."""
-    figure, (axes,) = panels([quantity.label], width=5, height=4.6)
+    figure, (axes,) = panels([quantity.title], width=5, height=4.6)
     known = np.isfinite(direct + rows[:, 0])
     (middle, low, high), direct, sites = rows[known].T, direct[known], sites[known]
     ends = [min(direct.min(), middle.min()), max(direct.max(), middle.max())]
@@ -49,9 +50,9 @@ def against_direct(rows: Floats, direct: Floats, sites: Floats, quantity: Quanti
     axes.vlines(direct, low, high, color=ACCENT, alpha=0.25, linewidth=1, rasterized=len(direct) > 500)
     size, faces = 12 + 70 * sites / sites.max(), np.where(sites > 1, ACCENT, "white")
     axes.scatter(direct, middle, size, faces, edgecolors=ACCENT, alpha=0.85, zorder=3, rasterized=len(direct) > 500)
-    axes.set(xlabel="the survey's own figure", ylabel="the model's estimate")
+    axes.set(xlabel=tr("the survey's own figure"), ylabel=tr("the model's estimate"))
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(FuncFormatter(lambda value, _: quantity.exact(round(value, 12))))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: quantity.tick(round(value, 12))))
     return figure
 
 
@@ -59,11 +60,11 @@ def gains(planned: Floats, random: Floats, title: str) -> Figure:
     """Draw what a plan gains by the number of its sites, beside sites chosen by chance."""
     figure, (axes,) = panels([title], width=7, height=3)
     counts = np.arange(len(planned) + 1)
-    axes.plot(counts, [0, *planned], "o-", color=ACCENT, markersize=3.5 * (len(planned) <= 60), label="This plan")
-    axes.plot(counts, [0, *random], label="Sites at random", **REFERENCE)
-    axes.set(xlabel="further sites", xlim=(0, None), ylim=(0, None))
+    axes.plot(counts, [0, *planned], "o-", color=ACCENT, markersize=3.5 * (len(planned) <= 60), label=tr("This plan"))
+    axes.plot(counts, [0, *random], label=tr("Sites at random"), **REFERENCE)
+    axes.set(xlabel=tr("further sites"), xlim=(0, None), ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.4g}%"))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: tr("{value}%", value=number(100 * value, ".4g"))))
     axes.legend(frameon=False, fontsize=9)
     return figure
 
@@ -77,9 +78,9 @@ def trends(times: Sequence[str | float | None], series: Mapping[str, Floats], qu
         axes.vlines(x, rows[:, 1], rows[:, 2], color=ACCENT, alpha=0.45, linewidth=2.5)
         axes.plot(x, rows[:, 0], "o-", color=ACCENT, linewidth=1, markersize=3.5)
         ticks = np.unique(np.linspace(0, len(x) - 1, min(len(x), 9 if columns == 1 else 3)).round().astype(int))
-        axes.set_xticks(x[ticks], [str(times[k]) for k in ticks])
+        axes.set_xticks(x[ticks], [date(times[k]) for k in ticks])
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: quantity.exact(round(value, 12))))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: quantity.tick(round(value, 12))))
         axes.tick_params(labelsize=8)
         axes.margins(x=0.08)
         axes.sharey(every[0])

@@ -1,6 +1,6 @@
 """Figures that set a fit's predictions beside the data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,10 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from geobayes.core.arrays import Floats
+from geobayes.geo.wording import noun
+from geobayes.messages import tr
 from geobayes.report.figures.canvas import ACCENT, PALE, REFERENCE, panels
+from geobayes.report.quantities import response_name
 
 _BINS = 10
 
@@ -17,31 +20,37 @@ _BINS = 10
 def variogram(table: pd.DataFrame, unit: str) -> Figure:
     """Draw each response's variogram in its envelope."""
     groups = dict(list(table.groupby("response", sort=False)))
-    figure, every = panels([f"Variogram: {name}" for name in groups])
+    figure, every = panels([tr("Variogram: {name}", name=response_name(str(name))) for name in groups])
     for axes, rows in zip(every, groups.values(), strict=True):
         x, seen, lower, median, upper = rows[["distance", "semivariance", "lower", "median", "upper"]].to_numpy(float).T
         axes.fill_between(x, lower, upper, color=PALE)
         axes.plot(x, median, **REFERENCE)
         axes.plot(x, seen, "o", color=ACCENT)
-        axes.set(xlabel=f"distance ({unit})", ylabel="semivariance", xlim=(0, None), ylim=(0, None))
+        axes.set(
+            xlabel=tr("distance ({unit})", unit=noun(unit)),
+            ylabel=tr("semivariance"),
+            xlim=(0, None),
+            ylim=(0, None),
+        )
         axes.locator_params("x", nbins=5)
     return figure
 
 
 def quantiles(names: Sequence[str], places: Sequence[Floats]) -> Figure:
-    """Draw each response's quantile residuals against those of a normal distribution."""
-    figure, every = panels([f"Quantile residuals: {name}" for name in names])
-    for axes, own in zip(every, places, strict=True):
-        levels = (np.arange(count := min(len(own), 200)) + 0.5) / count
-        axes.plot([-3, 3], [-3, 3], **REFERENCE)
-        axes.plot(
-            special.ndtri(levels),
-            special.ndtri(np.quantile(own, levels, method="hazen")),
-            "o",
-            color=ACCENT,
-            markersize=3,
-        )
-        axes.set(xlabel="expected", ylabel="observed")
+    """Draw up to 200 quantiles of each response's places in its predictions, on a normal scale."""
+    levels = [(np.arange(count) + 0.5) / count for count in np.minimum(list(map(len, places)), 200)]
+    scores = (special.ndtri(np.quantile(*pair, method="hazen")) for pair in zip(places, levels, strict=True))
+    return residuals(dict(zip(names, scores, strict=True)))
+
+
+def residuals(values: Mapping[str, Floats]) -> Figure:
+    """Draw every one of each response's residuals against the quantiles of a standard normal."""
+    figure, every = panels([tr("Quantile residuals: {name}", name=response_name(str(name))) for name in values])
+    for axes, own in zip(every, values.values(), strict=True):
+        expected = special.ndtri((np.arange(len(own)) + 0.5) / len(own))
+        axes.plot(expected[[0, -1]], expected[[0, -1]], **REFERENCE)
+        axes.plot(expected, np.sort(own), "o", color=ACCENT, markersize=3, rasterized=len(own) > 5000)
+        axes.set(xlabel=tr("expected"), ylabel=tr("observed"))
     return figure
 
 
@@ -49,8 +58,10 @@ def calibration(rows: pd.DataFrame) -> Figure:
     """Draw observed against predicted, per trial or unit of exposure. Held-out rows add a histogram of their PIT."""
     held_out = "pit" in rows
     groups = dict(list((rows[rows["model"] == "spatial"] if held_out else rows).groupby("response", sort=False)))
-    kinds = ("Held out", "PIT") if held_out else ("Fitted",)
-    figure, every = panels([f"{kind}: {name}" for name in groups for kind in kinds])
+    kinds = (tr("Held out"), "PIT") if held_out else (tr("Fitted"),)
+    figure, every = panels(
+        [tr("{kind}: {name}", kind=kind, name=response_name(str(name))) for name in groups for kind in kinds]
+    )
     for number, table in enumerate(groups.values()):
         _binned(every[len(kinds) * number], table[table["size"] > 0])
         if held_out:
@@ -66,10 +77,10 @@ def _binned(axes: Axes, table: pd.DataFrame) -> None:
     ends = [min(x.min(), y.min()), max(x.max(), y.max())]
     axes.plot(ends, ends, **REFERENCE)
     axes.plot(x, y, "o", color=ACCENT)
-    axes.set(xlabel="predicted", ylabel="observed")
+    axes.set(xlabel=tr("predicted"), ylabel=tr("observed"))
 
 
 def _histogram(axes: Axes, pit: pd.Series) -> None:
     axes.hist(pit, _BINS, range=(0, 1), density=True, color=PALE, edgecolor=ACCENT)
     axes.axhline(1, **REFERENCE)
-    axes.set(xlabel="place in the predictive distribution", ylabel="density", xlim=(0, 1))
+    axes.set(xlabel=tr("place in the predictive distribution"), ylabel=tr("density"), xlim=(0, 1))

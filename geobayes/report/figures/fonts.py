@@ -11,6 +11,7 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
 from geobayes.errors import notify
+from geobayes.messages import tr
 
 _EAST_ASIAN = ("CJK", "HIRAGANA", "KATAKANA", "HANGUL", "IDEOGRAPHIC", "FULLWIDTH", "HALFWIDTH", "BOPOMOFO")
 _UNSEEN = ("Cc", "Cf", "Zl", "Zp")
@@ -43,8 +44,11 @@ def _families_for(letters: set[str]) -> list[str]:
         letters = letters - drawn
     for name in sorted(set(map(_font_to_install, letters))):
         notify(
-            "Some letters show as boxes in the figures that are saved as pictures, as no font on this computer has "
-            f"them. Install one that does, such as {name}, and run again."
+            tr(
+                "Some letters show as boxes in the figures that are saved as pictures, as no font on this computer "
+                "has them. Install one that does, such as {name}, and run again.",
+                name=name,
+            )
         )
     return families
 

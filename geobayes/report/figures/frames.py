@@ -16,7 +16,10 @@ from geobayes.core.arrays import Floats
 from geobayes.geo.longitudes import wrapped
 from geobayes.geo.space import WGS84, align, convert_xy, embed_xy
 from geobayes.geo.vectors.seams import reprojected
+from geobayes.geo.wording import length
+from geobayes.messages import number, tr
 from geobayes.report.figures.canvas import GREY, INK
+from geobayes.report.figures.names import MOST_NAMES, Names
 from geobayes.report.quantities import round_step
 
 Box = tuple[float, float, float, float]
@@ -27,13 +30,14 @@ _MOST_VERTICES, _MOST_DOTS, _MOST_NUMBERED = 5000, 3000, 50
 
 @dataclass(frozen=True)
 class Context:
-    """Layers to draw over a map, each in any CRS."""
+    """Layers to draw over a map, each in any CRS. The index of `named` areas has their names."""
 
     borders: gpd.GeoSeries | None = None
     streets: gpd.GeoSeries | None = None
     sources: gpd.GeoSeries | None = None
     dots: gpd.GeoSeries | None = None
     planned: gpd.GeoSeries | None = None
+    named: gpd.GeoSeries | None = None
 
 
 def box_of(x: Floats, y: Floats) -> Box:
@@ -71,6 +75,23 @@ class Frame:
         """Return shapes in the map's coordinates, with no more detail than a page shows."""
         return shapely.simplify(in_crs(shapes, self.crs, sum(self._across) / 2), self._grain)
 
+    @property
+    def view(self) -> shapely.Geometry:
+        """The box that is seen."""
+        return shapely.box(self._across[0], self._up[0], self._across[1], self._up[1])
+
+    def scale(self, width: float) -> tuple[float, float]:
+        """Return the inches of a unit of each coordinate, in a panel that is so many wide."""
+        across = width / (self._across[1] - self._across[0])
+        return across, across * self._per_y / self._per_x
+
+    def names(self, context: Context) -> Names:
+        """Return the names in view, unless they are too many to read."""
+        if context.named is None:
+            return Names([], np.empty(0, object))
+        found = Names.of(list(context.named.index), self.placed(context.named), self.view)
+        return found if 1 < len(found.words) <= MOST_NAMES else Names([], found.shapes[:0])
+
     def finish(self, axes: Axes, context: Context, *, small: bool = False, labelled: bool = True) -> None:
         """Set a panel's view and draw its context. If it is `labelled`, add coordinates and a scale bar."""
         axes.set(xlim=self._across, ylim=self._up, aspect=self._per_y / self._per_x, xticks=[], yticks=[])
@@ -91,7 +112,7 @@ class Frame:
         if context.sources is not None:
             x, y = shapely.get_coordinates(self.placed(context.sources)).T
             axes.scatter(
-                x, y, 70 if len(x) < 30 else 16, "#d7301f", marker="^", edgecolors="white", linewidths=0.7, zorder=5
+                x, y, 70 if len(x) < 30 else 16, "#0868ac", marker="^", edgecolors="white", linewidths=0.7, zorder=5
             )
 
         if context.planned is not None:
@@ -99,48 +120,50 @@ class Frame:
 
     def _numbered(self, axes: Axes, x: Floats, y: Floats) -> None:
         """Circle some points, with the numbers of the first in them. Those lie on top."""
-        style: dict[str, Any] = {"c": "#ffe066", "edgecolors": INK, "linewidths": 0.6}
+        style: dict[str, Any] = {"c": "#ffffff", "edgecolors": INK, "linewidths": 0.6}
         axes.scatter(x[_MOST_NUMBERED:], y[_MOST_NUMBERED:], 14, zorder=5, **style)
-        for number, place in enumerate(zip(x[:_MOST_NUMBERED], y, strict=False), 1):
-            axes.scatter(*place, 105, zorder=5.9 - number / 100, **style)
-            axes.text(*place, str(number), fontsize=6.5, ha="center", va="center_baseline", zorder=5.905 - number / 100)
+        for turn, place in enumerate(zip(x[:_MOST_NUMBERED], y, strict=False), 1):
+            axes.scatter(*place, 105, zorder=5.9 - turn / 100, **style)
+            text = axes.text(*place, str(turn), fontsize=6.5, ha="center", va="center_baseline", clip_on=True)
+            text.set(zorder=5.905 - turn / 100, in_layout=False)
 
     def _lines(self, axes: Axes, shapes: np.ndarray, **style: str | float) -> None:
-        near = shapely.intersects(shapes, shapely.box(self._across[0], self._up[0], self._across[1], self._up[1]))
+        near = shapely.intersects(shapes, self.view)
         points, line = shapely.get_coordinates(shapely.get_parts(shapes[near]), return_index=True)
         lines = LineCollection(np.split(points, np.flatnonzero(np.diff(line)) + 1), **style)  # type: ignore[arg-type]
         axes.add_collection(lines, autolim=False).set_rasterized(len(points) > _MOST_VERTICES)
 
     def _scale_bar(self, axes: Axes) -> None:
         start, level = self._across[0] + self._margin / self._per_x, self._up[0] + self._margin / self._per_y
-        length, halo = self._bar, [withStroke(linewidth=3.5, foreground="white")]
-        ends = [start, start + length / self._per_x]
+        ends, halo = [start, start + self._bar / self._per_x], [withStroke(linewidth=3.5, foreground="white")]
         axes.plot(ends, [level] * 2, color=INK, linewidth=2, solid_capstyle="butt", zorder=6, path_effects=halo)
-        metric = f"{length / 1000:,g} km" if length >= 1000 else f"{length:g} m"
-        words = f"{length:,g} map units" if self.crs is None else metric
+        words = length(self._bar, "map units" if self.crs is None else "metres")
         back = {"facecolor": "#ffffffc0", "linewidth": 0, "pad": 1}
         axes.text(ends[1] + self._margin / 2 / self._per_x, level, words, fontsize=8, va="center", zorder=6, bbox=back)
 
     def _coordinates(self, axes: Axes, most: int) -> None:
         """Mark round longitudes and latitudes where they cross the lower and the left edge."""
-        for number, (axis, limits, signs) in enumerate(
-            ((axes.xaxis, self._across, "EW"), (axes.yaxis, self._up, "NS"))
-        ):
-            along, edge = np.linspace(*limits, 50), np.full(50, (self._up, self._across)[number][0])
+        for side, (axis, limits) in enumerate(((axes.xaxis, self._across), (axes.yaxis, self._up))):
+            along, edge = np.linspace(*limits, 50), np.full(50, (self._up, self._across)[side][0])
             values = along
             if self.crs is not None:
-                x, y = (along, edge) if number == 0 else (edge, along)
-                values = np.unwrap(convert_xy(x, y, self.crs, WGS84)[number], period=360)
+                x, y = (along, edge) if side == 0 else (edge, along)
+                values = np.unwrap(convert_xy(x, y, self.crs, WGS84)[side], period=360)
             if not (np.diff(values) > 0).all():  # round a pole, or off the globe
                 continue
-            count = max(2, round(most * min(1.0, self.tallness ** (2 * number - 1))))
+            count = max(2, round(most * min(1.0, self.tallness ** (2 * side - 1))))
             ticks = np.asarray(MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(*values[[0, -1]]))
             ticks = ticks[(ticks >= values[0]) & (ticks <= values[-1])]
-            words = [f"{tick:,.8g}" if self.crs is None else _degrees(tick, signs) for tick in ticks]
+            words = [number(tick, ",.8g") if self.crs is None else _degrees(tick, side) for tick in ticks]
             axis.set_ticks(np.interp(ticks, values, along), words)
         axes.tick_params(labelsize=7, colors="#555555", length=2.5, width=0.5)
 
 
-def _degrees(value: float, signs: str) -> str:
+def _degrees(value: float, side: int) -> str:
     value = round((value + 180) % 360 - 180, 8)
-    return f"{abs(value):.8g}°{signs[int(value < 0)] * (abs(value) not in (0, 180))}"
+    size = number(abs(value), ".8g")
+    if abs(value) in (0, 180):
+        return f"{size}°"
+    east = tr("{degrees}°E", degrees=size), tr("{degrees}°W", degrees=size)
+    north = tr("{degrees}°N", degrees=size), tr("{degrees}°S", degrees=size)
+    return (east, north)[side][int(value < 0)]

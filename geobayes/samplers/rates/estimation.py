@@ -19,6 +19,7 @@ import numpy as np
 
 from geobayes.core.arrays import Floats
 from geobayes.core.search import derivatives, inside, maximise
+from geobayes.messages import NOTHING, Message, tr
 from geobayes.parallel.executor import Executor
 from geobayes.progress import report
 from geobayes.samplers.rates.chain import CHAINS, draw_batch
@@ -54,7 +55,7 @@ class Estimate:
     method: str = "laplace"
     skeleton: list[Point] = field(default_factory=list)
     monte_carlo_error: float = math.nan
-    cautions: list[str] = field(default_factory=list)
+    cautions: list[Message] = field(default_factory=list)
 
 
 def draw_at(candidate: Candidate, task: tuple[Point, float, Floats, int, list[int]]) -> Floats:
@@ -164,14 +165,15 @@ def estimate(surface: LaplaceSurface, transformation: str, executor: Executor[Ca
     reweighting = Reweighting(candidate, chosen)
     centre = laplace_maximum = surface.maximise()
     spread = widths = surface.widths(laplace_maximum)
-    draws, most, caution = _DRAWS, max(_DRAWS, min(6 * _DRAWS, int(_MOST_VALUES / 3 / len(candidate.data.sites)))), ""
+    draws, most = _DRAWS, max(_DRAWS, min(6 * _DRAWS, int(_MOST_VALUES / 3 / len(candidate.data.sites))))
+    caution = NOTHING
     for attempt in range(_ROUNDS):
         positions = skeleton(centre, spread, bounds)
         sampled = sample_skeleton(surface, reweighting, positions, draws, executor, [*seed, attempt])
         if sampled is None:
-            caution = f"the skeleton points' samples are separable under the transformation '{chosen}'"
+            caution = tr("the skeleton points' samples are separable under the transformation '{name}'", name=chosen)
             if transformation != "auto":
-                caution += " (--transformation auto usually mends that)"
+                caution = tr("{cause} (--transformation auto usually mends that)", cause=caution)
                 break
             spread = spread / 2.5
             continue
@@ -180,21 +182,27 @@ def estimate(surface: LaplaceSurface, transformation: str, executor: Executor[Ca
         position = maximise(sampled, centre, trust_region, widths, tolerance=0.02)
         beyond = (inside(position, bounds) & ~inside(position, trust_region)).any()
         if beyond or sampled.mixture.effective_size(sampled.density(position)) < _LEAST_ESS:
-            caution, centre, draws = "the estimate stayed outside the skeleton's reach", position, min(2 * draws, most)
+            caution, centre, draws = (
+                tr("the estimate stayed outside the skeleton's reach"),
+                position,
+                min(2 * draws, most),
+            )
             continue
         position, covariance, error = _newton_step(sampled, position, bounds, np.minimum(widths, 2 * spread) / 4)
         if error > _PRECISION and draws < most and attempt < _ROUNDS - 1:
             centre, draws = position, int(min(draws * np.clip(1.5 * (error / _PRECISION) ** 2, 2, 8), most))
             continue
         if covariance is not None and error > 0.5:
-            caution = "its Monte Carlo error stayed too large"
+            caution = tr("its Monte Carlo error stayed too large")
             break
         result = _finish(surface, laplace_maximum, position, widths, covariance, sampled)
         result.method, result.monte_carlo_error = f"importance sampling, transformation {chosen}", error
         result.skeleton = [candidate.point(x) for x in positions]
         return result
     result = _finish(surface, laplace_maximum, laplace_maximum, widths, None, None)
-    result.cautions.append(f"importance sampling failed, as {caution}. The estimates are the Laplace approximation's.")
+    result.cautions.append(
+        tr("importance sampling failed, as {cause}. The estimates are the Laplace approximation's.", cause=caution)
+    )
     return result
 
 

@@ -1,6 +1,7 @@
 """A sample from the approximate posterior, in the form that the exact chains give.
 
-Draws of theta fall into a few groups. The latent vectors of a group come from exact moves at its middle theta.
+Draws of theta fall into a few groups. The latent vectors of a group come from exact moves at its middle theta, and
+are carried over to any draw whose dispersion is far from that.
 """
 
 import math
@@ -14,17 +15,21 @@ from geobayes.core.arrays import Floats, Integers
 from geobayes.core.engine.preview.posterior import Approximate, approximate
 from geobayes.core.engine.preview.tails import with_tails
 from geobayes.core.engine.transport.mode_search import Pilot
+from geobayes.core.latent.model import Theta
 from geobayes.core.mcmc.chains import LATENT_BYTES, Draws, Sampling
 from geobayes.errors import GeoBayesError
+from geobayes.messages import tr
 from geobayes.progress import report
 
 DRAWS, _FEWEST = 400, 100
 """The default, and the least to which it falls where the latent vectors would not fit their memory."""
 
-BREAKS_DOWN = "The quick preview breaks down on this model. Leave out --sampler laplace."
+BREAKS_DOWN = tr("The quick preview breaks down on this model. Leave out --sampler laplace.")
 
 _BROKEN = 1e6
 """A variance of the marginal's log ratios at which the draws mean nothing."""
+
+_DISPERSIONS = 0.4
 
 _Draw = tuple[dict[str, Any], dict[str, Floats] | None]
 
@@ -59,11 +64,18 @@ def _draw(found: Approximate, count: int, stride: int) -> list[_Draw]:
         middle = group[np.linalg.norm(standard[group] - standard[group].mean(axis=0), axis=1).argmin()]
         transport = pilot.map_at(positions[middle])
         for index, white in zip(group.tolist(), walker.walk(transport, len(group) + 1)[1:], strict=True):
-            latent = transport.latent(white)
-            named = model.report(model.theta(positions[index]), model.coefficients(latent), rng)
+            theta = model.theta(positions[index])
+            latent = (transport if _alike(theta, transport.theta) else pilot.map_at(positions[index])).latent(white)
+            named = model.report(theta, model.coefficients(latent), rng)
             kept = {name: values.astype(np.float32) for name, values in model.kept(latent).items()}
             draws[index] = named, None if index % stride else kept
     return [draws[index] for index in range(count)]
+
+
+def _alike(first: Theta, second: Theta) -> bool:
+    """Say whether one field can serve both. With much less dispersion, the data would be impossible under it."""
+    pairs = zip(first.families, second.families, strict=True)
+    return all(abs(np.log(a["dispersion"] / b["dispersion"])) < _DISPERSIONS for a, b in pairs if a.get("dispersion"))
 
 
 def _groups(points: Floats, members: Integers, count: int) -> list[Integers]:

@@ -17,6 +17,7 @@ from scipy.stats import qmc
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats, Integers
+from geobayes.messages import tr
 
 _DEGREES = 6.0
 _DEPTH = 12.0
@@ -92,5 +93,5 @@ class Emulator:
         logs = self(positions) + 0.5 * (_DEGREES + size) * np.log1p((standard**2).sum(axis=1) / _DEGREES)
         logs += [log_prior(position) for position in positions]
         if not np.isfinite(logs).any():
-            raise np.linalg.LinAlgError("The approximation found no posterior")
+            raise np.linalg.LinAlgError(tr("The approximation found no posterior"))
         return Weighted(positions, special.softmax(np.nan_to_num(logs, nan=-np.inf)))

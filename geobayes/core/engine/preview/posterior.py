@@ -15,10 +15,11 @@ from geobayes.core.engine.transport.walker import Walker
 from geobayes.core.latent.model import LatentModel
 from geobayes.core.mcmc import metropolis
 from geobayes.core.mcmc.hamiltonian import Hamiltonian
+from geobayes.messages import tr
 from geobayes.progress import report
 
 STAGE = "Approximating the posterior"
-FAR_FROM_NORMAL = "the field is too far from normal, as with single yes/no results and a rough pattern"
+FAR_FROM_NORMAL = tr("the field is too far from normal, as with single yes/no results and a rough pattern")
 
 _STEPS, _MOVES = 10, 8
 """The most Newton steps toward the mode, and the exact moves that each rests on."""
@@ -148,7 +149,7 @@ def explore(pilot: Pilot, walker: Walker, marginal: Marginal, known_spread: floa
             spread = spread if known_spread is None else known_spread
         points, values = np.vstack([points, fresh[np.isfinite(found)]]), np.append(values, found[np.isfinite(found)])
         if len(points) <= terms:
-            raise np.linalg.LinAlgError("The approximation found no posterior")
+            raise np.linalg.LinAlgError(tr("The approximation found no posterior"))
         sample = Emulator(points, values, centre, covariance).sample(prior, 64 * (size + 1) * (1 + small), rng)
         share = sample.effective / (sample.effective + 3 * size)
         centre, covariance = sample.mean, share * sample.covariance + (1 - share) * covariance
@@ -164,8 +165,8 @@ def explore(pilot: Pilot, walker: Walker, marginal: Marginal, known_spread: floa
     odd = error > _ROUGH or efficiency < _EFFICIENCY**size
     doubts = {
         FAR_FROM_NORMAL: spread > _MOST_SPREAD,
-        "the posterior of the ranges and variances has too odd a shape": odd,
-        "the moves that correct it were mostly refused": walker.moved < 0.4 * walker.tried,
+        tr("the posterior of the ranges and variances has too odd a shape"): odd,
+        tr("the moves that correct it were mostly refused"): walker.moved < 0.4 * walker.tried,
     }
     pilot = replace(pilot, covariance=covariance)
     held = tuple(words for words, holds in doubts.items() if holds)
