@@ -74,9 +74,9 @@ def test_benin(run, cli):
         assert code == 0, said
     assert "Note: As in the fit, the covariates are access=" in said
     national, communes = (parts_of(Path(folder, "report.html"))[0] for folder in ("benin", "communes"))
-    assert "11,808 examined" in national
+    assert "11,808 children" in national
     assert re.search(r"highest in A.* lowest in Littoral", national)
-    headline = re.search(r"Stunting: (3[1-3])% among the map's [\d,]+ \w+", national)
+    headline = re.search(r"Stunting: (3[1-3])% among the map's [\d,]+ children", national)
     assert f"Stunting: {headline[1]}% in the population of the 77 areas" in communes
     assert all(words in communes for words in ("by department", "by commune", "Karimama", "is in none of them"))
     assert not re.search(r"--[a-z]|coef:|R-hat|Python|\bnan\b", national + communes)

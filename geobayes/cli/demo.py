@@ -22,18 +22,30 @@ def demo(
     with speaking(voice) as speaker:
         from geobayes.cli.showcase import PARTS
         from geobayes.core.specs import choose
-        from geobayes.outputs.folder import Folder
+        from geobayes.geo.atomic import replacing
+        from geobayes.outputs.folder import REPORT, Folder
+        from geobayes.report.markup import document, link
 
         names = list(PARTS) if only is None else [choose(only, PARTS, "part of the demo")]
         for name in names:
             speaker.hold(out / name)
             Folder.claim(out / name, ["fit.nc", "summary.csv", "results.gpkg", "run.json"], overwrite=overwrite)
-        files = []
+        index = out / "index.html"
+        if len(names) > 1 and not no_report:
+            Folder.claim(out, [index.name], overwrite=overwrite)
+        files, links = list[Path](), list[str]()
         for name in names:
             speaker.text(f"== {name}: {PARTS[name].__doc__}")
             fit, mapping = PARTS[name](**asdict(compute))
             files += fit.export(out / name, overwrite=overwrite, report=not no_report, **asdict(compute), **mapping)
             speaker.text(str(fit))
+            if not no_report:
+                speaker.text(f"You can open {out / name / REPORT} now.")
+                links.append(link(f"{name}/{REPORT}", f"{name}: {PARTS[name].__doc__}"))
+        if len(links) > 1:
+            with replacing(index) as draft:
+                draft.write_text(document("The geobayes demo", "demo", links), encoding="utf-8")
+            files.append(index)
         speaker.done(
             [file for file in files if file.suffix in (".tif", ".gpkg", ".html")],
             "Open these, the maps and layers in QGIS or any other GIS (band 1 of a map is the estimate):",

@@ -84,6 +84,11 @@ def paragraph(text: str, kind: str = "") -> str:
     return f'<p class="{kind}">{_escape(text)}</p>' if kind else f"<p>{_escape(text)}</p>"
 
 
+def link(address: str, text: str) -> str:
+    """Return a paragraph that leads to a file nearby."""
+    return f'<p><a href="{html.escape(address)}">{_escape(text)}</a></p>'
+
+
 def code(text: str) -> str:
     """Return a command."""
     return f"<pre>{html.escape(text)}</pre>"

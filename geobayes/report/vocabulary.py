@@ -1,5 +1,7 @@
 """The names that files give to columns, parameters and models, in the language in force."""
 
+import re
+
 import pandas as pd
 
 from geobayes.messages import ENGLISH, Message, joined, language, tr
@@ -78,7 +80,7 @@ def with_terms(text: str) -> str:
 
 def prior(text: str) -> str:
     """Translate the name of a prior's distribution."""
-    name, colon, typed = text.partition(":")
+    name, _, typed = text.partition(":")
     values = (
         typed if language() == ENGLISH else joined("; ", (local_digits(own, language()) for own in typed.split(",")))
     )
@@ -90,7 +92,7 @@ def prior(text: str) -> str:
         "normal": tr("normal:{values}", values=values),
         "lognormal": tr("lognormal:{values}", values=values),
     }
-    return known.get(name, text) if colon and not isinstance(text, Message) else text
+    return known.get(name, text) if re.fullmatch(r"[-+.,\de]+", typed) else text
 
 
 def in_words(table: pd.DataFrame) -> pd.DataFrame:

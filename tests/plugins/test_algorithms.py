@@ -15,6 +15,7 @@ import rasterio
 
 import geobayes as gb
 from geobayes import datasets
+from geobayes.messages.addressing import addressed, in_terminal
 from plugins.build import CHECKOUT
 from tests import simulate, ways
 from tests.geo.raster_helpers import write_raster
@@ -73,7 +74,9 @@ def test_the_tutorial_and_predict(qgis, tmp_path, monkeypatch):
     assert_same_map(run["results"]["MAP"], expected["prevalence_mean"])
     warnings = json.loads(Path(run["results"]["RECORD"]).read_text())["warnings"]
     assert warnings
-    assert set(warnings) <= {*run["log"]["warning"], *(line.removeprefix("Note: ") for line in run["log"]["info"])}
+    with in_terminal():
+        warnings = set(map(addressed, warnings))
+    assert warnings <= {*run["log"]["warning"], *(line.removeprefix("Note: ") for line in run["log"]["info"])}
 
     # The covariate ends at the outline too, so only a smaller mask shows that MASK is obeyed.
     north = gpd.read_file("meuse_area.gpkg").clip((178000, 331500, 182000, 334000))

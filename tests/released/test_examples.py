@@ -209,6 +209,8 @@ def test_the_demo_of_the_readme(cli):
     assert files("geobayes-demo/radii") >= FIT_FILES
     assert files("geobayes-demo/map") >= {*FIT_FILES, "zinc.tif"}
     assert files("geobayes-demo/time") >= {*FIT_FILES, "prevalence_1998.tif", "prevalence_1999.tif"}
+    links = re.findall(r'<a href="(.*?)"', Path("geobayes-demo/index.html").read_text("utf-8"))
+    assert {Path("geobayes-demo", own) for own in links} == set(Path("geobayes-demo").glob("*/report.html"))
 
 
 @slow
