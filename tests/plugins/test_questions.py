@@ -10,6 +10,7 @@ import rasterio
 from affine import Affine
 
 import geobayes as gb
+from geobayes.messages.addressing import addressed, in_terminal
 from tests import simulate
 from tests.geo.raster_helpers import write_raster
 from tests.plugins.test_algorithms import assert_same, assert_same_map
@@ -65,6 +66,7 @@ def test_each_dialog_has_the_questions_that_its_model_can_answer(qgis):
         "joint": {*radii, "AVERAGE_OVER", *shares},
         "map": {*radii, "AVERAGE_OVER", *shares, *timed},
         "predict": {*radii, "AVERAGE_OVER", *shares, *timed, "NEW_OBSERVATION"},
+        "plan": {"POPULATION", "POPULATION_PER", "AVERAGE_OVER"},
         "aggregate": {"WEIGHTS", "POPULATION_PER", "AVERAGE_OVER", *shares, *timed},
     }
     every = set().union(*expected.values())
@@ -228,8 +230,10 @@ def test_a_failed_check_is_one_warning_in_the_fit_and_in_its_later_use(qgis, tmp
         ("predict", {"FIT": tmp_path / "fit/fit.nc", "POINTS": survey, **LATER, "OUTPUT": tmp_path / "new"}),
     )
     for run in runs:
-        warned = {check["name"]: run["log"]["warning"].count(check["words"]) for check in record(run)["checks"]}
-        assert warned == {check["name"]: int(not check["passed"]) for check in record(run)["checks"]}
+        checks = record(run)["checks"]
+        with in_terminal():
+            warned = {check["name"]: run["log"]["warning"].count(addressed(check["words"])) for check in checks}
+        assert warned == {check["name"]: int(not check["passed"]) for check in checks}
         assert warned["gives_back_survey"] == 1
 
 

@@ -76,7 +76,8 @@ def test_the_installed_engine_runs(qgis, tmp_path):
 def test_the_dialogs_offer_what_the_registries_hold(qgis):
     kernels, families = qgis.scenario("choices")
     assert kernels == spellings(KERNELS)
-    assert [families["map"].pop(0), families["map"].pop()] == ["chosen from the values", "best"]
+    # A script may give a choice by its number, so these keep their places.
+    assert [families["map"].pop(12), families["map"].pop(0)] == ["best", "chosen from the values"]
     assert {verb: set(names) for verb, names in families.items()} == {
         verb: set(families_for(verb)) for verb in families
     }
