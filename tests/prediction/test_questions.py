@@ -9,6 +9,7 @@ import pytest
 import rasterio
 import shapely
 from scipy import stats
+from sklearn.model_selection import RepeatedKFold
 
 import geobayes as gb
 from geobayes.errors import collecting, faults
@@ -91,11 +92,11 @@ def test_a_share_is_that_of_new_observations(survey, family, column, side, limit
 @slow
 @pytest.mark.parametrize("metal", ["cadmium", "zinc"])
 def test_intervals_for_new_observations_hold_unseen_samples(metal):
+    """The share moves by three points from one division into folds to another, so it is the mean of several."""
     soil, held = gb.datasets.load("meuse"), []
-    fold = np.random.default_rng(0).permutation(len(soil)) % 5
-    for number in range(5):
-        fit = gb.SpatialGLM(f"{metal} ~ sqrt(dist)").fit(soil[fold != number], **QUICK)
-        found = fit.predict(soil[fold == number], new_observation=True)
+    for fitted, left in RepeatedKFold(n_splits=5, n_repeats=4, random_state=0).split(soil):
+        fit = gb.SpatialGLM(f"{metal} ~ sqrt(dist)").fit(soil.iloc[fitted], seed=1, jobs=1)
+        found = fit.predict(soil.iloc[left], new_observation=True)
         held += list(found[metal].between(found[f"{metal}_q025"], found[f"{metal}_q975"]))
     assert 0.92 <= np.mean(held) <= 0.98
 

@@ -44,7 +44,7 @@ def of_result(owner, result):
         found = {f"{owner} entries": names(result.index)}
     else:
         found = of_record(owner, result)
-    return {f"{owner} is a": names([type(result).__name__]), **found}
+    return {f"{owner} is a": names([kind.__name__ for kind in type(result).__mro__[:-1]]), **found}
 
 
 def of_file(owner, path):
