@@ -80,3 +80,11 @@ SURVEYS = {
         DEGREES,
     ),
 }
+UTM = {"crs": 32633}
+AWKWARD = {
+    "30-counts": Survey("../cases/slow_30_counts/patchy.csv", "v ~ 1", {}, UTM),
+    "time-bins": Survey(
+        "../cases/time_bins/bins.csv", "pos ~ s(year)", {"trials": "n", "time": "year", "time_step": 5}, UTM
+    ),
+}
+"""Simulated surveys that are so small that their variances are hardly known."""

@@ -59,7 +59,7 @@ def test_prepared_chains_have_the_posterior_of_plain_ones(monkeypatch):
     monkeypatch.setattr(Interpolant, "__call__", lambda self, at: used.append(at) or original(self, at))
     prepared = MODEL.fit(data, seed=1, draws=1500, jobs=1)
     assert len(used) > 3000
-    monkeypatch.setattr(preparing, "FEWEST_NODES", 10**6)
+    monkeypatch.setattr(drawing, "engine_for", Engine)
     plain = MODEL.fit(data, seed=2, draws=1500)
     assert prepared.record["warmup"] < plain.record["warmup"] / 4
     assert_same_posterior(prepared, plain)
@@ -76,12 +76,13 @@ def test_an_interpolant_that_is_wild_at_one_trial_is_not_used(monkeypatch, error
 
     monkeypatch.setattr(Interpolant, "__call__", wild_at_first)
     MODEL.fit(simulate.survey(sites=250), seed=1, draws=10, warmup=0, jobs=1)
-    assert len(used) == 10  # at the trials, and at no step of a chain
+    assert len(used) == 1  # at the trial nearest the centre, and at no step of a chain
 
 
 @slow
 def test_chains_for_a_field_far_from_normal_have_the_posterior_of_plain_ones(monkeypatch):
     data = simulate.survey(sites=60)
+    monkeypatch.setattr(drawing, "engine_for", Engine)
     plain = MODEL.fit(data, seed=2, draws=1500, jobs=1)
     monkeypatch.setattr(drawing, "engine_for", lambda pilot: Engine(pilot, far_from_normal=True))
     assert_same_posterior(MODEL.fit(data, seed=1, draws=3000, jobs=1), plain)

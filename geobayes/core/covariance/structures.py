@@ -57,6 +57,19 @@ class DenseWhitener:
         return starts, rows, lapack.dtrtri(self.factor, lower=1)[0].ravel(order="F").take(entries)
 
 
+@dataclass(frozen=True)
+class FilledWhitener(SparseWhitener):
+    """A sparse L of few sites, for use as a dense one."""
+
+    @cached_property
+    def precision(self) -> Floats:
+        """L'L."""
+        members, count = self.pattern.members, len(self.entries)
+        places = np.arange(count)[:, None] * count + members
+        whole = np.asarray(np.bincount(places.ravel(), self.entries.ravel(), count**2), float).reshape(count, count)
+        return whole.T @ whole
+
+
 @lru_cache(maxsize=2)
 def _triangle(size: int) -> tuple[Integers, Integers, Integers]:
     columns, rows = np.triu_indices(size)

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -124,6 +126,18 @@ class Additive(LatentModel):
             return None
         values = self._values(mode)[0]
         return self._position(values | {"dispersion": values["dispersion"] / 10_000})
+
+    def arms(self, mode: Floats) -> list[Floats]:
+        """A field whose range is shorter than the gaps between sites is noise, so the two can then divide anyhow."""
+        if self._pair is None or self._pair[0].range_name not in self._scales:
+            return []
+        (field, _, noise), names, found = self._pair, list(self._scales), []
+        for share, angle in product((0.1, 0.4), (0.4, 0.8, 1.2)):
+            with suppress(ValueError):  # sites may coincide, by road
+                free = self._scales[field.range_name].free(share * float(field.gap[0]))
+                found.append(mode.copy())
+                found[-1][[names.index(field.range_name), names.index(noise)]] = free, angle
+        return found
 
     def theta(self, position: Floats) -> Theta:
         (values, log_prior), (mean, precision, widths) = self._values(position), self._coefficients

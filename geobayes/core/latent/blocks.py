@@ -14,7 +14,7 @@ from geobayes.core.covariance.anisotropy import Stretch, ratio_and_bearing, stre
 from geobayes.core.covariance.dynamic.structure import Dynamic
 from geobayes.core.covariance.graphs import GraphWhitener, Sparsity
 from geobayes.core.covariance.kernels import JITTER
-from geobayes.core.covariance.structures import Exact, Structure, Whitener
+from geobayes.core.covariance.structures import Exact, FilledWhitener, Structure, Whitener
 from geobayes.core.covariance.vecchia.structure import SparseWhitener, Vecchia
 from geobayes.core.priors import Parameter
 
@@ -44,6 +44,8 @@ class Block:
     parameters: Mapping[str, Parameter] = field(default_factory=dict, kw_only=True)
     local: bool = field(default=False, kw_only=True)
     zero_sums: Sequence[Integers] = field(default=(), kw_only=True)
+    filled: bool = field(default=False, kw_only=True)
+    """Whether a sparse field is to be factorised as a dense one. Its prior is the same."""
 
     @classmethod
     def of_columns(cls, columns: Floats) -> Self:
@@ -53,7 +55,7 @@ class Block:
     @property
     def dense(self) -> bool:
         """Whether its whitener is a full triangle."""
-        return False
+        return self.filled
 
     @property
     def pattern(self) -> Sparsity | None:
@@ -76,6 +78,11 @@ class Block:
     def whitener(self, *setting: Any) -> Whitener | GraphWhitener | None:
         """Return the factor that makes its values independent."""
         return None
+
+    def factor(self, *setting: Any) -> Whitener | GraphWhitener | None:
+        """Return its `whitener` in the form that the engine takes."""
+        own = self.whitener(*setting)
+        return FilledWhitener(own.pattern, own.entries) if self.filled and isinstance(own, SparseWhitener) else own
 
     def suited_to(self, values: Named) -> Self:
         """Return the block with the pattern that suits these parameters."""
@@ -110,7 +117,7 @@ class Spatial(Block):
 
     @property
     def dense(self) -> bool:
-        return isinstance(self.structure, Exact)
+        return self.filled or isinstance(self.structure, Exact)
 
     @property
     def pattern(self) -> Sparsity | None:
@@ -121,12 +128,13 @@ class Spatial(Block):
         return np.argsort(self.structure.order) if isinstance(self.structure, Vecchia) else None
 
     @cached_property
-    def _gap(self) -> Floats:
+    def gap(self) -> Floats:
+        """The usual distance between neighbouring sites, as an array of one."""
         return np.median(KDTree(self.sites).query(self.sites, [2])[0], axis=0)
 
     def log_semivariance(self, values: Named) -> float:
-        """Return that of a field of unit variance, at the usual distance between neighbouring sites."""
-        return math.log(1 + JITTER - self.structure.kernel(self._gap, values[self.range_name])[0])
+        """Return that of a field of unit variance, across the `gap`."""
+        return math.log(1 + JITTER - self.structure.kernel(self.gap, values[self.range_name])[0])
 
     @cached_property
     def _offsets(self) -> Floats:

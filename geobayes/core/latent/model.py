@@ -75,6 +75,10 @@ class LatentModel(ABC):
         """Return the mode with its last coordinate moved to where the posterior may have another, if it may."""
         return None
 
+    def arms(self, mode: Floats) -> list[Floats]:
+        """Return places far from the mode, along which a thin arm of the posterior may run."""
+        return []
+
     @property
     def first_bounds(self) -> tuple[float, float]:
         """The support of the first coordinate. The rest are unbounded. `theta` must work a little past it."""

@@ -14,8 +14,7 @@ import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
 from geobayes.core.covariance.graphs import GraphWhitener
-from geobayes.core.covariance.structures import DenseWhitener, Whitener
-from geobayes.core.covariance.vecchia.structure import SparseWhitener
+from geobayes.core.covariance.structures import DenseWhitener, FilledWhitener, Whitener
 from geobayes.core.engine.algebra import incomplete
 from geobayes.core.engine.algebra.products import PriorPrecision, Triangle
 from geobayes.core.latent.model import LatentModel
@@ -34,7 +33,9 @@ class Elimination:
         self.design, parts = model.design, list(model.parts.values())
         sizes = np.array([block.count for block in parts], int)
         firsts, nodes = np.cumsum([0, *sizes]), int(sizes.sum())
-        patterns = {k: pattern for k, block in enumerate(parts) if (pattern := block.pattern) is not None}
+        patterns = {
+            k: pattern for k, block in enumerate(parts) if (pattern := block.pattern) is not None and not block.dense
+        }
         self.dense = sum(block.count for block in parts if block.dense)
         places = np.cumsum([0, *(pattern.members.size for pattern in patterns.values())])
         # Every node's row under the prior. Independent effects share one entry, the last.
@@ -116,10 +117,13 @@ def prior_precision(
 ) -> PriorPrecision:
     """Return the prior, from each block's whitener and its precision between responses."""
     q = crosses.shape[1]
-    entries = np.concatenate(
-        [*(own.entries.ravel() for own in whiteners if isinstance(own, SparseWhitener | GraphWhitener)), [1.0]]
-    )
-    inverses = [own.precision for own in whiteners if isinstance(own, DenseWhitener)]
+    inverses, rows = [], []
+    for whitener in whiteners:
+        if isinstance(whitener, DenseWhitener | FilledWhitener):
+            inverses.append(whitener.precision)
+        elif whitener is not None:
+            rows.append(whitener.entries.ravel())
+    entries = np.concatenate([*rows, [1.0]])
     size, first = sum(map(len, inverses)), 0
     dense = np.zeros((size, q, size, q))
     for inverse, cross in zip(inverses, crosses, strict=False):

@@ -6,7 +6,7 @@ several sites of one field ties them likewise. So if that order whitens the post
 the largest entries that a budget allows, the usual one is tried too.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,9 @@ Noise does not: the less there is, the more tightly the data tie the fields toge
 _LEAST_NOISE = 1e-3
 """Where a row pools several nodes, a pattern that suits some noise breaks down with none. So this share counts."""
 
+_MOST_FILLED = 320
+"""The most values that several fields may have between them, to be factorised densely."""
+
 _GOOD = 0.003
 """A mean squared error in whitening that is not worth improving."""
 
@@ -47,11 +50,24 @@ class Layout:
     def suited_to(cls, model: LatentModel, theta: Theta, weights: Floats) -> "Layout":
         """Choose the blocks' neighbours and the factor's pattern for a theta and the curvatures by row."""
         suited = model.suited_to(theta)
+        if (filled := _filled(suited)) is not None:
+            return cls(filled, Elimination(filled), suited is not model)
         fields = [own.ranks is not None for own in suited.parts.values() if own.dense or own.pattern is not None]
         tied = sum(len(own.nodes) for own in suited.parts.values() if own.ranks is not None)
         if tied > 1 and all(fields) and len(model.responses) == 1:
             return cls(suited, tailored(suited, theta, np.maximum(weights, 0)), True)
         return cls(suited, Elimination(suited), suited is not model)
+
+
+def _filled(model: LatentModel) -> LatentModel | None:
+    """Return a small model of several fields with all of them dense, so that its factor is exact at every theta."""
+    fields = {key: own for key, own in model.parts.items() if own.dense or own.ranks is not None}
+    others = any(own.pattern is not None for key, own in model.parts.items() if key not in fields)
+    if len(fields) < 2 or others or sum(model.field_sizes) > _MOST_FILLED:
+        return None
+    if list(fields) != list(model.parts)[: len(fields)]:  # dense ones lead, and the latent vector must keep its order
+        return None
+    return replace(model, blocks=dict(model.blocks) | {key: replace(own, filled=True) for key, own in fields.items()})
 
 
 def _by_site(model: LatentModel) -> Integers:

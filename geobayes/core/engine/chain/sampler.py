@@ -3,7 +3,7 @@
 An iteration has these steps:
 
 1. Hamiltonian Monte Carlo moves `white` given theta.
-2. Metropolis-Hastings moves theta given `white`, usually twice. The latent vector follows through the transport map.
+2. Metropolis-Hastings moves theta given `white`, once or twice. The latent vector follows through the transport map.
    Each proposal is a random walk, an independence proposal or the conditional proposal.
 3. In warm-up only, the proposals adapt, and so do the pseudo-data unless the chain was prepared.
 
@@ -22,8 +22,9 @@ import numpy as np
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats
 from geobayes.core.engine.chain.conditional_proposal import ConditionalProposal
+from geobayes.core.engine.chain.independence import Independence, Offers
 from geobayes.core.engine.transport.interpolated import Interpolant
-from geobayes.core.engine.transport.maps import TransportMap
+from geobayes.core.engine.transport.maps import Point, TransportMap
 from geobayes.core.engine.transport.mode_search import SMALL, Pilot
 from geobayes.core.engine.transport.pseudo_data import PseudoData
 from geobayes.core.engine.transport.walker import Walker
@@ -39,6 +40,11 @@ _TRANSIENT = 0.4
 """Before this share of warm-up the chain may be far from stationary, so its past is forgotten quickly."""
 
 _RANDOM_WALK, _INDEPENDENCE, _CONDITIONAL = range(3)
+_MOSTLY_INDEPENDENT = np.array([0.05, 0.95, 0.0])
+"""The chance of each at the posterior's centre, where `white` hardly holds theta."""
+
+_CAREFUL, _SHORTER = 0.05, 2.5
+"""How often at the centre a Hamiltonian move takes shorter steps, and by how much. In a tail the usual may fail."""
 
 
 @dataclass
@@ -60,27 +66,45 @@ class EngineState(Cached):
     recent: list[Floats]
     conditional: ConditionalProposal | None = None
     updates: int = 0
+    offers: Offers = field(default_factory=Offers)
     reported: dict[str, Any] = field(default_factory=dict, metadata={"cache": True})
-    latent: Floats | None = field(default=None, metadata={"cache": True})
+    point: Point | None = field(default=None, metadata={"cache": True})
     transport: TransportMap | None = field(default=None, metadata={"cache": True})
 
 
 @dataclass(frozen=True)
 class Preparation:
-    """What warm-up would otherwise have to learn, beside a good pilot; and any `interpolant` of the transport maps."""
+    """What warm-up would otherwise have to learn, beside a good pilot; and any `interpolant` of the transport maps.
 
-    conditional: ConditionalProposal
+    There is a `conditional` proposal only if the whitened coordinates hold theta too tightly for the other to serve.
+    """
+
+    independence: Independence
+    conditional: ConditionalProposal | None
     step: float
     interpolant: Interpolant | None
 
 
-def _chances(state: EngineState, position: Floats, warmed: float | None) -> Floats:
-    """Return the chance of trying each proposal. Far out in a tail, only the random walk finds the way back."""
-    squares = state.squared_jumps**2
-    weights = squares + (0.08 if warmed is None else 0.2) * squares.sum() + 1e-100
+def _remoteness(state: EngineState, position: Floats) -> float:
+    """Return a number that is near 0 in the bulk of theta's posterior, and passes 1 far out in a tail."""
     score = linalg.forward(state.proposal.factor, position - state.proposal.mean)
-    weights[_RANDOM_WALK] += weights.sum() * min(float(score @ score) / (2 * len(score) + 8), 1.5) ** 2
-    return weights / weights.sum()
+    return min(float(score @ score) / (2 * len(score) + 8), 1.5) ** 2
+
+
+def _move_white(state: EngineState, transport: TransportMap, rng: np.random.Generator, *, tune: bool) -> Point:
+    """Make a Hamiltonian move, and return where it ends."""
+    start = last = state.point or transport.at(state.white)
+
+    def target(white: Floats) -> tuple[Floats, Floats]:
+        nonlocal last
+        last = transport.at(white[0])
+        return last.target
+
+    careful = not tune and rng.random() < _CAREFUL + _remoteness(state, state.position)
+    hamiltonian = Hamiltonian(state.hamiltonian.step / _SHORTER) if careful else state.hamiltonian
+    white = hamiltonian.move(state.white[None], start.target, target, rng, tune=tune)[0][0]
+    moved, state.white = not np.array_equal(white, state.white), white
+    return last if moved else start
 
 
 class Engine(Sampler[EngineState]):
@@ -104,6 +128,10 @@ class Engine(Sampler[EngineState]):
         self._preparation, self._interpolant = preparation, preparation.interpolant if preparation else None
         if preparation is not None:
             self.warmup, self.draws = 40 + 10 * len(pilot.centre), 500
+        self._loose = preparation is not None and preparation.conditional is None
+        if self._loose:
+            self.warmup, self._moves = 30, 1
+        self._tolerance = 1e-2 if preparation and self.model.size < SMALL else 1.0
 
     def start(self, rng: np.random.Generator) -> EngineState:
         centre, covariance, pseudo_data = self.pilot.centre, self.pilot.covariance, self.pilot.pseudo_data
@@ -116,39 +144,49 @@ class Engine(Sampler[EngineState]):
             position, white, pseudo_data, pseudo_data, proposal, Hamiltonian(0.4), np.ones(3), centre, centre, []
         )
         if (prepared := self._preparation) is not None:
-            state.conditional, state.hamiltonian = replace(prepared.conditional), Hamiltonian(prepared.step, tuned=20)
-            proposal.seen = 2000
+            state.hamiltonian, proposal.seen = Hamiltonian(prepared.step, tuned=20), 2000
+            state.conditional = prepared.conditional and replace(prepared.conditional)
         return state
 
     def _transport(self, state: EngineState, position: Floats) -> TransportMap:
         theta, gaussian = self.model.theta(position), self._interpolant(position) if self._interpolant else None
-        return TransportMap(self._layout, theta, state.pseudo_data, state.transport, gaussian=gaussian)
+        near, pseudo_data = state.transport, state.pseudo_data
+        return TransportMap(self._layout, theta, pseudo_data, near, tolerance=self._tolerance, gaussian=gaussian)
 
     def step(self, state: EngineState, rng: np.random.Generator, warmed: float | None) -> None:
-        transport = state.transport = state.transport or self._transport(state, state.position)
-        white = state.white[None]
-        white, (density, _) = state.hamiltonian.move(
-            white, transport.target(white), transport.target, rng, tune=warmed is not None
-        )
-        state.white, current = white[0], float(density[0])
+        if state.transport is None:
+            state.transport, state.point = self._transport(state, state.position), None
+        point = _move_white(state, state.transport, rng, tune=warmed is not None)
         for _ in range(self._moves):
-            current = self._move_hyperparameters(state, current, rng, warmed)
-        latent = state.latent = state.transport.latent(state.white)
-        state.reported = self.model.report(state.transport.theta, self.model.coefficients(latent), rng)
+            point = self._move_hyperparameters(state, point, rng, warmed)
+        state.point = point
+        state.reported = self.model.report(state.transport.theta, self.model.coefficients(point.latent), rng)
         if warmed is not None:
-            self._adapt(state, latent, state.transport, rng, warmed)
+            self._adapt(state, point.latent, state.transport, rng, warmed)
+
+    def _chances(self, state: EngineState, position: Floats, warmed: float | None) -> Floats:
+        """Return the chance of trying each proposal. Far out in a tail, only the random walk finds the way back."""
+        if self._loose:
+            weights = _MOSTLY_INDEPENDENT.copy()
+        else:
+            squares = state.squared_jumps**2
+            weights = squares + (0.08 if warmed is None else 0.2) * squares.sum() + 1e-100
+        weights[_RANDOM_WALK] += weights.sum() * _remoteness(state, position)
+        return weights / weights.sum()
 
     def _move_hyperparameters(
-        self, state: EngineState, current: float, rng: np.random.Generator, warmed: float | None
-    ) -> float:
-        """Propose theta with the whitened coordinates held, and return the log density afterwards."""
-        proposal, chances = state.proposal, _chances(state, state.position, warmed)
+        self, state: EngineState, current: Point, rng: np.random.Generator, warmed: float | None
+    ) -> Point:
+        """Propose theta with the whitened coordinates held, and return where the chain then is."""
+        proposal, chances = state.proposal, self._chances(state, state.position, warmed)
         kind = min(int(chances.cumsum().searchsorted(rng.random())), _CONDITIONAL)
         try:
             if kind == _CONDITIONAL and state.conditional is not None:
                 position, log_ratio = state.conditional.propose(
                     partial(self._transport, state), state.position, state.white, self._overrelaxation, rng
                 )
+            elif kind == _INDEPENDENCE and self._preparation is not None:
+                position, log_ratio = state.offers.propose(self._preparation.independence, state.position, rng)
             elif kind == _INDEPENDENCE:
                 position, log_ratio = proposal.independence(state.position, rng)
             else:
@@ -163,8 +201,9 @@ class Engine(Sampler[EngineState]):
             )
         except np.linalg.LinAlgError:  # only at positions too extreme to matter
             return current
-        density = -np.inf if transport is None else transport.density(state.white)
-        log_ratio += density - current + math.log(_chances(state, position, warmed)[kind] / chances[kind])
+        point = transport.at(state.white) if transport else current
+        log_ratio += point.density - current.density if transport else -np.inf
+        log_ratio += math.log(self._chances(state, position, warmed)[kind] / chances[kind])
         if warmed is not None:
             jump = linalg.forward(proposal.factor, position - state.position)
             state.squared_jumps[kind] += 0.03 * (
@@ -175,7 +214,7 @@ class Engine(Sampler[EngineState]):
         if not metropolis.accept(log_ratio, rng):
             return current
         state.position, state.transport = position, transport
-        return density
+        return point
 
     def _adapt(
         self, state: EngineState, latent: Floats, transport: TransportMap, rng: np.random.Generator, warmed: float
@@ -219,4 +258,5 @@ class Engine(Sampler[EngineState]):
         return state.reported
 
     def latent(self, state: EngineState) -> dict[str, Floats]:
-        return self.model.kept(np.asarray(state.latent))
+        assert state.point is not None
+        return self.model.kept(state.point.latent)

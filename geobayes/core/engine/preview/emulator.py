@@ -17,9 +17,10 @@ from scipy.stats import qmc
 
 from geobayes.core import linalg
 from geobayes.core.arrays import Floats, Integers
+from geobayes.core.covariance.vecchia.ordering import max_min_order
 from geobayes.messages import tr
 
-_DEGREES = 6.0
+_DEGREES, _SMOOTHING = 6.0, 30.0
 _DEPTH = 12.0
 """Further below the best than this and the dimension, points only cap the result, as they would raise waves."""
 
@@ -62,15 +63,20 @@ class Weighted:
 
 
 class Emulator:
-    """The log likelihood, from its `values` at some `points`, in coordinates of this `centre` and covariance."""
+    """The log likelihood, from its `values` at some `points`, in coordinates of this `centre` and covariance.
 
-    def __init__(self, points: Floats, values: Floats, centre: Floats, covariance: Floats) -> None:
+    Values whose errors are independent, with the variance `noise`, are smoothed.
+    """
+
+    def __init__(self, points: Floats, values: Floats, centre: Floats, covariance: Floats, noise: float = 0.0) -> None:
         self._centre, self._factor = centre, linalg.cholesky(covariance)
         known, size = self._standard(points), len(centre)
         least = min((size + 1) * (size + 4) // 2, len(values))
         kept = values >= min(values.max() - _DEPTH - 2 * size, np.sort(values)[-least])
-        self._function = RBFInterpolator(known[kept], values[kept], kernel="cubic", degree=2, smoothing=1e-2)
-        self._values, self._tree = values, KDTree(known)
+        self._function = RBFInterpolator(
+            known[kept], values[kept], kernel="cubic", degree=2, smoothing=1e-2 + _SMOOTHING * noise
+        )
+        self._points, self._values, self._tree = points, values, KDTree(known)
         self._radius = float(np.linalg.norm(known, axis=1).max())
 
     def _standard(self, positions: Floats) -> Floats:
@@ -83,6 +89,22 @@ class Emulator:
         gaps, near = self._tree.query(standard, standard.shape[1] + 1)
         ceiling = (self._values[near] + _RISE * np.minimum(gaps, 2)).max(axis=1)
         return np.minimum(self._function(standard), ceiling) - 0.5 * beyond**2
+
+    def corrected(
+        self, likelihood: Callable[[Floats], float], log_prior: Callable[[Floats], float]
+    ) -> tuple[Floats, Floats]:
+        """Return its points, and their values under a slightly different likelihood.
+
+        That is evaluated at a few, which are spread over the posterior and its tails. The change is interpolated.
+        """
+        known, size = self._tree.data, len(self._centre)
+        heights = self._values + [log_prior(point) for point in self._points]
+        near = np.argsort(-heights)[: max(int((heights > heights.max() - 6 - size).sum()), 4 * size)]
+        chosen = near[max_min_order(known[near])[: 8 * size + 8]]
+        changes = np.array([likelihood(point) for point in self._points[chosen]]) - self._values[chosen]
+        finite = np.isfinite(changes)
+        change = RBFInterpolator(known[chosen][finite], changes[finite], kernel="linear", degree=0, smoothing=1e-6)
+        return self._points, self._values + change(known)
 
     def sample(self, log_prior: Callable[[Floats], float], count: int, rng: np.random.Generator) -> Weighted:
         """Weigh `count` points from a Student-t with the emulator's centre and scale."""

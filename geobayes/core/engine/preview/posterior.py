@@ -20,6 +20,7 @@ from geobayes.progress import report
 
 STAGE = "Approximating the posterior"
 FAR_FROM_NORMAL = tr("the field is too far from normal, as with single yes/no results and a rough pattern")
+ODD = tr("the posterior of the ranges and variances has too odd a shape")
 
 _STEPS, _MOVES = 10, 8
 """The most Newton steps toward the mode, and the exact moves that each rests on."""
@@ -69,7 +70,7 @@ def approximate(pilot: Pilot, rng: np.random.Generator) -> Approximate:
     """Move from the Laplace mode to the true one, explore the marginal there, and do so again if it lies elsewhere."""
     transport = pilot.map_at(pilot.centre)
     walker = Walker(transport.likely_white(rng), Hamiltonian(0.4), rng)
-    pilot, spread = _climb(pilot, walker)
+    pilot, spread = climb(pilot, walker)
     for _ in range(2):
         found = explore(pilot, walker, _marginal(pilot, walker, spread))
         shift = linalg.forward(linalg.cholesky(found.pilot.covariance), found.sample.mean - pilot.centre)
@@ -82,7 +83,7 @@ def approximate(pilot: Pilot, rng: np.random.Generator) -> Approximate:
     return found
 
 
-def _climb(pilot: Pilot, walker: Walker) -> tuple[Pilot, float]:
+def climb(pilot: Pilot, walker: Walker) -> tuple[Pilot, float]:
     """Take Newton steps on the marginal, improving the pseudo-data. Returns the largest variance of a slope too."""
     model, factor, spread = pilot.model, linalg.cholesky(pilot.covariance), 0.0
     for number in range(_STEPS):
@@ -128,16 +129,22 @@ def _marginal(pilot: Pilot, walker: Walker, spread: float) -> Marginal:
     return Marginal(pilot, transport, walker.walk(transport, count))
 
 
-def explore(pilot: Pilot, walker: Walker, marginal: Marginal, known_spread: float | None = None) -> Approximate:
+def explore(pilot: Pilot, walker: Walker, marginal: Marginal, before: Approximate | None = None) -> Approximate:
     """Evaluate the marginal in rounds, each at points of the posterior so far, until those hold no surprise.
 
-    The spread can be measured only while all the marginal's draws are from the centre. After that it must be given.
+    What was found `before` the marginal had further draws is corrected, and not found again. Its spread stands, as
+    that can be measured only while all the draws are from the centre.
     """
     size, rng, prior = len(pilot.centre), walker.rng, partial(log_prior, pilot.model)
     small, terms, spread = pilot.model.size < SMALL, (size + 1) * (size + 2) // 2, 0.0
     centre, covariance, error = pilot.centre, pilot.covariance, math.inf
     fresh = centre + 1.3 * even_normals(terms + 3 * size + 2, size, rng) @ linalg.cholesky(covariance).T
-    points, values, emulator = centre[None], np.zeros(1), None
+    points, emulator = centre[None], None
+    values: Floats = np.zeros(1)
+    if before is not None:
+        points, values = before.emulator.corrected(lambda position: marginal(position)[0], prior)
+        centre, emulator = before.sample.mean, Emulator(points, values, before.sample.mean, covariance)
+        fresh = _probes(before.sample, covariance, terms // 2 + 2, rng, wide=small)
     for number in range(_ROUNDS):
         report(STAGE, _STEPS + number, _STEPS + _ROUNDS)
         fresh[:, 0] = _reflected(fresh[:, 0], *pilot.model.first_bounds)
@@ -146,7 +153,7 @@ def explore(pilot: Pilot, walker: Walker, marginal: Marginal, known_spread: floa
             priors = np.array([prior(position) for position in fresh])
             top = emulator(centre[None])[0] + prior(centre)
             error, spread = _surprise(found + priors - top, emulator(fresh) + priors - top, variances, size)
-            spread = spread if known_spread is None else known_spread
+            spread = spread if before is None else before.spread
         points, values = np.vstack([points, fresh[np.isfinite(found)]]), np.append(values, found[np.isfinite(found)])
         if len(points) <= terms:
             raise np.linalg.LinAlgError(tr("The approximation found no posterior"))
@@ -154,7 +161,7 @@ def explore(pilot: Pilot, walker: Walker, marginal: Marginal, known_spread: floa
         share = sample.effective / (sample.effective + 3 * size)
         centre, covariance = sample.mean, share * sample.covariance + (1 - share) * covariance
         emulator = Emulator(points, values, centre, covariance)
-        if error < _ACCURATE + 0.1 * spread and (number >= 3 * small or known_spread is not None):
+        if error < _ACCURATE + 0.1 * spread and (number >= 3 * small or before is not None):
             break
         fresh = _probes(sample, covariance, terms + 12 if small else terms // 2 + 2, rng, wide=small)
     assert emulator is not None
@@ -165,7 +172,7 @@ def explore(pilot: Pilot, walker: Walker, marginal: Marginal, known_spread: floa
     odd = error > _ROUGH or efficiency < _EFFICIENCY**size
     doubts = {
         FAR_FROM_NORMAL: spread > _MOST_SPREAD,
-        tr("the posterior of the ranges and variances has too odd a shape"): odd,
+        ODD: odd,
         tr("the moves that correct it were mostly refused"): walker.moved < 0.4 * walker.tried,
     }
     pilot = replace(pilot, covariance=covariance)

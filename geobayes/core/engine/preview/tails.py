@@ -32,7 +32,7 @@ def with_tails(found: Approximate) -> Approximate:
     for _ in range(_EXPLORATIONS):
         if _extend(found) < _ACCURATE:
             return found
-        found = explore(found.pilot, found.walker, found.marginal, found.spread)
+        found = explore(found.pilot, found.walker, found.marginal, found)
     return found if _extend(found) < _ROUGH else replace(found, doubts=(FAR_FROM_NORMAL, *found.doubts))
 
 

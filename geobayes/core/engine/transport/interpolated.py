@@ -86,6 +86,10 @@ class Interpolant:
         radius = _BEYOND * float(np.linalg.norm(standard, axis=1).max())
         return cls(pilot.centre, factor, radius, powers, base, slopes, shapes, diagonal)
 
+    def distance(self, position: Floats) -> float:
+        """Return how many sds a theta lies from the centre."""
+        return float(np.linalg.norm(linalg.forward(self.factor, position - self.centre)))
+
     def __call__(self, position: Floats) -> LinearMap | None:
         """Return the map's Gaussian part, or None if it must be built."""
         standard = linalg.forward(self.factor, position - self.centre)

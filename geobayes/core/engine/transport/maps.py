@@ -15,6 +15,7 @@ spatial field by an approximation of its conditional posterior.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,18 @@ class LinearMap(NamedTuple):
     half_log_determinant: float
 
 
+class Point:
+    """A `latent` vector, the log `density` of its whitened coordinates, and what finds that density's gradient."""
+
+    def __init__(self, latent: Floats, density: float, gradient: Callable[[], Floats]) -> None:
+        self.latent, self.density, self._gradient = latent, density, gradient
+
+    @cached_property
+    def target(self) -> tuple[Floats, Floats]:
+        """The log density and its gradient, for a batch of one chain."""
+        return np.array([self.density]), self._gradient()[None]
+
+
 class TransportMap:
     """The map from `white` to `latent` at one theta, and the posterior density in both coordinates.
 
@@ -64,7 +77,7 @@ class TransportMap:
         self.model, self.theta, self._graph, blocks = model, theta, graph, model.parts.values()
         self.settings = [block.setting(theta.values) for block in blocks]
         self.whiteners: Sequence[Whitener | GraphWhitener | None] = [
-            near.whiteners[k] if near and near.settings[k] == setting else block.whitener(*setting)
+            near.whiteners[k] if near and near.settings[k] == setting else block.factor(*setting)
             for k, (block, setting) in enumerate(zip(blocks, self.settings, strict=True))
         ]
         self._likelihood, mean = model.likelihood(theta.families), theta.mean
@@ -161,16 +174,21 @@ class TransportMap:
             gradient[own] = slope
         return value + self._constant, lambda: chain_rule(slopes, gradient)
 
+    def at(self, white: Floats) -> Point:
+        """Evaluate the posterior of (theta, white)."""
+        latent, log_jacobian, chain_rule = self._forward(white)
+        value, gradient = self.evaluate(latent)
+
+        def slope() -> Floats:
+            found = solves.colour_transposed(self._graph.rows, self.gaussian.root, chain_rule(gradient()))
+            return found - self._held.idle(found + white) if self._held else found
+
+        return Point(latent, value + log_jacobian, slope)
+
     def density(self, white: Floats) -> float:
         """Return the log density of (theta, white)."""
-        latent, log_jacobian, _ = self._forward(white)
-        return self.evaluate(latent)[0] + log_jacobian
+        return self.at(white).density
 
     def target(self, white: Floats) -> tuple[Floats, Floats]:
         """Return the log density and its gradient, for a batch of one chain."""
-        latent, log_jacobian, chain_rule = self._forward(white[0])
-        value, gradient = self.evaluate(latent)
-        slope = solves.colour_transposed(self._graph.rows, self.gaussian.root, chain_rule(gradient()))
-        if self._held:
-            slope -= self._held.idle(slope + white[0])
-        return np.array([value + log_jacobian]), slope[None]
+        return self.at(white[0]).target
