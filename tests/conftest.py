@@ -1,6 +1,9 @@
+import contextlib
 import functools
+import importlib
 import os
 import re
+import warnings
 from pathlib import Path
 
 import pytest
@@ -18,6 +21,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def pytest_configure(config):
+    """ArviZ writes a file at its first import of a day. Workers that do so at once can fail, so do it before them."""
+    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(ImportError):
+            importlib.import_module("arviz")
 
 
 @pytest.fixture(scope="session")
