@@ -16,9 +16,10 @@ import numpy as np
 import geobayes as gb
 from benchmarks import speed
 from benchmarks.over_time import GHANA
-from benchmarks.surveys import SURVEYS
+from benchmarks.surveys import AWKWARD, SURVEYS
 from geobayes.core.covariance.dynamic.structure import Dynamic
 from geobayes.core.covariance.vecchia import Vecchia
+from geobayes.core.engine import drawing
 from geobayes.core.engine.algebra import tailoring
 from geobayes.core.engine.algebra.graph import Elimination
 from geobayes.core.engine.chain import preparing, sampler
@@ -26,7 +27,7 @@ from geobayes.core.latent.additive import Additive
 from geobayes.core.latent.model import LatentModel
 from geobayes.core.latent.rescaling import Rescaling
 
-CHANCES = sampler._chances  # noqa: SLF001
+CHANCES = sampler.Engine._chances  # noqa: SLF001
 
 
 def never_conditional(*state):
@@ -35,23 +36,25 @@ def never_conditional(*state):
 
 
 OFF = {
-    "prepared chains": [(preparing, "FEWEST_NODES", np.inf)],
+    "prepared chains": [(drawing, "engine_for", sampler.Engine)],
     "interpolated maps": [(preparing, "_interpolant", lambda *_: None)],
     "interpolated factors": [(kind, "quick_whitener", kind.whitener) for kind in (Vecchia, Dynamic)],
-    "conditional proposal": [(sampler, "_chances", never_conditional)],
+    "conditional proposal": [(sampler.Engine, "_chances", never_conditional)],
     "nonlinear rescaling": [(LatentModel, "rescaling", property(lambda m: Rescaling([], None, m.design, m.offsets)))],
     "polar coordinates": [(Additive, "_pair", None)],
     "tailored pattern": [(tailoring, "tailored", lambda model, *_: Elimination(model))],
+    "dense factor": [(tailoring, "_MOST_FILLED", 0)],
     "one far move": [(preparing, "Engine", lambda pilot, prepared=None, **_: sampler.Engine(pilot, prepared))],
 }
-USUAL = ["prepared chains", "interpolated maps", "interpolated factors", "conditional proposal"]
+USUAL = ["prepared chains", "interpolated maps", "interpolated factors"]
 WILDFIRE = {"log1p(burnt_ha)": "gaussian", "count": "poisson", "lightning": "binomial"}
 JOINT = gb.MixedType(WILDFIRE, "~ elevation + slope")
 CASES = {
-    name: (SURVEYS[name].model(), SURVEYS[name].points, *rest)
+    name: ((SURVEYS | AWKWARD)[name].model(), (SURVEYS | AWKWARD)[name].points, *rest)
     for name, *rest in (
-        ("frogs", 3, 1500, ["nonlinear rescaling", "conditional proposal"]),
-        ("meuse", 3, 1000, ["polar coordinates", "conditional proposal"]),
+        ("frogs", 3, 1500, ["prepared chains", "nonlinear rescaling"]),
+        ("meuse", 3, 1000, ["prepared chains", "polar coordinates"]),
+        ("time-bins", 1, 1000, ["dense factor"]),
         ("aral", 2, 1000, ["polar coordinates"]),
         ("tokyo", 2, 1000, ["polar coordinates"]),
         ("snow", 2, 1000, ["polar coordinates"]),
@@ -65,7 +68,7 @@ CASES = {
         partial(speed.survey, "20000"),
         1,
         500,
-        USUAL[1:3],
+        USUAL[1:],
     ),
     "wildfire-part": (
         JOINT,

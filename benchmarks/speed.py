@@ -1,15 +1,13 @@
-"""CPU seconds of `model.fit`, exact and by Laplace, beside the first release and GPBoost (extra `bench`).
+"""CPU seconds of `model.fit`, exact and by Laplace, beside GPBoost (extra `bench`).
 
-Arguments pick cases: `cod`, `20000`, `1000000` and `wildfire`. The first release comes from this repository's history.
+Arguments pick cases: `cod`, `20000`, `1000000` and `wildfire`.
 Each fit runs in a process of its own, on one core, after a small one that compiles and imports.
 """
 
-import io
 import os
 import resource
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 import warnings
@@ -18,9 +16,9 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 
-ROOT, RELEASE = Path(__file__).resolve().parents[1], "e28d662"
+ROOT = Path(__file__).resolve().parents[1]
 RUNS = {
-    "cod": ("release", "auto", "laplace"),
+    "cod": ("auto", "laplace"),
     "20000": ("gpboost", "auto", "laplace"),
     "1000000": ("laplace",),
     "wildfire": ("auto", "laplace"),
@@ -83,14 +81,9 @@ def compare(case, scratch):
     warnings.simplefilter("ignore")
     survey(case).to_file(file := scratch / f"{case}.gpkg")
     for how in RUNS[case]:
-        if how == "release":
-            archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
-            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-                files.extractall(scratch / "release", filter="data")
-        code = scratch / "release" if how == "release" else ROOT
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         command = [sys.executable, __file__, "--measure", case, how, file]
-        subprocess.run(command, env=os.environ | threads | {"PYTHONPATH": str(code)}, check=True)
+        subprocess.run(command, env=os.environ | threads | {"PYTHONPATH": str(ROOT)}, check=True)
 
 
 if __name__ == "__main__":

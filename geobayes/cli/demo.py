@@ -20,25 +20,28 @@ def demo(
 ) -> None:
     """Fit each model to real sample data, offline, and say which files to open."""
     with speaking(voice) as speaker:
-        from geobayes.cli.showcase import PARTS
+        from geobayes.cli.showcase import PARTS, written
         from geobayes.core.specs import choose
         from geobayes.geo.atomic import replacing
         from geobayes.outputs.folder import REPORT, Folder
+        from geobayes.parallel.executor import Resources
         from geobayes.report.markup import document, link
 
         names = list(PARTS) if only is None else [choose(only, PARTS, "part of the demo")]
+        speaker.hold(out)
         for name in names:
-            speaker.hold(out / name)
             Folder.claim(out / name, ["fit.nc", "summary.csv", "results.gpkg", "run.json"], overwrite=overwrite)
         index = out / "index.html"
         if len(names) > 1 and not no_report:
             Folder.claim(out, [index.name], overwrite=overwrite)
         files, links = list[Path](), list[str]()
-        for name in names:
+        parts = written(names, out, Resources(**asdict(compute)), overwrite=overwrite, report=not no_report)
+        for name, (printout, notices, paths) in zip(names, parts, strict=True):
             speaker.text(f"== {name}: {PARTS[name].__doc__}")
-            fit, mapping = PARTS[name](**asdict(compute))
-            files += fit.export(out / name, overwrite=overwrite, report=not no_report, **asdict(compute), **mapping)
-            speaker.text(str(fit))
+            for notice in notices:
+                speaker.warning(notice)
+            speaker.text(printout)
+            files += paths
             if not no_report:
                 speaker.text(f"You can open {out / name / REPORT} now.")
                 links.append(link(f"{name}/{REPORT}", f"{name}: {PARTS[name].__doc__}"))

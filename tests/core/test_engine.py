@@ -9,6 +9,7 @@ from geobayes.core.covariance.structures import Exact
 from geobayes.core.covariance.vecchia import Vecchia
 from geobayes.core.engine.algebra.graph import Elimination
 from geobayes.core.engine.algebra.tailoring import Layout
+from geobayes.core.engine.chain.preparing import engine_for
 from geobayes.core.engine.chain.sampler import Engine
 from geobayes.core.engine.transport.maps import TransportMap
 from geobayes.core.engine.transport.mode_search import find_pilot
@@ -77,14 +78,16 @@ def test_the_whitened_density_has_the_right_jacobian_and_gradient(structure):
     assert transport.density(white) == pytest.approx(plain + np.linalg.slogdet(jacobian)[1], abs=1e-6)
 
 
-@pytest.mark.parametrize("kind", ["joint", "separate", "fixed"])
-def test_with_no_likelihood_the_engine_returns_the_prior(kind):
+@pytest.mark.parametrize(
+    ("kind", "sampler"), [("joint", Engine), ("joint", engine_for), ("separate", engine_for), ("fixed", engine_for)]
+)
+def test_with_no_likelihood_the_engine_returns_the_prior(kind, sampler):
     q = 2 if kind == "fixed" else 3
     responses, structure = [observed(Binomial(), np.zeros(12), 0)] * q, Vecchia(Exponential(), SITES, 4)
     model = joint(
         responses, structure, separate=kind == "separate", variances=[2.0, np.nan] if kind == "fixed" else None
     )
-    draws = run_chains(Engine(find_pilot(model)), Sampling(seed=1, resources=Resources(1))).parameters
+    draws = run_chains(sampler(find_pilot(model)), Sampling(seed=1, resources=Resources(1))).parameters
     covariance = draws["cov"]
     assert_follows(draws["range"], stats.uniform(0.1, 0.9).cdf)
     assert_follows((draws["coef"][:, :, 0, 1] - 0.3) / np.sqrt(covariance[:, :, 0]), stats.norm.cdf)
@@ -98,7 +101,7 @@ def test_with_no_likelihood_the_engine_returns_the_prior(kind):
         assert not draws["corr"].any()
         return
     for pair in range(3):
-        assert_follows(draws["corr"][:, :, pair], stats.beta(3, 3, -1, 2).cdf)
+        assert_follows(draws["corr"][:, :, pair], stats.beta(2.5, 2.5, -1, 2).cdf)  # (degrees - q + 1) / 2
 
 
 @pytest.mark.parametrize("family", [Gaussian(), Gamma(), Lognormal()], ids=lambda family: family.name)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -46,6 +46,9 @@ class Block:
     zero_sums: Sequence[Integers] = field(default=(), kw_only=True)
     filled: bool = field(default=False, kw_only=True)
     """Whether a sparse field is to be factorised as a dense one. Its prior is the same."""
+
+    fillable: ClassVar[bool] = False
+    """Whether it is a field whose whitener is dense or Vecchia's, so that it can be `filled`."""
 
     @classmethod
     def of_columns(cls, columns: Floats) -> Self:
@@ -109,6 +112,7 @@ class Spatial(Block):
     structure: Structure
     sites: Floats
     range_name: str = "range"
+    fillable = True
 
     @classmethod
     def over(cls, structure: Structure, site: Integers) -> Self:
@@ -170,6 +174,7 @@ class Timed(Block):
 
     structure: Dynamic
     sites: Floats
+    fillable = True
 
     @property
     def pattern(self) -> Sparsity:

@@ -49,6 +49,11 @@ class Theta:
         """Theta's own log density, without the coefficients' normalising constant."""
         return self.log_prior - linalg.half_log_determinant(linalg.cholesky(self.precision))
 
+    def is_like(self, other: "Theta") -> bool:
+        """Say whether one field can serve both. With much less dispersion, the data would be impossible under it."""
+        pairs = zip(self.families, other.families, strict=True)
+        return all(abs(np.log(a["dispersion"] / b["dispersion"])) < 0.4 for a, b in pairs if a.get("dispersion"))
+
 
 @dataclass(frozen=True)
 class LatentModel(ABC):

@@ -116,7 +116,7 @@ def _read_office_xml(path: Path) -> dict[str, _Sheet]:
 
 
 def _read_other(path: Path) -> dict[str, _Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook, MergedCellsNotSupported
 
     def text(cell: object) -> str:  # these formats store every number as a float
         return _cell_text(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
@@ -124,7 +124,11 @@ def _read_other(path: Path) -> dict[str, _Sheet]:
     try:
         with path.open("rb") as file:
             book, sheets = CalamineWorkbook.from_filelike(file), {}
-            for page in map(book.get_sheet_by_name, book.sheet_names):
+            for name in book.sheet_names:
+                try:
+                    page = book.get_sheet_by_name(name, load_merged_cells=True)
+                except MergedCellsNotSupported:
+                    page = book.get_sheet_by_name(name, load_merged_cells=False)
                 rows = [list(map(text, row)) for row in page.to_python(skip_empty_area=False)]
                 sheets[page.name] = _Sheet(rows, page.merged_cell_ranges or ())
     except CalamineError as error:

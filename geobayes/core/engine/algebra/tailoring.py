@@ -61,7 +61,7 @@ class Layout:
 
 def _filled(model: LatentModel) -> LatentModel | None:
     """Return a small model of several fields with all of them dense, so that its factor is exact at every theta."""
-    fields = {key: own for key, own in model.parts.items() if own.dense or own.ranks is not None}
+    fields = {key: own for key, own in model.parts.items() if own.fillable}
     others = any(own.pattern is not None for key, own in model.parts.items() if key not in fields)
     if len(fields) < 2 or others or sum(model.field_sizes) > _MOST_FILLED:
         return None

@@ -15,7 +15,6 @@ from geobayes.core.arrays import Floats, Integers
 from geobayes.core.engine.preview.posterior import Approximate, approximate
 from geobayes.core.engine.preview.tails import with_tails
 from geobayes.core.engine.transport.mode_search import Pilot
-from geobayes.core.latent.model import Theta
 from geobayes.core.mcmc.chains import LATENT_BYTES, Draws, Sampling
 from geobayes.errors import GeoBayesError
 from geobayes.messages import tr
@@ -28,8 +27,6 @@ BREAKS_DOWN = tr("The quick preview breaks down on this model. Leave out --sampl
 
 _BROKEN = 1e6
 """A variance of the marginal's log ratios at which the draws mean nothing."""
-
-_DISPERSIONS = 0.4
 
 _Draw = tuple[dict[str, Any], dict[str, Floats] | None]
 
@@ -65,17 +62,11 @@ def _draw(found: Approximate, count: int, stride: int) -> list[_Draw]:
         transport = pilot.map_at(positions[middle])
         for index, white in zip(group.tolist(), walker.walk(transport, len(group) + 1)[1:], strict=True):
             theta = model.theta(positions[index])
-            latent = (transport if _alike(theta, transport.theta) else pilot.map_at(positions[index])).latent(white)
+            latent = (transport if theta.is_like(transport.theta) else pilot.map_at(positions[index])).latent(white)
             named = model.report(theta, model.coefficients(latent), rng)
             kept = {name: values.astype(np.float32) for name, values in model.kept(latent).items()}
             draws[index] = named, None if index % stride else kept
     return [draws[index] for index in range(count)]
-
-
-def _alike(first: Theta, second: Theta) -> bool:
-    """Say whether one field can serve both. With much less dispersion, the data would be impossible under it."""
-    pairs = zip(first.families, second.families, strict=True)
-    return all(abs(np.log(a["dispersion"] / b["dispersion"])) < _DISPERSIONS for a, b in pairs if a.get("dispersion"))
 
 
 def _groups(points: Floats, members: Integers, count: int) -> list[Integers]:
