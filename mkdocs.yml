@@ -1,5 +1,5 @@
 site_name: geobayes
-site_description: Bayesian maps from survey points
+site_description: Bayesian maps from points, districts and events
 site_dir: build/site
 strict: true
 use_directory_urls: false # so that the site also opens from a folder
@@ -43,7 +43,7 @@ plugins:
 nav:
   - Overview: README.md
   - docs/start.md
-  - docs/choosing.md
+  - docs/gallery.md
   - docs/glossary.md
   - Tutorials:
       - tutorials/benin.md
@@ -84,7 +84,7 @@ nav:
       - docs/checks.md
       - docs/outputs.md
       - docs/report.md
-      - docs/decisions.md
+      - docs/districts.md
   - Reference:
       - docs/command-line.md
       - docs/qgis.md

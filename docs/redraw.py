@@ -1,4 +1,4 @@
-"""Redraw the pictures of the README and the tutorials: `python docs/redraw.py [FOLDER]`. The results stay in FOLDER.
+"""Redraw the manual's pictures: `python docs/redraw.py [FOLDER]`. The results stay in FOLDER.
 
 The picture of QGIS needs Debian's QGIS and `xvfb-run`, and is left as it is without them.
 """
@@ -22,14 +22,19 @@ import geobayes as gb
 DOCS = Path(__file__).resolve().parent
 ENGINE = Path(sys.executable).with_name("geobayes")
 FIGURES = {
-    "zinc": "demo/map/figures/zinc.png",
-    "areas": "deaths/figures/rate_by_area_raw_and_smoothed.png",
+    "zinc": "results/zinc/figures/zinc.png",
+    "malaria": "results/malaria/figures/prevalence.png",
+    "districts": "results/districts/figures/prevalence_by_area.png",
+    "next": "results/next/figures/plan.png",
+    "areas": "results/deaths/figures/rate_by_area_raw_and_smoothed.png",
+    "streets": "results/cholera/figures/intensity.png",
+    "fulmars": "results/fulmars/figures/prevalence.png",
+    "joint": "results/soil/figures/om.png",
+    "radii": "results/radii/figures/exposure.png",
     "events": "lightning/figures/intensity.png",
     "plan": "next/figures/plan.png",
     "time": "demo/time/figures/prevalence.png",
     "rates": "demo/rates/figures/rate.png",
-    "joint": "demo/joint/figures/om.png",
-    "radii": "demo/radii/figures/exposure.png",
     "slopes": "trends/figures/slope_year.png",
     "roads": "traffic/figures/speed.png",
     "aral": "aral/figures/chl.png",
@@ -40,16 +45,15 @@ FIGURES = {
 }
 
 
-def run_tutorial(name):
-    """Run a tutorial's blocks here."""
+def run_page(name):
+    """Run a page's blocks here."""
     variables = {}
-    for kind, code in re.findall(
-        r"```(python|sh)\n(.*?)```", (DOCS.parent / "tutorials" / name).read_text(), re.DOTALL
-    ):
+    for kind, code in re.findall(r"```(python|sh)\n(.*?)```", (DOCS.parent / name).read_text(), re.DOTALL):
         if kind == "python":
             exec(code, variables)
-        else:
-            subprocess.run([ENGINE, *shlex.split(code.replace("\\\n", ""))[1:], "--quiet", "--overwrite"], check=True)
+            continue
+        for command in code.replace("\\\n", "").splitlines():
+            subprocess.run([ENGINE, *shlex.split(command)[1:], "--quiet", "--overwrite"], check=True)
 
 
 def keep(name, picture):
@@ -61,14 +65,13 @@ def keep(name, picture):
 
 def redraw():
     """Make every result here, and keep its picture."""
-    subprocess.run([ENGINE, "demo", "--out", "demo", "--quiet", "--overwrite"], check=True)
-    run_tutorial("benin.md")
-    run_tutorial("areas.md")
-    run_tutorial("events.md")
+    shutil.copytree(DOCS.parent / "data", "data", dirs_exist_ok=True)
     shutil.copytree(DOCS.parent / "data/simulated_dhs", ".", dirs_exist_ok=True)
-    run_tutorial("survey.md")
-    run_tutorial("paths.md")
-    run_tutorial("slopes.md")
+    run_page("docs/gallery.md")
+    for part in ("time", "rates", "prevalence"):
+        subprocess.run([ENGINE, "demo", "--only", part, "--out", "demo", "--quiet", "--overwrite"], check=True)
+    for name in ("benin", "events", "survey", "paths", "slopes"):
+        run_page(f"tutorials/{name}.md")
     for name, figure in FIGURES.items():
         keep(name, figure)
     fit, river, buffer = gb.load("demo/prevalence"), gb.datasets.path("meuse", "meuse_grid.tif"), io.BytesIO()

@@ -25,25 +25,15 @@ def code_words(text):
     return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]+)`", text))))
 
 
-def arguments(function):
-    parameters = inspect.signature(function).parameters.values()
-    return {item.name for item in parameters if item.kind != item.VAR_KEYWORD} - {"self"}
-
-
-def public_words(item):
-    """The names of an object's arguments, fields and members, and of its members' arguments."""
-    if inspect.isfunction(item):
-        return arguments(item)
+def members(item):
+    """The public names in a module or a class, but for the arguments that a class is made with."""
     if inspect.ismodule(item):
-        members = item.__all__
-    elif inspect.isclass(item) and not issubclass(item, Exception):
-        fields = dataclasses.fields(item) if dataclasses.is_dataclass(item) else ()
-        members = [*dir(item), *(field.name for field in fields)]
-    else:
+        return set(item.__all__)
+    if not inspect.isclass(item) or issubclass(item, Exception):
         return set()
-    names = {name for name in members if not name.startswith("_")}
-    routines = filter(inspect.isroutine, (getattr(item, name, None) for name in names))
-    return names.union(*map(arguments, routines))
+    fields = {field.name for field in dataclasses.fields(item)} if dataclasses.is_dataclass(item) else set()
+    given = fields if "Parameters\n" in inspect.getdoc(item) else set()
+    return {name for name in {*dir(item), *fields} - given if not name.startswith("_")}
 
 
 def flags(command):
@@ -64,7 +54,8 @@ def anchors(page):
 
 @pytest.mark.parametrize("name", gb.__all__)
 def test_the_python_reference_has_every_public_name(name):
-    assert {name, *public_words(getattr(gb, name))} - code_words(prose(ROOT / "docs/python.md")) == set()
+    """Their arguments are in their docstrings, as `test_docstrings` checks."""
+    assert {name, *members(getattr(gb, name))} - code_words(prose(ROOT / "docs/python.md")) == set()
 
 
 def test_the_site_shows_the_docstring_of_every_public_name():
@@ -74,8 +65,9 @@ def test_the_site_shows_the_docstring_of_every_public_name():
 
 @pytest.mark.parametrize("verb", COMMAND.commands)
 def test_each_option_is_under_its_verb_or_shared(verb):
-    sections = dict(part.split("\n", 1) for part in prose(ROOT / "docs/command-line.md").split("\n## "))
-    assert flags(COMMAND.commands[verb]) - code_words(sections[verb] + sections["Shared options"]) == set()
+    page = prose(ROOT / "docs/command-line.md")
+    (row,) = re.findall(rf"^\| \[?`{verb}\b.*", page, flags=re.MULTILINE)
+    assert flags(COMMAND.commands[verb]) - code_words(row + page.partition("\n## Shared options")[2]) == set()
 
 
 def test_the_command_line_reference_has_exactly_the_real_options():

@@ -5,6 +5,7 @@ Chains are cut short, so the bounds allow for the Monte Carlo error of a few doz
 
 import math
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -53,6 +54,20 @@ def test_the_readme_maps_zinc_along_the_river(run):
     assert zinc[distance < 0.02].mean() > 700
     assert zinc[distance > 0.5].mean() < 200
     assert "converged" in Path("results/report.html").read_text(encoding="utf-8")
+
+
+@slow
+@pytest.mark.usefixtures("run")
+def test_the_gallery_draws_each_of_its_pictures(cli):
+    page, figures = (ROOT / "docs/gallery.md").read_text(), runpy.run_path(ROOT / "docs/redraw.py")["FIGURES"]
+    shutil.copytree(ROOT / "data", "data")
+    entries = re.findall(r'```sh\n(.*?)```\s+<img src="images/(\w+)', page, re.DOTALL)
+    assert len(entries) == page.count("\n## ")
+    for command, picture in entries:
+        assert not Path(figures[picture]).exists()
+        code, _, said = cli(*shlex.split(command.replace("\\\n", ""))[1:])
+        assert code == 0, said
+        assert Path(figures[picture]).exists()
 
 
 @slow
