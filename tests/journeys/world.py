@@ -24,7 +24,7 @@ SITES, ROWS, UNSURVEYED, EXCLAVES = 40, 960, 4, 4
 """The survey's sites and rows, the cells with no site, and the cells in each half of the last district."""
 RANGE, FIELD_SD, DYNAMIC_SD, PERSISTENCE, SITE_SD = 8000, 0.6, 0.15, 0.6, 0.1
 FLAT = 0.4
-"""A field with less spread than this is drawn again for a survey over time, whose few sites could not map it."""
+"""A field with less spread than this is drawn again. Scaled up to its sd, it would be too rough to map."""
 PRESENCE, PRESENCE_EFFECTS = 1.5, 0.6
 """The log odds of passing a hurdle, and how strong the effects on those are beside the effects on the amount."""
 
@@ -70,7 +70,7 @@ class World:
         root = vectors * np.sqrt(values.clip(0)) @ vectors.T
         shape = 1 + self.family.hurdle, 1 + len(self.time.bins), len(self.places)
         lasting, *changes = (self.rng.normal(size=shape) @ root).swapaxes(0, 1)
-        if self.time.column and lasting[0].std() < FLAT:
+        if lasting[0].std() < FLAT:
             return self._fields()
         lasting = (lasting - lasting.mean(axis=1, keepdims=True)) / lasting.std(axis=1, keepdims=True)
         for k in range(1, len(changes)):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import geobayes as gb
+from benchmarks.studies.national import SITE_SD
 from tests import simulate
 from tests.tiers import slow
 
@@ -94,11 +95,12 @@ def test_a_verb_with_no_weights_names_those_that_have_them(cli, tmp_path):
 
 
 @slow
-def test_weights_that_say_nothing_leave_the_site_noise_as_it_is(country):
-    rows = country.clusters(country.rng.choice(32**2, 200), shift=country.rng.normal(0, 0.7, 200), w=[0.2, 1.8] * 100)
-    plain, weighted = (fitted(rows, survey_weight=own).summary().loc["sd:site"] for own in (None, "w"))
-    assert weighted["mean"] == pytest.approx(plain["mean"], abs=2 * plain["sd"])
-    assert plain["mean"] > 5 * plain["sd"]
+def test_weights_that_say_nothing_leave_the_true_site_noise(country):
+    """Two hundred sites could not tell that noise from a rough field."""
+    rows = country.clusters(country.rng.choice(32**2, 600), shift=country.rng.normal(0, 0.7, 600), w=[0.2, 1.8] * 300)
+    found = fitted(rows, survey_weight="w").summary().loc["sd:site"]
+    assert found["mean"] == pytest.approx(np.hypot(0.7, SITE_SD), abs=2 * found["sd"])
+    assert found["mean"] > 5 * found["sd"]
 
 
 @slow
