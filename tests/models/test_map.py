@@ -42,12 +42,14 @@ def test_the_family_is_chosen_aloud(survey, response, settings, family, reason):
 
 @pytest.mark.parametrize("family", families_for("map"))
 def test_every_family_is_mapped_summed_scored_and_saved(family, survey, tmp_path):
-    response = {"REAL": "level", "POSITIVE": "amount", "NON_NEGATIVE": "catch", "COUNTS": "eggs", "CASES": "ill"}[
-        families_for("map")[family].support.name
-    ]
+    responses = {"REAL": "level", "POSITIVE": "amount", "NON_NEGATIVE": "catch", "COUNTS": "eggs", "CASES": "ill"}
+    response = (responses | {"SHARES": "part", "CLASSES": "grade"})[families_for("map")[family].support.name]
+    survey = survey.assign(part=survey["cases"] / survey["tested"], grade=np.digitize(survey["level"], [1, 2]))
     fit = gb.SpatialGLM(f"{response} ~ rain", family=family).fit(survey, **SHORT)
-    quantity, mean = {"eggs": "rate", "ill": "prevalence"}.get(response, response), survey[response].mean()
-    assert fit.sites()[f"{quantity}_mean"].mean() == pytest.approx(mean, abs=3 * survey[response].sem())
+    quantity = {"eggs": "rate", "ill": "prevalence", "grade": "grade_1"}.get(response, response)
+    observed = survey["grade"] == 1 if response == "grade" else survey[response]
+    mean = observed.mean()
+    assert fit.sites()[f"{quantity}_mean"].mean() == pytest.approx(mean, abs=3 * observed.sem())
     area = fit.aggregate(BLOCK, covariates={"rain": 0}, resolution=3000).iloc[0]
     assert mean / 3 < area[f"{quantity}_q50"] < 3 * mean
     assert np.isfinite([fit.score(survey)["pointwise"], fit.criteria()["waic"]]).all()

@@ -66,7 +66,7 @@ def test_each_dialog_has_the_questions_that_its_model_can_answer(qgis):
         "joint": {*radii, "AVERAGE_OVER", *shares},
         "map": {*radii, "AVERAGE_OVER", *shares, *timed},
         "predict": {*radii, "AVERAGE_OVER", *shares, *timed, "NEW_OBSERVATION"},
-        "plan": {"POPULATION", "POPULATION_PER", "AVERAGE_OVER"},
+        "plan": {"POPULATION", "POPULATION_PER", "AVERAGE_OVER", *shares},
         "aggregate": {"WEIGHTS", "POPULATION_PER", "AVERAGE_OVER", *shares, *timed},
     }
     every = set().union(*expected.values())

@@ -9,6 +9,7 @@ from scipy.special import expit
 
 import geobayes as gb
 from benchmarks.studies.districts import World, voronoi
+from tests.agreement import ERRORS
 from tests.tiers import slow
 
 QUICK = {"seed": 1, "sampler": "laplace"}
@@ -145,7 +146,9 @@ def test_polygons_in_degrees_give_the_same_figures(known):
     world, layer, _, fit = known
     moved = layer.set_geometry(shapely.segmentize(layer.geometry.array, 500)).set_crs(layer.crs).to_crs(4326)
     again = gb.AreaGLM("cases ~ x").fit(moved, **world.inputs, **QUICK).aggregate()
-    np.testing.assert_allclose(again["rate_mean"], fit.aggregate()["rate_mean"], rtol=0.03)
+    first = fit.aggregate()
+    errors = np.hypot(first["rate_sd"], again["rate_sd"]) / np.sqrt(fit.record["draws"])
+    assert (abs(again["rate_mean"] - first["rate_mean"]) < ERRORS * errors).all()
 
 
 def test_with_no_people_the_rate_is_per_km2_and_says_so(world):

@@ -132,8 +132,8 @@ def _marginal(pilot: Pilot, walker: Walker, spread: float) -> Marginal:
 def explore(pilot: Pilot, walker: Walker, marginal: Marginal, before: Approximate | None = None) -> Approximate:
     """Evaluate the marginal in rounds, each at points of the posterior so far, until those hold no surprise.
 
-    What was found `before` the marginal had further draws is corrected, and not found again. Its spread stands, as
-    that can be measured only while all the draws are from the centre.
+    What was found `before` the marginal had further draws is corrected. A small problem's is found again, as its tails
+    can be far longer. The spread stands, as it can be measured only while all the draws are from the centre.
     """
     size, rng, prior = len(pilot.centre), walker.rng, partial(log_prior, pilot.model)
     small, terms, spread = pilot.model.size < SMALL, (size + 1) * (size + 2) // 2, 0.0
@@ -141,10 +141,10 @@ def explore(pilot: Pilot, walker: Walker, marginal: Marginal, before: Approximat
     fresh = centre + 1.3 * even_normals(terms + 3 * size + 2, size, rng) @ linalg.cholesky(covariance).T
     points, emulator = centre[None], None
     values: Floats = np.zeros(1)
-    if before is not None:
+    if before is not None and not small:
         points, values = before.emulator.corrected(lambda position: marginal(position)[0], prior)
         centre, emulator = before.sample.mean, Emulator(points, values, before.sample.mean, covariance)
-        fresh = _probes(before.sample, covariance, terms // 2 + 2, rng, wide=small)
+        fresh = _probes(before.sample, covariance, terms // 2 + 2, rng, wide=False)
     for number in range(_ROUNDS):
         report(STAGE, _STEPS + number, _STEPS + _ROUNDS)
         fresh[:, 0] = _reflected(fresh[:, 0], *pilot.model.first_bounds)
