@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.compiled import compiled
+from geobayes.core.compiled import compiled, compiled_in_order, scratch
 from geobayes.core.engine.algebra.products import Triangle
 from geobayes.core.latent.loadings import Loadings
 
@@ -73,7 +73,8 @@ def factorise(rows: Triangle, entries: Floats, crosses: Floats, floors: Floats, 
     area, longest, log_determinant = q * q, 1, 0.0
     for row in range(len(block_of)):
         longest = max(longest, starts[row + 1] - starts[row])
-    mine, prior, lower, weights = np.empty(longest * area), np.empty(longest), np.zeros(area), np.empty(area)
+    mine, prior = np.empty(longest * area), np.empty(longest)
+    lower, weights, change = scratch(width), scratch(width), scratch(width)
     for row in range(len(block_of) - 1, -1, -1):
         base, size, own = starts[row] * area, starts[row + 1] - starts[row], entries[prior_starts[row]]
         for k in range(area):
@@ -107,7 +108,8 @@ def factorise(rows: Triangle, entries: Floats, crosses: Floats, floors: Floats, 
                         total -= lower[i * q + k] * mine[slot * area + k * q + j]
                     mine[slot * area + i * q + j] = total * lower[i * q + i]
                     blocks[np.uint64(base + slot * area + i * q + j)] = total * lower[i * q + i]
-        for update in range(np.uint64(ends[row]), np.uint64(ends[row + 1])):
+        for place in range(ends[row + 1] - 1, ends[row] - 1, -1):  # backward, as the rows run
+            update = np.uint64(place)
             both = prior[left[update]] * prior[right[update]]
             a, b, to = np.int64(left[update]) * area, np.int64(right[update]) * area, np.int64(target[update]) * area
             for i in range(q):
@@ -115,30 +117,39 @@ def factorise(rows: Triangle, entries: Floats, crosses: Floats, floors: Floats, 
                     total = both * weights[i * q + j]
                     for k in range(q):
                         total -= mine[np.uint64(a + k * q + i)] * mine[np.uint64(b + k * q + j)]
-                    blocks[np.uint64(to + i * q + j)] += total
+                    change[i * q + j] = total
+            for k in range(area):
+                blocks[np.uint64(to + k)] += change[k]
     return log_determinant
 
 
 @compiled
 def solve(rows: Triangle, blocks: Floats, upper: Floats, values: Floats) -> None:
     """Replace the random part of a vector by V^-1 of it."""
-    starts, members, q = rows.starts, rows.members, len(rows.width)
     for i in range(len(upper) - 1, -1, -1):
         total = 0.0
         for k in range(np.uint64(i + 1), np.uint64(len(upper))):
             total += upper[i, k] * values[k]
         values[i] = (values[i] - total) / upper[i, i]
-    rest = np.empty(q)
+    _solve_sparse(rows, blocks, values)
+
+
+@compiled_in_order
+def _solve_sparse(rows: Triangle, blocks: Floats, values: Floats) -> None:
+    starts, members, q = rows.starts, rows.members, len(rows.width)
+    rest = scratch(rows.width)
     for row in range(len(starts) - 1):
         start = starts[row]
         own = members[start] * q
         for i in range(q):
-            total = 0.0
-            for slot in range(np.uint64(start + 1), np.uint64(starts[row + 1])):
+            rest[i] = values[np.uint64(own + i)]
+        for slot in range(np.uint64(start + 1), np.uint64(starts[row + 1])):
+            for i in range(q):
+                total = 0.0
                 for j in range(q):
                     entry = blocks[slot * np.uint64(q * q) + np.uint64(i * q + j)]
                     total += entry * values[np.uint64(members[slot] * q + j)]
-            rest[i] = values[np.uint64(own + i)] - total
+                rest[i] -= total
         for j in range(q):
             total = 0.0
             for i in range(q):
@@ -150,7 +161,7 @@ def solve(rows: Triangle, blocks: Floats, upper: Floats, values: Floats) -> None
 def solve_transposed(rows: Triangle, blocks: Floats, upper: Floats, values: Floats) -> None:
     """Replace the random part of a vector by V'^-1 of it."""
     starts, members, q = rows.starts, rows.members, len(rows.width)
-    mine = np.empty(q)
+    mine, after = scratch(rows.width), scratch(rows.width)
     for row in range(len(starts) - 2, -1, -1):
         start = starts[row]
         own = members[start] * q
@@ -160,11 +171,16 @@ def solve_transposed(rows: Triangle, blocks: Floats, upper: Floats, values: Floa
                 total += blocks[np.uint64((start * q + i) * q + j)] * values[np.uint64(own + j)]
             mine[i] = total
         for i in range(q):
-            value = values[np.uint64(own + i)] = mine[i]
-            for slot in range(np.uint64(start + 1), np.uint64(starts[row + 1])):
-                for j in range(q):
-                    entry = blocks[slot * np.uint64(q * q) + np.uint64(i * q + j)]
-                    values[np.uint64(members[slot] * q + j)] -= entry * value
+            values[np.uint64(own + i)] = mine[i]
+        for place in range(starts[row + 1] - 1, start, -1):  # as the rows run, so that memory is read in one direction
+            slot = np.uint64(place)
+            node = members[slot] * q
+            for j in range(q):
+                after[j] = values[np.uint64(node + j)]
+                for i in range(q):
+                    after[j] -= blocks[slot * np.uint64(q * q) + np.uint64(i * q + j)] * mine[i]
+            for j in range(q):
+                values[np.uint64(node + j)] = after[j]
     for i in range(len(upper)):
         value = values[i] = values[i] / upper[i, i]
         for k in range(np.uint64(i + 1), np.uint64(len(upper))):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geobayes.core.arrays import Floats, Integers
-from geobayes.core.compiled import compiled
+from geobayes.core.compiled import compiled, compiled_in_order, scratch
 from geobayes.core.covariance.vecchia.rows import Width
 from geobayes.core.latent.loadings import Loadings, design_times
 
@@ -47,28 +47,30 @@ def _add_dense(matrix: Floats, vector: Floats, result: Floats) -> None:
         result[i] += total
 
 
-@compiled
+@compiled_in_order
 def prior_times(rows: Triangle, prior: PriorPrecision, latent: Floats) -> Floats:
     """Return the prior precision times a latent vector."""
     starts, members, prior_starts, prior_counts, blocks, width = rows
     entries, crosses, dense, coefficients = prior
     q, first = len(width), len(latent) - len(coefficients)
-    result, white = np.zeros(len(latent)), np.empty(len(width))
+    result, white, crossed = np.zeros(len(latent)), scratch(width), scratch(width)
     _add_dense(dense, latent, result)
     _add_dense(coefficients, latent[first:], result[first:])
     for row in range(len(blocks)):
         start, own, count = np.uint64(starts[row]), np.uint64(prior_starts[row]), np.uint64(prior_counts[row])
         for j in range(q):
-            total = 0.0
-            for slot in range(count):
-                total += entries[own + slot] * latent[np.uint64(members[start + slot] * q + j)]
-            white[j] = total
+            white[j] = 0.0
+        for slot in range(count):
+            for j in range(q):
+                white[j] += entries[own + slot] * latent[np.uint64(members[start + slot] * q + j)]
         for j in range(q):
-            total = 0.0
+            crossed[j] = 0.0
             for i in range(q):
-                total += crosses[blocks[row], j, i] * white[i]
-            for slot in range(count):
-                result[np.uint64(members[start + slot] * q + j)] += entries[own + slot] * total
+                crossed[j] += crosses[blocks[row], j, i] * white[i]
+        for slot in range(count):
+            node, entry = members[start + slot] * q, entries[own + slot]
+            for j in range(q):
+                result[np.uint64(node + j)] += entry * crossed[j]
     return result
 
 
