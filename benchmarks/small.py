@@ -45,6 +45,7 @@ class Version:
 
     def fit(self, survey, points, **options):
         """Return the CPU seconds, the draws of a chain, and whether it converged."""
+        points.attrs = {}  # the release cannot unpickle a notice
         pickle.dump((survey.formula, survey.settings, points, options), self._process.stdin)
         self._process.stdin.flush()
         return pickle.load(self._process.stdout)

@@ -44,7 +44,7 @@ def _on_the_stack(context: Any, width: Any) -> Any:
     return numba.types.CPointer(numba.float64)(width), generate
 
 
-scratch: Callable[[tuple[int, ...]], Any] = intrinsic(_on_the_stack)
+scratch = cast(Callable[[tuple[int, ...]], Any], intrinsic(_on_the_stack))
 """In compiled code, give unset room for a flat square matrix with the side of a tuple's length.
 
 Unlike an array's, its numbers can stay in registers, as the compiler knows that nothing else writes to them.
