@@ -22,15 +22,19 @@ def maximise(
     *,
     tolerance: float = 1e-2,
     iterations: int = 100,
+    trials: int = 20,
 ) -> Floats:
-    """Maximise within bounds (2, axes). `scale` is roughly each axis's standard error; the tolerance is in those."""
+    """Maximise within bounds (2, axes). `scale` is roughly each axis's standard error; the tolerance is in those.
+
+    It ends where a line search fails in so many `trials`. On a noisy objective, more would only follow the noise.
+    """
     from scipy.optimize import minimize
 
     if not len(start):
         return start
     if not np.isfinite(base := objective(start)):
         return start
-    options = {"eps": 1e-3, "gtol": tolerance, "ftol": 1e-3 * tolerance**2, "maxiter": iterations}
+    options = {"eps": 1e-3, "gtol": tolerance, "ftol": 1e-3 * tolerance**2, "maxiter": iterations, "maxls": trials}
     low, high = (bounds - start) / scale
     found = minimize(
         lambda x: min(base - objective(np.clip(start + x * scale, *bounds)), 1e4),

@@ -100,7 +100,7 @@ class ModeSearch:
                 box[:, axis] = np.clip(box[:, axis], *limits)
             if hold_last:
                 box[:, -1] = old[-1]
-            self.position = maximise(self.log_marginal, old, box, self._scale, tolerance=0.1, iterations=15)
+            self.position = maximise(self.log_marginal, old, box, self._scale, tolerance=0.1, iterations=15, trials=5)
             improvement = self.log_marginal(self.position) - self.log_marginal(old)
             if improvement < 0.3:
                 break
