@@ -165,6 +165,7 @@ def test_slopes(run):
     ).read_text(encoding="utf-8")
 
 
+@slow
 def test_rates(run):
     page = run("tutorials/rates.md")
     assert page.fit.summary().loc["range", "mean"] == pytest.approx(16_000, abs=4000)
@@ -187,6 +188,7 @@ def test_joint(run):
     assert whole["zinc_q975"] < page.soil["zinc"].mean()
 
 
+@slow
 def test_radii(run):
     page = run("tutorials/radii.md")
     assert page.pieces["deaths"].sum() == page.addresses["deaths"].sum()

@@ -1,4 +1,4 @@
-"""The mark of tests that would take the default run past ten minutes."""
+"""The mark of tests that would take the default run past five minutes."""
 
 import os
 

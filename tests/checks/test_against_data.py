@@ -33,6 +33,7 @@ def said(call, *arguments, **options):
     return " ".join(notices), " ".join(faults(notices))
 
 
+@slow
 def test_the_mean_age_is_a_fault_and_another_age_a_stated_gap(children):
     fit, age = children.fit("I(haz < -2) ~ s(age)"), children.survey["age"].mean()
     _, fault = said(fit.predict_raster, children.grid, covariates={"age": age})
@@ -50,6 +51,7 @@ def test_the_fault_of_age_is_caught_if_it_is_put_back(children, monkeypatch):
         assert "too high" in said(children.fit(formula).predict_raster, children.grid, average_over="age", **options)[1]
 
 
+@slow
 @pytest.mark.parametrize(
     ("file", "formula", "trials"), [("bins", "pos ~ s(year)", "n"), ("bin", "v ~ (1 | year)", None)]
 )
@@ -154,6 +156,7 @@ def test_compare_on_the_command_line(cli, children, tmp_path):
     assert table["difference"][1] < -5 * table["difference_se"][1]
 
 
+@slow
 def test_the_best_family_is_the_one_that_was_simulated(run, tmp_path):
     """With one row at a site, gamma with site noise would be the lognormal too, and the choice a toss."""
     data, rng = simulate.survey(sites=60, rows=5), np.random.default_rng(0)

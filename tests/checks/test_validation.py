@@ -71,6 +71,7 @@ def test_the_verb_serves_every_model(cli, name, tmp_path, saved_fits):
     assert list(np.bincount(gpd.read_file(tmp_path / "results.gpkg", layer="validation")["fold"])) == [0, 6, 6]
 
 
+@slow
 def test_a_held_out_site_has_no_say_in_its_own_prediction_and_keeps_its_exposure(survey):
     model = gb.MixedType({"count": "poisson"}, "~ rain", exposure={"count": "hours"})
     changed = survey.assign(
@@ -85,6 +86,7 @@ def test_a_held_out_site_has_no_say_in_its_own_prediction_and_keeps_its_exposure
     )
 
 
+@slow
 def test_results_do_not_depend_on_the_processes_and_unseen_levels_are_skipped(survey):
     survey.loc[:1, "cover"] = "swamp"
     fit = gb.BridgeLogistic("cases ~ cover", trials="tested").fit(survey, seed=1, draws=10, warmup=0)
@@ -95,6 +97,7 @@ def test_results_do_not_depend_on_the_processes_and_unseen_levels_are_skipped(su
         fit.validate(folds=31)
 
 
+@slow
 def test_compare_prefers_the_true_covariate():
     data = simulate.survey(sites=25, rows=6)
     data["cases"] = np.random.default_rng(1).binomial(data["tested"], stats.logistic.cdf(data["age"] / 2 - 3))

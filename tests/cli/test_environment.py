@@ -52,6 +52,7 @@ def test_an_unguarded_script_under_spawn_from_an_unwritable_install_in_an_accent
     assert (home / "résultats 1/prevalence.tif").exists()
 
 
+@slow
 @pytest.mark.parametrize("room", [500, 300_000])
 def test_a_full_disk_is_an_error_that_leaves_every_file_whole(cli, survey, tmp_path, room):
     survey.to_file(tmp_path / "survey.gpkg")
@@ -117,6 +118,7 @@ def test_a_worker_ends_with_a_killed_parent_whose_id_it_keeps():
     assert (done.returncode, done.stdout) == (9, "True\n"), done.stderr
 
 
+@slow
 def test_a_redirected_log_is_utf8_whatever_the_code_page(tmp_path):
     ascii_locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": ""}
     (tmp_path / "a.csv").write_text("x,y,Ɓauchi 雨\n1,2,3\n2,3,4\n3,1,5\n", encoding="utf-8")

@@ -14,6 +14,7 @@ from geobayes.geo.atomic import write_csv
 from geobayes.parallel.executor import Executor, Resources
 from tests import simulate
 from tests.geo.raster_helpers import write_raster
+from tests.tiers import slow
 
 resource = pytest.importorskip("resource")
 
@@ -28,6 +29,7 @@ def room_for(files):
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
 
+@slow
 def test_a_run_reads_and_writes_more_rasters_than_it_may_have_open(cli, tmp_path):
     years, rng, (x, y) = np.arange(1971, 2021), np.random.default_rng(0), simulate.ORIGIN
     rain = rng.uniform(0, 10, len(years)).round(1)

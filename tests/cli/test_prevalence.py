@@ -57,6 +57,7 @@ def test_the_loa_loa_map_lies_on_the_villages(cli, shared, tmp_path):
     assert np.corrcoef(mapped, sites["NO_INF"] / sites["NO_EXAM"])[0, 1] > 0.85
 
 
+@slow
 def test_fit_then_predict_into_the_same_folder_loses_nothing(cli, command, tmp_path):
     out = tmp_path / "out"
     assert cli(*command, *QUICK, "--quiet") == (0, "", "")
@@ -73,6 +74,7 @@ def test_fit_then_predict_into_the_same_folder_loses_nothing(cli, command, tmp_p
     assert pd.read_csv(out / "summary.csv")["parameter"][0] == "coef:Intercept"
 
 
+@slow
 def test_progress_for_programs(cli, command):
     events = [json.loads(line) for line in cli(*command, *QUICK, "--progress", "json")[1].splitlines()]
     assert {event["event"] for event in events} == {"progress", "warning", "text", "done"}
@@ -96,6 +98,7 @@ def test_mistakes_stop_the_run_before_it_writes(cli, command, tmp_path, options,
     assert not (tmp_path / "out").exists()
 
 
+@slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_leaves_no_process_file_or_traceback(command, tmp_path):
     arguments = [

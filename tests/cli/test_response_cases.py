@@ -24,12 +24,14 @@ def saved(tmp_path, table=TRUE, **columns):
     return tmp_path / "survey.csv"
 
 
+@slow
 def test_a_zero_among_limits_is_below_the_limit(run):
     fit = run("censor_zero/one_zero.csv", "conc ~ 1")
     fit.mend("zeros of 'conc' are taken to be below the limit of 1")
     assert has_the_true_mean(fit)
 
 
+@slow
 @pytest.mark.parametrize(("file", "name"), [("flag", "conc"), ("blank", "ResultMeasureValue")])
 def test_a_column_of_flags_is_noticed(run, file, name):
     doubted = run(f"censor_flag/{file}.csv", f"{name} ~ 1")
@@ -44,6 +46,7 @@ def test_a_non_detect_asks_for_its_limit(run, file):
     assert has_the_true_mean(refused.following("--limit VALUE", VALUE="1"))
 
 
+@slow
 @pytest.mark.parametrize("stand_in", [1, 0.5, 0.7071, -1])
 def test_a_heap_at_the_minimum_is_noticed(run, tmp_path, stand_in):
     doubted = run(saved(tmp_path, conc=TRUE["conc"].mask(LOW, stand_in)), "conc ~ 1")
@@ -51,6 +54,7 @@ def test_a_heap_at_the_minimum_is_noticed(run, tmp_path, stand_in):
     assert has_the_true_mean(doubted.following(r"--limit [\d.]+"))
 
 
+@slow
 def test_flags_the_wrong_way_round_are_refused(run, tmp_path):
     refused = run(saved(tmp_path, conc=TRUE["conc"].clip(1), seen=~LOW), "conc ~ 1", "--censored", "seen")
     assert refused.code == 2
@@ -64,6 +68,7 @@ def test_unknown_flags_are_mended_by_a_comparison(run, tmp_path):
     assert has_the_true_mean(refused.again("conc ~ 1", "--censored", comparison))
 
 
+@slow
 def test_half_limits_are_mended_by_the_column_of_limits(run, tmp_path):
     file = saved(tmp_path, conc=TRUE["conc"].mask(LOW, 0.5), flag=np.where(LOW, "U", ""), MDL=1)
     assert has_the_true_mean(run(file, "conc ~ 1", "--censored", "flag").following("--limit MDL"))
@@ -81,12 +86,14 @@ def test_a_word_for_unmeasured_is_mended_by_missing(run, tmp_path):
     assert (fit.record["rows"]["used"], has_the_true_mean(fit)) == (145, True)
 
 
+@slow
 @pytest.mark.parametrize("response", ["log(conc)", "I(conc > 0.5)"])
 def test_limits_inside_an_expression_name_the_lognormal(run, response):
     family = run("censor_flag/inline.csv", f"{response} ~ 1").mend("--family lognormal").split()
     assert has_the_true_mean(run("censor_flag/inline.csv", "conc ~ 1", *family))
 
 
+@slow
 def test_a_comparison_that_the_limit_decides_is_fitted(run):
     fit = run("censor_flag/inline.csv", "I(conc >= 2) ~ 1")
     assert holds(fit.aggregate().iloc[0], (TRUE["conc"] >= 2).mean(), "prevalence_", within=0.1)
@@ -113,6 +120,7 @@ def test_suppressed_counts_are_censored_counts(run, formula, options, name):
     assert holds(areas.iloc[0], RATE, f"{name}_", within=0.05)
 
 
+@slow
 def test_a_gaussian_count_with_its_population_is_mended(run):
     file = "suppressed_counts/suppressed.csv"
     refused = run(file, "cases ~ 1", "--exposure", "pop", "--family", "gaussian")
@@ -131,6 +139,7 @@ def test_a_gaussian_amount_with_an_exposure_is_mended_by_dividing(run, tmp_path)
     assert holds(refused.again(f"{response} ~ 1").aggregate().iloc[0], MEAN - 2, f"{response}_", within=0.1)
 
 
+@slow
 @pytest.mark.parametrize(("file", "ceiling"), [("pct0", 100), pytest.param("share0", 1, marks=slow)])
 def test_shares_are_not_taken_for_counts_in_silence(run, tmp_path, file, ceiling):
     table = pd.read_csv(CASES / f"percent_family/{file}.csv")
@@ -164,6 +173,7 @@ def test_classes_are_mended_by_a_comparison(run, tmp_path):
     assert holds(fit.aggregate().iloc[0], (classes >= 3).mean(), "prevalence_", within=0.05)
 
 
+@slow
 def test_a_categorical_column_is_never_a_count(run, tmp_path):
     TRUE.assign(v=pd.Categorical(list("0123") * 37 + ["1", "2"])).to_parquet(tmp_path / "a.parquet")
     refused = run(tmp_path / "a.parquet", "v ~ 1")
@@ -172,6 +182,7 @@ def test_a_categorical_column_is_never_a_count(run, tmp_path):
     assert holds(fit.aggregate().iloc[0], 38 / 150, "prevalence_", within=0.05)
 
 
+@slow
 @pytest.mark.parametrize(
     ("values", "options", "mend", "name", "truth"),
     [

@@ -10,6 +10,7 @@ import xarray as xr
 import geobayes as gb
 from tests.advice import CASES, holds
 from tests.geo.raster_helpers import opened
+from tests.tiers import slow
 
 MONTHLY = ["--family", "gaussian", "--time", "date", "--time-step", "month"]
 CALENDARS = [f"netcdf_calendars/{name}.nc" for name in ("noleap", "d360", "months", "iri", "cds_date")]
@@ -83,6 +84,7 @@ def test_an_interval_counts_at_its_middle(run):
     assert slope == pytest.approx(8, rel=0.06)
 
 
+@slow
 def test_periods_are_dates(run):
     fit = run("dhis2_period/monthly.csv", "cases ~ periodid", "--exposure", "pop", "--time", "periodid")
     assert holds(fit.summary.loc["coef:periodid"], 0.10, within=0.35)
@@ -91,6 +93,7 @@ def test_periods_are_dates(run):
     assert list(fit.aggregate("--at-time", fit.mend(r"(?<=Write it like )\d+"))["time"]) == [202207]
 
 
+@slow
 def test_periods_taken_for_numbers_are_mended_by_years(run):
     doubted = run("dhis2_period/monthly.csv", "cases ~ periodid", "--exposure", "pop")
     term = doubted.mend(r"years\(periodid\)")
@@ -98,6 +101,7 @@ def test_periods_taken_for_numbers_are_mended_by_years(run):
     assert holds(mended.summary.loc[f"coef:{term}"], 1.2, within=0.35)
 
 
+@slow
 @pytest.mark.parametrize("column", ["season", "fy"])
 def test_seasons_are_times_in_order(run, column):
     fit = run("season_labels/survey.csv", f"y ~ C({column})", "--family", "gaussian", "--time", column)
@@ -106,6 +110,7 @@ def test_seasons_are_times_in_order(run, column):
     assert list(areas["y_mean"]) == pytest.approx([10, 20, 10, 20], abs=0.5)
 
 
+@slow
 def test_dates_need_a_step_and_seasons_none(run):
     dated = run("time_zones/s.csv", "y ~ 1", "--time", "when").mend("--time-step year, quarter, month")
     assert run("time_zones/s.csv", "y ~ 1", "--time", "when", "--time-step", dated.split()[-1]).record["times"] == [
@@ -124,6 +129,7 @@ def test_dates_in_a_doubtful_order_are_mended_by_stating_it(run, tmp_path):
     assert holds(run(tmp_path / "early.csv", f"level ~ {term}").summary.iloc[1], 8, within=0.1)
 
 
+@slow
 def test_years_with_quarters_as_plain_numbers_are_mended_by_their_letter(run, tmp_path):
     table = pd.read_csv(CASES / "dhis2_period/monthly.csv")
     table["quarter"] = table["periodid"] // 100 * 10 + (table["periodid"] % 100 + 2) // 3

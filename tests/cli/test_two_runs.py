@@ -9,6 +9,7 @@ import pytest
 
 import geobayes as gb
 from tests import simulate
+from tests.tiers import slow
 
 QUICK = ("--formula", "level ~ 1", "--family", "gaussian", "--sampler", "laplace", "--seed", 1, "--jobs", 1)
 
@@ -44,6 +45,7 @@ def level(folder):
     return gb.load(folder).summary().loc["coef:Intercept", "mean"]
 
 
+@slow
 def test_every_other_writer_is_refused_at_its_start(cli, first, saved_fits, tmp_path):
     out, absent = tmp_path / "out", tmp_path / "absent"  # the refusal comes before any input is read
     for words in (("map", absent, *QUICK), ("predict", absent), ("aggregate", absent), ("validate", absent)):
@@ -65,6 +67,7 @@ def test_a_run_can_follow_one_that_was_killed(cli, first, tmp_path):
     assert not list((tmp_path / "out").glob(".*"))
 
 
+@slow
 def test_totals_in_another_unit_from_the_same_fit_are_named(cli, survey, tmp_path):
     out = tmp_path / "out"
     gb.SpatialGLM("level ~ 1", family="gaussian").fit(survey, sampler="laplace", seed=1).export(out, report=False)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from geobayes.core import engine
 from tests import simulate
+from tests.tiers import slow
 
 PROGRAM = """
 from dataclasses import dataclass
@@ -96,6 +97,7 @@ for command in (fit + " --prior memory:chain(week)=uniform:0,1", "predict fit --
 """
 
 
+@slow
 def test_a_toy_term_and_a_toy_family_are_fitted_and_reported_from_the_command_line(tmp_path):
     rows, rng, weeks = simulate.survey(sites=20, rows=40), np.random.default_rng(1), np.arange(80)
     effects = rng.multivariate_normal(np.zeros(80), 0.8 ** abs(weeks[:, None] - weeks))

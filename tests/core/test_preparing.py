@@ -140,6 +140,7 @@ def test_chains_for_a_field_far_from_normal_have_the_posterior_of_plain_ones(mon
     assert_same_posterior(MODEL.fit(data, seed=1, draws=3000, jobs=1), plain)
 
 
+@slow
 def test_prepared_chains_give_the_same_numbers_in_workers():
     data = simulate.survey(sites=250)
     one, two = (MODEL.fit(data, seed=1, draws=60, jobs=jobs) for jobs in (1, 2))

@@ -12,6 +12,7 @@ import geobayes as gb
 from geobayes import datasets
 from geobayes.datasets import sources
 from geobayes.errors import GeoBayesError
+from tests.tiers import slow
 
 SOURCE = re.compile(r"^\| `(\S+)` \| (\S+) \| `([0-9a-f]{40})` \| `(\S+)` \|", re.MULTILINE)
 
@@ -127,6 +128,7 @@ def test_a_missing_extra_is_named_before_any_download_and_only_for_r_files(serve
     assert (len(datasets.load("benin")), len(datasets.load("ghana"))) == (505, 1058)
 
 
+@slow
 def test_the_roads_and_the_sea_equal_the_reference_layers(shared, server):
     sensors = gpd.read_file(shared / "data/pems/pems.gpkg", layer="sensors")
     assert datasets.load("pems")["speed"].tolist() == pytest.approx(sensors["speed"].tolist())

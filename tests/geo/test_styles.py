@@ -15,6 +15,7 @@ from geobayes.geo.rasters.grid import Grid, tiles
 from geobayes.geo.styles import RasterStyle, layer_style
 from geobayes.geo.vectors.geopackage import write_layers
 from tests.geo.raster_helpers import TRANSFORM
+from tests.tiers import slow
 
 GREY = "#b0b0b0"
 QGIS_PYTHON = "/usr/bin/python3"
@@ -118,6 +119,7 @@ def draw(tmp_path):
     return colours
 
 
+@slow
 def test_qgis_opens_layers_and_rasters_styled(tmp_path, draw):
     odd, formula = "<script>\"a\" & 'b'\\\n[% 1 %]", "1 + 1"
     values = np.append(np.linspace(0.1, 0.9, 99), np.nan)

@@ -52,6 +52,7 @@ def test_simulated_anisotropy_is_recovered_in_any_crs(crs):
     assert "stretched from north-east to south-west" in str(fit)
 
 
+@slow
 def test_isotropic_data_are_not_called_anisotropic(tmp_path):
     fit = gb.BridgeLogistic("cases ~ 1", trials="tested", anisotropy=True).fit(ways.directed(90, 1, 0), **SHORT)
     assert "has no clear direction" in str(fit)
@@ -60,6 +61,7 @@ def test_isotropic_data_are_not_called_anisotropic(tmp_path):
     assert (tmp_path / "figures/direction.png").is_file()
 
 
+@slow
 def test_predictions_follow_the_direction_as_dense_kriging_does():
     data, new = ways.directed(120, 8, 120), ways.directed(40, 1, 0, seed=1)
     fit = gb.SpatialGLM("value ~ 1", anisotropy=True, approximation="exact").fit(data, **SHORT)

@@ -41,6 +41,7 @@ def test_the_engine_and_polya_gamma_agree_where_the_field_is_stretched():
     )
 
 
+@slow
 def test_rates_with_all_neighbours_have_the_same_laplace_optimum_and_posterior(survey):
     model = MODELS["rates"][0]
     exact = model.fit(survey, seed=1)
@@ -52,6 +53,7 @@ def test_rates_with_all_neighbours_have_the_same_laplace_optimum_and_posterior(s
     assert_same_posterior(exact, sparse)
 
 
+@slow
 def test_a_rare_outcome_converges_on_the_engine(shared):
     fit = gb.BridgeLogistic("positive ~ wetness", trials="tested").fit(
         shared / "reference/rare_prevalence.csv", crs="local", seed=1
@@ -62,6 +64,7 @@ def test_a_rare_outcome_converges_on_the_engine(shared):
         assert abs(fit.summary().loc[name, "mean"] - truth) < 3 * fit.summary().loc[name, "sd"]
 
 
+@slow
 @pytest.mark.parametrize("name", MODELS)
 def test_the_vecchia_path_holds_no_square_matrix(name):
     (model, inputs), rng, count = MODELS[name], np.random.default_rng(0), 6000

@@ -8,6 +8,7 @@ import rasterio
 
 import geobayes as gb
 from geobayes.prediction.statistics import describe
+from tests.tiers import slow
 
 CONSTANTS = {"rain": 0.2, "age": 4, "cover": "town"}
 COLUMNS = [f"prevalence_{name}" for name in ("mean", "sd", "q025", "q50", "q975")]
@@ -61,6 +62,7 @@ def test_rows_that_cannot_be_predicted_stay_empty_and_are_named(small_fit, surve
     assert list(np.flatnonzero(predicted["prevalence_mean"].isna())) == [1, 3]
 
 
+@slow
 def test_a_map_is_the_prediction_at_its_cells_in_memory_and_on_disk(small_fit, survey, tmp_path):
     area = gpd.GeoSeries([survey.union_all().convex_hull], crs=survey.crs)
     options = {"covariates": CONSTANTS, "exceedance": [0.3]}

@@ -52,6 +52,7 @@ def test_reference_with_2500_sites(shared):
     assert np.corrcoef(fit.sites()["y_gauss_mean"], fit.sites()["w1"])[0, 1] > 0.95
 
 
+@slow
 @pytest.mark.parametrize("approximation", ["exact", "vecchia:19"])
 def test_gaussian_responses_match_the_closed_form(approximation):
     data = simulate.survey(sites=20).set_crs(None, allow_override=True)

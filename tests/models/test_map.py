@@ -11,6 +11,7 @@ from scipy.special import expit
 import geobayes as gb
 from geobayes.core.likelihood.families import families_for
 from tests import simulate
+from tests.tiers import slow
 
 SHORT = {"seed": 1, "chains": 1, "draws": 60, "warmup": 60}
 BLOCK = gpd.GeoSeries([shapely.box(*simulate.ORIGIN + 4000, *simulate.ORIGIN + 16_000)], crs=32628)
@@ -58,6 +59,7 @@ def test_every_family_is_mapped_summed_scored_and_saved(family, survey, tmp_path
     pd.testing.assert_frame_equal(gb.load(tmp_path / "fit.nc").predict(survey), fit.predict(survey))
 
 
+@slow
 def test_the_defaults_do_not_depend_on_units(survey):
     model = gb.SpatialGLM("level ~ s(age)", family="gaussian")
     first = model.fit(survey, **SHORT | {"draws": 700}).summary()
@@ -82,6 +84,7 @@ def test_censored_values_do_not_bias_the_slope():
         gb.SpatialGLM("lead ~ age", family="gamma").fit(data)
 
 
+@slow
 def test_a_hurdle_maps_the_product_of_its_two_models(survey):
     long = SHORT | {"draws": 500, "warmup": 150}
     hurdle = gb.SpatialGLM("catch ~ rain", family="hurdle-gamma", nugget=0).fit(survey, **long)

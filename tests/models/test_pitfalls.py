@@ -12,6 +12,7 @@ from pyproj import CRS
 import geobayes as gb
 from tests import simulate
 from tests.agreement import assert_same_draws, assert_same_posterior
+from tests.tiers import slow
 
 SHORT = {"seed": 1, "chains": 1, "draws": 20, "warmup": 0, "jobs": 1}
 X, Y = simulate.ORIGIN
@@ -226,6 +227,7 @@ def test_words_as_a_binary_response(case, survey, words):
     assert_same_draws(fit, case.fit(survey.assign(cases=ill), size=None))
 
 
+@slow
 def test_awkward_column_names_are_usable_and_none_is_lost(case, survey, tmp_path):
     names = {
         "cases": "Cas détectés",
@@ -247,6 +249,7 @@ def test_awkward_column_names_are_usable_and_none_is_lost(case, survey, tmp_path
         case.fit(awkward, "dist_m", response="`cas détectés`", size="no. tested")
 
 
+@slow
 def test_a_group_that_crosses_the_sites_does_not_break_a_dense_factor():
     """It has about one amount to a level, so the dispersion can all but vanish."""
     data = simulate.survey(sites=30)

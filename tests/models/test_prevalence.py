@@ -30,6 +30,7 @@ def coefficients(*values):
     return {f"coef:{term}": value for term, value in zip(TERMS, values, strict=True)}
 
 
+@slow
 def test_gambia_bridge(gambia):
     fit = GAMBIA.fit(gambia, seed=1)
     reference = coefficients(
@@ -51,6 +52,7 @@ def test_gambia_bridge(gambia):
     assert fit.converged
 
 
+@slow
 def test_gambia_gaussian(gambia):
     fit = dataclasses.replace(GAMBIA, process="gaussian").fit(gambia, seed=1)
     reference = coefficients(
@@ -115,6 +117,7 @@ def test_two_sites_match_weighted_draws_from_the_prior(prior, draw):
     assert abs(row["mean"] - variance @ weight / weight.sum()) < 4.5 * row["sd"] / np.sqrt(row["ess_bulk"])
 
 
+@slow
 def test_the_same_seed_gives_the_same_numbers_on_any_number_of_processes(survey):
     one, two = (SMALL.fit(survey, seed=5, draws=60, warmup=40, jobs=jobs) for jobs in (1, 2))
     assert one.posterior.identical(two.posterior)

@@ -128,6 +128,7 @@ def test_validation_follows_the_fit_unless_told_otherwise(quick):
     np.testing.assert_allclose(*scores, atol=0.03)
 
 
+@slow
 def test_the_command_line_has_it(cli, survey, tmp_path):
     survey.to_file(tmp_path / "survey.gpkg")
     common = "--sampler", "laplace", "--no-report", "--out"

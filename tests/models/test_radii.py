@@ -128,6 +128,7 @@ def test_supplied_distances_give_the_same_fit_in_every_form(survey):
         SMALL.fit(local, distances=costs[1:])
 
 
+@slow
 def test_outputs_with_discs(survey, tmp_path):
     survey["level"] = np.tile([1.0, -1.0], 30)  # the same mean at every site
     with pytest.warns(gb.GeoBayesWarning, match="echo their prior"):

@@ -104,6 +104,7 @@ def test_untransformed_samples_separate_and_transformed_ones_do_not(rongelap):
     assert fit.bayes_factors()["importance_ess"].min() > 500
 
 
+@slow
 def test_the_units_of_distance_and_exposure_do_not_matter(rongelap):
     model = dataclasses.replace(RONGELAP, priors={})
     other = rongelap.set_geometry(rongelap.scale(1e-3, 1e-3, origin=(0, 0))).assign(time=rongelap["time"] / 3600)
@@ -157,6 +158,7 @@ def test_row_covariates_offsets_and_the_log_link_match_weighted_draws_from_the_p
     assert (abs(summary["mean"][:3] - expected) < 4.5 * (summary["sd"] / np.sqrt(summary["ess_bulk"]))[:3]).all()
 
 
+@slow
 def test_an_ensemble_is_the_mixture_of_its_members_and_survives_saving(survey, tmp_path):
     fit = dataclasses.replace(SMALL, link=["log", "modified-box-cox:1"], nugget=0.1).fit(survey, seed=1)
     points = survey.set_geometry(survey.translate(900, 0)).iloc[::6]

@@ -17,6 +17,7 @@ import geobayes as gb
 from tests import simulate
 from tests.report.pages import parts_of
 from tests.simulate import districts
+from tests.tiers import slow
 
 SHORT = {"seed": 1, "chains": 1, "draws": 60, "warmup": 60}
 X, Y = simulate.ORIGIN
@@ -94,6 +95,7 @@ def test_levels_add_up_and_changes_come_from_the_same_draws(fit):
     assert change["level_difference_q975"][:2].max() < change["level_difference_mean"][2:].min()  # the west improves
 
 
+@slow
 def test_a_report_on_points_says_for_which_times_it_is(cli, repeated, tmp_path):
     points = repeated.rename(columns={"year": "time"})
     gb.SpatialGLM("level ~ 1", time="time").fit(points, draws=10, warmup=10).save(tmp_path / "fit.nc")
@@ -109,6 +111,7 @@ def test_a_report_on_points_says_for_which_times_it_is(cli, repeated, tmp_path):
         assert said in (tmp_path / "o/report.html").read_text(encoding="utf-8")
 
 
+@slow
 def test_the_verbs_write_a_map_for_each_time_and_every_table(cli, fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     assert (
@@ -138,6 +141,7 @@ def test_the_verbs_write_a_map_for_each_time_and_every_table(cli, fit, tmp_path)
     assert pd.read_csv(tmp_path / "whole/areas.csv")[["time", "covered"]].to_numpy().tolist() == [[2014, 1]]
 
 
+@slow
 @pytest.mark.parametrize("form", ["files", "netcdf", "array"])
 def test_a_covariate_that_changes_is_read_at_each_rows_own_time(repeated, form, tmp_path):
     wet = np.random.default_rng(0).normal(size=(5, 8, 8))
@@ -168,6 +172,7 @@ def test_a_covariate_that_changes_is_read_at_each_rows_own_time(repeated, form, 
         gb.SpatialGLM("level ~ wet", family="gaussian").fit(data, covariates=given, **SHORT)
 
 
+@slow
 def test_validation_forecasts_the_last_times(fit):
     check = fit.validate(blocks="time", draws=60, warmup=60)
     assert (check.folds, list(check.scores["model"])) == (2, ["spatial", "baseline", "carried"])
@@ -177,6 +182,7 @@ def test_validation_forecasts_the_last_times(fit):
     assert "carrying the last map forward" in str(check)
 
 
+@slow
 def test_prevalence_shares_its_variance_with_the_dynamic_field(cli, repeated, tmp_path):
     repeated.to_file(tmp_path / "survey.gpkg")
     model = ("--formula", "cases ~ C(year)", "--trials", "tested", "--time", "year", "--draws", 20, "--warmup", 20)
@@ -228,6 +234,7 @@ def test_every_model_gives_joint_draws(name, saved_fits):
     assert set(fit.draws(districts(), covariates=covariates, resolution=5000).dims) == {"draw", "area"}
 
 
+@slow
 def test_a_covariate_that_explains_nearly_all_leaves_the_true_small_noise():
     years, rng = np.arange(1971, 2021), np.random.default_rng(0)
     rain = np.tile(rng.uniform(0, 10, len(years)).round(1), 2)

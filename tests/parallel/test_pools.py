@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from geobayes.parallel.executor import Executor, Resources
+from tests.tiers import slow
 
 TWO_WORKERS = """
 import os, sys, time
@@ -20,6 +21,7 @@ with Executor(None, Resources(2)) as executor:
 """
 
 
+@slow
 def test_a_worker_that_grows_keeps_the_shared_object():
     def grow(shared, task):
         shared["held"].append(b"x" * 400_000_000 * (task in (2, 3)))
@@ -32,6 +34,7 @@ def test_a_worker_that_grows_keeps_the_shared_object():
     assert set(rounds[0]) == set(rounds[2])
 
 
+@slow
 @pytest.mark.parametrize("end", ["finished", "killed"])
 def test_workers_end_with_their_run_where_there_is_no_pgrep(end):
     environment = os.environ | ({} if sys.platform == "win32" else {"PATH": ""})

@@ -14,6 +14,7 @@ from geobayes.geo.rasters.opening import open_covariates
 from geobayes.geo.rasters.overlay import overlay
 from geobayes.models.fit import analysis_of
 from tests import simulate
+from tests.tiers import slow
 
 X, Y = simulate.ORIGIN
 CONSTANTS = {"rain": 0.2, "age": 4, "cover": "town"}
@@ -104,6 +105,7 @@ def test_tiny_empty_and_overhanging_areas(small_fit, survey):
         small_fit.aggregate(survey, covariates=CONSTANTS)
 
 
+@slow
 @pytest.mark.parametrize("name", ["prevalence", "rates", "joint", "radii"])
 def test_the_verb_serves_every_model(cli, name, tmp_path, saved_fits):
     districts(shapely.box(0, 0, 9000, 20_000), shapely.box(9000, 0, 20_000, 20_000)).to_file(tmp_path / "areas.gpkg")

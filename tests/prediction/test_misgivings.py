@@ -10,6 +10,7 @@ import geobayes as gb
 from geobayes.errors import collecting, faults
 from tests import simulate
 from tests.children import QUICK, Children
+from tests.tiers import slow
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +33,7 @@ def test_a_population_raster_that_stops_short_is_a_fault(children):
     assert not heard(fit.aggregate, simulate.districts(), population=children.people, resolution=2000)[1]
 
 
+@slow
 def test_people_in_a_covariates_hole_are_counted_aloud(children, cli, tmp_path):
     east = xr.zeros_like(children.people) + (children.people["x"] - simulate.ORIGIN[0]) / 1000
     survey = children.survey.assign(east=(children.survey.geometry.x - simulate.ORIGIN[0]) / 1000)
@@ -78,6 +80,7 @@ def test_the_preview_holds_with_smooth_fields_and_no_noise(falling):
     assert -0.17 < low < -0.12 < high < -0.07
 
 
+@slow
 def test_a_change_runs_from_the_earlier_time_and_a_report_names_whole_bins(falling, children, tmp_path):
     change = falling.aggregate(simulate.districts(), change=(2010, 2000), resolution=5000)
     assert (set(change["from"]), change["prevalence_fell"].min() > 0.99) == ({2000}, True)
@@ -93,6 +96,7 @@ def test_an_instant_beside_a_whole_bin_is_a_fault(falling):
     assert "stands for" not in heard(falling.aggregate, simulate.districts(), times=[2010, 2015], resolution=5000)[2]
 
 
+@slow
 def test_a_whole_year_beside_surveyed_summers_is_a_fault():
     survey, rng = simulate.survey(sites=40, rows=3), np.random.default_rng(0)
     years = pd.to_datetime(np.resize(["2018-06-01", "2019-06-01", "2021-06-01"], 120))

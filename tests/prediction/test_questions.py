@@ -27,6 +27,7 @@ def children():
     return Children()
 
 
+@slow
 @pytest.mark.parametrize(
     ("formula", "options", "name"),
     [("haz ~ s(age)", {"share_below": -2}, "share_below_-2"), ("I(haz < -2) ~ s(age)", {}, "prevalence")],
@@ -61,6 +62,7 @@ def test_a_mix_keeps_what_a_formula_makes_of_rare_values(term):
     assert mix.weights @ design.build(mix.frame)[0][:, 1] == pytest.approx(design.matrix[:, 1].mean(), rel=0.005)
 
 
+@slow
 @pytest.mark.parametrize(
     ("family", "column", "side", "limit"),
     [
@@ -128,6 +130,7 @@ def test_a_question_that_cannot_be_answered(children, options, message):
         children.fit("haz ~ s(age)").predict_raster(children.grid, **options)
 
 
+@slow
 def test_a_bin_stands_for_its_whole_period(run):
     options = ["--time", "year", "--time-step", 5, "--crs", 32633]
     curve = run("time_bins/bins.csv", "pos ~ s(year)", "--trials", "n", *options)
@@ -139,6 +142,7 @@ def test_a_bin_stands_for_its_whole_period(run):
     assert list(groups["v_mean"])[1:] == pytest.approx([72.4, 57.8], abs=0.5)
 
 
+@slow
 @pytest.mark.parametrize("term", ["(1 | label)", "C(label)", "decade"])
 def test_what_the_time_determines_follows_it(term):
     data, rng = simulate.survey(sites=60, rows=1), np.random.default_rng(1)
@@ -151,6 +155,7 @@ def test_what_the_time_determines_follows_it(term):
     assert list(fit.predict(data[["year", "geometry"]].iloc[:3])["v_mean"]) == pytest.approx([0, 10, 20], abs=1)
 
 
+@slow
 def test_a_region_does_not_follow_the_year_in_which_it_was_surveyed():
     data = simulate.survey(sites=60, rows=1)
     east = data.geometry.x > simulate.ORIGIN[0] + 10_000
@@ -160,6 +165,7 @@ def test_a_region_does_not_follow_the_year_in_which_it_was_surveyed():
         fit.predict_raster(gb.Grid.covering(data, 5000))
 
 
+@slow
 def test_a_time_far_from_the_survey(run):
     fit = run("time_typo/zy.csv", "v ~ 1", "--time", "year", "--crs", 32633)
     assert fit.aggregate("--at-time", 21) is None
@@ -219,6 +225,7 @@ def test_areas_stand_beside_their_own_data(children):
     np.testing.assert_array_equal(found[4:, 1:], [[np.nan, 1], [np.nan, 0]])
 
 
+@slow
 def test_the_first_map_is_by_people_and_later_verbs_remember_its_question(children, cli, tmp_path):
     children.people.rio.to_raster(tmp_path / "people.tif")
     simulate.districts().to_file(tmp_path / "districts.gpkg")

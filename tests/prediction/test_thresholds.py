@@ -6,6 +6,7 @@ import rasterio
 import geobayes as gb
 from geobayes.prediction.statistics import read_thresholds
 from tests.saved.make import points
+from tests.tiers import slow
 
 SHARE, AMOUNT = {"prevalence": True}, {"zinc": False}
 
@@ -35,6 +36,7 @@ def test_a_joint_fit_may_have_a_threshold_for_one_of_its_responses(saved_fits):
         assert gb.load(saved_fits / "joint").predict(points(), exceedance=2)["level_exceeds_2"].max() > 0
 
 
+@slow
 def test_on_the_command_line(cli, saved_fits, tmp_path):
     values = ("--covariate", "rain=0", "--covariate", "cover=crop")
     command = ("predict", saved_fits / "prevalence", "--resolution", 5000, *values, "--out", tmp_path, "--exceedance")

@@ -18,6 +18,7 @@ from geobayes.prediction.maps import MapPlan
 from geobayes.prediction.question import Question
 from geobayes.survey.survey import Survey
 from tests.geo.raster_helpers import write_raster
+from tests.tiers import slow
 
 FIJI, TOWS = (Path(__file__).parents[1] / "cases" / name for name in ("antimeridian", "offset_totals"))
 QUICK = {"seed": 1, "chains": 1, "draws": 100, "warmup": 100, "jobs": 1, "progress": False}
@@ -57,6 +58,7 @@ def test_a_province_across_the_antimeridian(fiji):
         assert world["prevalence_mean"][1] == pytest.approx(0.357, abs=0.6 * world["prevalence_sd"][1])
 
 
+@slow
 def test_like_with_a_mask_on_the_command_line(fiji, cli, tmp_path):
     fiji.save(tmp_path / "fit.nc")
     gpd.read_file(FIJI / "provinces.geojson").iloc[[1]].to_file(tmp_path / "d1.gpkg")

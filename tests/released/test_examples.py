@@ -79,6 +79,7 @@ def assert_mapped(folder, *exceedances):
     return chance
 
 
+@slow
 def test_readme(run):
     page = run("e28d662/readme")
     chance = assert_mapped("results", "exceeds_0.5")
@@ -88,6 +89,7 @@ def test_readme(run):
     assert chance[distance < 0.02].mean() > 0.5 > chance[distance > 0.5].mean()
 
 
+@slow
 def test_readme_with_the_general_model(run):
     page = run("32969bb/readme")
     assert page.fit.model.family == "lognormal"
@@ -163,6 +165,7 @@ def test_rates(run, monkeypatch):
     pd.testing.assert_frame_equal(page.again.summary(), page.census.summary())
 
 
+@slow
 def test_joint(run):
     page = run("e28d662/joint")
     assert page.fit.summary().loc["coef:zinc:sqrt(dist)", "q50"] < 0
@@ -171,6 +174,7 @@ def test_joint(run):
     assert page.whole["zinc_mean"].tolist() == pytest.approx([400], rel=0.25)
 
 
+@slow
 def test_radii(run):
     page = run("e28d662/radii")
     assert page.pieces["deaths"].sum() == page.addresses["deaths"].sum()

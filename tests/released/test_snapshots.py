@@ -38,10 +38,12 @@ def test_command_line():
     assert_kept("command line", command_line.describe())
 
 
+@slow
 def test_a_call_fits_the_model_that_it_did():
     assert_kept("choices", choices.describe())
 
 
+@slow
 def test_qgis(qgis):
     assert_kept("qgis", plugin.describe(qgis))
 

@@ -18,6 +18,7 @@ from geobayes import progress
 from geobayes.geo import stamps
 from tests import simulate
 from tests.report.pages import Page, parts_of
+from tests.tiers import slow
 
 X, Y = simulate.ORIGIN
 HOSTILE = r"<script>$\nonsense{$ & co"
@@ -44,6 +45,7 @@ def fitted(cli, tmp_path, monkeypatch):
     return command
 
 
+@slow
 def test_words_stay_text_and_each_verb_keeps_its_own_report(cli, fitted, tmp_path):
     code, _, said = cli(*fitted, "--title", HOSTILE, "--exceedance", "40%", "--overwrite")
     assert (code, "Note: The family is binomial" in said) == (0, True)

@@ -17,6 +17,7 @@ from geobayes.report.quantities import Quantity
 from geobayes.report.surfaces import Subject, by_time, where_it_is_high
 from tests import simulate
 from tests.report.pages import parts_of
+from tests.tiers import slow
 
 CELLS = ["--resolution", 2500, "--exceedance", 0.4]
 
@@ -25,6 +26,7 @@ def stops(path):
     return [(float(own.get("value")), own.get("color")) for own in ElementTree.parse(path).iter("item")]
 
 
+@slow
 def test_words_and_colours_reach_page_and_style_and_later_verbs_but_change_no_number(cli, tmp_path, survey):
     survey.to_file(tmp_path / "survey.gpkg")
     simulate.districts().to_file(tmp_path / "areas.gpkg")

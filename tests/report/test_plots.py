@@ -23,6 +23,7 @@ from geobayes.report.figures.mapping import map_figure
 from geobayes.report.figures.themes import estimate, exceedance
 from geobayes.report.quantities import Quantity
 from tests import simulate
+from tests.tiers import slow
 
 SHARE = Quantity("p", "p", share=True)
 
@@ -82,6 +83,7 @@ def test_the_scale_bar_is_true_in_any_crs(saved_fits, crs):
     assert ends[0].distance(ends[1]) == pytest.approx(1000 * kilometres, rel=0.005)
 
 
+@slow
 def test_dollar_signs_are_not_mathematics():
     data = simulate.survey(sites=12)
     data["cover"] = data["cover"] + r"$\nonsense{$"

@@ -31,6 +31,7 @@ def page_of(fit, *notices):
         return Path(folder, "report.html").read_text(encoding="utf-8")
 
 
+@slow
 @pytest.mark.parametrize(
     ("name", "said", "unsaid"),
     [
@@ -60,6 +61,7 @@ def test_ratios_and_the_reach_are_right(saved_fits):
     assert f"once they are {length(medians['range'] * np.log(20), 'metres', 2)} (" in text
 
 
+@slow
 def test_a_log_link_gives_rate_ratios():
     model = gb.FlexibleLink("count ~ rain", family="poisson", exposure="hours", link="log", nugget=0, range=3000)
     fit = model.fit(simulate.survey(sites=12), **SHORT)
@@ -70,6 +72,7 @@ def test_a_log_link_gives_rate_ratios():
         fit.plot_bayes_factors()
 
 
+@slow
 def test_names_stay_text_through_export_and_validation(cli, tmp_path):
     data = simulate.survey(sites=12).rename(columns={"level": "<script>", "rain": '"><script>x'})
     fit = gb.MixedType({"<script>": "gaussian"}, '~ `"><script>x`').fit(data, **SHORT)

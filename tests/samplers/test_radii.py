@@ -16,6 +16,7 @@ from geobayes.samplers.radii.shared import SharedSampler
 from geobayes.samplers.radii.spatial import SpatialSampler
 from tests.agreement import assert_follows
 from tests.simulate import exposure
+from tests.tiers import slow
 
 RNG = np.random.default_rng(0)
 COSTS = RNG.uniform(0, 3, (12, 5))
@@ -49,6 +50,7 @@ def test_the_compiled_likelihood_is_the_familys(name):
     assert sweep.site_log_likelihood(rows, 0, 2.0) == pytest.approx(expected)
 
 
+@slow
 def test_with_no_likelihood_the_spatial_sampler_returns_its_prior():
     trend = np.column_stack([np.ones(12), np.tile([1.0, -1], 6)])
     structure = Exact(Exponential(), RNG.uniform(0, 1, (12, 2)))

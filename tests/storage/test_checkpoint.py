@@ -49,6 +49,7 @@ def interrupted(model, data, path, after, **options):
         model.fit(data, checkpoint=path, progress=stop, **SHORT, **options)
 
 
+@slow
 @pytest.mark.parametrize("name", MODELS)
 def test_a_fit_resumed_twice_ends_on_the_same_numbers(name, survey, tmp_path):
     (model, options), path, seen = MODELS[name], tmp_path / "state.npz", []

@@ -12,6 +12,7 @@ from geobayes.geo.vectors.layers import open_source
 from geobayes.models.base import method_of
 from geobayes.models.map.choice import choose_family
 from tests.geo.raster_helpers import opened
+from tests.tiers import slow
 
 CLASSES = {"department_code", "ffreq", "soil", "month", "year"}
 SHARES = {"aff_percent", "dist", "pct_male", "lc2", "lc7", "lc11", "lc16", "lc18"}
@@ -25,6 +26,7 @@ def doubted(table, name):
     return not all(map(is_assumed, notices)) or coded_period(table[name])
 
 
+@slow
 def test_only_real_classes_and_shares_are_doubted(shared):
     files = [(path, None) for path in shared.glob("data/*/*.csv")]
     files += [(path, layer) for path in shared.glob("data/*/*.gpkg") for layer, _ in pyogrio.list_layers(path)]

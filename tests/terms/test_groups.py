@@ -6,10 +6,12 @@ from scipy import stats
 
 import geobayes as gb
 from tests import simulate
+from tests.tiers import slow
 
 SHORT = {"seed": 1, "chains": 1, "draws": 150, "warmup": 100}
 
 
+@slow
 def test_thousands_of_levels_are_recovered_without_a_square_matrix():
     data, rng = simulate.survey(sites=50, rows=160), np.random.default_rng(0)
     data["house"], effects = rng.permutation(8000) % 4000, rng.normal(0, 0.8, 4000)
@@ -38,6 +40,7 @@ def test_a_known_level_has_its_effect_and_any_other_is_averaged_over():
     assert rates[2] == pytest.approx(18.75, rel=0.3)
 
 
+@slow
 def test_nested_groups_keep_equal_names_apart(survey):
     survey["house"] = np.tile([1, 2], 30)
     fit = gb.SpatialGLM("level ~ (1 | cover/house)", family="gaussian").fit(survey, **SHORT | {"draws": 10})

@@ -91,6 +91,7 @@ def test_other_models_name_the_one_that_has_slopes(term):
             make(f"cases ~ {term}")
 
 
+@slow
 @pytest.mark.parametrize("approximation", ["exact", "vecchia:59"])
 def test_at_fixed_variances_the_slopes_are_those_of_universal_kriging(data, approximation):
     priors = {name: f"uniform:{0.999 * value},{1.001 * value}" for name, value in FIXED.items()}
@@ -129,6 +130,7 @@ def test_the_slope_is_found_at_the_sites_and_said_to_vary(fit):
     assert float(said[2]) < true_slope(sites).mean() < float(said[3]) < float(said[2]) + 0.05
 
 
+@slow
 def test_what_a_slope_leaves_out_is_said_and_a_response_keeps_its_name(data):
     model = gb.SpatialGLM("slope_year ~ field(year) + (year | cover) + offset(0.1 * year)", family="gaussian", nugget=0)
     fit = model.fit(data.assign(slope_year=data["y"]), **QUICK)
@@ -177,6 +179,7 @@ def test_beside_a_factor_the_slope_is_the_line_through_its_levels(data):
     assert (abs(sites["slope_year_mean"] - true_slope(sites)) < 4 * sites["slope_year_sd"]).all()
 
 
+@slow
 def test_maps_areas_and_reports_hold_the_same_slope(fit, cli, tmp_path):
     districts, given = simulate.districts(), {"rain": 0, "year": 2012}
     grid = gb.Grid.covering(districts, 1000)

@@ -13,6 +13,7 @@ from geobayes.core.covariance.dynamic.simulation import JointDynamic
 from geobayes.core.covariance.dynamic.structure import Dynamic
 from geobayes.core.covariance.kernels import Exponential
 from geobayes.core.covariance.vecchia import Vecchia
+from tests.tiers import slow
 
 RNG = np.random.default_rng(0)
 SITES = RNG.uniform(size=(12, 2))
@@ -74,6 +75,7 @@ def test_joint_draws_have_the_conditional_covariance_across_places_and_times(kin
     np.testing.assert_array_equal(joint.at(points[:40])[:, 0], values[:40])  # going back in time starts again
 
 
+@slow
 def test_the_divergence_from_the_dense_model_on_the_cod_trawls(shared):
     found = divergence.on_cod(pd.read_csv(shared / "data/fish_bc/pcod.csv"), 4.7)
     assert found["independent"] <= 0.1

@@ -14,6 +14,7 @@ from geobayes.geo.metrics.within import WithinPolygons
 from geobayes.geo.roads.network import graph_of
 from geobayes.geo.space import embed
 from tests import ways
+from tests.tiers import slow
 
 SCALE = 0.9996  # of UTM on its central meridian
 
@@ -96,6 +97,7 @@ def test_points_just_outside_are_placed_and_far_ones_are_not(shoe):
     assert np.isnan(place(shoe, outside)[2]).all()
 
 
+@slow
 def test_a_channel_narrower_than_a_cell_stays_open_and_an_island_is_gone_round():
     ponds = shapely.box(0, 0, 3000, 3000) | shapely.box(5000, 0, 8000, 3000) | shapely.box(0, 1500, 8000, 1501)
     sites = ways.points([(2900, 1500), (5100, 1500), (1400, 1500), (1600, 1500)]).geometry
@@ -104,6 +106,7 @@ def test_a_channel_narrower_than_a_cell_stays_open_and_an_island_is_gone_round()
     np.testing.assert_allclose(lengths(metric, sites)[[0, 2], [1, 3]], [2200, 2100], rtol=0.3)
 
 
+@slow
 def test_a_convex_sea_across_the_antimeridian_has_straight_lines():
     sea = gpd.GeoSeries([shapely.box(179.5, -17.5, 180, -16.5), shapely.box(-180, -17.5, -179.5, -16.5)], crs=4326)
     x, y = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 80))

@@ -35,6 +35,7 @@ def test_the_map_adds_up_to_the_counts_and_follows_the_truth(known):
     assert fit.summary().loc["coef:x", "q025"] < 0.6 < fit.summary().loc["coef:x", "q975"]
 
 
+@slow
 def test_its_own_polygons_get_their_fitted_totals_however_they_are_given(known):
     _, layer, _, fit = known
     fitted = fit.aggregate()["rate_total_mean"]
@@ -43,6 +44,7 @@ def test_its_own_polygons_get_their_fitted_totals_however_they_are_given(known):
     np.testing.assert_allclose(fit.aggregate(layer.to_crs(4326))["rate_total_mean"], fitted, rtol=1e-3)
 
 
+@slow
 def test_other_boundaries_share_out_the_same_total_with_intervals(known):
     world, _, rate, fit = known
     others = voronoi(np.random.default_rng(1), 40, world.side)
@@ -53,6 +55,7 @@ def test_other_boundaries_share_out_the_same_total_with_intervals(known):
     assert found["rate_direct"].isna().all()
 
 
+@slow
 def test_groups_of_its_polygons_have_their_raw_rates(known):
     _, layer, _, fit = known
     layer = layer.assign(side=np.arange(len(layer)) % 2)
@@ -62,6 +65,7 @@ def test_groups_of_its_polygons_have_their_raw_rates(known):
     np.testing.assert_allclose(found["rate_total_mean"], sums["cases"], rtol=0.02)
 
 
+@slow
 def test_points_have_the_map_s_values_and_none_outside(known):
     world, _, _, fit = known
     places = np.vstack([world.centres[[5, 300]], world.centres[0] - 50_000])
@@ -69,6 +73,7 @@ def test_points_have_the_map_s_values_and_none_outside(known):
     np.testing.assert_allclose(found, [*cells(fit, world)[[5, 300]], np.nan], rtol=1e-4)
 
 
+@slow
 def test_a_saved_fit_needs_no_raster_to_map_again(known, tmp_path):
     world, _, _, fit = known
     fit.save(tmp_path / "fit.nc")
@@ -151,6 +156,7 @@ def test_polygons_in_degrees_give_the_same_figures(known):
     assert (abs(again["rate_mean"] - first["rate_mean"]) < ERRORS * errors).all()
 
 
+@slow
 def test_with_no_people_the_rate_is_per_km2_and_says_so(world):
     layer = world.layer.assign(nests=world.rng.poisson(3 * world.layer.area / 1e6))
     fit = gb.AreaGLM("nests ~ 1").fit(layer, **QUICK)

@@ -12,6 +12,7 @@ from scipy.special import expit
 import geobayes as gb
 from benchmarks.studies.area_cases import squares
 from geobayes.survey.joining import plain_key
+from tests.tiers import slow
 
 QUICK = {"seed": 1, "sampler": "laplace"}
 SMOOTH = gb.AreaGLM("cases ~ 1", exposure="pop", field="neighbours")
@@ -75,6 +76,7 @@ def test_totals_among_the_rows_are_a_fault(world, layer):
     assert "counted twice" in " ".join(SMOOTH.fit(rows, **QUICK).record["faults"])
 
 
+@slow
 def test_suppressed_counts_are_intervals(world):
     layer = world.counted(8)[0]
     hidden = layer["cases"] < 5
@@ -155,6 +157,7 @@ def test_polygons_on_top_of_others_are_a_fault(layer):
     assert "overlap" in " ".join(SMOOTH.fit(pd.concat([layer, whole]), **QUICK).record["faults"])
 
 
+@slow
 def test_map_calls_large_polygons_a_fault_and_its_advice_gives_the_total(cli, layer, tmp_path):
     layer.to_file(path := tmp_path / "districts.gpkg")
     words = [path, "--formula", "cases ~ 1", "--exposure", "pop", "--sampler", "laplace", "--resolution", 1000]

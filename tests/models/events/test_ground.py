@@ -175,6 +175,7 @@ def test_events_that_came_together_count_once_and_still_add_up(world):
     assert together.aggregate()["intensity_total_mean"].item() == pytest.approx(more * len(events), rel=0.01)
 
 
+@slow
 def test_where_stacks_are_the_rule_they_make_no_hot_spots(world, tmp_path):
     """The intensity is even, but in the east each eight events were put at one point."""
     east = world.centres[:, 0] > world.centres[:, 0].mean()
@@ -216,6 +217,7 @@ def test_polygons_are_sent_to_areas_and_a_tiny_cell_is_refused(world):
         fitted(world, scattered(world, np.ones(24**2)), settings={"cell": 0.01})
 
 
+@slow
 def test_map_names_events_for_a_layer_with_no_response_and_that_gives_the_count(cli, world, tmp_path):
     events = scattered(world, np.exp(world.field))
     events.assign(seen=1).to_file(path := tmp_path / "nests.gpkg")

@@ -19,6 +19,7 @@ def dated(world, means, last_day=365):
     return pd.concat(own.assign(date=start + day) for own, start, day in zip(years, starts, days, strict=True))
 
 
+@slow
 def test_each_year_gives_back_its_count_and_a_trend_is_carried_on(world):
     events = dated(world, [4, 2, 1])
     fit, counts = fitted(world, events, "~ years(date)", YEARLY), events["date"].dt.year.value_counts().sort_index()
@@ -29,6 +30,7 @@ def test_each_year_gives_back_its_count_and_a_trend_is_carried_on(world):
     assert found["intensity_total_q50"].iloc[3] == pytest.approx(counts.iloc[2] / 2, rel=0.15)
 
 
+@slow
 def test_a_year_with_no_event_is_data_unless_the_years_are_numbered(world):
     events = dated(world, [0.02, 0, 0.02])
     fit = fitted(world, events, settings=YEARLY)

@@ -17,6 +17,7 @@ from tests.tiers import slow
 QUICK = {"seed": 1, "sampler": "laplace"}
 
 
+@slow
 @pytest.mark.parametrize("accuracy", [("70%", 0.85), pytest.param(("700/1000", "850/1000"), marks=slow)])
 def test_the_map_is_of_true_prevalence(country, accuracy, tmp_path):
     country.linear -= 1

@@ -62,6 +62,7 @@ def test_texas_turnout_has_spmodels_slope(shared):
     assert slope["sd"] == pytest.approx(0.117, rel=0.2)
 
 
+@slow
 def test_each_class_has_its_share_and_the_likeliest_is_mapped(country, plots, tmp_path):
     fit = gb.SpatialGLM('C(risk, levels=["low", "medium", "high"]) ~ 1').fit(plots, **QUICK)
     found = fit.aggregate(country.regions, resolution=8000)

@@ -99,6 +99,7 @@ def test_a_plan_that_cannot_be_made_is_refused(settings, words):
         fit.plan(**{"sites": 3, "grid": gb.Grid.covering(simulate.districts(), 4000)} | settings)
 
 
+@slow
 def test_new_sites_have_the_usual_effort_and_are_distinct(survey):
     survey["hours"] *= 1000
     exposed = gb.SpatialGLM("count ~ 1", exposure="hours", family="poisson").fit(survey, **QUICK)

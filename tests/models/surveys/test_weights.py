@@ -28,6 +28,7 @@ def by_hand(rows, inside):
     return ratio, (gaps.var() * gaps.size()).sum()
 
 
+@slow
 def test_weights_undo_an_oversampling_of_towns(country):
     survey, truth = country.oversampled()
     plain = fitted(survey).aggregate(country.regions, resolution=16_000)
@@ -45,6 +46,7 @@ def test_weights_undo_an_oversampling_of_towns(country):
     np.testing.assert_allclose(np.c_[found["prevalence_direct"], found["prevalence_direct_se"] ** 2], expected, 1e-6)
 
 
+@slow
 @pytest.mark.parametrize("settings", [QUICK, {"seed": 1, "draws": 20, "warmup": 20}], ids=["preview", "exact"])
 def test_equal_weights_change_nothing_and_their_unit_does_not_matter(survey, settings):
     def summary(weights):
@@ -56,6 +58,7 @@ def test_equal_weights_change_nothing_and_their_unit_does_not_matter(survey, set
     assert not summary(survey.hours).equals(summary(None))
 
 
+@slow
 def test_the_mix_and_the_validation_are_weighted():
     survey = simulate.survey(sites=40, rows=6)
     survey = survey.assign(old=(old := survey.age > 5) * 1.0, w=np.where(old, 1, 5), level=survey.level + 4 * old)
@@ -70,6 +73,7 @@ def test_the_mix_and_the_validation_are_weighted():
     )
 
 
+@slow
 def test_a_column_that_looks_like_a_weight_is_named_and_the_advice_works(run, survey, tmp_path):
     survey.assign(hv005=survey.hours * 1e6).to_file(tmp_path / "a.gpkg")
     first = run(tmp_path / "a.gpkg", "cases ~ 1", "--trials", "tested")
