@@ -20,7 +20,9 @@ def gaps(left_out: LeftOut, response: int) -> tuple[Gap, Gap]:
     rows = rows.assign(observed=left_out.filled[rows["row"], response])
     support, level = left_out.families[response].support, rows["predicted"] / rows["size"]
     whole = Gap.of(rows, support)
-    top = Gap.of(rows[level >= level.quantile(0.8)], support, rows["observed"].std())
+    # Near ties with the cut count too. On a plateau, only a row's own high value would have put it below that.
+    low, cut = level.quantile([0.2, 0.8])
+    top = Gap.of(rows[level >= cut - 0.05 * (cut - low)], support, rows["observed"].std())
     # On a flat map the highest predictions are those whose own low value was left out. That is no bias of the map's.
     observed = max(top.observed, min(whole.observed, top.predicted))
     return whole, replace(

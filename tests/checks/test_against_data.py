@@ -11,6 +11,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import geobayes as gb
+from geobayes.cli import showcase
 from geobayes.errors import collecting, faults
 from geobayes.models.fit import analysis_of
 from geobayes.prediction.question import Question
@@ -201,6 +202,12 @@ def test_a_fit_of_any_model_from_an_earlier_release_is_checked(saved_fits, name)
     table = analysis_of(fit).left_out.table
     assert np.isfinite(table[["predicted", "log_score"]]).all(axis=None)
     assert "predicts_unseen_sites" in set(fit.checks()["name"])
+
+
+def test_a_plateau_that_holds_the_top_fifth_is_no_bias():
+    """Every street near the pump has one rate, so those with no deaths get the highest predictions when left out."""
+    fit, _ = showcase.radii(jobs=1)
+    assert fit.checks()["passed"].all()
 
 
 def test_validation_gives_the_bias(small_fit):
