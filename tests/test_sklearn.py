@@ -47,6 +47,7 @@ def test_each_kind_of_x_gives_the_model_s_own_prediction(model, features, expect
     np.testing.assert_allclose(fitted.predict(features), expected)
 
 
+@slow
 def test_coordinates_survive_a_pipeline_that_scales_the_rest():
     scaled = LAYER.assign(rain=scale.StandardScaler().fit_transform(LAYER[["rain"]])[:, 0])
     expected = regressor().fit(scaled, Y).predict(scaled)

@@ -45,6 +45,7 @@ def test_the_mean_age_is_a_fault_and_another_age_a_stated_gap(children):
     assert said(fit.predict_raster, children.grid, average_over="age") == ("", "")
 
 
+@slow
 def test_the_fault_of_age_is_caught_if_it_is_put_back(children, monkeypatch):
     at_the_mean = Mix(children.survey[["age"]].mean().to_frame().T, np.ones(1))
     monkeypatch.setattr(Question, "_survey_mix", at_the_mean)
@@ -65,6 +66,7 @@ def test_the_fault_of_time_is_caught_if_it_is_put_back(monkeypatch, file, formul
     assert "shorter --time-step" in said(fit.predict_raster, grid, times="all")[1]
 
 
+@slow
 def test_a_raster_in_another_unit_than_the_surveys_column_is_a_fault(children):
     survey = children.survey.assign(east=(children.survey.geometry.x - simulate.ORIGIN[0]) / 1000)
     fit = gb.SpatialGLM("haz ~ east + s(age)").fit(survey, **QUICK)
@@ -74,6 +76,7 @@ def test_a_raster_in_another_unit_than_the_surveys_column_is_a_fault(children):
         assert ("rasters of east probably differ" in fault) == expected
 
 
+@slow
 def test_a_mean_below_zero_names_a_family_that_mends_it(run, tmp_path):
     data = simulate.survey(sites=60, rows=1)
     east = (data.geometry.x - simulate.ORIGIN[0]) / 4000
@@ -85,6 +88,7 @@ def test_a_mean_below_zero_names_a_family_that_mends_it(run, tmp_path):
     assert all(own["passed"] for own in doubted.following("--family lognormal").record["checks"])
 
 
+@slow
 def test_unstable_means_give_way_to_medians(cli, tmp_path):
     case = CASES / "exploding_mean"
     fit = gb.SpatialGLM("v ~ 1").fit(case / "patchyln.csv", crs=32633, **QUICK)
@@ -148,6 +152,7 @@ def test_the_score_favours_neither_a_preview_nor_noise(downloaded):
     assert scores["noise"] < preview
 
 
+@slow
 def test_compare_on_the_command_line(cli, children, tmp_path):
     for name, formula in (("curve", "haz ~ s(age)"), ("line", "haz ~ age")):
         children.fit(formula).save(tmp_path / f"{name}.nc")
@@ -173,6 +178,7 @@ def test_the_best_family_is_the_one_that_was_simulated(run, tmp_path):
     assert "top_bias" in fit.said
 
 
+@slow
 def test_counts_with_few_zeros_have_families_to_try():
     counts = simulate.survey(sites=20)
     fit = gb.SpatialGLM("count ~ 1", exposure="hours", family="best").fit(counts, **QUICK)

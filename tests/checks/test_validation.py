@@ -115,6 +115,7 @@ def test_compare_prefers_the_true_covariate():
         gb.compare([fits["age"], fits["age"].model.fit(data.iloc[1:], seed=1, draws=50, warmup=0)])
 
 
+@slow
 def test_the_variogram_stays_in_its_envelope_unless_the_model_is_wrong():
     data = simulate.survey(sites=120, rows=1, seed=4)
     data["level"] = 3 * np.sin(data.geometry.x / 2500) + np.random.default_rng(0).normal(0, 0.3, 120)

@@ -142,6 +142,7 @@ for convert in (lambda: space.embed(soho)[0, 2] / 1000, lambda: space.align(soho
 """
 
 
+@slow
 def test_a_datum_grid_that_cannot_be_fetched_is_not_blamed_on_the_coordinates(tmp_path):
     def converted(network):
         settings = {"PROJ_NETWORK": network, "PROJ_NETWORK_ENDPOINT": f"http://127.0.0.1:{server.server_port}"}

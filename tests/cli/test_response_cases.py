@@ -39,6 +39,7 @@ def test_a_column_of_flags_is_noticed(run, file, name):
     assert has_the_true_mean(doubted.following(r"--censored \w+"), name)
 
 
+@slow
 @pytest.mark.parametrize("file", ["nd", "lod"])
 def test_a_non_detect_asks_for_its_limit(run, file):
     refused = run(f"censor_flag/{file}.csv", "conc ~ 1")
@@ -61,6 +62,7 @@ def test_flags_the_wrong_way_round_are_refused(run, tmp_path):
     assert has_the_true_mean(refused.following("--censored 'seen == [^']*'"))
 
 
+@slow
 def test_unknown_flags_are_mended_by_a_comparison(run, tmp_path):
     file = saved(tmp_path, conc=TRUE["conc"].clip(1), code=np.where(LOW, "K", "A"))
     refused = run(file, "conc ~ 1", "--censored", "code")
@@ -74,12 +76,14 @@ def test_half_limits_are_mended_by_the_column_of_limits(run, tmp_path):
     assert has_the_true_mean(run(file, "conc ~ 1", "--censored", "flag").following("--limit MDL"))
 
 
+@slow
 def test_other_words_are_mended_by_writing_the_limit(run, tmp_path):
     refused = run(saved(tmp_path, conc=TRUE["conc"].astype(str).mask(LOW, "trace")), "conc ~ 1")
     refused.mend("write it like <0.5")
     assert has_the_true_mean(run("censor_flag/inline.csv", "conc ~ 1"))
 
 
+@slow
 def test_a_word_for_unmeasured_is_mended_by_missing(run, tmp_path):
     file = saved(tmp_path, conc=TRUE["conc"].astype(str).mask(TRUE.index < 5, "ND"))
     fit = run(file, "conc ~ 1").following('--missing "conc=ND"')
@@ -99,12 +103,14 @@ def test_a_comparison_that_the_limit_decides_is_fitted(run):
     assert holds(fit.aggregate().iloc[0], (TRUE["conc"] >= 2).mean(), "prevalence_", within=0.1)
 
 
+@slow
 def test_a_family_without_limits_names_one_with(run):
     assert has_the_true_mean(
         run("censor_flag/inline.csv", "conc ~ 1", "--family", "gamma").following("--family lognormal")
     )
 
 
+@slow
 @pytest.mark.parametrize(
     ("formula", "options", "name"),
     [
@@ -152,6 +158,7 @@ def test_shares_are_not_taken_for_counts_in_silence(run, tmp_path, file, ceiling
     assert 0 < whole["v_q025"] < table["v"].mean() < whole["v_q975"] < ceiling
 
 
+@slow
 def test_percentages_of_a_known_number_are_mended_by_trials(run, tmp_path):
     table = pd.read_csv(CASES / "percent_family/pct0.csv")
     mended = run(saved(tmp_path, table, n=100), "v ~ 1", "--crs", 32633).mend("--trials")
@@ -159,6 +166,7 @@ def test_percentages_of_a_known_number_are_mended_by_trials(run, tmp_path):
     assert holds(fit.aggregate().iloc[0], table["v"].mean() / 100, "prevalence_", within=0.1)
 
 
+@slow
 def test_yes_and_no_coded_one_and_two(run):
     doubted = run("percent_family/onetwo.csv", "v ~ 1", "--crs", 32633)
     response = doubted.mend(r"I\(v == 2\)")
@@ -166,6 +174,7 @@ def test_yes_and_no_coded_one_and_two(run):
     assert holds(doubted.again(f"{response} ~ 1", "--crs", 32633).aggregate().iloc[0], truth, "prevalence_", within=0.1)
 
 
+@slow
 def test_classes_are_mended_by_a_comparison(run, tmp_path):
     classes = np.digitize(TRUE["conc"], [0.4, 0.8, 1.2, 2]) + 1
     doubted = run(saved(tmp_path, v=classes), "v ~ 1")

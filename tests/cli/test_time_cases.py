@@ -16,12 +16,14 @@ MONTHLY = ["--family", "gaussian", "--time", "date", "--time-step", "month"]
 CALENDARS = [f"netcdf_calendars/{name}.nc" for name in ("noleap", "d360", "months", "iri", "cds_date")]
 
 
+@slow
 @pytest.mark.parametrize("file", [*CALENDARS, "netcdf_end_stamp/end.nc", "netcdf_end_stamp/start.nc"])
 def test_each_month_gets_its_own_rain(run, file):
     fit = run((CASES / file).with_name("survey.csv"), "y ~ rain", *MONTHLY, "--covariate", f"rain={CASES / file}")
     assert holds(fit.summary.loc["coef:rain"], 2, within=0.03)
 
 
+@slow
 @pytest.mark.parametrize("decoded", [True, False])
 @pytest.mark.parametrize("file", [CALENDARS[0], "netcdf_end_stamp/end.nc"])
 def test_so_it_does_from_an_array(file, decoded, tmp_path):
@@ -38,6 +40,7 @@ def test_an_array_that_has_lost_its_bounds_asks_for_the_file():
     assert "give the original file" in opened(rain, timed=True)[1][0]
 
 
+@slow
 def test_an_axis_that_is_not_understood_is_refused_until_it_has_units(run, tmp_path):
     with xr.open_dataset(CASES / CALENDARS[0], decode_times=False) as dataset:
         dataset = dataset.load()

@@ -7,6 +7,7 @@ import pytest
 import rasterio
 
 from tests.advice import CASES, holds
+from tests.tiers import slow
 
 DENSITY = CASES / "density_weights/population_density_2020_2pt5_min.tif"
 DISTRICTS, STRATA = CASES / "density_weights/districts.geojson", CASES / "log_totals/strata.geojson"
@@ -33,6 +34,7 @@ def test_a_density_by_name_alone_is_mended_by_population_per(run, tmp_path):
     assert "--population-per" not in fit.said
 
 
+@slow
 def test_logs_are_not_totalled(run):
     logged = run("log_totals/survey.csv", "log(kg_km2) ~ 1")
     areas = logged.aggregate("--areas", STRATA, "--weights", DENSITY)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from geobayes.errors import GeoBayesError
 from geobayes.formula.design import Design, prepare
 from geobayes.formula.syntax import evaluate, parse
+from tests.tiers import slow
 
 ALLOWED = {"I", "C", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos", "scale", "center"}
 ALLOWED |= {"poly", "bs", "cr", "offset"}
@@ -32,6 +33,7 @@ def test_accepted_formulas_hold_only_allowed_nodes_and_build_finite_designs(text
         assert np.isfinite(Design(parsed, prepare(parsed, TABLE)).matrix).all()
 
 
+@slow
 @settings(max_examples=200)
 @given(st.one_of(st.text(), st.text("ab1.~+-*^()[]`'=,: I"), EXPRESSIONS))
 def test_any_text_gives_a_result_or_our_error(text):

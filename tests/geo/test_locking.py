@@ -9,6 +9,7 @@ import pytest
 
 from geobayes.errors import GeoBayesError
 from geobayes.geo.locking import holding
+from tests.tiers import slow
 
 HOLDER = """
 import errno, sys
@@ -58,6 +59,7 @@ def is_free(*place):
     return error is None
 
 
+@slow
 def test_a_folder_is_held_until_its_run_ends_and_no_trace_stays(other_run, tmp_path):
     with other_run(tmp_path / "new" / "Ɓ"):
         assert not is_free(tmp_path / "new" / "Ɓ")

@@ -5,6 +5,7 @@ import pytest
 from geobayes import GeoBayesError, GeoBayesWarning, SpatialGLM
 from geobayes.messages.addressing import addressed, in_terminal
 from geobayes.messages.updating import in_source
+from tests.tiers import slow
 
 pytestmark = pytest.mark.usefixtures("as_heard")
 
@@ -45,5 +46,6 @@ def test_one_fault_is_told_in_each_users_words(cli, survey, tmp_path):
     )
 
 
+@slow
 def test_no_notice_keeps_a_flag_in_python():
     assert [own for own in in_source() if re.search(r" --[a-z]|in Python\)", addressed(own))] == []

@@ -42,6 +42,7 @@ def test_a_bearing_is_summarised_on_the_circle():
     assert row[["mean", "sd", "q025", "q975"]].tolist() == pytest.approx([178, 5, 168.2, 7.8], abs=0.6)
 
 
+@slow
 @pytest.mark.parametrize("crs", [4326, 3413])  # in the second, north on the map is 48 degrees from true north
 def test_simulated_anisotropy_is_recovered_in_any_crs(crs):
     fit = MODEL.fit(ways.directed(250, 5, 60).to_crs(crs), **SHORT)

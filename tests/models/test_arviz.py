@@ -11,6 +11,7 @@ from geobayes.models.fit import analysis_of
 from tests import simulate
 from tests.saved.make import FITS
 from tests.saved.opened import saved
+from tests.tiers import slow
 
 DATA = simulate.survey(sites=12)  # what the saved fits were made from
 
@@ -81,6 +82,7 @@ def fitted(model, data):
     return fit, analysis_of(fit).contents.groups["latent"]
 
 
+@slow
 def test_both_parts_of_a_hurdle_are_of_the_same_draw():
     y = (DATA["amount"] * (DATA["level"] > 1)).to_numpy()
     fit, latent = fitted(gb.SpatialGLM("y ~ rain", family="hurdle-gamma"), DATA.assign(y=y))

@@ -69,6 +69,7 @@ def test_the_defaults_do_not_depend_on_units(survey):
         assert second.summary().loc[name, "mean"] / unit == pytest.approx(first.loc[name, "mean"], abs=4.5 * error)
 
 
+@slow
 def test_censored_values_do_not_bias_the_slope():
     data, rng = simulate.survey(sites=80, rows=3), np.random.default_rng(0)
     true = np.exp(0.3 * data["age"] - 2 + rng.normal(0, 0.5, len(data)))
@@ -156,6 +157,7 @@ def test_an_areas_figures_do_not_depend_on_the_resolution(noisy_fit):
     assert coarse["prevalence_sd"] == pytest.approx(fine["prevalence_sd"], rel=0.08)
 
 
+@slow
 @pytest.mark.parametrize("noise", [0.0, 0.8])
 @pytest.mark.parametrize(
     "model",
@@ -171,6 +173,7 @@ def test_the_papers_models_say_when_they_need_noise_and_take_it(model, noise):
     assert abs(row["mean"] - noise) < 3 * row["sd"] < 0.5
 
 
+@slow
 def test_the_bridges_terms_share_its_variance(survey):
     model = gb.BridgeLogistic("cases ~ rain + s(age) + (1 | cover)", trials="tested", nugget="estimate")
     posterior = model.fit(survey, **SHORT).posterior
@@ -179,6 +182,7 @@ def test_the_bridges_terms_share_its_variance(survey):
     np.testing.assert_allclose(posterior["marginal"], posterior["coef"] * posterior["attenuation"])
 
 
+@slow
 def test_a_range_at_its_bound_is_reported(survey):
     survey["level"] = survey.geometry.x / 2000 + np.random.default_rng(0).normal(0, 0.1, 60)
     with pytest.warns(gb.GeoBayesWarning, match="range is held back by its prior"):

@@ -40,6 +40,7 @@ def coarse_lattice():
         yield
 
 
+@slow
 @pytest.mark.parametrize("name", MODELS)
 def test_every_model_tells_the_two_carriageways_apart_and_saves_whole(name, tmp_path):
     model, quantity, to_level = MODELS[name]
@@ -52,6 +53,7 @@ def test_every_model_tells_the_two_carriageways_apart_and_saves_whole(name, tmp_
     assert "Distances are in metres along the roads." in str(fit)
 
 
+@slow
 def test_one_road_gives_the_fit_in_one_dimension():
     data = ways.in_horseshoe(40, on_road=True)
     x, y = (data.get_coordinates() - ways.ORIGIN).to_numpy().T
@@ -157,6 +159,7 @@ def test_the_command_line_styles_the_roads_and_needs_them_only_once(cli, tmp_pat
     assert cli("validate", "fit", "--folds=2", "--draws=20", "--warmup=20", "--no-report", "--out=checks")[0] == 0
 
 
+@slow
 def test_the_polygons_are_the_default_mask(cli, tmp_path):
     ways.in_horseshoe(30).cx[: ways.ORIGIN[0] + 8000, :].to_file(tmp_path / "data.gpkg")
     ways.horseshoe(400).union(ways.in_horseshoe(30).buffer(1).union_all()).to_file(tmp_path / "sea.gpkg")

@@ -86,6 +86,7 @@ def test_coincident_and_nearly_coincident_points_under_any_kernel(case, survey, 
     assert np.isfinite(fit.predict_raster(gb.Grid.covering(survey, 1000), covariates={"rain": 0}).to_dataarray()).all()
 
 
+@slow
 def test_the_crs_does_not_matter(case, survey, monkeypatch):
     same = assert_same_draws
     if case.name == "rates":  # its basis has equal eigenvalues, so rounding changes the draws, though not their law
@@ -187,6 +188,7 @@ def test_unusable_rows_are_dropped_with_a_count_and_reason(case, survey):
     assert_same_draws(fit, case.fit(survey.drop([0, 3, 4, 9])))
 
 
+@slow
 def test_a_joint_model_keeps_the_other_responses(survey):
     survey.loc[:4, "level"] = np.nan
     assert gb.MixedType({"level": "gaussian", "count": "poisson"}).fit(survey, **SHORT).record["rows"]["dropped"] == 0

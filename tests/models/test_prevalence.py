@@ -79,18 +79,21 @@ def test_the_published_sampler_agrees(exact, survey):
     assert_same_posterior(exact, SMALL.fit(survey, seed=2, chains=2, draws=2000, sampler="published"))
 
 
+@slow
 def test_knots_at_every_site_are_the_exact_model(exact, survey):
     fit = dataclasses.replace(SMALL, knots=survey).fit(survey, seed=2, chains=2, draws=1500)
     assert fit.record["approximation"] == "knots:30"
     assert_same_posterior(exact, fit)
 
 
+@slow
 def test_counts_and_single_rows_are_the_same_data(exact, survey):
     people = survey.loc[survey.index.repeat(survey["tested"])]
     people["ill"] = people.groupby(level=0).cumcount() < people["cases"]
     assert_same_posterior(exact, gb.BridgeLogistic("ill ~ rain + age").fit(people, seed=2, chains=2, draws=1500))
 
 
+@slow
 @pytest.mark.parametrize(
     ("prior", "draw"),
     [("normal:1,2", stats.norm(1, 2)), ("t:4,0,0.5", stats.t(4, 0, 0.5)), ("cauchy:0,0.3", stats.cauchy(0, 0.3))],
@@ -154,6 +157,7 @@ def test_models_are_immutable():
     assert len({GAMBIA, dataclasses.replace(GAMBIA)}) == 1
 
 
+@slow
 def test_sites_that_are_all_or_none_match_weighted_draws_from_the_prior():
     """The variance then has a very long tail, which Polya-Gamma steps alone do not reach."""
     data = simulate.survey(sites=5, rows=1).assign(cases=[0, 4, 4, 0, 0], tested=4)

@@ -29,6 +29,7 @@ def quick():
     return SHARES.fit(simulate.survey(sites=120), **QUICK)
 
 
+@slow
 @pytest.mark.parametrize("name", MODELS)
 def test_it_has_the_parameters_and_results_of_the_exact_fit(name, survey, tmp_path):
     fit, exact = MODELS[name].fit(survey, **QUICK), MODELS[name].fit(survey, draws=10, warmup=10)
@@ -78,6 +79,7 @@ def test_for_gaussian_data_it_agrees_with_a_dense_integral():
         assert (abs(found - [low, middle, high]) < 0.3 * (high - low) / 3.92).all(), name
 
 
+@slow
 def test_it_is_marked_wherever_it_is_shown(quick, tmp_path):
     assert str(quick).startswith("APPROXIMATE")
     assert "approximate" in repr(quick)

@@ -35,6 +35,7 @@ def covered(fit, shared):
     return truth.between(sites["radius_q025"], sites["radius_q975"]).mean()
 
 
+@slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_reference_shared(reference, seed):
     summary = reference("y_single ~ x1", seed, radius="shared", **GAUSSIAN).summary()
@@ -142,6 +143,7 @@ def test_outputs_with_discs(survey, tmp_path):
         np.testing.assert_allclose(predicted[column], fit.sites()[column], rtol=1e-3, atol=1e-3)
 
 
+@slow
 def test_a_fit_by_road_carries_its_network(cli, survey, tmp_path):
     (x, y), ticks = simulate.ORIGIN, np.arange(0, 20_001, 1000)
     lines = [[(x + t, y), (x + t, y + 20_000)] for t in ticks] + [[(x, y + t), (x + 20_000, y + t)] for t in ticks]

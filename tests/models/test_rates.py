@@ -29,6 +29,7 @@ def rongelap(shared):
     return gb.read_points(shared / "data/rongelap/rongelap.csv", crs="local")
 
 
+@slow
 def test_rongelap(rongelap):
     fit = RONGELAP.fit(rongelap, seed=1)
     estimates = {"link_shape": (0.958, 0.145), "range": (381, 321), "nugget": (2.045, 1.49)}
@@ -94,6 +95,7 @@ def test_the_rongelap_ensemble_and_its_map(cli, shared, tmp_path):
     assert (rate.min(), rate.max()) == pytest.approx((5.2, 9.9), abs=0.5)
 
 
+@slow
 def test_untransformed_samples_separate_and_transformed_ones_do_not(rongelap):
     model = dataclasses.replace(RONGELAP, range=400, nugget=2.2)
     with pytest.warns(gb.GeoBayesWarning, match="separable"):

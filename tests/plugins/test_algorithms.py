@@ -268,6 +268,7 @@ def test_cancel_leaves_no_process_and_no_partial_file(qgis, survey, tmp_path, de
     assert len(gb.load(tmp_path / "out/fit.nc").sites()) == 78
 
 
+@slow
 @pytest.mark.parametrize("earlier", [True, False], ids=["locked before", "locked meanwhile"])
 def test_a_refused_run_leaves_the_other_runs_files(qgis, survey, tmp_path, earlier):
     out, mock = tmp_path / "out", tmp_path / "mock"
@@ -288,6 +289,7 @@ def test_a_refused_run_leaves_the_other_runs_files(qgis, survey, tmp_path, earli
     assert {file.name for file in out.iterdir()} == {".draft-0123456789ab", ".geobayes.lock"}
 
 
+@slow
 def test_only_cancel_removes_a_checkpoint_and_only_its_own(qgis, survey, tmp_path):
     (tmp_path / "out").mkdir()
     mock = tmp_path / "mock"

@@ -44,6 +44,7 @@ def test_a_saved_model_that_omits_the_parameter_has_no_noise(qgis, survey, tmp_p
     assert "--nugget" not in log
 
 
+@slow
 def test_the_engine_is_given_the_site_noise_that_was_meant(qgis, survey, tmp_path, echoing):
     cases = json.dumps([*(case[:2] for case in CASES), ("map", {"NUGGET": "none", "NUGGET_VALUE": 1})])
     *runs, (both, _) = qgis.scenario("commands", survey, tmp_path / "out", cases, env=echoing)
@@ -54,6 +55,7 @@ def test_the_engine_is_given_the_site_noise_that_was_meant(qgis, survey, tmp_pat
     assert both[0].startswith("Give either 'Site noise' or 'Fixed site noise")
 
 
+@slow
 def test_the_quick_preview_is_off_unless_ticked(qgis, survey, tmp_path, echoing):
     cases = [(name, given) for name in ("map", "prevalence", "joint") for given in ({}, {"PREVIEW": True})]
     runs = qgis.scenario("commands", survey, tmp_path / "out", json.dumps(cases), env=echoing)

@@ -74,6 +74,7 @@ def test_each_dialog_has_the_questions_that_its_model_can_answer(qgis):
     assert {verb: names for verb, names in shown.items() if names} == expected
 
 
+@slow
 def test_the_engine_is_asked_the_question_that_was_meant(qgis, survey, people, tmp_path, echoing):
     fit, weighed = {"FIT": str(tmp_path / "fit.nc")}, f"--population={people}"
     both = ["--average-over=age", "--average-over=cover"]
@@ -100,6 +101,7 @@ def test_the_engine_is_asked_the_question_that_was_meant(qgis, survey, people, t
     assert refusal[0] == "Give either 'Population raster' or 'POPULATION', not both."
 
 
+@slow
 def test_qgis_process_takes_a_negative_limit_a_list_and_the_hidden_population(qgis, people, tmp_path, echoing):
     given = {"SHARE_BELOW": -2, "AVERAGE_OVER": ["age", "cover"], "POPULATION": people}
     said = qgis.refusal("aggregate", env=echoing, FIT=tmp_path / "fit.nc", OUTPUT=tmp_path / "out", **given)

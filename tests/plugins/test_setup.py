@@ -41,6 +41,7 @@ def test_source_suits_python_37_and_imports_only_what_comes_with_qgis():
             assert {name.split(".")[0] for name in modules} <= {*sys.stdlib_module_names, *WITH_QGIS}
 
 
+@slow
 def test_with_no_engine_algorithms_are_listed_documented_and_say_what_to_do(qgis, tmp_path):
     python = script(tmp_path / "python", "echo Python 3.9")
     names, using, installing = qgis.scenario("without_engine", tmp_path / "fit.nc", python, env=NO_ENGINE)
@@ -53,6 +54,7 @@ def test_with_no_engine_algorithms_are_listed_documented_and_say_what_to_do(qgis
     assert {*names, *(name for listed in names.values() for name in listed)} <= documented
 
 
+@slow
 def test_the_setting_wins_and_its_engine_must_match(qgis, tmp_path):
     old = script(tmp_path / "old", 'echo "geobayes 0.0.1$PROJ_LIB$PROJ_NETWORK$GDAL_DATA$PYTHONPATH"')
     with (qgis.profile / "QGIS/QGIS3.ini").open("a") as settings:
@@ -73,6 +75,7 @@ def test_the_installed_engine_runs(qgis, tmp_path):
     assert len(Path(run["results"]["ROUTES"]).read_text().splitlines()) == 1 + 13 * 13
 
 
+@slow
 def test_the_dialogs_offer_what_the_registries_hold(qgis):
     kernels, families = qgis.scenario("choices")
     assert kernels == spellings(KERNELS)
@@ -83,6 +86,7 @@ def test_the_dialogs_offer_what_the_registries_hold(qgis):
     }
 
 
+@slow
 def test_map_leads_the_toolbox_and_dialogs_open_with_site_noise(qgis):
     first, held, helps = qgis.scenario("dialogs")
     assert first == "Create a map (start here)"
@@ -96,6 +100,7 @@ def test_map_leads_the_toolbox_and_dialogs_open_with_site_noise(qgis):
     }
 
 
+@slow
 def test_the_installer_takes_python_314_from_the_registry_and_gives_the_real_cause(qgis, tmp_path):
     def python(name, pip):
         """A Python 3.14 whose environment holds a copy of itself."""

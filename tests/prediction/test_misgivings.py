@@ -24,6 +24,7 @@ def heard(call, *arguments, **options):
     return result, " ".join(notices), " ".join(faults(notices))
 
 
+@slow
 def test_a_population_raster_that_stops_short_is_a_fault(children):
     fit, west = children.fit("haz ~ 1"), children.people.isel(x=slice(20))
     _, words, fault = heard(fit.predict_raster, children.grid, population=west)
@@ -57,6 +58,7 @@ def test_a_direct_estimate_is_for_the_offset_that_was_asked_for():
     assert "share_above_3_direct" not in fit.aggregate(whole, covariates={"hours": 1}, share_above=3, resolution=5000)
 
 
+@slow
 def test_a_group_that_the_survey_lacks_is_named(children):
     survey = children.survey.assign(team=np.resize(["A", "B", "C"], len(children.survey)))
     fit, points = gb.SpatialGLM("haz ~ (1 | team)").fit(survey, **QUICK), survey[["geometry"]].iloc[:1]

@@ -175,6 +175,7 @@ def test_a_time_far_from_the_survey(run):
     fit.mend("2040 is far outside")
 
 
+@slow
 def test_groups_add_up_to_their_areas(run):
     fit = run("group_total/rd.csv", "v ~ 1", "--crs", 32633, "--roads", CASES / "group_total/road.geojson")
     areas = fit.aggregate("--areas", CASES / "group_total/A.geojson", "--group-by", "prov", "--total-per", "km2")
@@ -183,6 +184,7 @@ def test_groups_add_up_to_their_areas(run):
     fit.mend("leave out the areas that have none")
 
 
+@slow
 @pytest.mark.parametrize("own_map", [[], ["--resolution", 3000, "--mask", CASES / "stale_and_mask/tri.geojson"]])
 def test_a_mask_is_totalled_whole_on_coarse_cells(run, cli, own_map):
     fit = run("stale_and_mask/trend.csv", "v ~ 1", "--crs", 32633, *own_map)

@@ -123,6 +123,7 @@ def test_another_offset_is_kept_with_a_warning(tows, tmp_path):
     assert once["rate_total_mean"] == pytest.approx(doubled["rate_total_mean"] / 2, rel=1e-5)
 
 
+@slow
 @pytest.mark.parametrize(
     ("model", "covariate"),
     [

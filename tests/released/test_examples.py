@@ -153,6 +153,7 @@ def test_prevalence(run):
     pd.testing.assert_frame_equal(page.again.summary(), page.fit.summary())
 
 
+@slow
 def test_rates(run, monkeypatch):
     # Importance sampling takes as many draws as it needs, so only fewer towns make it quick.
     towns = gb.datasets.load("tokyo").iloc[::8]

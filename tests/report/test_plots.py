@@ -136,6 +136,7 @@ def test_a_legend_is_pointed_where_it_clips_and_exceedance_has_three_classes():
     assert [text.get_text() for text in figure.legends[0].texts] == ["Likely above 30%", "Unclear", "Likely below 30%"]
 
 
+@slow
 def test_100000_sites_make_a_small_picture():
     x, y = np.random.default_rng(0).random((2, 100_000))
     sites = gpd.GeoDataFrame({"p_mean": y.round(), "p_sd": x.round()}, geometry=gpd.points_from_xy(x, y))

@@ -109,6 +109,7 @@ def test_no_report_needs_no_matplotlib_and_a_report_shows_no_other_fits_map(save
     assert "Dots are the surveyed sites" not in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@slow
 def test_the_command_line_can_leave_out_the_report(cli, tmp_path):
     simulate.survey(sites=12).to_file(tmp_path / "survey.gpkg")
     short = ("--draws", 25, "--warmup", 25, "--jobs", 1, "--no-report")

@@ -28,6 +28,7 @@ def test_thousands_of_levels_are_recovered_without_a_square_matrix():
     assert stats.pearsonr(found, effects).statistic > 0.88  # the best possible is 0.915
 
 
+@slow
 def test_a_known_level_has_its_effect_and_any_other_is_averaged_over():
     data = simulate.survey(sites=30, rows=4)
     data["boat"] = np.tile(list("abcd"), 30)

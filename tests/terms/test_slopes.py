@@ -145,12 +145,14 @@ def test_a_mean_that_rests_on_one_wild_group_is_not_called_stable():
     assert [stable_means("rate", np.array([row]), 7.9, 400, "cells").passed for row in (wild, tame)] == [False, True]
 
 
+@slow
 def test_a_constant_slope_is_not_said_to_vary(data):
     assert "do not show that it varies" in str(
         gb.SpatialGLM("level ~ field(age)", family="gaussian").fit(data, **QUICK)
     )
 
 
+@slow
 def test_noise_that_grows_with_the_covariate_is_not_called_a_pattern():
     rows, rng = simulate.survey(sites=300, rows=1), np.random.default_rng(2)
     rows["y"] = rng.normal(0, 0.1 + abs(rows["rain"]))
@@ -165,6 +167,7 @@ def test_each_draw_of_the_slope_is_that_draws_change_for_one_unit(fit, data):
     )
 
 
+@slow
 def test_the_unit_of_the_covariate_scales_the_slope_and_its_name_can_be_saved(data, fit, tmp_path):
     other = gb.SpatialGLM("y ~ rain + field(I(year / 10))", family="gaussian", nugget=0).fit(data, **QUICK)
     other.save(tmp_path / "fit.nc")
@@ -174,6 +177,7 @@ def test_the_unit_of_the_covariate_scales_the_slope_and_its_name_can_be_saved(da
     assert (abs(gaps) < 0.5 * sites["slope_year_sd"]).all()
 
 
+@slow
 def test_beside_a_factor_the_slope_is_the_line_through_its_levels(data):
     sites = gb.SpatialGLM("y ~ rain + C(year) + field(year)", family="gaussian", nugget=0).fit(data, **QUICK).sites()
     assert (abs(sites["slope_year_mean"] - true_slope(sites)) < 4 * sites["slope_year_sd"]).all()
@@ -215,6 +219,7 @@ def test_each_part_of_a_hurdle_has_its_own_slope(data):
         assert (abs(sites[f"slope_year_{part}_mean"] - truth) < 4 * sites[f"slope_year_{part}_sd"]).all()
 
 
+@slow
 @pytest.mark.parametrize("levels", [12, 60], ids=["as columns", "as nodes"])
 def test_slopes_by_group_are_found_and_a_new_group_is_averaged_over(levels):
     rows, rng = simulate.survey(sites=30, rows=20), np.random.default_rng(4)

@@ -127,10 +127,11 @@ def _read_other(path: Path) -> dict[str, _Sheet]:
             for name in book.sheet_names:
                 try:
                     page = book.get_sheet_by_name(name, load_merged_cells=True)
+                    merged = page.merged_cell_ranges
                 except MergedCellsNotSupported:
-                    page = book.get_sheet_by_name(name, load_merged_cells=False)
+                    page, merged = book.get_sheet_by_name(name, load_merged_cells=False), []
                 rows = [list(map(text, row)) for row in page.to_python(skip_empty_area=False)]
-                sheets[page.name] = _Sheet(rows, page.merged_cell_ranges or ())
+                sheets[page.name] = _Sheet(rows, merged)
     except CalamineError as error:
         raise _damaged(path) from error
     if path.suffix.lower() == ".ods":

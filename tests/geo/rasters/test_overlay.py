@@ -21,6 +21,7 @@ from geobayes.geo.space import check_overlap, map_crs
 from geobayes.geo.vectors.discs import discs
 from geobayes.geo.vectors.seams import check_leaps, outlines
 from tests.geo.raster_helpers import write_raster
+from tests.tiers import slow
 
 CASE = Path(__file__).parents[2] / "cases/antimeridian"
 PEOPLE = np.random.default_rng(0).uniform(0, 100, (4, 8))  # In cells of a degree, from 4 west and 2 north.
@@ -55,6 +56,7 @@ def drawn(shape, form, west=-180):
     return gpd.GeoSeries([shapely.MultiPolygon([part for part in parts if part.area])], crs=4326)
 
 
+@slow
 @settings(max_examples=15)
 @given(
     turned=st.sampled_from([0, 177, 180, -177, -179, 1, -3]) | st.integers(-180, 180),

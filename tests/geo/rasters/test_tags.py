@@ -16,6 +16,7 @@ from geobayes.geo.rasters.population import as_people
 from geobayes.survey.timeline import Timeline
 from tests import simulate
 from tests.geo.raster_helpers import every_cell, opened, write_raster
+from tests.tiers import slow
 
 AXES = {"lat": ("lat", [1.0, 0], {"units": "degrees_north"}), "lon": ("lon", [0.0, 1, 2], {"units": "degrees_east"})}
 
@@ -89,6 +90,7 @@ def test_any_other_unit_is_refused_until_the_user_speaks(tmp_path, unit):
     assert every_cell(as_people(raster, "cell")).sum() == 20
 
 
+@slow
 def test_a_raster_in_another_unit_than_the_fits_is_a_fault(tmp_path, survey):
     place = {"crs": "EPSG:32628", "transform": Affine(5000, 0, simulate.ORIGIN[0], 0, -5000, simulate.ORIGIN[1] + 25e3)}
     heat = np.arange(30.0).reshape(6, 5)

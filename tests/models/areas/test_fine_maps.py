@@ -26,6 +26,7 @@ def cells(fit, world, band="rate_mean", **question):
     return fit.predict_raster(gb.Grid.like(world.raster("x")), **question)[band].to_numpy().ravel()
 
 
+@slow
 def test_the_map_adds_up_to_the_counts_and_follows_the_truth(known):
     world, layer, rate, fit = known
     mapped = cells(fit, world)

@@ -22,6 +22,7 @@ def assert_close(summary, reference, effective):
         assert own["sd"] == pytest.approx(sd, rel=4 * error), name
 
 
+@slow
 def test_scotland_matches_stan(shared):
     folder = shared / "data/scotland_lip"
     model = gb.AreaGLM("cases ~ I(aff_percent / 10)", exposure="expected", field="neighbours", priors=STAN)

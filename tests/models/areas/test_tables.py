@@ -99,6 +99,7 @@ def test_estimates_are_smoothed_by_their_errors(world, field):
     assert np.std((found["y_mean"] - truth)[1::2]) < 0.7 * np.std((layer["y"] - truth)[1::2])
 
 
+@slow
 def test_a_share_of_zero_is_not_taken_as_exact(world):
     share = expit(world.mean(world.field) / 2 - 1).round(3)
     layer = world.layer.assign(percent=[0, *100 * share[1:]], error=[0, *[3.0] * 29])

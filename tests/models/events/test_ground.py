@@ -155,6 +155,7 @@ def test_pooling_into_bands_hardly_moves_a_slope(known, monkeypatch):
     assert pooled.summary().loc["coef:x", "mean"] == pytest.approx(whole["mean"], abs=0.5 * whole["sd"])
 
 
+@slow
 def test_stacked_events_and_a_raster_far_wider_than_the_events_are_faults(world):
     events = scattered(world, 1.0 * (world.centres[:, 0] < world.centres[6, 0]))
     assert "span just" in " ".join(
@@ -261,6 +262,7 @@ def test_at_one_effort_hot_spots_are_a_multiple_of_the_intensity_at_that_effort(
     assert hot["area_km2"] == pytest.approx(3 * 23, rel=0.02)
 
 
+@slow
 def test_points_that_stand_for_many_events_are_doubted_and_hidden_whole(world):
     events = scattered(world, np.ones(len(world.x)))
     fit = fitted(world, events.assign(deaths=np.resize([1, 5], len(events))), "deaths ~ 1")

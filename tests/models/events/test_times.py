@@ -40,6 +40,7 @@ def test_a_year_with_no_event_is_data_unless_the_years_are_numbered(world):
     assert numbered.record["times"] == [2020, 2022]
 
 
+@slow
 def test_records_that_stop_in_the_last_year_are_a_fault(world):
     fit = fitted(world, dated(world, [1, 1, 0.25], last_day=90), settings=YEARLY)
     assert "stop partway through 2022: about 75% of it" in " ".join(fit.record["faults"])

@@ -86,6 +86,7 @@ def test_each_class_has_its_share_and_the_likeliest_is_mapped(country, plots, tm
     assert np.log(1 / 3) < scores.iloc[1] < scores.iloc[0] < 0
 
 
+@slow
 def test_the_order_is_stated_and_never_guessed(plots):
     def cuts(column, **settings):
         return gb.SpatialGLM("risk ~ 1", **settings).fit(plots.assign(risk=column)[:400], **QUICK).summary()

@@ -72,6 +72,7 @@ def test_a_plan_among_villages_is_written_for_gis_and_gps(cli, country, western,
     assert "no probability sample" in parts_of(out / "report.html")[0]
 
 
+@slow
 @pytest.mark.parametrize(
     "name", ["prevalence", "rates", "joint", "map", "time", "roads", "within", "ordinal", "design"]
 )

@@ -118,6 +118,7 @@ def test_an_oversampled_province_keeps_its_own_figure(country):
     assert (np.abs(weighted["prevalence_mean"] - plain["prevalence_mean"]) < plain["prevalence_sd"]).all()
 
 
+@slow
 def test_both_parts_of_a_hurdle_are_weighted(country):
     rows = country.clusters(np.arange(0, 32**2, 17).repeat(8), w=[1, 9] * 244)
     rows["catch"] = (country.rng.random(488) < rows.w / 10) * country.rng.gamma(4, size=488)
