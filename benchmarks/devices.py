@@ -47,8 +47,7 @@ OFF = {
     "one far move": [(preparing, "Engine", lambda pilot, prepared=None, **_: sampler.Engine(pilot, prepared))],
 }
 USUAL = ["prepared chains", "interpolated maps", "interpolated factors"]
-WILDFIRE = {"log1p(burnt_ha)": "gaussian", "count": "poisson", "lightning": "binomial"}
-JOINT = gb.MixedType(WILDFIRE, "~ elevation + slope")
+JOINT = gb.MixedType(*speed.WILDFIRE)
 CASES = {
     name: ((SURVEYS | AWKWARD)[name].model(), (SURVEYS | AWKWARD)[name].points, *rest)
     for name, *rest in (

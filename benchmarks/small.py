@@ -1,7 +1,8 @@
 """CPU seconds to convergence at default settings, beside those of release 32969bb. Arguments pick surveys by name.
 
-The release comes from this repository's history. Each version runs in a process of its own, on one core, after small
-fits that compile and import. They take turns, so that a drift in the machine's speed falls on both.
+`wildfire-joint`, which takes minutes, runs only if it is named. The release comes from this repository's history. Each
+version runs in a process of its own, on one core, after small fits that compile and import. They take turns, so that a
+drift in the machine's speed falls on both.
 """
 
 import argparse
@@ -27,9 +28,9 @@ def serve():
 
     warnings.simplefilter("ignore")
     while sys.stdin.buffer.peek(1):
-        formula, settings, points, options = pickle.load(sys.stdin.buffer)
+        kind, arguments, settings, points, options = pickle.load(sys.stdin.buffer)
         start = time.process_time()
-        fit = gb.SpatialGLM(formula, **settings).fit(points, jobs=1, progress=False, **options)
+        fit = getattr(gb, kind)(*arguments, **settings).fit(points, jobs=1, progress=False, **options)
         seconds = time.process_time() - start
         pickle.dump((seconds, fit.record["draws"], bool(fit.converged)), sys.stdout.buffer)
         sys.stdout.flush()
@@ -43,10 +44,10 @@ class Version:
         pipes = dict.fromkeys(("stdin", "stdout"), subprocess.PIPE)
         self._process = subprocess.Popen([sys.executable, "-P", __file__, "--serve"], env=environment, **pipes)
 
-    def fit(self, survey, points, **options):
+    def fit(self, model, points, **options):
         """Return the CPU seconds, the draws of a chain, and whether it converged."""
         points.attrs = {}  # the release cannot unpickle a notice
-        pickle.dump((survey.formula, survey.settings, points, options), self._process.stdin)
+        pickle.dump((*model, points, options), self._process.stdin)
         self._process.stdin.flush()
         return pickle.load(self._process.stdout)
 
@@ -63,24 +64,35 @@ def described(runs):
     return f"{np.mean([run[0] for run in runs]):.1f} CPU s [{each}]"
 
 
+def case(name):
+    """Return a model's class, arguments and settings; and its points."""
+    from benchmarks import speed
+    from benchmarks.surveys import AWKWARD, SURVEYS
+
+    if name == "wildfire-joint":
+        return ("MixedType", speed.WILDFIRE, {}), speed.survey("wildfire")
+    survey = (SURVEYS | AWKWARD)[name]
+    return ("SpatialGLM", [survey.formula], survey.settings), survey.points()
+
+
 def compare(names, seeds, versions, *, preview):
     from benchmarks.surveys import AWKWARD, SURVEYS
 
     warnings.simplefilter("ignore")
-    for name, step in (("fulmar", 6), ("benin", 1), ("ghana", 1), ("meuse", 2)):
+    for name, step in (("fulmar", 6), ("benin", 1), ("ghana", 1), ("meuse", 2), ("wildfire-joint", 20)):
+        model, points = case(name)
         for version in versions:
-            version.fit(SURVEYS[name], SURVEYS[name].points()[::step], seed=1, draws=10, warmup=10)
+            version.fit(model, points[::step], seed=1, draws=10, warmup=10)
     gains = []
     for name in names or [*SURVEYS, *AWKWARD]:
-        survey = (SURVEYS | AWKWARD)[name]
-        points = survey.points()
-        runs = list(zip(*([own.fit(survey, points, seed=seed) for own in versions] for seed in seeds), strict=True))
+        model, points = case(name)
+        runs = list(zip(*([own.fit(model, points, seed=seed) for own in versions] for seed in seeds), strict=True))
         seconds, words = [np.mean([run[0] for run in own]) for own in runs], f"{name}: {described(runs[0])}"
         if len(runs) > 1:
             words += f"; {RELEASE} {described(runs[1])}; gain {seconds[1] / seconds[0]:.1f}"
             gains += [seconds[1] / seconds[0]] * (name in SURVEYS)
         if preview:
-            quick = versions[0].fit(survey, points, seed=1, sampler="laplace")[0]
+            quick = versions[0].fit(model, points, seed=1, sampler="laplace")[0]
             words += f"; preview {quick:.1f} s, {seconds[0] / quick:.1f} times as fast"
         print(words, flush=True)
     if gains:

@@ -17,6 +17,7 @@ import geopandas as gpd
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
+WILDFIRE = {"log1p(burnt_ha)": "gaussian", "count": "poisson", "lightning": "binomial"}, "~ elevation + slope"
 RUNS = {
     "cod": ("auto", "laplace"),
     "20000": ("gpboost", "auto", "laplace"),
@@ -59,8 +60,7 @@ def fit(case, how, points, **settings):
     if case == "cod":
         model = gb.BridgeLogistic("present ~ depth_scaled + depth_scaled2", process="gaussian", kernel="matern:1")
     elif case == "wildfire":
-        responses = {"log1p(burnt_ha)": "gaussian", "count": "poisson", "lightning": "binomial"}
-        model = gb.MixedType(responses, "~ elevation + slope")
+        model = gb.MixedType(*WILDFIRE)
     else:
         model = gb.BridgeLogistic("cases ~ rain", trials="tested", process="gaussian")
     sampler, crs = "laplace" if how == "laplace" else "auto", None if points.crs else "local"
