@@ -29,8 +29,8 @@ def serve():
     warnings.simplefilter("ignore")
     while sys.stdin.buffer.peek(1):
         kind, arguments, settings, points, options = pickle.load(sys.stdin.buffer)
-        start = time.process_time()
-        fit = getattr(gb, kind)(*arguments, **settings).fit(points, jobs=1, progress=False, **options)
+        crs, start = None if points.crs else "local", time.process_time()
+        fit = getattr(gb, kind)(*arguments, **settings).fit(points, crs=crs, jobs=1, progress=False, **options)
         seconds = time.process_time() - start
         pickle.dump((seconds, fit.record["draws"], bool(fit.converged)), sys.stdout.buffer)
         sys.stdout.flush()
