@@ -20,7 +20,8 @@ def demo(
 ) -> None:
     """Fit each model to real sample data, offline, and say which files to open."""
     with speaking(voice) as speaker:
-        from geobayes.cli.showcase import PARTS, written
+        from geobayes.cli.demo_runs import written
+        from geobayes.cli.showcase import PARTS
         from geobayes.core.specs import choose
         from geobayes.geo.atomic import replacing
         from geobayes.outputs.folder import REPORT, Folder

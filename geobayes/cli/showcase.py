@@ -1,21 +1,17 @@
 """The demo's parts. Each is told where to run and returns a fit and the options of its map; its docstring is shown."""
 
 import math
-from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 from shapely.ops import substring
 
-from geobayes import datasets, progress
-from geobayes.errors import GeoBayesWarning, collecting
+from geobayes import datasets
 from geobayes.geo.rasters.grid import Grid
 from geobayes.geo.roads.network import RoadNetwork
 from geobayes.geo.vectors.points import read_points
-from geobayes.messages.addressing import in_terminal
 from geobayes.models.areas import AreaGLM
 from geobayes.models.events import EventIntensity
 from geobayes.models.fit import Fit
@@ -24,12 +20,9 @@ from geobayes.models.map import SpatialGLM
 from geobayes.models.prevalence import BridgeLogistic
 from geobayes.models.radii import BufferRadii
 from geobayes.models.rates import FlexibleLink
-from geobayes.parallel.executor import Executor, Resources
 
 _BROAD_STREET = 8
 Part = tuple[Fit[Any], dict[str, Any]]
-Written = tuple[str, list[GeoBayesWarning], list[Path]]
-"""A part's printout, its warnings and its files."""
 
 
 def general(**where: Any) -> Part:
@@ -136,22 +129,3 @@ PARTS = {
     "joint": joint,
     "radii": radii,
 }
-
-
-def written(names: Sequence[str], out: Path, resources: Resources, **writing: bool) -> Iterator[Written]:
-    """Run parts, each into its folder. On one computer they run side by side, as much of each is serial."""
-    together = resources.scheduler is None and len(names) > 1
-    where = {"jobs": 1, "progress": False} if together else vars(resources)
-    with Executor((out, where, writing), resources if together else Resources(1), heavy=True) as executor:
-        progress.report("Running the demo", 0, len(names))
-        for done, part in enumerate(executor.map(_write, names), start=1):
-            yield part
-            progress.report("Running the demo", done, len(names))
-
-
-def _write(shared: tuple[Path, dict[str, Any], dict[str, Any]], name: str) -> Written:
-    out, where, writing = shared
-    with in_terminal(), collecting(silent=True) as notices:
-        fit, mapping = PARTS[name](**where)
-        files = fit.export(out / name, **writing, **where, **mapping)
-        return str(fit), list(map(GeoBayesWarning, notices)), files

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from geobayes.cli.showcase import written
+from geobayes.cli.demo_runs import written
 from geobayes.parallel.executor import Resources
 from tests.tiers import slow
 

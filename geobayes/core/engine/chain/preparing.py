@@ -28,27 +28,32 @@ and by the second at that one: a chain would hardly ever enter a region where th
 
 
 def engine_for(pilot: Pilot) -> Engine:
-    """Return the exact sampler. It is prepared unless theta's posterior cannot be learnt beforehand.
-
-    For a large field even a doubtful approximation is a better start than Laplace's mode.
-    """
-    rng, found = np.random.default_rng(0), None
+    """Return the exact sampler. It is prepared unless theta's posterior cannot be learnt beforehand."""
+    prepare = _from_preview if pilot.model.size >= FEWEST_NODES else _from_mode
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-        if pilot.model.size >= FEWEST_NODES:
-            found = approximate(pilot, rng)
-            if found.doubts and min(pilot.model.field_sizes, default=0) >= SMALL:
-                return Engine(replace(found.pilot, centre=found.sample.mean), far_from_normal=True)
-            if any(doubt is not ODD for doubt in found.doubts):
-                return Engine(pilot)
-            if found.spread >= NOISY and not found.doubts:
-                found = with_tails(found)
-        learnt = refine(found) if found else learn(pilot, rng)
-        if not learnt.failed or (found and not found.doubts):
-            return _prepared(learnt, found.sample if found else None)
+        return prepare(pilot, np.random.default_rng(0))
     return Engine(pilot)
 
 
-def _prepared(learnt: Learnt, approximated: Weighted | None = None) -> Engine:
+def _from_mode(pilot: Pilot, rng: np.random.Generator) -> Engine:
+    learnt = learn(pilot, rng)
+    return Engine(pilot) if learnt.failed else _prepared(learnt, None)
+
+
+def _from_preview(pilot: Pilot, rng: np.random.Generator) -> Engine:
+    """For a large field even a doubtful approximation is a better start than Laplace's mode."""
+    found = approximate(pilot, rng)
+    if found.doubts and min(pilot.model.field_sizes, default=0) >= SMALL:
+        return Engine(replace(found.pilot, centre=found.sample.mean), far_from_normal=True)
+    if any(doubt is not ODD for doubt in found.doubts):
+        return Engine(pilot)
+    if found.spread >= NOISY and not found.doubts:
+        found = with_tails(found)
+    learnt = refine(found)
+    return Engine(pilot) if learnt.failed and found.doubts else _prepared(learnt, found.sample)
+
+
+def _prepared(learnt: Learnt, approximated: Weighted | None) -> Engine:
     """Maps are interpolated over any `approximated` posterior, which is narrower than the learnt one."""
     report("Preparing the chains", 0, 1)
     pilot, walker, conditional = learnt.pilot, learnt.walker, None

@@ -120,17 +120,15 @@ class Engine(Sampler[EngineState]):
 
     def __init__(self, pilot: Pilot, preparation: Preparation | None = None, *, far_from_normal: bool = False) -> None:
         self.pilot, self.model, self._layout = pilot, pilot.model, pilot.layout
-        small = max(self.model.field_sizes, default=0) < SMALL
-        self.warmup = (200 if small else 100) + (40 if far_from_normal else 80) * len(pilot.centre)
-        self._far_from_normal = far_from_normal
-        self._moves, self._overrelaxation = (1, 0.85) if far_from_normal else (2, 0.3)
-        self.draws = 1000 if small else 500
         self._preparation, self._interpolant = preparation, preparation.interpolant if preparation else None
-        if preparation is not None:
-            self.warmup, self.draws = 40 + 10 * len(pilot.centre), 500
-        self._loose = preparation is not None and preparation.conditional is None
-        if self._loose:
-            self.warmup, self._moves = 30, 1
+        self._far_from_normal, self._loose = far_from_normal, preparation is not None and not preparation.conditional
+        self._moves, self._overrelaxation = 1 if self._loose or far_from_normal else 2, 0.85 if far_from_normal else 0.3
+        size, small = len(pilot.centre), max(self.model.field_sizes, default=0) < SMALL
+        if preparation is None:
+            self.warmup = (200 if small else 100) + (40 if far_from_normal else 80) * size
+        else:
+            self.warmup = 30 if self._loose else 40 + 10 * size
+        self.draws = 1000 if small and preparation is None else 500
         self._tolerance = 1e-2 if preparation and self.model.size < SMALL else 1.0
 
     def start(self, rng: np.random.Generator) -> EngineState:

@@ -20,7 +20,12 @@ from geobayes.core.arrays import Floats, Integers
 from geobayes.core.covariance.vecchia.ordering import max_min_order
 from geobayes.messages import tr
 
-_DEGREES, _SMOOTHING = 6.0, 30.0
+_DEGREES = 6.0
+"""Those of the Student-t."""
+
+_SMOOTHING = 30.0
+"""The interpolant's penalty on roughness, for each unit of the values' error variance."""
+
 _DEPTH = 12.0
 """Further below the best than this and the dimension, points only cap the result, as they would raise waves."""
 
