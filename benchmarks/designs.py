@@ -1,7 +1,8 @@
 """Simulated surveys as they are really run: what sampling weights and `displacement` mend.
 
-`weights` oversamples towns, and counts the regions whose 95% interval holds the truth. `displacement` moves clusters by
-up to 5 km over a covariate whose range is 1.5 km and whose slope is 0.6. Run `python -m benchmarks.designs`.
+`weights` oversamples towns, and counts the regions whose 95% interval holds the truth. `measurements` has one value at
+each site, and weights that say nothing. `displacement` moves clusters by up to 5 km over a covariate whose range is
+1.5 km and whose slope is 0.6. Run `python -m benchmarks.designs`.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 import geobayes as gb
 from benchmarks.studies.national import Country, displaced
-from benchmarks.studies.replicates import run, streams, with_error
+from benchmarks.studies.replicates import field, layer, run, streams, with_error
 
 QUIET, SLOPE = {"jobs": 1, "progress": False}, 0.6
 
@@ -35,6 +36,27 @@ def weights(rng, seed, sampler="auto", kinds=("plain", "weighted")):
     return found
 
 
+def measured(rng, noise, sites=150):
+    """Return a survey of a field with sd 1, whose weights have a log sd of 1; and 200 other places with their truth."""
+    places = rng.uniform(0, 1000, (sites + 200, 2))
+    truth = field(rng, places, 200)
+    columns = {"y": truth[:sites] + rng.normal(0, noise, sites), "w": rng.lognormal(size=sites)}
+    return layer(places[:sites], **columns), layer(places[sites:], truth=truth[sites:])
+
+
+def measurements(rng, seed):
+    found = {}
+    for noise in (0.3, 0.6, 2):
+        survey, places = measured(rng, noise)
+        for kind, weight in (("plain", None), ("weighted", "w")):
+            model = gb.SpatialGLM("y ~ 1", family="gaussian", survey_weight=weight)
+            fit = model.fit(survey, crs="local", seed=seed, **QUIET)
+            at, sd = fit.predict(places), fit.summary().loc["dispersion", "q50"] ** 0.5
+            covered = at["truth"].between(at["y_q025"], at["y_q975"]).mean()
+            found |= {f"{kind} {noise}: noise": sd, f"{kind} {noise}: covered": covered}
+    return found
+
+
 def displacement(rng, seed):
     country = Country(rng, side=300, cell=500, range_=30_000, sd=0.5)
     x = country.field(1500)
@@ -50,7 +72,7 @@ def displacement(rng, seed):
     return found
 
 
-STUDIES = {"weights": weights, "displacement": displacement}
+STUDIES = {"weights": weights, "measurements": measurements, "displacement": displacement}
 
 
 def replicate(setting, index):

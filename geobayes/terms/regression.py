@@ -29,7 +29,7 @@ from geobayes.prediction.surface import Surface
 from geobayes.storage.contents import Contents
 from geobayes.storage.draws import label
 from geobayes.survey.survey import Survey
-from geobayes.terms.noise import Nugget, copies, tells_noise
+from geobayes.terms.noise import Nugget, SiteNoise, copies, tells_noise
 from geobayes.terms.predictor import Groups, Predictor, terms_of
 from geobayes.terms.priors import Priors
 
@@ -99,10 +99,23 @@ class TermsRegression:
             None if "dispersion" in given else response.values.y.mean(),
         )
         levels = {own.key: own.sampled[response.rows] for own in predictor.terms if own.sampled is not None}
-        weighted = Weighted.of(response.values, levels, centre + by_row[response.rows], spread) if levels else None
+        rough = None
+        if "dispersion" in family and "field" in blocks and SiteNoise.key not in blocks:
+            rough = self._rough_unweighted(predictor, given)
+        if rough is not None:
+            levels[SiteNoise.key] = self.survey.site[response.rows]
+        z = centre + by_row[response.rows]
+        weighted = Weighted.of(response.values, levels, z, spread, rough) if levels else None
         model = Additive([response], matrix, offset, blocks, coefficients, family, typical, weighted=weighted)
         fields = [key for key in ("field", "dynamic") if key in blocks]
         return model if pools is None else Pooled.of(model, pools, fields), priors.used
+
+    def _rough_unweighted(self, predictor: Predictor, given: Mapping[str, Prior]) -> float | None:
+        """Return the field's rough variance at the mode that it has without the weights, if there are any."""
+        if predictor.values.powers is None:
+            return None
+        model = self.model(replace(predictor, values=replace(predictor.values, powers=None)), given)[0]
+        return model.rough(model.theta(find_pilot(model).centre))
 
     def sample(self, given: Mapping[str, Prior], sampling: Sampling) -> Contents:
         """Return the posterior's groups, the table of effects, and the priors as used."""

@@ -157,13 +157,17 @@ class Additive(LatentModel):
         covariances = {key: np.array([[values[key] * block.portion(values)]]) for key, block in self.parts.items()}
         return Theta(values, covariances, [family], mean, precision, log_prior, heavy_tailed)
 
+    def rough(self, theta: Theta) -> float:
+        """Return the variance of the field at a site that its nearest neighbour leaves unexplained."""
+        key, first = next(iter(self.blocks.items()))
+        near = 1 - math.exp(first.log_semivariance(theta.values)) if isinstance(first, Spatial) else 1
+        return theta.values[key] * (1 - near**2)
+
     def constant(self, theta: Theta, likelihood: Likelihoods) -> float:
-        rest, (key, first) = super().constant(theta, likelihood), next(iter(self.blocks.items()), ("", None))
+        rest = super().constant(theta, likelihood)
         if self.weighted is None:
             return rest
-        near = 1 - math.exp(first.log_semivariance(theta.values)) if isinstance(first, Spatial) else 1
-        rough = theta.values[key] * (1 - near**2)  # what its nearest neighbour leaves unexplained at a site
-        return rest + self.weighted.log_factor(likelihood.parts[0][0].family, theta.values, rough)
+        return rest + self.weighted.log_factor(likelihood.parts[0][0].family, theta.values, self.rough(theta))
 
     def report(self, theta: Theta, coefficients: Floats, rng: np.random.Generator) -> dict[str, Any]:
         named: dict[str, Any] = {"coef": self.coefficient_prior.to_user @ coefficients[:, 0]}

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import geobayes as gb
+from benchmarks.designs import measured
 from benchmarks.studies.national import SITE_SD
 from tests import simulate
 from tests.tiers import slow
@@ -96,6 +98,19 @@ def test_bad_weights_are_refused_or_counted(survey):
 def test_a_verb_with_no_weights_names_those_that_have_them(cli, tmp_path):
     code, _, error = cli("rates", "a.csv", "--survey-weight", "w", "--out", tmp_path)
     assert (code, "map" in error, "areas" in error) == (2, True, True)
+
+
+@slow
+def test_weights_that_say_nothing_do_not_pass_the_field_off_as_noise():
+    """At single measurements, uncorrected powers would. The correction errs on the side of too little noise."""
+    rng, held, noises = np.random.default_rng(0), [], []
+    for survey, places in (measured(rng, 0.3) for _ in range(6)):
+        fit = gb.SpatialGLM("y ~ 1", family="gaussian", survey_weight="w").fit(survey, crs="local", **QUICK)
+        at = fit.predict(places)
+        held.append(at["truth"].between(at["y_q025"], at["y_q975"]).mean())
+        noises.append(fit.summary().loc["dispersion", "q50"] ** 0.5)
+    assert np.mean(held) == pytest.approx(0.95, abs=3 * stats.sem(held))
+    assert np.mean(noises) < 0.3 + 3 * stats.sem(noises)
 
 
 @slow
