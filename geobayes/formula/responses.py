@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geobayes.core.likelihood.families import Family, Support
-from geobayes.errors import GeoBayesError, assume
+from geobayes.errors import GeoBayesError, assume, notify
 from geobayes.formula.expressions import Floats
 from geobayes.formula.grammar import column
 from geobayes.formula.levels import listed
@@ -18,6 +18,8 @@ _ONES = {"yes", "y", "true", "t", "positive", "pos", "present", "presence"}
 _ZEROS = {"no", "n", "false", "f", "negative", "neg", "absent", "absence"}
 _TRIALS = "--trials (trials= in Python)"
 _EXPOSURE = "--exposure (exposure= in Python)"
+_FINEST = 1e-5
+"""The least spread, as a share of the level, that predictions in single precision can follow."""
 
 
 def read_response(
@@ -54,7 +56,7 @@ def read_response(
 
 
 def check_varies(y: Floats, size: Floats, family: Family, name: str) -> None:
-    """Refuse a response with no usable rows, or one that is the same in all of them."""
+    """Refuse a response with no usable rows, or one that is the same in all of them. Warn if it nearly is."""
     usable = ~np.isnan(y)
     y, size = y[usable], size[usable]
     if not len(y):
@@ -66,11 +68,25 @@ def check_varies(y: Floats, size: Floats, family: Family, name: str) -> None:
     elif not y.any() or (np.ptp(y) == 0 and np.ptp(size) == 0):
         sameness = f"it is {y[0]:g} in every usable row"
     else:
-        return
+        return _doubt_digits(y, name)
     raise GeoBayesError(
         f"The response {name!r} is constant: {sameness}. Check that it is the right column."
         + NO_RESPONSE * bool((y == 1).all())
     )
+
+
+def _doubt_digits(y: Floats, name: str) -> None:
+    if 0 < y.std() < _FINEST * abs(y.mean()):
+        level = np.round(y.mean(), -int(np.floor(np.log10(y.std()))) - 1)
+        notify(
+            tr(
+                "{name!r} varies very little beside its level, and predictions keep only about seven digits. Take the "
+                "level off, by writing the response as {mend}.",
+                name=name,
+                mend=f"I({name} {'+' if level < 0 else '-'} {abs(level):.15g})",
+            ),
+            fault=tr("Rounding may have spoiled the figures, as the response varies very little beside its level."),
+        )
 
 
 def _name(values: pd.Series) -> str:

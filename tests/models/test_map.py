@@ -190,3 +190,17 @@ def test_a_range_at_its_bound_is_reported(survey):
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "The range is held back")
         assert gb.SpatialGLM("level ~ 1").fit(survey, **SHORT).summary().loc["range", "q50"] > 20_000
+
+
+def test_a_level_that_would_swamp_the_digits_is_named_and_the_advice_works(survey):
+    small = 0.01 * simulate.field(survey.get_coordinates().to_numpy(), 300, np.random.default_rng(0))[:, 0]
+    sites = survey.assign(small=small, gravity=980_000 + small).drop_duplicates("geometry")
+
+    def fitted(response):
+        return gb.SpatialGLM(f"{response} ~ 1", family="gaussian").fit(sites, seed=1, sampler="laplace")
+
+    spoiled = fitted("gravity")
+    assert "I(gravity - 980000)" in " ".join(spoiled.record["warnings"])
+    assert "Rounding" in " ".join(spoiled.record["faults"])
+    mended, right = (fitted(own).predict(sites).filter(like="_mean") for own in ("I(gravity - 980000)", "small"))
+    np.testing.assert_allclose(mended, right, atol=0.002)
