@@ -1,7 +1,7 @@
 """The default family beside `best`, on two real fish surveys: `[yelloweye] [cod]`.
 
 Each fit's checks are printed, and its bias over four random folds of previews. Cod also has its yearly totals.
-Its best family mixes slowly, so that one fit is a preview; `--preview` makes them all so, and `--best` skips the rest.
+`--preview` makes every fit a preview, and `--best` skips the default family.
 """
 
 import sys
@@ -18,7 +18,7 @@ MODELS = {"yelloweye": SURVEYS["yelloweye"].model(), "cod": COD}
 def main(name):
     points = SURVEYS[name].points()
     for model in [MODELS[name], replace(MODELS[name], family="best")]["--best" in sys.argv :]:
-        sampler = "laplace" if "--preview" in sys.argv or (name, model.family) == ("cod", "best") else "auto"
+        sampler = "laplace" if "--preview" in sys.argv else "auto"
         fit = model.fit(points, seed=1, sampler=sampler, jobs=1, progress=False)
         print(f"{name}, {fit.record['settings']['family']}; converged: {fit.converged}")
         if model.family == "best":

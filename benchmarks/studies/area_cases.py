@@ -51,9 +51,8 @@ def distance_case(family, layout, rng):
         y = rng.binomial(size, mean.clip(max=1))
     sparse = str(layout.choice(["exact", "vecchia:63"]))
     model = gb.AreaGLM("y ~ x", **sized, nugget="estimate", approximation=sparse, priors=PRIORS | RANGE)
-    usable, settings = np.ptp(y) > 0 and y.max() < 1e6, SETTINGS | inputs
-    if family == "binomial":  # the shear is then inexact, and the chain slower
-        settings |= {"draws": 3 * SETTINGS["draws"]}
+    usable = np.ptp(y) > 0 and y.max() < 1e6
+    settings = SETTINGS | inputs | {"draws": 3 * SETTINGS["draws"]}  # these chains are slower than those of points
     return Case(model, world.layer.assign(y=y, n=size), truth, (quantity, mean), settings, usable)
 
 
