@@ -99,10 +99,10 @@ def simulated(count="200"):
         survey, method, drawn = analysis.survey, analysis.method, np.empty((len(analysis.survey.site), each))
         truths = method.surface(analysis.contents, survey, each).afresh(np.arange(len(survey.places)), rng)
         for batch, [outcomes] in truths.outcomes(survey.rows(slice(None))):
-            drawn[batch] = replicate(outcomes, survey.y[batch, 0], survey.size[batch, 0], rng)
+            drawn[batch] = replicate(outcomes, survey.values.of(0)[batch], rng)
         for seed, y in enumerate(drawn.T):
             own = replace(survey, values=replace(survey.values, y=y[:, None].copy()))
-            if found := failures(run(method, own, preview(seed), "laplace", [], Contents({}))):
+            if found := failures(run(method, own, preview(seed), "laplace", [], Contents({}), {})):
                 failed[name] += 1
                 print(f"  {name}: {' '.join(check.words for check in found)}", flush=True)
         print(f"{name}: {failed[name]} of {each} failed", flush=True)
