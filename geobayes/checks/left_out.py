@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from geobayes.checks.cavities import Cavity, cavities
-from geobayes.core.arrays import Floats
-from geobayes.core.likelihood.families import Family
+from geobayes.core.arrays import Booleans, Floats
+from geobayes.core.likelihood.families import Family, Support
 from geobayes.core.likelihood.values import Values
 from geobayes.prediction.surface import Surface
 from geobayes.survey.survey import Survey
@@ -17,7 +17,15 @@ from geobayes.survey.survey import Survey
 UNRELIABLE_LEVERAGE, UNRELIABLE_SHARE = 0.7, 0.05
 """A row's score is unreliable if its site tells so much of what it shares, and a fit's if so many rows are."""
 
+_WIDEST_ODDS = 5.0
+"""Past this sd, log odds are a mixture over a very uncertain variance, and a normal cavity overstates rare outcomes."""
+
 _REPLICATES = 200
+
+
+def _unreliable(cavity: Cavity) -> Booleans:
+    wide = (cavity.family.support is Support.CASES) & (cavity.variance > _WIDEST_ODDS**2)
+    return wide | (cavity.leverage > UNRELIABLE_LEVERAGE)
 
 
 @dataclass(frozen=True)
@@ -48,7 +56,7 @@ class LeftOut:
                     score[seen] += own.log_density(values[seen])
                     predicted *= cavity.expectation(size)
             columns = {"response": j, "row": np.arange(len(score)), "site": survey.site, "observed": survey.y[:, j]}
-            unreliable = np.max([cavity.leverage for cavity, _ in parts], axis=0) > UNRELIABLE_LEVERAGE
+            unreliable = np.any([_unreliable(cavity) for cavity, _ in parts], axis=0)
             table = pd.DataFrame(columns).assign(
                 size=survey.size[:, j],
                 predicted=predicted,
