@@ -76,7 +76,7 @@ CASES = {
         1500,
         ["nonlinear rescaling", "conditional proposal"],
     ),
-    "wildfire": (JOINT, partial(speed.survey, "wildfire"), 1, 1500, ["one far move"]),
+    "wildfire": (JOINT, partial(speed.survey, "wildfire"), 1, 1500, ["one far move", "nonlinear rescaling"]),
 }
 """Each case's model, what loads its points, its seeds and draws, and the devices to try."""
 
