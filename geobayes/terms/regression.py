@@ -99,10 +99,9 @@ class TermsRegression:
             None if "dispersion" in given else response.values.y.mean(),
         )
         levels = {own.key: own.sampled[response.rows] for own in predictor.terms if own.sampled is not None}
-        rough = None
-        if "dispersion" in family and "field" in blocks and SiteNoise.key not in blocks:
+        rough, trades = None, "dispersion" in family and "field" in blocks and SiteNoise.key not in blocks
+        if trades and response.values.powers is not None:
             rough = self._rough_unweighted(predictor, given)
-        if rough is not None:
             levels[SiteNoise.key] = self.survey.site[response.rows]
         z = centre + by_row[response.rows]
         weighted = Weighted.of(response.values, levels, z, spread, rough) if levels else None
@@ -110,10 +109,8 @@ class TermsRegression:
         fields = [key for key in ("field", "dynamic") if key in blocks]
         return model if pools is None else Pooled.of(model, pools, fields), priors.used
 
-    def _rough_unweighted(self, predictor: Predictor, given: Mapping[str, Prior]) -> float | None:
-        """Return the field's rough variance at the mode that it has without the weights, if there are any."""
-        if predictor.values.powers is None:
-            return None
+    def _rough_unweighted(self, predictor: Predictor, given: Mapping[str, Prior]) -> float:
+        """Return the field's rough variance at the mode that it has without the weights."""
         model = self.model(replace(predictor, values=replace(predictor.values, powers=None)), given)[0]
         return model.rough(model.theta(find_pilot(model).centre))
 

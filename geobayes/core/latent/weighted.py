@@ -31,7 +31,7 @@ class Weighted:
     """The distinct `values` with their `counts`, and the `centre` from which each one's z departs.
 
     Some blocks, from the finest on, each have those rows' `levels` and the levels' `powers`. A step towards a mode is
-    at most a multiple of the `spread`. If that estimate is `held`, the last levels are sites with no noise.
+    at most a multiple of the `spread`. If a rough variance is `held`, the last levels are sites with no noise.
     """
 
     values: Values
