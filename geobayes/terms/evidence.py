@@ -4,6 +4,8 @@ Without a term for it, the field takes that noise up and its range collapses. So
 the term, by Laplace's approximation, and the two marginal likelihoods are compared at their modes.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from geobayes.core.covariance.dynamic.dynamics import Dynamics
@@ -34,6 +36,7 @@ def calls_for_noise(
     gaps = np.linalg.norm(survey.coordinates - np.median(survey.coordinates[sites], axis=0), axis=1)
     sites &= gaps <= np.sort(gaps[sites])[:_MOST_SITES][-1]
     part = survey if sites.all() else survey.subset(sites)
+    part = replace(part, values=replace(part.values, powers=None))  # weighted models' heights cannot be compared
     places, kernel = part.coordinates, survey.calibrated(kernel)
     structure = Exact(kernel, places) if len(places) <= _MOST_EXACT and not dynamics else Vecchia(kernel, places, 20)
     heights = []

@@ -145,3 +145,13 @@ def test_both_parts_of_a_hurdle_are_weighted(country):
         survey_weight="w",
     )
     assert fit.sites()["catch_mean"].mean() == pytest.approx(np.average(rows.catch, weights=rows.w), rel=0.05)
+
+
+@slow
+@pytest.mark.parametrize("noise", [0, 2])
+def test_weights_do_not_decide_whether_site_noise_is_called_for(noise):
+    rng = np.random.default_rng(0)
+    sites = measured(rng, noise)[0]
+    rows = sites.loc[sites.index.repeat(3)].assign(y=lambda own: own.y + rng.normal(0, 0.6, len(own)))
+    models = (gb.SpatialGLM("y ~ 1", family="gaussian", nugget=0, survey_weight=weight) for weight in (None, "w"))
+    assert ["nugget" in said(model.fit(rows, crs="local", **QUICK)) for model in models] == [noise > 0] * 2
